@@ -1,0 +1,1 @@
+"""Speech recognition with articulatory feature streams, in JAX."""

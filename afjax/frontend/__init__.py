@@ -1,0 +1,1 @@
+"""From waveforms to feature vectors, as pure functions."""

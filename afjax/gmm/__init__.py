@@ -1,0 +1,1 @@
+"""Gaussian mixtures: scores, statistics, updates and transforms."""

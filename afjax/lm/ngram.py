@@ -1,0 +1,23 @@
+"""A back-off n-gram as arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+
+
+class Grams(NamedTuple):
+    """All n-grams of one order. Logs are natural; a missing back-off weight is 0."""
+
+    words: Int[np.ndarray, "grams order"]
+    log_prob: Float[np.ndarray, " grams"]
+    backoff: Float[np.ndarray, " grams"]
+
+
+class Ngram(NamedTuple):
+    """`orders[k]` holds the (k + 1)-grams. Every n-gram's prefix is present, and so are START and END."""
+
+    vocabulary: tuple[str, ...]
+    orders: tuple[Grams, ...]

@@ -1,0 +1,1 @@
+"""Phone models shared between languages."""

@@ -1,0 +1,1 @@
+"""IPA segments, alphabets, lexicons and feature sets, in plain Python."""

@@ -1,0 +1,1 @@
+"""Stages that batch a corpus through the numerical packages."""

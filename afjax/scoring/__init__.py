@@ -1,0 +1,1 @@
+"""Error rates, significance and word-level combination."""

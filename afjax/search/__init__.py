@@ -1,0 +1,1 @@
+"""Decoding graphs, beam search and n-best lists."""

@@ -1,0 +1,1 @@
+"""Feature detectors, their combination and their weights."""
