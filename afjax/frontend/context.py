@@ -1,0 +1,42 @@
+"""Neighbouring frames, deltas, and mean and variance normalisation."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+DELTA_CONTEXT = 4
+VARIANCE_FLOOR = 1e-6
+
+
+def splice(
+    features: Float[Array, "frames d"],
+    context: int,
+    first: Int[ArrayLike, "*#frames"] = 0,
+    last: Int[ArrayLike, "*#frames"] | None = None,
+) -> Float[Array, "frames spliced"]:
+    """Joins each frame with `context` frames on either side, earliest first.
+
+    `first` and `last` are the indices of the first and the last frame (inclusive) of each frame's
+    utterance. Those frames are repeated beyond its ends, so utterances may lie end to end.
+    """
+    frames, size = features.shape
+    lowest = jnp.asarray(first)[..., None]
+    highest = jnp.asarray(frames - 1 if last is None else last)[..., None]
+    neighbours = jnp.clip(jnp.arange(frames)[:, None] + jnp.arange(-context, context + 1), lowest, highest)
+    return jnp.take(features, neighbours, axis=0, mode="clip").reshape(frames, (2 * context + 1) * size)
+
+
+def delta_matrix(size: int) -> Float[np.ndarray, "9*size 3*size"]:
+    """Maps `splice(features, DELTA_CONTEXT)` to Kaldi's statics, deltas and delta-deltas."""
+    slope = np.arange(-2, 3) / 10
+    taps = np.stack([np.pad([1.0], DELTA_CONTEXT), np.pad(slope, 2), np.convolve(slope, slope)], axis=1)
+    return np.kron(taps, np.eye(size)).astype(np.float32)
+
+
+def normalise(
+    features: Float[Array, "frames d"], weights: Float[Array, " frames"]
+) -> Float[Array, "frames d"]:
+    """Gives each dimension a weighted mean of 0 and variance of 1; padding takes the weight 0."""
+    shares = (weights / jnp.maximum(jnp.sum(weights), jnp.finfo(jnp.float32).tiny))[:, None]
+    centred = features - jnp.sum(shares * features, axis=0)
+    return centred / jnp.sqrt(jnp.maximum(jnp.sum(shares * centred**2, axis=0), VARIANCE_FLOOR))

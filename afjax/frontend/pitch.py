@@ -1,0 +1,133 @@
+"""Pitch features for tonal languages: normalised cross-correlation, smoothed by Viterbi search.
+
+As in Kaldi's tracker, every frame gets a pitch, voiced or not, and a separate measure of voicing.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from afjax.frontend.spectrum import SAMPLE_RATE, frame_count, split_frames
+
+PITCH_WINDOW = 640
+LOWEST_HZ = 60.0
+HIGHEST_HZ = 540.0
+CANDIDATES = 96
+LOG_STEP = float(np.log(HIGHEST_HZ / LOWEST_HZ)) / (CANDIDATES - 1)
+CANDIDATE_HZ = LOWEST_HZ * np.exp(LOG_STEP * np.arange(CANDIDATES))
+
+DECIMATION = 4
+CUTOFF_HZ = 900.0
+CORRELATION_FFT = 256
+# Two periods correlate as well as one, so a candidate is discounted by this frequency over its own.
+OCTAVE_BIAS_HZ = 10.0
+# The cost of a squared step in log pitch, against correlations of at most 1 a frame.
+JUMP_COST = 10.0
+MEAN_CONTEXT = 75
+
+
+class PitchTrack(NamedTuple):
+    """The correlation at each frame's pitch (1 is periodic), and the natural log of that pitch in hertz."""
+
+    voicing: Float[Array, " frames"]
+    log_pitch: Float[Array, " frames"]
+
+
+def pitch_candidates(windows: Float[Array, "... 640"]) -> Float[Array, "... 96"]:
+    """How well each window correlates with itself one period later, for each of `CANDIDATE_HZ`.
+
+    The windows are those of `split_frames(waveform, PITCH_WINDOW)`.
+    """
+    speech = _project(windows - jnp.mean(windows, axis=-1, keepdims=True), _decimator())
+    spectrum = jnp.fft.rfft(speech, CORRELATION_FFT)
+    lags = SAMPLE_RATE / DECIMATION / CANDIDATE_HZ
+    products = _project(spectrum.real**2 + spectrum.imag**2, _inverse_transform(lags))
+    overlap = np.clip(np.arange(1, speech.shape[-1] + 1)[:, None] - lags, 0.0, 1.0)
+    energies = _project(speech**2, overlap) * _project(speech**2, overlap[::-1])
+    # The floor stops an onset, where one side is nearly silent, from seeming periodic.
+    floor = 1e-3 * jnp.sum(speech**2, axis=-1, keepdims=True) ** 2 + 1e-30
+    return jnp.clip(products * jax.lax.rsqrt(jnp.maximum(energies, floor)), -1.0, 1.0)
+
+
+def track_pitch(candidates: Float[Array, "frames 96"], frames: Int[ArrayLike, ""]) -> PitchTrack:
+    """The smooth path through the candidates of the first `frames` frames that correlates best."""
+    correlations = jnp.where((jnp.arange(len(candidates)) < frames)[:, None], candidates, 0.0)
+    path = _best_path(correlations * (1 - OCTAVE_BIAS_HZ / CANDIDATE_HZ).astype(np.float32))
+    around = jnp.clip(path[:, None] + jnp.arange(-1, 2), 0, CANDIDATES - 1)
+    below, peak, above = jnp.take_along_axis(correlations, around, axis=1).T
+    # The top of a parabola through three candidates is finer than their grid.
+    offset = jnp.clip((above - below) / (2 * jnp.maximum(2 * peak - below - above, 1e-6)), -0.5, 0.5)
+    return PitchTrack(peak, float(np.log(LOWEST_HZ)) + LOG_STEP * (path + offset))
+
+
+def track_features(track: PitchTrack, frames: Int[ArrayLike, ""]) -> Float[Array, "frames 3"]:
+    """Voicing, log pitch less its voicing-weighted mean over 1.5 s, and its change per frame.
+
+    Rows past `frames` are zero.
+    """
+    times = jnp.arange(len(track.voicing))
+    valid = times < frames
+    weights = jnp.where(valid, jnp.maximum(track.voicing, 0.1) ** 4, 0.0)
+    mean = _local_sum(weights * track.log_pitch) / jnp.maximum(_local_sum(weights), 1e-12)
+    offsets = jnp.arange(-2, 3)
+    neighbours = track.log_pitch[jnp.clip(times[:, None] + offsets, 0, jnp.asarray(frames) - 1)]
+    delta = jnp.sum(neighbours * offsets, axis=1) / 10
+    return jnp.where(valid[:, None], jnp.stack([track.voicing, track.log_pitch - mean, delta], axis=1), 0.0)
+
+
+def pitch_features(
+    waveform: Float[Array, " samples"], length: int | Int[Array, ""]
+) -> Float[Array, "frames 3"]:
+    """`track_features` of the first `length` samples, at the frame centres of the MFCCs."""
+    if frame_count(len(waveform)) == 0:
+        return jnp.zeros((0, 3))
+    # Mirror at the true end, as `split_frames` would without the padding.
+    folded = jnp.arange(len(waveform) + PITCH_WINDOW) % (2 * length)
+    mirrored = jnp.take(waveform, jnp.minimum(folded, 2 * length - 1 - folded), mode="clip")
+    windows = split_frames(mirrored, PITCH_WINDOW)[: frame_count(len(waveform))]
+    frames = frame_count(length)
+    return track_features(track_pitch(pitch_candidates(windows), frames), frames)
+
+
+def _project(values: Array, matrix: np.ndarray) -> Array:
+    return jnp.matmul(values, matrix.astype(np.float32), precision=jax.lax.Precision.HIGHEST)
+
+
+def _decimator() -> Float[np.ndarray, "640 160"]:
+    """A windowed-sinc low-pass filter, evaluated at every fourth sample."""
+    centres = np.arange(0, PITCH_WINDOW, DECIMATION) + (DECIMATION - 1) / 2
+    crossings = (np.arange(PITCH_WINDOW)[:, None] - centres) * 2 * CUTOFF_HZ / SAMPLE_RATE
+    return np.sinc(crossings) * np.sinc(crossings / 2) * (np.abs(crossings) < 2)
+
+
+def _inverse_transform(lags: np.ndarray) -> Float[np.ndarray, "bins lags"]:
+    """Maps a power spectrum to its autocorrelation at lags that need not be whole samples."""
+    frequencies = np.fft.rfftfreq(CORRELATION_FFT)[:, None]
+    copies = np.where(frequencies % 0.5 == 0, 1.0, 2.0)
+    return copies * np.cos(2 * np.pi * frequencies * lags) / CORRELATION_FFT
+
+
+def _best_path(scores: Float[Array, "frames 96"]) -> Int[Array, " frames"]:
+    grid = LOG_STEP * np.arange(CANDIDATES, dtype=np.float32)
+    jumps = jnp.asarray(JUMP_COST * (grid[:, None] - grid) ** 2)
+
+    def advance(reached: Array, score: Array) -> tuple[Array, Array]:
+        totals = reached + score
+        totals -= jnp.max(totals)
+        return jnp.max(totals[:, None] - jumps, axis=0), totals
+
+    # Finding one predecessor again is far cheaper than recording all of them on the way forward.
+    def retrace(onward: Array, totals: Array) -> tuple[Array, Array]:
+        best = jnp.argmax(totals - onward)
+        return jumps[best], best
+
+    _, totals = jax.lax.scan(advance, jnp.zeros(CANDIDATES), scores)
+    return jax.lax.scan(retrace, jnp.zeros(CANDIDATES), totals, reverse=True)[1]
+
+
+def _local_sum(values: Float[Array, " frames"]) -> Float[Array, " frames"]:
+    margins = [(MEAN_CONTEXT, MEAN_CONTEXT)]
+    return jax.lax.reduce_window(values, 0.0, jax.lax.add, (2 * MEAN_CONTEXT + 1,), (1,), margins)

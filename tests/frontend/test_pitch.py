@@ -1,0 +1,56 @@
+import jax
+import numpy as np
+import pytest
+
+from afjax.frontend.pitch import PITCH_WINDOW, pitch_candidates, pitch_features, track_pitch
+from afjax.frontend.spectrum import split_frames
+
+features_of = jax.jit(pitch_features)
+
+
+def glide(start_hz, end_hz, lowest_harmonic=1):
+    """One second of noisy harmonics, and the true log pitch at each frame's centre."""
+    hertz = np.geomspace(start_hz, end_hz, 16000)
+    phase = 2 * np.pi * np.cumsum(hertz) / 16000
+    harmonics = sum(np.sin(k * phase + k * k) / k for k in range(lowest_harmonic, 12))
+    noise = 0.1 * np.random.default_rng(0).normal(size=16000)
+    return (0.1 * (harmonics + noise)).astype(np.float32), np.log(hertz[80::160])
+
+
+@jax.jit
+def track_of(waveform):
+    return track_pitch(pitch_candidates(split_frames(waveform, PITCH_WINDOW)), 100)
+
+
+@pytest.mark.parametrize("lowest_harmonic", [1, 2])
+@pytest.mark.parametrize(("start_hz", "end_hz"), [(70, 130), (300, 100), (250, 480), (200, 200)])
+def test_follows_a_glide_with_or_without_its_fundamental(start_hz, end_hz, lowest_harmonic):
+    waveform, expected = glide(start_hz, end_hz, lowest_harmonic)
+    track = track_of(waveform)
+    np.testing.assert_allclose(track.log_pitch[3:-3], expected[3:-3], atol=0.015)
+    assert abs(np.mean(track.log_pitch[3:-3] - expected[3:-3])) < 0.003
+    assert track.voicing[3:-3].min() > 0.8
+
+
+def test_features_give_the_shape_of_a_tone_whatever_the_register_and_level():
+    for start_hz, gain in [(90, 1.0), (220, 1e-3)]:
+        waveform, expected = glide(start_hz, 1.8 * start_hz)
+        features = features_of(gain * waveform, 16000)
+        np.testing.assert_allclose(features[25:75, 1], expected[25:75] - expected.mean(), atol=0.015)
+        np.testing.assert_allclose(features[5:-5, 2], np.log(1.8) / 100, atol=0.002)
+
+
+def test_noise_and_silence_are_unvoiced():
+    noise = np.random.default_rng(1).normal(size=16000).astype(np.float32)
+    assert features_of(noise, 16000)[:, 0].mean() < 0.4
+    np.testing.assert_allclose(features_of(0 * noise, 16000), 0.0, atol=1e-4)
+
+
+@pytest.mark.parametrize("length", [50, 9000, 15900])
+def test_padding_changes_nothing(length):
+    waveform, _ = glide(120, 200)
+    alone = features_of(waveform[:length], length)
+    waveform[length:] = np.nan
+    padded = features_of(waveform, length)
+    np.testing.assert_allclose(padded[: len(alone)], alone, atol=1e-4)
+    np.testing.assert_array_equal(padded[len(alone) :], 0.0)
