@@ -1,0 +1,101 @@
+"""Interpolated Kneser-Ney estimation, with the three discounts an order of Chen and Goodman (1998)."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from afjax.errors import InputError
+from afjax.lm.ngram import END, START, Grams, Ngram
+
+MAX_ORDER = 5
+_NEVER = -99 * np.log(10)  # how ARPA files write the probability of START
+_FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
+
+
+class _Counts(NamedTuple):
+    """The n-grams of one order; `prefix` and `suffix` index those of the order below."""
+
+    words: Int[np.ndarray, "grams order"]
+    count: Int[np.ndarray, " grams"]
+    prefix: Int[np.ndarray, " grams"]
+    suffix: Int[np.ndarray, " grams"]
+
+
+def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Iterable[str] = ()) -> Ngram:
+    """p(w|h) = (c(hw) - D) / c(h) + γ(h) p(w|h'), down to a uniform distribution over the words.
+
+    The words are those of the text and of `vocabulary`. Orders that no sentence fills are left out.
+    """
+    if not 1 <= order <= MAX_ORDER:
+        raise InputError(f"the order of an n-gram cannot be {order}", remedy=f"Choose 1 to {MAX_ORDER}.")
+    text = [
+        w for sentence in sentences for w in (START, *(w for w in sentence if w not in (START, END)), END)
+    ]
+    if not text:
+        raise InputError(
+            "there is no text to estimate a language model from", remedy="Give a sentence or more."
+        )
+    words = (START, END, *sorted({*text, *vocabulary} - {START, END}))
+    index = {word: i for i, word in enumerate(words)}
+    levels = _count(np.array([index[word] for word in text]), len(words), order)
+
+    orders: list[Grams] = []
+    lower = np.array([1 / (len(words) - 1)])
+    for level, higher in zip(levels, [*levels[1:], None], strict=True):
+        lower, backoff = _interpolate(level, _adjusted_counts(level, higher), lower)
+        if orders:
+            orders[-1] = orders[-1]._replace(backoff=np.log(backoff))
+        orders.append(Grams(level.words.astype(np.int32), np.log(lower), np.zeros(len(lower))))
+    orders[0].log_prob[index[START]] = _NEVER
+    return Ngram(words, tuple(orders))
+
+
+def _count(tokens: Int[np.ndarray, " tokens"], size: int, order: int) -> list[_Counts]:
+    """Word 0 starts each sentence."""
+    root = np.zeros(size, int)
+    levels = [_Counts(np.arange(size)[:, None], np.bincount(tokens, minlength=size), root, root)]
+    ending_at = tokens  # the n-gram that ends at each token, or -1 where the sentence is too short
+    for _ in range(1, order):
+        ends = 1 + np.flatnonzero((ending_at[:-1] >= 0) & (tokens[1:] != 0))
+        if not len(ends):
+            break
+        keys, first, inverse, count = np.unique_all(
+            ending_at[ends - 1].astype(np.int64) * size + tokens[ends]
+        )
+        prefix, word = np.divmod(keys, size)
+        words = np.column_stack([levels[-1].words[prefix], word])
+        levels.append(_Counts(words, count, prefix, ending_at[ends[first]]))
+        ending_at = np.full(len(tokens), -1)
+        ending_at[ends] = inverse
+    return levels
+
+
+def _adjusted_counts(level: _Counts, higher: _Counts | None) -> Int[np.ndarray, " grams"]:
+    """Below the top order, an n-gram counts the distinct words before it, unless it starts a sentence."""
+    count = level.count
+    if higher is not None:
+        count = np.where(level.words[:, 0] == 0, count, np.bincount(higher.suffix, minlength=len(count)))
+    return np.where(level.words[:, -1] == 0, 0, count)
+
+
+def _discounts(count: Int[np.ndarray, " grams"]) -> Float[np.ndarray, "4"]:
+    """For counts of 0, 1, 2 and more. Small or artificial text gives no usable estimate."""
+    n = np.bincount(np.minimum(count, 5), minlength=6)[1:5]
+    if not n.all():
+        return _FALLBACK_DISCOUNTS
+    k = np.arange(1, 4)
+    discounts = k - (k + 1) * n[0] / (n[0] + 2 * n[1]) * n[1:] / n[:-1]
+    return np.append(0.0, discounts) if (discounts > 0).all() else _FALLBACK_DISCOUNTS
+
+
+def _interpolate(
+    level: _Counts, count: Int[np.ndarray, " grams"], lower: Float[np.ndarray, " contexts"]
+) -> tuple[Float[np.ndarray, " grams"], Float[np.ndarray, " contexts"]]:
+    """The probabilities of this order, and the back-off weights of the one below."""
+    discount = _discounts(count)[np.minimum(count, 3)]
+    total = np.bincount(level.prefix, count, len(lower))
+    freed = np.bincount(level.prefix, discount, len(lower))
+    backoff = np.divide(freed, total, out=np.ones(len(lower)), where=total > 0)
+    return (count - discount) / total[level.prefix] + backoff[level.prefix] * lower[level.suffix], backoff

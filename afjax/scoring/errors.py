@@ -1,0 +1,44 @@
+"""Word errors between a reference and a hypothesis."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from rapidfuzz.distance import Levenshtein
+
+
+class Errors(NamedTuple):
+    substitutions: int
+    deletions: int
+    insertions: int
+    words: int  # in the reference
+
+
+def edit_distance(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> int:
+    return Levenshtein.distance(*_numbered(reference, hypothesis))
+
+
+def count_errors(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> Errors:
+    edits = Counter(edit.tag for edit in Levenshtein.editops(*_numbered(reference, hypothesis)))
+    return Errors(edits["replace"], edits["delete"], edits["insert"], len(reference))
+
+
+def word_alignment(
+    reference: Sequence[str], hypothesis: Sequence[str]
+) -> list[tuple[str | None, str | None]]:
+    """Pairs of a reference and a hypothesis word, with None opposite an insertion or a deletion."""
+    pairs: list[tuple[str | None, str | None]] = []
+    for block in Levenshtein.opcodes(*_numbered(reference, hypothesis)):
+        said, heard = (
+            reference[block.src_start : block.src_end],
+            hypothesis[block.dest_start : block.dest_end],
+        )
+        pairs.extend(zip_longest(said, heard))
+    return pairs
+
+
+def _numbered(*sequences: Sequence[Hashable]) -> list[list[int]]:
+    """rapidfuzz compares hashes, which can collide; small integers cannot."""
+    numbers: dict[Hashable, int] = {}
+    return [[numbers.setdefault(word, len(numbers)) for word in sequence] for sequence in sequences]
