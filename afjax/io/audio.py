@@ -1,0 +1,200 @@
+"""The one reader of audio: any format, rate and number of channels becomes mono at 16 kHz."""
+
+import contextlib
+import functools
+import io
+import os
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import soundfile
+import soxr
+from jaxtyping import Float
+
+from afjax.errors import InputError
+from afjax.io import containers, limits
+from afjax.io.faults import shorten
+from afjax.io.utterances import Utterance
+
+SAMPLE_RATE = 16000
+MIN_SECONDS = 0.025  # one frame
+_BLOCK_SAMPLES = 2**20
+_SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
+_CONVERT = "Convert it to WAV or FLAC, or remove it."
+_PIPE_LOCK = threading.Lock()
+
+
+class Audio(NamedTuple):
+    samples: Float[np.ndarray, " samples"]  # float32, full scale 1
+    source_rate: int
+
+
+class Header(NamedTuple):
+    seconds: float  # of the utterance, clipped to its recording
+    rate: int
+    channels: int
+
+
+def read_audio(utterance: Utterance) -> Audio:
+    """The utterance's samples. Raises InputError if they are of no use, so that the caller can skip it."""
+    with _open(utterance) as sound:
+        span = _span(sound, utterance)
+        weights = _channel_weights(sound, span, utterance)
+        blocks = (block @ weights for block in _blocks(sound, span, utterance))
+        audio = Audio(_resample(blocks, sound.samplerate, len(span)), sound.samplerate)
+    _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
+    if audio.samples.min() == audio.samples.max():
+        raise _fault(utterance, "the audio is all zeros", "Record it again, or remove it.")
+    return audio
+
+
+def read_header(utterance: Utterance) -> Header:
+    """Length, rate and channels, without decoding. Raises InputError for the faults that show there."""
+    with _open(utterance) as sound:
+        return Header(len(_span(sound, utterance)) / sound.samplerate, sound.samplerate, sound.channels)
+
+
+def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:
+    line = utterance.place.line if utterance.place.path == utterance.path else None
+    return InputError(cause, utterance.path, line, remedy)
+
+
+def _truncated(utterance: Utterance) -> InputError:
+    return _fault(utterance, "the audio is truncated or damaged", "Copy the file again, or remove it.")
+
+
+@contextlib.contextmanager
+def _open(utterance: Utterance) -> Iterator[soundfile.SoundFile]:
+    with _open_bytes(utterance) as file:
+        try:
+            sound = soundfile.SoundFile(containers.whole(file))
+        except containers.Truncated:
+            raise _truncated(utterance) from None
+        except soundfile.SoundFileError:
+            raise _fault(utterance, _why_unreadable(file), _CONVERT) from None
+        try:
+            with sound:
+                yield sound
+        except soundfile.SoundFileError:
+            raise _truncated(utterance) from None
+
+
+def _open_bytes(utterance: Utterance) -> BinaryIO:
+    if utterance.command is not None:
+        try:
+            with _PIPE_LOCK:
+                return io.BytesIO(_run(utterance.command))
+        except ChildProcessError as error:
+            raise _fault(utterance, f"the command {error}", "Try it in a shell.") from error
+    if not os.path.isfile(utterance.path):
+        raise _fault(utterance, "the audio file is missing", "Correct its path.")
+    try:
+        # By descriptor, so that the content decides the format and not the name.
+        return open(os.open(utterance.path, os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb")
+    except OSError as error:
+        raise _fault(utterance, f"cannot be read ({error.strerror})", "Check its permissions.") from error
+
+
+@functools.lru_cache(maxsize=2)  # the segments of a recording follow each other
+def _run(command: str) -> bytes:
+    pipe, nothing = subprocess.PIPE, subprocess.DEVNULL
+    with (
+        tempfile.TemporaryFile() as messages,
+        subprocess.Popen(command, shell=True, stdin=nothing, stdout=pipe, stderr=messages) as process,
+    ):
+        assert process.stdout is not None
+        data = process.stdout.read(limits.MAX_PIPE_BYTES + 1)
+        if len(data) > limits.MAX_PIPE_BYTES:
+            process.kill()
+            raise ChildProcessError(f"wrote more than the limit of {limits.MAX_PIPE_BYTES:,} bytes")
+        if process.wait():
+            messages.seek(0)
+            raise ChildProcessError(
+                f"failed: {shorten(messages.read(999).decode(errors='replace').strip(), 200)}"
+            )
+    return data
+
+
+def _why_unreadable(file: BinaryIO) -> str:
+    file.seek(0)
+    head = file.read(1024)
+    if not head:
+        return "the audio file is empty"
+    if b"embedded-shorten" in head:
+        return "the SPHERE file is compressed with shorten, which sph2pipe unpacks"
+    if head[4:8] == b"ftyp" or head.startswith(b"\x1a\x45\xdf\xa3"):
+        return "MP4, M4A and WebM files are not read"
+    return "the file is not audio in a known format"
+
+
+def _check_length(seconds: float, utterance: Utterance) -> None:
+    if seconds < MIN_SECONDS:
+        cause = "the audio is shorter than one frame (25 ms)" if seconds else "the audio is empty"
+        raise _fault(utterance, cause, "Check the recording and its times, or remove it.")
+    if seconds > limits.MAX_AUDIO_SECONDS:
+        cause = f"the audio is longer than the limit of {limits.MAX_AUDIO_SECONDS / 3600:g} hours"
+        raise _fault(utterance, cause, "Cut it into parts, or list its parts in a `segments` file.")
+
+
+def _span(sound: soundfile.SoundFile, utterance: Utterance) -> range:
+    rate, seconds = sound.samplerate, sound.frames / sound.samplerate
+    if not limits.MIN_SAMPLE_RATE <= rate <= limits.MAX_SAMPLE_RATE:
+        raise _fault(utterance, f"the sample rate of {rate} Hz is outside the limits", "Resample it.")
+    if (utterance.channel or 0) >= sound.channels:
+        raise _fault(utterance, f"there is no channel {utterance.channel}", "Count channels from 0.")
+    if utterance.start >= seconds > 0:
+        cause = f"the segment starts at {utterance.start:g} s, past the end of the audio at {seconds:.2f} s"
+        raise _fault(utterance, cause, "Correct its times, which are in seconds.")
+    start = max(utterance.start, 0)
+    end = seconds if utterance.end is None else min(utterance.end, seconds)
+    _check_length(max(end - start, 0), utterance)
+    return range(round(start * rate), round(end * rate))
+
+
+def _blocks(
+    sound: soundfile.SoundFile, span: range, utterance: Utterance
+) -> Iterator[Float[np.ndarray, "samples channels"]]:
+    sound.seek(span.start)
+    left = len(span)
+    while left and len(block := sound.read(min(left, _BLOCK_SAMPLES // sound.channels), "float32", True)):
+        if not np.isfinite(block).all():
+            raise _fault(utterance, "the audio has NaN or infinite samples", "Export it again.")
+        left -= len(block)
+        yield block
+    if left and sound.format != "MP3":  # whose length may be only an estimate
+        raise _truncated(utterance)
+
+
+def _channel_weights(
+    sound: soundfile.SoundFile, span: range, utterance: Utterance
+) -> Float[np.ndarray, " channels"]:
+    """Averages the channels that carry sound, each turned to the phase of the loudest."""
+    if sound.channels == 1 or utterance.channel is not None:
+        return np.eye(sound.channels, dtype=np.float32)[utterance.channel or 0]
+    scatter = np.zeros((sound.channels, sound.channels))
+    for block in _blocks(sound, span, utterance):
+        centred = block - block.mean(axis=0, dtype=np.float64)
+        scatter += centred.T @ centred
+    power = scatter.diagonal()
+    loudest = np.argmax(power >= 0.99 * power.max())  # the first among equals, whatever the rounding
+    signs = np.where(scatter[loudest] < 0, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power.max())
+    return (signs / np.abs(signs).sum()).astype(np.float32)
+
+
+def _resample(blocks: Iterator[np.ndarray], rate: int, length: int) -> Float[np.ndarray, " samples"]:
+    """Fills one array block by block, so that the audio is never held at its own rate."""
+    samples, filled = np.empty(length * SAMPLE_RATE // rate + 2, np.float32), 0
+    for block in blocks if rate == SAMPLE_RATE else _resampled_blocks(blocks, rate):
+        samples[filled : filled + len(block)] = block
+        filled += len(block)
+    return samples[:filled]
+
+
+def _resampled_blocks(blocks: Iterator[np.ndarray], rate: int) -> Iterator[np.ndarray]:
+    stream = soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
+    yield from map(stream.resample_chunk, blocks)
+    yield stream.resample_chunk(np.empty(0, np.float32), last=True)

@@ -1,0 +1,58 @@
+"""Lets one reader either stop at the first fault or go on and list them all."""
+
+import contextlib
+import logging
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from afjax.errors import InputError
+
+
+class Fault(NamedTuple):
+    kind: str
+    error: InputError
+    fatal: bool
+
+
+class Faults:
+    """Keeps the faults that readers meet, so that they can go on to the next line."""
+
+    def __init__(self) -> None:
+        self.found: list[Fault] = []
+
+    def stop(self, kind: str, error: InputError) -> None:
+        self.found.append(Fault(kind, error, fatal=True))
+
+    def warn(self, kind: str, error: InputError) -> None:
+        self.found.append(Fault(kind, error, fatal=False))
+
+    @contextlib.contextmanager
+    def catching(self, kind: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.stop(kind, error)
+
+
+class _Strict(Faults):
+    def stop(self, kind: str, error: InputError) -> None:
+        raise error
+
+    def warn(self, kind: str, error: InputError) -> None:
+        logging.getLogger(__name__).warning("%s", error)
+
+
+STRICT: Faults = _Strict()  # raises fatal faults and logs the others
+
+
+def some(names: Iterable[str], most: int = 10) -> str:
+    """The first few names, and how many more there are."""
+    listed = list(names)
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(shorten(name) for name in listed[:most]) + more
+
+
+def shorten(text: str, most: int = 60) -> str:
+    """Text from a user's file, fit for one line of a message."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:most])
+    return shown + "..." if len(text) > most else shown

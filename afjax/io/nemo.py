@@ -1,0 +1,38 @@
+"""NeMo manifests: `audio_filepath`, with optional `text`, `offset`, `duration` and a speaker."""
+
+import dataclasses
+from collections import Counter
+
+from afjax.io.faults import Faults
+from afjax.io.records import Record
+from afjax.io.utterances import Data, Utterance, as_id, find_audio, ids_of_files
+
+
+def read_nemo(records: list[Record], faults: Faults) -> Data:
+    unnamed = []
+    for record in records:
+        with faults.catching("Malformed lines"):
+            unnamed.append(_utterance(record))
+    paths = [utterance.path for utterance in unnamed]
+    uses = Counter(paths)
+    utterances = [
+        dataclasses.replace(
+            utterance,
+            id=name if uses[utterance.path] == 1 else f"{name}-{utterance.start * 1000:08.0f}",
+            speaker=utterance.speaker or name,
+            recording=name,
+        )
+        for name, utterance in zip(ids_of_files(paths), unnamed, strict=True)
+    ]
+    return Data(utterances, [])
+
+
+def _utterance(record: Record) -> Utterance:
+    path = find_audio(record.text("audio_filepath"), record.path)
+    speaker = next((as_id(record.text(key)) for key in ("speaker", "speaker_id") if record.has(key)), "")
+    start, duration = record.number("offset", 0.0), record.number("duration", 0.0)
+    # Without an offset the duration is only a rounded note of the file's length.
+    end = start + duration if record.has("offset") and duration else None
+    return Utterance(
+        "", speaker, path, record.words("text"), start, end, place=record.place, text_place=record.place
+    )

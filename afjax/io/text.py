@@ -1,0 +1,131 @@
+"""The one reader and the one writer of text files."""
+
+import codecs
+import gzip
+import math
+import os
+import re
+import unicodedata
+import uuid
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from afjax.errors import InputError
+from afjax.io import limits
+from afjax.io.faults import shorten
+from afjax.io.options import StrPath
+
+_CHUNK = 2**20
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+
+
+def read_text(path: StrPath, encoding: str | None = None) -> str:
+    """A plain or gzipped file as NFC text with `\\n` line ends.
+
+    `encoding` applies only where the file is not Unicode, so that one run can mix both kinds.
+    """
+    text = _decode(_read_bytes(path), path, encoding)
+    # Files that were joined keep their byte-order marks; DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def read_lines(path: StrPath, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """The stripped lines that are not blank, with their numbers. `str.split` takes every kind of space."""
+    return numbered_lines(read_text(path, encoding), path)
+
+
+def numbered_lines(text: str, path: StrPath) -> Iterator[tuple[int, str]]:
+    for number, match in enumerate(_LINE.finditer(text), 1):
+        if match.end() - match.start() > limits.MAX_LINE_CHARACTERS:
+            cause = f"the line is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
+            raise InputError(cause, path, number, "Put each entry on a line of its own.")
+        if line := match.group().strip():
+            yield number, line
+
+
+def parse_number(value: object, meaning: str, path: StrPath | None, line: int | None) -> float:
+    """A finite number, written with a decimal point or comma."""
+    try:
+        number = float(str(value).replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"the {meaning} is '{shorten(str(value))}'", path, line, "Write a number there.")
+    return number
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Writes UTF-8, gzipped if the name ends in `.gz`. A failure leaves the earlier file whole."""
+    target = Path(path)
+    data = text.encode("utf-8", "backslashreplace")
+    if target.suffix == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+        target.write_bytes(data)
+        return
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(data)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read_bytes(path: StrPath) -> bytearray:
+    data = bytearray()
+    try:
+        with open(path, "rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            size = os.fstat(file.fileno()).st_size
+            while size <= limits.MAX_TEXT_BYTES and (chunk := stream.read(_CHUNK)):
+                data += chunk
+                size = len(data)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError("the gzip file is truncated or damaged", path, remedy="Copy it again.") from error
+    except (OSError, ValueError) as error:
+        cause = f"cannot be read ({getattr(error, 'strerror', error)})"
+        raise InputError(cause, path, remedy="Check the path.") from error
+    if size > limits.MAX_TEXT_BYTES:
+        cause = f"holds more than the limit of {limits.MAX_TEXT_BYTES // 2**20} MiB of text"
+        raise InputError(cause, path, remedy="Split the file, or prune it if it is a language model.")
+    return data
+
+
+def _unicode_encoding(data: bytearray) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that goes with each space, digit and line end.
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if len(data) % 2 == 0 and max(even, odd) > 4 * min(even, odd) + min(len(data), 4096) // 100:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(data: bytearray, path: StrPath, encoding: str | None) -> str:
+    marked = _unicode_encoding(data)
+    for name in filter(None, (marked or "utf-8", None if marked else encoding)):
+        try:
+            text = data.decode(name)
+        except UnicodeDecodeError as error:
+            tried, line = name, len(data[: error.start + 1].splitlines())
+        except (LookupError, UnicodeError) as error:
+            remedy = "Give --encoding a name such as cp1252, cp1251 or gbk."
+            raise InputError(f"'{name}' is not a text encoding", remedy=remedy) from error
+        else:
+            if "\0" in text:
+                raise InputError("holds binary data, not text", path, remedy="Save it as plain text.")
+            return text
+    remedy = "Name its code page with --encoding (such as cp1252, cp1251 or gbk), or save it as UTF-8."
+    raise InputError(f"the text is not valid {tried}", path, line, remedy)

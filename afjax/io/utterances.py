@@ -1,0 +1,103 @@
+"""What every corpus format is read into."""
+
+import dataclasses
+import os
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from afjax.errors import InputError
+from afjax.io.faults import Faults, shorten
+
+
+class Place(NamedTuple):
+    """Where something is written, for messages."""
+
+    path: Path | None = None
+    line: int | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Utterance:
+    id: str
+    speaker: str
+    path: Path
+    words: tuple[str, ...] | None = None  # None without a transcript
+    start: float = 0.0
+    end: float | None = None  # None for the end of the recording
+    recording: str = ""  # the id of the whole recording; by default the utterance's own
+    channel: int | None = None  # counted from 0; None mixes all
+    command: str | None = None  # writes the audio to its output; `path` is then the file that names it
+    place: Place = dataclasses.field(default=Place(), compare=False, repr=False)
+    text_place: Place = dataclasses.field(default=Place(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.recording:
+            object.__setattr__(self, "recording", self.id)
+
+
+class Skipped(NamedTuple):
+    id: str
+    reason: str
+    words: tuple[str, ...] | None = None
+    place: Place = Place()
+
+
+class Data(NamedTuple):
+    utterances: list[Utterance]
+    skipped: list[Skipped]
+
+
+NO_AUDIO = "a transcript without audio"
+NO_RECORDING = "a segment of a recording that is not listed"
+NO_TEXT = "audio without a transcript"
+EMPTY_TEXT = "an empty transcript"
+
+
+def as_id(name: str) -> str:
+    """A name that can stand in the first column of a `text` or CTM file."""
+    printable = name.encode("utf-8", "backslashreplace").decode()
+    return "_".join(unicodedata.normalize("NFC", printable).split()) or "_"
+
+
+def ids_of_files(paths: list[Path]) -> list[str]:
+    """Each file's name without its suffix, led by its folders if two files share a name."""
+    distinct = set(paths)
+    if len({as_id(path.stem) for path in distinct}) == len(distinct):
+        return [as_id(path.stem) for path in paths]
+    root = os.path.commonpath([os.path.abspath(path.parent) for path in distinct])
+    folders = [Path(os.path.relpath(path.parent, root)).parts for path in paths]
+    return [as_id("-".join((*parts, path.stem))) for parts, path in zip(folders, paths, strict=True)]
+
+
+def find_audio(name: str, listing: Path) -> Path:
+    """Looks for a path from the listing's folder, its parent, then the working directory."""
+    folder = Path(os.path.abspath(listing)).parent
+    # The listing may come from Windows, and the file's name from macOS, which decomposes accents.
+    for spelling in (name, unicodedata.normalize("NFD", name), name.replace("\\", "/"), name.strip("\"'")):
+        for base in (folder, folder.parent, ""):
+            if os.path.exists(path := os.path.join(base, os.path.expanduser(spelling))):
+                return Path(path).absolute()
+    return folder / name
+
+
+def check_pipe(allowed: bool, place: Place, faults: Faults) -> bool:
+    if not allowed:
+        remedy = "Pass --allow_pipes if you trust this file, or list audio files instead."
+        faults.stop("Command pipes", InputError("the audio comes from a command", *place, remedy))
+    return allowed
+
+
+def repeated_id(name: str, first: Place, again: Place) -> InputError:
+    where = f"on line {first.line}" if first.path == again.path and first.line else f"in {first.path}"
+    return InputError(f"the id '{shorten(name)}' is also {where}", *again, "Rename or remove one of the two.")
+
+
+def sort_by_id(utterances: Iterable[Utterance], faults: Faults) -> list[Utterance]:
+    by_id: dict[str, Utterance] = {}
+    for utterance in utterances:
+        first = by_id.setdefault(utterance.id, utterance)
+        if first is not utterance:
+            faults.stop("Repeated ids", repeated_id(utterance.id, first.place, utterance.place))
+    return [by_id[name] for name in sorted(by_id)]
