@@ -3,6 +3,7 @@
 As in Kaldi's tracker, every frame gets a pitch, voiced or not, and a separate measure of voicing.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -26,6 +27,9 @@ CORRELATION_FFT = 256
 OCTAVE_BIAS_HZ = 10.0
 # The cost of a squared step in log pitch, against correlations of at most 1 a frame.
 JUMP_COST = 10.0
+WIDEST_JUMP = 8  # Candidates a frame, about 20%.
+# Frames below this share of the mean energy fade to unvoiced, or hum and rumble would steer the track.
+QUIET_SHARE = 0.005
 MEAN_CONTEXT = 75
 
 
@@ -36,10 +40,10 @@ class PitchTrack(NamedTuple):
     log_pitch: Float[Array, " frames"]
 
 
-def pitch_candidates(windows: Float[Array, "... 640"]) -> Float[Array, "... 96"]:
+def pitch_candidates(windows: Float[Array, "... 640"]) -> Float[Array, "... 97"]:
     """How well each window correlates with itself one period later, for each of `CANDIDATE_HZ`.
 
-    The windows are those of `split_frames(waveform, PITCH_WINDOW)`.
+    The last column is the window's energy. The windows are those of `split_frames(waveform, PITCH_WINDOW)`.
     """
     speech = _project(windows - jnp.mean(windows, axis=-1, keepdims=True), _decimator())
     spectrum = jnp.fft.rfft(speech, CORRELATION_FFT)
@@ -47,14 +51,18 @@ def pitch_candidates(windows: Float[Array, "... 640"]) -> Float[Array, "... 96"]
     products = _project(spectrum.real**2 + spectrum.imag**2, _inverse_transform(lags))
     overlap = np.clip(np.arange(1, speech.shape[-1] + 1)[:, None] - lags, 0.0, 1.0)
     energies = _project(speech**2, overlap) * _project(speech**2, overlap[::-1])
+    energy = jnp.sum(speech**2, axis=-1, keepdims=True)
     # The floor stops an onset, where one side is nearly silent, from seeming periodic.
-    floor = 1e-3 * jnp.sum(speech**2, axis=-1, keepdims=True) ** 2 + 1e-30
-    return jnp.clip(products * jax.lax.rsqrt(jnp.maximum(energies, floor)), -1.0, 1.0)
+    correlations = products * jax.lax.rsqrt(jnp.maximum(energies, 1e-3 * energy**2 + 1e-30))
+    return jnp.concatenate([jnp.clip(correlations, -1.0, 1.0), energy], axis=-1)
 
 
-def track_pitch(candidates: Float[Array, "frames 96"], frames: Int[ArrayLike, ""]) -> PitchTrack:
+def track_pitch(candidates: Float[Array, "frames 97"], frames: Int[ArrayLike, ""]) -> PitchTrack:
     """The smooth path through the candidates of the first `frames` frames that correlates best."""
-    correlations = jnp.where((jnp.arange(len(candidates)) < frames)[:, None], candidates, 0.0)
+    candidates = jnp.where((jnp.arange(len(candidates)) < frames)[:, None], candidates, 0.0)
+    energy = candidates[:, -1:]
+    ballast = QUIET_SHARE * jnp.sum(energy) / jnp.maximum(frames, 1) + 1e-30
+    correlations = candidates[:, :-1] * (energy / (energy + ballast))
     path = _best_path(correlations * (1 - OCTAVE_BIAS_HZ / CANDIDATE_HZ).astype(np.float32))
     around = jnp.clip(path[:, None] + jnp.arange(-1, 2), 0, CANDIDATES - 1)
     below, peak, above = jnp.take_along_axis(correlations, around, axis=1).T
@@ -88,7 +96,7 @@ def pitch_features(
     folded = jnp.arange(len(waveform) + PITCH_WINDOW) % (2 * length)
     mirrored = jnp.take(waveform, jnp.minimum(folded, 2 * length - 1 - folded), mode="clip")
     windows = split_frames(mirrored, PITCH_WINDOW)[: frame_count(len(waveform))]
-    frames = frame_count(length)
+    frames = frame_count(jnp.asarray(length))
     return track_features(track_pitch(pitch_candidates(windows), frames), frames)
 
 
@@ -111,13 +119,16 @@ def _inverse_transform(lags: np.ndarray) -> Float[np.ndarray, "bins lags"]:
 
 
 def _best_path(scores: Float[Array, "frames 96"]) -> Int[Array, " frames"]:
-    grid = LOG_STEP * np.arange(CANDIDATES, dtype=np.float32)
-    jumps = jnp.asarray(JUMP_COST * (grid[:, None] - grid) ** 2)
+    steps = np.arange(CANDIDATES)[:, None] - np.arange(CANDIDATES)
+    costs = JUMP_COST * (LOG_STEP * np.arange(-WIDEST_JUMP, WIDEST_JUMP + 1)) ** 2
+    jumps = jnp.asarray(np.where(np.abs(steps) <= WIDEST_JUMP, JUMP_COST * (LOG_STEP * steps) ** 2, np.inf))
 
     def advance(reached: Array, score: Array) -> tuple[Array, Array]:
         totals = reached + score
         totals -= jnp.max(totals)
-        return jnp.max(totals[:, None] - jumps, axis=0), totals
+        padded = jnp.pad(totals, WIDEST_JUMP, constant_values=-jnp.inf)
+        options = [padded[shift : shift + CANDIDATES] - cost for shift, cost in enumerate(costs.tolist())]
+        return functools.reduce(jnp.maximum, options), totals
 
     # Finding one predecessor again is far cheaper than recording all of them on the way forward.
     def retrace(onward: Array, totals: Array) -> tuple[Array, Array]:

@@ -54,3 +54,10 @@ def test_padding_changes_nothing(length):
     padded = features_of(waveform, length)
     np.testing.assert_allclose(padded[: len(alone)], alone, atol=1e-4)
     np.testing.assert_array_equal(padded[len(alone) :], 0.0)
+
+
+def test_faint_hum_between_words_is_unvoiced():
+    waveform, _ = glide(200, 250)
+    waveform[:8000] = 1e-3 * np.sin(2 * np.pi * 120 * np.arange(8000) / 16000)
+    voicing = features_of(waveform, 16000)[:, 0]
+    assert voicing[:45].max() < 0.1 < 0.8 < voicing[55:-3].min()
