@@ -92,7 +92,7 @@ def _read_counts(lines: Iterator[_Line], path: StrPath) -> tuple[list[int], _Lin
             raise InputError(cause, path, number, _AGAIN)
         counts.append(int(match[2]))
         if len(counts) > limits.MAX_NGRAM_ORDER or sum(counts) > limits.MAX_NGRAMS:
-            cause = f"the model is past the limit of order {limits.MAX_NGRAM_ORDER} or {limits.MAX_NGRAMS:,} n-grams"
+            cause = f"the limits are order {limits.MAX_NGRAM_ORDER} and {limits.MAX_NGRAMS:,} n-grams"
             raise InputError(cause, path, number, "Prune it, or estimate one of a lower order.")
     raise _truncated(path, number)
 

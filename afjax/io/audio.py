@@ -24,6 +24,7 @@ SAMPLE_RATE = 16000
 MIN_SECONDS = 0.025  # one frame
 _BLOCK_SAMPLES = 2**20
 _SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
+_SILENT_AMPLITUDE = 1e-20  # lossy codecs decode zeros to tiny numbers
 _CONVERT = "Convert it to WAV or FLAC, or remove it."
 _PIPE_LOCK = threading.Lock()
 
@@ -47,7 +48,7 @@ def read_audio(utterance: Utterance) -> Audio:
         blocks = (block @ weights for block in _blocks(sound, span, utterance))
         audio = Audio(_resample(blocks, sound.samplerate, len(span)), sound.samplerate)
     _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
-    if audio.samples.min() == audio.samples.max():
+    if np.ptp(audio.samples) < _SILENT_AMPLITUDE:
         raise _fault(utterance, "the audio is all zeros", "Record it again, or remove it.")
     return audio
 
@@ -55,7 +56,10 @@ def read_audio(utterance: Utterance) -> Audio:
 def read_header(utterance: Utterance) -> Header:
     """Length, rate and channels, without decoding. Raises InputError for the faults that show there."""
     with _open(utterance) as sound:
-        return Header(len(_span(sound, utterance)) / sound.samplerate, sound.samplerate, sound.channels)
+        span = _span(sound, utterance)
+        if sound.format == "FLAC":  # which states no size in bytes, so only a seek shows that it is whole
+            sound.seek(span[-1])
+        return Header(len(span) / sound.samplerate, sound.samplerate, sound.channels)
 
 
 def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:

@@ -15,33 +15,12 @@ from afjax.io.transcripts import read_table
 from afjax.io.utterances import NO_AUDIO, Data, Place, Skipped, Utterance, as_id, ids_of_files
 
 # The last few cannot be decoded, but a user must hear that they were left out.
-AUDIO_SUFFIXES = frozenset(
-    [
-        ".wav",
-        ".wave",
-        ".flac",
-        ".ogg",
-        ".oga",
-        ".opus",
-        ".mp3",
-        ".sph",
-        ".nist",
-        ".aif",
-        ".aiff",
-        ".aifc",
-        ".au",
-        ".caf",
-        ".w64",
-        ".rf64",
-        ".m4a",
-        ".mp4",
-        ".aac",
-        ".webm",
-        ".wma",
-    ]
+_AUDIO_SUFFIX = re.compile(
+    r"\.(wave?|flac|og[ga]|opus|mp3|sph|nist|aif[fc]?|au|caf|w64|rf64|m4a|mp4|aac|webm|wma)", re.IGNORECASE
 )
 _TEXT_SUFFIXES = (".lab", ".txt", ".textgrid")  # in order of preference
 _NOT_TRANSCRIPTS = re.compile(r"readme|licen[cs]e|lexicon|dict|words|phone|notes|text$", re.IGNORECASE)
+_TIME = re.compile(r"[0-9]+(\.[0-9]+)?")
 _WORD_TIER = re.compile(r"(?:(.*) - )?words?", re.IGNORECASE)
 _OTHER_TIER = re.compile(r"(?:.* - )?(?:phones?|phonemes?|syllables?|notes?|comments?)", re.IGNORECASE)
 _PLAIN_TIER = re.compile(r"|text|utterances?|sentences?|transcript(?:ion)?s?|ortho\w*", re.IGNORECASE)
@@ -51,7 +30,7 @@ def read_audio_folder(
     folder: Path, options: ReadOptions, faults: Faults, leave_out: Collection[Path] = ()
 ) -> Data:
     files = list(_walk(folder, leave_out))
-    sounds = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    sounds = [path for path in files if _AUDIO_SUFFIX.fullmatch(path.suffix)]
     if not sounds:
         return Data([], [])
     texts = _transcripts_by_stem(files)
@@ -98,7 +77,7 @@ def _walk(folder: Path, leave_out: Collection[Path]) -> Iterator[Path]:
 def _stem(path: Path) -> str:
     """What an audio file and its transcript share; `a.wav.txt` goes with `a.wav` too."""
     stem, inner = os.path.splitext(os.path.splitext(path)[0])
-    return unicodedata.normalize("NFC", stem if inner.lower() in AUDIO_SUFFIXES else stem + inner)
+    return unicodedata.normalize("NFC", stem if _AUDIO_SUFFIX.fullmatch(inner) else stem + inner)
 
 
 def _transcripts_by_stem(files: list[Path]) -> dict[str, Path]:
@@ -124,17 +103,20 @@ def _transcribe(whole: Utterance, text: Path | None, options: ReadOptions) -> li
     if text.suffix.lower() == ".textgrid":
         return _from_tiers(whole, read_textgrid(text, options)) or [dataclasses.replace(whole, words=())]
     rows = [line.split() for _, line in read_lines(text, options.encoding)]
-    if all(map(_is_timed, rows)):
+    if _are_timed(rows):
         rows = [row[2:] for row in rows]
     return [dataclasses.replace(whole, words=tuple(word for row in rows for word in row))]
 
 
-def _is_timed(row: list[str]) -> bool:
-    """Whether a line is `start end words`, as HTK, TIMIT and Audacity write labels."""
-    if len(row) < 3 or not all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", time) for time in row[:2]):
+def _are_timed(rows: list[list[str]]) -> bool:
+    """Whether the lines are `start end words`, as HTK, TIMIT and Audacity write labels."""
+    if not rows or not all(
+        len(row) > 2 and _TIME.fullmatch(row[0]) and _TIME.fullmatch(row[1]) for row in rows
+    ):
         return False
-    return float(row[0]) < float(row[1]) and (
-        "." in row[1] or (len(row[1]) > 3 and row[0] == "0") or len(row[1]) > 4
+    # One line may as well be spoken numbers, unless its times are too fine for that.
+    return len(rows) > 1 or (
+        float(rows[0][0]) < float(rows[0][1]) and len(rows[0][1]) > 3 + (rows[0][0] != "0")
     )
 
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from afjax.errors import InputError
 
+logger = logging.getLogger(__name__)
+
 
 class Fault(NamedTuple):
     kind: str
@@ -19,12 +21,16 @@ class Faults:
 
     def __init__(self) -> None:
         self.found: list[Fault] = []
+        self.notes: list[str] = []
 
     def stop(self, kind: str, error: InputError) -> None:
         self.found.append(Fault(kind, error, fatal=True))
 
     def warn(self, kind: str, error: InputError) -> None:
         self.found.append(Fault(kind, error, fatal=False))
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
 
     @contextlib.contextmanager
     def catching(self, kind: str) -> Iterator[None]:
@@ -39,7 +45,10 @@ class _Strict(Faults):
         raise error
 
     def warn(self, kind: str, error: InputError) -> None:
-        logging.getLogger(__name__).warning("%s", error)
+        logger.warning("%s", error)
+
+    def note(self, message: str) -> None:
+        logger.info("%s", message)
 
 
 STRICT: Faults = _Strict()  # raises fatal faults and logs the others

@@ -15,7 +15,7 @@ from afjax.io.utterances import (
     Place,
     Skipped,
     Utterance,
-    check_pipe,
+    admit_pipe,
     find_audio,
 )
 
@@ -57,7 +57,7 @@ def _recording(name: str, row: Row, options: ReadOptions, faults: Faults) -> Utt
     if not row.value:
         faults.stop("Malformed lines", InputError("the line has no path", *row.place, "Write `id path`."))
     if row.value.endswith("|"):
-        command = row.value[:-1].strip() if check_pipe(options.allow_pipes, row.place, faults) else None
+        command = admit_pipe(row.value[:-1].strip(), options.allow_pipes, row.place, faults)
         return Utterance(name, name, listing, command=command, place=row.place)
     return Utterance(name, name, find_audio(row.value, listing), place=row.place)
 

@@ -119,7 +119,10 @@ def _warn_if_unspaced(
 def _ipa(phones: list[str], path: StrPath, options: ReadOptions, faults: Faults) -> dict[str, str]:
     mapped = {} if options.phone_map is None else _read_phone_map(Path(options.phone_map), options)
     rest = [phone for phone in phones if phone not in mapped]
-    known = (to_ipa(rest, options.alphabet) if rest else {}) | mapped
+    try:
+        known = to_ipa(rest, options.alphabet) | mapped
+    except InputError as error:
+        raise InputError(error.cause, path, remedy=error.remedy) from error
     if unknown := [phone for phone in phones if not known[phone] and phone.lower() not in _NOT_SPEECH]:
         cause = f"phones that are not known get a model but no articulatory features: {some(unknown, 30)}"
         remedy = (

@@ -12,8 +12,8 @@ from afjax.io.utterances import (
     Data,
     Skipped,
     Utterance,
+    admit_pipe,
     as_id,
-    check_pipe,
     find_audio,
     repeated_id,
 )
@@ -106,8 +106,10 @@ def _whole(recording: Record, channels: list[object], options: ReadOptions, faul
     if source.text("type") == "file":
         path, command = find_audio(source.text("source"), source.path), None
     elif source.text("type") == "command":
-        allowed = check_pipe(options.allow_pipes, source.place, faults)
-        path, command = source.path, source.text("source") if allowed else None
+        path, command = (
+            source.path,
+            admit_pipe(source.text("source"), options.allow_pipes, source.place, faults),
+        )
     else:
         raise recording.fault("the audio is not in a local file", _SAVE_AUDIO)
     held = source.items("channels")

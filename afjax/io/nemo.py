@@ -31,8 +31,7 @@ def _utterance(record: Record) -> Utterance:
     path = find_audio(record.text("audio_filepath"), record.path)
     speaker = next((as_id(record.text(key)) for key in ("speaker", "speaker_id") if record.has(key)), "")
     start, duration = record.number("offset", 0.0), record.number("duration", 0.0)
-    # Without an offset the duration is only a rounded note of the file's length.
-    end = start + duration if record.has("offset") and duration else None
+    end = round(start + duration, 6) if duration > 0 else None
     return Utterance(
         "", speaker, path, record.words("text"), start, end, place=record.place, text_place=record.place
     )

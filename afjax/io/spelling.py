@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import logging
 import re
 import unicodedata
 from collections import Counter
@@ -12,11 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from afjax.errors import InputError
 from afjax.io.faults import STRICT, Faults, some
 from afjax.io.gram_tables import respell
+from afjax.io.options import StrPath
 from afjax.io.utterances import Data
 from afjax.lm.ngram import END, START, UNKNOWN, Ngram
 from afjax.phonetics.lexicon import Lexicon
-
-logger = logging.getLogger(__name__)
 
 _TYPOGRAPHY = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\u00ad\u200b\u200e\u200f\u2060")
 _SPOKEN_SIGNS = "%&#@§"
@@ -42,7 +40,7 @@ def match_words(data: Data, lexicon: Lexicon) -> Data:
     return matched
 
 
-def respell_transcripts(splits: list[Data], lexicon: Lexicon) -> list[Data]:
+def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT) -> list[Data]:
     spell, changed = speller(lexicon.words), {}
 
     def respelled(tokens: tuple[str, ...] | None) -> tuple[str, ...] | None:
@@ -58,7 +56,7 @@ def respell_transcripts(splits: list[Data], lexicon: Lexicon) -> list[Data]:
     ]
     if changed:
         examples = some((f"'{old}' as '{' '.join(new)}'" for old, new in changed.items()), 3)
-        logger.info("Transcripts are read in the lexicon's case and punctuation: %s.", examples)
+        faults.note(f"Transcripts are read in the lexicon's case and punctuation: {examples}.")
     return matched
 
 
@@ -75,7 +73,7 @@ def report_missing(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT
     return missing
 
 
-def match_lm(lm: Ngram, lexicon: Lexicon) -> Ngram:
+def match_lm(lm: Ngram, lexicon: Lexicon, faults: Faults = STRICT, path: StrPath | None = None) -> Ngram:
     """Respells the language model, and says which words only one of the two has."""
     spell, markers = speller(lexicon.words), (START, END, UNKNOWN)
 
@@ -84,18 +82,19 @@ def match_lm(lm: Ngram, lexicon: Lexicon) -> Ngram:
         return spelled[0] if len(spelled) == 1 and spelled[0] in lexicon.words else word
 
     spellings = [respelled(word) for word in lm.vocabulary]
-    if changed := sum(old != new for old, new in zip(lm.vocabulary, spellings, strict=True)):
-        logger.info("%d words of the language model are read in the lexicon's spelling.", changed)
+    changed = sum(old != new for old, new in zip(lm.vocabulary, spellings, strict=True))
+    if changed:
+        faults.note(f"{changed:,} words of the language model are read in the lexicon's spelling.")
     modelled = set(spellings).difference(markers)
     if modelled.isdisjoint(lexicon.words):
         cause = f"the language model ({some(sorted(modelled), 3)}) shares no word with the lexicon"
-        raise InputError(cause, remedy="Pass a matching pair with --lm and --lexicon.")
+        raise InputError(cause, path, remedy="Pass a matching pair with --lm and --lexicon.")
     for words, where in (
         (modelled - lexicon.words.keys(), "language model but not in the lexicon"),
         (lexicon.words.keys() - modelled - set(markers), "lexicon but not in the language model"),
     ):
         if words:
-            logger.info("Words in the %s (%d): %s.", where, len(words), some(sorted(words)))
+            faults.note(f"Words in the {where} ({len(words):,}): {some(sorted(words))}.")
     return respell(lm, spellings)
 
 

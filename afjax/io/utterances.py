@@ -49,6 +49,7 @@ class Data(NamedTuple):
     skipped: list[Skipped]
 
 
+REFUSED_PIPE = ""  # stands for a command that may not run
 NO_AUDIO = "a transcript without audio"
 NO_RECORDING = "a segment of a recording that is not listed"
 NO_TEXT = "audio without a transcript"
@@ -82,11 +83,11 @@ def find_audio(name: str, listing: Path) -> Path:
     return folder / name
 
 
-def check_pipe(allowed: bool, place: Place, faults: Faults) -> bool:
+def admit_pipe(command: str, allowed: bool, place: Place, faults: Faults) -> str:
     if not allowed:
         remedy = "Pass --allow_pipes if you trust this file, or list audio files instead."
         faults.stop("Command pipes", InputError("the audio comes from a command", *place, remedy))
-    return allowed
+    return command if allowed else REFUSED_PIPE
 
 
 def repeated_id(name: str, first: Place, again: Place) -> InputError:
