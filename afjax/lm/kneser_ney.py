@@ -18,7 +18,7 @@ class _Counts(NamedTuple):
     """The n-grams of one order; `prefix` and `suffix` index those of the order below."""
 
     words: Int[np.ndarray, "grams order"]
-    count: Int[np.ndarray, " grams"]
+    seen: Int[np.ndarray, " grams"]
     prefix: Int[np.ndarray, " grams"]
     suffix: Int[np.ndarray, " grams"]
 
@@ -74,7 +74,7 @@ def _count(tokens: Int[np.ndarray, " tokens"], size: int, order: int) -> list[_C
 
 def _adjusted_counts(level: _Counts, higher: _Counts | None) -> Int[np.ndarray, " grams"]:
     """Below the top order, an n-gram counts the distinct words before it, unless it starts a sentence."""
-    count = level.count
+    count = level.seen
     if higher is not None:
         count = np.where(level.words[:, 0] == 0, count, np.bincount(higher.suffix, minlength=len(count)))
     return np.where(level.words[:, -1] == 0, 0, count)

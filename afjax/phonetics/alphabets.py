@@ -101,7 +101,7 @@ def _is_arpabet(phones: Collection[str]) -> bool:
 
 
 def _is_sampa(phones: Collection[str]) -> bool:
-    """SAMPA mixes lower-case letters with signs that IPA lacks. Names in capitals, such as SIL, say nothing."""
+    """SAMPA mixes lower-case letters with signs that IPA lacks. Names such as SIL are no evidence."""
     telling = [phone for phone in phones if not re.fullmatch(r"[A-Z]{2,}\d*|[A-Z]\d+", phone)]
     only_sampa = sum(bool(_from_sampa(phone)) and not normalise(phone) for phone in telling)
     only_ipa = sum(bool(normalise(phone)) and not phone.isascii() for phone in telling)

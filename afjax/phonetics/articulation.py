@@ -46,18 +46,14 @@ def normalise(ipa: str) -> str:
     return str(parse(ipa)) if articulation(ipa) else ""
 
 
-def glide_target(letter: str) -> Vowel | None:
-    """The vowel that a glide such as j is the brief form of."""
-    return chart.VOWELS.get(_GLIDE_TARGETS.get(letter, ""))
-
-
 def _marked(sound: Sound, traits: frozenset[str]) -> frozenset[str]:
-    traits = traits.union(map(chart.PREFIXES.get, sound.prefix), map(chart.DIACRITICS.get, sound.marks))  # type: ignore[assignment]
+    traits |= {chart.PREFIXES[mark] for mark in sound.prefix}
+    traits |= {chart.DIACRITICS[mark] for mark in sound.marks}
     return traits - {"VOICED", "UNVOICED"} if "UNVOICED" in traits else traits
 
 
 def _vowel(sound: Sound) -> Vowel:
-    height, backness, traits = glide_target(sound.letter) or chart.VOWELS[sound.letter]
+    height, backness, traits = chart.VOWELS[_GLIDE_TARGETS.get(sound.letter, sound.letter)]
     traits = _marked(sound, traits)
     height += 0.9 * (("LOWERED" in traits) - ("RAISED" in traits))
     backness += 0.4 * (("RETRACTED" in traits) - ("ADVANCED" in traits))
@@ -129,6 +125,8 @@ def _consonant(sound: Sound) -> Consonant:
         traits |= {"SIBILANT"}
     if sound.letter in _GLIDE_TARGETS or sound.letter == "ʍ":
         traits |= {"GLIDE"}
+    if {"CLICK", "PRENASALISED"} <= traits:
+        traits = _marked(sound._replace(prefix=""), traits - {"PRENASALISED"} | {"NASALISED", "VOICED"})
     if "RAISED" in traits and manner in _RAISED:
         manner, traits = _RAISED[manner], traits | ({manner} - {"APPROXIMANT"})
     elif "LOWERED" in traits:

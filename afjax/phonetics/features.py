@@ -169,10 +169,9 @@ def _members(
 
 def _listed_phones(name: str, listing: str) -> set[str]:
     spellings = listing.replace(",", " ").split()
-    # A few capitals are too little to detect an alphabet from; among those, ARPAbet is the usual one.
-    phones = to_ipa(
-        spellings, "arpabet" if all(to_ipa(spellings, "arpabet").values()) and listing.isupper() else None
-    )
+    # A few capitals are too little to detect an alphabet from, and ARPAbet is the usual one.
+    arpabet = listing.isupper() and all(to_ipa(spellings, "arpabet").values())
+    phones = to_ipa(spellings, "arpabet" if arpabet else None)
     if unknown := [spelling for spelling, phone in phones.items() if not phone]:
         raise InputError(
             f"feature {name} lists unknown phones: {' '.join(unknown)}", remedy="Write them in IPA."

@@ -19,7 +19,8 @@ GROUPS: dict[str, tuple[str, ...]] = {
 _RULES = {
     "voicing": {"VOICED": "+voice", "UNVOICED": "-voice"},
     "manner": {
-        "VOWEL": "vowel", "PLOSIVE": "stop", "NASAL": "nasal", "OBSTRUENT": "fricative", "CONSONANT": "lateral",
+        "VOWEL": "vowel", "PLOSIVE": "stop", "NASAL": "nasal", "OBSTRUENT": "fricative",
+        "CONSONANT": "lateral",
     },
     "place": {
         "CLOSE": "high", "OPEN": "low", "VOWEL": "mid", "LABIAL": "labial", "PALATAL": "palatal",

@@ -13,18 +13,24 @@ from afjax.phonetics.chart import VOWELS, Consonant, Vowel
 
 # The three articulators (lips, tip, body) lie further apart than the places that one of them reaches.
 _PLACE_POSITIONS = {
-    "BILABIAL": 0.0, "LABIODENTAL": 0.5, "DENTAL": 1.8, "ALVEOLAR": 2.2, "POSTALVEOLAR": 3.0, "RETROFLEX": 2.9,
-    "ALVEOLOPALATAL": 3.4, "PALATAL": 4.0, "VELAR": 5.0, "UVULAR": 5.7, "PHARYNGEAL": 6.8, "GLOTTAL": 7.4,
+    "BILABIAL": 0.0, "LABIODENTAL": 0.5, "DENTAL": 1.8, "ALVEOLAR": 2.2, "RETROFLEX": 2.9,
+    "POSTALVEOLAR": 3.0, "ALVEOLOPALATAL": 3.4, "PALATAL": 4.0, "VELAR": 5.0, "UVULAR": 5.7,
+    "PHARYNGEAL": 6.6, "GLOTTAL": 7.2,
 }  # fmt: skip
 # How open the tract is, how noisy, and how nasal.
 _MANNER_POSITIONS = {
-    "PLOSIVE": (0.0, 0.0, 0.0), "AFFRICATE": (0.7, 1.6, 0.0), "FRICATIVE": (2.0, 2.0, 0.0),
-    "NASAL": (1.0, 0.0, 3.0), "FLAP": (2.0, 0.0, 0.0), "TRILL": (2.4, 0.4, 0.0), "APPROXIMANT": (3.2, 0.0, 0.0),
-}  # fmt: skip
+    "PLOSIVE": (0.0, 0.0, 0.0),
+    "AFFRICATE": (0.7, 1.6, 0.0),
+    "FRICATIVE": (2.0, 2.0, 0.0),
+    "NASAL": (1.0, 0.0, 3.0),
+    "FLAP": (2.0, 0.0, 0.0),
+    "TRILL": (2.4, 0.4, 0.0),
+    "APPROXIMANT": (3.2, 0.0, 0.0),
+}
 _TRAIT_COSTS = {
-    "VOICED": 1.0, "ROUND": 1.0, "LATERAL": 1.0, "CLICK": 1.0, "SIBILANT": 0.8, "RHOTIC": 0.8, "NASALISED": 0.6,
-    "DIPHTHONG": 0.3, "Y-DIP": 0.4, "W-DIP": 0.4, "ASPIRATED": 0.4, "EJECTIVE": 0.4, "IMPLOSIVE": 0.4,
-    "LONG": 0.3, "STRESSED": 0.02, **{f"TONAL{number}": 0.02 for number in range(1, 10)},
+    "VOICED": 1.0, "ROUND": 1.0, "LATERAL": 1.0, "CLICK": 1.0, "SIBILANT": 0.8, "RHOTIC": 0.8,
+    "NASALISED": 0.6, "Y-DIP": 0.4, "W-DIP": 0.4, "ASPIRATED": 0.4, "EJECTIVE": 0.4, "IMPLOSIVE": 0.4,
+    "DIPHTHONG": 0.3, "LONG": 0.3, "STRESSED": 0.02, **{f"TONAL{number}": 0.02 for number in range(1, 10)},
 }  # fmt: skip
 _OTHER_TRAIT_COST = 0.15
 _GLIDE_VOWELS = {("PALATAL",): "i", ("BILABIAL", "VELAR"): "u", ("BILABIAL", "PALATAL"): "y", ("VELAR",): "ɯ"}
@@ -67,8 +73,12 @@ def _between_consonants(a: Consonant, b: Consonant) -> float:
     # A double articulation is near each of its two places.
     nearest = [*map(min, gaps), *map(min, zip(*gaps, strict=True))]
     place = min(nearest) + 0.2 * max(nearest)
-    manner = math.dist(_MANNER_POSITIONS[a.manner], _MANNER_POSITIONS[b.manner])
-    return place + manner + _trait_distance(a.traits, b.traits)
+    return place + math.dist(_manner_position(a), _manner_position(b)) + _trait_distance(a.traits, b.traits)
+
+
+def _manner_position(consonant: Consonant) -> tuple[float, ...]:
+    # Most of a nasal click is its nasal murmur.
+    return _MANNER_POSITIONS["NASAL" if {"CLICK", "NASALISED"} <= consonant.traits else consonant.manner]
 
 
 def _place_gap(a: str, b: str) -> float:

@@ -1,0 +1,98 @@
+"""Lines up several recognisers' words by their time stamps (Kirchhoff, Fink and Sagerer 2000, section 4)."""
+
+import graphlib
+import heapq
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+_SAME_WORD_GAP = 0.1  # seconds that may part two systems' copies of one word
+
+
+class TimedWord(NamedTuple):
+    word: str
+    start: float  # seconds
+    end: float
+    confidence: float = 1.0
+    acoustic: float = 0.0  # log p(x|state) - log p(x), summed over the word's frames
+
+
+# What each system says in one stretch of time: nothing, a word, or several that stand against a compound.
+Slot = tuple[tuple[TimedWord, ...], ...]
+
+
+def word_network(systems: Sequence[Sequence[TimedWord]]) -> list[Slot]:
+    """Cuts one utterance into slots, in order of time. Each word is in exactly one."""
+    systems = [sorted(words, key=lambda word: word.start) for words in systems]
+    owned = [(system, word) for system, words in enumerate(systems) for word in words]
+    if not owned:
+        return []
+    offsets = [0, *itertools.accumulate(map(len, systems))]
+    steps = [(i, i + 1) for i in range(len(owned) - 1) if owned[i][0] == owned[i + 1][0]]
+    rivals = [
+        (offsets[a] + i, offsets[b] + j)
+        for a, b in itertools.combinations(range(len(systems)), 2)
+        for i, j in _rivals(systems[a], systems[b])
+    ]
+    # Steps lead forward and rivals both ways, so a strong component is a slot that breaks no system's order.
+    edges = np.array(steps + rivals + [(j, i) for i, j in rivals], int).reshape(-1, 2)
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(owned), len(owned)))
+    count, labels = connected_components(graph, connection="strong")
+
+    slots: list[list[list[TimedWord]]] = [[[] for _ in systems] for _ in range(count)]
+    for label, (system, word) in zip(labels, owned, strict=True):
+        slots[label][system].append(word)
+    starts = [min(words[0].start for words in slot if words) for slot in slots]
+    order = _in_order(starts, {(labels[i], labels[j]) for i, j in steps if labels[i] != labels[j]})
+    return [tuple(map(tuple, slots[label])) for label in order]
+
+
+def _rivals(first: Sequence[TimedWord], second: Sequence[TimedWord]) -> list[tuple[int, int]]:
+    """Copies of one word pair off first. Other words are rivals if they share half of the shorter one."""
+    near = sorted(((_overlap(first[i], second[j]), i, j) for i, j in _nearby(first, second)), reverse=True)
+    free_first, free_second = set(range(len(first))), set(range(len(second)))
+    pairs = []
+    for _, i, j in near:
+        if first[i].word == second[j].word and i in free_first and j in free_second:
+            pairs.append((i, j))
+            free_first.remove(i)
+            free_second.remove(j)
+    return pairs + [
+        (i, j)
+        for overlap, i, j in near
+        if i in free_first and j in free_second and 2 * overlap >= min(map(_duration, (first[i], second[j])))
+    ]
+
+
+def _nearby(first: Sequence[TimedWord], second: Sequence[TimedWord]) -> Iterator[tuple[int, int]]:
+    latest_ends = np.maximum.accumulate([word.end for word in second])
+    lows = np.searchsorted(latest_ends, [word.start - _SAME_WORD_GAP for word in first])
+    highs = np.searchsorted([word.start for word in second], [word.end + _SAME_WORD_GAP for word in first])
+    return ((i, j) for i, (low, high) in enumerate(zip(lows, highs, strict=True)) for j in range(low, high))
+
+
+def _overlap(a: TimedWord, b: TimedWord) -> float:
+    return min(a.end, b.end) - max(a.start, b.start)
+
+
+def _duration(word: TimedWord) -> float:
+    return word.end - word.start
+
+
+def _in_order(starts: Sequence[float], steps: set[tuple[int, int]]) -> Iterator[int]:
+    """By start time, as far as the order of each system's words allows."""
+    sorter = graphlib.TopologicalSorter[int](dict.fromkeys(range(len(starts)), ()))
+    for before, after in steps:
+        sorter.add(after, before)
+    sorter.prepare()
+    ready: list[tuple[float, int]] = []
+    while sorter.is_active():
+        for slot in sorter.get_ready():
+            heapq.heappush(ready, (starts[slot], slot))
+        _, slot = heapq.heappop(ready)
+        sorter.done(slot)
+        yield slot

@@ -1,0 +1,113 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from afjax.cli.main import run
+from afjax.io.ctm import CtmWord, write_ctm
+
+
+@pytest.fixture
+def score(tmp_path, capsys):
+    def score(*flags, **files):
+        for name, text in files.items():
+            (tmp_path / name).write_text(text, "utf-8")
+        status = run(["score", "--json", *flags, *(f"--{name}={tmp_path / name}" for name in files)])
+        output = capsys.readouterr()
+        return (None if status else json.loads(output.out)), output.err
+
+    return score
+
+
+def test_json_and_missing_utterances(score):
+    result, notices = score(
+        ref="a one two\nb six ten\n", hyp="a one too\nc x\n", against="a one two\nb six ten\n"
+    )
+    assert (result["wer"], result["deletions"], result["against_wer"]) == (75, 2, 0)
+    assert result["interval"] == [50, 100] and result["p_value"] < 1
+    assert "deleted: b" in notices and "left out: c" in notices
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp", "wer"),
+    [
+        ("Hello, “well-known” World — it’s me!", "hello well known world it's me", 0),
+        ("HELLO THE WORLD", "Hello, the world.", 0),
+        ("The cat saw the dog.", "the cat saw the dog", 0),
+        ("the cat saw the dog", "The cat saw the dog", 0),
+        ("Peut-être, oui.", "peut-être non", 50),
+        ("你 好 ， 世 界 。", "你 好 世 间", 25),
+        ("Sie sehen sie nicht", "sie sehen Sie nicht", 50),
+        ("the dogs' bowl [noise]", "the dogs bowl noise", 50),
+        ("a: a", "a a", 50),
+    ],
+)
+def test_case_and_punctuation(score, ref, hyp, wer):
+    assert score(ref=f"u {ref}", hyp=f"u {hyp}")[0]["wer"] == wer
+
+
+def test_respelling_is_said_once_and_can_be_refused(score):
+    files = {"ref": "u Sie sehen\nv sie", "hyp": "u sie sehen\nv sie"}
+    assert score(**files)[1].count("letter case") == 1
+    assert score("--exact", **files)[0]["substitutions"] == 1
+    assert score(lexicon="Sie z i\nsie z i\nsehen z e n\n", **files)[0]["substitutions"] == 1
+    assert score(ref="u ONE TWO", hyp="u ONE SIX")[1] == ""
+
+
+def test_speakers_come_from_beside_the_reference(score, tmp_path):
+    files = {"ref": "".join(f"u{i} a\n" for i in range(100)), "hyp": "".join(f"u{i} a\n" for i in range(50))}
+    by_utterance = np.ptp(score(**files)[0]["interval"])
+    (tmp_path / "utt2spk").write_text("".join(f"u{i} s{i // 10}\n" for i in range(100)))
+    assert np.ptp(score(**files)[0]["interval"]) > 2 * by_utterance
+
+
+@pytest.mark.parametrize(("ref", "hyp", "cause"), [("", "u a", "no words"), ("u a", "a", "none of its ids")])
+def test_unusable_files_stop(score, ref, hyp, cause):
+    result, message = score(ref=ref, hyp=hyp)
+    assert result is None and cause in message
+
+
+@pytest.mark.skipif(not shutil.which("sctk"), reason="sctk is not installed")
+def test_sclite_gives_a_written_ctm_the_same_rate(score, tmp_path):
+    random = np.random.default_rng(0)
+    said = {f"u{i:02}": [f"w{k}" for k in random.integers(500, size=10)] for i in range(20)}
+    fates = {key: random.choice([0, 1, 2, 3], 10, p=[0.85, 0.05, 0.05, 0.05]) for key in said}
+    heard = {
+        key: [
+            new
+            for w, fate in zip(said[key], fates[key], strict=True)
+            for new in ([w], [], ["x"], [w, "y"])[fate]
+        ]
+        for key in said
+    }
+    write_ctm(
+        tmp_path / "ctm",
+        [CtmWord(key, t / 2, 0.4, w, 0.9) for key in heard for t, w in enumerate(heard[key])],
+    )
+    (tmp_path / "stm").write_text("".join(f"{key} 1 s 0 20 {' '.join(said[key])}\n" for key in said))
+    command = ["sctk", "sclite", "-r", "stm", "stm", "-h", "ctm", "ctm", "-o", "rsum", "stdout"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    _, words, _, _, _, _, errors, *_ = re.findall(r"[\d.]+", re.search(r"\| Sum .*", report)[0])
+    ref, hyp = ("".join(f"{key} {' '.join(text[key])}\n" for key in text) for text in (said, heard))
+    assert score(ref=ref, hyp=hyp)[0]["wer"] == pytest.approx(100 * int(errors) / int(words))
+    assert int(errors) > 10
+
+
+def test_the_text_tools_do_not_import_jax(tmp_path):
+    (tmp_path / "t").write_text("u1 a b\n")
+    (tmp_path / "c").write_text("u1 1 0 1 a\n")
+    commands = [
+        "score --ref=t --hyp=t",
+        "lm --text=t --out=m",
+        "rover --ctm=c --ctm=c --lm=m --out=o",
+        "g2p --text=t --letters --out=l",
+    ]
+    program = (
+        "import sys; from afjax.cli.main import run;"
+        f"sys.exit(any(run(c.split()) for c in {commands}) or 'jax' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
