@@ -8,8 +8,8 @@ from afjax.scoring.conventions import bare_word
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_multi_string("words", [], "A word list, taken as it is written; repeatable.", flags)
-    absl_flags.DEFINE_multi_string("text", [], "Sentences or a Kaldi text file; repeatable.", flags)
+    absl_flags.DEFINE_multi_string("words", [], "A word list, taken as it is written", flags)
+    absl_flags.DEFINE_multi_string("text", [], "Sentences or a Kaldi text file", flags)
     absl_flags.DEFINE_string("out", None, "The lexicon to write.", flags, required=True)
     absl_flags.DEFINE_string(
         "language", None, "Use espeak-ng with this language, such as en-us or de.", flags

@@ -29,9 +29,7 @@ _LETTERED_CHANNELS = {"A": "1", "B": "2"}
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_multi_string(
-        "ctm", None, "A CTM file; repeat it, the best first.", flags, required=True
-    )
+    absl_flags.DEFINE_multi_string("ctm", None, "A CTM file, the best system's first", flags, required=True)
     absl_flags.DEFINE_string("out", None, "The folder to write to.", flags, required=True)
     absl_flags.DEFINE_float("confidence_weight", 0, "The share of confidences in a vote.", 0, 1, flags)
     absl_flags.DEFINE_bool("max_confidence", False, "Use a word's highest confidence, not the sum.", flags)

@@ -71,17 +71,19 @@ def _vowel(sound: Sound) -> Vowel:
 
 
 def _vocalic(sounds: Sequence[Sound]) -> Vowel | None:
-    """A vowel with its glides, and a sonorant that may close it, as in ɑːɹ or əl."""
-    coda = set()
+    """A vowel with its glides, a glottal onset, and a sonorant that may close it, as in ɑːɹ or əl."""
+    edges = set()
     if sounds[-1].letter in _CODA_TRAITS:
-        coda, sounds = {_CODA_TRAITS[sounds[-1].letter]}, sounds[:-1]
+        edges, sounds = {_CODA_TRAITS[sounds[-1].letter]}, sounds[:-1]
+    if sounds[0].letter == "ʔ":
+        edges, sounds = edges | {"GLOTTALISED"}, sounds[1:]
     if any(sound.letter not in chart.VOWELS and sound.letter not in _GLIDE_TARGETS for sound in sounds):
         return None
     vowels = [_vowel(sound) for sound in sounds]
     peak = _peak(vowels)
     nucleus = vowels[peak]
     of_the_nucleus = {"ROUND", "REDUCED", "LAX", "NON-SYLLABIC"}
-    traits = nucleus.traits.union(coda, *(vowel.traits - of_the_nucleus for vowel in vowels))
+    traits = nucleus.traits.union(edges, *(vowel.traits - of_the_nucleus for vowel in vowels))
     if len({sound.letter for sound in sounds}) > 1:
         traits = traits - {"REDUCED", "LAX"} | _movement(vowels, peak)
     elif len(sounds) > 1:

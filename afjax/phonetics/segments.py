@@ -16,8 +16,8 @@ _SOUND = re.compile(
     f"([{''.join(chart.PREFIXES)}]*)([{''.join(chart.CONSONANTS | chart.VOWELS)}])"
     f"([{''.join(chart.DIACRITICS)}]*)"
 )
-# Americanist letters, whose caron is not a tone; and the one IPA letter that Unicode decomposes.
-_ACCENTED_LETTERS = {"s\u030c": "ʃ", "z\u030c": "ʒ", "c\u030c": "tʃ", "j\u030c": "dʒ", "c\u0327": "ç"}
+# Americanist letters, whose accents are not IPA diacritics; and the one IPA letter that Unicode decomposes.
+_ACCENTED_LETTERS = {"š": "ʃ", "ž": "ʒ", "č": "tʃ", "ǰ": "dʒ", "ñ": "ɲ", "ç": "ç"}
 
 
 class Sound(NamedTuple):
@@ -79,7 +79,7 @@ def tone_number(tone: str) -> int | None:
 def _standard_symbols(ipa: str) -> str:
     text = unicodedata.normalize("NFD", ipa)
     for accented, letter in _ACCENTED_LETTERS.items():
-        text = text.replace(accented, letter)
+        text = text.replace(unicodedata.normalize("NFD", accented), letter)
     # An apostrophe marks stress before a sound and an ejective after it.
     text = re.sub("^['’]", "ˈ", re.sub("^,", "ˌ", text)).replace("||", "ǁ")
     text = text.translate(str.maketrans(chart.VARIANTS))

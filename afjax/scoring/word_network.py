@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-_SAME_WORD_GAP = 0.1  # seconds that may part two systems' copies of one word
+_MAX_SHIFT = 0.15  # seconds between the middles of two copies of a word too short to overlap
 
 
 class TimedWord(NamedTuple):
@@ -52,26 +52,23 @@ def word_network(systems: Sequence[Sequence[TimedWord]]) -> list[Slot]:
 
 
 def _rivals(first: Sequence[TimedWord], second: Sequence[TimedWord]) -> list[tuple[int, int]]:
-    """Copies of one word pair off first. Other words are rivals if they share half of the shorter one."""
-    near = sorted(((_overlap(first[i], second[j]), i, j) for i, j in _nearby(first, second)), reverse=True)
+    """Copies of one word pair off first. Other words are rivals if they coincide."""
+    near = sorted(_nearby(first, second), key=lambda pair: -_overlap(first[pair[0]], second[pair[1]]))
     free_first, free_second = set(range(len(first))), set(range(len(second)))
-    pairs = []
-    for _, i, j in near:
-        if first[i].word == second[j].word and i in free_first and j in free_second:
-            pairs.append((i, j))
+    copies = []
+    for i, j in near:
+        if i in free_first and j in free_second and _are_copies(first[i], second[j]):
+            copies.append((i, j))
             free_first.remove(i)
             free_second.remove(j)
-    return pairs + [
-        (i, j)
-        for overlap, i, j in near
-        if i in free_first and j in free_second and 2 * overlap >= min(map(_duration, (first[i], second[j])))
-    ]
+    free = ((i, j) for i, j in near if i in free_first and j in free_second)
+    return copies + [(i, j) for i, j in free if _coincide(first[i], second[j])]
 
 
 def _nearby(first: Sequence[TimedWord], second: Sequence[TimedWord]) -> Iterator[tuple[int, int]]:
     latest_ends = np.maximum.accumulate([word.end for word in second])
-    lows = np.searchsorted(latest_ends, [word.start - _SAME_WORD_GAP for word in first])
-    highs = np.searchsorted([word.start for word in second], [word.end + _SAME_WORD_GAP for word in first])
+    lows = np.searchsorted(latest_ends, [word.start - _MAX_SHIFT for word in first])
+    highs = np.searchsorted([word.start for word in second], [word.end + _MAX_SHIFT for word in first])
     return ((i, j) for i, (low, high) in enumerate(zip(lows, highs, strict=True)) for j in range(low, high))
 
 
@@ -79,8 +76,13 @@ def _overlap(a: TimedWord, b: TimedWord) -> float:
     return min(a.end, b.end) - max(a.start, b.start)
 
 
-def _duration(word: TimedWord) -> float:
-    return word.end - word.start
+def _coincide(a: TimedWord, b: TimedWord) -> bool:
+    return 2 * _overlap(a, b) >= min(a.end - a.start, b.end - b.start)
+
+
+def _are_copies(a: TimedWord, b: TimedWord) -> bool:
+    shift = abs(a.start + a.end - b.start - b.end) / 2
+    return a.word == b.word and (shift <= _MAX_SHIFT or _coincide(a, b))
 
 
 def _in_order(starts: Sequence[float], steps: set[tuple[int, int]]) -> Iterator[int]:

@@ -16,6 +16,7 @@ from afjax.phonetics.segments import acoustic_identity
     [
         "tʃ t͡ʃ t͜ʃ ʧ č",
         "ɡ g",
+        "ɲ ñ",
         "aː a:",
         "kʼ k' k’",
         "ɚ ə˞",

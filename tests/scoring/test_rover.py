@@ -48,6 +48,10 @@ def test_copies_of_a_short_word_meet_though_their_times_differ():
     assert combined(*systems) == "a"
 
 
+def test_a_word_does_not_pair_with_its_copy_at_another_time():
+    assert combined("one two", "two six", "ten ten") == "one two"
+
+
 def test_a_missing_utterance_is_an_empty_vote():
     result = rover([{"u": timed("one"), "v": timed("two")}, {"u": timed("one")}, {}])
     assert result == {"u": timed("one", confidence=2 / 3), "v": []}
@@ -87,8 +91,7 @@ def test_rescoring_finds_the_best_of_all_paths(order):
         totals = [
             p.sum() + 0.1 * sum(w.acoustic for w in path) for p, path in zip(log_probs, paths, strict=True)
         ]
-        # Silence between the slots keeps a word from pairing with its copy in the next one.
-        systems = [[w._replace(end=w.end - 0.3) for w in words] for words in zip(*slots, strict=True)]
+        systems = zip(*slots, strict=True)
         assert combined(*systems, model=model) == " ".join(word.word for word in paths[np.argmax(totals)])
 
 
