@@ -16,13 +16,13 @@ import soxr
 from jaxtyping import Float
 
 from afjax.errors import InputError
-from afjax.io import containers, limits
+from afjax.io import limits
+from afjax.io.containers import Sound, Truncated
 from afjax.io.faults import shorten
 from afjax.io.utterances import Utterance
 
 SAMPLE_RATE = 16000
 MIN_SECONDS = 0.025  # one frame
-_BLOCK_SAMPLES = 2**20
 _SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
 _SILENT_AMPLITUDE = 1e-20  # lossy codecs decode zeros to tiny numbers
 _CONVERT = "Convert it to WAV or FLAC, or remove it."
@@ -72,11 +72,11 @@ def _truncated(utterance: Utterance) -> InputError:
 
 
 @contextlib.contextmanager
-def _open(utterance: Utterance) -> Iterator[soundfile.SoundFile]:
+def _open(utterance: Utterance) -> Iterator[Sound]:
     with _open_bytes(utterance) as file:
         try:
-            sound = soundfile.SoundFile(containers.whole(file))
-        except containers.Truncated:
+            sound = Sound(file)
+        except Truncated:
             raise _truncated(utterance) from None
         except soundfile.SoundFileError:
             raise _fault(utterance, _why_unreadable(file), _CONVERT) from None
@@ -97,8 +97,7 @@ def _open_bytes(utterance: Utterance) -> BinaryIO:
     if not os.path.isfile(utterance.path):
         raise _fault(utterance, "the audio file is missing", "Correct its path.")
     try:
-        # By descriptor, so that the content decides the format and not the name.
-        return open(os.open(utterance.path, os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb")
+        return open(utterance.path, "rb")
     except OSError as error:
         raise _fault(utterance, f"cannot be read ({error.strerror})", "Check its permissions.") from error
 
@@ -144,8 +143,8 @@ def _check_length(seconds: float, utterance: Utterance) -> None:
         raise _fault(utterance, cause, "Cut it into parts, or list its parts in a `segments` file.")
 
 
-def _span(sound: soundfile.SoundFile, utterance: Utterance) -> range:
-    rate, seconds = sound.samplerate, sound.frames / sound.samplerate
+def _span(sound: Sound, utterance: Utterance) -> range:
+    rate, seconds = sound.samplerate, sound.length / sound.samplerate
     if not limits.MIN_SAMPLE_RATE <= rate <= limits.MAX_SAMPLE_RATE:
         raise _fault(utterance, f"the sample rate of {rate} Hz is outside the limits", "Resample it.")
     if (utterance.channel or 0) >= sound.channels:
@@ -160,11 +159,10 @@ def _span(sound: soundfile.SoundFile, utterance: Utterance) -> range:
 
 
 def _blocks(
-    sound: soundfile.SoundFile, span: range, utterance: Utterance
+    sound: Sound, span: range, utterance: Utterance
 ) -> Iterator[Float[np.ndarray, "samples channels"]]:
-    sound.seek(span.start)
     left = len(span)
-    while left and len(block := sound.read(min(left, _BLOCK_SAMPLES // sound.channels), "float32", True)):
+    for block in sound.read_span(span):
         if not np.isfinite(block).all():
             raise _fault(utterance, "the audio has NaN or infinite samples", "Export it again.")
         left -= len(block)
@@ -173,9 +171,7 @@ def _blocks(
         raise _truncated(utterance)
 
 
-def _channel_weights(
-    sound: soundfile.SoundFile, span: range, utterance: Utterance
-) -> Float[np.ndarray, " channels"]:
+def _channel_weights(sound: Sound, span: range, utterance: Utterance) -> Float[np.ndarray, " channels"]:
     """Averages the channels that carry sound, each turned to the phase of the loudest."""
     if sound.channels == 1 or utterance.channel is not None:
         return np.eye(sound.channels, dtype=np.float32)[utterance.channel or 0]

@@ -14,6 +14,7 @@ def read_common_voice(path: Path, options: ReadOptions, faults: Faults) -> Data:
     lines = enumerate(read_text(path, options.encoding).split("\n"), 1)
     rows = [(Place(path, number), _cells(line)) for number, line in lines if line.strip()]
     header = [cell.lower() for cell in rows[0][1]] if rows else []
+    column = next((name for name in ("sentence", "text") if name in header), None)
     if "path" not in header:
         remedy = "Start it with the tab-separated names `client_id`, `path` and `sentence`."
         raise InputError("the table has no column named `path`", path, 1, remedy)
@@ -31,7 +32,7 @@ def read_common_voice(path: Path, options: ReadOptions, faults: Faults) -> Data:
             name,
             as_id(clip.get("client_id") or name),
             sound,
-            tuple(clip.get("sentence", "").split()) if "sentence" in header else None,
+            tuple(clip.get(column, "").split()) if column else None,
             place=place,
             text_place=place,
         )

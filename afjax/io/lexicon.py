@@ -26,12 +26,13 @@ class _Entry(NamedTuple):
     line: int
     word: str
     fields: list[str]
-    numbers: int  # how many of the fields are probabilities, as far as this line shows
+    numbers: int  # how many of the fields are probabilities for certain
+    most_numbers: int  # and how many may be, if all other lines have as many
 
 
 def read_lexicon(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> Lexicon:
     entries = _entries(path, options)
-    columns = min((_count_numbers(entry.fields) for entry in entries if entry.fields), default=0)
+    columns = min((entry.most_numbers for entry in entries if entry.fields), default=0)
     variants: dict[str, dict[tuple[str, ...], float]] = {}
     for entry in entries:
         with faults.catching("Malformed pronunciations"):
@@ -52,7 +53,7 @@ def write_lexicon(path: StrPath, lexicon: Lexicon) -> None:
     weighted = any(v.probability != 1 or _count_numbers(list(v.phones)) for _, v in rows)
     lines = (
         # A variant mark keeps a word from being read as a comment, or from losing a mark of its own.
-        (word + "(1)" if _VARIANT.search(word) or word == "#" else word)
+        (word + "(1)" if _VARIANT.search(word) or not word.strip("#") else word)
         + (f"\t{float(variant.probability)!r}" if weighted else "")
         + f"\t{' '.join(variant.phones)}\n"
         for word, variant in rows
@@ -79,9 +80,9 @@ def _entry(number: int, line: str) -> _Entry:
         fields = fields[: fields.index("#", 1)]
     leading = _count_numbers(fields)
     numbers = max((k + 1 for k in range(leading) if _FRACTION.fullmatch(fields[k])), default=0)
-    if 2 < len(cells) <= leading + 2 and len(cells[-1]) > 1:
-        numbers = max(numbers, len(cells) - 2)
-    return _Entry(number, _VARIANT.sub("", word), fields, numbers)
+    if 2 < len(cells) <= leading + 2 and numbers <= len(cells) - 2 and (numbers or len(cells[-1]) > 1):
+        numbers = leading = len(cells) - 2  # tabs set the numbers apart from the phones
+    return _Entry(number, _VARIANT.sub("", word), fields, numbers, leading)
 
 
 def _count_numbers(fields: list[str]) -> int:

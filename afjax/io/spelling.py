@@ -125,6 +125,7 @@ class _Spellings:
         plain = [word for word in self.words if not _TAG.fullmatch(word)]
         upper, lower = sum(map(str.isupper, plain)), sum(map(str.islower, plain))
         self.case = str.upper if upper > lower else str.lower
+        self.has_apostrophes = any("'" in word or "’" in word for word in plain)
 
     @functools.cached_property
     def tables(self) -> list[dict[str, str]]:
@@ -151,16 +152,24 @@ class _Spellings:
         parts = ["".join(run) for mark, run in itertools.groupby(token, _is_mark) if not mark]
         if _UNSPACED.search(token):
             return tuple(word for part in parts for word in self._segment(part))
-        if len(parts) > 1 and (joined := self.find("".join(parts))) and not token[0].isdigit():
+        plain = token.translate(_TYPOGRAPHY)
+        if not parts or not plain:
+            return ()
+        return self._join_or_split(plain, parts) or (unicodedata.normalize("NFC", self.case(plain)),)
+
+    def _join_or_split(self, plain: str, parts: list[str]) -> tuple[str, ...]:
+        if re.search(r"\d\W\d", plain):  # 3.5 is neither 35 nor 3 5
+            return ()
+        # Nor is we're the same as were, unless the lexicon does without apostrophes.
+        if not ("'" in plain and self.has_apostrophes) and (joined := self.find("".join(parts))):
             return (joined,)
         # An apostrophe stays with one of its sides, as in l'eau and John's.
-        plain = token.translate(_TYPOGRAPHY)
-        splits = [re.split(pattern, plain) for pattern in (r"[-–—/,.;:!?…]+", r"(?<=')|-", r"(?=')|-")]
-        for pieces in splits if parts else ():
+        for pattern in (r"[-–—/,.;:!?…]+", r"(?<=')|-", r"(?=')|-"):
+            pieces = re.split(pattern, plain)
             found = [word for word in map(self.find, pieces) if word]
             if len(found) == len(pieces):
                 return tuple(found)
-        return (unicodedata.normalize("NFC", self.case(plain)),) if parts and plain else ()
+        return ()
 
     def _segment(self, text: str) -> Iterator[str]:
         """Takes the longest known word each time, and keeps what lies between them together."""

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from afjax.errors import InputError
 from afjax.io import layout
 from afjax.io.data import read_data
 from afjax.io.faults import Faults
@@ -29,9 +30,16 @@ def read_splits(
     splits = {}
     for name in names:
         with faults.catching("Unreadable files"):
-            if path := layout.find_split(corpus, name) or (corpus if name == "train" else None):
+            if path := layout.find_split(corpus, name) or (_unsplit(corpus) if name == "train" else None):
                 splits[name] = read_data(path, options, faults, left_out)
     return splits
+
+
+def _unsplit(corpus: Path) -> Path:
+    if (corpus / "validated.tsv").is_file() and (corpus / "test.tsv").is_file():
+        cause = "there is no train.tsv, and validated.tsv includes the test clips"
+        raise InputError(cause, corpus, remedy="Add train.tsv, or pass validated.tsv itself as the corpus.")
+    return corpus
 
 
 def transcribed(data: Data) -> Data:

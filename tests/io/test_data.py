@@ -1,0 +1,218 @@
+import gzip
+import json
+import os
+import shlex
+import unicodedata
+
+import pytest
+
+from afjax.errors import InputError
+from afjax.io.audio import read_audio
+from afjax.io.corpus import ReadOptions, read_data
+from afjax.io.textgrid import write_textgrid
+
+
+def rows(data):
+    return [(u.id, u.speaker, None if u.words is None else " ".join(u.words)) for u in data.utterances]
+
+
+def spans(data):
+    return [(u.recording, u.start, u.end) for u in data.utterances]
+
+
+def lines(*entries):
+    return "".join(json.dumps(entry) + "\n" for entry in entries)
+
+
+def test_an_unsorted_kaldi_folder(files):
+    tables = {
+        "wav.scp": "c c.wav\nb b.wav\na a.wav\n",
+        "text": "z lost\nb\na yes no\n",
+        "utt2spk": "b ann\na bo\n",
+    }
+    data = read_data(files(tables))
+    assert rows(data) == [("a", "bo", "yes no"), ("b", "ann", ""), ("c", "c", None)]
+    assert [(s.id, s.words) for s in data.skipped] == [("z", ("lost",))]
+
+
+def test_kaldi_segments(files):
+    segments = "b r 1.5 -1\na r 0 1.5\nc gone 0 1\n"
+    data = read_data(files({"wav.scp": "r r.wav", "segments": segments, "text": "a x\nb y\nc z", "r.wav": 2}))
+    assert rows(data) == [("a", "r", "x"), ("b", "r", "y")]
+    assert [len(read_audio(u).samples) for u in data.utterances] == [24000, 8000]
+    assert [(s.id, s.words) for s in data.skipped] == [("c", ("z",))]
+
+
+def test_where_relative_paths_are_looked_for(files, monkeypatch):
+    decomposed = unicodedata.normalize("NFD", "c/d/é.wav")
+    found = ["c/d/my 录音.wav", "c/b.wav", "here/c.wav", decomposed, "c/x/e.wav"]
+    listing = "a my 录音.wav\nb b.wav\nc c.wav\nd é.wav\ne x\\e.wav\n"
+    folder = files({"c/d/wav.scp": listing, **dict.fromkeys([*found, "c/my 录音.wav", "here/b.wav"], b"")})
+    monkeypatch.chdir(folder / "here")
+    utterances = read_data("../c/d").utterances
+    assert all(os.path.samefile(u.path, folder / name) for u, name in zip(utterances, found, strict=True))
+
+
+def test_a_pipe_runs_only_when_allowed(files, tmp_path):
+    mark, sound = (shlex.quote(str(tmp_path / name)) for name in ("ran", "a.wav"))
+    folder = files({"a.wav": 1, "wav.scp": f"a touch {mark}; cat {sound} |\nb echo broken >&2; false|\n"})
+    with pytest.raises(InputError, match="wav.scp:1: .*--allow_pipes"):
+        read_data(folder)
+    good, bad = read_data(folder, ReadOptions(allow_pipes=True)).utterances
+    assert not (folder / "ran").exists()
+    assert len(read_audio(good).samples) == 16000
+    with pytest.raises(InputError, match="wav.scp:2: the command failed: broken"):
+        read_audio(bad)
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        ({"wav.scp": "a a.wav\na b.wav"}, "wav.scp:2: the id 'a' is also on line 1"),
+        ({"wav.scp": "a a.wav", "text": "a x\n\na y"}, "text:3: the id 'a'"),
+        ({"wav.scp": "a"}, "wav.scp:1: the line has no path"),
+        ({"wav.scp": "r a.wav", "segments": "a r 0 soon"}, "segments:1: the end time is 'soon'"),
+        ({"wav.scp": "r a.wav", "segments": "a r 0"}, "segments:1: "),
+        ({"a.wav": 1, "a.flac": 1}, "the id 'a'"),
+        ({"validated.tsv": "path\na.mp3\na.mp3"}, "tsv:3: the id 'a'"),
+        ({"validated.tsv": "file,text\na.mp3,yes"}, "no column named `path`"),
+        ({"manifest.json": '{"audio_filepath": "a"}\n{"audio'}, "json:2: the line is not JSON"),
+        ({"manifest.json": '{"file": "a"}'}, "neither NeMo's nor Lhotse's"),
+        ({"manifest.json": '{"tracks": []}'}, "mixed or padded"),
+        ({"supervisions.jsonl": '{"recording_id": "a"}'}, "no recordings"),
+        ({"wav.scp": ""}, "no recordings"),
+        ({"notes.txt": "nothing"}, "no recordings"),
+    ],
+)
+def test_faults(files, contents, message):
+    with pytest.raises(InputError, match=message):
+        read_data(files(contents))
+
+
+def test_a_folder_of_audio(files):
+    folder = files(
+        {
+            "ann/take one.WAV": 1,
+            "ann/take one.LAB": "Hello,\nworld",
+            "ann/day 2/b.flac": 1,
+            "ann/day 2/b.txt": "0 46797 She had",
+            "ann/._b.flac": b"resource fork",
+            "bo/c.mp3": 1,
+            "bo/lost.txt": "gone",
+            "d.opus": 1,
+            "d.opus.txt": "1 2 3",
+            "README.txt": "about",
+        }
+    )
+    data = read_data(folder)
+    assert rows(data) == [
+        ("b", "ann", "She had"),
+        ("c", "bo", None),
+        ("d", "d", "1 2 3"),
+        ("take_one", "ann", "Hello, world"),
+    ]
+    assert [(s.id, s.words) for s in data.skipped] == [("lost", ("gone",))]
+    assert rows(read_data(folder / "ann/take one.WAV")) == [("take_one", "take_one", "Hello, world")]
+
+
+def test_speakers_may_use_the_same_file_names(files):
+    folder = files({"wav/ann/1.wav": 1, "wav/bo/1.wav": 1})
+    (folder / "wav/ann/loop").symlink_to(folder)
+    assert rows(read_data(folder)) == [("ann-1", "ann", None), ("bo-1", "bo", None)]
+
+
+def test_a_folder_of_audio_with_one_text_file(files):
+    assert rows(read_data(files({"a.wav": 1, "b.wav": 1, "text": "a yes"}))) == [
+        ("a", "a", "yes"),
+        ("b", "b", None),
+    ]
+
+
+def test_textgrids_with_a_tier_for_each_speaker(files):
+    folder = files({"talk.wav": 4})
+    tiers = {
+        "Ann Lee": [(0.5, 1, "hi there"), (3, 4, "bye")],
+        "Bo": [(0.9, 2, "hello")],
+        "notes": [(0, 1, "x")],
+    }
+    write_textgrid(folder / "talk.TextGrid", 4, tiers)
+    data = read_data(folder)
+    assert rows(data) == [
+        ("talk-0001", "Ann_Lee", "hi there"),
+        ("talk-0002", "Bo", "hello"),
+        ("talk-0003", "Ann_Lee", "bye"),
+    ]
+    assert spans(data) == [("talk", 0.5, 1), ("talk", 0.9, 2), ("talk", 3, 4)]
+
+
+def test_an_aligned_textgrid_is_one_utterance(files):
+    folder = files({"ann/a.wav": 2})
+    write_textgrid(
+        folder / "ann/a.TextGrid", 2, {"words": [(0.2, 1, "go"), (1.2, 1.8, "on")], "phones": [(0.2, 1, "g")]}
+    )
+    data = read_data(folder)
+    assert rows(data) == [("a", "ann", "go on")] and spans(data) == [("a", 0, None)]
+
+
+def test_common_voice(files):
+    table = (
+        "client_id\tpath\tsentence_id\tsentence\tup_votes\tage\n"
+        'ann\tb.mp3\t1\t"An open quote\t2\t\nbo\ta\t2\t"Say ""no"""\t2\n'
+    )
+    folder = files({"validated.tsv": table, "other.tsv": "", "clips/a.mp3": 1, "clips/b.mp3": 1})
+    data = read_data(folder)
+    assert rows(data) == [("a", "bo", 'Say "no"'), ("b", "ann", '"An open quote')]
+    assert [u.path for u in data.utterances] == [folder / "clips/a.mp3", folder / "clips/b.mp3"]
+
+
+def test_nemo(files):
+    entries = [
+        {"audio_filepath": "a.wav", "duration": 3.45, "text": "cafe\u0301", "speaker": 7},
+        {"audio_filepath": "a.wav", "offset": 3.45, "duration": 1.45, "text": "two"},
+        {"audio_filepath": "b.wav"},
+    ]
+    for content in (lines(*entries), json.dumps(entries, indent=2)):
+        data = read_data(files({"m.json": content}) / "m.json")
+        assert rows(data) == [("a-00000000", "7", "café"), ("a-00003450", "a", "two"), ("b", "b", None)]
+        assert spans(data) == [("a", 0, 3.45), ("a", 3.45, 4.9), ("b", 0, None)]
+
+
+RECORDING = {"id": "r", "sources": [{"type": "file", "channels": [0, 1], "source": "r.wav"}]}
+SAID = {
+    "id": "u",
+    "recording_id": "r",
+    "start": 0.5,
+    "duration": 1,
+    "channel": 1,
+    "text": "hi",
+    "speaker": "ann",
+}
+
+
+def test_lhotse_recordings_and_supervisions(files):
+    supervisions = gzip.compress(lines(SAID, SAID | {"id": "v", "recording_id": "gone"}).encode())
+    folder = files({"x_recordings.jsonl": lines(RECORDING), "x_supervisions.jsonl.gz": supervisions})
+    for path in (folder, *folder.iterdir()):
+        data = read_data(path)
+        assert rows(data) == [("u", "ann", "hi")] and spans(data) == [("r", 0.5, 1.5)]
+        assert data.utterances[0].channel == 1 and [s.id for s in data.skipped] == ["v"]
+
+
+def test_lhotse_supervisions_count_from_their_cut(files):
+    cut = {"id": "c", "start": 2, "duration": 3, "channel": 1, "recording": RECORDING, "type": "MonoCut"}
+    data = read_data(files({"cuts.jsonl": lines(cut | {"supervisions": [SAID]}, cut | {"supervisions": []})}))
+    assert rows(data) == [("c", "r", None), ("u", "ann", "hi")]
+    assert spans(data) == [("r", 2, 5), ("r", 2.5, 3.5)]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"sources": [{"type": "command", "channels": [0], "source": "cat r.wav"}]}, "--allow_pipes"),
+        ({"sources": [{"type": "memory", "channels": [0], "source": ""}]}, "not in a local file"),
+        ({"transforms": [{"name": "Speed", "kwargs": {"factor": 1.1}}]}, "transformed"),
+    ],
+)
+def test_lhotse_audio_that_is_not_a_plain_file(files, change, message):
+    with pytest.raises(InputError, match=message):
+        read_data(files({"recordings.jsonl": lines(RECORDING | change)}))

@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import pytest
+
+from afjax.errors import InputError
+from afjax.io.spelling import match_lm, match_words, speller
+from afjax.io.utterances import Data, Skipped, Utterance
+from afjax.lm.kneser_ney import estimate
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+
+
+def lexicon_of(words):
+    return Lexicon({word: (Pronunciation(("a",)),) for word in words.split()}, {"a": "a"})
+
+
+@pytest.mark.parametrize(
+    ("words", "text", "expected"),
+    [
+        ("HELLO WORLD", "Hello, world!", "HELLO WORLD"),
+        ("don't go", "“DON’T — go…”", "don't go"),
+        ("Polish polish", "Polish polish. Polish, POLISH", "Polish polish Polish polish"),
+        ("'em em u.s. us", "'Em, em. (U.S.), us", "'em em u.s. us"),
+        ("well known x-ray email", "Well-known X-ray, e-mail", "well known x-ray email"),
+        ("l' eau john 's", "L'eau John's", "l' eau john 's"),
+        ("we re were ill it's", "we're I'll", "we're i'll"),
+        ("maße masse straße", "Maße Masse STRASSE", "maße masse straße"),
+        ("istanbul ırmak", "İstanbul Irmak", "istanbul ırmak"),
+        ("qué да", "¿Qué? «Да»", "qué да"),
+        ("你好 你 世 界", "你好，世界。", "你好 世 界"),
+        ("noise <UNK> a", "<s> [noise], <unk> A(2) </s>", "[noise] <UNK> a"),
+        ("A B", "Zebra, zebra & b", "ZEBRA ZEBRA & B"),
+        ("dont", "Don't", "dont"),
+        ("3 5 35", "3.5", "3.5"),
+    ],
+)
+def test_spelling(words, text, expected):
+    spell = speller(words.split())
+    assert [word for token in text.split() for word in spell(token)] == expected.split()
+
+
+def test_changes_and_missing_words_are_said_once(notices):
+    utterances = [Utterance(name, "s", Path(), ("Go,", "Zebra")) for name in "ab"]
+    data = Data([*utterances, Utterance("c", "s", Path())], [Skipped("d", "lost", ("go!",))])
+    matched = match_words(data, lexicon_of("GO"))
+    assert [u.words for u in matched.utterances] == [("GO", "ZEBRA"), ("GO", "ZEBRA"), None]
+    assert matched.skipped[0].words == ("GO",)
+    assert (
+        len(notices.messages) == 2 and "2 of 4 spoken words" in notices.text and "ZEBRA (2)" in notices.text
+    )
+
+
+def test_the_language_model_follows_the_lexicon(notices):
+    matched = match_lm(estimate([["go", "Go", "zebra"]]), lexicon_of("GO STOP"))
+    assert set(matched.vocabulary) == {"<s>", "</s>", "GO", "zebra"}
+    assert "not in the lexicon (1): zebra" in notices.text
+    assert "not in the language model (1): STOP" in notices.text
+    with pytest.raises(InputError, match="shares no word"):
+        match_lm(estimate([["zebra"]]), lexicon_of("GO"))
