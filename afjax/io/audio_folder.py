@@ -43,8 +43,9 @@ def read_audio_folder(
         with faults.catching("Unreadable files"):
             utterances += _transcribe(whole, texts.get(_stem(path)), options)
     heard, skipped = {_stem(path) for path in sounds}, []
+    in_use = {path.suffix.lower() for stem, path in texts.items() if stem in heard}
     for stem, path in texts.items():
-        if stem not in heard and not _NOT_TRANSCRIPTS.match(path.stem):
+        if stem not in heard and path.suffix.lower() in in_use and not _NOT_TRANSCRIPTS.match(path.stem):
             with faults.catching("Unreadable files"):
                 for lost in _transcribe(Utterance(as_id(path.stem), "", path), path, options):
                     skipped.append(Skipped(lost.id, NO_AUDIO, lost.words, Place(path)))

@@ -13,7 +13,7 @@ from afjax.io.utterances import Data, Place, Utterance, as_id, find_audio, ids_o
 def read_common_voice(path: Path, options: ReadOptions, faults: Faults) -> Data:
     lines = enumerate(read_text(path, options.encoding).split("\n"), 1)
     rows = [(Place(path, number), _cells(line)) for number, line in lines if line.strip()]
-    header = [cell.lower() for cell in rows[0][1]] if rows else []
+    header = ["_".join(cell.lower().split()) for cell in rows[0][1]] if rows else []
     column = next((name for name in ("sentence", "text") if name in header), None)
     if "path" not in header:
         remedy = "Start it with the tab-separated names `client_id`, `path` and `sentence`."
@@ -21,10 +21,10 @@ def read_common_voice(path: Path, options: ReadOptions, faults: Faults) -> Data:
     clips = []
     for place, cells in rows[1:]:
         clip = dict(zip(header, cells, strict=False))
-        if clip.get("path") and not any(cells[len(header) :]):
+        if clip.get("path") and (column or "path") in clip and not any(cells[len(header) :]):
             clips.append((place, clip))
         else:
-            remedy = "Give each row a path, and one tab between its cells."
+            remedy = "Give each row a path and a sentence on one line, with one tab between its cells."
             faults.stop("Malformed lines", InputError("the row does not fit the header", *place, remedy))
     sounds = [_find_clip(clip["path"], path) for _, clip in clips]
     utterances = [
@@ -32,7 +32,7 @@ def read_common_voice(path: Path, options: ReadOptions, faults: Faults) -> Data:
             name,
             as_id(clip.get("client_id") or name),
             sound,
-            tuple(clip.get(column, "").split()) if column else None,
+            tuple(clip[column].split()) if column else None,
             place=place,
             text_place=place,
         )

@@ -14,7 +14,7 @@ from afjax.lm.ngram import END, START
 from afjax.phonetics.alphabets import to_ipa
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
-_VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
+VARIANT_MARK = re.compile(r"(?<=.)\([0-9]+\)$")
 # A bare digit may be a SAMPA phone, so only a fraction is a probability for certain.
 _FRACTION = re.compile(r"-?(?:[0-9]*[.,][0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE][-+][0-9]+)")
 _MOST_NUMBERS = 4
@@ -53,7 +53,7 @@ def write_lexicon(path: StrPath, lexicon: Lexicon) -> None:
     weighted = any(v.probability != 1 or _count_numbers(list(v.phones)) for _, v in rows)
     lines = (
         # A variant mark keeps a word from being read as a comment, or from losing a mark of its own.
-        (word + "(1)" if _VARIANT.search(word) or not word.strip("#") else word)
+        (word + "(1)" if VARIANT_MARK.search(word) or not word.strip("#") else word)
         + (f"\t{float(variant.probability)!r}" if weighted else "")
         + f"\t{' '.join(variant.phones)}\n"
         for word, variant in rows
@@ -82,7 +82,7 @@ def _entry(number: int, line: str) -> _Entry:
     numbers = max((k + 1 for k in range(leading) if _FRACTION.fullmatch(fields[k])), default=0)
     if 2 < len(cells) <= leading + 2 and numbers <= len(cells) - 2 and (numbers or len(cells[-1]) > 1):
         numbers = leading = len(cells) - 2  # tabs set the numbers apart from the phones
-    return _Entry(number, _VARIANT.sub("", word), fields, numbers, leading)
+    return _Entry(number, VARIANT_MARK.sub("", word), fields, numbers, leading)
 
 
 def _count_numbers(fields: list[str]) -> int:

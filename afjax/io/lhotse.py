@@ -72,6 +72,9 @@ def _from_cut(cut: Record, options: ReadOptions, faults: Faults) -> list[Utteran
         raise cut.fault("the cut is mixed or padded, or has no recording", _SAVE_AUDIO)
     recording, start = cut.children("recording")[0], cut.number("start")
     if supervisions := cut.children("supervisions"):
+        # A cut that was saved as audio has a new channel, but its supervisions keep their old one.
+        own = {"channel": cut.items("channel")} if len(cut.items("channel")) == 1 else {}
+        supervisions = [said._replace(fields=said.fields | own) for said in supervisions]
         return [_supervised(recording, said, start, options, faults) for said in supervisions]
     whole = _whole(recording, cut.items("channel"), options, faults)
     return [

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from afjax.errors import InputError
 from afjax.io.faults import STRICT, Faults, some
 from afjax.io.gram_tables import respell
+from afjax.io.lexicon import VARIANT_MARK
 from afjax.io.options import StrPath
 from afjax.io.utterances import Data
 from afjax.lm.ngram import END, START, UNKNOWN, Ngram
@@ -19,7 +20,6 @@ from afjax.phonetics.lexicon import Lexicon
 _TYPOGRAPHY = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\u00ad\u200b\u200e\u200f\u2060")
 _SPOKEN_SIGNS = "%&#@§"
 _TAG = re.compile(r"<[^<>]+>|\[[^\[\]]+\]|\{[^{}]+\}|\+\+[^+]+\+\+")
-_VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 # Thai, Lao, Myanmar, Khmer, kana and Han are written without spaces.
 _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
 _MOST_MARKS_IN_WORD = 3  # at either end, as in 'em or u.s.
@@ -141,7 +141,7 @@ class _Spellings:
             return (token,)
         if token.lower() in (START, END, "<sil>"):
             return ()
-        forms = [token, _VARIANT.sub("", token), *_trimmings(token)]
+        forms = [token, VARIANT_MARK.sub("", token), *_trimmings(token)]
         if tag := next(filter(_TAG.fullmatch, forms), None):
             return (self.find(tag) or tag,)
         if word := next(filter(None, map(self.find, forms)), None):

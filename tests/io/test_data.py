@@ -75,6 +75,7 @@ def test_a_pipe_runs_only_when_allowed(files, tmp_path):
         ({"wav.scp": "r a.wav", "segments": "a r 0"}, "segments:1: "),
         ({"a.wav": 1, "a.flac": 1}, "the id 'a'"),
         ({"validated.tsv": "path\na.mp3\na.mp3"}, "tsv:3: the id 'a'"),
+        ({"validated.tsv": 'id\tpath\tsentence\n1\ta\t"one\ntwo"\t2'}, "tsv:3: the row does not fit"),
         ({"validated.tsv": "file,text\na.mp3,yes"}, "no column named `path`"),
         ({"manifest.json": '{"audio_filepath": "a"}\n{"audio'}, "json:2: the line is not JSON"),
         ({"manifest.json": '{"file": "a"}'}, "neither NeMo's nor Lhotse's"),
@@ -156,7 +157,7 @@ def test_an_aligned_textgrid_is_one_utterance(files):
 
 def test_common_voice(files):
     table = (
-        "client_id\tpath\tsentence_id\tsentence\tup_votes\tage\n"
+        "Client ID\tpath\tsentence_id\tsentence\tup_votes\tage\n"
         'ann\tb.mp3\t1\t"An open quote\t2\t\nbo\ta\t2\t"Say ""no"""\t2\n'
     )
     folder = files({"validated.tsv": table, "other.tsv": "", "clips/a.mp3": 1, "clips/b.mp3": 1})
@@ -196,6 +197,11 @@ def test_lhotse_recordings_and_supervisions(files):
         data = read_data(path)
         assert rows(data) == [("u", "ann", "hi")] and spans(data) == [("r", 0.5, 1.5)]
         assert data.utterances[0].channel == 1 and [s.id for s in data.skipped] == ["v"]
+
+
+def test_a_saved_lhotse_cut_overrides_the_channel_of_its_supervision(files):
+    cut = {"id": "c", "start": 0, "channel": 0, "recording": RECORDING, "supervisions": [SAID]}
+    assert read_data(files({"cuts.jsonl": lines(cut)})).utterances[0].channel == 0
 
 
 def test_lhotse_supervisions_count_from_their_cut(files):
