@@ -35,6 +35,16 @@ def _overview() -> str:
     return f"usage: afjax COMMAND [flags]\n\n{rows}\n\n`afjax COMMAND --help` lists a command's flags."
 
 
+def _describe(flags: absl_flags.FlagValues) -> str:
+    lines = []
+    for name in sorted(flags):
+        flag = flags[name]
+        default = "" if flag.default in (None, []) else f" (default: {flag.default})"
+        lines.append(f"  --{'[no]' if flag.boolean else ''}{name}")
+        lines.append(absl_flags.text_wrap(f"{flag.help}{default}", 100, " " * 6))
+    return "\n".join(lines)
+
+
 def _show_notices() -> None:
     logger = logging.getLogger("afjax")
     if not logger.handlers:
@@ -57,7 +67,7 @@ def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int
     flags.set_gnu_getopt(True)
     command.define_flags(flags)
     if HELP_FLAGS.intersection(arguments):
-        print(f"usage: {name} [flags]\n\n{command.__doc__}\n\n{flags.module_help(command).strip()}")
+        print(f"usage: {name} [flags]\n\n{command.__doc__}\n\n{_describe(flags)}")
         return 0
     _show_notices()
     try:

@@ -1,0 +1,48 @@
+"""The expectation step, on blocks of frames that belong to one mixture each."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from afjax.gmm.mixtures import HIGHEST, Mixtures, coefficients, quadratic_features
+
+
+class Statistics(NamedTuple):
+    """Sums over frames. They add up across blocks, devices and hosts."""
+
+    moments: Float[Array, "*mixtures components terms"]  # Σ γ·[1, x, x²]
+    log_likelihood: Float[Array, "*mixtures"]
+
+
+def split_moments(
+    moments: Float[Array, "*rest terms"],
+) -> tuple[Float[Array, "*rest 1"], Float[Array, "*rest dims"], Float[Array, "*rest dims"]]:
+    """Counts, sums and sums of squares."""
+    dims = moments.shape[-1] // 2
+    return moments[..., :1], moments[..., 1 : 1 + dims], moments[..., 1 + dims :]
+
+
+def _posteriors(
+    rows: Float[Array, "components terms"], terms: Float[Array, "frames terms"]
+) -> tuple[Float[Array, "components frames"], Float[Array, " frames"]]:
+    densities = jnp.einsum("mk,tk->mt", rows, terms, precision=HIGHEST)
+    totals = jax.nn.logsumexp(densities, axis=0)
+    return jnp.exp(densities - totals), totals
+
+
+def accumulate(
+    mixture: Mixtures, features: Float[Array, "frames dims"], weights: Float[Array, " frames"]
+) -> Statistics:
+    """One mixture's statistics. Padding has weight zero."""
+    terms = quadratic_features(features)
+    posteriors, totals = _posteriors(coefficients(mixture), terms)
+    return Statistics(jnp.matmul(posteriors * weights, terms, precision=HIGHEST), jnp.sum(totals * weights))
+
+
+def frame_targets(mixture: Mixtures, features: Float[Array, "frames dims"]) -> Float[Array, "frames 2 dims"]:
+    """Σ_m γ μ/σ² and Σ_m γ/σ² for each frame: all that a feature transform needs to know of the model."""
+    posteriors, _ = _posteriors(coefficients(mixture), quadratic_features(features))
+    targets = jnp.stack([mixture.means / mixture.variances, 1 / mixture.variances], axis=1)
+    return jnp.einsum("mt,mkd->tkd", posteriors, targets, precision=HIGHEST)

@@ -1,0 +1,80 @@
+"""A language's phones, and the integer codes that graphs and alignments use for them.
+
+A *symbol* is a phone with its place in the word. A *unit* is one step of a symbol's HMM. An alignment is
+one unit a frame, so it outlives the tree that made it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from afjax.phonetics.lexicon import Lexicon
+from afjax.phonetics.segments import acoustic_identity
+
+SILENCE, NOISE = 0, 1
+PAUSE_NAMES = ("<sil>", "<noise>")
+PAUSES = len(PAUSE_NAMES)
+BEGINS_WORD, ENDS_WORD = 1, 2
+PLACES = 4
+MAX_STEPS = 8
+UNALIGNED = -1
+
+
+class Phones(NamedTuple):
+    """Silence, spoken noise, then a lexicon's phones, each with the model phone whose HMM it uses."""
+
+    names: tuple[str, ...]
+    ipa: tuple[str, ...]
+    model_phone: Int[np.ndarray, " phones"]
+
+
+def phone_identities(lexicon: Lexicon) -> dict[str, str]:
+    """What each phone sounds like to stream 0. A phone that is not known stands for itself."""
+    return {name: acoustic_identity(ipa) if ipa else f"<{name}>" for name, ipa in sorted(lexicon.ipa.items())}
+
+
+def bind_phones(lexicon: Lexicon, sounds: dict[str, str], model_phones: tuple[str, ...]) -> Phones:
+    """Gives each phone of the lexicon the model phone that `sounds` names for it."""
+    index = {name: number for number, name in enumerate(model_phones)}
+    return Phones(
+        PAUSE_NAMES + lexicon.phones,
+        ("",) * PAUSES + tuple(lexicon.ipa[name] for name in lexicon.phones),
+        np.array([*range(PAUSES), *(index[sounds[name]] for name in lexicon.phones)], np.int32),
+    )
+
+
+def word_symbols(phones: list[int]) -> list[int]:
+    symbols = [phone * PLACES for phone in phones]
+    symbols[0] += BEGINS_WORD
+    symbols[-1] += ENDS_WORD
+    return symbols
+
+
+def spell(lexicon: Lexicon, phones: Phones) -> dict[str, list[tuple[list[int], float]]]:
+    """Each word's pronunciations as symbols, with their log probabilities."""
+    index = {name: number for number, name in enumerate(phones.names)}
+    return {
+        word: [
+            (word_symbols([index[name] for name in variant.phones]), float(np.log(max(variant.probability, 1e-9))))
+            for variant in variants
+        ]
+        for word, variants in lexicon.words.items()
+    }
+
+
+def unit_phone(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
+    return units // (MAX_STEPS * PLACES)
+
+
+def unit_place(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
+    return units // MAX_STEPS % PLACES
+
+
+def unit_step(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
+    return units % MAX_STEPS
+
+
+def phone_starts(units: Int[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
+    """The frames at which a phone begins. Every HMM has at least two steps, so repeats are told apart."""
+    return (np.diff(units // MAX_STEPS, prepend=-2) != 0) | (np.diff(units, prepend=0) < 0)

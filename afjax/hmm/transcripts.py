@@ -1,0 +1,60 @@
+"""The graphs that forced alignment follows: a transcript's pronunciations, with optional silence."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from afjax.hmm.arcs import EMPTY, PhoneGraph, first_rows, make_arcs
+from afjax.hmm.expansion import StateGraph
+from afjax.hmm.phones import NOISE, SILENCE, word_symbols
+from afjax.hmm.viterbi import Trellis
+
+LOG_SILENCE = LOG_NO_SILENCE = float(np.log(0.5))
+Spelling = Mapping[str, Sequence[tuple[list[int], float]]]
+SPOKEN_NOISE = ((word_symbols([NOISE]), 0.0),)
+
+
+def transcript_graph(transcripts: Sequence[Sequence[str]], spelling: Spelling) -> PhoneGraph:
+    """One part for each transcript. A word that the lexicon lacks is spoken noise."""
+    rows: list[tuple[int, int, int, float]] = []
+    starts, finals, count = [], [], 0
+
+    def optional_silence(state: int) -> int:
+        rows.extend([(state, state + 1, SILENCE, LOG_SILENCE), (state, state + 1, EMPTY, LOG_NO_SILENCE)])
+        return state + 1
+
+    for words in transcripts:
+        starts.append(count)
+        count = optional_silence(count)
+        for word in words:
+            variants = spelling.get(word, SPOKEN_NOISE)
+            before, after = count, count + 1 + sum(len(symbols) - 1 for symbols, _ in variants)
+            for symbols, weight in variants:
+                path = [before, *range(count + 1, count + len(symbols)), after]
+                rows.extend(zip(path, path[1:], symbols, [weight] + [0.0] * len(symbols), strict=False))
+                count += len(symbols) - 1
+            count = optional_silence(after)
+        finals.append(count)
+        count += 1
+    source, target, symbol, weights = np.array(rows).T
+    final = np.full(count, -np.inf, np.float32)
+    final[finals] = 0
+    return PhoneGraph(make_arcs(source, target, symbol, weight=weights), final, np.array(starts))
+
+
+def trellises(graph: StateGraph) -> list[tuple[Trellis, slice]]:
+    """Each part as a table of predecessors, with the range of its nodes in `graph`."""
+    nodes = len(graph.label)
+    arcs = graph.arcs.take(np.argsort(graph.arcs.target, kind="stable"))
+    first = first_rows(arcs.target, nodes)
+    row = 1 + np.arange(len(arcs.target)) - first[arcs.target]
+    previous = np.tile(np.arange(nodes, dtype=np.int32), (row.max() + 1, 1))
+    weight = np.full(previous.shape, -np.inf, np.float32)
+    weight[0] = graph.stay
+    previous[row, arcs.target], weight[row, arcs.target] = arcs.source, arcs.weight
+    bounds = first_rows(graph.part, graph.part[-1] + 1)
+    depths = 1 + np.maximum.reduceat(np.diff(first), bounds[:-1])
+    return [
+        (Trellis(previous[:depth, low:high] - low, weight[:depth, low:high], graph.final[low:high]), slice(low, high))
+        for low, high, depth in zip(bounds.tolist(), bounds[1:].tolist(), depths, strict=False)
+    ]

@@ -1,0 +1,75 @@
+"""Takes nested records apart into JSON and arrays, and puts them together again.
+
+Only classes registered with `saved` are ever built, so reading runs no code from the file.
+"""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+Class = TypeVar("Class", bound=type)
+_CLASSES: dict[str, type] = {}
+
+
+def saved(record: Class, *more: type) -> Class:
+    """Lets dataclasses or named tuples be saved. Their names and their fields' names are then format."""
+    _CLASSES.update({each.__name__: each for each in (record, *more)})
+    return record
+
+
+def flatten(value: Any) -> tuple[Any, dict[str, np.ndarray]]:
+    arrays: dict[str, np.ndarray] = {}
+
+    def describe(item: Any) -> Any:
+        if isinstance(item, np.generic):
+            return item.item()
+        if item is None or isinstance(item, str | int | float):
+            return item
+        if hasattr(item, "__array__"):
+            array = np.asarray(item)
+            if array.size == 0:
+                return {"empty": array.shape, "dtype": array.dtype.name}
+            arrays[name := f"a{len(arrays)}"] = array
+            return {"array": name}
+        if isinstance(item, Mapping):
+            return {"dict": {key: describe(part) for key, part in item.items()}}
+        if type(item) in (tuple, list):
+            return [describe(part) for part in item]
+        if _CLASSES.get(type(item).__name__) is not type(item):
+            raise TypeError(f"a {type(item).__name__} cannot be saved")
+        names = item._fields if isinstance(item, tuple) else [field.name for field in dataclasses.fields(item)]
+        return {"class": type(item).__name__, "fields": {name: describe(getattr(item, name)) for name in names}}
+
+    return describe(value), arrays
+
+
+def unflatten(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    """Lists come back as tuples. A field that the description lacks takes its default."""
+
+    def build(item: Any) -> Any:
+        if isinstance(item, list):
+            return tuple(map(build, item))
+        if not isinstance(item, dict):
+            return item
+        if "array" in item:
+            return np.asarray(arrays[item["array"]])
+        if "empty" in item:
+            return np.zeros(item["empty"], item["dtype"])
+        if "dict" in item:
+            return {key: build(part) for key, part in item["dict"].items()}
+        return _CLASSES[item["class"]](**{name: build(part) for name, part in item["fields"].items()})
+
+    return build(description)
+
+
+def digest(value: Any) -> str:
+    description, arrays = flatten(value)
+    total = hashlib.sha256(json.dumps(description).encode())
+    for array in arrays.values():
+        total.update(f"{array.dtype}{array.shape}".encode())
+        total.update(np.ascontiguousarray(array).data)
+    return total.hexdigest()

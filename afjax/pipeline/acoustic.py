@@ -1,0 +1,140 @@
+"""Stream 0: what the aligner and the search need of an acoustic model, and the model of diagonal mixtures."""
+
+import dataclasses
+import functools
+import weakref
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from afjax.gmm.mixtures import Mixtures, coefficients, score_coefficients
+from afjax.hmm.phones import Phones
+from afjax.hmm.tree import Tree, frame_states
+from afjax.io.trees import saved
+from afjax.pipeline.adaptation import Transforms, apply_transforms, speaker_transforms
+from afjax.pipeline.fitting import Blocks, group_frames, make_blocks
+from afjax.pipeline.running import in_tiles, padded
+from afjax.pipeline.speech import Speech
+from afjax.pipeline.vtln import find_warps
+
+STATES_PER_CALL = 48
+ADAPTATION_STEPS = 2
+
+saved(Mixtures, Phones, Tree)
+
+
+@saved
+class Alignment(NamedTuple):
+    """A unit for every frame of some `Speech`, or -1 throughout an utterance that has none."""
+
+    phones: Phones
+    units: Int[np.ndarray, " frames"]
+
+    def states(self, tree: Tree, speech: Speech) -> Int[np.ndarray, " frames"]:
+        return frame_states(tree, self.phones, self.units, speech.offsets)
+
+
+class Scorer(Protocol):
+    def __call__(
+        self, utterance: int, states: Int[np.ndarray, " chosen"] | None = None
+    ) -> Float[np.ndarray, "frames states"]:
+        """Log-likelihoods of all states, or of those given in ascending order."""
+
+
+class AcousticModel(Protocol):
+    @property
+    def tree(self) -> Tree: ...
+
+    @property
+    def adapts(self) -> bool:
+        """Whether a first pass improves the scores."""
+
+    def scorer(self, speech: Speech, first_pass: Alignment | None = None) -> Scorer: ...
+
+    def describe(self) -> str: ...
+
+
+@saved
+class Banks(NamedTuple):
+    """The states' mixtures. Pauses are few and varied, so they have larger ones."""
+
+    pauses: Mixtures
+    phones: Mixtures
+
+
+def state_blocks(tree: Tree, states: Int[np.ndarray, " frames"]) -> tuple[Blocks, Blocks]:
+    """The frames of each bank."""
+    members = group_frames(states, len(tree.stay))
+    return make_blocks(members[: tree.pause_states]), make_blocks(members[tree.pause_states :])
+
+
+def bank_scorer(
+    speech: Speech, banks: Sequence[Mixtures], features: np.ndarray, transforms: Transforms | None = None
+) -> Scorer:
+    pauses, phones = (coefficients(bank) for bank in banks)
+    phone_rows = np.asarray(phones)
+    features = apply_transforms(speech, features, transforms)
+    jacobians = None if transforms is None else np.linalg.slogdet(transforms[:, :, :-1])[1]
+
+    def scorer(utterance: int, states: np.ndarray | None = None) -> np.ndarray:
+        frames = features[speech.span(utterance)]
+        groups = [pauses, phones]
+        if states is not None:
+            wanted = states[states >= len(pauses)] - len(pauses)
+            calls = padded(wanted, -(-len(wanted) // STATES_PER_CALL) * STATES_PER_CALL)
+            groups = [pauses, *phone_rows[calls.reshape(-1, STATES_PER_CALL)]]
+        parts = [in_tiles(functools.partial(score_coefficients, rows), frames) for rows in groups]
+        if states is not None:
+            parts[0] = parts[0][:, states[states < len(pauses)]]
+        scores = np.concatenate(parts, axis=1)[:, : None if states is None else len(states)]
+        return scores if jacobians is None else scores + jacobians[speech.speakers[utterance]]
+
+    return scorer
+
+
+_warped: weakref.WeakKeyDictionary[Speech, tuple[bytes, np.ndarray]] = weakref.WeakKeyDictionary()
+
+
+def model_cepstra(speech: Speech, warp_model: Mixtures | None) -> Float[np.ndarray, "frames 13"]:
+    """The cepstra under each speaker's likeliest warp. They are kept, since every pass asks again."""
+    if warp_model is None:
+        return speech.cepstra
+    key = np.asarray(warp_model.means).tobytes()
+    if speech not in _warped or _warped[speech][0] != key:
+        _warped[speech] = key, speech.warped_cepstra(find_warps(speech, warp_model))
+    return _warped[speech][1]
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class MixtureModel:
+    tree: Tree
+    warp_model: Mixtures | None
+    projection: Float[np.ndarray, "spliced dims"]  # deltas, or LDA and MLLT
+    banks: Banks
+    adapted_banks: Banks | None = None  # for features after each speaker's transform
+
+    @property
+    def adapts(self) -> bool:
+        return self.adapted_banks is not None
+
+    def features(self, speech: Speech) -> Float[np.ndarray, "frames dims"]:
+        return speech.project(model_cepstra(speech, self.warp_model), self.projection)
+
+    def scorer(self, speech: Speech, first_pass: Alignment | None = None) -> Scorer:
+        features = self.features(speech)
+        if first_pass is None or self.adapted_banks is None:
+            return bank_scorer(speech, self.banks, features)
+        _, blocks = state_blocks(self.tree, first_pass.states(self.tree, speech))
+        transforms = None
+        for _ in range(ADAPTATION_STEPS):
+            transforms = speaker_transforms(speech, features, self.adapted_banks.phones, [blocks], transforms)
+        return bank_scorer(speech, self.adapted_banks, features, transforms)
+
+    def describe(self) -> str:
+        gaussians = sum(int(np.isfinite(bank.log_weights).sum()) for bank in self.adapted_banks or self.banks)
+        extras = ["VTLN"] * (self.warp_model is not None) + ["fMLLR"] * self.adapts
+        sizes = f"{len(self.tree.stay)} states, {gaussians} Gaussians, {self.projection.shape[1]} dimensions"
+        return ", ".join([sizes, *extras])

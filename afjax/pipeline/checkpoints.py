@@ -1,0 +1,79 @@
+"""Saves each step of a training run, so that a run that is started again redoes only what is missing."""
+
+import json
+import os
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from afjax.io.trees import digest, flatten, saved, unflatten
+from afjax.lm.ngram import Grams, Ngram
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+from afjax.pipeline import config
+
+Result = TypeVar("Result")
+
+saved(Lexicon, Pronunciation, Ngram, Grams)
+saved(config.Config, config.AcousticConfig, config.DetectorConfig, config.NetworkConfig, config.WeightConfig, config.SearchConfig)
+
+
+class Checkpoints:
+    """A step's file is named by a hash of its settings and of all that came before it.
+
+    Steps nest; the inner ones are deleted when the outer one is saved. With no folder, nothing is saved.
+    """
+
+    def __init__(self, folder: Path | None = None, key: str = "") -> None:
+        self.folder, self.key = folder, key
+        self.used: list[Path] = []
+
+    def depend_on(self, *inputs: Any) -> None:
+        if self.folder is not None:
+            self.key = digest((self.key, inputs))
+
+    def branch(self, *inputs: Any) -> "Checkpoints":
+        """A chain of its own, which depends on `inputs` alone and which later steps here do not follow."""
+        branch = Checkpoints(self.folder)
+        branch.used = self.used
+        branch.depend_on(*inputs)
+        return branch
+
+    def step(self, name: str, compute: Callable[[], Result], *settings: Any) -> Result:
+        if self.folder is None:
+            return compute()
+        self.depend_on(name, *settings)
+        key, path, outer = self.key, self.folder / f"{name}-{self.key[:20]}.npz", len(self.used)
+        try:
+            result = _read(path)
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            result = compute()
+            _write(path, result)
+        for inner in self.used[outer:]:
+            inner.unlink(missing_ok=True)
+        self.used[outer:], self.key = [path], key
+        return result
+
+    def remove_unused(self) -> None:
+        """Deletes what runs with other data or settings left."""
+        for path in self.folder.glob("*-" + "?" * 20 + ".*") if self.folder else ():
+            if path not in self.used and path.suffix in (".npz", ".part"):
+                path.unlink()
+
+
+def _read(path: Path) -> Any:
+    with np.load(path, allow_pickle=False) as arrays:
+        return unflatten(json.loads(arrays["description"].tobytes()), arrays)
+
+
+def _write(path: Path, value: Any) -> None:
+    description, arrays = flatten(value)
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path.with_suffix(".part"), "wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+        file.flush()
+        os.fsync(file.fileno())
+    path.with_suffix(".part").replace(path)

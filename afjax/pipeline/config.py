@@ -1,0 +1,136 @@
+"""Every setting, with its default. A size of 0 follows from the amount of speech."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from afjax.errors import InputError
+
+STAGES = ("mono", "tri", "lda", "sat")
+
+
+@dataclasses.dataclass(frozen=True)
+class AcousticConfig:
+    """Stream 0."""
+
+    stage: str = "sat"
+    vtln: bool = True
+    mllt: bool = True
+    dimensions: int = 40  # after LDA
+    states: int = 0
+    gaussians: int = 0  # of the last stage, pauses apart
+    monophone_rounds: int = 0
+    rounds: int = 2  # of alignment and re-estimation, in each later stage
+
+
+@dataclasses.dataclass(frozen=True)
+class DetectorConfig:
+    """Mixture detectors, and the features that all kinds of detector look for."""
+
+    kinds: tuple[str, ...] = ("neural",)  # any of "mixture" and "neural"
+    feature_set: str = "all"  # "stueker", "metze" or "all"
+    features: tuple[str, ...] = ()  # a choice from the set, or definitions such as "STOPS={p t k}"
+    gaussians: int = 0  # in a mixture
+    dimensions: int = 32
+    iterations: int = 6
+    max_frames: int = 20_000  # for one mixture
+    transform: bool = True  # fMLLR of their own
+    prior_adaptation: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class NetworkConfig:
+    """Neural detectors."""
+
+    heads: tuple[str, ...] = ("features", "phones", "states")
+    width: int = 0
+    layers: int = 6
+    dropout: float = 0.1
+    epochs: int = 0
+    learning_rate: float = 3e-3
+    augment: bool = True
+    encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
+
+
+@dataclasses.dataclass(frozen=True)
+class WeightConfig:
+    """Minimum word error training."""
+
+    rounds: int = 3  # of decoding `dev` and learning from the merged lists
+    hypotheses: int = 150
+    eta: float = 3.0
+    fixed: float = 0.0  # if set, every stream has this weight, and only the scale and penalty are learned
+    by_class: bool = False
+    asynchrony: bool = False
+    by_speaker: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class SearchConfig:
+    beam: float = 14.0
+    capacity: int = 16384  # arcs a frame
+    lattice_beam: float = 7.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Config:
+    acoustic: AcousticConfig = AcousticConfig()
+    streams: bool = True
+    detectors: DetectorConfig = DetectorConfig()
+    network: NetworkConfig = NetworkConfig()
+    weights: WeightConfig = WeightConfig()
+    search: SearchConfig = SearchConfig()
+    seed: int = 0
+
+
+CHOICES = {
+    "acoustic.stage": STAGES,
+    "detectors.kinds": ("mixture", "neural"),
+    "detectors.feature_set": ("stueker", "metze", "all"),
+    "network.heads": ("features", "phones", "states"),
+}
+POSITIVE = {
+    "acoustic.dimensions",
+    "detectors.dimensions",
+    "detectors.max_frames",
+    "network.layers",
+    "weights.hypotheses",
+    "weights.eta",
+    "search.beam",
+    "search.capacity",
+}
+MOST = {"search.capacity": 65536, "acoustic.dimensions": 117, "detectors.dimensions": 117, "network.dropout": 0.9}
+
+
+def _convert(name: str, default: Any, value: Any) -> Any:
+    if isinstance(default, tuple):
+        items = [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+        return tuple(_convert(name, 0 if name.endswith("layers") else "", item) for item in items)
+    try:
+        if isinstance(default, bool):
+            return {"true": True, "1": True, "false": False, "0": False}[str(value).lower()]
+        value = type(default)(str(value))
+    except (KeyError, ValueError):
+        raise InputError(f"the setting {name} takes a value like {default!r}, not {value!r}") from None
+    if name in CHOICES and value not in CHOICES[name]:
+        raise InputError(f"the setting {name} cannot be {value!r}", remedy=f"Use {', '.join(CHOICES[name])}.")
+    if not isinstance(value, str) and not (0 < value <= MOST.get(name, value) or value == 0 and name not in POSITIVE):
+        raise InputError(f"the setting {name} is out of range at {value}")
+    return value
+
+
+def override(config: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
+    """Applies changes that are nested (`{"search": {"beam": 9}}`) or dotted (`{"search.beam": "9"}`)."""
+    known = [field.name for field in dataclasses.fields(config)]
+    for key, value in changes.items():
+        name, _, rest = key.partition(".")
+        current = getattr(config, name, None)
+        is_section = dataclasses.is_dataclass(current)
+        if name not in known or is_section != bool(rest or isinstance(value, Mapping)):
+            raise InputError(f"there is no setting {prefix}{key}", remedy=f"Here are {', '.join(known)}.")
+        if is_section:
+            value = override(current, {rest: value} if rest else value, f"{prefix}{name}.")
+        else:
+            value = _convert(prefix + name, current, value)
+        config = dataclasses.replace(config, **{name: value})
+    return config

@@ -1,0 +1,49 @@
+"""A trained recogniser."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from afjax.errors import InputError
+from afjax.hmm.phones import Phones
+from afjax.io.trees import saved
+from afjax.lm.ngram import Ngram
+from afjax.phonetics.lexicon import Lexicon
+from afjax.pipeline.acoustic import AcousticModel
+from afjax.pipeline.config import Config
+from afjax.pipeline.streams import Stream
+from afjax.streams.combination import Weights
+
+saved(Weights)
+BASE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(1 / 13), np.float32(0))
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class Language:
+    name: str
+    lexicon: Lexicon
+    lm: Ngram
+    phones: Phones
+    base_weights: Weights = BASE_WEIGHTS  # tuned for stream 0 alone
+    weights: Weights | None = None  # for stream 0 and the model's streams; None where no stream helps
+    tuning: dict[str, Any] = dataclasses.field(default_factory=dict)  # what was measured on dev
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class Model:
+    acoustic: AcousticModel
+    languages: tuple[Language, ...]
+    streams: tuple[Stream, ...] = ()
+    config: Config = Config()
+    source_rate: int = 16000  # of the training audio
+
+    def language(self, name: str | None = None) -> Language:
+        for language in self.languages:
+            if language.name == name or name is None and len(self.languages) == 1:
+                return language
+        cause = "the model has several languages" if name is None else f"the model has no language {name!r}"
+        names = ", ".join(language.name for language in self.languages)
+        raise InputError(cause, remedy=f"Give --language (one of {names}), or a new --lexicon.")

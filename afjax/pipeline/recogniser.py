@@ -1,0 +1,87 @@
+"""A model bound to one language's graph: the passes of decoding."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from jaxtyping import Int
+
+from afjax.hmm.phones import BEGINS_WORD, SILENCE, phone_starts, unit_phone, unit_place
+from afjax.hmm.tree import Labels, make_labels
+from afjax.pipeline.acoustic import Alignment
+from afjax.pipeline.evidence import BoundStream, Evidence
+from afjax.pipeline.model import Language, Model
+from afjax.pipeline.searching import Found, search_all
+from afjax.pipeline.speech import Speech
+from afjax.search.graph import Graph, build_graph
+from afjax.streams.combination import Weights
+
+FIRST_PASS_BEAM = 0.75  # of the second's; adaptation needs only roughly the right sounds
+FIRST_PASS_CAPACITY = 0.25
+Result = TypeVar("Result")
+
+
+def phone_spans(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, "phones 2"]:
+    """The first frame of each phone that is not silence, and the frame after its last."""
+    starts = np.flatnonzero(phone_starts(units))
+    return np.stack([starts, np.append(starts[1:], len(units))], axis=1)[unit_phone(units[starts]) != SILENCE]
+
+
+def word_spans(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, "words 2"]:
+    """The same for each word. A partial path may end within its last one."""
+    spans = phone_spans(units)
+    begins = unit_place(units[spans[:, 0]]) & BEGINS_WORD > 0
+    return np.stack([spans[begins, 0], spans[np.roll(begins, -1), 1]], axis=1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Recogniser:
+    model: Model
+    language: Language
+
+    @functools.cached_property
+    def labels(self) -> Labels:
+        return make_labels(self.model.acoustic.tree, self.language.phones)
+
+    @functools.cached_property
+    def graph(self) -> Graph:
+        return build_graph(self.model.acoustic.tree, self.labels, self.language.lexicon, self.language.lm)
+
+    def word_numbers(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " words"]:
+        words = np.asarray(self.graph.word)[arcs]
+        return words[words >= 0]
+
+    def words(self, arcs: Int[np.ndarray, " frames"]) -> tuple[str, ...]:
+        return tuple(self.language.lm.vocabulary[number] for number in self.word_numbers(arcs))
+
+    def units(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
+        return np.asarray(self.graph.unit)[np.asarray(self.graph.target)[arcs]]
+
+    def search(
+        self, speech: Speech, evidence: Evidence, weights: Weights, finish: Callable[[int, Found], Result], lattices: bool = False
+    ) -> list[Result]:
+        scores = functools.partial(evidence.scores, weights=weights)
+        penalty = float(np.asarray(weights.penalty))
+        return search_all(self.graph, speech.lengths, scores, penalty, self.model.config.search, finish, lattices)
+
+    def first_pass(self, speech: Speech) -> Alignment:
+        """A quick decode by stream 0 without adaptation."""
+        config, weights = self.model.config.search, self.language.base_weights
+        capacity = max(round(FIRST_PASS_CAPACITY * config.capacity), min(config.capacity, 1024))
+        config = dataclasses.replace(config, beam=FIRST_PASS_BEAM * config.beam, capacity=capacity)
+        scores = functools.partial(Evidence(self.labels, self.model.acoustic.scorer(speech)).scores, weights=weights)
+        penalty = float(np.asarray(weights.penalty))
+        units = search_all(self.graph, speech.lengths, scores, penalty, config, lambda _, found: self.units(found.arcs), description="First pass")
+        return Alignment(self.language.phones, np.concatenate(units))
+
+    def evidence(self, speech: Speech, first_pass: Alignment | None, keep: bool = False) -> Evidence:
+        """The scores of stream 0 and of all the model's streams, adapted where there is a first pass."""
+        streams = [BoundStream(stream.scorer(speech, first_pass), stream.values(self.labels)) for stream in self.model.streams]
+        return Evidence(self.labels, self.model.acoustic.scorer(speech, first_pass), streams, keep)
+
+    def adapted_evidence(self, speech: Speech, keep: bool = False) -> Evidence:
+        """Makes a first pass if stream 0, or any stream with a true attribute `adapts`, can use one."""
+        wanted = any(getattr(part, "adapts", False) for part in (self.model.acoustic, *self.model.streams))
+        return self.evidence(speech, self.first_pass(speech) if wanted else None, keep)

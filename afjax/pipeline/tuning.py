@@ -1,0 +1,93 @@
+"""Learns weights on held-out speech: decode, merge the lists, minimise the expected errors, and again."""
+
+import logging
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from afjax.io.trees import saved
+from afjax.pipeline.config import WeightConfig
+from afjax.pipeline.evidence import Evidence
+from afjax.pipeline.lists import Hypothesis, Lister, stack_lists
+from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.speech import Speech
+from afjax.pipeline.streams import STATE_CLASSES
+from afjax.scoring.errors import edit_distance
+from afjax.streams.combination import Weights
+from afjax.streams.mwe import NBest, cross_validate, learn_weights
+
+SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
+FOLDS = 3
+ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
+STREAM_MASS = 0.5  # of all streams together, at the start
+
+logger = logging.getLogger(__name__)
+
+
+@saved
+class Tuned(NamedTuple):
+    weights: Weights
+    wer: float  # on the speech that the weights were tuned on
+    record: dict[str, Any]
+
+
+def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) -> Weights:
+    """The streams' mass is spread evenly over their groups, and within each. Stream 0 keeps most of its pull."""
+    count = len(groups) - 1
+    if config.fixed:
+        streams = np.where(groups == 0, max(1 - config.fixed * count, 0), config.fixed)
+    else:
+        streams = np.where(groups == 0, 1 - STREAM_MASS, STREAM_MASS / max(groups.max(), 1) / np.bincount(groups)[groups])
+    return Weights(
+        (streams / streams.sum()).astype(np.float32),
+        np.float32(np.asarray(base.scale) * (1.4 if count and not config.fixed else 1)),
+        base.penalty,
+        np.zeros((len(STATE_CLASSES), count + 1), np.float32) if config.by_class and count else None,
+        np.zeros(count, np.float32) if config.asynchrony and count else None,
+    )
+
+
+def learn(start: Weights, nbest: NBest, groups: np.ndarray, speakers: np.ndarray, config: WeightConfig) -> tuple[Weights, dict[str, Any]]:
+    """Learns the broad weights, then as much detail as cross-validation bears out."""
+    count = int(groups.max()) + 1
+    nbest = jax.device_put(nbest)
+    weights, curve = learn_weights(start, nbest, groups, count, np.float32(np.inf), config.eta, anchor=ANCHOR, fixed=config.fixed > 0)
+    record: dict[str, Any] = {"curve": 100 * np.asarray(curve)}
+    if not config.fixed and (len(groups) > count or start.by_class is not None or start.asynchrony is not None):
+        folds = (speakers if speakers.max() + 1 >= 2 * FOLDS else np.arange(len(speakers))) % FOLDS
+        held_out = np.asarray(cross_validate(weights, nbest, groups, count, SHRINKAGES, folds, FOLDS, config.eta))
+        shrinkage = SHRINKAGES[held_out.argmin()]
+        record["cross_validation"] = dict(zip(map(str, SHRINKAGES.tolist()), (100 * held_out).tolist(), strict=True))
+        if np.isfinite(shrinkage):
+            weights, _ = learn_weights(weights, nbest, groups, count, shrinkage, config.eta, anchor=ANCHOR, fixed=False)
+    return jax.device_get(weights), record
+
+
+def tune(recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig) -> Tuned:
+    """Each round decodes with the latest weights, since weights drift to where older lists are blind.
+
+    The last weights are decoded too, and kept unless earlier ones were clearly better.
+    """
+    references = [utterance.words or () for utterance in speech.utterances]
+    words = max(sum(map(len, references)), 1)
+    merged: list[dict[tuple[str, ...], Hypothesis]] = [{} for _ in references]
+    weights, tried, record = start, [], {}  # type: ignore[var-annotated]
+    for number in range(config.rounds + 1):
+        if is_last := number == config.rounds:
+            best = recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
+        else:
+            lists = recogniser.search(speech, evidence, weights, Lister(recogniser, evidence, weights), lattices=True)
+            best = [own[0].words for own in lists]
+        tried.append((sum(map(edit_distance, references, best)), weights))
+        logger.debug("round %d: %.2f%% with %s", number, 100 * tried[-1][0] / words, weights)
+        if not is_last:
+            for known, own in zip(merged, lists, strict=True):
+                known.update({hypothesis.words: hypothesis for hypothesis in own})
+            nbest = stack_lists([list(known.values()) for known in merged], references, config.rounds * config.hypotheses)
+            weights, record = learn(start, nbest, evidence.groups, speech.speakers, config)
+            record["oracle"] = float(100 * np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1).sum() / words)
+    fewest = min(errors for errors, _ in tried)
+    errors, weights = next(item for item in reversed(tried) if item[0] <= fewest + np.sqrt(fewest) / 2)
+    record["rounds"] = [100 * errors / words for errors, _ in tried]
+    return Tuned(weights, 100 * errors / words, record)

@@ -1,0 +1,178 @@
+"""Time-synchronous beam search.
+
+Each frame, the arcs that leave the surviving tokens are laid into a queue, one *slot* each, by a prefix sum.
+The best slot to reach a node is its *winner*, and the token of the next frame. Utterances lie end to end:
+at an utterance's last frame every path takes its final weight and meets the others at the start node.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
+
+from afjax.search.graph import Graph
+from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, pad_to, prefix_sum, take, within_budget
+
+DEFAULT_CAPACITY = 16384
+_VACANT = 0xFFFFFFFF
+_FLOOR = -1e9  # keeps one path alive, and NaN away, on a frame where every score is -inf
+
+
+class BestPath(NamedTuple):
+    """Frames past the last utterance have arc, label and word -1."""
+
+    arcs: Int[Array, " frames"]
+    labels: Int[Array, " frames"]
+    words: Int[Array, " frames"]  # -1, but at one frame for each word
+    score: Float[Array, "*utterances"]
+    complete: Bool[Array, "*utterances"]  # False where no final node was alive: the path is the best partial one
+
+
+class Trace(NamedTuple):
+    """Every arc that the search tried."""
+
+    arc: Int[Array, "frames slots"]
+    links: UInt32[Array, "frames slots"]  # the slot it left in the frame before, and above that its winner
+    behind: Float[Array, "frames slots"]  # how far it lies below its winner; inf if it was pruned
+    filled: Int[Array, " frames"]
+    best: Int[Array, " frames"]  # the best slot
+    gain: Float[Array, " frames"]  # what the frame added to the best score
+    complete: Bool[Array, " frames"]
+
+
+class _Tokens(NamedTuple):
+    start: Int[Array, " slots"]  # where its arcs begin in the next queue
+    shift: Int[Array, " slots"]  # arc = slot + shift
+    score: Float[Array, " slots"]  # relative to the best
+    history: UInt32[Array, " slots"]  # a hash of its words
+    needed: Int[Array, ""]  # slots in the next queue
+    filled: Int[Array, ""]  # slots in this one
+
+
+def _recombine(table: Array, node: Array, rank: Array) -> tuple[Array, Array]:
+    """Each slot's winner. Rank and slot share one key, so a single scatter finds it and breaks ties."""
+    key = rank.astype(jnp.uint32) << SLOT_BITS | jnp.arange(len(node), dtype=jnp.uint32)
+    options = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+    table = table.at[node].set(jnp.uint32(_VACANT), **options).at[node].min(key, **options)
+    return table, (take(table, node) & (MAX_CAPACITY - 1)).astype(jnp.int32)
+
+
+def run_search(
+    graph: Graph,
+    scores: Float[Array, "frames labels"],
+    lengths: Int[Array, " utterances"],
+    beam: ArrayLike,
+    penalty: ArrayLike,
+    timing_beam: ArrayLike,
+    capacity: int,
+) -> Trace:
+    """The forward pass that `beam_search` and `lattice_search` share."""
+    if not 0 < capacity <= MAX_CAPACITY:
+        raise ValueError(f"capacity must be between 1 and {MAX_CAPACITY}, not {capacity}")
+    first_arc, target, label, word, weight, final, _ = map(jnp.asarray, graph)
+    capacity = min(capacity, len(target))
+
+    def step(size: int, tokens: _Tokens, table: Array, frame: Array, is_last: Array) -> tuple:
+        slot = jnp.arange(size)
+        marks = jnp.zeros(size, jnp.int32).at[tokens.start[:size]].add(1, mode="drop", wrap_negative_indices=False)
+        source = prefix_sum(marks) - 1
+        valid = slot < tokens.needed
+        arc = jnp.where(valid, slot + take(tokens.shift, source), 0)
+        spoken, node = take(word, arc), take(target, arc)
+        gain = take(weight, arc) + take(frame, take(label, arc)) + jnp.where(spoken >= 0, penalty, 0)
+        score = jnp.where(valid, take(tokens.score, source) + jnp.maximum(gain, _FLOOR), -jnp.inf)
+
+        def finish() -> tuple[Array, Array, Array]:
+            ended = score + take(final, node)
+            complete = jnp.isfinite(ended).any()
+            return jnp.where(complete, ended, score), jnp.zeros_like(node), complete
+
+        score, node, complete = jax.lax.cond(is_last, finish, lambda: (score, node, jnp.array(False)))
+        top = score.max()
+        cost = jnp.where(score > -jnp.inf, top - score, jnp.inf)
+        alive = (cost <= beam) & (cost < jnp.inf)
+        span = jnp.where(alive, cost, 1e-6).max() + 1e-6
+        rank = jnp.where(alive, jnp.ceil(cost / span * (MAX_CAPACITY - 3)), MAX_CAPACITY - 1)
+        table, winner = _recombine(table, node, rank)
+        best = jnp.where(cost == 0, slot, size - 1).min()
+
+        first = take(first_arc, node)
+        degree = jnp.where(alive & (winner == slot), take(first_arc, node + 1) - first, 0)
+        degree = jnp.where(within_budget(cost, span, degree, slot == best, capacity), degree, 0)
+        end = prefix_sum(degree)
+        history = take(tokens.history, source)
+        history = jnp.where(spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * jnp.uint32(2654435761), history)
+        survivors = _Tokens(
+            pad_to(end - degree, capacity, capacity),
+            pad_to(first - end + degree, capacity),
+            pad_to(-cost, capacity),
+            pad_to(history, capacity),
+            jnp.minimum(end[-1], capacity),
+            tokens.needed,
+        )
+        behind = jnp.maximum(cost - take(cost, winner), 0)
+        retimes = (history == take(history, winner)) & (winner != slot) & (behind >= timing_beam)
+        links = winner.astype(jnp.uint32) << SLOT_BITS | source.astype(jnp.uint32)
+        behind = pad_to(jnp.where(alive & ~retimes, behind, jnp.inf), capacity, jnp.inf)
+        trace = Trace(pad_to(arc, capacity), pad_to(links, capacity), behind, tokens.needed, best, top, complete)
+        return (survivors, table), trace
+
+    def advance(state: tuple[_Tokens, Array], frame: tuple[Array, Array, Array]) -> tuple:
+        tokens, table = state
+        score, is_last, is_real = frame
+        tokens = tokens._replace(needed=jnp.where(is_real, tokens.needed, 0))
+        return at_size(step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, table, score, is_last)
+
+    zeros = jnp.zeros(capacity, jnp.int32)
+    tokens = _Tokens(
+        jnp.where(jnp.arange(capacity) == 0, 0, capacity),
+        zeros,
+        zeros.astype(jnp.float32),
+        zeros.astype(jnp.uint32),
+        jnp.minimum(first_arc[1], capacity),
+        jnp.int32(1),
+    )
+    frames = (scores, last_frames(lengths, len(scores)), jnp.arange(len(scores)) < lengths.sum())
+    return jax.lax.scan(advance, (tokens, jnp.zeros(len(final), jnp.uint32)), frames)[1]
+
+
+def last_frames(lengths: Int[Array, " utterances"], frames: int) -> Bool[Array, " frames"]:
+    return (jnp.arange(1, frames + 1)[:, None] == jnp.cumsum(lengths)).any(axis=1)
+
+
+def trace_back(graph: Graph, trace: Trace, lengths: Int[Array, "*utterances"]) -> tuple[BestPath, Array]:
+    """The best path of each utterance, and its slot at each frame."""
+    frame, ends = jnp.arange(len(trace.best)), jnp.cumsum(lengths.ravel())
+
+    def step(slot: Array, t: Array) -> tuple[Array, Array]:
+        slot = jnp.where(t == ends[-1] - 1, trace.best[t], slot)
+        return (trace.links[t, slot] & (MAX_CAPACITY - 1)).astype(jnp.int32), slot
+
+    slots = jax.lax.scan(step, jnp.int32(0), frame, reverse=True)[1]
+    arcs, is_real = trace.arc[frame, slots], frame < ends[-1]
+    utterance = jnp.sum(frame[:, None] >= ends, axis=1)
+    score = jax.ops.segment_sum(trace.gain, utterance, len(ends)).reshape(lengths.shape)
+    complete = (trace.complete[ends - 1] & (lengths.ravel() > 0)).reshape(lengths.shape)
+    along = (arcs, jnp.asarray(graph.label)[arcs], jnp.asarray(graph.word)[arcs])
+    return BestPath._make([*(jnp.where(is_real, values, -1) for values in along), score, complete]), slots
+
+
+def beam_search(
+    graph: Graph,
+    scores: Float[Array, "frames labels"],
+    lengths: Int[ArrayLike, "*utterances"],
+    beam: ArrayLike,
+    penalty: ArrayLike = 0.0,
+    *,
+    capacity: int = DEFAULT_CAPACITY,
+) -> BestPath:
+    """The path that maximises Σ_t (scores[t, label] + arc weight) + penalty · words + final weight.
+
+    `lengths` is one utterance's frame count, or those of a batch laid end to end in `scores`. Paths that fall
+    more than `beam` below the best are dropped, and so are the worst where their arcs exceed `capacity`.
+    Everything but `capacity` is traced.
+    """
+    lengths = jnp.asarray(lengths)
+    trace = run_search(graph, scores, lengths.ravel(), beam, penalty, 0.0, capacity)
+    return trace_back(graph, trace, lengths)[0]

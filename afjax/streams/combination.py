@@ -1,0 +1,70 @@
+"""The log-linear combination of streams (Metze 2.2, Stüker 3.1)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from afjax.gmm.mixtures import HIGHEST
+
+SHIFT_FRAMES = 3  # what an asynchrony of 1 stands for
+
+
+class Weights(NamedTuple):
+    """Everything that minimum word error training learns."""
+
+    streams: Float[ArrayLike, " 1+streams"]  # stream 0 first; they sum to one
+    scale: Float[ArrayLike, ""] = 1 / 13  # κ, the inverse of the language-model weight
+    penalty: Float[ArrayLike, ""] = 0.0  # ρ, added for each word
+    by_class: Float[ArrayLike, "classes 1+streams"] | None = None  # log factors on `streams`
+    asynchrony: Float[ArrayLike, " streams"] | None = None  # above 0, a feature is heard after its phone
+
+
+def scaled_weights(weights: Weights) -> Float[Array, "classes 1+streams"]:
+    """κ · w for each class of state; one row where classes don't differ."""
+    factors = 1.0 if weights.by_class is None else jnp.exp(weights.by_class)
+    return weights.scale * jnp.asarray(weights.streams)[None] * factors
+
+
+def time_slopes(log_likelihoods: Float[Array, "frames *rest"]) -> Float[Array, "frames *rest"]:
+    """What a shift in time adds to the scores, to first order. Asynchrony is thus linear, like a weight."""
+    frames = jnp.arange(len(log_likelihoods))
+    later, earlier = (jnp.take(log_likelihoods, frames + shift, axis=0, mode="clip") for shift in (SHIFT_FRAMES, -SHIFT_FRAMES))
+    return (later - earlier) / 2
+
+
+def stream_scores(
+    weights: Float[Array, "*#labels streams"],
+    log_likelihoods: Float[Array, "frames streams values"],
+    values: Int[ArrayLike, "labels streams"],
+) -> Float[Array, "frames labels"]:
+    """Σ_f w_f · log p(x_t | f, value_f(label)), as one matrix product."""
+    frames, streams, count = log_likelihoods.shape
+    if streams == 1:  # which may have thousands of values
+        return weights[..., 0] * log_likelihoods[:, 0, jnp.asarray(values)[:, 0]]
+    selection = (jax.nn.one_hot(values, count) * weights[..., None]).reshape(-1, streams * count)
+    return jnp.matmul(log_likelihoods.reshape(frames, -1), selection.T, precision=HIGHEST)
+
+
+def combine(
+    weights: Weights,
+    base: Float[Array, "frames labels"],
+    log_likelihoods: Float[Array, "frames streams values"] | tuple[Array, ...],
+    values: Int[ArrayLike, "labels streams"] | tuple[ArrayLike, ...],
+    classes: Int[ArrayLike, " labels"] | None = None,
+) -> Float[Array, "frames labels"]:
+    """κ · (w_0 · log p(x_t | s) + Σ_f w_f · log p(x_t | f, value_f(s))), the scores that the search takes.
+
+    Groups of streams with different numbers of values come as tuples, in the order of the weights.
+    """
+    groups = zip(log_likelihoods, values, strict=True) if isinstance(values, tuple) else [(log_likelihoods, values)]
+    scaled = scaled_weights(weights)[0 if weights.by_class is None else classes]
+    scores, first = scaled[..., 0] * base, 1
+    for group, group_values in groups:
+        group = jnp.asarray(group)
+        end = first + group.shape[1]
+        if weights.asynchrony is not None:
+            group = group + jnp.asarray(weights.asynchrony)[first - 1 : end - 1, None] * time_slopes(group)
+        scores, first = scores + stream_scores(scaled[..., first:end], group, group_values), end
+    return scores

@@ -1,0 +1,135 @@
+"""Minimum word error training of the stream weights (Stüker 3.2.2)."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from afjax.gmm.mixtures import HIGHEST
+from afjax.streams.combination import Weights, scaled_weights
+
+STEPS = 120
+FIRST_ETA = 0.3  # of the final one: a smooth loss first finds the valley
+
+
+class NBest(NamedTuple):
+    """With its alignment fixed, a hypothesis is one summed log-likelihood for each stream and class of state."""
+
+    streams: Float[ArrayLike, "utterances hypotheses classes 1+streams"]
+    graph: Float[ArrayLike, "utterances hypotheses"]  # -inf pads a list
+    words: Float[ArrayLike, "utterances hypotheses"]
+    errors: Float[ArrayLike, "utterances hypotheses"]
+    reference_words: Float[ArrayLike, " utterances"]
+    slopes: Float[ArrayLike, "utterances hypotheses classes streams"] | None = None  # sums of `time_slopes`
+
+
+def hypothesis_scores(weights: Weights, nbest: NBest) -> Float[Array, "utterances hypotheses"]:
+    """κ · Σ_f w_f · φ_f + graph score + ρ · words."""
+
+    def weighted(sums: ArrayLike, factors: Array) -> Array:
+        factors = jnp.broadcast_to(factors, jnp.shape(sums)[2:]).ravel()
+        return jnp.matmul(jnp.reshape(sums, (*jnp.shape(sums)[:2], -1)), factors, precision=HIGHEST)
+
+    scaled = scaled_weights(weights)
+    scores = weighted(nbest.streams, scaled) + nbest.graph + jnp.asarray(nbest.words) * weights.penalty
+    if weights.asynchrony is not None and nbest.slopes is not None:
+        scores += weighted(nbest.slopes, scaled[:, 1:] * weights.asynchrony)
+    return scores
+
+
+def utterance_errors(weights: Weights, nbest: NBest, eta: ArrayLike) -> Float[Array, " utterances"]:
+    scores = hypothesis_scores(weights, nbest)
+    posteriors = jax.nn.softmax(eta * jnp.nan_to_num(scores, neginf=-1e30), axis=1)
+    return jnp.sum(posteriors * nbest.errors, axis=1)
+
+
+def expected_word_errors(weights: Weights, nbest: NBest, eta: ArrayLike = 3.0) -> Float[Array, ""]:
+    """Σ_n Σ_k errors(k, n) · softmax_k(η · score(k, n)) / Σ_n reference words."""
+    return utterance_errors(weights, nbest, eta).sum() / jnp.sum(nbest.reference_words)
+
+
+class _Free(NamedTuple):
+    """A few broad parameters, which the data can always settle, and many details, which are shrunk."""
+
+    mass: Float[Array, " groups"]
+    log_scale: Float[Array, ""]
+    penalty: Float[Array, ""]
+    share: Float[Array, " 1+streams"]  # the relative change of each stream within its group
+    by_class: Array | None
+    asynchrony: Array | None
+
+
+@functools.partial(jax.jit, static_argnames=("group_count", "steps"))
+def learn_weights(
+    start: Weights,
+    nbest: NBest,
+    groups: Int[ArrayLike, " 1+streams"],
+    group_count: int,
+    shrinkage: ArrayLike = jnp.inf,
+    eta: ArrayLike = 3.0,
+    counted: Float[ArrayLike, "*#utterances"] = 1.0,
+    anchor: ArrayLike = 0.0,
+    fixed: ArrayLike = False,
+    steps: int = STEPS,
+) -> tuple[Weights, Float[Array, " steps"]]:
+    """Weights with fewer expected errors on the `counted` utterances, and the expected error rate by step.
+
+    Each group's total weight, the scale and the penalty are learned freely, or held to `start` by `anchor`;
+    with `fixed`, the weights stay. The shares within a group, and the weights by class and the asynchrony
+    where `start` has them, pay `shrinkage` word errors for each unit of squared distance from `start`.
+    """
+    groups = jnp.asarray(groups)
+    mass = jax.ops.segment_sum(jnp.asarray(start.streams), groups, group_count)
+    sizes = jax.ops.segment_sum(jnp.ones(len(groups)), groups, group_count)
+    within = jnp.where(mass[groups] > 0, start.streams / jnp.maximum(mass[groups], 1e-12), 1 / sizes[groups])
+    detail = jnp.isfinite(shrinkage) & ~jnp.asarray(fixed)
+    zeros = jax.tree.map(jnp.zeros_like, (within, start.by_class, start.asynchrony))
+    first = _Free(mass, jnp.log(start.scale), jnp.asarray(start.penalty, jnp.float32), *zeros)
+
+    def weights_of(free: _Free) -> Weights:
+        streams = free.mass[groups] * within * (1 + free.share)
+        moved = jax.tree.map(jnp.add, (start.by_class, start.asynchrony), (free.by_class, free.asynchrony))
+        return Weights(streams / streams.sum(), jnp.exp(free.log_scale), free.penalty, *moved)
+
+    def loss(free: _Free, sharpness: Array) -> tuple[Array, Array]:
+        errors = jnp.sum(counted * utterance_errors(weights_of(free), nbest, sharpness))
+        moves = optax.tree.sub(free, first)
+        drift = jnp.where(detail, shrinkage, 0) * optax.tree.norm(moves[3:], squared=True)
+        return errors + drift + anchor * optax.tree.norm(moves[:3], squared=True), errors
+
+    rates = _Free(jnp.where(fixed, 0, 0.015), 0.03, 0.06, *jax.tree.map(lambda _: 0.04 * detail, zeros))  # type: ignore[arg-type]
+    optimiser = optax.adam(optax.cosine_decay_schedule(1.0, steps))
+
+    def step(state: tuple, sharpness: Array) -> tuple:
+        free, optimiser_state = state
+        gradients, errors = jax.grad(loss, has_aux=True)(free, sharpness)
+        updates, optimiser_state = optimiser.update(gradients, optimiser_state)
+        free = jax.tree.map(lambda value, update, rate: value + rate * update, free, updates, rates)
+        free = free._replace(mass=optax.projections.projection_simplex(free.mass), share=jnp.maximum(free.share, -1))
+        return (free, optimiser_state), errors
+
+    (free, _), errors = jax.lax.scan(step, (first, optimiser.init(first)), eta * jnp.geomspace(FIRST_ETA, 1, steps))
+    return weights_of(free), errors / jnp.sum(counted * jnp.asarray(nbest.reference_words))
+
+
+def cross_validate(
+    start: Weights,
+    nbest: NBest,
+    groups: Int[ArrayLike, " 1+streams"],
+    group_count: int,
+    shrinkages: Float[Array, " candidates"],
+    folds: Int[Array, " utterances"],
+    fold_count: int,
+    eta: ArrayLike = 3.0,
+) -> Float[Array, " candidates"]:
+    """The expected error rate of each shrinkage on utterances that its weights were not learned from."""
+
+    def held_out(shrinkage: Array, fold: Array) -> Array:
+        weights, _ = learn_weights(start, nbest, groups, group_count, shrinkage, eta, (folds != fold).astype(jnp.float32))
+        return jnp.sum((folds == fold) * utterance_errors(weights, nbest, eta))
+
+    errors = jax.vmap(jax.vmap(held_out, (None, 0)), (0, None))(shrinkages, jnp.arange(fold_count))
+    return errors.sum(axis=1) / jnp.sum(nbest.reference_words)
