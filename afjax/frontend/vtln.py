@@ -17,4 +17,6 @@ def cepstra_by_warp(
 ) -> Float[Array, "warps frames 13"]:
     """Normalising each warp's variance stands in for the warp's Jacobian, so that likelihoods compare."""
     power = power_spectrum(windows)
-    return jax.vmap(lambda warp: normalise(cepstra(log_mel(power, mel_filters(MFCC_BINS, warp))), weights))(WARPS)
+    return jax.vmap(lambda warp: normalise(cepstra(log_mel(power, mel_filters(MFCC_BINS, warp))), weights))(
+        WARPS
+    )

@@ -34,7 +34,9 @@ def log_determinant(transform: Float[Array, "dims dims+1"]) -> Float[Array, ""]:
 
 @jax.jit
 def transform_statistics(
-    features: Float[Array, "frames dims"], targets: Float[Array, "frames 2 dims"], weights: Float[Array, " frames"]
+    features: Float[Array, "frames dims"],
+    targets: Float[Array, "frames 2 dims"],
+    weights: Float[Array, " frames"],
 ) -> TransformStatistics:
     """Statistics of untransformed `features`, with `targets` from `frame_targets`."""
     extended = _extend(features)

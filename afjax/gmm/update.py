@@ -18,7 +18,9 @@ def single_gaussians(
     shape = (mixtures, components, len(mean))
     log_weights = jnp.where(jnp.arange(components) == 0, 0.0, -jnp.inf)
     return Mixtures(
-        jnp.broadcast_to(log_weights, shape[:2]), jnp.broadcast_to(mean, shape), jnp.broadcast_to(variance, shape)
+        jnp.broadcast_to(log_weights, shape[:2]),
+        jnp.broadcast_to(mean, shape),
+        jnp.broadcast_to(variance, shape),
     )
 
 

@@ -125,10 +125,16 @@ def _assemble(monophones: Tree, origin: Int[np.ndarray, " nodes"], splits: dict[
     asks, children = np.zeros(nodes, np.int32), np.zeros((nodes, 2), np.int32)
     members = np.zeros((nodes, monophones.members.shape[1]), bool)
     for order, (node, split) in enumerate(splits.items()):
-        asks[node], members[node], children[node] = split.asks, split.members, roots + 2 * order + np.arange(2)
+        asks[node], members[node], children[node] = (
+            split.asks,
+            split.members,
+            roots + 2 * order + np.arange(2),
+        )
     leaves = np.setdiff1d(np.arange(nodes), list(splits))
     leaves = leaves[np.argsort(origin[leaves], kind="stable")]
     state = np.full(nodes, -1, np.int32)
     state[leaves] = np.arange(len(leaves))
-    inherited = (array[origin[leaves]] for array in (monophones.state_phone, monophones.state_part, monophones.stay))
+    inherited = (
+        array[origin[leaves]] for array in (monophones.state_phone, monophones.state_part, monophones.stay)
+    )
     return Tree(monophones.phones, monophones.roots, asks, members, children, state, *inherited)

@@ -49,7 +49,9 @@ def _close(graph: PhoneGraph) -> tuple[Arcs, Int[np.ndarray, " states"]]:
     arcs, first = graphs.sort_arcs(graphs.follow_empty_arcs(arcs, empty, states), states)
     openings = graphs.follow_empty_arcs(make_arcs(starts, graph.starts), empty, states)
     owner, row = join(openings.target, first)
-    opening = arcs.take(row)._replace(source=openings.source[owner], weight=arcs.weight[row] + openings.weight[owner])
+    opening = arcs.take(row)._replace(
+        source=openings.source[owner], weight=arcs.weight[row] + openings.weight[owner]
+    )
     arcs = concatenate_arcs([arcs, opening])
     leads_on = np.bincount(arcs.source, minlength=states) > 0
     leads_on[end] = True
@@ -104,7 +106,9 @@ def _lay_states(passages: _Passages, tree: Tree, labels: Labels) -> tuple[Arcs, 
         root = roots[labels.phones.model_phone[phone]]
         going = np.flatnonzero((root >= 0) & (sounding | (step == 0)))
         label = find_states(tree, root[going], passages.contexts[going]) + labels.shift[phone[going]]
-        _, first, group = np.unique(at[going] * len(labels.state) + label, return_index=True, return_inverse=True)
+        _, first, group = np.unique(
+            at[going] * len(labels.state) + label, return_index=True, return_inverse=True
+        )
         chosen = going[first]
         best = np.where(sounding[chosen], group_maximum(group, arcs.weight[going], len(first)), 0)
         links.append(make_arcs(at[chosen], count + np.arange(len(first)), weight=best - paid[chosen]))
@@ -168,10 +172,14 @@ def expand(graph: PhoneGraph, tree: Tree, labels: Labels) -> StateGraph:
     exits = graphs.best_parallel_arcs(exits.take(~ends))
     owner, row = join(exits.target, graphs.first_rows(entries.source, len(passages.origin)))
     exits = exits.take(owner)
-    arcs = concatenate_arcs([inner, exits._replace(target=entries.target[row], weight=exits.weight + entries.weight[row])])
+    arcs = concatenate_arcs(
+        [inner, exits._replace(target=entries.target[row], weight=exits.weight + entries.weight[row])]
+    )
 
     stay = tree.stay[labels.state[label]]
     leave = np.where(label < 0, 0, TRANSITION_SCALE * np.log1p(-stay))
     stay = np.where(label < 0, -np.inf, TRANSITION_SCALE * np.log(stay))
     arcs = arcs._replace(weight=arcs.weight + leave[arcs.source])
-    return _merge_equal_nodes(StateGraph(arcs, label, unit, part[passages.origin[junction]], stay, final + leave))
+    return _merge_equal_nodes(
+        StateGraph(arcs, label, unit, part[passages.origin[junction]], stay, final + leave)
+    )

@@ -56,7 +56,10 @@ def spell(lexicon: Lexicon, phones: Phones) -> dict[str, list[tuple[list[int], f
     index = {name: number for number, name in enumerate(phones.names)}
     return {
         word: [
-            (word_symbols([index[name] for name in variant.phones]), float(np.log(max(variant.probability, 1e-9))))
+            (
+                word_symbols([index[name] for name in variant.phones]),
+                float(np.log(max(variant.probability, 1e-9))),
+            )
             for variant in variants
         ]
         for word, variants in lexicon.words.items()

@@ -14,19 +14,26 @@ SHORTEST_BURST = 8  # loud frames alone between pauses; fewer are a click
 
 
 def _speech_frames(loud: Bool[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
-    bridged = ndimage.binary_closing(np.pad(loud, LONGEST_GAP), np.ones(LONGEST_GAP))[LONGEST_GAP:-LONGEST_GAP]
+    bridged = ndimage.binary_closing(np.pad(loud, LONGEST_GAP), np.ones(LONGEST_GAP))[
+        LONGEST_GAP:-LONGEST_GAP
+    ]
     return ndimage.binary_opening(bridged, np.ones(SHORTEST_BURST))
 
 
 def seed_units(
-    words: Sequence[str], spelling: Spelling, steps: Int[np.ndarray, " phones"], loud: Bool[np.ndarray, " frames"]
+    words: Sequence[str],
+    spelling: Spelling,
+    steps: Int[np.ndarray, " phones"],
+    loud: Bool[np.ndarray, " frames"],
 ) -> Int[np.ndarray, " frames"]:
     """Spreads the phones evenly over where the speech is, and gives the rest to silence.
 
     Spreading them over the whole recording would teach the outer phones any long silence at its ends.
     """
     symbols = [symbol for word in words for symbol in spelling.get(word, SPOKEN_NOISE)[0][0]]
-    sequence = np.array([symbol * MAX_STEPS + step for symbol in symbols for step in range(steps[symbol // PLACES])])
+    sequence = np.array(
+        [symbol * MAX_STEPS + step for symbol in symbols for step in range(steps[symbol // PLACES])]
+    )
     speech = _speech_frames(loud)
     if speech.sum() < len(sequence):
         speech = np.ones_like(loud)
@@ -34,5 +41,7 @@ def seed_units(
     sizes = np.bincount(pause)[pause]
     elapsed = np.arange(len(loud)) - np.maximum.accumulate(np.where(speech, np.arange(len(loud)), -1)) - 1
     units = SILENCE + elapsed * steps[SILENCE] // sizes
-    units[speech] = sequence[np.arange(speech.sum()) * len(sequence) // speech.sum()] if len(sequence) else SILENCE
+    units[speech] = (
+        sequence[np.arange(speech.sum()) * len(sequence) // speech.sum()] if len(sequence) else SILENCE
+    )
     return units.astype(np.int32)

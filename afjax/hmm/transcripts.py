@@ -55,6 +55,9 @@ def trellises(graph: StateGraph) -> list[tuple[Trellis, slice]]:
     bounds = first_rows(graph.part, graph.part[-1] + 1)
     depths = 1 + np.maximum.reduceat(np.diff(first), bounds[:-1])
     return [
-        (Trellis(previous[:depth, low:high] - low, weight[:depth, low:high], graph.final[low:high]), slice(low, high))
+        (
+            Trellis(previous[:depth, low:high] - low, weight[:depth, low:high], graph.final[low:high]),
+            slice(low, high),
+        )
         for low, high, depth in zip(bounds.tolist(), bounds[1:].tolist(), depths, strict=False)
     ]

@@ -7,9 +7,12 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+from afjax.errors import InputError
 
 Class = TypeVar("Class", bound=type)
 _CLASSES: dict[str, type] = {}
@@ -21,8 +24,10 @@ def saved(record: Class, *more: type) -> Class:
     return record
 
 
-def flatten(value: Any) -> tuple[Any, dict[str, np.ndarray]]:
+def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]:
+    """A record that occurs twice is described once, and is shared again when it is read."""
     arrays: dict[str, np.ndarray] = {}
+    records: dict[int, int] = {}
 
     def describe(item: Any) -> Any:
         if isinstance(item, np.generic):
@@ -41,14 +46,21 @@ def flatten(value: Any) -> tuple[Any, dict[str, np.ndarray]]:
             return [describe(part) for part in item]
         if _CLASSES.get(type(item).__name__) is not type(item):
             raise TypeError(f"a {type(item).__name__} cannot be saved")
-        names = item._fields if isinstance(item, tuple) else [field.name for field in dataclasses.fields(item)]
-        return {"class": type(item).__name__, "fields": {name: describe(getattr(item, name)) for name in names}}
+        names = (
+            item._fields if isinstance(item, tuple) else [field.name for field in dataclasses.fields(item)]
+        )
+        if share and id(item) in records:
+            return {"same": records[id(item)]}
+        fields = {name: describe(getattr(item, name)) for name in names}
+        records[id(item)] = len(records)
+        return {"class": type(item).__name__, "fields": fields}
 
     return describe(value), arrays
 
 
-def unflatten(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+def unflatten(description: Any, arrays: Mapping[str, np.ndarray], path: Path | None = None) -> Any:
     """Lists come back as tuples. A field that the description lacks takes its default."""
+    records: list[Any] = []
 
     def build(item: Any) -> Any:
         if isinstance(item, list):
@@ -61,13 +73,22 @@ def unflatten(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:
             return np.zeros(item["empty"], item["dtype"])
         if "dict" in item:
             return {key: build(part) for key, part in item["dict"].items()}
-        return _CLASSES[item["class"]](**{name: build(part) for name, part in item["fields"].items()})
+        if "same" in item:
+            return records[item["same"]]
+        if item["class"] not in _CLASSES:
+            remedy = "Upgrade afjax; or, for a stream of your own, register its class with afjax.saved first."
+            raise InputError(
+                f"the model holds a {item['class']}, which is not known here", path, remedy=remedy
+            )
+        record = _CLASSES[item["class"]](**{name: build(part) for name, part in item["fields"].items()})
+        records.append(record)
+        return record
 
     return build(description)
 
 
 def digest(value: Any) -> str:
-    description, arrays = flatten(value)
+    description, arrays = flatten(value, share=False)
     total = hashlib.sha256(json.dumps(description).encode())
     for array in arrays.values():
         total.update(f"{array.dtype}{array.shape}".encode())

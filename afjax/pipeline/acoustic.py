@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import weakref
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -94,17 +93,11 @@ def bank_scorer(
     return scorer
 
 
-_warped: weakref.WeakKeyDictionary[Speech, tuple[bytes, np.ndarray]] = weakref.WeakKeyDictionary()
-
-
 def model_cepstra(speech: Speech, warp_model: Mixtures | None) -> Float[np.ndarray, "frames 13"]:
-    """The cepstra under each speaker's likeliest warp. They are kept, since every pass asks again."""
+    """The cepstra under each speaker's likeliest warp."""
     if warp_model is None:
         return speech.cepstra
-    key = np.asarray(warp_model.means).tobytes()
-    if speech not in _warped or _warped[speech][0] != key:
-        _warped[speech] = key, speech.warped_cepstra(find_warps(speech, warp_model))
-    return _warped[speech][1]
+    return speech.derived(warp_model, lambda: speech.warped_cepstra(find_warps(speech, warp_model)))
 
 
 @saved

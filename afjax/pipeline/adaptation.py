@@ -34,14 +34,24 @@ def apply_transforms(speech: Speech, features: np.ndarray, transforms: Transform
     return result
 
 
-def _statistics(features: np.ndarray, targets: np.ndarray, frames: Int[np.ndarray, " chosen"]) -> TransformStatistics:
+def _statistics(
+    features: np.ndarray, targets: np.ndarray, frames: Int[np.ndarray, " chosen"]
+) -> TransformStatistics:
     frames = frames[:: -(-len(frames) // MAX_FRAMES) or 1]
     tiles = padded(frames, max(1, -(-len(frames) // TILE)) * TILE, -1).reshape(-1, TILE)
-    parts = (transform_statistics(features[tile], targets[tile], (tile >= 0).astype(np.float32)) for tile in tiles)
-    return functools.reduce(lambda total, part: jax.tree.map(np.add, total, jax.device_get(part)), parts, TransformStatistics(*np.zeros(3)))
+    parts = (
+        transform_statistics(features[tile], targets[tile], (tile >= 0).astype(np.float32)) for tile in tiles
+    )
+    return functools.reduce(
+        lambda total, part: jax.tree.map(np.add, total, jax.device_get(part)),
+        parts,
+        TransformStatistics(*np.zeros(3)),
+    )
 
 
-def _targets(mixtures: Mixtures, features: np.ndarray, assignments: Sequence[Blocks]) -> tuple[np.ndarray, np.ndarray]:
+def _targets(
+    mixtures: Mixtures, features: np.ndarray, assignments: Sequence[Blocks]
+) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's targets, averaged over the assignments, and whether it has any."""
     targets = np.zeros((len(features), 2, features.shape[1]), np.float32)
     for blocks in assignments:
@@ -61,7 +71,11 @@ def speaker_transforms(
     targets, used = _targets(mixtures, apply_transforms(speech, features, current), assignments)
     members = group_frames(np.where(used, speech.frame_speakers, -1), speech.speakers.max() + 1)
     return np.stack(
-        list(parallel(lambda frames: np.asarray(estimate_fmllr(_statistics(features, targets, frames))), members))
+        list(
+            parallel(
+                lambda frames: np.asarray(estimate_fmllr(_statistics(features, targets, frames))), members
+            )
+        )
     )
 
 
@@ -69,5 +83,9 @@ def fit_mllt(features: Float[np.ndarray, "frames dims"], mixtures: Mixtures, blo
     targets, used = _targets(mixtures, features, [blocks])
     frames = np.flatnonzero(used)
     pieces = np.array_split(frames, 2 * -(-len(frames) // MAX_FRAMES))
-    total = jax.tree.map(lambda *parts: sum(parts), *parallel(functools.partial(_statistics, features, targets), pieces))
-    return np.asarray(estimate_mllt(total, mean_scatter(mixtures, gather_statistics(mixtures, features, blocks).moments)))
+    total = jax.tree.map(
+        lambda *parts: sum(parts), *parallel(functools.partial(_statistics, features, targets), pieces)
+    )
+    return np.asarray(
+        estimate_mllt(total, mean_scatter(mixtures, gather_statistics(mixtures, features, blocks).moments))
+    )

@@ -14,7 +14,7 @@ from afjax.hmm.transcripts import transcript_graph, trellises
 from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
-from afjax.pipeline.acoustic import Alignment, Scorer
+from afjax.pipeline.acoustic import AcousticModel, Alignment, Scorer
 from afjax.pipeline.running import padded, parallel, power_of_two
 from afjax.pipeline.speech import Speech
 
@@ -37,7 +37,9 @@ def transcript_trellises(
 ) -> list[TranscriptTrellis]:
     spelling, found = spell(lexicon, labels.phones), []
     for start in range(0, len(transcripts), TRANSCRIPTS_PER_GRAPH):
-        graph = expand(transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling), tree, labels)
+        graph = expand(
+            transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling), tree, labels
+        )
         label = np.maximum(graph.label, 0)
         columns = label if by_label else labels.state[label]
         found += [
@@ -66,7 +68,9 @@ def best_paths(
     by_node = np.zeros((batch, frames, nodes), np.float32)
     for block, item, score in zip(by_node, items, scores, strict=False):
         block[: len(score), : len(item.column)] = (ACOUSTIC_SCALE * score).take(item.column, axis=1)
-    paths, totals = jax.device_get(_viterbi(trellis, by_node, padded([len(score) for score in scores], batch)))
+    paths, totals = jax.device_get(
+        _viterbi(trellis, by_node, padded([len(score) for score in scores], batch))
+    )
     return [
         (path[: len(score)], float(block[np.arange(frames), path].sum()) / ACOUSTIC_SCALE / len(score))
         if np.isfinite(total)
@@ -78,7 +82,9 @@ def best_paths(
 class Aligner:
     """Holds the graphs of the transcripts, to align them again as the model improves."""
 
-    def __init__(self, speech: Speech, lexicon: Lexicon, tree: Tree, phones: Phones, by_label: bool = False) -> None:
+    def __init__(
+        self, speech: Speech, lexicon: Lexicon, tree: Tree, phones: Phones, by_label: bool = False
+    ) -> None:
         self.speech, self.phones = speech, phones
         transcripts = [utterance.words or () for utterance in speech.utterances]
         self.items = transcript_trellises(transcripts, lexicon, tree, make_labels(tree, phones), by_label)
@@ -94,7 +100,9 @@ class Aligner:
             for start in range(0, len(indices), sizes[shape])
         ]
 
-    def align(self, scorer: Scorer, chosen: Sequence[int] | None = None) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
+    def align(
+        self, scorer: Scorer, chosen: Sequence[int] | None = None
+    ) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
         """The alignment, and each utterance's log-likelihood a frame: NaN where it is not aligned."""
         units = np.full(self.speech.offsets[-1], UNALIGNED, np.int32)
         fit = np.full(len(self.speech), np.nan)
@@ -109,3 +117,10 @@ class Aligner:
 
         list(parallel(run, self._batches(range(len(self.speech)) if chosen is None else chosen), "Aligning"))
         return Alignment(self.phones, units), fit
+
+
+def align_adapted(model: AcousticModel, speech: Speech, lexicon: Lexicon, phones: Phones) -> Alignment:
+    """Aligns by stream 0; where that adapts, once more after adapting to the first alignment."""
+    aligner = Aligner(speech, lexicon, model.tree, phones)
+    alignment, _ = aligner.align(model.scorer(speech))
+    return aligner.align(model.scorer(speech, alignment))[0] if model.adapts else alignment

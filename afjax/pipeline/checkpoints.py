@@ -1,5 +1,6 @@
 """Saves each step of a training run, so that a run that is started again redoes only what is missing."""
 
+import contextlib
 import json
 import os
 import zipfile
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from afjax.errors import InputError
 from afjax.io.trees import digest, flatten, saved, unflatten
 from afjax.lm.ngram import Grams, Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -17,7 +19,15 @@ from afjax.pipeline import config
 Result = TypeVar("Result")
 
 saved(Lexicon, Pronunciation, Ngram, Grams)
-saved(config.Config, config.AcousticConfig, config.DetectorConfig, config.NetworkConfig, config.WeightConfig, config.SearchConfig)
+saved(
+    config.Config,
+    config.AcousticConfig,
+    config.DetectorConfig,
+    config.NetworkConfig,
+    config.WeightConfig,
+    config.SearchConfig,
+)
+saved(config.KirchhoffConfig, config.SharingConfig)
 
 
 class Checkpoints:
@@ -46,10 +56,13 @@ class Checkpoints:
             return compute()
         self.depend_on(name, *settings)
         key, path, outer = self.key, self.folder / f"{name}-{self.key[:20]}.npz", len(self.used)
-        try:
-            result = _read(path)
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-            result = compute()
+        found = []
+        with contextlib.suppress(
+            InputError, OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
+        ):
+            found.append(_read(path))  # a missing or damaged file only means that the step runs again
+        result = found[0] if found else compute()
+        if not found:
             _write(path, result)
         for inner in self.used[outer:]:
             inner.unlink(missing_ok=True)
@@ -72,8 +85,9 @@ def _write(path: Path, value: Any) -> None:
     description, arrays = flatten(value)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with open(path.with_suffix(".part"), "wb") as file:
+    partial = path.with_suffix(f".{os.getpid()}.part")
+    with open(partial, "wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
         file.flush()
         os.fsync(file.fileno())
-    path.with_suffix(".part").replace(path)
+    partial.replace(path)

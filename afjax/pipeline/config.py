@@ -5,15 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from afjax.errors import InputError
+from afjax.pipeline.kirchhoff.config import KirchhoffConfig
+from afjax.pipeline.languages.config import SharingConfig
 
 STAGES = ("mono", "tri", "lda", "sat")
+HEADS = ("features", "phones", "states")
 
 
 @dataclasses.dataclass(frozen=True)
 class AcousticConfig:
     """Stream 0."""
 
-    stage: str = "sat"
+    stage: str = dataclasses.field(default="sat", metadata={"choices": STAGES})
     vtln: bool = True
     mllt: bool = True
     dimensions: int = 40  # after LDA
@@ -27,13 +30,16 @@ class AcousticConfig:
 class DetectorConfig:
     """Mixture detectors, and the features that all kinds of detector look for."""
 
-    kinds: tuple[str, ...] = ("neural",)  # any of "mixture" and "neural"
-    feature_set: str = "all"  # "stueker", "metze" or "all"
+    kinds: tuple[str, ...] = dataclasses.field(
+        default=("neural",), metadata={"choices": ("mixture", "neural")}
+    )
+    feature_set: str = dataclasses.field(default="all", metadata={"choices": ("stueker", "metze", "all")})
     features: tuple[str, ...] = ()  # a choice from the set, or definitions such as "STOPS={p t k}"
-    gaussians: int = 0  # in a mixture
+    gaussians: int = 64  # in a mixture, as far as its frames allow
+    pitch: bool = True
     dimensions: int = 32
     iterations: int = 6
-    max_frames: int = 20_000  # for one mixture
+    max_frames: int = 10_000  # for one mixture
     transform: bool = True  # fMLLR of their own
     prior_adaptation: bool = False
 
@@ -42,7 +48,7 @@ class DetectorConfig:
 class NetworkConfig:
     """Neural detectors."""
 
-    heads: tuple[str, ...] = ("features", "phones", "states")
+    heads: tuple[str, ...] = dataclasses.field(default=HEADS, metadata={"choices": HEADS})
     width: int = 0
     layers: int = 6
     dropout: float = 0.1
@@ -67,14 +73,16 @@ class WeightConfig:
 
 @dataclasses.dataclass(frozen=True)
 class SearchConfig:
-    beam: float = 14.0
-    capacity: int = 16384  # arcs a frame
+    beam: float = 13.0
+    capacity: int = 8192  # arcs a frame
     lattice_beam: float = 7.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Config:
     acoustic: AcousticConfig = AcousticConfig()
+    sharing: SharingConfig = SharingConfig()
+    kirchhoff: KirchhoffConfig = KirchhoffConfig()
     streams: bool = True
     detectors: DetectorConfig = DetectorConfig()
     network: NetworkConfig = NetworkConfig()
@@ -83,15 +91,10 @@ class Config:
     seed: int = 0
 
 
-CHOICES = {
-    "acoustic.stage": STAGES,
-    "detectors.kinds": ("mixture", "neural"),
-    "detectors.feature_set": ("stueker", "metze", "all"),
-    "network.heads": ("features", "phones", "states"),
-}
 POSITIVE = {
     "acoustic.dimensions",
     "detectors.dimensions",
+    "detectors.gaussians",
     "detectors.max_frames",
     "network.layers",
     "weights.hypotheses",
@@ -99,29 +102,38 @@ POSITIVE = {
     "search.beam",
     "search.capacity",
 }
-MOST = {"search.capacity": 65536, "acoustic.dimensions": 117, "detectors.dimensions": 117, "network.dropout": 0.9}
+MOST = {
+    "search.capacity": 65536,
+    "acoustic.dimensions": 117,
+    "detectors.dimensions": 117,
+    "network.dropout": 0.9,
+}
 
 
-def _convert(name: str, default: Any, value: Any) -> Any:
+def _convert(name: str, default: Any, value: Any, choices: tuple[str, ...] | None) -> Any:
     if isinstance(default, tuple):
-        items = [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
-        return tuple(_convert(name, 0 if name.endswith("layers") else "", item) for item in items)
+        items = (
+            [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+        )
+        return tuple(_convert(name, 0 if name.endswith("layers") else "", item, choices) for item in items)
     try:
         if isinstance(default, bool):
             return {"true": True, "1": True, "false": False, "0": False}[str(value).lower()]
         value = type(default)(str(value))
     except (KeyError, ValueError):
         raise InputError(f"the setting {name} takes a value like {default!r}, not {value!r}") from None
-    if name in CHOICES and value not in CHOICES[name]:
-        raise InputError(f"the setting {name} cannot be {value!r}", remedy=f"Use {', '.join(CHOICES[name])}.")
-    if not isinstance(value, str) and not (0 < value <= MOST.get(name, value) or value == 0 and name not in POSITIVE):
+    if choices and value not in choices:
+        raise InputError(f"the setting {name} cannot be {value!r}", remedy=f"Use {', '.join(choices)}.")
+    if not isinstance(value, str) and not (
+        0 < value <= MOST.get(name, value) or value == 0 and name not in POSITIVE
+    ):
         raise InputError(f"the setting {name} is out of range at {value}")
     return value
 
 
 def override(config: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
     """Applies changes that are nested (`{"search": {"beam": 9}}`) or dotted (`{"search.beam": "9"}`)."""
-    known = [field.name for field in dataclasses.fields(config)]
+    known = {field.name: field.metadata.get("choices") for field in dataclasses.fields(config)}
     for key, value in changes.items():
         name, _, rest = key.partition(".")
         current = getattr(config, name, None)
@@ -131,6 +143,6 @@ def override(config: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
         if is_section:
             value = override(current, {rest: value} if rest else value, f"{prefix}{name}.")
         else:
-            value = _convert(prefix + name, current, value)
+            value = _convert(prefix + name, current, value, known[name])
         config = dataclasses.replace(config, **{name: value})
     return config

@@ -11,17 +11,18 @@ from scipy import sparse
 
 from afjax.hmm.tree import Labels
 from afjax.pipeline.acoustic import Scorer
-
 from afjax.pipeline.streams import STATE_CLASSES, StreamScorer, state_classes
 from afjax.streams.combination import SHIFT_FRAMES, Weights, combine
 
 TILE = 256
+RECENT = 64  # utterances whose scores stay in memory anyway, for the work that follows their search
 FLOOR = -1000.0  # below a frame's best value; it keeps a stream's -inf from turning into NaN
 
 
 class BoundStream(NamedTuple):
     scorer: StreamScorer
     values: Int[np.ndarray, "labels streams"]
+    names: tuple[str, ...]
 
 
 @jax.jit
@@ -40,16 +41,18 @@ def _relative(scores: np.ndarray) -> np.ndarray:
 class Evidence:
     """With `keep`, each utterance is scored once, however many weightings are decoded."""
 
-    def __init__(self, labels: Labels, base: Scorer, streams: Sequence[BoundStream] = (), keep: bool = False) -> None:
+    def __init__(
+        self, labels: Labels, base: Scorer, streams: Sequence[BoundStream] = (), keep: bool = False
+    ) -> None:
         def prepare(scorer: StreamScorer) -> StreamScorer:
             def relative(utterance: int) -> np.ndarray:
                 return _relative(scorer(utterance))
 
-            return functools.cache(relative) if keep else relative
+            return functools.lru_cache(None if keep else RECENT)(relative)
 
         self.labels, self.classes = labels, state_classes(labels)
         self.base = prepare(base)
-        self.streams = [BoundStream(prepare(scorer), values) for scorer, values in streams]
+        self.streams = [stream._replace(scorer=prepare(stream.scorer)) for stream in streams]
 
     def only(self, groups: Sequence[int]) -> "Evidence":
         """The same scores with fewer groups of streams."""
@@ -59,15 +62,23 @@ class Evidence:
 
     @property
     def groups(self) -> Int[np.ndarray, " 1+streams"]:
-        """The group of each weight. Stream 0 is group 0."""
-        sizes = [1, *(stream.values.shape[1] for stream in self.streams)]
-        return np.repeat(np.arange(len(sizes)), sizes)
+        """The group of each weight: stream 0 is group 0, and names that agree before a colon go together."""
+        keys = [
+            (number, name.rpartition(":")[0])
+            for number, stream in enumerate(self.streams)
+            for name in stream.names
+        ]
+        distinct = list(dict.fromkeys(keys))
+        return np.array([0, *(1 + distinct.index(key) for key in keys)])
 
     def scores(self, utterance: int, weights: Weights) -> Float[np.ndarray, "frames labels"]:
         base = self.base(utterance)
         if not self.streams and weights.by_class is None:
             return np.float32(weights.scale) * base.take(self.labels.state, axis=1)  # type: ignore[arg-type]
-        groups, values = [stream.scorer(utterance) for stream in self.streams], tuple(stream.values for stream in self.streams)
+        groups, values = (
+            [stream.scorer(utterance) for stream in self.streams],
+            tuple(stream.values for stream in self.streams),
+        )
         tiles = []
         for start in range(0, len(base), TILE):
             rows = np.arange(start - SHIFT_FRAMES, start + TILE + SHIFT_FRAMES)
@@ -85,7 +96,9 @@ class Evidence:
         frame, label = np.divmod(cells, len(self.classes))
         classes = len(STATE_CLASSES) if by_class else 1
         row = np.arange(count)[:, None] * classes + self.classes[paths] * by_class
-        visits = sparse.csr_array((np.ones(paths.size), (row.ravel(), cell.ravel())), shape=(count * classes, len(cells)))
+        visits = sparse.csr_array(
+            (np.ones(paths.size), (row.ravel(), cell.ravel())), shape=(count * classes, len(cells))
+        )
         groups = [(stream.scorer(utterance), stream.values[label]) for stream in self.streams]
 
         def along(shift: int) -> np.ndarray:

@@ -43,7 +43,9 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]]) -> Blocks:
     size = 64 if counts.mean() < 2000 else 512
     blocks = -(-counts // size)
     frames = [padded(frames, int(count) * size, -1) for frames, count in zip(members, blocks, strict=True)]
-    return Blocks(np.concatenate(frames).reshape(-1, size), np.repeat(np.arange(len(members)), blocks), counts)
+    return Blocks(
+        np.concatenate(frames).reshape(-1, size), np.repeat(np.arange(len(members)), blocks), counts
+    )
 
 
 def _over_blocks(
@@ -60,7 +62,9 @@ def _over_blocks(
     return parallel(run, [slice(start, start + count) for start in range(0, len(blocks.mixture), count)])
 
 
-def gather_statistics(mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], blocks: Blocks) -> Statistics:
+def gather_statistics(
+    mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], blocks: Blocks
+) -> Statistics:
     """Sums in float64."""
     count, components, dims = mixtures.means.shape
     moments, likelihood = np.zeros((count, components, 2 * dims + 1)), np.zeros(count)
@@ -72,7 +76,9 @@ def gather_statistics(mixtures: Mixtures, features: Float[np.ndarray, "frames di
     return Statistics(moments, likelihood)
 
 
-def add_targets(targets: Float[np.ndarray, "frames 2 dims"], mixtures: Mixtures, features: np.ndarray, blocks: Blocks) -> None:
+def add_targets(
+    targets: Float[np.ndarray, "frames 2 dims"], mixtures: Mixtures, features: np.ndarray, blocks: Blocks
+) -> None:
     """Adds each frame's `frame_targets`. No frame may be in two of the mixtures."""
     for rows, found in _over_blocks(_frame_targets, mixtures, features, blocks):
         frames = blocks.frames[rows]
@@ -90,11 +96,15 @@ def update(mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], momen
 
 def reestimate(mixtures: Mixtures, features: np.ndarray, blocks: Blocks, iterations: int = 1) -> Mixtures:
     for _ in range(iterations):
-        mixtures = update(mixtures, features, np.asarray(gather_statistics(mixtures, features, blocks).moments))
+        mixtures = update(
+            mixtures, features, np.asarray(gather_statistics(mixtures, features, blocks).moments)
+        )
     return mixtures
 
 
-def allocate(counts: Int[np.ndarray, " mixtures"], gaussians: float, most: int) -> Int[np.ndarray, " mixtures"]:
+def allocate(
+    counts: Int[np.ndarray, " mixtures"], gaussians: float, most: int
+) -> Int[np.ndarray, " mixtures"]:
     """Shares `gaussians` out by the square root of the counts, as far as the frames and the room allow."""
     limit, share = np.clip(counts // MIN_FRAMES_PER_GAUSSIAN, 1, most), np.sqrt(counts)
     scales = np.geomspace(1e-3, most, 512)[:, None]
@@ -116,7 +126,11 @@ def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mix
 
 
 def grow_mixtures(
-    features: np.ndarray, blocks: Blocks, sizes: Int[np.ndarray, " mixtures"], components: int, iterations: int = 2
+    features: np.ndarray,
+    blocks: Blocks,
+    sizes: Int[np.ndarray, " mixtures"],
+    components: int,
+    iterations: int = 2,
 ) -> Mixtures:
     """Doubles from single Gaussians up to `sizes`, with `iterations` of EM after each split."""
     mixtures = start_mixtures(features, blocks, components)
@@ -132,6 +146,9 @@ def fit_lda(
     count, sums, scatter = classes.max() + 1, np.zeros(()), np.zeros(())
     for rows, tile in speech.spliced(features):
         used = tile[classes[rows] >= 0]
-        sums, scatter = sums + sum_by(classes[rows], tile, count), scatter + (used.T @ used).astype(np.float64)
+        sums, scatter = (
+            sums + sum_by(classes[rows], tile, count),
+            scatter + (used.T @ used).astype(np.float64),
+        )
     counts = np.bincount(classes[classes >= 0], minlength=count)
     return estimate_lda(counts, sums, scatter, dimensions).astype(np.float32)

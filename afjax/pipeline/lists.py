@@ -33,7 +33,10 @@ class Lister:
     @functools.cached_property
     def _homophones(self) -> Int[np.ndarray, " words"]:
         language, classes = self.recogniser.language, {}  # type: ignore[var-annotated]
-        sounds = (frozenset(variant.phones for variant in language.lexicon.words.get(word, ())) for word in language.lm.vocabulary)
+        sounds = (
+            frozenset(variant.phones for variant in language.lexicon.words.get(word, ()))
+            for word in language.lm.vocabulary
+        )
         return np.array([classes.setdefault(sound, len(classes)) for sound in sounds])
 
     def paths(self, found: Found) -> Int[np.ndarray, "hypotheses frames"]:
@@ -41,13 +44,20 @@ class Lister:
         size = self.recogniser.model.config.weights.hypotheses
         return n_best(found.lattice, np.asarray(self.recogniser.graph.word), size, self._homophones).arcs
 
-    def hypotheses(self, utterance: int, paths: Int[np.ndarray, "hypotheses frames"], complete: bool) -> list[Hypothesis]:
+    def hypotheses(
+        self, utterance: int, paths: Int[np.ndarray, "hypotheses frames"], complete: bool
+    ) -> list[Hypothesis]:
         _, target, label, _, weight, final, _ = map(np.asarray, self.recogniser.graph)
         by_class, with_slopes = self.weights.by_class is not None, self.weights.asynchrony is not None
         streams, slopes = self.evidence.sums(utterance, label[paths], by_class, with_slopes)
         graph = weight[paths].sum(axis=1, dtype=np.float64) + (final[target[paths[:, -1]]] if complete else 0)
         return [
-            Hypothesis(self.recogniser.words(arcs), streams[rank], None if slopes is None else slopes[rank], graph[rank])
+            Hypothesis(
+                self.recogniser.words(arcs),
+                streams[rank],
+                None if slopes is None else slopes[rank],
+                graph[rank],
+            )
             for rank, arcs in enumerate(paths)
         ]
 
@@ -55,7 +65,9 @@ class Lister:
         return self.hypotheses(utterance, self.paths(found), found.complete)
 
 
-def stack_lists(lists: Sequence[Sequence[Hypothesis]], references: Sequence[Sequence[str]], size: int = 0) -> NBest:
+def stack_lists(
+    lists: Sequence[Sequence[Hypothesis]], references: Sequence[Sequence[str]], size: int = 0
+) -> NBest:
     """Scores are taken relative to each list's first hypothesis, which keeps float32 exact enough."""
     size = max(size, *map(len, lists))
 
@@ -63,7 +75,10 @@ def stack_lists(lists: Sequence[Sequence[Hypothesis]], references: Sequence[Sequ
         rows = (np.array([getattr(hypothesis, field) for hypothesis in own]) for own in lists)
         return np.stack([padded((row - row[0]).astype(np.float32), size, fill) for row in rows])
 
-    errors = [[edit_distance(words, hypothesis.words) for hypothesis in own] for own, words in zip(lists, references, strict=True)]
+    errors = [
+        [edit_distance(words, hypothesis.words) for hypothesis in own]
+        for own, words in zip(lists, references, strict=True)
+    ]
     return NBest(
         stack("streams"),
         stack("graph", -np.inf),

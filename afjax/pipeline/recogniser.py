@@ -60,28 +60,51 @@ class Recogniser:
         return np.asarray(self.graph.unit)[np.asarray(self.graph.target)[arcs]]
 
     def search(
-        self, speech: Speech, evidence: Evidence, weights: Weights, finish: Callable[[int, Found], Result], lattices: bool = False
+        self,
+        speech: Speech,
+        evidence: Evidence,
+        weights: Weights,
+        finish: Callable[[int, Found], Result],
+        lattices: bool = False,
     ) -> list[Result]:
         scores = functools.partial(evidence.scores, weights=weights)
         penalty = float(np.asarray(weights.penalty))
-        return search_all(self.graph, speech.lengths, scores, penalty, self.model.config.search, finish, lattices)
+        return search_all(
+            self.graph, speech.lengths, scores, penalty, self.model.config.search, finish, lattices
+        )
 
     def first_pass(self, speech: Speech) -> Alignment:
         """A quick decode by stream 0 without adaptation."""
         config, weights = self.model.config.search, self.language.base_weights
         capacity = max(round(FIRST_PASS_CAPACITY * config.capacity), min(config.capacity, 1024))
         config = dataclasses.replace(config, beam=FIRST_PASS_BEAM * config.beam, capacity=capacity)
-        scores = functools.partial(Evidence(self.labels, self.model.acoustic.scorer(speech)).scores, weights=weights)
+        scores = functools.partial(
+            Evidence(self.labels, self.model.acoustic.scorer(speech)).scores, weights=weights
+        )
         penalty = float(np.asarray(weights.penalty))
-        units = search_all(self.graph, speech.lengths, scores, penalty, config, lambda _, found: self.units(found.arcs), description="First pass")
+        units = search_all(
+            self.graph,
+            speech.lengths,
+            scores,
+            penalty,
+            config,
+            lambda _, found: self.units(found.arcs),
+            description="First pass",
+        )
         return Alignment(self.language.phones, np.concatenate(units))
 
     def evidence(self, speech: Speech, first_pass: Alignment | None, keep: bool = False) -> Evidence:
         """The scores of stream 0 and of all the model's streams, adapted where there is a first pass."""
-        streams = [BoundStream(stream.scorer(speech, first_pass), stream.values(self.labels)) for stream in self.model.streams]
+        streams = [
+            BoundStream(stream.scorer(speech, first_pass), stream.values(self.labels), stream.names)
+            for stream in self.model.streams
+        ]
         return Evidence(self.labels, self.model.acoustic.scorer(speech, first_pass), streams, keep)
 
+    @property
+    def adapts(self) -> bool:
+        """Whether stream 0, or any stream with a true attribute `adapts`, can use a first pass."""
+        return any(getattr(part, "adapts", False) for part in (self.model.acoustic, *self.model.streams))
+
     def adapted_evidence(self, speech: Speech, keep: bool = False) -> Evidence:
-        """Makes a first pass if stream 0, or any stream with a true attribute `adapts`, can use one."""
-        wanted = any(getattr(part, "adapts", False) for part in (self.model.acoustic, *self.model.streams))
-        return self.evidence(speech, self.first_pass(speech) if wanted else None, keep)
+        return self.evidence(speech, self.first_pass(speech) if self.adapts else None, keep)

@@ -2,9 +2,10 @@
 
 import contextlib
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,16 +17,17 @@ Result = TypeVar("Result")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 WORKERS = min(CORES, 8)  # each search holds its own trace, so more would cost too much memory
+_THREAD_NAME = "afjax"
+_POOL = ThreadPoolExecutor(WORKERS, _THREAD_NAME)
 _BAR = threading.Lock()
 
 
 def progress(items: Iterable[Item], description: str | None, total: int) -> Iterator[Item]:
     """Shows a bar on a terminal, unless one is showing already."""
-    console = Console(stderr=True)
     with contextlib.ExitStack() as stack:
-        if description and console.is_terminal and _BAR.acquire(blocking=False):
+        if description and sys.stderr.isatty() and _BAR.acquire(blocking=False):
             stack.callback(_BAR.release)
-            bar = stack.enter_context(Progress(console=console, transient=True))
+            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
             items = bar.track(items, total, description=description)
         yield from items
 
@@ -35,20 +37,23 @@ def parallel(
 ) -> Iterator[Result]:
     """`map` on threads, which compiled code and NumPy leave free to run. Only a few results wait at a time."""
 
-    def results(pool: ThreadPoolExecutor) -> Iterator[Result]:
-        ahead = 4 * WORKERS
-        pending = [pool.submit(function, item) for item in items[:ahead]]
-        for item in items[ahead:]:
-            pending.append(pool.submit(function, item))
-            yield pending.pop(0).result()
+    pending: list[Future[Result]] = []
+
+    def results() -> Iterator[Result]:
+        for item in items:
+            pending.append(_POOL.submit(function, item))
+            if len(pending) > 4 * WORKERS:
+                yield pending.pop(0).result()
         while pending:
             yield pending.pop(0).result()
 
-    pool = ThreadPoolExecutor(WORKERS)
+    # A worker that waited for other workers could wait for ever.
+    is_worker = threading.current_thread().name.startswith(_THREAD_NAME)
     try:
-        yield from progress(results(pool), description, len(items))
+        yield from progress(map(function, items) if is_worker else results(), description, len(items))
     finally:
-        pool.shutdown(cancel_futures=True)
+        for future in pending:
+            future.cancel()
 
 
 def padded(array: Any, shape: int | Sequence[int], fill: float = 0) -> np.ndarray:
@@ -65,7 +70,9 @@ def power_of_two(size: int, least: int = 1) -> int:
     return max(least, 1 << (int(size) - 1).bit_length())
 
 
-def in_tiles(function: Callable[[np.ndarray], Any], rows: np.ndarray, sizes: Sequence[int] = (512, 128)) -> np.ndarray:
+def in_tiles(
+    function: Callable[[np.ndarray], Any], rows: np.ndarray, sizes: Sequence[int] = (512, 128)
+) -> np.ndarray:
     """Applies a compiled function of rows in tiles of fixed sizes, given largest first."""
     results, start = [], 0
     while start < len(rows):

@@ -60,9 +60,17 @@ def search_all(
     def run(beam: float, is_last_try: bool, strip: list[int]) -> None:
         parts, sizes = [scores(index) for index in strip], lengths[strip].astype(np.int32)
         shape = power_of_two(sizes.sum(), STRIP_FRAMES), -(-parts[0].shape[1] // LABEL_STEP) * LABEL_STEP
-        arguments = on_device, padded(np.concatenate(parts), shape), padded(sizes, STRIP_UTTERANCES), float(beam), float(penalty)
+        arguments = (
+            on_device,
+            padded(np.concatenate(parts), shape),
+            padded(sizes, STRIP_UTTERANCES),
+            float(beam),
+            float(penalty),
+        )
         if lattices:
-            best, lattice = jax.device_get(_lattice_search(*arguments, config.lattice_beam, capacity=config.capacity))
+            best, lattice = jax.device_get(
+                _lattice_search(*arguments, config.lattice_beam, capacity=config.capacity)
+            )
         else:
             best, lattice = jax.device_get(_beam_search(*arguments, capacity=config.capacity)), None
         for index, end, complete in zip(strip, np.cumsum(sizes), best.complete, strict=False):

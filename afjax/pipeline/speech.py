@@ -5,6 +5,7 @@ import functools
 import hashlib
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -65,6 +66,13 @@ class Speech:
     waveforms: Sequence[Float[np.ndarray, " samples"]]  # from `prepare_waveform`
     skipped: Sequence[Skipped] = ()
     source_rate: int = SAMPLE_RATE  # the median over the files
+    _derived: dict[int, tuple[object, Any]] = dataclasses.field(default_factory=dict, init=False, repr=False)
+
+    def derived(self, owner: object, compute: Callable[[], Any]) -> Any:
+        """What `owner`, a part of a model, makes of this speech. It is kept, since every pass asks again."""
+        if id(owner) not in self._derived:
+            self._derived[id(owner)] = owner, compute()
+        return self._derived[id(owner)][1]
 
     def __len__(self) -> int:
         return len(self.utterances)
@@ -119,7 +127,9 @@ class Speech:
     @functools.cached_property
     def filterbank(self) -> Float[np.ndarray, "frames 40"]:
         filters = filters_for(FILTERBANK_BINS, 1.0)
-        return self.normalised(self.per_frame(lambda index: self._analyse(index, _filterbank, filters), "Filterbank"))
+        return self.normalised(
+            self.per_frame(lambda index: self._analyse(index, _filterbank, filters), "Filterbank")
+        )
 
     @functools.cached_property
     def pitch(self) -> Float[np.ndarray, "frames 3"]:
@@ -133,7 +143,9 @@ class Speech:
     def warped_cepstra(self, warps: Float[np.ndarray, " speakers"]) -> Float[np.ndarray, "frames 13"]:
         filters = [filters_for(MFCC_BINS, float(warp)) for warp in warps]
         return self.normalised(
-            self.per_frame(lambda index: self._analyse(index, _cepstra, filters[self.speakers[index]]), "MFCCs")
+            self.per_frame(
+                lambda index: self._analyse(index, _cepstra, filters[self.speakers[index]]), "MFCCs"
+            )
         )
 
     def windows(self, index: int) -> Float[np.ndarray, "frames 400"]:
@@ -167,12 +179,15 @@ class Speech:
             tile = np.asarray(_splice(padded(features[around], size), CONTEXT, *edges))
             yield slice(start, stop), tile[start - low : stop - low]
 
-    def project(self, features: np.ndarray, matrix: Float[np.ndarray, "spliced dims"]) -> Float[np.ndarray, "frames dims"]:
+    def project(
+        self, features: np.ndarray, matrix: Float[np.ndarray, "spliced dims"]
+    ) -> Float[np.ndarray, "frames dims"]:
         return np.concatenate([tile @ matrix.astype(np.float32) for _, tile in self.spliced(features)])
 
 
-def load_speech(data: Data) -> Speech:
-    """Reads the audio. An utterance whose audio is of no use is skipped, with a warning."""
+def load_speech(data: Data, most: int | None = None) -> Speech:
+    """Reads the audio, or that of the first `most` utterances. Useless audio is skipped, with a warning."""
+    utterances = data.utterances[:most]
 
     def read(utterance: Utterance) -> tuple[np.ndarray, int] | InputError:
         try:
@@ -182,7 +197,7 @@ def load_speech(data: Data) -> Speech:
         return prepare_waveform(audio.samples), audio.source_rate
 
     kept, skipped = [], list(data.skipped)
-    for utterance, result in zip(data.utterances, parallel(read, data.utterances, "Reading audio"), strict=True):
+    for utterance, result in zip(utterances, parallel(read, utterances, "Reading audio"), strict=True):
         if isinstance(result, InputError):
             logger.warning("Skipped %s: %s", utterance.id, result)
             skipped.append(Skipped(utterance.id, result.cause, utterance.words))
@@ -190,8 +205,8 @@ def load_speech(data: Data) -> Speech:
             kept.append((utterance, *result))
     if not kept:
         raise InputError("there is no usable recording", remedy="`afjax check` lists the faults.")
-    utterances, waveforms, rates = zip(*kept, strict=True)
-    return Speech(utterances, waveforms, skipped, int(np.median(rates)))
+    usable, waveforms, rates = zip(*kept, strict=True)
+    return Speech(usable, waveforms, skipped, int(np.median(rates)))
 
 
 def join_speech(parts: Sequence[Speech]) -> Speech:

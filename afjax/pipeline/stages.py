@@ -57,12 +57,18 @@ class Trainer:
     def train(self, first_alignment: Alignment | None = None) -> Trained:
         """Runs the stages up to the configured one, from a flat start unless an alignment is given."""
         config = self.config
-        self.checkpoints.depend_on(self.speech.fingerprint, self.lexicon, self.phones, self.monophones, first_alignment)
+        self.checkpoints.depend_on(
+            self.speech.fingerprint, self.lexicon, self.phones, self.monophones, first_alignment
+        )
         start = functools.partial(self._mono, first_alignment)
         trained = self._stage("mono", start, config.vtln, config.monophone_rounds)
-        for name, stage in list(zip(STAGES[1:], (self._tri, self._lda, self._sat), strict=True))[: STAGES.index(config.stage)]:
+        for name, stage in list(zip(STAGES[1:], (self._tri, self._lda, self._sat), strict=True))[
+            : STAGES.index(config.stage)
+        ]:
             settings = (config.dimensions, config.mllt) if name == "lda" else ()
-            trained = self._stage(name, functools.partial(stage, trained), config.states, config.rounds, *settings)
+            trained = self._stage(
+                name, functools.partial(stage, trained), config.states, config.rounds, *settings
+            )
         return trained
 
     def _stage(self, name: str, stage: Callable[[], Trained], *settings: object) -> Trained:
@@ -77,7 +83,14 @@ class Trainer:
     def _gaussians(self, stage: str, default: float) -> float:
         return self.config.gaussians if stage == self.config.stage and self.config.gaussians else default
 
-    def _align(self, aligner: Aligner, model: MixtureModel, features: np.ndarray, transforms: Transforms | None = None, chosen: list[int] | None = None) -> Trained:
+    def _align(
+        self,
+        aligner: Aligner,
+        model: MixtureModel,
+        features: np.ndarray,
+        transforms: Transforms | None = None,
+        chosen: list[int] | None = None,
+    ) -> Trained:
         alignment, fit = aligner.align(bank_scorer(self.speech, model.banks, features, transforms), chosen)
         if np.isnan(fit).all():
             remedy = "Check that the transcripts belong to the recordings."
@@ -86,17 +99,23 @@ class Trainer:
 
     def _mono(self, first_alignment: Alignment | None) -> Trained:
         speech, tree = self.speech, self.monophones
-        warp_model = self.checkpoints.step("vtln", lambda: train_warp_model(speech) if self.config.vtln else None)
+        warp_model = self.checkpoints.step(
+            "vtln", lambda: train_warp_model(speech) if self.config.vtln else None
+        )
         projection = delta_matrix(13).astype(np.float32)
         features = speech.project(model_cepstra(speech, warp_model), projection)
         # Short utterances are the easiest to align, but the very shortest lack most phones.
-        order = np.argsort(speech.lengths * np.random.default_rng(0).uniform(1, 4, len(speech)), kind="stable")
+        order = np.argsort(
+            speech.lengths * np.random.default_rng(0).uniform(1, 4, len(speech)), kind="stable"
+        )
         chosen = order[: np.searchsorted(np.cumsum(speech.lengths[order]), MONOPHONE_FRAMES) + 1].tolist()
         alignment = first_alignment or self._seed(chosen)
 
         states = len(tree.stay) - tree.pause_states
         is_last = self.config.stage == "mono"
-        gaussians = self._gaussians("mono", min(speech.loud.sum() / 60, 24 * states) if is_last else 6 * states)
+        gaussians = self._gaussians(
+            "mono", min(speech.loud.sum() / 60, 24 * states) if is_last else 6 * states
+        )
         components = (PAUSE_COMPONENTS, _room(gaussians, states))
         rounds = self.config.monophone_rounds or (16 if first_alignment is None else 8)
         aligner = functools.cache(lambda: Aligner(speech, self.lexicon, tree, self.phones))
@@ -108,16 +127,22 @@ class Trainer:
             for bank, blocks in enumerate(state_blocks(tree, labels)):
                 full = (len(blocks.counts) * PAUSE_COMPONENTS, gaussians)[bank]
                 total = len(blocks.counts) * (full / len(blocks.counts)) ** grown
-                mixtures = banks[bank] if banks else fitting.start_mixtures(features, blocks, components[bank])
+                mixtures = (
+                    banks[bank] if banks else fitting.start_mixtures(features, blocks, components[bank])
+                )
                 mixtures = fitting.enlarge(mixtures, fitting.allocate(blocks.counts, total, components[bank]))
                 fitted.append(fitting.reestimate(mixtures, features, blocks, 2))
-            model = MixtureModel(estimate_transitions(tree, labels, alignment.units), warp_model, projection, Banks(*fitted))
+            model = MixtureModel(
+                estimate_transitions(tree, labels, alignment.units), warp_model, projection, Banks(*fitted)
+            )
             everything = number >= rounds - (4 if is_last else 1)
             return self._align(aligner(), model, features, chosen=None if everything else chosen)
 
         trained = self.checkpoints.step("round", functools.partial(train_round, 0, None, alignment))
         for number in range(1, rounds):
-            trained = self.checkpoints.step("round", functools.partial(train_round, number, trained.model.banks, trained.alignment))
+            trained = self.checkpoints.step(
+                "round", functools.partial(train_round, number, trained.model.banks, trained.alignment)
+            )
         return trained
 
     def _seed(self, chosen: list[int]) -> Alignment:
@@ -136,16 +161,25 @@ class Trainer:
         leaves = self.config.states or round(1.6 * np.sqrt(spoken))
         tree = tie_states(speech, self.monophones, alignment, features, leaves)
         pauses, phones = state_blocks(tree, alignment.states(tree, speech))
-        gaussians = self._gaussians(stage, leaves * (6 if stage == "tri" != self.config.stage else 11) * max(1, spoken / 5e5) ** 0.3)
+        gaussians = self._gaussians(
+            stage, leaves * (6 if stage == "tri" != self.config.stage else 11) * max(1, spoken / 5e5) ** 0.3
+        )
         banks = []
-        for blocks, total, room in ((pauses, np.inf, PAUSE_COMPONENTS), (phones, gaussians, _room(gaussians, len(phones.counts)))):
+        for blocks, total, room in (
+            (pauses, np.inf, PAUSE_COMPONENTS),
+            (phones, gaussians, _room(gaussians, len(phones.counts))),
+        ):
             sizes = fitting.allocate(blocks.counts, min(total, room * len(blocks.counts)), room)
             banks.append(fitting.grow_mixtures(features, blocks, sizes, room))
         return trained._replace(model=dataclasses.replace(trained.model, tree=tree, banks=Banks(*banks)))
 
-    def _refine(self, trained: Trained, adapt: Callable[[Trained], Trained] = lambda trained: trained) -> Trained:
+    def _refine(
+        self, trained: Trained, adapt: Callable[[Trained], Trained] = lambda trained: trained
+    ) -> Trained:
         """Rounds of updating the transforms, re-estimating the mixtures and aligning again."""
-        aligner = functools.cache(functools.partial(Aligner, self.speech, self.lexicon, trained.model.tree, self.phones))
+        aligner = functools.cache(
+            functools.partial(Aligner, self.speech, self.lexicon, trained.model.tree, self.phones)
+        )
 
         def train_round(trained: Trained) -> Trained:
             trained = adapt(trained)
@@ -162,20 +196,28 @@ class Trainer:
         model, states = trained.model, trained.alignment.states(trained.model.tree, self.speech)
         pairs = zip(model.banks, state_blocks(model.tree, states), strict=True)
         banks = Banks(*(fitting.reestimate(bank, features, blocks, iterations) for bank, blocks in pairs))
-        return dataclasses.replace(model, banks=banks, tree=estimate_transitions(model.tree, states, trained.alignment.units))
+        return dataclasses.replace(
+            model, banks=banks, tree=estimate_transitions(model.tree, states, trained.alignment.units)
+        )
 
     def _phone_blocks(self, trained: Trained) -> fitting.Blocks:
         return state_blocks(trained.model.tree, trained.alignment.states(trained.model.tree, self.speech))[1]
 
     def _tri(self, trained: Trained) -> Trained:
-        return self._refine(self.checkpoints.step("tree", lambda: self._retie("tri", trained, trained.model.features(self.speech))))
+        return self._refine(
+            self.checkpoints.step(
+                "tree", lambda: self._retie("tri", trained, trained.model.features(self.speech))
+            )
+        )
 
     def _lda(self, trained: Trained) -> Trained:
         def start() -> Trained:
             model, states = trained.model, trained.alignment.states(trained.model.tree, self.speech)
             classes = np.where(states >= model.tree.pause_states, states, -1)
             cepstra = model_cepstra(self.speech, model.warp_model)
-            model = dataclasses.replace(model, projection=fitting.fit_lda(self.speech, cepstra, classes, self.config.dimensions))
+            model = dataclasses.replace(
+                model, projection=fitting.fit_lda(self.speech, cepstra, classes, self.config.dimensions)
+            )
             retied = rotate(self._retie("lda", trained._replace(model=model), model.features(self.speech)))
             return retied._replace(model=self._reestimate(retied, retied.model.features(self.speech)))
 
@@ -183,9 +225,13 @@ class Trainer:
             if not self.config.mllt:
                 return trained
             model = trained.model
-            rotation = fit_mllt(model.features(self.speech), model.banks.phones, self._phone_blocks(trained)).T
+            rotation = fit_mllt(
+                model.features(self.speech), model.banks.phones, self._phone_blocks(trained)
+            ).T
             banks = Banks(*(bank._replace(means=bank.means @ rotation) for bank in model.banks))
-            return trained._replace(model=dataclasses.replace(model, projection=model.projection @ rotation, banks=banks))
+            return trained._replace(
+                model=dataclasses.replace(model, projection=model.projection @ rotation, banks=banks)
+            )
 
         return self._refine(self.checkpoints.step("tree", start), rotate)
 
@@ -194,7 +240,9 @@ class Trainer:
 
         def adapt(trained: Trained) -> Trained:
             phones, blocks = trained.model.banks.phones, [self._phone_blocks(trained)]
-            return trained._replace(transforms=speaker_transforms(self.speech, features, phones, blocks, trained.transforms))
+            return trained._replace(
+                transforms=speaker_transforms(self.speech, features, phones, blocks, trained.transforms)
+            )
 
         def start() -> Trained:
             adapted = adapt(trained)
@@ -210,11 +258,23 @@ def _room(gaussians: float, states: int) -> int:
     return min(power_of_two(round(1.25 * gaussians / states)), 256)
 
 
-def tie_states(speech: Speech, monophones: Tree, alignment: Alignment, features: np.ndarray, leaves: int) -> Tree:
+def tie_states(
+    speech: Speech, monophones: Tree, alignment: Alignment, features: np.ndarray, leaves: int
+) -> Tree:
     """Grows a tree whose questions are the articulatory features of the neighbours."""
     phones, units = alignment
     ipa = dict(zip(phones.model_phone.tolist(), phones.ipa, strict=True))
-    classes = feature_table([ipa.get(phone, "") for phone in range(len(monophones.phones))], feature_names("all")).T
+    classes = feature_table(
+        [ipa.get(phone, "") for phone in range(len(monophones.phones))], feature_names("all")
+    ).T
     contexts = frame_contexts(phones, units, speech.offsets)
-    tree = grow_tree(monophones, alignment.states(monophones, speech), contexts, features, classes, leaves, MIN_FRAMES_PER_STATE)
+    tree = grow_tree(
+        monophones,
+        alignment.states(monophones, speech),
+        contexts,
+        features,
+        classes,
+        leaves,
+        MIN_FRAMES_PER_STATE,
+    )
     return estimate_transitions(tree, alignment.states(tree, speech), units)

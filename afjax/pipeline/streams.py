@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from afjax.hmm.phones import PAUSES
+from afjax.hmm.phones import PAUSES, unit_phone
 from afjax.hmm.tree import Labels
 from afjax.io.trees import saved
 from afjax.phonetics.features import feature_names, feature_table
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.config import DetectorConfig
 from afjax.pipeline.speech import Speech
-from afjax.streams.detectors import SILENT
+from afjax.streams.detectors import SILENT, prior_offsets
 
 StreamScorer = Callable[[int], Float[np.ndarray, "frames streams values"]]
 STATE_CLASSES = ("pause", "vowel", "consonant")
@@ -76,3 +77,18 @@ def state_classes(labels: Labels) -> Int[np.ndarray, " labels"]:
     """Each label's place in `STATE_CLASSES`."""
     is_vowel = feature_table(labels.phones.ipa, ["VOWEL"])[labels.phone, 0]
     return np.where(labels.phone < PAUSES, 0, np.where(is_vowel, 1, 2)).astype(np.int32)
+
+
+def adapt_priors(
+    stream: FeatureStream, scorer: StreamScorer, speech: Speech, first_pass: Alignment | None
+) -> StreamScorer:
+    """Shifts each detector toward the values that the speaker used most in the first pass."""
+    if first_pass is None:
+        return scorer
+    phone, table = unit_phone(first_pass.units), stream.features.table(first_pass.phones.ipa)
+    counts = np.zeros((speech.speakers.max() + 1, len(table)), np.float32)
+    np.add.at(counts, (speech.frame_speakers[phone >= PAUSES], phone[phone >= PAUSES]), 1)
+    offsets = np.asarray(
+        jax.vmap(prior_offsets, (None, 0, 0))(stream.prior, counts @ table, counts.sum(axis=1))
+    )
+    return lambda utterance: scorer(utterance) + offsets[speech.speakers[utterance]]

@@ -38,7 +38,9 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
     if config.fixed:
         streams = np.where(groups == 0, max(1 - config.fixed * count, 0), config.fixed)
     else:
-        streams = np.where(groups == 0, 1 - STREAM_MASS, STREAM_MASS / max(groups.max(), 1) / np.bincount(groups)[groups])
+        streams = np.where(
+            groups == 0, 1 - STREAM_MASS, STREAM_MASS / max(groups.max(), 1) / np.bincount(groups)[groups]
+        )
     return Weights(
         (streams / streams.sum()).astype(np.float32),
         np.float32(np.asarray(base.scale) * (1.4 if count and not config.fixed else 1)),
@@ -48,23 +50,37 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
     )
 
 
-def learn(start: Weights, nbest: NBest, groups: np.ndarray, speakers: np.ndarray, config: WeightConfig) -> tuple[Weights, dict[str, Any]]:
+def learn(
+    start: Weights, nbest: NBest, groups: np.ndarray, speakers: np.ndarray, config: WeightConfig
+) -> tuple[Weights, dict[str, Any]]:
     """Learns the broad weights, then as much detail as cross-validation bears out."""
     count = int(groups.max()) + 1
     nbest = jax.device_put(nbest)
-    weights, curve = learn_weights(start, nbest, groups, count, np.float32(np.inf), config.eta, anchor=ANCHOR, fixed=config.fixed > 0)
+    weights, curve = learn_weights(
+        start, nbest, groups, count, np.float32(np.inf), config.eta, anchor=ANCHOR, fixed=config.fixed > 0
+    )
     record: dict[str, Any] = {"curve": 100 * np.asarray(curve)}
-    if not config.fixed and (len(groups) > count or start.by_class is not None or start.asynchrony is not None):
+    if not config.fixed and (
+        len(groups) > count or start.by_class is not None or start.asynchrony is not None
+    ):
         folds = (speakers if speakers.max() + 1 >= 2 * FOLDS else np.arange(len(speakers))) % FOLDS
-        held_out = np.asarray(cross_validate(weights, nbest, groups, count, SHRINKAGES, folds, FOLDS, config.eta))
+        held_out = np.asarray(
+            cross_validate(weights, nbest, groups, count, SHRINKAGES, folds, FOLDS, config.eta)
+        )
         shrinkage = SHRINKAGES[held_out.argmin()]
-        record["cross_validation"] = dict(zip(map(str, SHRINKAGES.tolist()), (100 * held_out).tolist(), strict=True))
+        record["cross_validation"] = dict(
+            zip(map(str, SHRINKAGES.tolist()), (100 * held_out).tolist(), strict=True)
+        )
         if np.isfinite(shrinkage):
-            weights, _ = learn_weights(weights, nbest, groups, count, shrinkage, config.eta, anchor=ANCHOR, fixed=False)
+            weights, _ = learn_weights(
+                weights, nbest, groups, count, shrinkage, config.eta, anchor=ANCHOR, fixed=False
+            )
     return jax.device_get(weights), record
 
 
-def tune(recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig) -> Tuned:
+def tune(
+    recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
+) -> Tuned:
     """Each round decodes with the latest weights, since weights drift to where older lists are blind.
 
     The last weights are decoded too, and kept unless earlier ones were clearly better.
@@ -77,16 +93,22 @@ def tune(recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weig
         if is_last := number == config.rounds:
             best = recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
         else:
-            lists = recogniser.search(speech, evidence, weights, Lister(recogniser, evidence, weights), lattices=True)
+            lists = recogniser.search(
+                speech, evidence, weights, Lister(recogniser, evidence, weights), lattices=True
+            )
             best = [own[0].words for own in lists]
         tried.append((sum(map(edit_distance, references, best)), weights))
         logger.debug("round %d: %.2f%% with %s", number, 100 * tried[-1][0] / words, weights)
         if not is_last:
             for known, own in zip(merged, lists, strict=True):
                 known.update({hypothesis.words: hypothesis for hypothesis in own})
-            nbest = stack_lists([list(known.values()) for known in merged], references, config.rounds * config.hypotheses)
+            nbest = stack_lists(
+                [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
+            )
             weights, record = learn(start, nbest, evidence.groups, speech.speakers, config)
-            record["oracle"] = float(100 * np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1).sum() / words)
+            record["oracle"] = float(
+                100 * np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1).sum() / words
+            )
     fewest = min(errors for errors, _ in tried)
     errors, weights = next(item for item in reversed(tried) if item[0] <= fewest + np.sqrt(fewest) / 2)
     record["rounds"] = [100 * errors / words for errors, _ in tried]

@@ -19,7 +19,9 @@ PRIOR = 500.0  # on the squared distance from 1; it decides only where there are
 def _sample(speech: Speech, speaker: int) -> Float[np.ndarray, "warps frames 13"]:
     own = np.flatnonzero(speech.speakers == speaker)
     stride = -(-sum(speech.loud[speech.span(index)].sum() for index in own) // FRAMES)
-    windows = [speech.windows(index)[np.flatnonzero(speech.loud[speech.span(index)])[::stride]] for index in own]
+    windows = [
+        speech.windows(index)[np.flatnonzero(speech.loud[speech.span(index)])[::stride]] for index in own
+    ]
     chosen = np.concatenate(windows)[:FRAMES]
     weights = (np.arange(FRAMES) < len(chosen)).astype(np.float32)
     return np.asarray(cepstra_by_warp(padded(chosen, FRAMES), weights))[:, : len(chosen)]

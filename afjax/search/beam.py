@@ -26,7 +26,9 @@ class BestPath(NamedTuple):
     labels: Int[Array, " frames"]
     words: Int[Array, " frames"]  # -1, but at one frame for each word
     score: Float[Array, "*utterances"]
-    complete: Bool[Array, "*utterances"]  # False where no final node was alive: the path is the best partial one
+    complete: Bool[
+        Array, "*utterances"
+    ]  # False where no final node was alive: the path is the best partial one
 
 
 class Trace(NamedTuple):
@@ -75,7 +77,11 @@ def run_search(
 
     def step(size: int, tokens: _Tokens, table: Array, frame: Array, is_last: Array) -> tuple:
         slot = jnp.arange(size)
-        marks = jnp.zeros(size, jnp.int32).at[tokens.start[:size]].add(1, mode="drop", wrap_negative_indices=False)
+        marks = (
+            jnp.zeros(size, jnp.int32)
+            .at[tokens.start[:size]]
+            .add(1, mode="drop", wrap_negative_indices=False)
+        )
         source = prefix_sum(marks) - 1
         valid = slot < tokens.needed
         arc = jnp.where(valid, slot + take(tokens.shift, source), 0)
@@ -102,7 +108,9 @@ def run_search(
         degree = jnp.where(within_budget(cost, span, degree, slot == best, capacity), degree, 0)
         end = prefix_sum(degree)
         history = take(tokens.history, source)
-        history = jnp.where(spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * jnp.uint32(2654435761), history)
+        history = jnp.where(
+            spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * jnp.uint32(2654435761), history
+        )
         survivors = _Tokens(
             pad_to(end - degree, capacity, capacity),
             pad_to(first - end + degree, capacity),
@@ -115,14 +123,18 @@ def run_search(
         retimes = (history == take(history, winner)) & (winner != slot) & (behind >= timing_beam)
         links = winner.astype(jnp.uint32) << SLOT_BITS | source.astype(jnp.uint32)
         behind = pad_to(jnp.where(alive & ~retimes, behind, jnp.inf), capacity, jnp.inf)
-        trace = Trace(pad_to(arc, capacity), pad_to(links, capacity), behind, tokens.needed, best, top, complete)
+        trace = Trace(
+            pad_to(arc, capacity), pad_to(links, capacity), behind, tokens.needed, best, top, complete
+        )
         return (survivors, table), trace
 
     def advance(state: tuple[_Tokens, Array], frame: tuple[Array, Array, Array]) -> tuple:
         tokens, table = state
         score, is_last, is_real = frame
         tokens = tokens._replace(needed=jnp.where(is_real, tokens.needed, 0))
-        return at_size(step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, table, score, is_last)
+        return at_size(
+            step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, table, score, is_last
+        )
 
     zeros = jnp.zeros(capacity, jnp.int32)
     tokens = _Tokens(

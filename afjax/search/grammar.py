@@ -75,7 +75,9 @@ def word_graph(lm: Ngram) -> WordGraph:
     final = np.full(count, -np.inf, np.float32)
     final[arcs.source[ends]] = np.maximum(arcs.weight[ends], IMPOSSIBLE)
     start = int(settle(np.array([[lm.vocabulary.index(START)]]))[0][0])
-    return WordGraph(arcs.take(~ends & (arcs.weight > IMPOSSIBLE)), backoff.take(backoff.weight > IMPOSSIBLE), final, start)
+    return WordGraph(
+        arcs.take(~ends & (arcs.weight > IMPOSSIBLE)), backoff.take(backoff.weight > IMPOSSIBLE), final, start
+    )
 
 
 class _Endings(NamedTuple):
@@ -96,11 +98,15 @@ def _pronounce(arcs: Arcs, vocabulary: tuple[str, ...], spelling: Spelling) -> t
                 ending = endings.setdefault((symbol, ending), len(endings))
             rows.append((number, ending, weight))
     if not rows:
-        raise InputError("the lexicon has none of the language model's words", remedy="Check --lexicon and --lm.")
+        raise InputError(
+            "the lexicon has none of the language model's words", remedy="Check --lexicon and --lm."
+        )
     numbers, whole, weights = map(np.array, zip(*rows, strict=True))
     owner, row = join(arcs.word, first_rows(numbers, len(vocabulary)))
     arcs = arcs.take(owner)
-    return arcs._replace(symbol=whole[row], weight=arcs.weight + weights[row]), _Endings(*np.array(list(endings)).T)
+    return arcs._replace(symbol=whole[row], weight=arcs.weight + weights[row]), _Endings(
+        *np.array(list(endings)).T
+    )
 
 
 def _prefix_trees(words: Arcs, endings: _Endings, count: int) -> tuple[list[Arcs], Arcs, np.ndarray, int]:
@@ -112,7 +118,9 @@ def _prefix_trees(words: Arcs, endings: _Endings, count: int) -> tuple[list[Arcs
         keys = words.source.astype(np.int64) << 32 | symbol
         _, group, sizes = np.unique(keys, return_inverse=True, return_counts=True)
         decided = (sizes[group] == 1) | (rest == 0)
-        deciding.append(make_arcs(words.source, words.target, symbol, words.word, words.weight - paid).take(decided))
+        deciding.append(
+            make_arcs(words.source, words.target, symbol, words.word, words.weight - paid).take(decided)
+        )
         left.append(rest[decided])
         words, symbol, paid = words._replace(symbol=rest).take(~decided), symbol[~decided], paid[~decided]
         _, first, group = np.unique(group[~decided], return_index=True, return_inverse=True)

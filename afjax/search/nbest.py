@@ -31,7 +31,10 @@ class _Chain(NamedTuple):
 
 
 def n_best(
-    lattice: Lattice, arc_words: Int[np.ndarray, " arcs"], size: int, classes: Int[np.ndarray, " words"] | None = None
+    lattice: Lattice,
+    arc_words: Int[np.ndarray, " arcs"],
+    size: int,
+    classes: Int[np.ndarray, " words"] | None = None,
 ) -> Paths:
     """The best path for each of the `size` best word sequences in one utterance's lattice.
 
@@ -97,4 +100,6 @@ def n_best(
         return head if parent < 0 else np.concatenate([head, entries_of(parent)[len(head) :]])
 
     chosen = list(found.values())
-    return Paths(arc[np.stack([entries_of(path) for path in chosen])], np.array([paths[path][1] for path in chosen]))
+    return Paths(
+        arc[np.stack([entries_of(path) for path in chosen])], np.array([paths[path][1] for path in chosen])
+    )

@@ -33,11 +33,17 @@ def prefix_sum(counts: Int[Array, " n"]) -> Int[Array, " n"]:
 
 
 def within_budget(
-    cost: Float[Array, " n"], span: Float[Array, ""], size: Int[Array, " n"], best: Bool[Array, " n"], budget: int
+    cost: Float[Array, " n"],
+    span: Float[Array, ""],
+    size: Int[Array, " n"],
+    best: Bool[Array, " n"],
+    budget: int,
 ) -> Bool[Array, " n"]:
     """The cheapest entries whose sizes add up to at most `budget`, by a histogram. `best` always stays."""
     bins = jnp.where(best, 0, 1 + jnp.minimum(cost / span, 1) * (BINS - 2)).astype(jnp.int32)
-    histogram = jnp.zeros(BINS, jnp.int32).at[bins].add(size, mode="promise_in_bounds", wrap_negative_indices=False)
+    histogram = (
+        jnp.zeros(BINS, jnp.int32).at[bins].add(size, mode="promise_in_bounds", wrap_negative_indices=False)
+    )
     return (size > 0) & (bins < jnp.maximum(jnp.sum(prefix_sum(histogram) <= budget), 1))
 
 

@@ -30,7 +30,10 @@ def scaled_weights(weights: Weights) -> Float[Array, "classes 1+streams"]:
 def time_slopes(log_likelihoods: Float[Array, "frames *rest"]) -> Float[Array, "frames *rest"]:
     """What a shift in time adds to the scores, to first order. Asynchrony is thus linear, like a weight."""
     frames = jnp.arange(len(log_likelihoods))
-    later, earlier = (jnp.take(log_likelihoods, frames + shift, axis=0, mode="clip") for shift in (SHIFT_FRAMES, -SHIFT_FRAMES))
+    later, earlier = (
+        jnp.take(log_likelihoods, frames + shift, axis=0, mode="clip")
+        for shift in (SHIFT_FRAMES, -SHIFT_FRAMES)
+    )
     return (later - earlier) / 2
 
 
@@ -58,7 +61,11 @@ def combine(
 
     Groups of streams with different numbers of values come as tuples, in the order of the weights.
     """
-    groups = zip(log_likelihoods, values, strict=True) if isinstance(values, tuple) else [(log_likelihoods, values)]
+    groups = (
+        zip(log_likelihoods, values, strict=True)
+        if isinstance(values, tuple)
+        else [(log_likelihoods, values)]
+    )
     scaled = scaled_weights(weights)[0 if weights.by_class is None else classes]
     scores, first = scaled[..., 0] * base, 1
     for group, group_values in groups:

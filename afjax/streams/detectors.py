@@ -22,7 +22,9 @@ class Detectors(NamedTuple):
     trained: Bool[ArrayLike, " features"]  # False where the language lacks the feature
 
 
-def values_of_mixtures(scores: Float[Array, "frames mixtures"], trained: Bool[ArrayLike, " features"]) -> Float[Array, "frames features 4"]:
+def values_of_mixtures(
+    scores: Float[Array, "frames mixtures"], trained: Bool[ArrayLike, " features"]
+) -> Float[Array, "frames features 4"]:
     """Sorts mixture scores by stream and value. A missing detector scores 0 throughout, so it never decides."""
     speech = scores[:, PAUSE_MIXTURES:].reshape(len(scores), -1, 2)
     pauses = jnp.broadcast_to(scores[:, None, :PAUSE_MIXTURES], speech.shape)

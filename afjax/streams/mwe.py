@@ -108,10 +108,14 @@ def learn_weights(
         gradients, errors = jax.grad(loss, has_aux=True)(free, sharpness)
         updates, optimiser_state = optimiser.update(gradients, optimiser_state)
         free = jax.tree.map(lambda value, update, rate: value + rate * update, free, updates, rates)
-        free = free._replace(mass=optax.projections.projection_simplex(free.mass), share=jnp.maximum(free.share, -1))
+        free = free._replace(
+            mass=optax.projections.projection_simplex(free.mass), share=jnp.maximum(free.share, -1)
+        )
         return (free, optimiser_state), errors
 
-    (free, _), errors = jax.lax.scan(step, (first, optimiser.init(first)), eta * jnp.geomspace(FIRST_ETA, 1, steps))
+    (free, _), errors = jax.lax.scan(
+        step, (first, optimiser.init(first)), eta * jnp.geomspace(FIRST_ETA, 1, steps)
+    )
     return weights_of(free), errors / jnp.sum(counted * jnp.asarray(nbest.reference_words))
 
 
@@ -128,7 +132,9 @@ def cross_validate(
     """The expected error rate of each shrinkage on utterances that its weights were not learned from."""
 
     def held_out(shrinkage: Array, fold: Array) -> Array:
-        weights, _ = learn_weights(start, nbest, groups, group_count, shrinkage, eta, (folds != fold).astype(jnp.float32))
+        weights, _ = learn_weights(
+            start, nbest, groups, group_count, shrinkage, eta, (folds != fold).astype(jnp.float32)
+        )
         return jnp.sum((folds == fold) * utterance_errors(weights, nbest, eta))
 
     errors = jax.vmap(jax.vmap(held_out, (None, 0)), (0, None))(shrinkages, jnp.arange(fold_count))

@@ -1,0 +1,60 @@
+"""Describes a model: its sizes, languages, streams and their weights."""
+
+from typing import TYPE_CHECKING
+
+from absl import flags as absl_flags
+
+if TYPE_CHECKING:
+    from afjax.pipeline.model import Language, Model
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    absl_flags.DEFINE_string("model", None, "A model folder.", flag_values=flags, required=True)
+
+
+def print_summary(model: "Model") -> None:
+    from afjax.cli.tables import print_table
+
+    def row(language: "Language") -> list[object]:
+        rates = [language.tuning.get(system, {}).get("wer", "-") for system in ("stream0", "streams")]
+        used = 0 if language.weights is None else sum(weight > 0 for weight in language.weights.streams[1:])  # type: ignore[index]
+        sizes = len(language.lexicon.words), len(language.lexicon.ipa), f"{len(language.lm.orders)}-gram"
+        return [
+            language.name,
+            *sizes,
+            f"{used} of {sum(len(stream.names) for stream in model.streams)}",
+            *rates,
+        ]
+
+    print(f"Stream 0: {model.acoustic.describe()}")
+    header = "Language", "Words", "Phones", "LM", "Streams in use", "Dev errors %, stream 0", "With streams"
+    print_table(header, map(row, model.languages))
+
+
+def _print_weights(model: "Model", language: "Language") -> None:
+    import numpy as np
+
+    from afjax.cli.tables import print_table
+
+    print()
+    for title, weights in (("stream 0 alone", language.base_weights), ("with streams", language.weights)):
+        if weights is not None:
+            scale, penalty = np.asarray(weights.scale), np.asarray(weights.penalty)
+            print(
+                f"{language.name}, {title}: language-model weight {1 / scale:.1f}, word penalty {penalty:.2f}"
+            )
+    names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
+    shares = np.eye(len(names))[0] if language.weights is None else np.asarray(language.weights.streams)
+    accuracy = language.tuning.get("accuracy", {})
+    order = np.argsort(-shares, kind="stable")
+    rows = ((names[index], f"{shares[index]:.4f}", *accuracy.get(names[index], ("", ""))) for index in order)
+    print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), rows)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    from afjax.pipeline.storage import load_model
+
+    model = load_model(flags.model)
+    print_summary(model)
+    for language in model.languages:
+        _print_weights(model, language)

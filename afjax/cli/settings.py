@@ -1,0 +1,48 @@
+"""The flags --config=FILE and --config.a.b=VALUE, for commands and experiments."""
+
+import tomllib
+from collections.abc import Sequence
+
+from absl import flags as absl_flags
+
+from afjax.errors import InputError
+from afjax.pipeline.config import Config, override
+
+PREFIX = "--config."
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    absl_flags.DEFINE_string(
+        "config", None, "A TOML file of settings that differ from the defaults.", flag_values=flags
+    )
+    help_text = (
+        "One setting, as NAME=VALUE; --config.NAME=VALUE is the same. For example, --config.search.beam=15."
+    )
+    absl_flags.DEFINE_multi_string("set", [], help_text, flag_values=flags)
+
+
+def rewrite_arguments(arguments: Sequence[str]) -> list[str]:
+    """absl can't take flags whose names it doesn't know, so --config.NAME=VALUE becomes --set=NAME=VALUE."""
+    return [
+        f"--set={argument.removeprefix(PREFIX)}" if argument.startswith(PREFIX) else argument
+        for argument in arguments
+    ]
+
+
+def read_config(path: str, base: Config) -> Config:
+    from afjax.io.text import read_text
+
+    try:
+        return override(base, tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not TOML: {error}", path) from None
+    except InputError as error:
+        raise InputError(error.cause, path, error.line, error.remedy) from None
+
+
+def config(flags: absl_flags.FlagValues, base: Config) -> Config:
+    changes = {
+        name: value if equals else "true"
+        for name, equals, value in (item.partition("=") for item in flags.set)
+    }
+    return override(read_config(flags.config, base) if flags.config else base, changes)

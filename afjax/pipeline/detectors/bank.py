@@ -1,0 +1,85 @@
+"""Trains the detectors that a configuration asks for, on the corpora that it names."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from afjax.pipeline.acoustic import AcousticModel, Alignment
+from afjax.pipeline.aligning import align_adapted
+from afjax.pipeline.checkpoints import Checkpoints
+from afjax.pipeline.config import AcousticConfig, Config
+from afjax.pipeline.corpora import LoadedCorpus, train_monolingual
+from afjax.pipeline.detectors.inputs import FilterbankInput, NetworkInput
+from afjax.pipeline.detectors.labelled import Labelled, label_frames, learnable
+from afjax.pipeline.detectors.mixture import train_mixture_detectors
+from afjax.pipeline.detectors.network_training import train_network
+from afjax.pipeline.streams import Stream, configured_features
+
+TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
+
+logger = logging.getLogger(__name__)
+
+
+class Source(NamedTuple):
+    """A corpus that detectors can learn from."""
+
+    train: Labelled
+    dev: Labelled
+
+
+def label_corpus(
+    corpus: LoadedCorpus, acoustic: AcousticModel, alignment: Alignment, is_target: bool
+) -> Source:
+    dev = align_adapted(acoustic, corpus.dev, corpus.lexicon, alignment.phones)
+    parts = ((corpus.train, alignment), (corpus.dev, dev))
+    return Source(
+        *(label_frames(corpus.name, speech, acoustic.tree, units, is_target) for speech, units in parts)
+    )
+
+
+def label_other_corpus(corpus: LoadedCorpus, checkpoints: Checkpoints) -> Source:
+    """Aligns a corpus with a quick recogniser of its own."""
+    logger.info("Aligning %s for its detectors.", corpus.name)
+    config = AcousticConfig(
+        "tri" if corpus.train.seconds > TRIPHONE_SECONDS else "mono", vtln=False, rounds=1
+    )
+    acoustic, (alignment,) = train_monolingual(corpus, config, checkpoints.branch())
+    return label_corpus(corpus, acoustic, alignment, False)
+
+
+def train_detectors(
+    sources: Sequence[Source],
+    mixed: bool,
+    states: int,
+    config: Config,
+    checkpoints: Checkpoints,
+    encoder: NetworkInput | None = None,
+) -> list[Stream]:
+    """Each source has detectors of its own, unless they are `mixed` into one pool."""
+    features, settings = configured_features(config.detectors), config.detectors
+    pools = [sources] if mixed else [[source] for source in sources]
+    pools = [pool for pool in pools if learnable([source.train for source in pool], features).any()]
+    if not pools:
+        logger.warning("No feature is both present and absent often enough to train a detector.")
+    streams: list[Stream] = []
+    if pools and "mixture" in settings.kinds:
+        speech = [[source.train for source in pool] for pool in pools]
+        shape = dataclasses.replace(settings, kinds=(), transform=False, prior_adaptation=False)
+        own = checkpoints.branch([[part.fingerprint for part in pool] for pool in speech], shape)
+        detectors = own.step("detectors", functools.partial(train_mixture_detectors, speech, features, shape))
+        streams.append(
+            dataclasses.replace(
+                detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
+            )
+        )
+    inputs = [FilterbankInput()] * ("neural" in settings.kinds) + [encoder] * (encoder is not None)
+    for pool in pools:
+        train, dev = zip(*pool, strict=True)
+        for source in inputs:
+            arguments = (source, features, states, config.network, config.seed)
+            own = checkpoints.branch([part.fingerprint for part in train + dev], *arguments)
+            network = own.step("network", functools.partial(train_network, train, dev, *arguments, own))
+            streams += network.streams(settings.prior_adaptation)
+    return streams

@@ -1,0 +1,66 @@
+"""Speech with a phone for every frame: what detectors learn from and are judged on."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from afjax.hmm.phones import PAUSES, unit_phone
+from afjax.hmm.tree import MIDDLE, Tree
+from afjax.pipeline.acoustic import Alignment
+from afjax.pipeline.speech import Speech
+from afjax.pipeline.streams import Features
+
+MIN_FRAMES = 20  # middle frames with a feature, and without it, for a language to have its detector
+
+
+class Labelled(NamedTuple):
+    """Frames that are not aligned have -1 throughout."""
+
+    name: str
+    speech: Speech
+    ipa: tuple[str, ...]
+    phone: Int[np.ndarray, " frames"]
+    part: Int[np.ndarray, " frames"]
+    state: Int[np.ndarray, " frames"] | None  # in the recogniser's own tree, if this speech trained it
+
+    @property
+    def spoken(self) -> Bool[np.ndarray, " frames"]:
+        """Frames of phones whose features are known."""
+        return np.array([bool(ipa) for ipa in self.ipa] + [False])[self.phone]
+
+    @property
+    def middle(self) -> Bool[np.ndarray, " frames"]:
+        return self.spoken & (self.part == MIDDLE)
+
+    def counts(
+        self, frames: Bool[np.ndarray, " frames"], features: Features
+    ) -> Int[np.ndarray, "features 2"]:
+        """How many of these frames lack each feature, and how many have it."""
+        table, by_phone = features.table(self.ipa), np.bincount(self.phone[frames], minlength=len(self.ipa))
+        return np.stack([by_phone @ ~table, by_phone @ table], axis=1)
+
+    @property
+    def fingerprint(self) -> tuple:
+        return self.name, self.speech.fingerprint, *self[2:]
+
+
+def label_frames(
+    name: str, speech: Speech, tree: Tree, alignment: Alignment, is_target: bool = False
+) -> Labelled:
+    states = alignment.states(tree, speech)
+    phone = np.where(states < 0, -1, unit_phone(alignment.units))
+    part = np.where(states < 0, -1, tree.state_part[states])
+    ipa = ("",) * PAUSES + alignment.phones.ipa[PAUSES:]
+    return Labelled(name, speech, ipa, phone, part, states if is_target else None)
+
+
+def learnable(pool: Sequence[Labelled], features: Features) -> Bool[np.ndarray, " features"]:
+    return (
+        np.sum([source.counts(source.middle, features) for source in pool], axis=0).min(axis=1) >= MIN_FRAMES
+    )
+
+
+def pool_name(pool: Sequence[Labelled]) -> str:
+    return "+".join(source.name for source in pool)

@@ -1,0 +1,142 @@
+"""Trains a neural detector on one language or a pool of them."""
+
+import functools
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from afjax.hmm.phones import PAUSES
+from afjax.io.trees import saved
+from afjax.pipeline.checkpoints import Checkpoints
+from afjax.pipeline.config import NetworkConfig
+from afjax.pipeline.detectors.chunks import CHUNK_FRAMES, Chunks
+from afjax.pipeline.detectors.inputs import NetworkInput
+from afjax.pipeline.detectors.labelled import Labelled, learnable, pool_name
+from afjax.pipeline.detectors.neural import TrainedNetwork
+from afjax.pipeline.running import parallel, progress
+from afjax.pipeline.streams import Features
+from afjax.streams.augment import augment
+from afjax.streams.heads import Targets, head_loss, split_heads
+from afjax.streams.network import Network
+
+SHARDS = 2  # of a batch, each on a thread of its own; fixed, so that the result is the same on any machine
+SHARD_CHUNKS = 8
+HELD_OUT_SHARDS = 32
+PERIODS = 8  # training is judged and saved this many times
+WEIGHT_DECAY = 0.05
+
+logger = logging.getLogger(__name__)
+
+
+@saved
+class NetworkProgress(NamedTuple):
+    leaves: tuple[np.ndarray, ...]  # of the parameters and the optimiser's state
+    best: dict[str, Any]
+    best_loss: float
+
+
+def default_size(frames: float) -> tuple[int, int]:
+    """Width and epochs. Little speech needs a small network, and more passes to get as many updates."""
+    return (128 if frames < 1e5 else 192 if frames < 2e6 else 384), round(
+        np.clip(12 * (frames / 5e5) ** -0.35, 4, 24)
+    )
+
+
+def train_network(
+    pool: Sequence[Labelled],
+    held_out: Sequence[Labelled],
+    source: NetworkInput,
+    features: Features,
+    states: int,
+    config: NetworkConfig,
+    seed: int,
+    checkpoints: Checkpoints,
+) -> TrainedNetwork:
+    """Returns the parameters that were best on `held_out`. `states` is the size of the recogniser's tree."""
+    began = time.perf_counter()
+    features = features.only(learnable(pool, features) & ("features" in config.heads))
+    phones = (
+        tuple(sorted({ipa for own in pool for ipa in own.ipa if ipa})) if "phones" in config.heads else ()
+    )
+    has_states = "states" in config.heads and any(own.state is not None for own in pool)
+    chunks, judged = (Chunks(sources, source, features, phones) for sources in (pool, held_out))
+    priors = chunks.priors((PAUSES + len(phones)) * bool(phones), states * has_states)
+    sizes = tuple(np.size(prior) for prior in priors)
+
+    width, epochs = default_size(chunks.frames)
+    shape = {"outputs": sum(sizes), "width": config.width or width, "layers": config.layers}
+    network = Network(**shape, dropout=config.dropout)
+    period = max(
+        round((config.epochs or epochs) * chunks.frames / (SHARDS * SHARD_CHUNKS * CHUNK_FRAMES * PERIODS)), 1
+    )
+    schedule = optax.warmup_cosine_decay_schedule(
+        0, config.learning_rate, period // 2, PERIODS * period, 0.01 * config.learning_rate
+    )
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(5.0), optax.adamw(schedule, b2=0.98, weight_decay=WEIGHT_DECAY)
+    )
+
+    def loss(parameters: Any, inputs: jax.Array, targets: Targets, key: jax.Array | None = None) -> jax.Array:
+        logits = network.apply(
+            parameters, inputs, train=key is not None, rngs=None if key is None else {"dropout": key}
+        )
+        return head_loss(split_heads(logits, sizes), targets)  # type: ignore[arg-type]
+
+    @jax.jit
+    def gradient(parameters: Any, inputs: jax.Array, targets: Targets, draw: jax.Array) -> Any:
+        augmenting, dropping = jax.random.split(jax.random.key(draw))
+        inputs = augment(augmenting, inputs, source.mel_bins) if config.augment else inputs
+        return jax.grad(loss)(parameters, inputs, targets, dropping)
+
+    @functools.partial(jax.jit, donate_argnums=(0, 1))
+    def update(parameters: Any, state: Any, gradients: list[Any]) -> tuple[Any, Any]:
+        mean = jax.tree.map(lambda *parts: sum(parts) / len(parts), *gradients)
+        updates, state = optimiser.update(mean, state, parameters)
+        return optax.apply_updates(parameters, updates), state
+
+    def shard_gradient(parameters: Any, step: int, shard: int) -> Any:
+        random = np.random.default_rng([seed, step, shard])
+        batch = chunks.draw(random, SHARD_CHUNKS, config.augment)
+        return jax.block_until_ready(gradient(parameters, *batch, random.integers(2**31, dtype=np.int32)))
+
+    @jax.jit
+    def initial(inputs: jax.Array) -> tuple[Any, Any]:
+        parameters = network.init(jax.random.key(seed), inputs)
+        return parameters, optimiser.init(parameters)
+
+    judge = jax.jit(loss)
+    leaves, structure = jax.tree.flatten(initial(chunks.draw(np.random.default_rng(0), 1, False)[0]))
+
+    def train_period(number: int, before: NetworkProgress) -> NetworkProgress:
+        parameters, state = jax.tree.unflatten(structure, map(jnp.array, before.leaves))
+        for step in range(number * period, (number + 1) * period):
+            gradients = list(parallel(functools.partial(shard_gradient, parameters, step), range(SHARDS)))
+            parameters, state = update(parameters, state, gradients)
+        batches = [
+            judged.draw(np.random.default_rng(shard), SHARD_CHUNKS, False) for shard in range(HELD_OUT_SHARDS)
+        ]
+        held_out_loss = float(
+            np.mean(list(parallel(lambda batch: float(judge(parameters, *batch)), batches)))
+        )
+        logger.debug("period %d: held-out loss %.3f", number, held_out_loss)
+        best = (jax.device_get(parameters), held_out_loss) if held_out_loss < before.best_loss else before[1:]
+        return NetworkProgress(tuple(jax.device_get(jax.tree.leaves((parameters, state)))), *best)
+
+    done = NetworkProgress(tuple(leaves), {}, np.inf)
+    for number in progress(range(PERIODS), "Training the network", PERIODS):
+        done = checkpoints.step("period", functools.partial(train_period, number, done))
+    trained = TrainedNetwork(pool_name(pool), source, shape, done.best, features, phones, priors)
+    logger.info(
+        "%s: %d features, held-out loss %.2f; %.0f s",
+        trained.name,
+        len(features.names),
+        done.best_loss,
+        time.perf_counter() - began,
+    )
+    return trained

@@ -1,0 +1,172 @@
+"""A trained network, and its heads as streams."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from afjax.hmm.phones import NOISE, PAUSES
+from afjax.hmm.tree import Labels
+from afjax.io.trees import saved
+from afjax.phonetics.nearest import nearest_phone
+from afjax.pipeline.acoustic import Alignment
+from afjax.pipeline.detectors.inputs import NetworkInput
+from afjax.pipeline.running import in_tiles, padded
+from afjax.pipeline.speech import Speech
+from afjax.pipeline.streams import Features, Stream, StreamScorer, adapt_priors
+from afjax.streams.heads import Heads, feature_scores, split_heads
+from afjax.streams.network import Network
+
+WINDOW = 384  # frames that the network hears at a time
+_feature_scores = jax.jit(feature_scores)
+
+saved(Heads)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _embed(network: Network, parameters: Any, features: jax.Array, length: jax.Array) -> jax.Array:
+    mask = jax.numpy.arange(len(features)) < length
+    return network.apply(parameters, features[None], mask[None], method="embed")[0]  # type: ignore[return-value]
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class TrainedNetwork:
+    source: str  # the languages that it learned from
+    input: NetworkInput
+    shape: dict[str, int]  # the arguments of `Network`
+    parameters: dict[str, Any]
+    features: Features
+    phones: tuple[str, ...]  # IPA, after the pauses
+    priors: Heads
+
+    @property
+    def name(self) -> str:
+        return f"{self.input.name}/{self.source}"
+
+    def _embedded(self, speech: Speech) -> Float[np.ndarray, "frames bottleneck"]:
+        network, parameters, read = (
+            Network(**self.shape),
+            jax.device_put(self.parameters),
+            self.input.reader(speech),
+        )
+        margin = -(-network.context // network.stride) * network.stride
+        size = max(WINDOW, 4 * margin)
+
+        def embed(utterance: int) -> np.ndarray:
+            first, length, parts, done = speech.offsets[utterance], speech.lengths[utterance], [], 0
+            while done < length:
+                start = max(done - margin, 0)
+                end = min(start + size, length)
+                window = _embed(
+                    network,
+                    parameters,
+                    padded(read(first + np.arange(start, end)), size),
+                    np.int32(end - start),
+                )
+                stop = end if end == length else end - margin
+                parts.append(np.asarray(window)[done - start : stop - start])
+                done = stop
+            return np.concatenate(parts)
+
+        return speech.per_frame(embed, "Neural detectors")
+
+    def logits(self, speech: Speech, *heads: str) -> Any:
+        """Maps an utterance's index to the logits of these heads. The layers below them run once for all."""
+        embedded = speech.derived(self, lambda: self._embedded(speech))
+        sizes = tuple(np.size(prior) for prior in self.priors)
+        kernels, biases = (
+            split_heads(self.parameters["params"]["output"][part], sizes) for part in ("kernel", "bias")
+        )
+        return lambda utterance: [
+            embedded[speech.span(utterance)] @ getattr(kernels, head) + getattr(biases, head)
+            for head in heads
+        ]
+
+    def streams(self, prior_adaptation: bool = False) -> list[Stream]:
+        heads = (NeuralFeatures(self, prior_adaptation), NeuralPhones(self), NeuralStates(self))
+        return [head for head, prior in zip(heads, self.priors[1:], strict=True) if np.size(prior)]
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class NeuralFeatures:
+    network: TrainedNetwork
+    adapts: bool = False  # its priors
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"{self.network.name}:{name}" for name in self.features.names)
+
+    @property
+    def features(self) -> Features:
+        return self.network.features
+
+    @property
+    def prior(self) -> Float[np.ndarray, " features"]:
+        return np.asarray(self.network.priors.features)
+
+    def values(self, labels: Labels) -> Int[np.ndarray, "labels streams"]:
+        return self.features.values(labels.phones.ipa)[labels.phone]
+
+    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
+        logits, priors = self.network.logits(speech, "kind", "features"), self.network.priors
+        kinds = np.size(priors.kind)
+
+        def score_tile(tile: np.ndarray) -> jax.Array:
+            return _feature_scores(tile[:, :kinds], tile[:, kinds:], priors.kind, priors.features)
+
+        def scorer(utterance: int) -> np.ndarray:
+            return in_tiles(score_tile, np.concatenate(logits(utterance), axis=1), (256,))
+
+        return adapt_priors(self, scorer, speech, first_pass) if self.adapts else scorer
+
+
+def _class_scorer(network: TrainedNetwork, speech: Speech, head: str) -> StreamScorer:
+    """A softmax's normaliser is the same for all values, so the logits serve as log posteriors."""
+    logits, log_prior = network.logits(speech, head), np.log(getattr(network.priors, head))
+    return lambda utterance: (logits(utterance)[0] - log_prior)[:, None]
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class NeuralPhones:
+    """One stream whose values are plain phones. A phone that the network never heard takes its nearest."""
+
+    network: TrainedNetwork
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (f"{self.network.name}:phones",)
+
+    def values(self, labels: Labels) -> Int[np.ndarray, "labels 1"]:
+        known = self.network.phones
+        found = [
+            PAUSES + known.index(ipa if ipa in known else nearest_phone(ipa, known)) if ipa else NOISE
+            for ipa in labels.phones.ipa[PAUSES:]
+        ]
+        return np.array([*range(PAUSES), *found], np.int32)[labels.phone, None]
+
+    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
+        return _class_scorer(self.network, speech, "phones")
+
+
+@saved
+@dataclasses.dataclass(frozen=True)
+class NeuralStates:
+    """One stream whose values are stream 0's tied states. It serves only the tree that it was trained with."""
+
+    network: TrainedNetwork
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (f"{self.network.name}:states",)
+
+    def values(self, labels: Labels) -> Int[np.ndarray, "labels 1"]:
+        return labels.state[:, None]
+
+    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
+        return _class_scorer(self.network, speech, "states")

@@ -1,0 +1,1 @@
+"""Kirchhoff's recognisers and their combinations."""

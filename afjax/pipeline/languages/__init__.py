@@ -1,0 +1,1 @@
+"""Training on several languages, and serving new ones."""

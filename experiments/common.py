@@ -1,0 +1,115 @@
+"""What the experiments share: flags, corpora, resumable systems, test hypotheses and tables."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from absl import flags as absl_flags
+
+from afjax.cli import runtime, settings
+from afjax.cli.main import run_command
+from afjax.io.corpus import read_data
+from afjax.io.spelling import match_words
+from afjax.io.text import write_text
+from afjax.io.transcripts import write_transcripts
+from afjax.pipeline.checkpoints import Checkpoints
+from afjax.pipeline.config import Config, override
+from afjax.pipeline.corpora import LoadedCorpus, load_corpus
+from afjax.pipeline.results import score_speech
+from afjax.pipeline.speech import Speech, load_speech
+from afjax.scoring.significance import Score
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+QUICK_UTTERANCES = {"train": 60, "dev": 12, "test": 12}
+QUICK_SETTINGS = {
+    "acoustic": {"vtln": False, "monophone_rounds": 5, "rounds": 1},
+    "detectors": {"gaussians": 4, "iterations": 1},
+    "network": {"width": 32, "layers": 2, "epochs": 2},
+    "weights": {"rounds": 1, "hypotheses": 10},
+    "search": {"beam": 8, "capacity": 512},
+}
+Hypotheses = dict[str, tuple[str, ...]]
+
+
+class Task(NamedTuple):
+    corpus: LoadedCorpus
+    test: Speech
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    absl_flags.DEFINE_string(
+        "corpora", None, "The folder that holds the corpora.", flag_values=flags, required=True
+    )
+    absl_flags.DEFINE_string(
+        "out", None, "The folder for tables and hypotheses.", flag_values=flags, required=True
+    )
+    absl_flags.DEFINE_bool(
+        "quick", False, "A small run that checks the code; its figures mean nothing.", flag_values=flags
+    )
+    settings.define_flags(flags)
+
+
+class Experiment:
+    """Every step is saved under `out/checkpoints`, so a second run goes on where the first stopped."""
+
+    def __init__(self, flags: absl_flags.FlagValues) -> None:
+        runtime.prepare()
+        self.flags, self.out, self.quick = flags, Path(flags.out), flags.quick
+        self._tasks: dict[str, Task] = {}
+
+    def config(self, name: str | None = None) -> Config:
+        """The defaults, then `configs/NAME.toml`, then the quick run's sizes, then the flags."""
+        config = settings.read_config(str(CONFIGS / f"{name}.toml"), Config()) if name else Config()
+        return settings.config(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
+
+    def checkpoints(self, *inputs: object) -> Checkpoints:
+        return (
+            Checkpoints(self.out / "checkpoints").branch(*inputs)
+            if inputs
+            else Checkpoints(self.out / "checkpoints")
+        )
+
+    def task(self, name: str, lexicon: str | None = None) -> Task:
+        """A corpus with its test speech, read once. `lexicon` names another file in its folder."""
+        if name not in self._tasks:
+            folder = Path(self.flags.corpora) / name
+            limits = QUICK_UTTERANCES if self.quick else {}
+            corpus = load_corpus(folder, lexicon and folder / lexicon, most=limits)
+            test = match_words(read_data(folder / "test"), corpus.lexicon)
+            self._tasks[name] = Task(corpus, load_speech(test, limits.get("test")))
+        return self._tasks[name]
+
+    def system(self, task: Task, name: str, decode: Callable[[], Hypotheses], *inputs: object) -> Hypotheses:
+        """A system's test hypotheses, left in `<corpus>/<name>/text`. They are redone only if `inputs` change."""
+        found = self.checkpoints(name, task.test.fingerprint, *inputs).step("hypotheses", decode)
+        folder = self.out / task.corpus.name / name
+        folder.mkdir(parents=True, exist_ok=True)
+        write_transcripts(folder / "text", found)
+        return found
+
+    def table(self, name: str, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Prints a Markdown table, and leaves it in `NAME.md`."""
+        cells = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+        lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *cells)]
+        text = "\n".join([title, "", *lines, ""])
+        self.out.mkdir(parents=True, exist_ok=True)
+        write_text(self.out / f"{name}.md", text)
+        print(text, flush=True)
+
+
+def judge(task: Task, found: Hypotheses, against: Hypotheses | None = None) -> Score:
+    score = score_speech(task.test, found, against)
+    assert score is not None
+    return score
+
+
+def with_interval(score: Score) -> str:
+    return f"{score.wer:.2f} ({score.interval[0]:.1f}–{score.interval[1]:.1f})"
+
+
+def main() -> None:
+    """Runs the module that was started with `python -m`, as `afjax` runs a command."""
+    module = sys.modules["__main__"]
+    name = f"python -m {module.__spec__.name if module.__spec__ else 'experiments'}"
+    sys.exit(run_command(name, module, settings.rewrite_arguments(sys.argv[1:])))
