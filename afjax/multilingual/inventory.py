@@ -1,0 +1,30 @@
+"""Ties a lexicon's phones to those that a model has."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from afjax.hmm.phones import NOISE, PAUSE_NAMES, PAUSES, Phones, phone_identities
+from afjax.phonetics.articulation import articulation
+from afjax.phonetics.lexicon import Lexicon
+from afjax.phonetics.nearest import nearest_phone
+
+
+def is_ipa(sound: str) -> bool:
+    return articulation(sound) is not None
+
+
+def bind_nearest(lexicon: Lexicon, inventory: Mapping[str, int]) -> tuple[Phones, dict[str, str | None]]:
+    """Each phone takes the model phone that `inventory` gives for its sound, or else for the nearest sound.
+
+    The second result lists the stand-ins. A phone that nothing is near has None, and is spoken noise.
+    """
+    sounds, candidates = phone_identities(lexicon), list(filter(is_ipa, inventory))
+    stand_ins = {
+        name: nearest_phone(sound, candidates) if candidates and is_ipa(sound) else None
+        for name, sound in sounds.items()
+        if sound not in inventory
+    }
+    chosen = [inventory.get(stand_ins.get(name) or sounds[name], NOISE) for name in lexicon.phones]
+    ipa = ("",) * PAUSES + tuple(lexicon.ipa[name] for name in lexicon.phones)
+    return Phones(PAUSE_NAMES + lexicon.phones, ipa, np.array([*range(PAUSES), *chosen], np.int32)), stand_ins
