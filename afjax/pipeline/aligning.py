@@ -15,14 +15,14 @@ from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
 from afjax.pipeline.acoustic import AcousticModel, Alignment, Scorer
-from afjax.pipeline.running import padded, parallel, power_of_two
+from afjax.pipeline.running import compiled, padded, parallel, power_of_two
 from afjax.pipeline.speech import Speech
 
 ACOUSTIC_SCALE = 0.1
 CELLS_PER_BATCH = 1 << 19  # frames × nodes
 TRANSCRIPTS_PER_GRAPH = 512
 
-_viterbi = jax.jit(jax.vmap(viterbi))
+_viterbi = compiled(jax.vmap(viterbi))
 
 
 class TranscriptTrellis(NamedTuple):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from afjax.hmm.tree import Labels
 from afjax.pipeline.acoustic import Scorer
+from afjax.pipeline.running import compiled
 from afjax.pipeline.streams import STATE_CLASSES, StreamScorer, state_classes
 from afjax.streams.combination import SHIFT_FRAMES, Weights, combine
 
@@ -25,7 +26,7 @@ class BoundStream(NamedTuple):
     names: tuple[str, ...]
 
 
-@jax.jit
+@compiled
 def _combine(weights: Weights, base: jax.Array, state: jax.Array, *rest: tuple | jax.Array) -> jax.Array:
     return combine(weights, base[:, state], *rest)[SHIFT_FRAMES:-SHIFT_FRAMES]  # type: ignore[arg-type]
 

@@ -12,7 +12,7 @@ from afjax.gmm.mixtures import Mixtures
 from afjax.gmm.statistics import Statistics, accumulate, frame_targets
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
-from afjax.pipeline.running import padded, parallel
+from afjax.pipeline.running import compiled, padded, parallel
 from afjax.pipeline.speech import Speech
 
 FRAMES_PER_CALL = 16384
@@ -20,8 +20,8 @@ MIN_FRAMES_PER_GAUSSIAN = 20
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
 VARIANCE_SMOOTHING = 10.0  # frames
 
-_accumulate = jax.jit(jax.vmap(accumulate))
-_frame_targets = jax.jit(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
+_accumulate = compiled(jax.vmap(accumulate))
+_frame_targets = compiled(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
 
 
 class Blocks(NamedTuple):

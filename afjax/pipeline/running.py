@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import jax
 import numpy as np
 from rich.console import Console
 from rich.progress import Progress
@@ -20,6 +21,12 @@ WORKERS = min(CORES, 8)  # each search holds its own trace, so more would cost t
 _THREAD_NAME = "afjax"
 _POOL = ThreadPoolExecutor(WORKERS, _THREAD_NAME)
 _BAR = threading.Lock()
+
+
+def compiled(function: Callable, **options: Any) -> Any:
+    """`jax.jit` for code that `parallel` runs. XLA would hand each small loop to other threads, which on a
+    CPU costs more than the loop."""
+    return jax.jit(function, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}, **options)
 
 
 def progress(items: Iterable[Item], description: str | None, total: int) -> Iterator[Item]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.pipeline.config import SearchConfig
-from afjax.pipeline.running import padded, parallel, power_of_two
+from afjax.pipeline.running import compiled, padded, parallel, power_of_two
 from afjax.search.beam import beam_search
 from afjax.search.graph import Graph
 from afjax.search.lattice import Lattice, lattice_search
@@ -19,8 +19,8 @@ STRIP_UTTERANCES = 32
 LABEL_STEP = 512  # score columns are padded to a multiple, so that similar models share a compiled search
 Result = TypeVar("Result")
 
-_beam_search = jax.jit(beam_search, static_argnames="capacity")
-_lattice_search = jax.jit(lattice_search, static_argnames="capacity")
+_beam_search = compiled(beam_search, static_argnames="capacity")
+_lattice_search = compiled(lattice_search, static_argnames="capacity")
 
 
 class Found(NamedTuple):

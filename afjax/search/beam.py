@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
 from afjax.search.graph import Graph
-from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, pad_to, prefix_sum, take, within_budget
+from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, refill, take, within_budget
 
 DEFAULT_CAPACITY = 16384
-_VACANT = 0xFFFFFFFF
+_BUCKETS_PER_SLOT = 8
+_VACANT = np.uint32(0xFFFFFFFF)
+_GOLDEN = np.uint32(2654435761)  # 2³² over the golden ratio
 _FLOOR = -1e9  # keeps one path alive, and NaN away, on a frame where every score is -inf
 
 
@@ -32,7 +35,7 @@ class BestPath(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Every arc that the search tried."""
+    """Every arc that the search tried. Slots past `filled` hold nothing."""
 
     arc: Int[Array, "frames slots"]
     links: UInt32[Array, "frames slots"]  # the slot it left in the frame before, and above that its winner
@@ -52,12 +55,20 @@ class _Tokens(NamedTuple):
     filled: Int[Array, ""]  # slots in this one
 
 
-def _recombine(table: Array, node: Array, rank: Array) -> tuple[Array, Array]:
-    """Each slot's winner. Rank and slot share one key, so a single scatter finds it and breaks ties."""
-    key = rank.astype(jnp.uint32) << SLOT_BITS | jnp.arange(len(node), dtype=jnp.uint32)
-    options = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
-    table = table.at[node].set(jnp.uint32(_VACANT), **options).at[node].min(key, **options)
-    return table, (take(table, node) & (MAX_CAPACITY - 1)).astype(jnp.int32)
+def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
+    """Each slot's winner. Rank and slot share one key, so a single scatter finds it and breaks ties.
+
+    A large graph's nodes are hashed, so that no work grows with the graph. A slot that loses its bucket to
+    another node just stays unmerged, until the next frame's `salt` parts the two.
+    """
+    slot, bits = jnp.arange(len(node)), (_BUCKETS_PER_SLOT * len(node) - 1).bit_length()
+    multiplier = _GOLDEN * (2 * salt.astype(jnp.uint32) + 1)
+    bucket = node if nodes <= 1 << bits else (node.astype(jnp.uint32) * multiplier >> 32 - bits).astype(jnp.int32)
+    key = rank.astype(jnp.uint32) << SLOT_BITS | slot.astype(jnp.uint32)
+    table = jnp.full(min(nodes, 1 << bits), _VACANT)
+    table = table.at[bucket].min(key, mode="promise_in_bounds", wrap_negative_indices=False)
+    winner = (take(table, bucket) & (MAX_CAPACITY - 1)).astype(jnp.int32)
+    return jnp.where(take(node, winner) == node, winner, slot)
 
 
 def run_search(
@@ -75,14 +86,11 @@ def run_search(
     first_arc, target, label, word, weight, final, _ = map(jnp.asarray, graph)
     capacity = min(capacity, len(target))
 
-    def step(size: int, tokens: _Tokens, table: Array, frame: Array, is_last: Array) -> tuple:
+    def step(size: int, tokens: _Tokens, frame: Array, is_last: Array) -> tuple:
         slot = jnp.arange(size)
-        marks = (
-            jnp.zeros(size, jnp.int32)
-            .at[tokens.start[:size]]
-            .add(1, mode="drop", wrap_negative_indices=False)
-        )
-        source = prefix_sum(marks) - 1
+        starts = jnp.where(slot < tokens.filled, tokens.start[:size], size)
+        marks = jnp.zeros(size, jnp.int32).at[starts].add(1, mode="drop", wrap_negative_indices=False)
+        source = jnp.maximum(prefix_sum(marks) - 1, 0)
         valid = slot < tokens.needed
         arc = jnp.where(valid, slot + take(tokens.shift, source), 0)
         spoken, node = take(word, arc), take(target, arc)
@@ -100,7 +108,7 @@ def run_search(
         alive = (cost <= beam) & (cost < jnp.inf)
         span = jnp.where(alive, cost, 1e-6).max() + 1e-6
         rank = jnp.where(alive, jnp.ceil(cost / span * (MAX_CAPACITY - 3)), MAX_CAPACITY - 1)
-        table, winner = _recombine(table, node, rank)
+        winner = _recombine(node, rank, len(final), tokens.needed)
         best = jnp.where(cost == 0, slot, size - 1).min()
 
         first = take(first_arc, node)
@@ -109,36 +117,35 @@ def run_search(
         end = prefix_sum(degree)
         history = take(tokens.history, source)
         history = jnp.where(
-            spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * jnp.uint32(2654435761), history
+            spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * _GOLDEN, history
         )
         survivors = _Tokens(
-            pad_to(end - degree, capacity, capacity),
-            pad_to(first - end + degree, capacity),
-            pad_to(-cost, capacity),
-            pad_to(history, capacity),
+            refill(tokens.start, end - degree),
+            refill(tokens.shift, first - end + degree),
+            refill(tokens.score, -cost),
+            refill(tokens.history, history),
             jnp.minimum(end[-1], capacity),
             tokens.needed,
         )
         behind = jnp.maximum(cost - take(cost, winner), 0)
         retimes = (history == take(history, winner)) & (winner != slot) & (behind >= timing_beam)
         links = winner.astype(jnp.uint32) << SLOT_BITS | source.astype(jnp.uint32)
-        behind = pad_to(jnp.where(alive & ~retimes, behind, jnp.inf), capacity, jnp.inf)
+        behind = refill(tokens.score, jnp.where(alive & ~retimes, behind, jnp.inf))
         trace = Trace(
-            pad_to(arc, capacity), pad_to(links, capacity), behind, tokens.needed, best, top, complete
+            refill(tokens.shift, arc), refill(tokens.history, links), behind, tokens.needed, best, top, complete
         )
-        return (survivors, table), trace
+        return survivors, trace
 
-    def advance(state: tuple[_Tokens, Array], frame: tuple[Array, Array, Array]) -> tuple:
-        tokens, table = state
+    def advance(tokens: _Tokens, frame: tuple[Array, Array, Array]) -> tuple:
         score, is_last, is_real = frame
         tokens = tokens._replace(needed=jnp.where(is_real, tokens.needed, 0))
         return at_size(
-            step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, table, score, is_last
+            step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, score, is_last
         )
 
     zeros = jnp.zeros(capacity, jnp.int32)
     tokens = _Tokens(
-        jnp.where(jnp.arange(capacity) == 0, 0, capacity),
+        zeros,
         zeros,
         zeros.astype(jnp.float32),
         zeros.astype(jnp.uint32),
@@ -146,7 +153,7 @@ def run_search(
         jnp.int32(1),
     )
     frames = (scores, last_frames(lengths, len(scores)), jnp.arange(len(scores)) < lengths.sum())
-    return jax.lax.scan(advance, (tokens, jnp.zeros(len(final), jnp.uint32)), frames)[1]
+    return jax.lax.scan(advance, tokens, frames)[1]
 
 
 def last_frames(lengths: Int[Array, " utterances"], frames: int) -> Bool[Array, " frames"]:

@@ -25,11 +25,11 @@ def _prune(trace: Trace, best_slots: Array, frames: Array, lattice_beam: ArrayLi
 
     def step(size: int, later_source: Array, later_slack: Array, t: Array) -> tuple:
         slot, links, behind = jnp.arange(size), trace.links[t, :size], trace.behind[t, :size]
-        winner = (links >> SLOT_BITS).astype(jnp.int32)
+        winner = jnp.minimum(links >> SLOT_BITS, size - 1).astype(jnp.int32)
         onward = jnp.full(size, jnp.inf).at[later_source].min(later_slack, mode="drop")
         onward = onward.at[best_slots[t]].set(jnp.where(t < frames, 0, jnp.inf))
         slack = take(onward, winner) + behind
-        close = (slack <= lattice_beam) & (slack < jnp.inf)
+        close = (slack <= lattice_beam) & (slack < jnp.inf) & (slot < trace.filled[t])
         span = jnp.where(close, slack, 1e-6).max() + 1e-6
         kept = within_budget(slack, span, close.astype(jnp.int32), slot == best_slots[t], width)
         rank = jnp.where(kept, prefix_sum(kept) - 1, -1)

@@ -68,5 +68,6 @@ def at_size(step: Callable[..., Any], needed: Int[Array, ""], capacity: int, *op
     return jax.lax.switch(tier, [lambda *values, size=size: step(size, *values) for size in sizes], *operands)
 
 
-def pad_to(values: Array, capacity: int, fill: float = 0) -> Array:
-    return jnp.pad(values, (0, capacity - len(values)), constant_values=fill)
+def refill(queue: Array, values: Array) -> Array:
+    """Overwrites the front of a queue and leaves the stale rest, which is much cheaper than padding."""
+    return jax.lax.dynamic_update_slice(queue, values, (0,))

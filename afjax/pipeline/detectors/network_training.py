@@ -19,7 +19,7 @@ from afjax.pipeline.detectors.chunks import CHUNK_FRAMES, Chunks
 from afjax.pipeline.detectors.inputs import NetworkInput
 from afjax.pipeline.detectors.labelled import Labelled, learnable, pool_name
 from afjax.pipeline.detectors.neural import TrainedNetwork
-from afjax.pipeline.running import parallel, progress
+from afjax.pipeline.running import compiled, parallel, progress
 from afjax.pipeline.streams import Features
 from afjax.streams.augment import augment
 from afjax.streams.heads import Targets, head_loss, split_heads
@@ -88,7 +88,7 @@ def train_network(
         )
         return head_loss(split_heads(logits, sizes), targets)  # type: ignore[arg-type]
 
-    @jax.jit
+    @compiled
     def gradient(parameters: Any, inputs: jax.Array, targets: Targets, draw: jax.Array) -> Any:
         augmenting, dropping = jax.random.split(jax.random.key(draw))
         inputs = augment(augmenting, inputs, source.mel_bins) if config.augment else inputs
