@@ -2,7 +2,28 @@ from pathlib import Path
 
 import pytest
 
+from afjax.cli import runtime
+from afjax.cli.demo import CORPUS as DEMO
+from afjax.cli.main import run
+
 CORPORA = Path(__file__).resolve().parents[2] / "shared" / "corpora"
+TINY_SETTINGS = """
+acoustic = {vtln = false, monophone_rounds = 5, rounds = 1}
+network = {width = 32, layers = 2, epochs = 2}
+weights = {rounds = 1, hypotheses = 10}
+search = {beam = 8, capacity = 512}
+
+[detectors]
+kinds = ["mixture", "neural"]
+features = ["VOICED", "VOWEL", "NASAL", "FRICATIVE"]
+gaussians = 4
+iterations = 1
+"""
+
+
+def pytest_configure():
+    """Tests share the commands' cache of compiled functions, within a run and between runs."""
+    runtime.prepare()
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +31,37 @@ def corpora():
     if not CORPORA.is_dir():
         pytest.skip("the speech corpora are not beside this checkout")
     return CORPORA
+
+
+@pytest.fixture(scope="session")
+def tiny_corpus(tmp_path_factory):
+    """Kaldi folders of 48, 8 and 8 short prompts, with `settings.toml` for a quick run.
+
+    All its test prompts are in training too, so that even a tiny model gets them right.
+    """
+    folder = tmp_path_factory.mktemp("corpus") / "tiny"
+    lines = [line.split() for line in (DEMO / "train" / "text").read_text("utf-8").splitlines()]
+    prompts = [line for line in lines if 4 <= len(line) <= 10][:56]
+    train = [line for number, line in enumerate(prompts) if number % 7]
+    for split, chosen in {"train": train, "dev": prompts[::7], "test": train[::6]}.items():
+        (folder / split).mkdir(parents=True)
+        for name, rows in {
+            "text": chosen,
+            "wav.scp": [(key, str(DEMO / "audio" / f"{key}.opus")) for key, *_ in chosen],
+            "utt2spk": [(key, "allison") for key, *_ in chosen],
+        }.items():
+            (folder / split / name).write_text("".join(" ".join(row) + "\n" for row in rows), "utf-8")
+    words = {word for line in prompts for word in line[1:]}
+    entries = (DEMO / "lexicon.txt").read_text("utf-8").splitlines(keepends=True)
+    (folder / "lexicon.txt").write_text("".join(e for e in entries if e.split()[0] in words), "utf-8")
+    (folder / "settings.toml").write_text(TINY_SETTINGS)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tiny_model(tiny_corpus, tmp_path_factory):
+    """A model folder with mixture and neural detectors, trained once by the command. Copy it to change it."""
+    folder = tmp_path_factory.mktemp("model")
+    settings = tiny_corpus / "settings.toml"
+    assert run(["train", f"--corpus={tiny_corpus}", f"--out={folder}", f"--config={settings}"]) == 0
+    return folder
