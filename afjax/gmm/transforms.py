@@ -18,7 +18,7 @@ SWEEPS = 12
 
 
 class TransformStatistics(NamedTuple):
-    count: Float[Array, ""]
+    count: Float[Array, ""]  # type: ignore[assignment]  # hides tuple.count
     linear: Float[Array, "dims dims+1"]  # k
     quadratic: Float[Array, "dims dims+1 dims+1"]  # G
 
@@ -84,7 +84,8 @@ def _diagonal_transform(statistics: TransformStatistics) -> Float[Array, "dims d
 def estimate_fmllr(statistics: TransformStatistics) -> Float[Array, "dims dims+1"]:
     """A speaker's transform: full, diagonal on few frames, and the identity on fewer still."""
     with jax.default_matmul_precision("highest"):
-        transform = jnp.eye(*statistics.linear.shape)
+        dims, columns = statistics.linear.shape
+        transform = jnp.eye(dims, columns)
         for candidate, least in (
             (_diagonal_transform(statistics), MIN_FRAMES_DIAGONAL),
             (_optimise_rows(*statistics), MIN_FRAMES_FULL),

@@ -26,6 +26,7 @@ class WordGraph(NamedTuple):
     backoffs: Arcs
     final: Float[np.ndarray, " histories"]
     start: int
+    start_weight: float  # the back-off weight of START, where no n-gram follows it
 
 
 def _row_keys(words: Int[np.ndarray, "rows order"]) -> np.ndarray:
@@ -74,9 +75,13 @@ def word_graph(lm: Ngram) -> WordGraph:
     ends = arcs.word == lm.vocabulary.index(END)
     final = np.full(count, -np.inf, np.float32)
     final[arcs.source[ends]] = np.maximum(arcs.weight[ends], IMPOSSIBLE)
-    start = int(settle(np.array([[lm.vocabulary.index(START)]]))[0][0])
+    start, passed = settle(np.array([[lm.vocabulary.index(START)]]))
     return WordGraph(
-        arcs.take(~ends & (arcs.weight > IMPOSSIBLE)), backoff.take(backoff.weight > IMPOSSIBLE), final, start
+        arcs.take(~ends & (arcs.weight > IMPOSSIBLE)),
+        backoff.take(backoff.weight > IMPOSSIBLE),
+        final,
+        start.item(),
+        passed.item(),
     )
 
 
@@ -159,7 +164,8 @@ def grammar_graph(lm: Ngram, spelling: Spelling) -> PhoneGraph:
         ]
     )
     # The start state comes first, so all others move up by one.
-    start = make_arcs(np.zeros(1), 1 + count + np.searchsorted(tails, grammar.start * size))
+    opening = 1 + count + int(np.searchsorted(tails, grammar.start * size))
+    start = make_arcs(np.zeros(1), opening, weight=grammar.start_weight)
     arcs = concatenate_arcs([start, arcs._replace(source=arcs.source + 1, target=arcs.target + 1)])
     final = np.pad(grammar.final, (1, count + len(tails) - histories), constant_values=-np.inf)
     return PhoneGraph(arcs, final, np.zeros(1, np.int64))

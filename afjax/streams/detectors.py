@@ -25,7 +25,7 @@ class Detectors(NamedTuple):
 def values_of_mixtures(
     scores: Float[Array, "frames mixtures"], trained: Bool[ArrayLike, " features"]
 ) -> Float[Array, "frames features 4"]:
-    """Sorts mixture scores by stream and value. A missing detector scores 0 throughout, so it never decides."""
+    """Sorts mixture scores by stream and value. A missing detector always scores 0, so it never decides."""
     speech = scores[:, PAUSE_MIXTURES:].reshape(len(scores), -1, 2)
     pauses = jnp.broadcast_to(scores[:, None, :PAUSE_MIXTURES], speech.shape)
     return jnp.where(jnp.asarray(trained)[:, None], jnp.concatenate([speech, pauses], axis=-1), 0.0)
