@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+from afjax.errors import InputError
+from afjax.lm.ngram import END, START, Grams, Ngram
+from afjax.search.graph import build_graph
+from tests.hmm.oracles import best_sentence, random_language
+from tests.search.oracles import dense_search, words_of
+
+FRAMES = 16
+
+
+def random_grams(rng, words, order):
+    """Each n-gram's log probability and back-off weight. Prefixes are present, but suffixes need not be."""
+    grams = [(word,) for word in (START, END, *words)]
+    for size in range(1, order):
+        prefixes = [gram for gram in grams if len(gram) == size and gram[-1] != END]
+        grams += [
+            (*gram, word)
+            for gram in prefixes
+            for word in (END, *words)
+            if rng.random() < 0.9 / size**0.5 - 0.3
+        ]
+    return {
+        gram: (-rng.uniform(0, 4 / len(gram)), rng.uniform(-1.5, 0.3) if len(gram) < order else 0.0)
+        for gram in grams
+    }
+
+
+def as_model(rng, grams, order):
+    vocabulary = tuple(rng.permutation([gram[0] for gram in grams if len(gram) == 1]).tolist())
+    shuffled, orders = sorted(grams, key=lambda _: rng.random()), []
+    for size in range(1, order + 1):
+        chosen = [(word,) for word in vocabulary] if size == 1 else [g for g in shuffled if len(g) == size]
+        words = np.array([[vocabulary.index(word) for word in gram] for gram in chosen], np.int32)
+        weights = np.array([grams[gram] for gram in chosen], np.float32)
+        orders.append(Grams(words.reshape(-1, size), *weights.reshape(-1, 2).T))
+    return Ngram(vocabulary, tuple(orders))
+
+
+def routes(grams, history, word):
+    """Each way to a word: a graph may back off even where the longer n-gram exists, and then forgets."""
+    passed = 0.0
+    for dropped in range(len(history) + 1):
+        context = history[dropped:]
+        if (*context, word) in grams:
+            yield passed + grams[*context, word][0], (*context, word)
+        passed += grams.get(context, (0, 0))[1]
+
+
+def check_graph(rng, language, grams, order):
+    def recent(words):
+        return words[max(len(words) - order + 1, 0) :]
+
+    def following(history):
+        return [
+            (word, weight + penalty, recent(gram))
+            for word in language.lexicon.words
+            for weight, gram in routes(grams, history, word)
+        ]
+
+    def ending(history):
+        return max(weight for weight, _ in routes(grams, history, END))
+
+    lm = as_model(rng, grams, order)
+    graph = build_graph(language.tree, language.labels, language.lexicon, lm)
+    for penalty in (-1.0, 2.0):
+        scores = rng.normal(size=(FRAMES, len(language.labels.state)))
+        expected, words = best_sentence(language, scores, recent((START,)), following, ending)
+        score, arcs, _ = dense_search(graph, scores, penalty)
+        assert score == pytest.approx(expected, abs=2e-3)
+        assert tuple(lm.vocabulary[word] for word in words_of(graph, arcs)) == words
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_graph_equals_trying_every_sentence(order, seed):
+    rng = np.random.default_rng([order, seed])
+    language = random_language(rng)
+    check_graph(rng, language, random_grams(rng, [*language.lexicon.words, "unspelt"], order), order)
+
+
+def test_an_order_may_be_empty():
+    rng = np.random.default_rng(0)
+    language = random_language(rng)
+    check_graph(rng, language, random_grams(rng, list(language.lexicon.words), 2), 4)
+
+
+def test_the_sentence_start_may_only_back_off():
+    rng = np.random.default_rng(1)
+    language = random_language(rng)
+    grams = random_grams(rng, list(language.lexicon.words), 2)
+    check_graph(rng, language, {gram: grams[gram] for gram in grams if START not in gram[:-1]}, 2)
+
+
+def test_a_model_of_other_words_is_refused():
+    rng = np.random.default_rng(0)
+    lexicon, tree, labels = random_language(rng)
+    with pytest.raises(InputError, match="none of the language model's words"):
+        build_graph(tree, labels, lexicon, as_model(rng, random_grams(rng, ["other"], 1), 1))

@@ -1,0 +1,83 @@
+"""The numerical core lowers for accelerators, which need not be present."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+from afjax.frontend import context, mfcc, pitch, vtln
+from afjax.gmm import mixtures, statistics, transforms, update
+from afjax.hmm.viterbi import Trellis, viterbi
+from afjax.search.beam import beam_search
+from afjax.search.graph import Graph
+from afjax.search.lattice import lattice_search
+from afjax.streams import combination, detectors, heads, mwe
+from afjax.streams.network import Network
+
+
+def real(*shape):
+    return jax.ShapeDtypeStruct(shape, np.float32)
+
+
+def whole(*shape):
+    return jax.ShapeDtypeStruct(shape, np.int32)
+
+
+def network_logits(features):
+    network = Network(outputs=5, width=8, layers=1, bottleneck=4)
+    return network.init_with_output(jax.random.key(0), features)[0]
+
+
+FEATURES, MOMENTS = real(20, 3), real(6, 4, 7)
+MIXTURE = mixtures.Mixtures(real(4), real(4, 3), real(4, 3))
+MIXTURES = mixtures.Mixtures(real(6, 4), real(6, 4, 3), real(6, 4, 3))
+SUMS = transforms.TransformStatistics(real(), real(3, 4), real(3, 4, 4))
+DETECTORS = detectors.Detectors(real(3, 3), MIXTURES, real(2), jax.ShapeDtypeStruct((2,), bool))
+GRAPH = Graph(whole(65), whole(256), whole(256), whole(256), real(256), real(64), whole(64))
+WEIGHTS = combination.Weights(real(3), real(), real(), real(2, 3), real(2))
+NBEST = mwe.NBest(real(5, 4, 2, 3), real(5, 4), real(5, 4), real(5, 4), real(5), real(5, 4, 2, 2))
+LOGITS = heads.Heads(real(20, 3), real(20, 2), real(20, 5), real(20, 6))
+
+
+def learn_weights(start, nbest, groups):
+    return mwe.learn_weights(start, nbest, groups, 2)
+
+
+CALLS = [
+    (mfcc.mfcc, real(1600), real()),
+    (vtln.cepstra_by_warp, real(20, 400), real(20)),
+    (pitch.pitch_features, real(3200), whole()),
+    (context.normalise, FEATURES, real(20)),
+    (mixtures.mixture_log_likelihoods, MIXTURES, FEATURES),
+    (statistics.accumulate, MIXTURE, FEATURES, real(20)),
+    (statistics.frame_targets, MIXTURE, FEATURES),
+    (update.maximise, MIXTURES, MOMENTS),
+    (update.split, MIXTURES, whole(6), real(6, 4, 3)),
+    (transforms.transform_statistics, FEATURES, real(20, 2, 3), real(20)),
+    (transforms.estimate_fmllr, SUMS),
+    (transforms.mean_scatter, MIXTURES, MOMENTS),
+    (transforms.estimate_mllt, SUMS, real(3, 3, 3)),
+    (transforms.log_determinant, real(3, 4)),
+    (viterbi, Trellis(whole(2, 3), real(2, 3), real(3)), FEATURES, whole()),
+    (beam_search, GRAPH, FEATURES, whole(2), real(), real()),
+    (lattice_search, GRAPH, FEATURES, whole(2), real(), real()),
+    (detectors.stream_log_likelihoods, DETECTORS, FEATURES),
+    (combination.combine, WEIGHTS, real(20, 5), real(20, 2, 4), whole(5, 2), whole(5)),
+    (mwe.expected_word_errors, WEIGHTS, NBEST),
+    (learn_weights, WEIGHTS, NBEST, whole(3)),
+    (network_logits, real(1, 20, 3)),
+    (heads.head_loss, LOGITS, heads.Targets(whole(20), whole(20, 2), whole(20), whole(20))),
+    (heads.feature_scores, real(20, 3), real(20, 2), real(3), real(2)),
+]
+
+
+@pytest.mark.parametrize("call", CALLS, ids=lambda call: call[0].__name__)
+def test_it_lowers_for_gpu_and_tpu_without_callbacks_or_float64(call):
+    function, *arguments = call
+    module = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
+    assert not re.findall(r"custom_call @\w*callback|stablehlo\.(?:send|recv|infeed|outfeed)", module)
+    assert not re.findall(r"[<x]f64>", module)
+    if function is not network_logits:  # a network tolerates an accelerator's short products; scores don't
+        products = re.findall(r"stablehlo\.dot_general.*", module)
+        assert [product for product in products if "[HIGHEST, HIGHEST]" not in product] == []
