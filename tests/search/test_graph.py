@@ -93,6 +93,14 @@ def test_the_sentence_start_may_only_back_off():
     check_graph(rng, language, {gram: grams[gram] for gram in grams if START not in gram[:-1]}, 2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_backing_off_may_pass_a_word_that_nothing_follows(seed):
+    rng = np.random.default_rng(seed)
+    language = random_language(rng)
+    grams = random_grams(rng, list(language.lexicon.words), 3)
+    check_graph(rng, language, {gram: grams[gram] for gram in grams if len(gram) == 1 or gram[0] == START}, 3)
+
+
 def test_a_model_of_other_words_is_refused():
     rng = np.random.default_rng(0)
     lexicon, tree, labels = random_language(rng)
