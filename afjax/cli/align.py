@@ -3,14 +3,26 @@
 Writes a TextGrid for each utterance, `ctm` and `phones.ctm`, and each utterance's fit in `fit.csv`.
 """
 
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from absl import flags as absl_flags
 
 from afjax.cli import settings, using
 from afjax.errors import InputError
+from afjax.io.faults import some
+
+if TYPE_CHECKING:
+    from afjax.io.corpus import Data
+    from afjax.pipeline.labelling import Aligned
+    from afjax.pipeline.model import Language
+    from afjax.pipeline.speech import Speech
+    from afjax.pipeline.streams import FeatureStream
 
 rewrite_arguments = settings.rewrite_arguments
-FILES = ("ctm", "phones.ctm", "fit.csv", "result.json")
-TOO_LONG = "the transcript is too long for the audio"
+logger = logging.getLogger(__name__)
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -20,68 +32,63 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     )
 
 
-def run(flags: absl_flags.FlagValues) -> None:
-    model = using.open_model(flags)
-    from afjax.cli.tables import print_table, skipped_row
-    from afjax.io import folders
-    from afjax.io.corpus import Skipped
-    from afjax.io.ctm import CtmWord, write_ctm
-    from afjax.io.faults import some
-    from afjax.io.outputs import output_path, write_csv, write_json
+def _transcribed(flags: absl_flags.FlagValues, language: "Language") -> "Data":
     from afjax.io.spelling import match_words
     from afjax.io.splits import transcribed
+
+    data = transcribed(match_words(using.open_data(flags), language.lexicon))
+    if not data.utterances:
+        remedy = "Put a .lab or .txt beside each, or add a `text` file."
+        raise InputError("no recording has a transcript", flags.data, remedy=remedy)
+    return data
+
+
+def _write_textgrids(
+    folder: Path, speech: "Speech", aligned: Mapping[str, "Aligned"], detectors: "FeatureStream | None"
+) -> None:
+    from afjax.io.outputs import output_path
     from afjax.io.textgrid import write_textgrid
+    from afjax.pipeline.detecting import feature_tracker
+
+    tracks = feature_tracker(detectors, speech) if detectors else None
+    for index, utterance in enumerate(speech.utterances):
+        if result := aligned.get(utterance.id):
+            duration = speech.duration(index)
+            features = tracks(index).tiers(duration) if tracks else {}
+            tiers = {"words": result.words, "phones": result.phones, **features}
+            write_textgrid(output_path(folder, utterance.id, ".TextGrid"), duration, tiers)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    model = using.open_model(flags)
+    from afjax.cli.tables import listing, print_table, skipped_row
+    from afjax.io import folders
+    from afjax.io.corpus import Skipped
+    from afjax.io.outputs import output_path, write_json
     from afjax.pipeline import detecting, labelling, results
-    from afjax.pipeline.speech import load_speech
 
     language = using.open_language(flags, model)
     detectors = detecting.feature_streams(model)[0] if flags.features else None
-    data = transcribed(match_words(using.open_data(flags), language.lexicon))
-    if not data.utterances:
-        raise InputError(
-            "no recording has a transcript",
-            flags.data,
-            remedy="Put a .lab or .txt beside each, or add a `text` file.",
-        )
-    grids = {utterance.id: output_path(flags.out, utterance.id, ".TextGrid") for utterance in data.utterances}
-    with folders.claim(flags.out, [*FILES, *(path.name for path in grids.values())]) as folder:
-        speech = load_speech(data)
+    data = _transcribed(flags, language)
+    grids = {each.id: output_path(flags.out, each.id, ".TextGrid") for each in data.utterances}
+    with folders.claim(flags.out, [*results.ALIGN_FILES, *(path.name for path in grids.values())]) as folder:
+        speech = using.read_speech(flags, data, model)
         alignment, fit = labelling.force_align(model, language, speech, flags.streams)
-        found = labelling.read_alignment(speech, alignment, fit)
         names = [utterance.id for utterance in speech.utterances]
-        aligned = {index: result for index, result in enumerate(found) if result is not None}
+        found = zip(names, labelling.read_alignment(speech, alignment, fit), strict=True)
+        aligned = {name: result for name, result in found if result is not None}
         if not aligned:
-            raise InputError(
-                TOO_LONG, flags.data, remedy="Check that the transcripts belong to the recordings."
-            )
-        tracks = detectors and detecting.feature_tracker(detectors, speech)
-        for index, result in aligned.items():
-            features = tracks(index).tiers(speech.duration(index)) if tracks else {}
-            write_textgrid(
-                grids[names[index]],
-                speech.duration(index),
-                {"words": result.words, "phones": result.phones, **features},
-            )
-        for tier, name in enumerate(FILES[:2]):
-            spans = ((names[index], *span) for index, result in aligned.items() for span in result[tier])  # type: ignore[attr-defined]
-            write_ctm(
-                folder / name,
-                [CtmWord(utterance, start, end - start, text) for utterance, start, end, text in spans],
-            )
+            remedy = "Check that the transcripts belong to the recordings."
+            raise InputError(labelling.TOO_LONG, flags.data, remedy=remedy)
+        if unaligned := [name for name in names if name not in aligned]:
+            logger.warning("Skipped, as %s: %s.", labelling.TOO_LONG, some(unaligned))
+        for name in grids.keys() - aligned.keys():
+            grids[name].unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        _write_textgrids(folder, speech, aligned, detectors)
         suspects = [names[index] for index in labelling.suspects(fit)]
-        ranked = sorted((result.fit, names[index]) for index, result in aligned.items())
-        write_csv(
-            folder / "fit.csv",
-            ("utterance", "fit", "suspect"),
-            [(name, round(value, 3), int(name in suspects)) for value, name in ranked],
-        )
-        skipped = [
-            *speech.skipped,
-            *(Skipped(name, TOO_LONG, None) for index, name in enumerate(names) if index not in aligned),
-        ]
-        write_json(
-            folder / "result.json",
-            {"aligned": len(aligned), "suspects": suspects, **results.skip_record(skipped)},
-        )
+        results.write_alignments(folder, speech, aligned, suspects)
+        skipped = [*speech.skipped, *(Skipped(name, labelling.TOO_LONG) for name in unaligned)]
+        record = {"aligned": len(aligned), "suspects": suspects, **results.skip_record(skipped)}
+        write_json(folder / "result.json", record)
     rows = [("Aligned", f"{len(aligned)} utterances"), skipped_row(skipped)]
-    print_table(("", ""), rows + [("Check the transcripts of", some(suspects))] * bool(suspects))
+    print_table(("", ""), rows + [("Suspect transcripts", listing(suspects))] * bool(suspects))

@@ -1,10 +1,16 @@
 """Transcribes recordings. Writes `text`, `ctm` and `result.json`."""
 
 import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from absl import flags as absl_flags
 
 from afjax.cli import settings, using
+
+if TYPE_CHECKING:
+    from afjax.pipeline.speech import Speech
+    from afjax.pipeline.transcribing import Transcript
 
 rewrite_arguments = settings.rewrite_arguments
 
@@ -19,48 +25,60 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     )
 
 
+def _record(speech: "Speech", transcripts: Sequence["Transcript"], seconds: float) -> dict[str, Any]:
+    """`words` counts the references' words where there are any, and else those that were heard."""
+    from afjax.pipeline import results
+
+    heard = sum(len(found.words) for found in transcripts)
+    score = results.score_speech(speech, results.hypotheses(speech, transcripts))
+    errors = (
+        {} if score is None else {key: value for key, value in score._asdict().items() if key != "p_value"}
+    )
+    pairs = zip(speech.utterances, transcripts, strict=True)
+    return {
+        "words": heard,
+        **errors,
+        "hypothesis_words": heard,
+        "utterances": len(speech),
+        "audio_seconds": speech.seconds,
+        "seconds": seconds,
+        "partial": [utterance.id for utterance, found in pairs if not found.complete],
+        **results.skip_record(speech.skipped),
+    }
+
+
+def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
+    from afjax.cli.tables import listing, print_table, skipped_row
+
+    decoded = f"{len(speech)} utterances, {speech.seconds:.0f} s of audio in {record['seconds']:.1f} s"
+    rows = [("Decoded", decoded), skipped_row(speech.skipped)]
+    if record["partial"]:
+        rows.append(("Partial results", listing(record["partial"])))
+    if "wer" in record:
+        low, high = record["interval"]
+        rows.append(
+            ("Word errors", f"{record['wer']:.2f}% of {record['words']} (95%: {low:.1f} to {high:.1f})")
+        )
+    print_table(("", ""), rows)
+
+
 def run(flags: absl_flags.FlagValues) -> None:
     began = time.perf_counter()
     model = using.open_model(flags)
-    from afjax.cli.tables import print_table, skipped_row
     from afjax.io import folders
-    from afjax.io.faults import some
+    from afjax.io.graph_size import require_graph_fits
     from afjax.io.outputs import write_json
     from afjax.io.spelling import match_words
     from afjax.pipeline import results
-    from afjax.pipeline.speech import load_speech
     from afjax.pipeline.transcribing import transcribe_speech
 
     language = using.open_language(flags, model, flags.lm)
+    require_graph_fits(language.lm, language.lexicon)
     data = match_words(using.open_data(flags), language.lexicon)
     with folders.claim(flags.out, results.DECODE_FILES) as folder:
-        speech = load_speech(data)
+        speech = using.read_speech(flags, data, model)
         transcripts = transcribe_speech(model, language, speech, flags.streams, flags.confidences)
         results.write_hypotheses(folder, speech, transcripts, flags.confidences)
-        score = results.score_speech(speech, results.hypotheses(speech, transcripts))
-        partial = [
-            each.id for each, found in zip(speech.utterances, transcripts, strict=True) if not found.complete
-        ]
-        heard, seconds = sum(len(found.words) for found in transcripts), time.perf_counter() - began
-        errors = (
-            {}
-            if score is None
-            else {name: value for name, value in score._asdict().items() if value is not None}
-        )
-        times = {"audio_seconds": speech.seconds, "seconds": seconds}
-        record = {"words": heard, **errors, "hypothesis_words": heard, **times, "partial": partial}
-        write_json(folder / "result.json", record | results.skip_record(speech.skipped))
-    rows = [
-        ("Decoded", f"{len(speech)} utterances, {speech.seconds:.0f} s of audio in {seconds:.1f} s"),
-        skipped_row(speech.skipped),
-    ]
-    if partial:
-        rows.append(("Partial results", f"{len(partial)}: {some(partial)}"))
-    if score is not None:
-        rows.append(
-            (
-                "Word errors",
-                f"{score.wer:.2f}% of {score.words} (95%: {score.interval[0]:.1f} to {score.interval[1]:.1f})",
-            )
-        )
-    print_table(("", ""), rows)
+        record = _record(speech, transcripts, time.perf_counter() - began)
+        write_json(folder / "result.json", record)
+    _print_summary(speech, record)

@@ -6,7 +6,11 @@ so that help answers at once.
 
 import importlib
 import logging
+import os
+import signal
+import socket
 import sys
+import threading
 from collections.abc import Sequence
 from types import ModuleType
 
@@ -27,6 +31,7 @@ COMMANDS = {
     "lm": "Estimate an n-gram language model from text",
     "g2p": "Make a lexicon for a word list",
 }
+INTERRUPTED = 130
 HELP_FLAGS = {"-h", "-help", "--help", "--helpfull", "--helpshort"}
 
 
@@ -61,6 +66,14 @@ class _NoticeHandler(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
+def _in_words(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory. Use less speech at a time, or a smaller language model."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
 def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int:
     """Runs one command module and returns its exit status."""
     flags = absl_flags.FlagValues()
@@ -78,12 +91,12 @@ def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int
     except absl_flags.Error as error:
         print(f"error: {error}\n`{name} --help` lists the flags.", file=sys.stderr)
         return 2
-    except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+    except (InputError, OSError, MemoryError) as error:
+        print(f"error: {_in_words(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        return 130
+        return INTERRUPTED
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -98,7 +111,33 @@ def run(arguments: Sequence[str]) -> int:
     return run_command(f"afjax {name}", importlib.import_module(f"afjax.cli.{name}"), rest)
 
 
+def exit_on_interrupt() -> None:
+    """Makes Ctrl-C end the process at once, which is safe because every file is replaced atomically.
+
+    A KeyboardInterrupt would wait for compiled code and for worker threads, and JAX's garbage-collection
+    callback can swallow it. So a thread of its own waits for the signal.
+    """
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        return
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.detach())
+    signal.signal(signal.SIGINT, lambda *_: None)
+
+    def watch() -> None:
+        while receiver.recv(1)[0] != signal.SIGINT:
+            pass
+        try:
+            # On a terminal, a progress bar may hold the line and have hidden the cursor.
+            os.write(2, b"\r\x1b[2K\x1b[?25h" * os.isatty(2) + b"Interrupted.\n")
+        finally:
+            os._exit(INTERRUPTED)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def main() -> None:
+    exit_on_interrupt()
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
     sys.exit(run(sys.argv[1:]))

@@ -1,15 +1,14 @@
 """The short tables that commands end with."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-if TYPE_CHECKING:
-    from afjax.io.corpus import Skipped
+from afjax.io.faults import some
+from afjax.io.utterances import Skipped
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -23,7 +22,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     (console if console.is_terminal else Console(width=200)).print(table)
 
 
-def skipped_row(skipped: "Sequence[Skipped]") -> tuple[str, str]:
-    from afjax.io.faults import some
+def listing(names: Sequence[str]) -> str:
+    return f"{len(names)}: {some(names)}" if names else "0"
 
-    return "Skipped", f"{len(skipped)}: {some([each.id for each in skipped])}" if skipped else "0"
+
+def skipped_row(skipped: Iterable[Skipped]) -> tuple[str, str]:
+    return "Skipped", listing([each.id for each in skipped])

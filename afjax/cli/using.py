@@ -1,14 +1,20 @@
 """What `decode`, `align` and `detect` share: a model, one of its languages, and some recordings."""
 
+import logging
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
 from afjax.cli import reading, runtime, settings
+from afjax.errors import InputError
+from afjax.io.faults import some
 
 if TYPE_CHECKING:
     from afjax.io.corpus import Data
     from afjax.pipeline.model import Language, Model
+    from afjax.pipeline.speech import Speech
+
+logger = logging.getLogger(__name__)
 
 
 def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the results.") -> None:
@@ -49,3 +55,22 @@ def open_data(flags: absl_flags.FlagValues) -> "Data":
     from afjax.io.corpus import read_data
 
     return read_data(flags.data, reading.options(flags))
+
+
+def read_speech(flags: absl_flags.FlagValues, data: "Data", model: "Model") -> "Speech":
+    from afjax.io.audio import read_header
+    from afjax.pipeline.speech import load_speech
+    from afjax.pipeline.transcribing import NARROW_BAND
+
+    try:
+        speech = load_speech(data)
+    except InputError as error:
+        remedy = "The warnings above give each one's fault."
+        raise InputError(error.cause, flags.data, remedy=remedy) from error
+    # Where most of the audio is narrow-band, the pipeline warns. Only here do a few such files show.
+    if min(speech.source_rate, model.source_rate) > NARROW_BAND:
+        files = (each for each in speech.utterances if each.command is None)
+        if narrow := [each.id for each in files if read_header(each).rate <= NARROW_BAND]:
+            message = "The model was trained on %d Hz, so expect many more errors in those of %d Hz: %s."
+            logger.warning(message, model.source_rate, NARROW_BAND, some(narrow))
+    return speech

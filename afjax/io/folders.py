@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -25,6 +26,11 @@ def _lock(record: IO[str]) -> None:
         fcntl.flock(record, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
+def _append(record: IO[str], names: Iterable[str]) -> None:
+    record.writelines(f"\n{json.dumps(name)}" for name in names)
+    record.flush()
+
+
 @contextlib.contextmanager
 def claim(folder: StrPath, names: Iterable[str]) -> Iterator[Path]:
     """Reserves these entries of `folder` before any long work, and holds the folder until the work ends."""
@@ -42,12 +48,19 @@ def claim(folder: StrPath, names: Iterable[str]) -> Iterator[Path]:
             ) from None
         known = set(record.read().splitlines())
         new = [name for name in names if json.dumps(name) not in known]
-        if foreign := next((folder / name for name in new if (folder / name).exists()), None):
+        if foreign := next((folder / name for name in new if os.path.lexists(folder / name)), None):
             if not known:
                 (folder / RECORD).unlink()
             raise InputError(
                 "afjax did not make this, and won't replace it", foreign, remedy="Choose another --out."
             )
-        record.writelines(f"\n{json.dumps(name)}" for name in new)
-        record.flush()
-        yield folder
+        earlier = record.tell()
+        _append(record, new)
+        try:
+            yield folder
+        finally:
+            # A name that this run never used is free again: a file that gets it later is the user's.
+            made = [name for name in new if os.path.lexists(folder / name)]
+            if len(made) < len(new):
+                record.truncate(earlier)
+                _append(record, made)

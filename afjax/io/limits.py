@@ -4,6 +4,7 @@ MAX_TEXT_BYTES = 512 * 2**20  # of one text file, after unpacking
 MAX_LINE_CHARACTERS = 4_000_000  # ten hours of speech are about half a million
 MAX_NGRAM_ORDER = 9
 MAX_NGRAMS = 20_000_000
+MAX_GRAPH_PHONES = 20_000_000  # summed over the last word of every n-gram
 MAX_PHONES_IN_WORD = 500
 MAX_AUDIO_SECONDS = 4 * 3600  # of one utterance; a recording that is cut into segments may be longer
 MIN_SAMPLE_RATE = 2_000

@@ -51,9 +51,8 @@ def write_model(folder: StrPath, model: Any) -> None:
         "arrays": fresh.name,
         "checksum": _checksum(description, arrays),
     }
-    write_text(
-        Path(folder) / DESCRIPTION, json.dumps({**header, "model": description}, separators=(",", ":"))
-    )
+    text = json.dumps({**header, "model": description}, separators=(",", ":"))
+    write_text(Path(folder) / DESCRIPTION, text, durable=True)
     for other in fresh.parent.iterdir():
         if other != fresh:
             shutil.rmtree(other, ignore_errors=True)

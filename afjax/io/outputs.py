@@ -9,8 +9,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+from jaxtyping import Float
+
 from afjax.io.options import StrPath
-from afjax.io.text import write_text
+from afjax.io.text import replacing, write_text
 
 # With % itself escaped, no two ids share a name.
 _UNSAFE = re.compile(r'[%/\\:*?"<>|\x00-\x1f\x7f\ud800-\udfff]|^\.')
@@ -29,16 +32,30 @@ def output_path(folder: StrPath, utterance_id: str, suffix: str) -> Path:
 
 def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = io.StringIO()
-    writer = csv.writer(table)
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-    write_text(path, table.getvalue())
+    write_text(path, _csv_text([header, *rows]))
+
+
+def write_number_csv(path: StrPath, header: Sequence[str], table: Float[np.ndarray, "rows columns"]) -> None:
+    """Three decimals, a row at a time: as text, a long table would take many times its own memory."""
+    with replacing(path) as file:
+        file.write(_csv_text([header]).encode("utf-8", "backslashreplace"))
+        np.savetxt(file, table, "%.3f", ",", "\r\n")
+
+
+def write_array(path: StrPath, array: np.ndarray) -> None:
+    with replacing(path) as file:
+        np.save(file, array)
 
 
 def write_json(path: StrPath, value: object) -> None:
     """Writes strict JSON: arrays become lists, paths text, and NaN and infinity null."""
     write_text(path, json.dumps(_plain(value), ensure_ascii=False, indent=2) + "\n")
+
+
+def _csv_text(rows: Iterable[Iterable[object]]) -> str:
+    table = io.StringIO()
+    csv.writer(table).writerows(map(_cell, row) for row in rows)
+    return table.getvalue()
 
 
 def _cell(value: object) -> object:

@@ -1,6 +1,7 @@
 """The one reader and the one writer of text files."""
 
 import codecs
+import contextlib
 import gzip
 import math
 import os
@@ -10,12 +11,14 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import shorten
 from afjax.io.options import StrPath
 
+DRAFTS = f".{'?' * 32}.tmp"  # matches what a killed `replacing` leaves behind
 _CHUNK = 2**20
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -64,22 +67,34 @@ def parse_number(value: object, meaning: str, path: StrPath | None, line: int | 
     return number
 
 
-def write_text(path: StrPath, text: str) -> None:
-    """Writes UTF-8, gzipped if the name ends in `.gz`. A failure leaves the earlier file whole."""
+@contextlib.contextmanager
+def replacing(path: StrPath, durable: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is whole. A `durable` one outlasts a power cut."""
     target = Path(path)
-    data = text.encode("utf-8", "backslashreplace")
-    if target.suffix == ".gz":
-        data = gzip.compress(data, compresslevel=6, mtime=0)
     if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
-        target.write_bytes(data)
+        with open(target, "wb") as file:
+            yield file
         return
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        draft.write_bytes(data)
+        with open(draft, "wb") as file:
+            yield file
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(target)) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: StrPath, text: str, durable: bool = False) -> None:
+    """Writes UTF-8, gzipped if the name ends in `.gz`. A failure leaves the earlier file whole."""
+    data = text.encode("utf-8", "backslashreplace")
+    with replacing(path, durable) as file:
+        file.write(gzip.compress(data, compresslevel=6, mtime=0) if Path(path).suffix == ".gz" else data)
 
 
 def _read_bytes(path: StrPath) -> bytearray:

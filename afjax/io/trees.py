@@ -20,7 +20,8 @@ _CLASSES: dict[str, type] = {}
 
 def saved(record: Class, *more: type) -> Class:
     """Lets dataclasses or named tuples be saved. Their names and their fields' names are then format."""
-    _CLASSES.update({each.__name__: each for each in (record, *more)})
+    records: list[type] = [record, *more]
+    _CLASSES.update({each.__name__: each for each in records})
     return record
 
 
@@ -46,9 +47,7 @@ def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]
             return [describe(part) for part in item]
         if _CLASSES.get(type(item).__name__) is not type(item):
             raise TypeError(f"a {type(item).__name__} cannot be saved")
-        names = (
-            item._fields if isinstance(item, tuple) else [field.name for field in dataclasses.fields(item)]
-        )
+        names = getattr(item, "_fields", None) or [field.name for field in dataclasses.fields(item)]
         if share and id(item) in records:
             return {"same": records[id(item)]}
         fields = {name: describe(getattr(item, name)) for name in names}

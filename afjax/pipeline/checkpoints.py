@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from afjax.errors import InputError
+from afjax.io.text import DRAFTS, replacing
 from afjax.io.trees import digest, flatten, saved, unflatten
 from afjax.lm.ngram import Grams, Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -70,9 +70,9 @@ class Checkpoints:
         return result
 
     def remove_unused(self) -> None:
-        """Deletes what runs with other data or settings left."""
-        for path in self.folder.glob("*-" + "?" * 20 + ".*") if self.folder else ():
-            if path not in self.used and path.suffix in (".npz", ".part"):
+        """Deletes what killed runs, and runs with other data or settings, left."""
+        if self.folder is not None:
+            for path in {*self.folder.glob(f"*-{'?' * 20}.npz"), *self.folder.glob(DRAFTS)} - set(self.used):
                 path.unlink()
 
 
@@ -84,10 +84,5 @@ def _read(path: Path) -> Any:
 def _write(path: Path, value: Any) -> None:
     description, arrays = flatten(value)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{os.getpid()}.part")
-    with open(partial, "wb") as file:
+    with replacing(path, durable=True) as file:
         np.savez(file, allow_pickle=False, **arrays)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)

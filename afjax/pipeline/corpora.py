@@ -6,6 +6,7 @@ from typing import NamedTuple
 from afjax.hmm.phones import PAUSE_NAMES, bind_phones, phone_identities
 from afjax.hmm.tree import monophone_tree
 from afjax.io.corpus import ReadOptions, read_corpus
+from afjax.io.graph_size import require_graph_fits
 from afjax.io.options import DEFAULTS, StrPath
 from afjax.io.trees import saved
 from afjax.lm.ngram import Ngram
@@ -14,8 +15,11 @@ from afjax.pipeline.acoustic import AcousticModel, Alignment
 from afjax.pipeline.check import require_trainable
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import AcousticConfig
+from afjax.pipeline.long_training import cut_for_training
 from afjax.pipeline.speech import Speech, load_speech
-from afjax.pipeline.stages import Trainer
+from afjax.pipeline.stages import Trained, Trainer
+
+CUTTING_MODEL = AcousticConfig("mono", vtln=False, monophone_rounds=10)
 
 
 class LoadedCorpus(NamedTuple):
@@ -41,11 +45,21 @@ def load_corpus(
     options: ReadOptions = DEFAULTS,
     most: Mapping[str, int] | None = None,
 ) -> LoadedCorpus:
-    """Checks a corpus, then reads `train` and `dev`, or `most` utterances of each. It never opens `test`."""
+    """Checks a corpus, then reads `train` and `dev`, or `most` utterances of each. It never opens `test`.
+
+    Long recordings come back in pieces, each with its words.
+    """
     require_trainable(folder, lexicon, lm, options)
     corpus = read_corpus(folder, lexicon, lm, options)
+    require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
-    return LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm)
+    loaded = LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm)
+
+    def learn(speech: Speech) -> Trained:
+        return monolingual_trainer(loaded._replace(train=speech), CUTTING_MODEL, Checkpoints()).train()
+
+    train, dev = cut_for_training(train, dev, corpus.lexicon, learn)
+    return loaded._replace(train=train, dev=dev)
 
 
 def monolingual_trainer(corpus: LoadedCorpus, config: AcousticConfig, checkpoints: Checkpoints) -> Trainer:

@@ -1,20 +1,23 @@
 """Recordings in, feature tracks out."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy import ndimage, special
 
 from afjax.errors import InputError
-from afjax.pipeline.detectors.accuracy import tracker
-from afjax.pipeline.labelling import Interval, intervals
-from afjax.pipeline.model import Model
+from afjax.pipeline.detectors.accuracy import measure_accuracy, tracker
+from afjax.pipeline.detectors.labelled import label_frames
+from afjax.pipeline.labelling import Interval, force_align, intervals
+from afjax.pipeline.long_recordings import cut_at_pauses, pieces_of
+from afjax.pipeline.model import Language, Model
 from afjax.pipeline.speech import Speech
 from afjax.pipeline.streams import FeatureStream
 
 SMOOTHING_FRAMES = 5
+RATES = ("accuracy", "accuracy_all_frames", "balanced_accuracy", "majority_rate")
 
 
 class FeatureTracks(NamedTuple):
@@ -55,10 +58,38 @@ def track_names(stream: FeatureStream) -> tuple[str, ...]:
 
 
 def feature_tracker(stream: FeatureStream, speech: Speech) -> Callable[[int], FeatureTracks]:
-    tracks, names = tracker(stream, speech), track_names(stream)
+    """Maps a recording's index to its tracks."""
+    pieces, names = cut_at_pauses(speech), track_names(stream)
+    tracks, owned = tracker(stream, pieces), pieces_of(speech, pieces)
 
-    def probabilities(utterance: int) -> FeatureTracks:
-        log_odds, spoken = tracks(utterance)
-        return FeatureTracks(names, (special.expit(log_odds) * spoken[:, None]).astype(np.float32), spoken)
+    def probabilities(piece: int) -> tuple[np.ndarray, np.ndarray]:
+        log_odds, spoken = tracks(piece)
+        return (special.expit(log_odds) * spoken[:, None]).astype(np.float32), spoken
 
-    return probabilities
+    def joined(recording: int) -> FeatureTracks:
+        present, spoken = zip(*map(probabilities, owned[recording]), strict=True)
+        return FeatureTracks(names, np.concatenate(present), np.concatenate(spoken))
+
+    return joined
+
+
+def detector_accuracies(model: Model, language: Language, speech: Speech) -> list[dict[str, Any]]:
+    """For each kind of detector, the mean `RATES` and each feature's, against stream 0's alignment.
+
+    A feature that the speech lacks has none.
+    """
+    alignment, _ = force_align(model, language, speech, streams=False)
+    labelled = label_frames(language.name, speech, model.acoustic.tree, alignment)
+    labelled, records = labelled._replace(speech=cut_at_pauses(speech)), []
+    for stream in feature_streams(model):
+        rates = np.stack(measure_accuracy(stream, labelled), axis=1)
+        known = np.isfinite(rates).all(axis=1)
+        if known.any():
+            by_feature = {
+                name: dict(zip(RATES, row, strict=True)) if has else "n/a"
+                for name, row, has in zip(track_names(stream), rates.tolist(), known, strict=True)
+            }
+            kind = ", ".join(dict.fromkeys(name.rpartition(":")[0] for name in stream.names))
+            means = dict(zip(RATES, rates[known].mean(axis=0).tolist(), strict=True))
+            records.append({"detectors": kind, **means, "by_feature": by_feature})
+    return records

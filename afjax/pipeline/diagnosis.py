@@ -44,9 +44,10 @@ def diagnose(name: str, speech: Speech, alignment: Alignment) -> None:
     )
     if squeezed > MANY_SQUEEZED or missed > MUCH_LOUD_SILENCE:
         logger.warning(
-            "%s: training may not have converged. %.0f%% of the phones got the shortest duration possible, and "
-            "%.0f%% of the loud frames count as silence. The likely causes are transcripts or a lexicon that "
-            "don't match the speech, or loud noise, music or other voices. `afjax align` lists the worst fits.",
+            "%s: training may not have converged. %.0f%% of the phones got the shortest duration possible, "
+            "and %.0f%% of the loud frames count as silence. The likely causes are transcripts or a lexicon "
+            "that don't match the speech, or loud noise, music or other voices. `afjax align` lists the "
+            "worst fits.",
             name,
             100 * squeezed,
             100 * missed,

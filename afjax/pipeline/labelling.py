@@ -1,14 +1,16 @@
 """Recordings and transcripts in, times of words and phones out."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.hmm.phones import NOISE, unit_phone
+from afjax.hmm.phones import NOISE, UNALIGNED, unit_phone
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.aligning import Aligner
+from afjax.pipeline.long_recordings import cut_by_transcript, has_room
 from afjax.pipeline.model import Language, Model
 from afjax.pipeline.recogniser import phone_spans, word_spans
 from afjax.pipeline.speech import FRAME_SECONDS, Speech
@@ -17,6 +19,7 @@ from afjax.pipeline.transcribing import active_recogniser, warn_of_bandwidth
 Interval = tuple[float, float, str]
 SPOKEN_NOISE = "spn"
 SUSPECT_DEVIATIONS = 4.0
+TOO_LONG = "the transcript is too long for the audio"
 
 
 class Aligned(NamedTuple):
@@ -27,22 +30,41 @@ class Aligned(NamedTuple):
     fit: float  # how far the transcript's states score below the best ones, for each frame of speech
 
 
-def force_align(
-    model: Model, language: Language, speech: Speech, streams: bool = True
-) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
-    """The alignment, after adapting to a first one, and each utterance's fit: NaN where it is not aligned."""
-    warn_of_bandwidth(model, speech)
+def _align_pieces(
+    model: Model, language: Language, pieces: Speech, streams: bool
+) -> tuple[Alignment, Float[np.ndarray, " pieces"]]:
     recogniser, weights = active_recogniser(model, language, streams)
-    arguments = speech, language.lexicon, model.acoustic.tree, language.phones
-    first_pass = Aligner(*arguments).align(model.acoustic.scorer(speech))[0] if recogniser.adapts else None
-    evidence = recogniser.evidence(speech, first_pass)
+    fits = has_room(pieces, language.lexicon)
+    said = [
+        each if can else dataclasses.replace(each, words=())
+        for each, can in zip(pieces.utterances, fits, strict=True)
+    ]
+    arguments = Speech(said, pieces.waveforms), language.lexicon, model.acoustic.tree, language.phones
+    chosen, first_pass = np.flatnonzero(fits).tolist(), None
+    if recogniser.adapts:
+        first_pass, fit = Aligner(*arguments).align(model.acoustic.scorer(pieces), chosen)
+        if np.isnan(fit).all():
+            return first_pass, fit
+    evidence = recogniser.evidence(pieces, first_pass)
 
     def scorer(utterance: int, states: np.ndarray | None = None) -> np.ndarray:
         scores = evidence.scores(utterance, weights._replace(scale=np.float32(1)))
         return scores[:, states] - scores.max(axis=1, keepdims=True)
 
-    alignment, fit = Aligner(*arguments, by_label=True).align(scorer)
-    return alignment, fit * speech.lengths / np.add.reduceat(speech.loud.astype(int), speech.offsets[:-1])
+    return Aligner(*arguments, by_label=True).align(scorer, chosen)
+
+
+def force_align(
+    model: Model, language: Language, speech: Speech, streams: bool = True
+) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
+    """The alignment, after adapting to a first one, and each utterance's fit: NaN where it is not aligned."""
+    warn_of_bandwidth(model, speech)
+    pieces = cut_by_transcript(speech, model.acoustic, language.lexicon, language.phones)
+    alignment, fit = _align_pieces(model, language, pieces, streams)
+    starts = speech.offsets[:-1]
+    totals = np.add.reduceat(fit * pieces.lengths, np.searchsorted(pieces.offsets, starts))
+    units = np.where(np.repeat(np.isnan(totals), speech.lengths), UNALIGNED, alignment.units)
+    return alignment._replace(units=units), totals / np.add.reduceat(speech.loud.astype(int), starts)
 
 
 def intervals(

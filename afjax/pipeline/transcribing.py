@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 from afjax.pipeline.evidence import Evidence
 from afjax.pipeline.fitting import group_frames
 from afjax.pipeline.lists import Lister, stack_lists
+from afjax.pipeline.long_recordings import cut_at_pauses, pieces_of
 from afjax.pipeline.model import Language, Model
 from afjax.pipeline.recogniser import Recogniser, word_spans
 from afjax.pipeline.running import padded, power_of_two
@@ -102,7 +103,7 @@ def _transcript(
 def _by_speaker(
     recogniser: Recogniser, speech: Speech, evidence: Evidence, weights: Weights, found: Sequence[Found]
 ) -> list[Found]:
-    """Rescores each speaker's lists with weights of their own. The best hypothesis stands in for the reference."""
+    """Rescores each speaker's lists with weights of their own, learned against the best hypotheses."""
     lister, rescored, groups = Lister(recogniser, evidence, weights), list(found), evidence.groups
     for own in group_frames(speech.speakers, speech.speakers.max() + 1):
         paths = [lister.paths(found[index]) for index in own]
@@ -139,9 +140,24 @@ def decode(
     return [finish(*pair) for pair in enumerate(_by_speaker(recogniser, speech, evidence, weights, found))]
 
 
+def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:
+    words = [
+        word._replace(start=start + word.start, end=start + word.end)
+        for transcript, start in zip(transcripts, starts, strict=True)
+        for word in transcript.words
+    ]
+    return Transcript(words, all(transcript.complete for transcript in transcripts))
+
+
 def transcribe_speech(
     model: Model, language: Language, speech: Speech, streams: bool = True, confidences: bool = False
 ) -> list[Transcript]:
+    """One transcript for each recording, however long."""
     warn_of_bandwidth(model, speech)
     recogniser, weights = active_recogniser(model, language, streams)
-    return decode(recogniser, speech, recogniser.adapted_evidence(speech), weights, confidences)
+    pieces = cut_at_pauses(speech)
+    found = decode(recogniser, pieces, recogniser.adapted_evidence(pieces), weights, confidences)
+    return [
+        _joined(found[own.start : own.stop], ((pieces.offsets[own] - first) * FRAME_SECONDS).tolist())
+        for own, first in zip(pieces_of(speech, pieces), speech.offsets, strict=False)
+    ]
