@@ -1,1 +1,79 @@
-"""Speech recognition with articulatory feature streams, in JAX."""
+"""Speech recognition with articulatory feature streams, in JAX.
+
+Names are imported on first use, so that commands which need no JAX start at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from afjax.errors import InputError
+    from afjax.frontend.mfcc import mfcc
+    from afjax.gmm.mixtures import Mixtures, mixture_log_likelihoods
+    from afjax.hmm.viterbi import Trellis, viterbi
+    from afjax.io.trees import saved
+    from afjax.pipeline.api import align, detect, train, transcribe
+    from afjax.pipeline.model import Model
+    from afjax.pipeline.storage import load_model
+    from afjax.pipeline.streams import Stream
+    from afjax.search.beam import beam_search
+    from afjax.search.graph import Graph
+    from afjax.search.lattice import lattice_search
+    from afjax.streams.combination import Weights, combine
+    from afjax.streams.detectors import Detectors, stream_log_likelihoods
+    from afjax.streams.mwe import NBest, expected_word_errors
+
+__all__ = [
+    "Detectors",
+    "Graph",
+    "InputError",
+    "Mixtures",
+    "Model",
+    "NBest",
+    "Stream",
+    "Trellis",
+    "Weights",
+    "align",
+    "beam_search",
+    "combine",
+    "detect",
+    "expected_word_errors",
+    "lattice_search",
+    "load_model",
+    "mfcc",
+    "mixture_log_likelihoods",
+    "saved",
+    "stream_log_likelihoods",
+    "train",
+    "transcribe",
+    "viterbi",
+]
+
+_MODULES = {
+    "errors": ("InputError",),
+    "frontend.mfcc": ("mfcc",),
+    "gmm.mixtures": ("Mixtures", "mixture_log_likelihoods"),
+    "hmm.viterbi": ("Trellis", "viterbi"),
+    "io.trees": ("saved",),
+    "pipeline.api": ("align", "detect", "train", "transcribe"),
+    "pipeline.model": ("Model",),
+    "pipeline.storage": ("load_model",),
+    "pipeline.streams": ("Stream",),
+    "search.beam": ("beam_search",),
+    "search.graph": ("Graph",),
+    "search.lattice": ("lattice_search",),
+    "streams.combination": ("Weights", "combine"),
+    "streams.detectors": ("Detectors", "stream_log_likelihoods"),
+    "streams.mwe": ("NBest", "expected_word_errors"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"afjax.{module}"), name)
+    raise AttributeError(f"module 'afjax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

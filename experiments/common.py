@@ -81,21 +81,29 @@ class Experiment:
         return self._tasks[name]
 
     def system(self, task: Task, name: str, decode: Callable[[], Hypotheses], *inputs: object) -> Hypotheses:
-        """A system's test hypotheses, left in `<corpus>/<name>/text`. They are redone only if `inputs` change."""
+        """A system's test hypotheses, left in `<corpus>/<name>/text`. They are redone if `inputs` change."""
         found = self.checkpoints(name, task.test.fingerprint, *inputs).step("hypotheses", decode)
         folder = self.out / task.corpus.name / name
         folder.mkdir(parents=True, exist_ok=True)
         write_transcripts(folder / "text", found)
         return found
 
-    def table(self, name: str, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """Prints a Markdown table, and leaves it in `NAME.md`."""
+    def table(
+        self,
+        name: str,
+        title: str,
+        header: Sequence[str],
+        rows: Iterable[Sequence[object]],
+        show: bool = True,
+    ) -> None:
+        """Leaves a Markdown table in `NAME.md`."""
         cells = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
         lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *cells)]
         text = "\n".join([title, "", *lines, ""])
-        self.out.mkdir(parents=True, exist_ok=True)
+        (self.out / name).parent.mkdir(parents=True, exist_ok=True)
         write_text(self.out / f"{name}.md", text)
-        print(text, flush=True)
+        if show:
+            print(text, flush=True)
 
 
 def judge(task: Task, found: Hypotheses, against: Hypotheses | None = None) -> Score:

@@ -16,6 +16,7 @@ SETTINGS = {
     "weights.rounds": 1,
     "search.capacity": 4096,
 }
+CREDIT = "telephone prompts by Allison Smith (CC BY-SA 3.0)"
 SYSTEMS = {"stream0": "Stream 0 alone", "streams": "With feature streams"}
 
 
@@ -43,7 +44,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         stack.enter_context(folders.claim(out, ["model", *SYSTEMS]))
         corpus = load_corpus(CORPUS)._replace(name="english")
         print(
-            f"Training on {corpus.train.seconds / 60:.0f} minutes of telephone prompts by Allison Smith (CC BY-SA 3.0).",
+            f"Training on {corpus.train.seconds / 60:.0f} minutes of {CREDIT}.",
             flush=True,
         )
         model = train_model([corpus], override(Config(), SETTINGS), Checkpoints())

@@ -3,18 +3,11 @@
 Started again with the same --out, it goes on from where it stopped.
 """
 
-import os
-from typing import TYPE_CHECKING
-
 from absl import flags as absl_flags
 
 from afjax.cli import reading, runtime, settings
-from afjax.errors import InputError
 from afjax.pipeline.config import STAGES, Config, override
 from afjax.pipeline.languages.config import METHODS
-
-if TYPE_CHECKING:
-    from afjax.pipeline.corpora import LoadedCorpus
 
 rewrite_arguments = settings.rewrite_arguments
 
@@ -65,54 +58,21 @@ def _config(flags: absl_flags.FlagValues) -> Config:
     )
 
 
-def _corpora(flags: absl_flags.FlagValues) -> tuple[list["LoadedCorpus"], list["LoadedCorpus"] | None]:
-    """The targets and the detector corpora. One folder named in both is read once."""
-    from afjax.pipeline.corpora import load_corpus
-
-    if len(flags.corpus) > 1 and (flags.lexicon or flags.lm):
-        raise InputError(
-            "--lexicon and --lm serve one corpus",
-            remedy="Put lexicon.txt and lm.arpa in each corpus's folder.",
-        )
-    options = reading.options(flags)
-    loaded = {
-        os.path.realpath(folder): load_corpus(folder, flags.lexicon, flags.lm, options)
-        for folder in flags.corpus
-    }
-    targets = list(loaded.values())
-    others = {os.path.realpath(folder): folder for folder in flags.detector_corpus * flags.streams}
-    loaded.update(
-        {path: load_corpus(folder, options=options) for path, folder in others.items() if path not in loaded}
-    )
-    if len({corpus.name for corpus in loaded.values()}) < len(loaded):
-        raise InputError(
-            "two corpora have folders of one name", remedy="Rename one: a language is named after its folder."
-        )
-    return targets, [loaded[path] for path in others] if others or flags.detectors else None
-
-
 def run(flags: absl_flags.FlagValues) -> None:
     config = _config(flags)
     runtime.prepare()
     from afjax.cli.info import print_summary
-    from afjax.io import folders, models
-    from afjax.pipeline.checkpoints import Checkpoints
-    from afjax.pipeline.storage import load_detectors, load_model
-    from afjax.pipeline.training import train_model
+    from afjax.pipeline.api import train
 
-    with folders.claim(flags.out, models.ENTRIES) as folder:
-        encoder = None
-        if flags.encoder:
-            from afjax.pipeline.detectors.encoded import open_encoder
-
-            encoder = open_encoder(flags.encoder, config.network)
-        attached = [stream for path in flags.detectors for stream in load_detectors(path)]
-        init = load_model(flags.init) if flags.init else None
-        corpora, detector_corpora = _corpora(flags)
-        checkpoints = Checkpoints(folder / models.CHECKPOINTS)
-        model = train_model(
-            corpora, config, checkpoints, detector_corpora, flags.mixed, attached, encoder, init
+    same = {name: flags[name].value for name in ("lexicon", "lm", "mixed", "detectors", "encoder", "init")}
+    options = reading.options(flags)
+    print_summary(
+        train(
+            flags.corpus,
+            flags.out,
+            config=config,
+            detector_corpora=flags.detector_corpus,
+            options=options,
+            **same,
         )
-        models.write_model(folder, model)
-        checkpoints.remove_unused()
-    print_summary(model)
+    )

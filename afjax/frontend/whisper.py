@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Float16, Int
 
-from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE
+from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.frontend.whisper_mel import ENCODER_SHIFT, WINDOW_SAMPLES, whisper_log_mel
 
 Encoder = dict[str, Any]
@@ -106,20 +106,6 @@ def encode_utterance(
         margin = MARGIN_FRAMES if start else 0
         features[start + margin : start + len(window)] = window[margin:]
     return features
-
-
-def align_frames(
-    features: Float[np.ndarray, "encoder_frames *size"], frame_rate: float, frames: int, first_centre: float
-) -> Float[np.ndarray, "frames *size"]:
-    """Interpolates any encoder's frames, NumPy or JAX, to the centres of our 10 ms frames, in float32.
-
-    The encoder's frame j is centred at `first_centre + j / frame_rate` seconds. Its ends are held.
-    """
-    seconds = (np.arange(frames) + 0.5) * FRAME_SHIFT / SAMPLE_RATE
-    places = np.clip((seconds - first_centre) * frame_rate, 0, len(features) - 1)
-    before, after = np.floor(places).astype(int), np.ceil(places).astype(int)
-    shares = (places - before).astype(np.float32).reshape(frames, *[1] * (features.ndim - 1))
-    return (features[before] * (1 - shares) + features[after] * shares).astype(np.float32, copy=False)
 
 
 def _encode_window(encoder: Encoder, waveform: np.ndarray, layers: tuple[int, ...]) -> np.ndarray:

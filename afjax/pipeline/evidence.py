@@ -87,6 +87,19 @@ class Evidence:
             tiles.append(_combine(weights, first, self.labels.state, tuple(rest), values, self.classes))
         return np.concatenate(tiles)[: len(base)]
 
+    def at(
+        self, utterance: int, frame: Int[np.ndarray, " cells"], label: Int[np.ndarray, " cells"]
+    ) -> Float[np.ndarray, "cells 1+streams"]:
+        """Each stream's score for pairs of a frame and a label."""
+        columns = [self.base(utterance)[frame, self.labels.state[label], None]]
+        for scorer, values, _ in self.streams:
+            scores = scorer(utterance)
+            _, streams, count = scores.shape
+            columns.append(
+                scores.take((frame[:, None] * streams + np.arange(streams)) * count + values[label])
+            )
+        return np.concatenate(columns, axis=1)
+
     def sums(
         self, utterance: int, paths: Int[np.ndarray, "hypotheses frames"], by_class: bool, with_slopes: bool
     ) -> tuple[Float[np.ndarray, "hypotheses classes 1+streams"], np.ndarray | None]:
@@ -100,12 +113,9 @@ class Evidence:
         visits = sparse.csr_array(
             (np.ones(paths.size), (row.ravel(), cell.ravel())), shape=(count * classes, len(cells))
         )
-        groups = [(stream.scorer(utterance), stream.values[label]) for stream in self.streams]
 
         def along(shift: int) -> np.ndarray:
-            at = np.clip(frame + shift, 0, frames - 1)
-            columns = [self.base(utterance)[at, self.labels.state[label], None]]
-            columns += [scores[at[:, None], np.arange(scores.shape[1]), values] for scores, values in groups]
-            return (visits @ np.concatenate(columns, axis=1)).reshape(count, classes, -1).astype(np.float32)
+            scores = self.at(utterance, np.clip(frame + shift, 0, frames - 1), label)
+            return (visits @ scores).reshape(count, classes, -1).astype(np.float32)
 
         return along(0), (along(SHIFT_FRAMES) - along(-SHIFT_FRAMES))[..., 1:] / 2 if with_slopes else None

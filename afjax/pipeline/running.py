@@ -26,7 +26,9 @@ _BAR = threading.Lock()
 def compiled(function: Callable, **options: Any) -> Any:
     """`jax.jit` for code that `parallel` runs. XLA would hand each small loop to other threads, which on a
     CPU costs more than the loop."""
-    return jax.jit(function, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}, **options)
+    return jax.jit(
+        function, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}, **options
+    )
 
 
 def progress(items: Iterable[Item], description: str | None, total: int) -> Iterator[Item]:
@@ -42,7 +44,7 @@ def progress(items: Iterable[Item], description: str | None, total: int) -> Iter
 def parallel(
     function: Callable[[Item], Result], items: Sequence[Item], description: str | None = None
 ) -> Iterator[Result]:
-    """`map` on threads, which compiled code and NumPy leave free to run. Only a few results wait at a time."""
+    """`map` on threads, which compiled code and NumPy leave free. Only a few results wait at a time."""
 
     pending: list[Future[Result]] = []
 

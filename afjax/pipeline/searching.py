@@ -54,7 +54,7 @@ def search_all(
     lattices: bool = False,
     description: str = "Decoding",
 ) -> list[Result]:
-    """`finish` of each utterance's search. One that reaches no final state is tried again with twice the beam."""
+    """`finish` of each utterance's search. One that reaches no final state is redone at twice the beam."""
     on_device, results = jax.device_put(graph), {}
 
     def run(beam: float, is_last_try: bool, strip: list[int]) -> None:

@@ -158,7 +158,7 @@ class Speech:
         return np.concatenate(list(parallel(compute, range(len(self)), description)))
 
     def normalised(self, features: Float[np.ndarray, "frames dims"]) -> Float[np.ndarray, "frames dims"]:
-        """Zero mean and unit variance over each speaker's speech, so that the amount of silence is of no account."""
+        """Zero mean and unit variance over each speaker's speech, however much silence there is."""
         near_speech = self.per_frame(
             lambda index: ndimage.maximum_filter1d(self.loud[self.span(index)], 2 * SPEECH_MARGIN + 1)
         )

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from afjax.pipeline.vtln import train_warp_model
 
 PAUSE_COMPONENTS = 32
 MIN_FRAMES_PER_STATE = 60
+GAUSSIANS_PER_STATE = {"tri": 6, "lda": 11, "sat": 11}  # up to two hours of speech; more after that
 MONOPHONE_FRAMES = 150_000  # enough to find the phones; the last round takes all
 
 logger = logging.getLogger(__name__)
@@ -56,20 +57,20 @@ class Trainer:
 
     def train(self, first_alignment: Alignment | None = None) -> Trained:
         """Runs the stages up to the configured one, from a flat start unless an alignment is given."""
-        config = self.config
-        self.checkpoints.depend_on(
-            self.speech.fingerprint, self.lexicon, self.phones, self.monophones, first_alignment
-        )
+        return list(self.stages(first_alignment))[-1]
+
+    def stages(self, first_alignment: Alignment | None = None) -> Iterator[Trained]:
+        config, inputs = self.config, (self.lexicon, self.phones, self.monophones, first_alignment)
+        self.checkpoints.depend_on(self.speech.fingerprint, *inputs)
         start = functools.partial(self._mono, first_alignment)
         trained = self._stage("mono", start, config.vtln, config.monophone_rounds)
-        for name, stage in list(zip(STAGES[1:], (self._tri, self._lda, self._sat), strict=True))[
-            : STAGES.index(config.stage)
-        ]:
+        yield trained
+        later = {"tri": self._tri, "lda": self._lda, "sat": self._sat}
+        for name in STAGES[1 : STAGES.index(config.stage) + 1]:
             settings = (config.dimensions, config.mllt) if name == "lda" else ()
-            trained = self._stage(
-                name, functools.partial(stage, trained), config.states, config.rounds, *settings
-            )
-        return trained
+            stage = functools.partial(later[name], trained)
+            trained = self._stage(name, stage, config.states, config.rounds, *settings)
+            yield trained
 
     def _stage(self, name: str, stage: Callable[[], Trained], *settings: object) -> Trained:
         began = time.perf_counter()
@@ -162,7 +163,7 @@ class Trainer:
         tree = tie_states(speech, self.monophones, alignment, features, leaves)
         pauses, phones = state_blocks(tree, alignment.states(tree, speech))
         gaussians = self._gaussians(
-            stage, leaves * (6 if stage == "tri" != self.config.stage else 11) * max(1, spoken / 5e5) ** 0.3
+            stage, leaves * (GAUSSIANS_PER_STATE[stage]) * max(1, spoken / 5e5) ** 0.3
         )
         banks = []
         for blocks, total, room in (

@@ -30,7 +30,7 @@ class Stream(Protocol):
         """The value that each stream should hear during each label."""
 
     def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        """Maps an utterance's index to the log-likelihood of each value. Only differences in a frame matter."""
+        """Maps an utterance's index to each value's log-likelihood. Only differences in a frame matter."""
 
 
 @saved
@@ -63,6 +63,9 @@ class FeatureStream(Stream, Protocol):
     @property
     def prior(self) -> Float[np.ndarray, " features"]:
         """P(present) in the training speech."""
+
+    def only(self, kept: Bool[np.ndarray, " streams"]) -> "FeatureStream":
+        """The same without the other detectors."""
 
 
 def configured_features(config: DetectorConfig) -> Features:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def tuning_speech(dev: Speech) -> Speech:
 
 
 def tune_language(model: Model, language: Language, dev: Speech, checkpoints: Checkpoints) -> Language:
-    """Tunes stream 0 alone, so that the comparison is fair, and then the streams, which stay only if they help."""
+    """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
     config, recogniser = model.config, Recogniser(model, language)
     checkpoints = checkpoints.branch(model.acoustic, language, dev.fingerprint, config.search)
     first_pass = functools.cache(lambda: checkpoints_of_pass.step("pass", lambda: recogniser.first_pass(dev)))
@@ -99,7 +100,14 @@ def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, list[flo
     return found
 
 
-def train_model(
+class Untuned(NamedTuple):
+    """A model whose languages have no weights yet, and each target's speech as stream 0 labelled it."""
+
+    model: Model
+    sources: dict[str, Source]
+
+
+def train_untuned(
     corpora: Sequence[LoadedCorpus],
     config: Config,
     checkpoints: Checkpoints,
@@ -108,36 +116,40 @@ def train_model(
     streams: Sequence[Stream] = (),
     encoder: NetworkInput | None = None,
     init: Model | None = None,
-) -> Model:
-    """Detectors learn from `detector_corpora`, by default the pool of `corpora`. `streams` are added as they are."""
+) -> Untuned:
+    """Detectors learn from `detector_corpora`, by default the pool of `corpora`; `streams` join them."""
     acoustic, alignments = train_base(corpora, config, checkpoints, init)
-    for corpus, alignment in zip(corpora, alignments, strict=True):
+    pairs = list(zip(corpora, alignments, strict=True))
+    for corpus, alignment in pairs:
         diagnose(corpus.name, corpus.train, alignment)
-    targets: dict[str, Source] = {}
-    if config.streams:
-        pairs = zip(corpora, alignments, strict=True)
-        targets = {
-            corpus.name: label_corpus(corpus, acoustic, alignment, True) for corpus, alignment in pairs
-        }
-        sources = [
-            targets[corpus.name]
-            if any(corpus is own for own in corpora)
-            else label_other_corpus(corpus, checkpoints)
-            for corpus in (corpora if detector_corpora is None else detector_corpora)
-        ]
-        if sources:
-            pooled = mixed or detector_corpora is None
-            streams = [
-                *train_detectors(sources, pooled, len(acoustic.tree.stay), config, checkpoints, encoder),
-                *streams,
-            ]
-    rate = max(corpus.train.source_rate for corpus in corpora)
-    model = Model(acoustic, (), tuple(streams) if config.streams else (), config, rate)
-    languages = []
-    for corpus, alignment in zip(corpora, alignments, strict=True):
-        language = Language(corpus.name, corpus.lexicon, corpus.lm, alignment.phones)
+    languages = tuple(Language(corpus.name, corpus.lexicon, corpus.lm, own.phones) for corpus, own in pairs)
+    model = Model(acoustic, languages, (), config, max(corpus.train.source_rate for corpus in corpora))
+    if not config.streams:
+        return Untuned(model, {})
+    targets = {corpus.name: label_corpus(corpus, acoustic, alignment, True) for corpus, alignment in pairs}
+    sources = [
+        targets[corpus.name]
+        if any(corpus is own for own in corpora)
+        else label_other_corpus(corpus, checkpoints)
+        for corpus in (corpora if detector_corpora is None else detector_corpora)
+    ]
+    pooled, states = mixed or detector_corpora is None, len(acoustic.tree.stay)
+    trained = train_detectors(sources, pooled, states, config, checkpoints, encoder) if sources else []
+    return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
+
+
+def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus], checkpoints: Checkpoints) -> Model:
+    model, languages = untuned.model, []
+    for corpus, language in zip(corpora, model.languages, strict=True):
         language = tune_language(model, language, tuning_speech(corpus.dev), checkpoints)
         if model.streams:
-            language.tuning["accuracy"] = _accuracies(model.streams, targets[corpus.name])
+            language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))
+
+
+def train_model(
+    corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints, *more: Any, **options: Any
+) -> Model:
+    """`train_untuned`, whose arguments it takes, and then the weights."""
+    return tune_model(train_untuned(corpora, config, checkpoints, *more, **options), corpora, checkpoints)

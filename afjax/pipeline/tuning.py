@@ -33,7 +33,7 @@ class Tuned(NamedTuple):
 
 
 def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) -> Weights:
-    """The streams' mass is spread evenly over their groups, and within each. Stream 0 keeps most of its pull."""
+    """The streams' mass is spread evenly over their groups, and within each."""
     count = len(groups) - 1
     if config.fixed:
         streams = np.where(groups == 0, max(1 - config.fixed * count, 0), config.fixed)

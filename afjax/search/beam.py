@@ -63,7 +63,9 @@ def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
     """
     slot, bits = jnp.arange(len(node)), (_BUCKETS_PER_SLOT * len(node) - 1).bit_length()
     multiplier = _GOLDEN * (2 * salt.astype(jnp.uint32) + 1)
-    bucket = node if nodes <= 1 << bits else (node.astype(jnp.uint32) * multiplier >> 32 - bits).astype(jnp.int32)
+    bucket = (
+        node if nodes <= 1 << bits else (node.astype(jnp.uint32) * multiplier >> 32 - bits).astype(jnp.int32)
+    )
     key = rank.astype(jnp.uint32) << SLOT_BITS | slot.astype(jnp.uint32)
     table = jnp.full(min(nodes, 1 << bits), _VACANT)
     table = table.at[bucket].min(key, mode="promise_in_bounds", wrap_negative_indices=False)
@@ -116,9 +118,7 @@ def run_search(
         degree = jnp.where(within_budget(cost, span, degree, slot == best, capacity), degree, 0)
         end = prefix_sum(degree)
         history = take(tokens.history, source)
-        history = jnp.where(
-            spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * _GOLDEN, history
-        )
+        history = jnp.where(spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * _GOLDEN, history)
         survivors = _Tokens(
             refill(tokens.start, end - degree),
             refill(tokens.shift, first - end + degree),
@@ -132,16 +132,20 @@ def run_search(
         links = winner.astype(jnp.uint32) << SLOT_BITS | source.astype(jnp.uint32)
         behind = refill(tokens.score, jnp.where(alive & ~retimes, behind, jnp.inf))
         trace = Trace(
-            refill(tokens.shift, arc), refill(tokens.history, links), behind, tokens.needed, best, top, complete
+            refill(tokens.shift, arc),
+            refill(tokens.history, links),
+            behind,
+            tokens.needed,
+            best,
+            top,
+            complete,
         )
         return survivors, trace
 
     def advance(tokens: _Tokens, frame: tuple[Array, Array, Array]) -> tuple:
         score, is_last, is_real = frame
         tokens = tokens._replace(needed=jnp.where(is_real, tokens.needed, 0))
-        return at_size(
-            step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, score, is_last
-        )
+        return at_size(step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, score, is_last)
 
     zeros = jnp.zeros(capacity, jnp.int32)
     tokens = _Tokens(

@@ -16,7 +16,7 @@ FIRST_ETA = 0.3  # of the final one: a smooth loss first finds the valley
 
 
 class NBest(NamedTuple):
-    """With its alignment fixed, a hypothesis is one summed log-likelihood for each stream and class of state."""
+    """With its alignment fixed, a hypothesis is one summed score for each stream and class of state."""
 
     streams: Float[ArrayLike, "utterances hypotheses classes 1+streams"]
     graph: Float[ArrayLike, "utterances hypotheses"]  # -inf pads a list

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from afjax.frontend.whisper import Block, Stem, align_frames, encode, encode_utterance
+from afjax.frontend.whisper import Block, Stem, encode, encode_utterance
 
 WAVEFORM = np.random.default_rng(0).normal(0, 0.1, 56 * 16000 + 77).astype(np.float32)
 
@@ -57,13 +57,3 @@ def test_a_missing_layer_or_an_overlong_window_is_refused(encoder):
         encode_alone(encoder, WAVEFORM[:3333], (3,))
     with pytest.raises(ValueError, match="30 seconds"):
         encode_alone(encoder, WAVEFORM, (1,))
-
-
-@pytest.mark.parametrize(("rate", "first_centre"), [(50.0, 0.0), (50.0, 0.0125), (12.5, 0.04), (200.0, 0.0)])
-def test_aligned_frames_fall_on_our_centres(rate, first_centre):
-    clock = first_centre + np.arange(20) / rate
-    aligned = align_frames(np.tile(clock[:, None, None], (1, 2, 3)), rate, 45, first_centre)
-    assert aligned.shape == (45, 2, 3) and aligned.dtype == np.float32
-    np.testing.assert_allclose(
-        aligned[:, 1, 2], np.clip(np.arange(45) / 100 + 0.005, *clock[[0, -1]]), atol=1e-6
-    )

@@ -22,7 +22,7 @@ class NetworkInput(Protocol):
         """How many leading columns are a mel spectrum, which augmentation may warp."""
 
     def reader(self, speech: Speech) -> Reader:
-        """Gives normalised float32 features at positions among the frames, which need not be whole numbers."""
+        """Gives normalised float32 features at frame positions, which need not be whole numbers."""
 
 
 def interpolate(

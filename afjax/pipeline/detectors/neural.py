@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from afjax.hmm.phones import NOISE, PAUSES
 from afjax.hmm.tree import Labels
@@ -96,6 +96,14 @@ class TrainedNetwork:
 class NeuralFeatures:
     network: TrainedNetwork
     adapts: bool = False  # its priors
+    kept: Int[np.ndarray, " streams"] | None = None  # of the network's features; by default all
+
+    @property
+    def _chosen(self) -> Int[np.ndarray, " streams"]:
+        return np.arange(len(self.network.features.names)) if self.kept is None else self.kept
+
+    def only(self, kept: Bool[np.ndarray, " streams"]) -> "NeuralFeatures":
+        return dataclasses.replace(self, kept=self._chosen[kept])
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -103,24 +111,26 @@ class NeuralFeatures:
 
     @property
     def features(self) -> Features:
-        return self.network.features
+        features = self.network.features
+        return features._replace(names=tuple(features.names[index] for index in self._chosen))
 
     @property
     def prior(self) -> Float[np.ndarray, " features"]:
-        return np.asarray(self.network.priors.features)
+        return np.asarray(self.network.priors.features)[self._chosen]
 
     def values(self, labels: Labels) -> Int[np.ndarray, "labels streams"]:
         return self.features.values(labels.phones.ipa)[labels.phone]
 
     def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
         logits, priors = self.network.logits(speech, "kind", "features"), self.network.priors
-        kinds = np.size(priors.kind)
+        kinds, prior = np.size(priors.kind), self.prior
 
         def score_tile(tile: np.ndarray) -> jax.Array:
-            return _feature_scores(tile[:, :kinds], tile[:, kinds:], priors.kind, priors.features)
+            return _feature_scores(tile[:, :kinds], tile[:, kinds:], priors.kind, prior)
 
         def scorer(utterance: int) -> np.ndarray:
-            return in_tiles(score_tile, np.concatenate(logits(utterance), axis=1), (256,))
+            kind, features = logits(utterance)
+            return in_tiles(score_tile, np.concatenate([kind, features[:, self._chosen]], axis=1), (256,))
 
         return adapt_priors(self, scorer, speech, first_pass) if self.adapts else scorer
 
@@ -157,7 +167,7 @@ class NeuralPhones:
 @saved
 @dataclasses.dataclass(frozen=True)
 class NeuralStates:
-    """One stream whose values are stream 0's tied states. It serves only the tree that it was trained with."""
+    """One stream whose values are stream 0's tied states. It serves only its own tree."""
 
     network: TrainedNetwork
 

@@ -1,0 +1,195 @@
+"""The whole job from Python: train, load, transcribe, align and detect, on paths or arrays."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soxr
+from jaxtyping import Float
+
+from afjax.errors import InputError
+from afjax.io import folders, models
+from afjax.io.audio import MIN_SECONDS, SAMPLE_RATE
+from afjax.io.corpus import Data, ReadOptions, Utterance, read_data
+from afjax.io.lexicon import read_lexicon
+from afjax.io.options import DEFAULTS, StrPath
+from afjax.io.spelling import match_words
+from afjax.io.splits import transcribed
+from afjax.io.trees import flatten
+from afjax.pipeline import detecting, labelling
+from afjax.pipeline.checkpoints import Checkpoints
+from afjax.pipeline.config import Config, override
+from afjax.pipeline.corpora import LoadedCorpus, load_corpus
+from afjax.pipeline.languages.choosing import choose_language
+from afjax.pipeline.model import Language, Model
+from afjax.pipeline.speech import Speech, load_speech, prepare_waveform
+from afjax.pipeline.storage import load_detectors, load_model
+from afjax.pipeline.streams import Stream
+from afjax.pipeline.training import train_model
+from afjax.pipeline.transcribing import Transcript, transcribe_speech
+
+Waveform = Float[np.ndarray, " samples"]
+Audio = StrPath | Waveform | Mapping[str, Waveform]
+ARRAY_ID = "audio"
+
+
+def _corpora(
+    targets: Sequence[StrPath],
+    others: Sequence[StrPath],
+    lexicon: StrPath | None,
+    lm: StrPath | None,
+    options: ReadOptions,
+) -> tuple[list[LoadedCorpus], list[LoadedCorpus]]:
+    """The targets and the detector corpora. A folder that is named twice is read once."""
+    if len(targets) > 1 and (lexicon or lm):
+        raise InputError(
+            "--lexicon and --lm serve one corpus",
+            remedy="Put lexicon.txt and lm.arpa in each corpus's folder.",
+        )
+    own, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
+    loaded = {path: load_corpus(folder, lexicon, lm, options) for path, folder in own.items()}
+    loaded |= {path: load_corpus(folder, options=options) for path, folder in more.items() if path not in own}
+    if len({corpus.name for corpus in loaded.values()}) < len(loaded):
+        raise InputError(
+            "two corpora have folders of one name", remedy="Rename one: a language is named after its folder."
+        )
+    return [loaded[path] for path in own], [loaded[path] for path in more]
+
+
+def train(
+    corpus: StrPath | Sequence[StrPath],
+    out: StrPath | None = None,
+    *,
+    config: Config | Mapping[str, Any] | None = None,
+    lexicon: StrPath | None = None,
+    lm: StrPath | None = None,
+    detector_corpora: Sequence[StrPath] = (),
+    mixed: bool = False,
+    detectors: Sequence[StrPath] = (),
+    streams: Sequence[Stream] = (),
+    encoder: StrPath | None = None,
+    init: StrPath | None = None,
+    options: ReadOptions = DEFAULTS,
+) -> Model:
+    """What `afjax train` does. `config` may be settings by name, and `streams` are streams of your own.
+
+    With `out` the model is saved there, and a run that was stopped goes on from where it was.
+    """
+    config = config if isinstance(config, Config) else override(Config(), config or {})
+    with contextlib.nullcontext() if out is None else folders.claim(out, models.ENTRIES) as folder:
+        source = None
+        if folder is not None:
+            flatten(tuple(streams))  # fails now, not after training, if a stream can't be saved
+        if encoder is not None:
+            from afjax.pipeline.detectors.encoded import open_encoder
+
+            source = open_encoder(encoder, config.network)
+        attached = [stream for path in detectors for stream in load_detectors(path)]
+        first = None if init is None else load_model(init)
+        paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
+        targets, others = _corpora(paths, detector_corpora if config.streams else (), lexicon, lm, options)
+        checkpoints = Checkpoints(folder and folder / models.CHECKPOINTS)
+        learners = others if others or attached else None
+        model = train_model(
+            targets, config, checkpoints, learners, mixed, [*attached, *streams], source, first
+        )
+        if folder is not None:
+            models.write_model(folder, model)
+            checkpoints.remove_unused()
+    return model
+
+
+def _waveform(name: str, samples: Waveform, sample_rate: int) -> Waveform:
+    samples = np.asarray(samples, np.float32)
+    if samples.ndim != 1 or len(samples) < MIN_SECONDS * sample_rate or not np.isfinite(samples).all():
+        raise InputError(f"{name}: a waveform must be one channel of finite samples, at least a frame long")
+    return prepare_waveform(
+        samples if sample_rate == SAMPLE_RATE else soxr.resample(samples, sample_rate, SAMPLE_RATE)
+    )
+
+
+def _speech(
+    audio: Audio,
+    sample_rate: int,
+    language: Language | None = None,
+    text: str | Mapping[str, str] | None = None,
+) -> Speech:
+    """With a language, only the utterances that have a transcript, in its spelling."""
+    arrays = (
+        None
+        if isinstance(audio, str | os.PathLike)
+        else audio
+        if isinstance(audio, Mapping)
+        else {ARRAY_ID: audio}
+    )
+    data = (
+        read_data(audio)
+        if arrays is None
+        else Data([Utterance(name, name, Path(name)) for name in arrays], [])
+    )  # type: ignore[arg-type]
+    if text is not None:
+        texts = {each.id: text for each in data.utterances} if isinstance(text, str) else text
+        data = data._replace(
+            utterances=[
+                dataclasses.replace(each, words=tuple(texts.get(each.id, "").split()))
+                for each in data.utterances
+            ]
+        )
+    if language is not None:
+        data = transcribed(match_words(data, language.lexicon))
+    if not data.utterances:
+        raise InputError("there is no recording" if language is None else "no recording has a transcript")
+    if arrays is None:
+        return load_speech(data)
+    waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]
+    return Speech(data.utterances, waveforms, data.skipped, sample_rate)
+
+
+def _language(model: Model, name: str | None, lexicon: StrPath | None) -> Language:
+    return choose_language(model, name, None if lexicon is None else read_lexicon(lexicon))
+
+
+def transcribe(
+    model: Model,
+    audio: Audio,
+    *,
+    sample_rate: int = SAMPLE_RATE,
+    language: str | None = None,
+    lexicon: StrPath | None = None,
+    streams: bool = True,
+    confidences: bool = False,
+) -> dict[str, Transcript]:
+    """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id."""
+    speech = _speech(audio, sample_rate)
+    found = transcribe_speech(model, _language(model, language, lexicon), speech, streams, confidences)
+    return {utterance.id: transcript for utterance, transcript in zip(speech.utterances, found, strict=True)}
+
+
+def align(
+    model: Model,
+    audio: Audio,
+    text: str | Mapping[str, str] | None = None,
+    *,
+    sample_rate: int = SAMPLE_RATE,
+    language: str | None = None,
+    lexicon: StrPath | None = None,
+    streams: bool = True,
+) -> dict[str, labelling.Aligned | None]:
+    """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
+    chosen = _language(model, language, lexicon)
+    speech = _speech(audio, sample_rate, chosen, text)
+    found = labelling.read_alignment(speech, *labelling.force_align(model, chosen, speech, streams))
+    return {utterance.id: aligned for utterance, aligned in zip(speech.utterances, found, strict=True)}
+
+
+def detect(
+    model: Model, audio: Audio, *, sample_rate: int = SAMPLE_RATE
+) -> dict[str, detecting.FeatureTracks]:
+    """The probability of each feature every 10 ms, by the model's most accurate detectors."""
+    speech = _speech(audio, sample_rate)
+    tracks = detecting.feature_tracker(detecting.feature_streams(model)[0], speech)
+    return {utterance.id: tracks(index) for index, utterance in enumerate(speech.utterances)}

@@ -1,0 +1,54 @@
+"""Wall time with compilation apart."""
+
+import contextlib
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import jax
+
+_compiling: list[tuple[float, float]] = []
+
+
+def _record(event: str, start: float, end: float, **_: object) -> None:
+    if event.startswith("/jax/core/compile"):
+        _compiling.append((start, end))
+
+
+jax.monitoring.register_event_time_span_listener(_record)  # type: ignore[arg-type]
+
+
+def compile_seconds(since: float) -> float:
+    """The time in which any thread was tracing, compiling or loading a compiled program."""
+    total, reached = 0.0, since
+    for start, end in sorted(_compiling):
+        total, reached = total + max(end - max(start, reached), 0), max(end, reached)
+    return total
+
+
+@contextlib.contextmanager
+def stage(rows: list[list[object]], name: str) -> Iterator[None]:
+    began = time.time()
+    yield
+    seconds, compiling = time.time() - began, compile_seconds(began)
+    rows.append([name, seconds - compiling, compiling])
+
+
+class Timing(NamedTuple):
+    median: float
+    spread: float  # the range over the repeats
+    compiling: float
+
+    def __str__(self) -> str:
+        return f"{self.median:.2f} ± {self.spread / 2:.2f}"
+
+
+def repeat(work: Callable[[], object], repeats: int, warm_up: bool = True) -> Timing:
+    began, seconds = time.time(), []
+    for _ in range(warm_up + repeats):
+        start = time.perf_counter()
+        jax.block_until_ready(work())
+        seconds.append(time.perf_counter() - start)
+    seconds = seconds[warm_up:]
+    return Timing(statistics.median(seconds), max(seconds) - min(seconds), compile_seconds(began))

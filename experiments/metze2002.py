@@ -1,0 +1,202 @@
+"""Metze and Waibel 2002: detector accuracies, three ways to select features, the oracle, and adaptation.
+
+Features are chosen on dev. The curves rescore stream 0's lattices; the systems in the last table are
+decoded in full.
+"""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from absl import flags as absl_flags
+
+from afjax.hmm.clustering import group_moments
+from afjax.io.trees import saved
+from afjax.pipeline.config import override
+from afjax.pipeline.detectors.accuracy import measure_accuracy, tracker
+from afjax.pipeline.detectors.mixture import MixtureDetectors
+from afjax.streams import selection
+from experiments import common, figures
+from experiments.systems import RESULT_HEADER, Systems
+
+COUNTS = (0, 1, 2, 4, 6, 8, 10)
+PAPER = {
+    "FRAME-CR": (13.4, 13.2, 12.7, 12.4, 11.6, 11.6, 11.8),
+    "DECODE": (13.4, 13.3, 12.9, 12.5, 11.7, 11.7, 11.7),
+    "TREE": (13.4, 13.3, 13.1, 12.3, 11.7, 12.0, 12.1),
+}
+SHOWN = ("VOICED", "VOWEL", "PLOSIVE", "NASAL", "FRICATIVE", "LABIAL", "CORONAL", "ROUND")
+
+
+@saved
+class Selected(NamedTuple):
+    orders: dict[str, np.ndarray]
+    dev: dict[str, np.ndarray]  # error rates for each of COUNTS
+    test: dict[str, np.ndarray]
+    single: np.ndarray  # the test error rate of each two-stream system
+    oracle: float
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    common.define_flags(flags)
+    absl_flags.DEFINE_list(
+        "targets",
+        ["ocean-en", "fillets-cs"],
+        "The corpora: read speech, then conversation.",
+        flag_values=flags,
+    )
+
+
+def accuracy_table(systems: Systems, detectors: MixtureDetectors) -> None:
+    name, out, test = systems.language.name, systems.experiment.out, systems.task.test
+    rates = np.stack(measure_accuracy(detectors, systems.labelled_test), axis=1)
+    rows = [
+        [feature, *(rate if np.isfinite(rate) else "n/a" for rate in row)]
+        for feature, row in zip(detectors.features.names, rates.tolist(), strict=True)
+    ]
+    header = "Feature", "Middle frames", "All frames", "Balanced", "Majority class"
+    title = f"Table 1, {name}: detector accuracy on test, in percent."
+    title += " The paper's means are 90.8 (middle) and 87.8 (all)."
+    systems.experiment.table(
+        f"{name}/table1", title, header, [*rows, ["OVERALL", *np.nanmean(rates, axis=0).tolist()]]
+    )
+    shown = [index for index, feature in enumerate(detectors.features.names) if feature in SHOWN]
+    index = int(np.abs(test.lengths - 300).argmin())
+    log_odds = tracker(detectors, test)(index).log_odds[:, shown]
+    figures.detector_outputs(
+        out / name / "figure2.png",
+        [detectors.features.names[each] for each in shown],
+        log_odds,
+        test.utterances[index].words or (),
+    )
+
+
+def tree_order(systems: Systems, detectors: MixtureDetectors) -> np.ndarray:
+    labelled = systems.source.train
+    features = labelled.speech.project(labelled.speech.cepstra, np.asarray(detectors.stacked.projection)[0])
+    moments = group_moments(np.where(labelled.middle, labelled.phone, -1), features, len(labelled.ipa))
+    splits = selection.split_generic_model(moments, detectors.features.table(labelled.ipa))
+    figures.question_tree(
+        systems.experiment.out / labelled.name / "figure3.png",
+        detectors.features.names,
+        splits[: max(COUNTS)],
+    )
+    return selection.order_by_tree(splits)
+
+
+def select(systems: Systems, detectors: MixtureDetectors, by_tree: np.ndarray) -> Selected:
+    base, count = systems.language.base_weights, len(detectors.names)
+    singles = [selection.fixed_weights(base, count, [stream]) for stream in range(count)]
+    sweep = systems.sweep([detectors], systems.dev)
+    orders = {
+        "FRAME-CR": selection.order_by_accuracy(measure_accuracy(detectors, systems.source.dev).middle),
+        "DECODE": selection.order_by_errors(sweep.errors(singles).sum(axis=1)),
+        "TREE": by_tree,
+    }
+    steps = [
+        selection.fixed_weights(base, count, order[:size]) for order in orders.values() for size in COUNTS
+    ]
+    dev = sweep.rates(sweep.errors(steps)).reshape(len(orders), -1)
+    sweep = systems.sweep([detectors], systems.task.test)
+    test, single = np.split(sweep.errors(steps + singles), [len(steps)])
+    by_speaker = single @ np.eye(sweep.speech.speakers.max() + 1)[sweep.speech.speakers]
+    curves = (dict(zip(orders, rates, strict=True)) for rates in (dev, sweep.rates(test).reshape(dev.shape)))
+    return Selected(orders, *curves, sweep.rates(single), float(sweep.rates(by_speaker.min(axis=0))))  # type: ignore[call-arg, arg-type]
+
+
+def selection_tables(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> None:
+    name, experiment, names = systems.language.name, systems.experiment, detectors.features.names
+    header = ["Features", *(f"{method}{source}" for source in ("", ", paper") for method in PAPER)]
+    rows = zip(COUNTS, *(selected.test[method].tolist() for method in PAPER), *PAPER.values(), strict=True)
+    experiment.table(
+        f"{name}/table2",
+        f"Table 2, {name}: test word errors in percent, with features at 0.05 each.",
+        header,
+        rows,
+    )
+    figures.curves(
+        experiment.out / name / "table2.png",
+        {method: (COUNTS, rates) for method, rates in selected.test.items()},
+        "Feature streams",
+    )
+    orders = [
+        (method, ", ".join(names[index] for index in order[: max(COUNTS)]))
+        for method, order in selected.orders.items()
+    ]
+    experiment.table(
+        f"{name}/orders", f"{name}: the order in which features are added.", ("Method", "Features"), orders
+    )
+    best, worst = selected.single.argmin(), selected.single.argmax()
+    oracles = [
+        ("None", float(selected.test["TREE"][0])),
+        (f"The worst: {names[worst]}", float(selected.single[worst])),
+        (f"Oracle, the best: {names[best]}", float(selected.single[best])),
+        ("Oracle, the best for each speaker", selected.oracle),
+    ]
+    title = f"{name}: one added feature. An oracle chooses by the test errors, which no system can."
+    experiment.table(f"{name}/oracle", title, ("Feature", "Test word errors %"), oracles)
+
+
+def system_table(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> None:
+    baseline, count = systems.baseline(), len(detectors.names)
+    rows, chosen = [systems.baseline_row(baseline)], []
+    for method, order in selected.orders.items():
+        best = 1 + int(selected.dev[method][1:].argmin())
+        chosen.append((float(selected.dev[method][best]), order[: COUNTS[best]]))
+        found = systems.with_weights(
+            method.lower(),
+            [detectors],
+            selection.fixed_weights(systems.language.base_weights, count, chosen[-1][1]),
+        )
+        rows.append(systems.row(f"{method}, {len(chosen[-1][1])} features", chosen[-1][0], found, baseline))
+    features = min(chosen, key=lambda pair: pair[0])[1]
+    rows.append(systems.control_row(1 - selection.FIXED_WEIGHT * len(features), baseline))
+
+    adapted = Systems(systems.experiment, systems.task, override(systems.config, {"acoustic.stage": "sat"}))
+    rows.append(
+        systems.row(
+            "Stream 0 with fMLLR",
+            adapted.language.tuning["stream0"]["wer"],
+            adapted.baseline("adapted"),
+            baseline,
+        )
+    )
+    for name, title, own, changes in (
+        ("priors", "Best on dev, with prior adaptation", systems, {"prior_adaptation": True}),
+        ("adapted-stream0", "Best on dev, fMLLR for stream 0", adapted, {}),
+        ("adapted-both", "Best on dev, fMLLR for stream 0 and detectors", adapted, {"transform": True}),
+    ):
+        weights = selection.fixed_weights(own.language.base_weights, count, features)
+        rows.append(
+            systems.row(
+                title,
+                "",
+                own.with_weights(name, [dataclasses.replace(detectors, **changes)], weights),
+                baseline,
+            )
+        )  # type: ignore[arg-type]
+    title = f"{systems.language.name}: word errors in percent."
+    title += " The paper: 13.4 falls to 11.6; with fMLLR, 13.0 to 11.2."
+    systems.experiment.table(f"{systems.language.name}/systems", title, RESULT_HEADER, rows)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    experiment = common.Experiment(flags)
+    config = override(experiment.config("metze2002"), {"detectors.pitch": False})
+    for name in flags.targets[: 1 if experiment.quick else None]:
+        systems = Systems(experiment, experiment.task(name), config)
+        (detectors,) = systems.detectors(config)
+        assert isinstance(detectors, MixtureDetectors)
+        accuracy_table(systems, detectors)
+        by_tree = tree_order(systems, detectors)
+        checkpoints = experiment.checkpoints(
+            systems.base, systems.language, detectors, systems.task.test.fingerprint
+        )
+        selected = checkpoints.step("selection", functools.partial(select, systems, detectors, by_tree))
+        selection_tables(systems, detectors, selected)
+        system_table(systems, detectors, selected)
+
+
+if __name__ == "__main__":
+    common.main()

@@ -1,0 +1,157 @@
+"""Stüker, Metze, Schultz and Waibel 2003: detectors across languages, at fixed and at learned weights.
+
+The curves at fixed weights rescore stream 0's lattices; the systems with learned weights are decoded in full.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from absl import flags as absl_flags
+
+from afjax.pipeline.detectors.accuracy import measure_accuracy
+from afjax.pipeline.detectors.bank import Source, label_other_corpus
+from afjax.pipeline.detectors.mixture import MixtureDetectors
+from afjax.streams import selection
+from experiments import common, figures
+from experiments.systems import RESULT_HEADER, Systems
+
+LANGUAGES = {"CH": "cv-zh", "EN": "cv-en", "GE": "cv-de", "JA": "cv-ja", "SP": "cv-es"}
+LEXICONS = {"cv-zh": "lexicon.tones.txt"}
+TARGETS = {"EN": "ocean-en", "CH": "cv-zh"}
+CROSSLINGUAL = {"EN": "GE", "CH": "JA"}
+PAPER = {  # with learned weights
+    "EN": "The paper: 13.1 falls to 11.7 (EN), 11.9 (GE), 11.8 (MM4), 11.9 (MM5) and 11.5 (All).",
+    "CH": "The paper: 22.6 falls to 21.4 with each set.",
+}
+MOST_FEATURES = 10
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    common.define_flags(flags)
+    absl_flags.DEFINE_list("targets", list(TARGETS), "EN, CH or both.", flag_values=flags)
+    absl_flags.register_validator(
+        "targets", lambda names: set(names) <= set(TARGETS), "takes EN and CH", flags
+    )
+    absl_flags.DEFINE_bool(
+        "subsets", False, "Measure the accuracy of MMn for every subset of the languages.", flag_values=flags
+    )
+
+
+def mixtures(systems: Systems, sources: Sequence[Source], mixed: bool) -> MixtureDetectors:
+    (detectors,) = systems.detectors(systems.config, sources, mixed)
+    assert isinstance(detectors, MixtureDetectors)
+    return detectors
+
+
+def one_language(stacked: MixtureDetectors, source: Source) -> MixtureDetectors:
+    return stacked.only(
+        np.array([name.startswith(f"mixture/{source.train.name}:") for name in stacked.names])
+    )
+
+
+def accuracy_table(
+    experiment: common.Experiment, name: str, sets: dict[str, MixtureDetectors], sources: dict[str, Source]
+) -> None:
+    def cell(detectors: MixtureDetectors, source: Source) -> str:
+        accuracy = measure_accuracy(detectors, source.dev)
+        return f"{np.nanmean(accuracy.middle):.1f} ({np.nanmean(accuracy.balanced):.1f})"
+
+    rows = [
+        [title, *(cell(detectors, source) for source in sources.values())]
+        for title, detectors in sets.items()
+    ]
+    title = "Mean accuracy (and balanced accuracy) on dev's middle frames."
+    title += " The paper: 93 to 95 within a language, 83 to 88 across."
+    experiment.table(f"{name}/accuracy", title, ["Detectors", *sources], rows)
+
+
+def fixed_curve(systems: Systems, detectors: MixtureDetectors) -> np.ndarray:
+    """Test error rates as features are added in the order of their accuracy on the target's dev."""
+    order = selection.order_by_accuracy(measure_accuracy(detectors, systems.source.dev).middle)[
+        :MOST_FEATURES
+    ]
+    chosen = detectors.only(np.isin(np.arange(len(detectors.names)), order))
+    ranks, base = np.argsort(np.argsort(order)), systems.language.base_weights
+    sweep = systems.sweep([chosen], systems.task.test)
+    return sweep.rates(
+        sweep.errors(
+            [selection.fixed_weights(base, len(order), ranks[:size]) for size in range(MOST_FEATURES + 1)]
+        )
+    )
+
+
+def run_target(experiment: common.Experiment, target: str, others: dict[str, Source]) -> None:
+    name = TARGETS[target]
+    systems = Systems(experiment, experiment.task(name, LEXICONS.get(name)), experiment.config("stueker2003"))
+    sources = {
+        language: others.get(language, systems.source)
+        for language in LANGUAGES
+        if language in others or language == target
+    }
+    every = mixtures(systems, list(sources.values()), False)
+    sets = {language: one_language(every, source) for language, source in sources.items()}
+    pools = {f"MM{len(others)}": list(others), f"MM{len(sources)}": list(sources)}
+    shown = [target, CROSSLINGUAL[target], *pools]
+    if experiment.flags.subsets:
+        subsets = (
+            subset for size in range(2, len(sources)) for subset in itertools.combinations(sources, size)
+        )
+        pools |= {"+".join(subset): list(subset) for subset in subsets}
+    sets |= {
+        title: mixtures(systems, [sources[language] for language in pool], True)
+        for title, pool in pools.items()
+    }
+    accuracy_table(experiment, name, sets, sources)
+
+    curves = {}
+    for title in shown:
+        checkpoints = experiment.checkpoints(
+            systems.base, systems.language, sets[title], systems.task.test.fingerprint
+        )
+        curves[title] = checkpoints.step(
+            "curve", functools.partial(fixed_curve, systems, sets[title])
+        ).tolist()
+    counts = range(MOST_FEATURES + 1)
+    heading = f"Tables 2 and 3, {name}: test word errors in percent, with features at 0.05 each."
+    experiment.table(
+        f"{name}/fixed", heading, ["Detectors", *curves], zip(counts, *curves.values(), strict=True)
+    )
+    figures.curves(
+        experiment.out / name / "fixed.png",
+        {title: (counts, curve) for title, curve in curves.items()},
+        "Feature streams",
+    )
+
+    baseline = systems.baseline()
+    rows = [systems.baseline_row(baseline), systems.control_row(0.75, baseline)]
+    rows += [
+        systems.learned(title.lower(), title, [detectors], baseline)
+        for title, detectors in [*((title, sets[title]) for title in shown), ("All", every)]
+    ]
+    experiment.table(
+        f"{name}/learned",
+        f"Tables 4 and 5, {name}: word errors in percent, with learned weights. {PAPER[target]}",
+        RESULT_HEADER,
+        rows,
+    )
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    experiment = common.Experiment(flags)
+
+    @functools.cache
+    def source(language: str) -> Source:
+        name = LANGUAGES[language]
+        return label_other_corpus(experiment.task(name, LEXICONS.get(name)).corpus, experiment.checkpoints())
+
+    for target in flags.targets[: 1 if experiment.quick else None]:
+        languages = (CROSSLINGUAL[target], "SP") if experiment.quick else LANGUAGES
+        run_target(
+            experiment, target, {language: source(language) for language in languages if language != target}
+        )
+
+
+if __name__ == "__main__":
+    common.main()

@@ -1,0 +1,137 @@
+"""Systems of stream 0 and streams on one task, which share all that they have in common."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from afjax.pipeline.acoustic import Alignment
+from afjax.pipeline.config import Config, WeightConfig
+from afjax.pipeline.corpora import train_monolingual
+from afjax.pipeline.detectors.bank import Source, label_corpus, train_detectors
+from afjax.pipeline.detectors.inputs import NetworkInput
+from afjax.pipeline.detectors.labelled import Labelled, label_frames
+from afjax.pipeline.labelling import force_align
+from afjax.pipeline.model import Language, Model
+from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.results import hypotheses
+from afjax.pipeline.speech import Speech
+from afjax.pipeline.streams import Stream
+from afjax.pipeline.sweeping import Sweep
+from afjax.pipeline.training import tune_language, tuning_speech
+from afjax.pipeline.transcribing import active_recogniser, decode
+from afjax.streams.combination import Weights
+from experiments.common import Experiment, Hypotheses, Task, judge, with_interval
+
+RESULT_HEADER = ("System", "Dev", "Test (95% interval)", "Change %", "p")
+
+
+class Systems:
+    """One stream 0, and any streams beside it."""
+
+    def __init__(self, experiment: Experiment, task: Task, config: Config) -> None:
+        self.experiment, self.task, self.config = experiment, task, config
+        self.dev = tuning_speech(task.corpus.dev)
+        corpus = task.corpus
+        acoustic, (self.alignment,) = train_monolingual(corpus, config.acoustic, experiment.checkpoints())
+        self.untuned = Language(corpus.name, corpus.lexicon, corpus.lm, self.alignment.phones)
+        self.base = Model(acoustic, (self.untuned,), (), config, corpus.train.source_rate)
+        self.language = self.tuned(())
+
+    @functools.cached_property
+    def source(self) -> Source:
+        return label_corpus(self.task.corpus, self.base.acoustic, self.alignment, True)
+
+    @functools.cached_property
+    def labelled_test(self) -> Labelled:
+        alignment, _ = force_align(self.base, self.language, self.task.test)
+        return label_frames(self.language.name, self.task.test, self.base.acoustic.tree, alignment)
+
+    def detectors(
+        self,
+        config: Config,
+        sources: Sequence[Source] = (),
+        mixed: bool = False,
+        encoder: NetworkInput | None = None,
+    ) -> list[Stream]:
+        states = len(self.base.acoustic.tree.stay)
+        return train_detectors(
+            sources or [self.source], mixed, states, config, self.experiment.checkpoints(), encoder
+        )
+
+    def model(self, streams: Sequence[Stream], weights: WeightConfig | None = None) -> Model:
+        config = dataclasses.replace(self.config, weights=weights or self.config.weights)
+        return dataclasses.replace(self.base, streams=tuple(streams), config=config)
+
+    def tuned(self, streams: Sequence[Stream], weights: WeightConfig | None = None) -> Language:
+        """Weights by minimum word error on dev. Those by speaker are learned later, in decoding."""
+        weights = dataclasses.replace(weights or self.config.weights, by_speaker=False)
+        return tune_language(
+            self.model(streams, weights), self.untuned, self.dev, self.experiment.checkpoints()
+        )
+
+    def _first_pass(self, recogniser: Recogniser, speech: Speech) -> Alignment | None:
+        checkpoints = self.experiment.checkpoints(
+            self.base.acoustic, self.language.base_weights, self.config.search, speech.fingerprint
+        )
+        return checkpoints.step("pass", lambda: recogniser.first_pass(speech)) if recogniser.adapts else None
+
+    def test(self, name: str, model: Model, language: Language) -> Hypotheses:
+        def run() -> Hypotheses:
+            recogniser, weights = active_recogniser(model, language)
+            evidence = recogniser.evidence(self.task.test, self._first_pass(recogniser, self.task.test))
+            return hypotheses(self.task.test, decode(recogniser, self.task.test, evidence, weights))
+
+        inputs = model.acoustic, model.streams, model.config.search, model.config.weights.by_speaker
+        return self.experiment.system(self.task, name, run, *inputs, language.base_weights, language.weights)
+
+    def baseline(self, name: str = "baseline") -> Hypotheses:
+        return self.test(name, self.base, self.language)
+
+    def with_weights(self, name: str, streams: Sequence[Stream], weights: Weights) -> Hypotheses:
+        return self.test(name, self.model(streams), dataclasses.replace(self.language, weights=weights))
+
+    def sweep(self, streams: Sequence[Stream], speech: Speech) -> Sweep:
+        """Lattices from stream 0 alone, with every stream's scores on them."""
+        recogniser = Recogniser(self.model(streams), self.language)
+        evidence = recogniser.evidence(speech, self._first_pass(recogniser, speech), keep=True)
+        alone = np.eye(len(evidence.groups), dtype=np.float32)[0]
+        return Sweep(recogniser, speech, evidence, self.language.base_weights._replace(streams=alone))
+
+    def row(self, title: str, dev: float | str, found: Hypotheses, against: Hypotheses) -> list[object]:
+        """A row under `RESULT_HEADER`."""
+        score, before = judge(self.task, found, against), judge(self.task, against).wer
+        change = f"{100 * (score.wer / before - 1):+.1f}" if before else "n/a"
+        return [
+            title,
+            dev,
+            with_interval(score),
+            *(("", "") if found is against else (change, f"{score.p_value:.3f}")),
+        ]
+
+    def learned(
+        self,
+        name: str,
+        title: str,
+        streams: Sequence[Stream],
+        against: Hypotheses,
+        weights: WeightConfig | None = None,
+    ) -> list[object]:
+        """The row of a system whose weights are learned on dev."""
+        language = self.tuned(streams, weights)
+        found = self.test(name, self.model(streams, weights), language)
+        return self.row(title, language.tuning["streams"]["wer"], found, against)
+
+    def baseline_row(self, baseline: Hypotheses) -> list[object]:
+        return self.row("Stream 0", self.language.tuning["stream0"]["wer"], baseline, baseline)
+
+    def control_row(self, weight: float, against: Hypotheses, name: str = "control") -> list[object]:
+        """Stream 0 at the weight that it has beside the streams, but without them."""
+        base = self.language.base_weights
+        scaled = dataclasses.replace(
+            self.language, base_weights=base._replace(scale=np.float32(weight * np.asarray(base.scale)))
+        )
+        return self.row(
+            f"Control: stream 0 scaled by {weight:.2f}", "", self.test(name, self.base, scaled), against
+        )
