@@ -1,6 +1,10 @@
-"""Ties a lexicon's phones to those that a model has."""
+"""Ties a lexicon's phones to those that a model has.
 
-from collections.abc import Mapping
+A model phone is named by its sound, `a`, if all languages share it; as `a (cv-de)` if it is one language's
+own; and as `a (cv-de) + ɑ (cv-en)` if it is a cluster of those.
+"""
+
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -12,6 +16,19 @@ from afjax.phonetics.nearest import nearest_phone
 
 def is_ipa(sound: str) -> bool:
     return articulation(sound) is not None
+
+
+def own_name(sound: str, language: str) -> str:
+    return f"{sound} ({language})"
+
+
+def cluster_name(members: Iterable[str]) -> str:
+    return " + ".join(members)
+
+
+def named_sounds(name: str) -> list[str]:
+    """The sounds that the model phone of this name was trained for."""
+    return [member.split(" (")[0] for member in name.split(" + ")]
 
 
 def bind_nearest(lexicon: Lexicon, inventory: Mapping[str, int]) -> tuple[Phones, dict[str, str | None]]:

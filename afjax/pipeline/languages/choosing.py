@@ -11,7 +11,7 @@ from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
 from afjax.io.spelling import match_lm
 from afjax.lm.ngram import Ngram
 from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, word_loop
-from afjax.multilingual.inventory import bind_nearest, is_ipa
+from afjax.multilingual.inventory import bind_nearest, is_ipa, named_sounds
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.pipeline.model import Language, Model
 from afjax.streams.combination import Weights
@@ -40,7 +40,7 @@ def choose_language(
 
 
 def phone_language(model: Model, name: str | None = None) -> Language:
-    """A language whose words are phones in IPA. With no `name`, they are those of all the model's languages."""
+    """A language whose words are phones in IPA. With no `name`, those of all the model's languages."""
     languages = model.languages if name is None else [model.language(name)]
     spellings = [phone_spellings(language.lexicon) for language in languages]
     ipa = {
@@ -65,7 +65,7 @@ def phone_language(model: Model, name: str | None = None) -> Language:
 
 
 def phone_spellings(lexicon: Lexicon) -> dict[str, str]:
-    """How phone recognition writes each phone: in IPA without stress and tone, or else as the lexicon does."""
+    """How phone recognition writes each phone: in IPA without stress and tone, or as the lexicon does."""
     return {name: sound if lexicon.ipa[name] else name for name, sound in phone_identities(lexicon).items()}
 
 
@@ -75,9 +75,18 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
     Where there are several, that of `known` comes first, then one that all languages share, then that of
     the language which has most of the lexicon's sounds.
     """
-    wanted = set(phone_identities(lexicon).values())
-    own = sorted(map(_inventory, model.languages), key=lambda inventory: len(wanted & inventory.keys()))
-    shared = {name: number for number, name in enumerate(model.acoustic.tree.phones) if is_ipa(name)}
+    names, wanted = model.acoustic.tree.phones, set(phone_identities(lexicon).values())
+    # Another language's stand-ins are not taken over, nor its phones that are not IPA.
+    own = [
+        {
+            sound: number
+            for sound, number in _inventory(language).items()
+            if is_ipa(sound) and sound in named_sounds(names[number])
+        }
+        for language in model.languages
+    ]
+    own.sort(key=lambda inventory: len(wanted & inventory.keys()))
+    shared = {name: number for number, name in enumerate(names) if is_ipa(name)}
     ranked = [*own, shared, _inventory(known) if known else {}]
     return {sound: number for inventory in ranked for sound, number in inventory.items()}
 
