@@ -4,6 +4,7 @@ Names are imported on first use, so that commands which need no JAX start at onc
 """
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from afjax.io.trees import saved
     from afjax.pipeline.api import align, detect, train, transcribe
     from afjax.pipeline.model import Model
+    from afjax.pipeline.research import nbest_lists, search_inputs
     from afjax.pipeline.storage import load_model
     from afjax.pipeline.streams import Stream
     from afjax.search.beam import beam_search
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from afjax.streams.mwe import NBest, expected_word_errors
 
 __all__ = [
+    "DEMO_CORPUS",
     "Detectors",
     "Graph",
     "InputError",
@@ -42,12 +45,16 @@ __all__ = [
     "load_model",
     "mfcc",
     "mixture_log_likelihoods",
+    "nbest_lists",
     "saved",
+    "search_inputs",
     "stream_log_likelihoods",
     "train",
     "transcribe",
     "viterbi",
 ]
+
+DEMO_CORPUS = Path(__file__).parent / "demo_data"
 
 _MODULES = {
     "errors": ("InputError",),
@@ -57,6 +64,7 @@ _MODULES = {
     "io.trees": ("saved",),
     "pipeline.api": ("align", "detect", "train", "transcribe"),
     "pipeline.model": ("Model",),
+    "pipeline.research": ("nbest_lists", "search_inputs"),
     "pipeline.storage": ("load_model",),
     "pipeline.streams": ("Stream",),
     "search.beam": ("beam_search",),

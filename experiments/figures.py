@@ -11,7 +11,10 @@ from afjax.streams.selection import TreeSplit
 
 
 def curves(
-    path: Path, lines: Mapping[str, tuple[Sequence, Sequence]], x_label: str, y_label: str = "Word errors %"
+    path: Path,
+    lines: Mapping[str, tuple[Sequence, Sequence | np.ndarray]],
+    x_label: str,
+    y_label: str = "Word errors %",
 ) -> None:
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()

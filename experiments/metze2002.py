@@ -6,7 +6,7 @@ decoded in full.
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from absl import flags as absl_flags
@@ -162,6 +162,7 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
             baseline,
         )
     )
+    changes: dict[str, Any]
     for name, title, own, changes in (
         ("priors", "Best on dev, with prior adaptation", systems, {"prior_adaptation": True}),
         ("adapted-stream0", "Best on dev, fMLLR for stream 0", adapted, {}),
@@ -175,7 +176,7 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
                 own.with_weights(name, [dataclasses.replace(detectors, **changes)], weights),
                 baseline,
             )
-        )  # type: ignore[arg-type]
+        )
     title = f"{systems.language.name}: word errors in percent."
     title += " The paper: 13.4 falls to 11.6; with fMLLR, 13.0 to 11.2."
     systems.experiment.table(f"{systems.language.name}/systems", title, RESULT_HEADER, rows)

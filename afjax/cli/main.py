@@ -27,6 +27,7 @@ COMMANDS = {
     "detect": "Write articulatory feature tracks",
     "score": "Error rate, interval and significance",
     "info": "Describe a model",
+    "report": "Write an HTML page of results",
     "rover": "Combine the CTM files of several recognisers",
     "lm": "Estimate an n-gram language model from text",
     "g2p": "Make a lexicon for a word list",

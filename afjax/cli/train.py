@@ -64,7 +64,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.cli.info import print_summary
     from afjax.pipeline.api import train
 
-    same = {name: flags[name].value for name in ("lexicon", "lm", "mixed", "detectors", "encoder", "init")}
+    same = {name: getattr(flags, name) for name in ("lexicon", "lm", "mixed", "detectors", "encoder", "init")}
     options = reading.options(flags)
     print_summary(
         train(

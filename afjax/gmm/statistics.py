@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from afjax.gmm.mixtures import HIGHEST, Mixtures, coefficients, quadratic_features
@@ -12,8 +13,8 @@ from afjax.gmm.mixtures import HIGHEST, Mixtures, coefficients, quadratic_featur
 class Statistics(NamedTuple):
     """Sums over frames. They add up across blocks, devices and hosts."""
 
-    moments: Float[Array, "*mixtures components terms"]  # Σ γ·[1, x, x²]
-    log_likelihood: Float[Array, "*mixtures"]
+    moments: Float[Array | np.ndarray, "*mixtures components terms"]  # Σ γ·[1, x, x²]
+    log_likelihood: Float[Array | np.ndarray, "*mixtures"]
 
 
 def split_moments(

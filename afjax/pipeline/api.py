@@ -1,24 +1,16 @@
 """The whole job from Python: train, load, transcribe, align and detect, on paths or arrays."""
 
 import contextlib
-import dataclasses
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
-
-import numpy as np
-import soxr
-from jaxtyping import Float
 
 from afjax.errors import InputError
 from afjax.io import folders, models
-from afjax.io.audio import MIN_SECONDS, SAMPLE_RATE
-from afjax.io.corpus import Data, ReadOptions, Utterance, read_data
+from afjax.io.audio import SAMPLE_RATE
+from afjax.io.corpus import ReadOptions
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, StrPath
-from afjax.io.spelling import match_words
-from afjax.io.splits import transcribed
 from afjax.io.trees import flatten
 from afjax.pipeline import detecting, labelling
 from afjax.pipeline.checkpoints import Checkpoints
@@ -26,15 +18,11 @@ from afjax.pipeline.config import Config, override
 from afjax.pipeline.corpora import LoadedCorpus, load_corpus
 from afjax.pipeline.languages.choosing import choose_language
 from afjax.pipeline.model import Language, Model
-from afjax.pipeline.speech import Speech, load_speech, prepare_waveform
+from afjax.pipeline.recordings import Audio, as_speech
 from afjax.pipeline.storage import load_detectors, load_model
 from afjax.pipeline.streams import Stream
 from afjax.pipeline.training import train_model
 from afjax.pipeline.transcribing import Transcript, transcribe_speech
-
-Waveform = Float[np.ndarray, " samples"]
-Audio = StrPath | Waveform | Mapping[str, Waveform]
-ARRAY_ID = "audio"
 
 
 def _corpora(
@@ -103,52 +91,6 @@ def train(
     return model
 
 
-def _waveform(name: str, samples: Waveform, sample_rate: int) -> Waveform:
-    samples = np.asarray(samples, np.float32)
-    if samples.ndim != 1 or len(samples) < MIN_SECONDS * sample_rate or not np.isfinite(samples).all():
-        raise InputError(f"{name}: a waveform must be one channel of finite samples, at least a frame long")
-    return prepare_waveform(
-        samples if sample_rate == SAMPLE_RATE else soxr.resample(samples, sample_rate, SAMPLE_RATE)
-    )
-
-
-def _speech(
-    audio: Audio,
-    sample_rate: int,
-    language: Language | None = None,
-    text: str | Mapping[str, str] | None = None,
-) -> Speech:
-    """With a language, only the utterances that have a transcript, in its spelling."""
-    arrays = (
-        None
-        if isinstance(audio, str | os.PathLike)
-        else audio
-        if isinstance(audio, Mapping)
-        else {ARRAY_ID: audio}
-    )
-    data = (
-        read_data(audio)
-        if arrays is None
-        else Data([Utterance(name, name, Path(name)) for name in arrays], [])
-    )  # type: ignore[arg-type]
-    if text is not None:
-        texts = {each.id: text for each in data.utterances} if isinstance(text, str) else text
-        data = data._replace(
-            utterances=[
-                dataclasses.replace(each, words=tuple(texts.get(each.id, "").split()))
-                for each in data.utterances
-            ]
-        )
-    if language is not None:
-        data = transcribed(match_words(data, language.lexicon))
-    if not data.utterances:
-        raise InputError("there is no recording" if language is None else "no recording has a transcript")
-    if arrays is None:
-        return load_speech(data)
-    waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]
-    return Speech(data.utterances, waveforms, data.skipped, sample_rate)
-
-
 def _language(model: Model, name: str | None, lexicon: StrPath | None) -> Language:
     return choose_language(model, name, None if lexicon is None else read_lexicon(lexicon))
 
@@ -164,7 +106,7 @@ def transcribe(
     confidences: bool = False,
 ) -> dict[str, Transcript]:
     """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id."""
-    speech = _speech(audio, sample_rate)
+    speech = as_speech(audio, sample_rate)
     found = transcribe_speech(model, _language(model, language, lexicon), speech, streams, confidences)
     return {utterance.id: transcript for utterance, transcript in zip(speech.utterances, found, strict=True)}
 
@@ -181,7 +123,7 @@ def align(
 ) -> dict[str, labelling.Aligned | None]:
     """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
     chosen = _language(model, language, lexicon)
-    speech = _speech(audio, sample_rate, chosen, text)
+    speech = as_speech(audio, sample_rate, chosen, text)
     found = labelling.read_alignment(speech, *labelling.force_align(model, chosen, speech, streams))
     return {utterance.id: aligned for utterance, aligned in zip(speech.utterances, found, strict=True)}
 
@@ -190,6 +132,6 @@ def detect(
     model: Model, audio: Audio, *, sample_rate: int = SAMPLE_RATE
 ) -> dict[str, detecting.FeatureTracks]:
     """The probability of each feature every 10 ms, by the model's most accurate detectors."""
-    speech = _speech(audio, sample_rate)
+    speech = as_speech(audio, sample_rate)
     tracks = detecting.feature_tracker(detecting.feature_streams(model)[0], speech)
     return {utterance.id: tracks(index) for index, utterance in enumerate(speech.utterances)}

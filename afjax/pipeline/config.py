@@ -112,6 +112,8 @@ MOST = {
 
 def _convert(name: str, default: Any, value: Any, choices: tuple[str, ...] | None) -> Any:
     if isinstance(default, tuple):
+        if not isinstance(value, str | list | tuple):
+            raise InputError(f"the setting {name} takes a list, not {value!r}")
         items = (
             [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
         )

@@ -82,8 +82,8 @@ def stack_lists(
     return NBest(
         stack("streams"),
         stack("graph", -np.inf),
-        np.stack([padded(np.float32([len(hypothesis.words) for hypothesis in own]), size) for own in lists]),
-        np.stack([padded(np.float32(row), size) for row in errors]),
+        np.stack([padded(np.array([len(each.words) for each in own], np.float32), size) for own in lists]),
+        np.stack([padded(np.array(row, np.float32), size) for row in errors]),
         np.array([len(words) for words in references], np.float32),
         None if lists[0][0].slopes is None else stack("slopes"),
     )

@@ -47,3 +47,16 @@ class Model:
         cause = "the model has several languages" if name is None else f"the model has no language {name!r}"
         names = ", ".join(language.name for language in self.languages)
         raise InputError(cause, remedy=f"Give --language (one of {names}), or a new --lexicon.")
+
+    def all_weights(self, language: Language) -> Weights:
+        """A weight for every stream, even where none helped."""
+        count = 1 + sum(len(stream.names) for stream in self.streams)
+        return language.weights or language.base_weights._replace(
+            streams=np.eye(1, count, dtype=np.float32)[0]
+        )
+
+    def stream_weights(self, language: Language) -> list[tuple[str, float]]:
+        """Names and weights, the heaviest first."""
+        names = ["stream 0", *(name for stream in self.streams for name in stream.names)]
+        weights = np.asarray(self.all_weights(language).streams).tolist()
+        return sorted(zip(names, weights, strict=True), key=lambda pair: -pair[1])

@@ -10,7 +10,13 @@ from afjax.pipeline.model import Model
 from afjax.pipeline.streams import Stream
 
 # Importing these registers every class that a model can hold.
-MODEL_PARTS = ("checkpoints", "detectors.mixture")
+MODEL_PARTS = (
+    "checkpoints",
+    "detectors.encoded",
+    "detectors.mixture",
+    "kirchhoff.training",
+    "languages.training",
+)
 
 
 def load_model(folder: StrPath) -> Model:

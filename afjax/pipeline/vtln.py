@@ -17,7 +17,7 @@ PRIOR = 500.0  # on the squared distance from 1; it decides only where there are
 
 
 def _sample(speech: Speech, speaker: int) -> Float[np.ndarray, "warps frames 13"]:
-    own = np.flatnonzero(speech.speakers == speaker)
+    own = np.flatnonzero(speech.speakers == speaker).tolist()
     stride = -(-sum(speech.loud[speech.span(index)].sum() for index in own) // FRAMES)
     windows = [
         speech.windows(index)[np.flatnonzero(speech.loud[speech.span(index)])[::stride]] for index in own

@@ -107,7 +107,7 @@ def run_search(
         score, node, complete = jax.lax.cond(is_last, finish, lambda: (score, node, jnp.array(False)))
         top = score.max()
         cost = jnp.where(score > -jnp.inf, top - score, jnp.inf)
-        alive = (cost <= beam) & (cost < jnp.inf)
+        alive = cost <= jnp.minimum(beam, -_FLOOR / 2)
         span = jnp.where(alive, cost, 1e-6).max() + 1e-6
         rank = jnp.where(alive, jnp.ceil(cost / span * (MAX_CAPACITY - 3)), MAX_CAPACITY - 1)
         winner = _recombine(node, rank, len(final), tokens.needed)
@@ -194,7 +194,7 @@ def beam_search(
 
     `lengths` is one utterance's frame count, or those of a batch laid end to end in `scores`. Paths that fall
     more than `beam` below the best are dropped, and so are the worst where their arcs exceed `capacity`.
-    Everything but `capacity` is traced.
+    Paths that meet are compared to 1/65,000 of the beam in use. Everything but `capacity` is traced.
     """
     lengths = jnp.asarray(lengths)
     trace = run_search(graph, scores, lengths.ravel(), beam, penalty, 0.0, capacity)

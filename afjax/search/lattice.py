@@ -39,7 +39,7 @@ def _prune(trace: Trace, best_slots: Array, frames: Array, lattice_beam: ArrayLi
         source = (links[chosen] & (MAX_CAPACITY - 1)).astype(jnp.int32)
         return (source, jnp.where(chosen >= 0, slack[chosen], jnp.inf)), row
 
-    def retreat(later: tuple[Array, Array], t: Array) -> tuple:
+    def retreat(later: tuple[Array, Array], t: Array) -> tuple[tuple[Array, Array], Lattice]:
         return at_size(step, trace.filled[t], trace.arc.shape[1], *later, t)
 
     nothing = (jnp.zeros(width, jnp.int32), jnp.full(width, jnp.inf))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -103,7 +104,7 @@ def learn_weights(
     rates = _Free(jnp.where(fixed, 0, 0.015), 0.03, 0.06, *jax.tree.map(lambda _: 0.04 * detail, zeros))  # type: ignore[arg-type]
     optimiser = optax.adam(optax.cosine_decay_schedule(1.0, steps))
 
-    def step(state: tuple, sharpness: Array) -> tuple:
+    def step(state: tuple, sharpness: Array) -> tuple[tuple, Array]:
         free, optimiser_state = state
         gradients, errors = jax.grad(loss, has_aux=True)(free, sharpness)
         updates, optimiser_state = optimiser.update(gradients, optimiser_state)
@@ -113,9 +114,8 @@ def learn_weights(
         )
         return (free, optimiser_state), errors
 
-    (free, _), errors = jax.lax.scan(
-        step, (first, optimiser.init(first)), eta * jnp.geomspace(FIRST_ETA, 1, steps)
-    )
+    sharpening = jnp.asarray(eta) * jnp.geomspace(FIRST_ETA, 1, steps)
+    (free, _), errors = jax.lax.scan(step, (first, optimiser.init(first)), sharpening)
     return weights_of(free), errors / jnp.sum(counted * jnp.asarray(nbest.reference_words))
 
 
@@ -124,14 +124,14 @@ def cross_validate(
     nbest: NBest,
     groups: Int[ArrayLike, " 1+streams"],
     group_count: int,
-    shrinkages: Float[Array, " candidates"],
-    folds: Int[Array, " utterances"],
+    shrinkages: Float[ArrayLike, " candidates"],
+    folds: Int[Array | np.ndarray, " utterances"],
     fold_count: int,
     eta: ArrayLike = 3.0,
 ) -> Float[Array, " candidates"]:
     """The expected error rate of each shrinkage on utterances that its weights were not learned from."""
 
-    def held_out(shrinkage: Array, fold: Array) -> Array:
+    def held_out(shrinkage: ArrayLike, fold: Array) -> Array:
         weights, _ = learn_weights(
             start, nbest, groups, group_count, shrinkage, eta, (folds != fold).astype(jnp.float32)
         )

@@ -19,7 +19,7 @@ class TreeSplit(NamedTuple):
 
 
 def fixed_weights(
-    base: Weights, streams: int, chosen: Sequence[int], weight: float = FIXED_WEIGHT
+    base: Weights, streams: int, chosen: Sequence[int] | np.ndarray, weight: float = FIXED_WEIGHT
 ) -> Weights:
     """The chosen streams get `weight` each and stream 0 the rest, with `base`'s scale and penalty."""
     weights = np.zeros(1 + streams, np.float32)
@@ -43,7 +43,7 @@ def split_generic_model(
 ) -> list[TreeSplit]:
     """Splits one Gaussian of all speech by features of the frame's own phone, the largest gain first."""
     leaves: dict[tuple[tuple[int, bool], ...], np.ndarray] = {(): moments[:, 0] > 0}
-    splits = []
+    splits: list[TreeSplit] = []
     while True:
         members = np.array(list(leaves.values()))
         yes, whole = (members[:, None] & table.T) @ moments, (members @ moments)[:, None]

@@ -88,7 +88,7 @@ def test_without_a_final_node_the_path_is_the_best_partial_one():
     "beam",
     [
         WIDE,
-        pytest.param(np.inf, marks=pytest.mark.xfail(strict=True, reason="floored scores swamp the ranks")),
+        np.inf,
     ],
 )
 def test_a_label_that_scores_minus_infinity_is_avoided(beam):

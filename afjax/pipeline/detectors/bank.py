@@ -74,7 +74,8 @@ def train_detectors(
                 detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
             )
         )
-    inputs = [FilterbankInput()] * ("neural" in settings.kinds) + [encoder] * (encoder is not None)
+    inputs: list[NetworkInput] = [FilterbankInput()] if "neural" in settings.kinds else []
+    inputs += [encoder] if encoder else []
     for pool in pools:
         train, dev = zip(*pool, strict=True)
         for source in inputs:

@@ -115,6 +115,7 @@ class MixtureDetectors:
         features = np.stack(
             [self._projected(speech, index, first_pass) for index in range(len(self.languages))], axis=1
         )
+        languages, chosen = self._streams
         identities = np.tile(np.eye(features.shape[2], dtype=np.float32), (len(self.languages), 1, 1))
         stacked = jax.device_put(self.stacked._replace(projection=identities))
 
@@ -122,7 +123,7 @@ class MixtureDetectors:
             scores = in_tiles(
                 lambda tile: _stacked_log_likelihoods(stacked, tile), features[speech.span(utterance)]
             )
-            return scores[:, *self._streams]
+            return scores[:, languages, chosen]
 
         return adapt_priors(self, scorer, speech, first_pass) if self.prior_adaptation else scorer
 
@@ -162,11 +163,12 @@ def train_mixture_detectors(
 ) -> MixtureDetectors:
     """One set of detectors for each pool of languages. The mixtures of all pools are trained as one batch."""
     trained = np.stack([learnable(pool, features) for pool in pools])
-    projections, projected, members, priors = [], [], [], []  # type: ignore[var-annotated]
+    projections, members, priors = [], [], []
+    projected: list[np.ndarray] = []
     for pool, has in zip(pools, trained, strict=True):
         projections.append(_projection(pool, config))
         wanted = np.concatenate([np.ones(PAUSE_MIXTURES, bool), np.repeat(has, 2)])
-        groups = _members(pool, features, config.max_frames, sum(map(len, projected)))
+        groups = _members(pool, features, config.max_frames, sum(len(part) for part in projected))
         members += [frames if keep else frames[:0] for frames, keep in zip(groups, wanted, strict=True)]
         projected += [
             source.speech.project(_inputs(source.speech, config.pitch), projections[-1]) for source in pool

@@ -70,7 +70,7 @@ def train_network(
     sizes = tuple(np.size(prior) for prior in priors)
 
     width, epochs = default_size(chunks.frames)
-    shape = {"outputs": sum(sizes), "width": config.width or width, "layers": config.layers}
+    shape: dict[str, Any] = {"outputs": sum(sizes), "width": config.width or width, "layers": config.layers}
     network = Network(**shape, dropout=config.dropout)
     period = max(
         round((config.epochs or epochs) * chunks.frames / (SHARDS * SHARD_CHUNKS * CHUNK_FRAMES * PERIODS)), 1

@@ -37,7 +37,7 @@ def _embed(network: Network, parameters: Any, features: jax.Array, length: jax.A
 class TrainedNetwork:
     source: str  # the languages that it learned from
     input: NetworkInput
-    shape: dict[str, int]  # the arguments of `Network`
+    shape: dict[str, Any]  # the arguments of `Network`
     parameters: dict[str, Any]
     features: Features
     phones: tuple[str, ...]  # IPA, after the pauses
@@ -87,7 +87,11 @@ class TrainedNetwork:
         ]
 
     def streams(self, prior_adaptation: bool = False) -> list[Stream]:
-        heads = (NeuralFeatures(self, prior_adaptation), NeuralPhones(self), NeuralStates(self))
+        heads: tuple[Stream, ...] = (
+            NeuralFeatures(self, prior_adaptation),
+            NeuralPhones(self),
+            NeuralStates(self),
+        )
         return [head for head, prior in zip(heads, self.priors[1:], strict=True) if np.size(prior)]
 
 

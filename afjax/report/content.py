@@ -1,0 +1,34 @@
+"""What a report shows, as plain values."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+Interval = tuple[float, float, str]
+
+
+class Table(NamedTuple):
+    title: str
+    note: str
+    header: tuple[str, ...]
+    rows: list[tuple[object, ...]]
+    folded: bool = False  # long tables open on request
+
+
+class Example(NamedTuple):
+    name: str
+    texts: dict[str, str]  # the transcript and what each system heard
+    waveform: Float[np.ndarray, " samples"]  # at 16 kHz
+    spectrogram: Float[np.ndarray, "frames bins"]
+    words: list[Interval]
+    phones: list[Interval]
+    features: dict[str, Float[np.ndarray, " frames"]]
+
+
+class Content(NamedTuple):
+    title: str
+    summary: str
+    tables: list[Table]
+    curve: Float[np.ndarray, " steps"] | None  # expected word errors while the weights were learned
+    examples: list[Example]

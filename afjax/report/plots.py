@@ -1,0 +1,28 @@
+"""The report's pictures. They hold no text of the user's: the page sets that, in the reader's own fonts."""
+
+import io
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib import image
+from matplotlib.figure import Figure
+
+
+def heat_map(values: Float[np.ndarray, "frames rows"], colours: str, low: float, high: float) -> bytes:
+    """A PNG with a pixel for each frame and row."""
+    buffer = io.BytesIO()
+    image.imsave(
+        buffer, values.T, vmin=low, vmax=high, cmap=colours, format="png", metadata={"Software": None}
+    )
+    return buffer.getvalue()
+
+
+def learning_curve(errors: Float[np.ndarray, " steps"]) -> bytes:
+    figure = Figure(figsize=(6, 2.4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(errors)
+    axes.set(xlabel="Step", ylabel="Expected word errors %")
+    axes.spines[["top", "right"]].set_visible(False)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+    return buffer.getvalue()

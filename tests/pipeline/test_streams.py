@@ -1,0 +1,163 @@
+"""Streams of a trained model, through the Python interface."""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+import soundfile
+
+import afjax
+from afjax.io.corpus import read_data
+from afjax.pipeline.config import override
+from afjax.pipeline.corpora import load_corpus
+from afjax.pipeline.detectors.accuracy import measure_accuracy
+from afjax.pipeline.detectors.labelled import label_frames
+from afjax.pipeline.detectors.mixture import train_mixture_detectors
+from afjax.pipeline.labelling import force_align
+from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.speech import load_speech
+from afjax.pipeline.storage import load_detectors
+from afjax.pipeline.streams import configured_features
+from afjax.pipeline.sweeping import Sweep
+from afjax.pipeline.transcribing import transcribe_speech
+from afjax.pipeline.tuning import starting_weights, tune
+from afjax.streams.mwe import hypothesis_scores
+
+
+@pytest.fixture(scope="module")
+def model(tiny_model):
+    return afjax.load_model(tiny_model)
+
+
+@pytest.fixture(scope="module")
+def dev(tiny_corpus):
+    return load_speech(read_data(tiny_corpus / "dev"))
+
+
+@pytest.fixture(scope="module")
+def labelled(model, tiny_corpus):
+    speech = load_corpus(tiny_corpus).train
+    return label_frames("one", speech, model.acoustic.tree, force_align(model, model.language(), speech)[0])
+
+
+def test_the_pure_functions_find_the_same_words_as_the_pipeline(model, tiny_corpus):
+    inputs = afjax.search_inputs(model, tiny_corpus / "dev")
+    scores = afjax.combine(inputs.weights, inputs.base, inputs.log_likelihoods, inputs.values)
+    search = model.config.search
+    best = jax.jit(afjax.beam_search, static_argnames="capacity")(
+        inputs.graph, scores, inputs.lengths, search.beam, inputs.weights.penalty, capacity=search.capacity
+    )
+    expected = afjax.transcribe(model, tiny_corpus / "dev")
+    parts = np.split(np.asarray(best.words), np.cumsum(inputs.lengths)[:-1])
+    assert best.complete.sum() >= 6
+    for name, words, complete in zip(inputs.ids, parts, best.complete, strict=True):
+        assert (
+            not complete
+            or tuple(inputs.vocabulary[word] for word in words[words >= 0]) == expected[name].text
+        )
+
+
+def test_the_lists_summed_scores_rank_hypotheses_as_the_search_did(model, tiny_corpus):
+    nbest = afjax.nbest_lists(model, tiny_corpus / "dev")
+    scores = np.asarray(hypothesis_scores(afjax.search_inputs(model, tiny_corpus / "dev").weights, nbest))
+    assert np.isfinite(scores).sum() > 2 * len(scores)
+    assert all((np.diff(row[np.isfinite(row)]) < 0.01).all() for row in scores)
+
+
+def test_an_array_gives_what_its_file_gives(model, dev):
+    path, text = dev.utterances[0].path, " ".join(dev.utterances[0].words)
+    samples, rate = soundfile.read(path, dtype="float32")
+    assert (
+        afjax.transcribe(model, samples, sample_rate=rate)["audio"].text
+        == afjax.transcribe(model, path)[path.stem].text
+    )
+    aligned = afjax.align(model, {"x": samples}, text.upper() + ".", sample_rate=rate)["x"]
+    assert " ".join(word for _, _, word in aligned.words) == text
+    tracks = afjax.detect(model, samples, sample_rate=rate)["audio"]
+    assert tracks.present.shape == (dev.lengths[0], len(tracks.names))
+    with pytest.raises(afjax.InputError, match="one channel"):
+        afjax.transcribe(model, np.zeros((16000, 2)))
+
+
+def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(model, dev):
+    recogniser = Recogniser(model, model.language())
+    evidence = recogniser.adapted_evidence(dev, keep=True)
+    centre = starting_weights(model.language().base_weights, evidence.groups, model.config.weights)
+    settings = [
+        centre,
+        centre._replace(penalty=centre.penalty - 1),
+        centre._replace(penalty=centre.penalty + 4),
+    ]
+    swept = Sweep(recogniser, dev, evidence, centre).hypotheses(settings)
+    decoded = [
+        recogniser.search(dev, evidence, each, lambda _, found: recogniser.words(found.arcs))
+        for each in settings[:2]
+    ]
+    assert swept[0] == decoded[0]
+    assert sum(ours == theirs for ours, theirs in zip(swept[1], decoded[1], strict=True)) >= len(dev) - 1
+    assert sum(map(len, swept[2])) > sum(map(len, swept[0]))
+
+
+def test_richer_weights_are_learned_and_decode(model, dev):
+    config = override(model.config, {"weights": {"by_class": True, "asynchrony": True, "by_speaker": True}})
+    recogniser = Recogniser(dataclasses.replace(model, config=config), model.language())
+    evidence = recogniser.adapted_evidence(dev, keep=True)
+    start = starting_weights(model.language().base_weights, evidence.groups, config.weights)
+    tuned = tune(recogniser, dev, evidence, start, config.weights)
+    assert tuned.weights.by_class.shape == (3, len(evidence.groups))
+    assert tuned.record["oracle"] <= tuned.record["rounds"][0]
+    language = dataclasses.replace(model.language(), weights=tuned.weights)
+    found = transcribe_speech(recogniser.model, language, dev)
+    assert (
+        sum(len(set(each.text) & set(said.words)) for each, said in zip(found, dev.utterances, strict=True))
+        > 10
+    )
+
+
+def test_stacked_languages_equal_languages_trained_alone(model, labelled, dev):
+    nasal_free = labelled._replace(
+        name="two", ipa=tuple("" if ipa in ("m", "n", "ŋ", "n̩") else ipa for ipa in labelled.ipa)
+    )
+    settings = override(model.config, {"detectors.gaussians": 1}).detectors
+    features = configured_features(settings)
+    both = train_mixture_detectors([[labelled], [nasal_free]], features, settings)
+    assert "mixture/one:NASAL" in both.names and "mixture/two:NASAL" not in both.names
+    alone = train_mixture_detectors([[nasal_free]], features, settings)
+    kept = np.isin(both.names, alone.names)
+    for scores in (both.scorer(dev, None)(0)[:, kept], both.only(kept).scorer(dev, None)(0)):
+        np.testing.assert_allclose(scores, alone.scorer(dev, None)(0), atol=0.01)
+
+
+def test_accuracy_agrees_with_counting_frames(model, labelled):
+    stream = next(each for each in model.streams if each.names[0].startswith("mixture"))
+    scores = labelled.speech.per_frame(stream.scorer(labelled.speech, None))[labelled.middle]
+    truth = stream.features.table(labelled.ipa)[labelled.phone[labelled.middle]]
+    decided = scores[..., 1] + np.log(stream.prior) > scores[..., 0] + np.log(1 - stream.prior)
+    even = scores[..., 1] > scores[..., 0]
+    balanced = [(even[has, f].mean() + (~even[~has, f]).mean()) / 2 for f, has in enumerate(truth.T)]
+    accuracy = measure_accuracy(stream, labelled)
+    np.testing.assert_allclose(accuracy.middle, 100 * (decided == truth).mean(axis=0), atol=0.05)
+    np.testing.assert_allclose(accuracy.balanced, 100 * np.array(balanced), atol=0.05)
+    assert (accuracy.balanced > 75).all()
+
+
+def test_the_detectors_own_transform_raises_their_likelihood_of_the_speaker(model, dev):
+    stream = next(each for each in model.streams if each.names[0].startswith("mixture"))
+    alignment, _ = force_align(model, model.language(), dev)
+    phone = label_frames("dev", dev, model.acoustic.tree, alignment).phone
+    values = stream.features.values(alignment.phones.ipa)[phone][phone >= 2]
+
+    def margin(**changes):
+        scores = dev.per_frame(dataclasses.replace(stream, **changes).scorer(dev, alignment))[phone >= 2]
+        return np.mean(np.where(values == 1, 1, -1) * (scores[..., 1] - scores[..., 0]) > 0)
+
+    assert margin(transform=True) > margin(transform=False)
+
+
+def test_saved_detectors_serve_another_tree_without_their_states(model, tiny_model):
+    names = [name for stream in load_detectors(tiny_model) for name in stream.names]
+    assert set(names) == {
+        name for stream in model.streams for name in stream.names if not name.endswith(":states")
+    }
+    assert len(names) < sum(len(stream.names) for stream in model.streams)
