@@ -62,7 +62,7 @@ class NetworkConfig:
 class WeightConfig:
     """Minimum word error training."""
 
-    rounds: int = 3  # of decoding `dev` and learning from the merged lists
+    rounds: int = 2  # at most, of decoding `dev` and learning from the merged lists
     hypotheses: int = 150
     eta: float = 3.0
     fixed: float = 0.0  # if set, every stream has this weight, and only the scale and penalty are learned

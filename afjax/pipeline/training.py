@@ -22,7 +22,6 @@ from afjax.pipeline.streams import FeatureStream, Stream
 from afjax.pipeline.tuning import Tuned, starting_weights, tune
 
 MAX_TUNING_SECONDS = 1800  # of dev; its scores are held in memory
-MAX_BASE_ROUNDS = 2  # two parameters settle quickly
 
 logger = logging.getLogger(__name__)
 
@@ -63,9 +62,7 @@ def tune_language(model: Model, language: Language, dev: Speech, checkpoints: Ch
         lambda: recogniser.evidence(dev, first_pass() if recogniser.adapts else None, keep=True)
     )
 
-    alone = WeightConfig(
-        min(config.weights.rounds, MAX_BASE_ROUNDS), config.weights.hypotheses, config.weights.eta
-    )
+    alone = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
     base = checkpoints.step(
         "weights", lambda: tune(recogniser, dev, evidence().only([]), BASE_WEIGHTS, alone), alone
     )

@@ -1,6 +1,5 @@
 """Learns weights on held-out speech: decode, merge the lists, minimise the expected errors, and again."""
 
-import logging
 from typing import Any, NamedTuple
 
 import jax
@@ -20,9 +19,8 @@ from afjax.streams.mwe import NBest, cross_validate, learn_weights
 SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
 FOLDS = 3
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
-STREAM_MASS = 0.5  # of all streams together, at the start
-
-logger = logging.getLogger(__name__)
+STREAM_MASS = 0.6  # of all streams together, at the start
+SCALE_WITH_STREAMS = 2.0  # stream 0 keeps most of its pull, and the streams add theirs
 
 
 @saved
@@ -43,7 +41,7 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
         )
     return Weights(
         (streams / streams.sum()).astype(np.float32),
-        np.float32(np.asarray(base.scale) * (1.4 if count and not config.fixed else 1)),
+        np.float32(np.asarray(base.scale) * (SCALE_WITH_STREAMS if count and not config.fixed else 1)),
         base.penalty,
         np.zeros((len(STATE_CLASSES), count + 1), np.float32) if config.by_class and count else None,
         np.zeros(count, np.float32) if config.asynchrony and count else None,
@@ -78,6 +76,13 @@ def learn(
     return jax.device_get(weights), record
 
 
+def _settled(before: Weights, after: Weights, groups: np.ndarray) -> bool:
+    """Whether lists decoded with `before` can still speak for `after`."""
+    masses = np.bincount(groups, np.abs(np.asarray(after.streams) - np.asarray(before.streams)))
+    scale, penalty = np.log(np.divide(after.scale, before.scale)), np.subtract(after.penalty, before.penalty)
+    return bool(abs(scale) < 0.35 and abs(penalty) < 1 and masses.max() < 0.15)
+
+
 def tune(
     recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
 ) -> Tuned:
@@ -88,27 +93,25 @@ def tune(
     references = [utterance.words or () for utterance in speech.utterances]
     words = max(sum(map(len, references)), 1)
     merged: list[dict[tuple[str, ...], Hypothesis]] = [{} for _ in references]
-    weights, tried, record = start, [], {}  # type: ignore[var-annotated]
-    for number in range(config.rounds + 1):
-        if is_last := number == config.rounds:
-            best = recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
-        else:
-            lists = recogniser.search(
-                speech, evidence, weights, Lister(recogniser, evidence, weights), lattices=True
-            )
-            best = [own[0].words for own in lists]
-        tried.append((sum(map(edit_distance, references, best)), weights))
-        logger.debug("round %d: %.2f%% with %s", number, 100 * tried[-1][0] / words, weights)
-        if not is_last:
-            for known, own in zip(merged, lists, strict=True):
-                known.update({hypothesis.words: hypothesis for hypothesis in own})
-            nbest = stack_lists(
-                [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
-            )
-            weights, record = learn(start, nbest, evidence.groups, speech.speakers, config)
-            record["oracle"] = float(
-                100 * np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1).sum() / words
-            )
+    weights, tried = start, []
+    record: dict[str, Any] = {}
+    for _ in range(config.rounds):
+        lists = recogniser.search(
+            speech, evidence, weights, Lister(recogniser, evidence, weights), lattices=True
+        )
+        tried.append((sum(map(edit_distance, references, (own[0].words for own in lists))), weights))
+        for known, own in zip(merged, lists, strict=True):
+            known.update({hypothesis.words: hypothesis for hypothesis in own})
+        nbest = stack_lists(
+            [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
+        )
+        weights, record = learn(start, nbest, evidence.groups, speech.speakers, config)
+        least = np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1)
+        record["oracle"] = float(100 * least.sum() / words)
+        if _settled(tried[-1][1], weights, evidence.groups):
+            break
+    best = recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
+    tried.append((sum(map(edit_distance, references, best)), weights))
     fewest = min(errors for errors, _ in tried)
     errors, weights = next(item for item in reversed(tried) if item[0] <= fewest + np.sqrt(fewest) / 2)
     record["rounds"] = [100 * errors / words for errors, _ in tried]
