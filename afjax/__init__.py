@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from afjax.gmm.mixtures import Mixtures, mixture_log_likelihoods
     from afjax.hmm.viterbi import Trellis, viterbi
     from afjax.io.trees import saved
-    from afjax.pipeline.api import align, detect, train, transcribe
+    from afjax.pipeline.api import add_streams, align, detect, save_model, train, transcribe
     from afjax.pipeline.model import Model
     from afjax.pipeline.research import nbest_lists, search_inputs
     from afjax.pipeline.storage import load_model
@@ -36,6 +36,7 @@ __all__ = [
     "Stream",
     "Trellis",
     "Weights",
+    "add_streams",
     "align",
     "beam_search",
     "combine",
@@ -46,6 +47,7 @@ __all__ = [
     "mfcc",
     "mixture_log_likelihoods",
     "nbest_lists",
+    "save_model",
     "saved",
     "search_inputs",
     "stream_log_likelihoods",
@@ -62,7 +64,7 @@ _MODULES = {
     "gmm.mixtures": ("Mixtures", "mixture_log_likelihoods"),
     "hmm.viterbi": ("Trellis", "viterbi"),
     "io.trees": ("saved",),
-    "pipeline.api": ("align", "detect", "train", "transcribe"),
+    "pipeline.api": ("add_streams", "align", "detect", "save_model", "train", "transcribe"),
     "pipeline.model": ("Model",),
     "pipeline.research": ("nbest_lists", "search_inputs"),
     "pipeline.storage": ("load_model",),

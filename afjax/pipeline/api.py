@@ -1,6 +1,7 @@
 """The whole job from Python: train, load, transcribe, align and detect, on paths or arrays."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,11 +18,12 @@ from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import Config, override
 from afjax.pipeline.corpora import LoadedCorpus, load_corpus
 from afjax.pipeline.languages.choosing import choose_language
+from afjax.pipeline.long_recordings import cut_by_transcript
 from afjax.pipeline.model import Language, Model
 from afjax.pipeline.recordings import Audio, as_speech
 from afjax.pipeline.storage import load_detectors, load_model
 from afjax.pipeline.streams import Stream
-from afjax.pipeline.training import train_model
+from afjax.pipeline.training import train_model, tune_language, tuning_speech
 from afjax.pipeline.transcribing import Transcript, transcribe_speech
 
 
@@ -89,6 +91,25 @@ def train(
             models.write_model(folder, model)
             checkpoints.remove_unused()
     return model
+
+
+def add_streams(
+    model: Model, streams: Sequence[Stream], dev: StrPath, *, language: str | None = None
+) -> Model:
+    """The model of one language with more streams, and all its weights learned again on transcribed `dev`."""
+    chosen = model.language(language)
+    speech = cut_by_transcript(
+        as_speech(dev, SAMPLE_RATE, chosen), model.acoustic, chosen.lexicon, chosen.phones
+    )
+    model = dataclasses.replace(model, streams=(*model.streams, *streams))
+    return dataclasses.replace(
+        model, languages=(tune_language(model, chosen, tuning_speech(speech), Checkpoints()),)
+    )
+
+
+def save_model(model: Model, folder: StrPath) -> None:
+    with folders.claim(folder, models.ENTRIES):
+        models.write_model(folder, model)
 
 
 def _language(model: Model, name: str | None, lexicon: StrPath | None) -> Language:

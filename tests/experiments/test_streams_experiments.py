@@ -1,0 +1,56 @@
+"""The quick form of each experiment on streams, with the tiny corpus standing in for every language."""
+
+import pytest
+
+from afjax.cli.main import run_command
+from afjax.io.transcripts import read_transcripts
+from experiments import metze2002, stages, streams, stueker2003
+
+
+@pytest.fixture(scope="module")
+def start(tiny_corpus, tmp_path_factory):
+    corpora, out = tmp_path_factory.mktemp("corpora"), tmp_path_factory.mktemp("out")
+    for name in ("ocean-en", "cv-de", "cv-es"):
+        (corpora / name).symlink_to(tiny_corpus)
+
+    def start(module, *flags):
+        common = [
+            f"--corpora={corpora}",
+            f"--out={out}",
+            "--quick",
+            "--set=detectors.features=VOICED,VOWEL,NASAL,FRICATIVE",
+        ]
+        assert run_command("experiment", module, [*common, *flags]) == 0
+        return out / "ocean-en"
+
+    return start
+
+
+def decoded(folder, *systems):
+    return all(sum(map(len, read_transcripts(folder / system / "text").values())) > 20 for system in systems)
+
+
+def test_metze_makes_its_tables_and_figures_and_resumes(start):
+    out = start(metze2002)
+    assert decoded(out, "baseline", "frame-cr", "decode", "tree", "control", "adapted-both")
+    assert all(
+        (out / name).stat().st_size
+        for name in ("table1.md", "table2.png", "figure2.png", "figure3.png", "oracle.md")
+    )
+    saved = {path: path.stat().st_mtime_ns for path in (out.parent / "checkpoints").iterdir()}
+    table = (out / "systems.md").read_text()
+    start(metze2002)
+    assert {path: path.stat().st_mtime_ns for path in (out.parent / "checkpoints").iterdir()} == saved
+    assert (out / "systems.md").read_text() == table
+
+
+def test_stueker_decodes_with_detectors_of_other_languages(start):
+    out = start(stueker2003)
+    assert decoded(out, "en", "ge", "mm2", "mm3", "all")
+    assert "| MM3 |" in (out / "accuracy.md").read_text() and (out / "fixed.png").exists()
+
+
+def test_streams_and_stages_are_compared(start):
+    out = start(streams, "--targets=ocean-en", "--systems=fixed")
+    assert decoded(out, "baseline", "fixed") and "0.05 each" in (out.parent / "streams.md").read_text()
+    assert decoded(start(stages, "--targets=ocean-en", "--systems=tri"), "tri")

@@ -1,0 +1,45 @@
+"""Runs the Python that the README and the manual show."""
+
+import dataclasses
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import afjax
+from afjax.pipeline.config import Config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/research.md", "docs/encoders.md"])
+def test_the_python_runs(page, tiny_model, tmp_path, monkeypatch):
+    (tmp_path / "afjax-demo").mkdir()
+    (tmp_path / "afjax-demo" / "model").symlink_to(tiny_model)
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_setting_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    sections = {name: own for name, own in dataclasses.asdict(Config()).items() if isinstance(own, dict)}
+    assert [
+        f"{name}.{key}" for name, own in sections.items() for key in own if f"{name}.{key}" not in manual
+    ] == []
+
+
+def test_every_export_exists_and_importing_the_package_loads_no_jax():
+    assert all(getattr(afjax, name) is not None for name in afjax.__all__)
+    check = "import sys, afjax.cli.train; sys.exit('jax' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
