@@ -14,8 +14,8 @@ from jaxtyping import Bool, Float, Int
 from scipy import ndimage
 
 from afjax.frontend.spectrum import FRAME_SHIFT
-from afjax.hmm.phones import SILENCE, Phones, unit_phone
-from afjax.hmm.tree import make_labels
+from afjax.hmm.phones import SILENCE, Phones
+from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.io.utterances import Utterance
 from afjax.phonetics.lexicon import Lexicon
 from afjax.pipeline.acoustic import AcousticModel, Scorer
@@ -30,7 +30,7 @@ LONGEST_PIECE = WINDOW - SHORTEST_PIECE  # what is left after a cut is a piece t
 PAUSE_FRAMES = 30  # longer than a stop's closure
 PHONES_IN_WINDOW = 440  # more than the fastest speech has
 FEWEST_FRAMES_IN_PHONE = 2
-FILLER_RANK = 0.06  # speech outside the transcript scores like the state this far down each frame's ranking
+FILLER_RANK = 0.03  # speech outside the transcript scores like the state this far down each frame's ranking
 
 Words = tuple[str, ...]
 FrameScores = Callable[[int, int], Float[np.ndarray, "frames states"]]
@@ -76,7 +76,7 @@ def _piece(utterance: Utterance, start: int, piece: Cut) -> Utterance:
     return dataclasses.replace(utterance, id=name, words=piece.words, start=first, end=last)
 
 
-def quiet_cuts(waveform: Float[np.ndarray, " samples"], frames: int) -> Iterator[Cut]:
+def _quiet_cuts(waveform: Float[np.ndarray, " samples"], frames: int) -> Iterator[Cut]:
     start = 0
     while frames - start > WINDOW:
         samples = waveform[FRAME_SHIFT * start : FRAME_SHIFT * (start + WINDOW)].astype(np.float32)
@@ -94,7 +94,7 @@ def cut_at_pauses(speech: Speech) -> Speech:
         return speech
     recordings = zip(speech.waveforms, speech.lengths.tolist(), strict=True)
     return speech.derived(
-        cut_at_pauses, lambda: cut(speech, [list(quiet_cuts(*each)) for each in recordings])
+        cut_at_pauses, lambda: cut(speech, [list(_quiet_cuts(*each)) for each in recordings])
     )
 
 
@@ -110,16 +110,17 @@ def has_room(speech: Speech, lexicon: Lexicon) -> Bool[np.ndarray, " utterances"
     return FEWEST_FRAMES_IN_PHONE * np.array(phones) <= speech.lengths
 
 
-def _frame_scores(scorer: Scorer, pieces: Speech, own: range, pause_states: np.ndarray) -> FrameScores:
-    """The scores of any stretch of one recording. Silence also covers what the transcript lacks."""
+def _frame_scores(
+    scorer: Scorer, pieces: Speech, own: range, filled: Int[np.ndarray, " states"]
+) -> FrameScores:
+    """The scores of any stretch of one recording. The `filled` states also cover speech of any kind."""
     edges = pieces.offsets[own.start : own.stop + 1] - pieces.offsets[own.start]
 
     @functools.lru_cache(WINDOW // SHORTEST_PIECE + 1)
     def piece_scores(number: int) -> np.ndarray:
         scores = np.array(scorer(own[number]), np.float32)
         rank = -1 - round(FILLER_RANK * scores.shape[1])
-        filler = np.partition(scores, rank, axis=1)[:, rank, None]
-        scores[:, pause_states] = np.maximum(scores[:, pause_states], filler)
+        scores[:, filled] = np.maximum(scores[:, filled], np.partition(scores, rank, axis=1)[:, rank, None])
         return scores
 
     def stretch(start: int, end: int) -> np.ndarray:
@@ -130,55 +131,55 @@ def _frame_scores(scorer: Scorer, pieces: Speech, own: range, pause_states: np.n
     return stretch
 
 
-def _between_words(units: Int[np.ndarray, " frames"]) -> tuple[int, int]:
-    """The best frame of a window to cut at, and how many words come before it.
+def between_words(spans: Int[np.ndarray, "words 2"]) -> tuple[int, int]:
+    """The best length for a piece that begins with these words, and how many of them it then holds.
 
-    That is the middle of the longest pause, failing which any word boundary. The window's last part is never
-    chosen: with an open end, the path there is still a guess.
+    It ends in the middle of the longest pause, failing which at any word boundary.
     """
-    spans = word_spans(units) if np.any(unit_phone(units) != SILENCE) else np.zeros((0, 2), int)
-    gaps = np.concatenate([[0], spans.ravel(), [len(units)]]).reshape(-1, 2)
+    gaps = np.concatenate([[0], spans.ravel(), [WINDOW]]).reshape(-1, 2)
     low, high = np.maximum(gaps[:, 0], SHORTEST_PIECE), np.minimum(gaps[:, 1], LONGEST_PIECE)
     best = int(np.argmax(high - low))
     return int(np.clip((low[best] + high[best]) // 2, SHORTEST_PIECE, LONGEST_PIECE)), best
 
 
-def transcript_cuts(
-    speech: Speech, acoustic: AcousticModel, lexicon: Lexicon, phones: Phones, most: int | None = None
-) -> list[list[Cut]]:
-    """Shares each long transcript among pieces, by aligning a window at a time with an open end.
-
-    After `most` pieces of a recording, its rest is one piece without words.
-    """
-    pieces, tree = cut_at_pauses(speech), acoustic.tree
-    scorer, labels, owned = acoustic.scorer(pieces), make_labels(tree, phones), pieces_of(speech, pieces)
-    silence = np.flatnonzero(tree.state_phone == SILENCE)
-
-    def follow(words: Words, scores: Float[np.ndarray, "frames states"]) -> tuple[int, int]:
-        (item,) = transcript_trellises([words], lexicon, tree, labels)
-        item = item._replace(trellis=item.trellis._replace(final=np.zeros_like(item.trellis.final)))
-        (path,) = best_paths([item], [scores[:, item.columns]])
-        assert path is not None
-        return _between_words(item.unit[path[0]])
-
-    def walk(index: int) -> list[Cut]:
-        words, frames = speech.utterances[index].words or (), int(speech.lengths[index])
-        scores = _frame_scores(scorer, pieces, owned[index], silence)
-        before = np.concatenate([[0], np.cumsum(phone_counts(words, lexicon))])
-        cuts: list[Cut] = []
-        start = said = 0
-        while frames - start > WINDOW and len(cuts) != most:
-            ahead = words[said : np.searchsorted(before, before[said] + PHONES_IN_WINDOW)]
-            length, count = follow(ahead, scores(start, start + WINDOW))
-            start, said = start + length, said + count
-            cuts.append(Cut(start, ahead[:count]))
-        return [*cuts, Cut(frames, words[said:] if frames - start <= WINDOW else None)]
-
-    return list(parallel(walk, range(len(speech)), "Following transcripts"))
+def _open_ended_spans(
+    words: Words, scores: Float[np.ndarray, "frames states"], lexicon: Lexicon, tree: Tree, labels: Labels
+) -> Int[np.ndarray, "heard 2"]:
+    """The frames of as many of the words as are heard. Near the end of the scores they are still a guess."""
+    (item,) = transcript_trellises([words], lexicon, tree, labels)
+    item = item._replace(trellis=item.trellis._replace(final=np.zeros_like(item.trellis.final)))
+    (path,) = best_paths([item], [scores[:, item.columns]])
+    assert path is not None
+    return word_spans(item.unit[path[0]])
 
 
 def cut_by_transcript(speech: Speech, acoustic: AcousticModel, lexicon: Lexicon, phones: Phones) -> Speech:
-    """Pieces with their words, cut between words; `speech` itself if no recording is long."""
-    if speech.lengths.max() <= WINDOW:
+    """Pieces with their words; `speech` itself if no recording is long.
+
+    A window at a time is aligned to the words ahead, and cut well before its open end.
+    """
+    if (pieces := cut_at_pauses(speech)) is speech:
         return speech
-    return cut(speech, transcript_cuts(speech, acoustic, lexicon, phones))
+    tree, scorer, owned = acoustic.tree, acoustic.scorer(pieces), pieces_of(speech, pieces)
+    labels, silence = make_labels(tree, phones), np.flatnonzero(tree.state_phone == SILENCE)
+
+    def walk(index: int, filled: np.ndarray) -> list[Cut]:
+        words, frames = speech.utterances[index].words or (), int(speech.lengths[index])
+        scores = _frame_scores(scorer, pieces, owned[index], filled)
+        before = np.concatenate([[0], np.cumsum(phone_counts(words, lexicon))])
+        cuts, start, said = [], 0, 0
+        while frames - start > WINDOW:
+            ahead = words[said : np.searchsorted(before, before[said] + PHONES_IN_WINDOW)]
+            spans = _open_ended_spans(ahead, scores(start, start + WINDOW), lexicon, tree, labels)
+            length, count = between_words(spans)
+            start, said = start + length, said + count
+            cuts.append(Cut(start, ahead[:count]))
+        return [*cuts, Cut(frames, words[said:])]
+
+    def follow(index: int) -> list[Cut]:
+        """Silence may stand for untranscribed speech. If words are left over, it has swallowed some."""
+        cuts = walk(index, silence)
+        left_over = phone_counts(cuts[-1].words or (), lexicon).sum() > PHONES_IN_WINDOW
+        return walk(index, silence[:0]) if left_over else cuts
+
+    return cut(speech, list(parallel(follow, range(len(speech)), "Following transcripts")))

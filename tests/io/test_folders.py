@@ -1,0 +1,25 @@
+import pytest
+
+from afjax.errors import InputError
+from afjax.io.folders import claim
+
+
+def test_only_what_was_made_may_be_replaced(tmp_path):
+    with claim(tmp_path, ["made", "unused"]):
+        (tmp_path / "made").write_text("ours")
+    (tmp_path / "unused").write_text("theirs")
+    with claim(tmp_path, ["made"]):
+        pass
+    with (
+        pytest.raises(InputError, match="unused: afjax did not make this"),
+        claim(tmp_path, ["made", "unused"]),
+    ):
+        pass
+
+
+def test_a_refusal_leaves_nothing_behind(tmp_path):
+    (tmp_path / "text").write_text("theirs")
+    for out, cause in ((tmp_path, "did not make"), (tmp_path / "text", "not a folder")):
+        with pytest.raises(InputError, match=cause), claim(out, ["text"]):
+            pass
+    assert [path.name for path in tmp_path.iterdir()] == ["text"]

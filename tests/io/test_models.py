@@ -1,0 +1,78 @@
+import json
+
+import numpy as np
+import pytest
+
+from afjax.errors import InputError
+from afjax.io import models
+from afjax.io.trees import digest
+
+MODEL = {"means": np.arange(600, dtype=np.float32).reshape(2, -1), "none": np.zeros((0, 3)), "name": "ä"}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    models.write_model(tmp_path, MODEL)
+    return tmp_path
+
+
+def edit(folder, **changes):
+    path = folder / "model.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def test_a_model_reads_back_and_replaces_the_earlier_one(folder):
+    assert digest(models.read_model(folder)) == digest(MODEL)
+    models.write_model(folder, MODEL | {"means": np.ones(2)})
+    assert models.read_model(folder)["means"].tolist() == [1, 1]
+    assert len(list((folder / "arrays").iterdir())) == 1
+
+
+@pytest.mark.parametrize("damage", [lambda data: None, lambda data: data[: len(data) // 2]])
+def test_damage_to_any_file_is_named_or_harmless(folder, damage):
+    named = 0
+    for path in [path for path in folder.rglob("*") if path.is_file()]:
+        whole = path.read_bytes()
+        path.unlink() if damage(whole) is None else path.write_bytes(damage(whole))
+        try:
+            assert digest(models.read_model(folder)) == digest(MODEL)
+        except InputError as error:
+            named += 1
+            assert error.remedy and "\n" not in str(error)
+        path.write_bytes(whole)
+    assert named >= 2
+
+
+def test_an_edited_or_newer_model_is_named(folder):
+    edit(folder, model={"dict": {"name": "b"}})
+    with pytest.raises(InputError, match="damaged"):
+        models.read_model(folder)
+    edit(folder, format_version=models.FORMAT_VERSION + 1)
+    with pytest.raises(InputError, match="Upgrade afjax"):
+        models.read_model(folder)
+
+
+def test_an_unfinished_model_is_told_from_no_model(tmp_path):
+    with pytest.raises(InputError, match="no model folder"):
+        models.read_model(tmp_path)
+    (tmp_path / "checkpoints").mkdir()
+    with pytest.raises(InputError, match="has not finished"):
+        models.read_model(tmp_path)
+
+
+def test_opening_builds_only_registered_classes(tmp_path, monkeypatch):
+    description = {"class": "pathlib.Path", "fields": {}}
+    monkeypatch.setattr(models, "flatten", lambda _: (description, {"a0": np.ones(1)}))
+    models.write_model(tmp_path, None)
+    with pytest.raises(InputError, match="pathlib.Path, which is not known"):
+        models.read_model(tmp_path)
+
+
+def test_a_full_disk_leaves_the_earlier_model_whole(folder, monkeypatch):
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(models, "write_text", full)
+    with pytest.raises(OSError):
+        models.write_model(folder, {"means": np.ones(2)})
+    assert digest(models.read_model(folder)) == digest(MODEL)
