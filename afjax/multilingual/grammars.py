@@ -19,6 +19,17 @@ def word_loop(words: Sequence[str]) -> Ngram:
     return estimate([words], order=1)
 
 
+def single_words(words: Sequence[str]) -> Ngram:
+    """A sentence is exactly one word, and any is as likely as any other."""
+    count = len(words)
+    word, start, end = 1 + np.arange(count), np.zeros(count, int), np.full(count, count + 1)
+    never = np.full(count + 2, np.log(_NEVER))
+    unigrams = Grams(np.arange(count + 2, dtype=np.int32)[:, None], never, never)
+    pairs = np.stack([np.r_[start, word], np.r_[word, end]], axis=1).astype(np.int32)
+    bigrams = Grams(pairs, np.repeat([-np.log(count), 0], count), np.zeros(2 * count))
+    return Ngram((START, *words, END), (unigrams, bigrams))
+
+
 def add_words(lm: Ngram, words: Sequence[str]) -> Ngram:
     """Each new word becomes a unigram, as likely as the median word."""
     old = lm.orders[0]

@@ -14,12 +14,13 @@ from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, wo
 from afjax.multilingual.inventory import bind_nearest, is_ipa, named_sounds
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.pipeline.model import Language, Model
+from afjax.pipeline.speech import Speech
 from afjax.streams.combination import Weights
 
 NEW_LANGUAGE = "new"
 FOREIGN_SHARE = 0.2  # a lexicon that shares fewer of its words with a language model is another language's
 PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
-PHONE_PENALTY = 0.0
+PHONE_PENALTY = 1.0  # it offsets the cost of choosing silence or none, which phones pay as words do
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,21 @@ def phone_language(model: Model, name: str | None = None) -> Language:
 def phone_spellings(lexicon: Lexicon) -> dict[str, str]:
     """How phone recognition writes each phone: in IPA without stress and tone, or as the lexicon does."""
     return {name: sound if lexicon.ipa[name] else name for name, sound in phone_identities(lexicon).items()}
+
+
+def phone_transcripts(speech: Speech, lexicon: Lexicon) -> Speech:
+    """The references for phone recognition: each word's first pronunciation. Unknown words are left out."""
+    spelling = phone_spellings(lexicon)
+
+    def phones(words: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        known = [lexicon.words[word][0] for word in words or () if word in lexicon.words]
+        return words and tuple(spelling[phone] for variant in known for phone in variant.phones)
+
+    return dataclasses.replace(
+        speech,
+        utterances=[dataclasses.replace(each, words=phones(each.words)) for each in speech.utterances],
+        skipped=[each._replace(words=phones(each.words)) for each in speech.skipped],
+    )
 
 
 def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = None) -> dict[str, int]:

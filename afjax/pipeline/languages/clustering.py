@@ -1,11 +1,14 @@
 """MUL-CLUS over a pool of corpora."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.gmm.mixtures import Mixtures
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, phone_starts
 from afjax.hmm.tree import THREE_STATES
+from afjax.io.trees import saved
 from afjax.multilingual.inventory import cluster_name
 from afjax.multilingual.phone_clusters import cross_likelihoods, furthest_neighbour, phone_distances
 from afjax.pipeline import fitting
@@ -15,8 +18,18 @@ from afjax.pipeline.running import padded, parallel
 from afjax.pipeline.stages import Trained
 
 TOKENS = 500  # of each phone
+MIN_TOKENS = 20  # a model of fewer fits them so well that it would seem far from all others
 TILE = 2048
 SEGMENTS = len(THREE_STATES)
+
+
+@saved
+class Dendrogram(NamedTuple):
+    """Its leaves are the frequent phones. A rare one goes with the leaf whose model fits its tokens best."""
+
+    merges: Float[np.ndarray, "leaves-1 4"]  # SciPy's linkage matrix
+    names: tuple[str, ...]  # of the leaves
+    leaf: Int[np.ndarray, " phones"]
 
 
 def _token_states(trainer: MonophoneTrainer, ldp: Trained) -> Int[np.ndarray, " frames"]:
@@ -30,8 +43,8 @@ def _token_states(trainer: MonophoneTrainer, ldp: Trained) -> Int[np.ndarray, " 
     return np.where(chosen[np.cumsum(starts) - 1], states, -1)
 
 
-def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Float[np.ndarray, "phones-1 4"]:
-    """The order in which the language-dependent phones merge, as SciPy's linkage matrix."""
+def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Dendrogram:
+    """The order in which the language-dependent phones merge."""
     states, count = _token_states(trainer, ldp), len(ldp.model.tree.phones) - PAUSES
     models = Mixtures(
         *(
@@ -49,7 +62,14 @@ def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Float[np.ndarray,
 
     likelihoods = np.sum(list(parallel(score, np.split(frames, size // TILE, axis=1), "Distances")), axis=0)
     totals = np.bincount(states[states >= 0] // SEGMENTS, minlength=count)
-    return furthest_neighbour(phone_distances(likelihoods, totals))
+    tokens = np.bincount(
+        states[(states >= 0) & phone_starts(ldp.alignment.units)] // SEGMENTS, minlength=count
+    )
+    leaves = np.flatnonzero(tokens >= min(MIN_TOKENS, np.quantile(tokens, 0.5, method="lower")))
+    leaf = likelihoods[:, leaves].argmax(axis=1)
+    leaf[leaves] = np.arange(len(leaves))
+    merges = furthest_neighbour(phone_distances(likelihoods[np.ix_(leaves, leaves)], totals[leaves]))
+    return Dendrogram(merges, tuple(ldp.model.tree.phones[PAUSES + phone] for phone in leaves), leaf)
 
 
 def share_clusters(ldp: Trained, clusters: Int[np.ndarray, " phones"]) -> Sharing:

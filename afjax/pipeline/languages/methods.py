@@ -4,15 +4,12 @@ import dataclasses
 import functools
 from collections.abc import Callable
 
-import numpy as np
-from jaxtyping import Float
-
 from afjax.hmm.phones import PAUSES
 from afjax.multilingual.phone_clusters import cut_clusters
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import AcousticConfig, Config
-from afjax.pipeline.languages.clustering import SEGMENTS, cluster_phones, share_clusters
+from afjax.pipeline.languages.clustering import SEGMENTS, Dendrogram, cluster_phones, share_clusters
 from afjax.pipeline.languages.monophones import MonophoneTrainer, phone_tree, with_shared_lda
 from afjax.pipeline.languages.overlapping import distinct_gaussians, train_overlap
 from afjax.pipeline.languages.pooling import Pool, Sharing
@@ -76,12 +73,13 @@ class Methods:
     def ipa_map(self, gaussians: int = 0) -> Trained:
         return self._train("ipa-map", self.by_ipa, gaussians)
 
-    def merges(self, ldp: Trained) -> Float[np.ndarray, "phones-1 4"]:
-        return self.checkpoints.branch(ldp).step("clusters", lambda: cluster_phones(self.trainer, ldp))
+    def dendrogram(self, ldp: Trained) -> Dendrogram:
+        return self.checkpoints.branch(ldp).step("dendrogram", lambda: cluster_phones(self.trainer, ldp))
 
     def mul_clus(self, ldp: Trained, gaussians: int = 0) -> Trained:
         count = self.config.sharing.clusters or len(self.by_ipa.names) - PAUSES
-        clusters = cut_clusters(self.merges(ldp), count, self.config.sharing.threshold)
+        merges, _, leaf = self.dendrogram(ldp)
+        clusters = cut_clusters(merges, count, self.config.sharing.threshold)[leaf]
         return self._train("mul-clus", share_clusters(ldp, clusters), gaussians)
 
     def ipa_ovl(self, ldp: Trained, gaussians: int = 0) -> Trained:

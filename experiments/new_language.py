@@ -1,0 +1,130 @@
+"""Leaves each language out of a multilingual model in turn; then aligns it, and learns it from minutes."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from absl import flags as absl_flags
+from jaxtyping import Float
+
+from afjax.pipeline.config import Config
+from afjax.pipeline.corpora import LoadedCorpus
+from afjax.pipeline.labelling import Aligned, force_align, read_alignment
+from afjax.pipeline.languages.choosing import choose_language
+from afjax.pipeline.languages.pooling import make_pool, random_part
+from afjax.pipeline.model import BASE_WEIGHTS, Language, Model
+from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.speech import Speech
+from afjax.pipeline.training import train_base, train_untuned
+from afjax.pipeline.tuning import starting_weights
+from experiments import common
+from experiments.common import Experiment, Hypotheses, Task
+from experiments.koehler1999 import PHONE_CORPORA, WORD_CORPORA
+from experiments.languages import as_model, error_rows, p_value, recognise
+
+SOURCES = [*PHONE_CORPORA, "fillets-cs", "prompts-ru"]
+MINUTES = (1, 5)
+NEAR_SECONDS = 0.025
+QUICK_SOURCES = 2
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    common.define_flags(flags)
+    for name, default, text in (
+        ("sources", SOURCES, "The corpora of the multilingual model, each named KIND-LANGUAGE."),
+        ("targets", WORD_CORPORA, "The corpora whose languages are left out in turn."),
+        ("detectors", WORD_CORPORA[2:3], "The targets that are aligned with detectors too."),
+    ):
+        absl_flags.DEFINE_list(name, default, text, flag_values=flags)
+
+
+def source_corpora(experiment: Experiment, target: str, config: Config) -> list[LoadedCorpus]:
+    """The sources of other languages, cut to the speech that the pool takes, so that no more is aligned."""
+    names = [name for name in experiment.flags.sources if name.split("-")[-1] != target.split("-")[-1]]
+    corpora = [experiment.task(name).corpus for name in names[: QUICK_SOURCES if experiment.quick else None]]
+    parts = make_pool(corpora, config.sharing.imbalance).parts
+    return [corpus._replace(train=part) for corpus, part in zip(corpora, parts, strict=True)]
+
+
+def train(
+    experiment: Experiment, corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None
+) -> Model:
+    return as_model(corpora, train_base(corpora, config, experiment.checkpoints(), init), config)
+
+
+def boundary_gaps(
+    found: Sequence[Aligned | None], own: Sequence[Aligned | None]
+) -> Float[np.ndarray, " edges"]:
+    """How much later each phone begins and ends, over the utterances in which both have the same phones."""
+    gaps = [
+        np.subtract(ours[:2], theirs[:2])
+        for first, second in zip(found, own, strict=True)
+        if first and second and [each[2] for each in first.phones] == [each[2] for each in second.phones]
+        for ours, theirs in zip(first.phones, second.phones, strict=True)
+    ]
+    return np.ravel(gaps)
+
+
+def align(model: Model, language: Language, speech: Speech) -> list[Aligned | None]:
+    return read_alignment(speech, *force_align(model, language, speech))
+
+
+def boundary_row(found: Sequence[Aligned | None], own: Sequence[Aligned | None]) -> list[object]:
+    gaps, aligned = boundary_gaps(found, own), sum(each is not None for each in found)
+    figures = 1000 * np.abs(gaps).mean(), 1000 * gaps.mean(), 100 * np.mean(np.abs(gaps) < NEAR_SECONDS)
+    return [f"{aligned} of {len(found)}", len(gaps), *(f"{figure:.1f}" for figure in figures)]
+
+
+def with_detectors(experiment: Experiment, sources: Sequence[LoadedCorpus], config: Config) -> Model:
+    """The multilingual model with pooled detectors, at the weights that tuning would start from."""
+    model = train_untuned(sources, dataclasses.replace(config, streams=True), experiment.checkpoints()).model
+    groups = Recogniser(model, model.languages[0]).evidence(sources[0].dev, None).groups
+    weights = starting_weights(BASE_WEIGHTS, groups, config.weights)
+    languages = tuple(dataclasses.replace(language, weights=weights) for language in model.languages)
+    return dataclasses.replace(model, languages=languages)
+
+
+def learn(experiment: Experiment, task: Task, multilingual: Model, own: Model) -> dict[str, Hypotheses]:
+    """The test hypotheses with none of the language's speech, with minutes of it, and with all."""
+    corpus, config = task.corpus, multilingual.config
+    unheard = choose_language(multilingual, None, corpus.lexicon, corpus.lm)
+    found = {"0 min": recognise(experiment, task, "unheard", multilingual, unheard)}
+    for minutes in MINUTES[: 1 if experiment.quick else None]:
+        little = corpus._replace(train=random_part(corpus.train, 60 * minutes))
+        for name, init in (("flat", None), ("bootstrapped", multilingual)):
+            model = train(experiment, [little], config, init)
+            system = f"{name}-{minutes}"
+            found[f"{minutes} min, {name}"] = recognise(experiment, task, system, model, model.language())
+    return found | {"All, flat": recognise(experiment, task, "flat-all", own, own.language())}
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    experiment = Experiment(flags)
+    config = experiment.config("koehler1999-new-language")
+    tasks = [experiment.task(name) for name in flags.targets[: 1 if flags.quick else None]]
+    systems, boundaries = defaultdict(list), []
+    for task in tasks:
+        name, sources = task.corpus.name, source_corpora(experiment, task.corpus.name, config)
+        multilingual, own = train(experiment, sources, config), train(experiment, [task.corpus], config)
+        for system, found in learn(experiment, task, multilingual, own).items():
+            systems[system].append(found)
+        aligners = {"stream 0": multilingual}
+        if name in flags.detectors:
+            aligners["with detectors"] = with_detectors(experiment, sources, config)
+        reference = align(own, own.language(), task.test)
+        for kind, model in aligners.items():
+            language = choose_language(model, None, task.corpus.lexicon, task.corpus.lm)
+            boundaries.append([name, kind, *boundary_row(align(model, language, task.test), reference)])
+
+    against = [systems[name.replace("bootstrapped", "flat")] for name in systems]
+    tests = [p_value(tasks, *pair) for pair in zip(systems.values(), against, strict=True)]
+    rows = [*error_rows(tasks, systems), ["p against flat", "", *tests]]
+    title = "Word errors (%) by the minutes of the language that were heard, with 95% intervals"
+    experiment.table("new-language", title, ["Left out", "Words", *systems], rows)
+    header = ["Left out", "Model", "Aligned", "Edges", "Mean gap (ms)", "Bias (ms)", "Within 25 ms (%)"]
+    experiment.table("boundaries", "Phone boundaries against the language's own model", header, boundaries)
+
+
+if __name__ == "__main__":
+    common.main()
