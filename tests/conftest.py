@@ -1,10 +1,13 @@
 from pathlib import Path
 
 import pytest
+import soundfile
 
+from afjax import DEMO_CORPUS as DEMO
 from afjax.cli import runtime
-from afjax.cli.demo import CORPUS as DEMO
 from afjax.cli.main import run
+from afjax.io.audio import read_audio
+from afjax.io.corpus import read_data
 
 CORPORA = Path(__file__).resolve().parents[2] / "shared" / "corpora"
 TINY_SETTINGS = """
@@ -65,3 +68,24 @@ def tiny_model(tiny_corpus, tmp_path_factory):
     settings = tiny_corpus / "settings.toml"
     assert run(["train", f"--corpus={tiny_corpus}", f"--out={folder}", f"--config={settings}"]) == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def prompts(tiny_corpus):
+    """The tiny corpus's test prompts, as (samples at 16 kHz, words)."""
+    return [(read_audio(each).samples, each.words) for each in read_data(tiny_corpus / "test").utterances]
+
+
+@pytest.fixture(scope="session")
+def record():
+    """Writes {name: (samples, words or None)} as a folder of audio with transcripts beside it."""
+
+    def write(folder, recordings, rate=16000):
+        for name, (samples, words) in recordings.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            soundfile.write(folder / f"{name}.wav", samples, rate, "FLOAT")
+            if words is not None:
+                (folder / f"{name}.lab").write_text(" ".join(words), "utf-8")
+        return folder
+
+    return write

@@ -1,0 +1,141 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+import soxr
+
+from afjax.cli.main import run
+from afjax.io import folders
+from afjax.io.audio import read_audio
+from afjax.io.corpus import read_data
+from afjax.io.trees import digest
+from afjax.pipeline import checkpoints
+from afjax.pipeline.storage import load_model
+
+SMALLEST = ["--stage=mono", "--nostreams", "--config.acoustic.monophone_rounds=4"]
+
+
+@pytest.fixture
+def train(tiny_corpus):
+    settings = tiny_corpus / "settings.toml"
+    return lambda out, *flags, corpus=tiny_corpus: run(
+        ["train", f"--corpus={corpus}", f"--out={out}", f"--config={settings}", *flags]
+    )
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """The kinds of step that were computed and saved."""
+    saved, write = [], checkpoints._write
+
+    def watched(path, value):
+        write(path, value)
+        saved.append(path.name.partition("-")[0])
+
+    monkeypatch.setattr(checkpoints, "_write", watched)
+    return saved
+
+
+def test_a_newcomers_folder_trains_and_says_what_was_decided(train, tiny_corpus, record, tmp_path, capsys):
+    recordings = {
+        f"take {number}": (
+            soxr.resample(read_audio(each).samples, 16000, 8000),
+            [" ".join(each.words).capitalize() + "."],
+        )
+        for number, each in enumerate(read_data(tiny_corpus / "train").utterances)
+    }
+    recordings["odd word"] = recordings["take 0"][0], ["Zyzzyva!"]
+    recordings["wordy"] = recordings["take 0"][0], ["please"] * 99
+    recordings["bare"] = recordings["take 0"][0], None
+    corpus, lexicon = record(tmp_path / "my recordings", recordings, 8000), tiny_corpus / "lexicon.txt"
+    assert train(tmp_path / "model", f"--lexicon={lexicon}", *SMALLEST, corpus=corpus) == 0
+    said = capsys.readouterr().err
+    for notice in ("held out", "no language model", "case and punctuation", "Zyzzyva", "wordy", "bare"):
+        assert notice in said
+    moved = shutil.move(tmp_path / "model", tmp_path / "moved")
+    assert run(["decode", f"--model={moved}", f"--data={corpus / 'take 1.wav'}", f"--out={tmp_path}"]) == 0
+    assert json.loads((tmp_path / "result.json").read_text())["wer"] < 50
+    assert run(["detect", f"--model={moved}", f"--data={corpus}", f"--out={tmp_path}"]) == 1
+    assert "no feature detectors" in capsys.readouterr().err
+
+
+def test_an_interrupted_run_ends_as_an_unbroken_one(train, tmp_path, steps, monkeypatch):
+    assert train(tmp_path / "unbroken", *SMALLEST) == 0
+    unbroken, write = list(steps), checkpoints._write
+    steps.clear()
+
+    def interrupted(path, value):
+        write(path, value)
+        if len(steps) % 3 == 0:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(checkpoints, "_write", interrupted)
+    statuses = [train(tmp_path / "broken", *SMALLEST) for _ in range(len(unbroken) // 3 + 1)]
+    assert statuses == [130] * (len(unbroken) // 3) + [0] and steps == unbroken
+    assert digest(load_model(tmp_path / "broken")) == digest(load_model(tmp_path / "unbroken"))
+
+
+def test_a_changed_setting_redoes_only_what_depends_on_it(train, tiny_model, tmp_path, steps):
+    model = shutil.copytree(tiny_model, tmp_path / "model")
+    assert train(model) == 0 and steps == []
+    assert digest(load_model(model)) == digest(load_model(tiny_model))
+    assert train(model, "--config.weights.eta=2") == 0 and set(steps) - {"pass"} == {"weights"}
+
+
+def test_changed_data_is_noticed_and_a_failed_run_keeps_the_model(
+    train, tiny_corpus, tiny_model, tmp_path, monkeypatch, capsys
+):
+    def full_disk(path, value):
+        raise OSError(28, "No space left on device", str(path))
+
+    model, corpus = (shutil.copytree(folder, tmp_path / folder.name) for folder in (tiny_model, tiny_corpus))
+    text = corpus / "train" / "text"
+    text.write_text(text.read_text("utf-8").replace(" please", "", 1), "utf-8")
+    monkeypatch.setattr(checkpoints, "_write", full_disk)
+    assert train(model, corpus=corpus) == 1
+    assert capsys.readouterr().err.endswith(".npz: No space left on device\n")
+    assert digest(load_model(model)) == digest(load_model(tiny_model))
+
+
+def test_a_folder_has_one_writer_and_keeps_foreign_files(train, tmp_path, capsys):
+    with folders.claim(tmp_path, []):
+        assert train(tmp_path) == 1
+    assert "another run is writing here" in capsys.readouterr().err
+    (tmp_path / "model.json").write_text("mine")
+    assert train(tmp_path) == 1 and (tmp_path / "model.json").read_text() == "mine"
+
+
+# The main thread waits for a worker that never ends, so only an exit that waits for nothing can pass.
+BUSY_COMMAND = """
+import signal, sys, threading
+from afjax.cli import info, main
+from afjax.pipeline.running import parallel
+
+def work(_):
+    print("working", flush=True)
+    threading.Event().wait()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+info.run = lambda flags: list(parallel(work, [0]))
+sys.argv = ["afjax", "info", "--model=none"]
+main.main()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+def test_ctrl_c_leaves_one_line_while_workers_run():
+    with subprocess.Popen(
+        [sys.executable, "-c", BUSY_COMMAND],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            assert process.stdout.readline() == "working\n"
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[1] == "Interrupted.\n" and process.returncode == 130
+        finally:
+            process.kill()
