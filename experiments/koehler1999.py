@@ -68,7 +68,7 @@ class Comparison:
         return [recognise(self.experiment, task, name, model, language) for task, language in pairs]
 
     def table(self, name: str, title: str, tasks: Sequence[Task], found: dict[str, list[Hypotheses]]) -> None:
-        rows = [
+        rows: list[Sequence[object]] = [
             *error_rows(tasks, found),
             ["p against LDP", "", *(p_value(tasks, own, found["ldp"]) for own in found.values())],
             ["Gaussians", "", *(distinct_gaussians(each.model) for each in self.systems.values())],

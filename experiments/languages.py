@@ -75,4 +75,4 @@ def error_rows(tasks: Sequence[Task], systems: dict[str, list[Hypotheses]]) -> l
 
 
 def p_value(tasks: Sequence[Task], found: Sequence[Hypotheses], against: Sequence[Hypotheses]) -> str:
-    return "" if found is against else f"{judge_together(tasks, found, against).p_value:.3f}"
+    return "" if found is against else f"{judge_together(tasks, found, against).p_value:.4f}"

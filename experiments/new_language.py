@@ -99,12 +99,30 @@ def learn(experiment: Experiment, task: Task, multilingual: Model, own: Model) -
     return found | {"All, flat": recognise(experiment, task, "flat-all", own, own.language())}
 
 
+def write_tables(
+    experiment: Experiment,
+    tasks: Sequence[Task],
+    systems: dict[str, list[Hypotheses]],
+    boundaries: Sequence[Sequence[object]],
+    show: bool,
+) -> None:
+    against = [systems[name.replace("bootstrapped", "flat")] for name in systems]
+    tests = [p_value(tasks, *pair) for pair in zip(systems.values(), against, strict=True)]
+    rows: list[Sequence[object]] = [*error_rows(tasks, systems), ["p against flat", "", *tests]]
+    title = "Word errors (%) by the minutes of the language that were heard, with 95% intervals"
+    experiment.table("new-language", title, ["Left out", "Words", *systems], rows, show)
+    header = ["Left out", "Model", "Aligned", "Edges", "Mean gap (ms)", "Bias (ms)", "Within 25 ms (%)"]
+    experiment.table(
+        "boundaries", "Phone boundaries against the language's own model", header, boundaries, show
+    )
+
+
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = Experiment(flags)
     config = experiment.config("koehler1999-new-language")
     tasks = [experiment.task(name) for name in flags.targets[: 1 if flags.quick else None]]
     systems, boundaries = defaultdict(list), []
-    for task in tasks:
+    for done, task in enumerate(tasks, 1):
         name, sources = task.corpus.name, source_corpora(experiment, task.corpus.name, config)
         multilingual, own = train(experiment, sources, config), train(experiment, [task.corpus], config)
         for system, found in learn(experiment, task, multilingual, own).items():
@@ -116,14 +134,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         for kind, model in aligners.items():
             language = choose_language(model, None, task.corpus.lexicon, task.corpus.lm)
             boundaries.append([name, kind, *boundary_row(align(model, language, task.test), reference)])
-
-    against = [systems[name.replace("bootstrapped", "flat")] for name in systems]
-    tests = [p_value(tasks, *pair) for pair in zip(systems.values(), against, strict=True)]
-    rows = [*error_rows(tasks, systems), ["p against flat", "", *tests]]
-    title = "Word errors (%) by the minutes of the language that were heard, with 95% intervals"
-    experiment.table("new-language", title, ["Left out", "Words", *systems], rows)
-    header = ["Left out", "Model", "Aligned", "Edges", "Mean gap (ms)", "Bias (ms)", "Within 25 ms (%)"]
-    experiment.table("boundaries", "Phone boundaries against the language's own model", header, boundaries)
+        write_tables(experiment, tasks[:done], systems, boundaries, show=done == len(tasks))
 
 
 if __name__ == "__main__":

@@ -57,12 +57,15 @@ def phone_language(model: Model, name: str | None = None) -> Language:
     ]
     known = languages[0] if len(languages) == 1 else None
     phones, _ = bind_nearest(lexicon, model_inventory(model, lexicon, known))
-    base, weights = (
-        each and each._replace(scale=np.float32(PHONE_SCALE * each.scale), penalty=np.float32(PHONE_PENALTY))
-        for each in _mean_weights(languages)
-    )
+    base, weights = _mean_weights(languages)
+    base, weights = _for_phones(base), weights and _for_phones(weights)
     lm = phone_bigram(lexicon.phones, np.mean(pairs, axis=0))
     return Language(known.name if known else NEW_LANGUAGE, lexicon, lm, phones, base, weights)
+
+
+def _for_phones(weights: Weights) -> Weights:
+    scale = np.float32(PHONE_SCALE * np.asarray(weights.scale))
+    return weights._replace(scale=scale, penalty=np.float32(PHONE_PENALTY))
 
 
 def phone_spellings(lexicon: Lexicon) -> dict[str, str]:

@@ -38,11 +38,10 @@ def _tag(language: int, name: str) -> str:
 
 def random_part(speech: Speech, seconds: float) -> Speech:
     """Whole utterances, up to the first that reaches `seconds`. A longer part holds every shorter one."""
-    if speech.seconds <= seconds:
-        return speech
     order = np.random.default_rng(0).permutation(len(speech))
     ends = np.cumsum([speech.duration(index) for index in order])
-    return speech.subset(sorted(order[: np.searchsorted(ends, seconds) + 1]))
+    count = np.searchsorted(ends, seconds) + 1
+    return speech if count >= len(speech) else speech.subset(sorted(order[:count]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -147,7 +146,7 @@ def make_pool(corpora: Sequence[LoadedCorpus], imbalance: float = 0.0) -> Pool:
     for corpus, part in zip(corpora, parts, strict=True):
         if part is not corpus.train:
             logger.info(
-                "%s gives %.0f of its %.0f minutes, so that it does not drown the others; "
+                "%s gives %.1f of its %.1f minutes, so that it does not drown the others; "
                 "--config.sharing.imbalance=0 takes all.",
                 corpus.name,
                 part.seconds / 60,
