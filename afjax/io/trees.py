@@ -25,6 +25,10 @@ def saved(record: Class, *more: type) -> Class:
     return record
 
 
+def _field_names(record: Any) -> list[str]:
+    return list(getattr(record, "_fields", None) or (field.name for field in dataclasses.fields(record)))
+
+
 def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]:
     """A record that occurs twice is described once, and is shared again when it is read."""
     arrays: dict[str, np.ndarray] = {}
@@ -47,10 +51,9 @@ def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]
             return [describe(part) for part in item]
         if _CLASSES.get(type(item).__name__) is not type(item):
             raise TypeError(f"a {type(item).__name__} cannot be saved")
-        names = getattr(item, "_fields", None) or [field.name for field in dataclasses.fields(item)]
         if share and id(item) in records:
             return {"same": records[id(item)]}
-        fields = {name: describe(getattr(item, name)) for name in names}
+        fields = {name: describe(getattr(item, name)) for name in _field_names(item)}
         records[id(item)] = len(records)
         return {"class": type(item).__name__, "fields": fields}
 

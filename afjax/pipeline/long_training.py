@@ -55,7 +55,7 @@ def _first_guess(
         )
         state += [STEPS * phone + step for phone in phones for step in range(STEPS)] + [SILENCE]
     frames, states = len(features) // STRIDE, STEPS * (PAUSES + len(number))
-    loud = loud[: frames * STRIDE].reshape(frames, STRIDE).any(axis=1)
+    loud = loud[: frames * STRIDE].reshape(frames, STRIDE).sum(axis=1) > 0
     posteriors = np.where(np.arange(states) == SILENCE, ~loud[:, None], loud[:, None] / states)
     averaged = features[: frames * STRIDE].reshape(frames, STRIDE, -1).mean(axis=1)
     path = np.cumsum(loud) * (len(state) - 1) // max(loud.sum(), 1)
@@ -64,7 +64,7 @@ def _first_guess(
 
 def _reestimated(chains: Sequence[Chain]) -> list[Chain]:
     """One round of EM. Each band is centred on the last round's path."""
-    counts = sum(chain.posteriors.sum(axis=0, dtype=float) for chain in chains)[:, None] + 1e-3
+    counts = np.sum([chain.posteriors.sum(axis=0, dtype=float) for chain in chains], axis=0)[:, None] + 1e-3
     means = sum(chain.posteriors.T @ chain.features for chain in chains) / counts
     scatter = sum(chain.posteriors.T @ chain.features**2 for chain in chains) - counts * means**2
     variances = (scatter + PRIOR_FRAMES * scatter.sum(axis=0) / counts.sum()) / (counts + PRIOR_FRAMES)
@@ -126,7 +126,7 @@ def _with_room(speech: Speech, lexicon: Lexicon, quietly: bool = True) -> Speech
         remedy = "Check that the transcripts belong to the recordings."
         raise InputError("every transcript is too long for its recording", remedy=remedy)
     if not (quietly or fits.all()):
-        names = (speech.utterances[index].id for index in np.flatnonzero(~fits))
+        names = (speech.utterances[index].id for index in np.flatnonzero(~fits).tolist())
         logger.warning("Skipped, as the transcript is too long for the audio: %s.", some(names))
     return speech if fits.all() else speech.subset(np.flatnonzero(fits).tolist())
 
