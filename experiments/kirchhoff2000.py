@@ -15,6 +15,7 @@ from afjax.pipeline.config import override
 from afjax.pipeline.kirchhoff import analysis
 from afjax.pipeline.kirchhoff.config import STATE_RULES, SYSTEMS
 from afjax.pipeline.kirchhoff.features import AF_NAMES, MFCC_NAMES
+from afjax.pipeline.kirchhoff.models import CombinedModel
 from afjax.pipeline.kirchhoff.training import Systems
 from afjax.pipeline.kirchhoff.words import Decoded, decode_words, error_rate, texts, tune_rescoring
 from afjax.pipeline.model import Language, Model
@@ -142,8 +143,8 @@ def report_errors(study: Study, results: dict[str, Result]) -> None:
     study.table("errors", title, header, [row(name) for name in results])
 
     overlap = analysis.error_overlap(references(task.test), *(found[name] for name in BASELINES))
-    header = "Only mfcc", "Only af", "Both, differently", "Both, alike", "Errors that differ, %"
-    study.table("overlap", "where the two systems err on test.", header, [[*overlap, overlap.differing]])
+    columns = "Only mfcc", "Only af", "Both, differently", "Both, alike", "Errors that differ, %"
+    study.table("overlap", "where the two systems err on test.", columns, [[*overlap, overlap.differing]])
 
 
 def report_frames(study: Study) -> None:
@@ -161,7 +162,7 @@ def report_frames(study: Study) -> None:
 
     def measure(name: str) -> analysis.Sharpness:
         model = systems.system(name)
-        if name == "product":  # the paper's, and not the geometric mean that is decoded
+        if isinstance(model, CombinedModel):  # the paper's product, not the geometric mean that is decoded
             model = dataclasses.replace(model, weights=np.ones(2, np.float32))
         steps = study.experiment.checkpoints(model, alignment, dev.fingerprint)
         return steps.step("sharpness", lambda: analysis.sharpness(model.scorer(dev), dev, states))
