@@ -8,7 +8,7 @@ from typing import NamedTuple
 from absl import flags as absl_flags
 
 from afjax.cli import runtime, settings
-from afjax.cli.main import run_command
+from afjax.cli.main import exit_on_interrupt, run_command
 from afjax.io.corpus import read_data
 from afjax.io.spelling import match_words
 from afjax.io.text import write_text
@@ -118,6 +118,7 @@ def with_interval(score: Score) -> str:
 
 def main() -> None:
     """Runs the module that was started with `python -m`, as `afjax` runs a command."""
+    exit_on_interrupt()
     module = sys.modules["__main__"]
     name = f"python -m {module.__spec__.name if module.__spec__ else 'experiments'}"
     sys.exit(run_command(name, module, settings.rewrite_arguments(sys.argv[1:])))

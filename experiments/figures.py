@@ -44,7 +44,7 @@ def question_tree(path: Path, names: Sequence[str], splits: Sequence[TreeSplit])
     """Yes goes to the left."""
     answers = {split.path: tuple(0 if has else 2 for _, has in split.path) + (1,) for split in splits}
     across = {node: rank for rank, node in enumerate(sorted(answers, key=answers.__getitem__))}
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    figure = Figure(figsize=(9, 3.6))
     axes = figure.subplots()
     for order, split in enumerate(splits, 1):
         x, y = across[split.path], -len(split.path)

@@ -108,9 +108,8 @@ def pooled_row(results: list[tuple[Systems, common.Hypotheses, common.Hypotheses
             f"{name}/{each.id}": f"{name}/{each.speaker if by_speaker else each.id}"
             for each in test.utterances
         }
-        changes.append(
-            100 * (common.judge(systems.task, own).wer / common.judge(systems.task, baseline).wer - 1)
-        )
+        after, alone = (common.judge(systems.task, each).wer for each in (own, baseline))
+        changes.append(100 * (after / alone - 1) if alone else np.nan)
     return [
         f"{np.mean(changes):+.1f}",
         f"{score(truth, found, {name: units.get(name, name) for name in truth}, before).p_value:.4f}",

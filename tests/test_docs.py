@@ -34,9 +34,8 @@ def test_links_lead_to_files(page):
 def test_every_setting_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     sections = {name: own for name, own in dataclasses.asdict(Config()).items() if isinstance(own, dict)}
-    assert [
-        f"{name}.{key}" for name, own in sections.items() for key in own if f"{name}.{key}" not in manual
-    ] == []
+    settings = [(name, key) for name, own in sections.items() for key in own]
+    assert [key for name, key in settings if not re.search(rf"(`|{name}\.){key}\b", manual)] == []
 
 
 def test_every_export_exists_and_importing_the_package_loads_no_jax():

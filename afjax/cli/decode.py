@@ -1,5 +1,6 @@
 """Transcribes recordings. Writes `text`, `ctm` and `result.json`."""
 
+import dataclasses
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_bool(
         "confidences", False, "Add each word's posterior to the CTM; it takes longer.", flag_values=flags
     )
+    absl_flags.DEFINE_bool("phones", False, "Recognise phones in IPA, with no word list.", flag_values=flags)
 
 
 def _record(speech: "Speech", transcripts: Sequence["Transcript"], seconds: float) -> dict[str, Any]:
@@ -66,15 +68,23 @@ def run(flags: absl_flags.FlagValues) -> None:
     began = time.perf_counter()
     model = using.open_model(flags)
     from afjax.io import folders
+    from afjax.io.corpus import Data
     from afjax.io.graph_size import require_graph_fits
     from afjax.io.outputs import write_json
     from afjax.io.spelling import match_words
     from afjax.pipeline import results
+    from afjax.pipeline.languages.choosing import phone_language
     from afjax.pipeline.transcribing import transcribe_speech
 
-    language = using.open_language(flags, model, flags.lm)
+    if flags.phones:
+        language, data = phone_language(model, flags.language), using.open_data(flags)
+        # Transcripts are words, which say nothing about phones that were heard without a lexicon.
+        bare = [dataclasses.replace(each, words=None) for each in data.utterances]
+        data = Data(bare, [each._replace(words=None) for each in data.skipped])
+    else:
+        language = using.open_language(flags, model, flags.lm)
+        data = match_words(using.open_data(flags), language.lexicon)
     require_graph_fits(language.lm, language.lexicon)
-    data = match_words(using.open_data(flags), language.lexicon)
     with folders.claim(flags.out, results.DECODE_FILES) as folder:
         speech = using.read_speech(flags, data, model)
         transcripts = transcribe_speech(model, language, speech, flags.streams, flags.confidences)

@@ -43,11 +43,11 @@ def _print_weights(model: "Model", language: "Language") -> None:
             print(
                 f"{language.name}, {title}: language-model weight {1 / scale:.1f}, word penalty {penalty:.2f}"
             )
-    names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
-    shares = np.eye(len(names))[0] if language.weights is None else np.asarray(language.weights.streams)
     accuracy = language.tuning.get("accuracy", {})
-    order = np.argsort(-shares, kind="stable")
-    rows = ((names[index], f"{shares[index]:.4f}", *accuracy.get(names[index], ("", ""))) for index in order)
+    rows = (
+        (name, f"{weight:.4f}", *accuracy.get(name, ("", "")))
+        for name, weight in model.stream_weights(language)
+    )
     print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), rows)
 
 

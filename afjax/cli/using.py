@@ -27,6 +27,9 @@ def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the re
     absl_flags.DEFINE_string("language", None, "One of a multilingual model's languages.", flag_values=flags)
     absl_flags.DEFINE_string("lexicon", None, "A lexicon to use in place of the model's.", flag_values=flags)
     absl_flags.DEFINE_bool("streams", True, "Use the feature streams beside stream 0.", flag_values=flags)
+    absl_flags.DEFINE_string(
+        "encoder", None, "A folder of .npy features in place of the model's.", flag_values=flags
+    )
     reading.define_flags(flags)
     settings.define_flags(flags)
 
@@ -38,6 +41,10 @@ def open_model(flags: absl_flags.FlagValues) -> "Model":
     from afjax.pipeline.storage import load_model
 
     model = load_model(flags.model)
+    if flags.encoder:
+        from afjax.pipeline.detectors.encoded import with_feature_folder
+
+        model = with_feature_folder(model, flags.encoder)
     return dataclasses.replace(model, config=settings.config(flags, model.config))
 
 

@@ -10,6 +10,7 @@ from afjax.errors import InputError
 from afjax.io import folders, models
 from afjax.io.audio import SAMPLE_RATE
 from afjax.io.corpus import ReadOptions
+from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, StrPath
 from afjax.io.trees import flatten
@@ -127,8 +128,10 @@ def transcribe(
     confidences: bool = False,
 ) -> dict[str, Transcript]:
     """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id."""
+    chosen = _language(model, language, lexicon)
+    require_graph_fits(chosen.lm, chosen.lexicon)
     speech = as_speech(audio, sample_rate)
-    found = transcribe_speech(model, _language(model, language, lexicon), speech, streams, confidences)
+    found = transcribe_speech(model, chosen, speech, streams, confidences)
     return {utterance.id: transcript for utterance, transcript in zip(speech.utterances, found, strict=True)}
 
 

@@ -148,3 +148,13 @@ def test_a_graph_past_the_limit_is_refused(tiny_model, tiny_corpus, tmp_path, ca
     assert run(["decode", f"--model={tiny_model}", f"--data={tiny_corpus}/test", f"--out={tmp_path}"]) == 1
     assert run(["train", f"--corpus={tiny_corpus}", f"--out={tmp_path}"]) == 1
     assert capsys.readouterr().err.count("past the limit of 100.") == 2
+
+
+def test_phones_come_out_in_ipa_with_no_error_rate(tiny_model, tiny_corpus, tmp_path):
+    data = tiny_corpus / "test"
+    assert run(["decode", f"--model={tiny_model}", f"--data={data}", f"--out={tmp_path}", "--phones"]) == 0
+    heard = [
+        phone for line in (tmp_path / "text").read_text("utf-8").splitlines() for phone in line.split()[1:]
+    ]
+    assert len(heard) > 80 and {"n", "ɪ", "t"} <= set(heard)
+    assert '"wer"' not in (tmp_path / "result.json").read_text()

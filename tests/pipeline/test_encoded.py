@@ -1,14 +1,16 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from afjax.cli.main import run
 from afjax.errors import InputError
-from afjax.io.corpus import Utterance
+from afjax.io.corpus import Utterance, read_data
 from afjax.pipeline.config import NetworkConfig
 from afjax.pipeline.detectors.encoded import open_encoder
-from afjax.pipeline.speech import Speech
+from afjax.pipeline.speech import Speech, load_speech
 
 SECONDS = (0.5, 1.3)
 
@@ -58,3 +60,20 @@ def test_a_faulty_folder_of_features_is_named(tmp_path, damage, message):
     damage(tmp_path)
     with pytest.raises(InputError, match=message):
         open_encoder(tmp_path, NetworkConfig()).reader(speech())
+
+
+def test_a_model_on_a_folder_of_features_trains_and_decodes_from_another(tiny_corpus, tiny_model, tmp_path):
+    folder, model = tmp_path / "features", shutil.copytree(tiny_model, tmp_path / "model")
+    folder.mkdir()
+    (folder / "frames.json").write_text('{"frame_rate": 50, "first_centre": 0.005}')
+    for split in ("train", "dev"):
+        recordings = load_speech(read_data(tiny_corpus / split))
+        for index, utterance in enumerate(recordings.utterances):
+            np.save(folder / f"{utterance.id}.npy", recordings.cepstra[recordings.span(index)][::2])
+    settings = f"--config={tiny_corpus / 'settings.toml'}", "--config.detectors.kinds="
+    assert run(["train", f"--corpus={tiny_corpus}", f"--out={model}", f"--encoder={folder}", *settings]) == 0
+    detect = ["detect", f"--model={model}", f"--data={tiny_corpus / 'test'}", f"--out={tmp_path / 'out'}"]
+    moved = folder.rename(tmp_path / "moved")
+    assert run(detect) == 1
+    assert run([*detect, f"--encoder={moved}"]) == 0
+    assert json.loads((tmp_path / "out" / "result.json").read_text())["detectors"] == "encoder/tiny"

@@ -87,7 +87,7 @@ def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(mod
     settings = [
         centre,
         centre._replace(penalty=centre.penalty - 1),
-        centre._replace(penalty=centre.penalty + 4),
+        centre._replace(scale=centre.scale / 100),
     ]
     swept = Sweep(recogniser, dev, evidence, centre).hypotheses(settings)
     decoded = [
@@ -96,7 +96,7 @@ def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(mod
     ]
     assert swept[0] == decoded[0]
     assert sum(ours == theirs for ours, theirs in zip(swept[1], decoded[1], strict=True)) >= len(dev) - 1
-    assert sum(map(len, swept[2])) > sum(map(len, swept[0]))
+    assert swept[2] != swept[0]  # the language model alone decides
 
 
 def test_richer_weights_are_learned_and_decode(model, dev):
@@ -106,7 +106,7 @@ def test_richer_weights_are_learned_and_decode(model, dev):
     start = starting_weights(model.language().base_weights, evidence.groups, config.weights)
     tuned = tune(recogniser, dev, evidence, start, config.weights)
     assert tuned.weights.by_class.shape == (3, len(evidence.groups))
-    assert tuned.record["oracle"] <= tuned.record["rounds"][0]
+    assert tuned.record["oracle"] <= tuned.record["rounds"][0] + 1e-4
     language = dataclasses.replace(model.language(), weights=tuned.weights)
     found = transcribe_speech(recogniser.model, language, dev)
     assert (

@@ -17,6 +17,7 @@ from afjax.io import encoders, feature_folders
 from afjax.io.trees import digest, saved
 from afjax.pipeline.config import NetworkConfig
 from afjax.pipeline.detectors.inputs import NetworkInput, Reader, interpolate
+from afjax.pipeline.model import Model
 from afjax.pipeline.running import parallel
 from afjax.pipeline.speech import FRAME_SECONDS, Speech
 
@@ -133,6 +134,8 @@ class FolderInput:
     mel_bins: int = 0
 
     def reader(self, speech: Speech) -> Reader:
+        speech = getattr(speech, "whole", speech)  # the files are of whole recordings, not of their pieces
+
         def read(index: int) -> np.ndarray:
             rows = speech.duration(index) * self.frame_rate
             return feature_folders.read_features(self.folder, speech.utterances[index].id, rows, self.dims)
@@ -159,3 +162,26 @@ def open_encoder(name_or_folder: str | os.PathLike[str], config: NetworkConfig) 
     depth = whisper.encoder_depth(encoder)
     layers = config.encoder_layers or (-(-depth // 2), -(-3 * depth // 4), depth)
     return WhisperInput(Path(name_or_folder).name, jax.device_get(encoder), tuple(sorted(set(layers))))
+
+
+def with_feature_folder(model: Model, folder: str | os.PathLike[str]) -> Model:
+    """The model with its networks reading another folder of the same encoder's features."""
+    networks = {id(own): own for stream in model.streams if (own := getattr(stream, "network", None))}
+    source, moved = open_folder(folder), {}
+    for key, network in networks.items():
+        if isinstance(network.input, FolderInput):
+            if network.input.dims != source.dims:
+                raise InputError(
+                    f"the features have {source.dims} dimensions, not {network.input.dims}", folder
+                )
+            moved[key] = dataclasses.replace(network, input=source)
+    if not moved:
+        raise InputError("the model reads no folder of features", remedy="Leave --encoder out.")
+    streams: Any = model.streams
+    streams = [
+        dataclasses.replace(stream, network=moved[id(stream.network)])
+        if id(getattr(stream, "network", None)) in moved
+        else stream
+        for stream in streams
+    ]
+    return dataclasses.replace(model, streams=tuple(streams))
