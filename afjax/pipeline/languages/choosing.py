@@ -36,7 +36,8 @@ def choose_language(
     phones = bind_lexicon(model, lexicon, known)
     lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
     if known is None:
-        return Language(NEW_LANGUAGE, lexicon, lm, phones, *_mean_weights(model.languages))
+        # Detectors did not improve the boundaries of an unheard language, so it has stream 0 alone.
+        return Language(NEW_LANGUAGE, lexicon, lm, phones, _mean_weights(model.languages)[0])
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
 
 
