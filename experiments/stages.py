@@ -39,13 +39,14 @@ def reverberate(samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return signal.fftconvolve(samples, response)
 
 
+# A name begins with its stage.
 SYSTEMS: dict[str, tuple[dict[str, object], Damage | None]] = {
-    "mono": ({"stage": "mono"}, None),
-    "tri": ({"stage": "tri"}, None),
-    "lda": ({"stage": "lda"}, None),
+    "mono": ({}, None),
+    "tri": ({}, None),
+    "lda": ({}, None),
     "sat": ({}, None),
-    "lda-without-mllt": ({"stage": "lda", "mllt": False}, None),
-    "lda-without-vtln": ({"stage": "lda", "vtln": False}, None),
+    "lda-without-mllt": ({"mllt": False}, None),
+    "lda-without-vtln": ({"vtln": False}, None),
     "sat-without-vtln": ({"vtln": False}, None),
     "sat-room-noise": ({}, add_room_noise),
     "sat-reverberation": ({}, reverberate),
@@ -83,7 +84,12 @@ def run(flags: absl_flags.FlagValues) -> None:
         for name in flags.systems:
             settings, damage = SYSTEMS[name]
             task = damaged(experiment.task(target), damage) if damage else experiment.task(target)
-            systems = Systems(experiment, task, override(experiment.config(), {"acoustic": settings}))
+            systems = Systems(
+                experiment,
+                task,
+                override(experiment.config(), {"acoustic": settings}),
+                name.partition("-")[0],
+            )
             test = common.with_interval(common.judge(task, systems.baseline(name)))
             rows.append(
                 (name, systems.language.tuning["stream0"]["wer"], test, KALDI.get(target, {}).get(name, ""))

@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from afjax.pipeline.acoustic import Alignment
-from afjax.pipeline.config import Config, WeightConfig
-from afjax.pipeline.corpora import train_monolingual
+from afjax.pipeline.config import STAGES, Config, WeightConfig
+from afjax.pipeline.corpora import monolingual_trainer
 from afjax.pipeline.detectors.bank import Source, label_corpus, train_detectors
 from afjax.pipeline.detectors.inputs import NetworkInput
 from afjax.pipeline.detectors.labelled import Labelled, label_frames
@@ -30,11 +31,15 @@ RESULT_HEADER = ("System", "Dev", "Test (95% interval)", "Change %", "p")
 class Systems:
     """One stream 0, and any streams beside it."""
 
-    def __init__(self, experiment: Experiment, task: Task, config: Config) -> None:
+    def __init__(self, experiment: Experiment, task: Task, config: Config, stage: str | None = None) -> None:
+        """With `stage`, stream 0 is the model that training passes through at that stage."""
         self.experiment, self.task, self.config = experiment, task, config
         self.dev = tuning_speech(task.corpus.dev)
         corpus = task.corpus
-        acoustic, (self.alignment,) = train_monolingual(corpus, config.acoustic, experiment.checkpoints())
+        stages = monolingual_trainer(corpus, config.acoustic, experiment.checkpoints()).stages()
+        acoustic, self.alignment, *_ = next(
+            itertools.islice(stages, STAGES.index(stage or config.acoustic.stage), None)
+        )
         self.untuned = Language(corpus.name, corpus.lexicon, corpus.lm, self.alignment.phones)
         self.base = Model(acoustic, (self.untuned,), (), config, corpus.train.source_rate)
         self.language = self.tuned(())
