@@ -1,10 +1,9 @@
-"""Times afjax, stage by stage and beside its peers. Run it on a quiet machine.
+"""Times afjax, stage by stage. Run it on a quiet machine.
 
-Without --corpora it uses the demo's speech. The part `search` needs `pip install kaldi-hmm-gmm`.
+Without --corpora it uses the demo's speech.
 """
 
 import importlib
-import importlib.util
 import multiprocessing
 import os
 import resource
@@ -23,7 +22,7 @@ from afjax.cli.main import run_command
 from afjax.cli.tables import print_table
 from afjax.errors import InputError
 
-PARTS = ("mixtures", "training", "decoding", "search")
+PARTS = ("mixtures", "training", "decoding")
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -40,23 +39,18 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_integer(
         "repeats", 3, "Timed runs of each short part.", lower_bound=1, flag_values=flags
     )
-    absl_flags.DEFINE_integer(
-        "utterances", 130, "Test utterances for the part `search`.", lower_bound=1, flag_values=flags
-    )
 
 
-def _in_child(part: str, one_core: bool, arguments: tuple) -> tuple[Any, Any, float]:
-    if one_core:
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def _in_child(part: str, arguments: tuple) -> tuple[Any, Any, float]:
     runtime.prepare()
     module = importlib.import_module(f"experiments.benchmarks.{part}")
     return module.HEADER, module.run(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def _show(title: str, part: str, *arguments: object, one_core: bool = False) -> None:
+def _show(title: str, part: str, *arguments: object) -> None:
     """A process for each part keeps their memory and their compiled programs apart."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        header, rows, gigabytes = pool.submit(_in_child, part, one_core, arguments).result()
+        header, rows, gigabytes = pool.submit(_in_child, part, arguments).result()
     print(f"\n{title} (peak memory {gigabytes:.1f} GB)")
     print_table(header, rows)
 
@@ -84,18 +78,6 @@ def run(flags: absl_flags.FlagValues) -> None:
             _show(f"Training on {corpus.name}, cold cache", "training", corpus, model)
         if "decoding" in flags.parts:
             _time_decode_command(model, corpus / "test", Path(scratch) / "decoded", flags.repeats)
-        if "search" in flags.parts and importlib.util.find_spec("kaldi_hmm_gmm") is None:
-            print("\nThe part `search` is left out: it needs `pip install kaldi-hmm-gmm`.")
-        elif "search" in flags.parts:
-            _show(
-                "Scoring and search, one core",
-                "search",
-                model,
-                corpus / "test",
-                flags.utterances,
-                flags.repeats,
-                one_core=True,
-            )
 
 
 if __name__ == "__main__":
