@@ -6,7 +6,7 @@ decoded in full.
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from absl import flags as absl_flags
@@ -162,21 +162,14 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
             baseline,
         )
     )
-    changes: dict[str, Any]
-    for name, title, own, changes in (
-        ("priors", "Best on dev, with prior adaptation", systems, {"prior_adaptation": True}),
-        ("adapted-stream0", "Best on dev, fMLLR for stream 0", adapted, {}),
-        ("adapted-both", "Best on dev, fMLLR for stream 0 and detectors", adapted, {"transform": True}),
+    for name, title, own, priors, transform in (
+        ("priors", "Best on dev, with prior adaptation", systems, True, False),
+        ("adapted-stream0", "Best on dev, fMLLR for stream 0", adapted, False, False),
+        ("adapted-both", "Best on dev, fMLLR for stream 0 and detectors", adapted, False, True),
     ):
         weights = selection.fixed_weights(own.language.base_weights, count, features)
-        rows.append(
-            systems.row(
-                title,
-                "",
-                own.with_weights(name, [dataclasses.replace(detectors, **changes)], weights),
-                baseline,
-            )
-        )
+        streams = [dataclasses.replace(detectors, prior_adaptation=priors, transform=transform)]
+        rows.append(systems.row(title, "", own.with_weights(name, streams, weights), baseline))
     title = f"{systems.language.name}: word errors in percent."
     title += " The paper: 13.4 falls to 11.6; with fMLLR, 13.0 to 11.2."
     systems.experiment.table(f"{systems.language.name}/systems", title, RESULT_HEADER, rows)

@@ -19,7 +19,7 @@ from experiments import common
 from experiments.systems import RESULT_HEADER, Systems
 
 FIXED_FEATURES = 8
-MIXTURE = {"detectors.kinds": "mixture", "detectors.transform": False}
+MIXTURE = {"detectors.kinds": "mixture"}
 # Each system's title, and its settings where they differ from the defaults.
 SYSTEMS: dict[str, tuple[str, dict[str, Any]]] = {
     "default": ("Default: a network with heads for features, phones and states", {}),

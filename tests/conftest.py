@@ -20,6 +20,7 @@ search = {beam = 8, capacity = 512}
 kinds = ["mixture", "neural"]
 features = ["VOICED", "VOWEL", "NASAL", "FRICATIVE"]
 gaussians = 4
+transform = true
 iterations = 1
 """
 

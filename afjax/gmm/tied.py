@@ -90,7 +90,9 @@ def accumulate_tied(
 
 
 def smoothed_weights(
-    counts: Float[Array, "states gaussians"], families: Int[Array, " states"], smoothing: float
+    counts: Float[Array | np.ndarray, "states gaussians"],
+    families: Int[Array | np.ndarray, " states"],
+    smoothing: float,
 ) -> Float[Array, "states gaussians"]:
     """Draws each state's weights toward its family's, and those toward even ones, by `smoothing` frames.
 
@@ -105,7 +107,9 @@ def smoothed_weights(
 
 
 def update_codebook(
-    means: Float[Array, "gaussians dims"], moments: Float[Array, "gaussians terms"], smoothing: float
+    means: Float[Array | np.ndarray, "gaussians dims"],
+    moments: Float[Array | np.ndarray, "gaussians terms"],
+    smoothing: float,
 ) -> tuple[Float[Array, "gaussians dims"], Float[Array, "gaussians dims dims"]]:
     """New means and covariances, which are positive definite however few the frames.
 

@@ -40,7 +40,7 @@ class DetectorConfig:
     dimensions: int = 32
     iterations: int = 6
     max_frames: int = 10_000  # for one mixture
-    transform: bool = True  # fMLLR of their own
+    transform: bool = False  # fMLLR of their own
     prior_adaptation: bool = False
 
 

@@ -1,6 +1,7 @@
 """Gathers what the report shows of a model on some recordings."""
 
 import dataclasses
+import operator
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -63,7 +64,7 @@ def _speaker_table(speech: Speech, heard: Heard) -> Table:
             own = [len(each.words), *(edit_distance(each.words, found[each.id]) for found in heard.values())]
             counts[each.speaker] = counts.get(each.speaker, 0) + np.array(own)
     rows = [(speaker, int(own[0]), *(100 * own[1:] / own[0]).tolist()) for speaker, own in counts.items()]
-    rows = sorted(rows, key=lambda row: -row[-1])[:MOST_SPEAKERS]
+    rows = sorted(rows, key=operator.itemgetter(-1), reverse=True)[:MOST_SPEAKERS]
     return Table(
         "Errors by speaker",
         "In percent, the worst first.",

@@ -11,9 +11,7 @@ from matplotlib.figure import Figure
 def heat_map(values: Float[np.ndarray, "frames rows"], colours: str, low: float, high: float) -> bytes:
     """A PNG with a pixel for each frame and row."""
     buffer = io.BytesIO()
-    image.imsave(
-        buffer, values.T, vmin=low, vmax=high, cmap=colours, format="png", metadata={"Software": None}
-    )
+    image.imsave(buffer, values.T, vmin=low, vmax=high, cmap=colours, format="png")
     return buffer.getvalue()
 
 
