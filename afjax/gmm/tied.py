@@ -99,7 +99,7 @@ def smoothed_weights(
     Families are numbered below the number of states.
     """
 
-    def toward(counts: Array, prior: Array | float) -> Array:
+    def toward(counts: Array | np.ndarray, prior: Array | float) -> Array:
         return (counts + smoothing * prior) / (counts.sum(axis=1, keepdims=True) + smoothing)
 
     shared = toward(jax.ops.segment_sum(counts, families, len(counts)), 1 / counts.shape[1])
