@@ -159,7 +159,7 @@ class Trainer:
         """A new tree, and mixtures grown from single Gaussians, on the alignment so far."""
         speech, alignment = self.speech, trained.alignment
         spoken = int(np.sum(unit_phone(alignment.units) >= PAUSES))
-        leaves = self.config.states or round(1.6 * np.sqrt(spoken))
+        leaves = self.config.states or default_states(spoken)
         tree = tie_states(speech, self.monophones, alignment, features, leaves)
         pauses, phones = state_blocks(tree, alignment.states(tree, speech))
         gaussians = self._gaussians(
@@ -253,6 +253,10 @@ class Trainer:
         # The first pass needs the same states on features that are not adapted yet.
         unadapted = self._reestimate(final, features, 3)
         return final._replace(model=dataclasses.replace(unadapted, adapted_banks=final.model.banks))
+
+
+def default_states(spoken_frames: int) -> int:
+    return round(1.6 * np.sqrt(spoken_frames))
 
 
 def _room(gaussians: float, states: int) -> int:

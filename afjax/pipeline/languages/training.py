@@ -18,7 +18,7 @@ from afjax.pipeline.languages.choosing import report_stand_ins
 from afjax.pipeline.languages.methods import Methods
 from afjax.pipeline.languages.pooling import Pool, make_pool
 from afjax.pipeline.model import Model
-from afjax.pipeline.stages import Trained
+from afjax.pipeline.stages import Trained, default_states
 from afjax.pipeline.transcribing import warn_of_bandwidth
 
 logger = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ def _train(methods: Methods) -> Trained:
 
 def _separate_states(pool: Pool, alignment: Alignment) -> int:
     """About as many as the languages would have in models of their own."""
-    return round(1.6 * np.sqrt(len(pool.corpora) * np.sum(unit_phone(alignment.units) >= PAUSES)))
+    return default_states(len(pool.corpora) * int(np.sum(unit_phone(alignment.units) >= PAUSES)))
 
 
 def _report_rare(corpus: LoadedCorpus, alignment: Alignment, names: tuple[str, ...]) -> None:
