@@ -1,6 +1,7 @@
 """What the experiments share: flags, corpora, resumable systems, test hypotheses and tables."""
 
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,14 +12,15 @@ from afjax.cli import runtime, settings
 from afjax.cli.main import exit_on_interrupt, run_command
 from afjax.io.corpus import read_data
 from afjax.io.spelling import match_words
-from afjax.io.text import write_text
 from afjax.io.transcripts import write_transcripts
+from afjax.pipeline import hosts
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import Config, override
 from afjax.pipeline.corpora import LoadedCorpus, load_corpus
 from afjax.pipeline.results import score_speech
 from afjax.pipeline.speech import Speech, load_speech
 from afjax.scoring.significance import Score
+from experiments.tables import write_table
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 QUICK_UTTERANCES = {"train": 60, "dev": 12, "test": 12}
@@ -56,6 +58,9 @@ class Experiment:
     def __init__(self, flags: absl_flags.FlagValues) -> None:
         runtime.prepare()
         self.flags, self.out, self.quick = flags, Path(flags.out), flags.quick
+        if not hosts.is_writer():
+            self._scratch = tempfile.TemporaryDirectory()
+            self.out = Path(self._scratch.name)
         self._tasks: dict[str, Task] = {}
 
     def config(self, name: str | None = None) -> Config:
@@ -64,11 +69,8 @@ class Experiment:
         return settings.config(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
 
     def checkpoints(self, *inputs: object) -> Checkpoints:
-        return (
-            Checkpoints(self.out / "checkpoints").branch(*inputs)
-            if inputs
-            else Checkpoints(self.out / "checkpoints")
-        )
+        root = Checkpoints(self.out / "checkpoints")
+        return root.branch(*inputs) if inputs else root
 
     def task(self, name: str, lexicon: str | None = None) -> Task:
         """A corpus with its test speech, read once. `lexicon` names another file in its folder."""
@@ -97,11 +99,7 @@ class Experiment:
         show: bool = True,
     ) -> None:
         """Leaves a Markdown table in `NAME.md`."""
-        cells = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
-        lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *cells)]
-        text = "\n".join([title, "", *lines, ""])
-        (self.out / name).parent.mkdir(parents=True, exist_ok=True)
-        write_text(self.out / f"{name}.md", text)
+        text = write_table(self.out / f"{name}.md", title, header, rows)
         if show:
             print(text, flush=True)
 

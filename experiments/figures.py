@@ -9,20 +9,24 @@ from matplotlib.figure import Figure
 from afjax.pipeline.speech import FRAME_SECONDS
 from afjax.streams.selection import TreeSplit
 
+Lines = Mapping[str, tuple[Sequence | np.ndarray, Sequence | np.ndarray]]
 
-def curves(
-    path: Path,
-    lines: Mapping[str, tuple[Sequence, Sequence | np.ndarray]],
-    x_label: str,
-    y_label: str = "Word errors %",
-) -> None:
-    figure = Figure(figsize=(6, 3.6), layout="constrained")
-    axes = figure.subplots()
-    for name, (x, y) in lines.items():
-        axes.plot(x, y, marker="o", label=name)
-    axes.set(xlabel=x_label, ylabel=y_label)
-    axes.legend(frameon=False)
+
+def panels(path: Path, by_title: Mapping[str, Lines], x_label: str, y_label: str = "Word errors %") -> None:
+    figure = Figure(figsize=(2.8 + 3.2 * len(by_title), 3.6), layout="constrained")
+    row = figure.subplots(1, len(by_title), squeeze=False)[0]
+    for axes, (title, lines) in zip(row, by_title.items(), strict=True):
+        for name, (x, y) in lines.items():
+            axes.plot(x, y, marker="o", label=name)
+        axes.set_title(title, parse_math=False)
+        axes.set_xlabel(x_label)
+    row[0].set_ylabel(y_label)
+    row[0].legend(frameon=False)
     figure.savefig(path, dpi=110)
+
+
+def curves(path: Path, lines: Lines, x_label: str, y_label: str = "Word errors %") -> None:
+    panels(path, {"": lines}, x_label, y_label)
 
 
 def detector_outputs(path: Path, names: Sequence[str], log_odds: np.ndarray, words: Sequence[str]) -> None:

@@ -60,9 +60,13 @@ class Systems:
         mixed: bool = False,
         encoder: NetworkInput | None = None,
     ) -> list[Stream]:
-        states = len(self.base.acoustic.tree.stay)
         return train_detectors(
-            sources or [self.source], mixed, states, config, self.experiment.checkpoints(), encoder
+            sources or [self.source],
+            mixed,
+            self.base.acoustic,
+            config,
+            self.experiment.checkpoints(),
+            encoder,
         )
 
     def model(self, streams: Sequence[Stream], weights: WeightConfig | None = None) -> Model:

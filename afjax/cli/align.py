@@ -62,16 +62,15 @@ def _write_textgrids(
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
     from afjax.cli.tables import listing, print_table, skipped_row
-    from afjax.io import folders
     from afjax.io.corpus import Skipped
     from afjax.io.outputs import output_path, write_json
-    from afjax.pipeline import detecting, labelling, results
+    from afjax.pipeline import detecting, hosts, labelling, results
 
     language = using.open_language(flags, model)
     detectors = detecting.feature_streams(model)[0] if flags.features else None
     data = _transcribed(flags, language)
     grids = {each.id: output_path(flags.out, each.id, ".TextGrid") for each in data.utterances}
-    with folders.claim(flags.out, [*results.ALIGN_FILES, *(path.name for path in grids.values())]) as folder:
+    with hosts.claim(flags.out, [*results.ALIGN_FILES, *(path.name for path in grids.values())]) as folder:
         speech = using.read_speech(flags, data, model)
         alignment, fit = labelling.force_align(model, language, speech, flags.streams)
         names = [utterance.id for utterance in speech.utterances]
@@ -83,7 +82,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         if unaligned := [name for name in names if name not in aligned]:
             logger.warning("Skipped, as %s: %s.", labelling.TOO_LONG, some(unaligned))
         for name in grids.keys() - aligned.keys():
-            grids[name].unlink(missing_ok=True)  # an earlier run's would pass for this one's
+            (folder / grids[name].name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
         _write_textgrids(folder, speech, aligned, detectors)
         suspects = [names[index] for index in labelling.suspects(fit)]
         results.write_alignments(folder, speech, aligned, suspects)

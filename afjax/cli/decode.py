@@ -67,12 +67,11 @@ def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     began = time.perf_counter()
     model = using.open_model(flags)
-    from afjax.io import folders
     from afjax.io.corpus import Data
     from afjax.io.graph_size import require_graph_fits
     from afjax.io.outputs import write_json
     from afjax.io.spelling import match_words
-    from afjax.pipeline import results
+    from afjax.pipeline import hosts, results
     from afjax.pipeline.languages.choosing import phone_language
     from afjax.pipeline.transcribing import transcribe_speech
 
@@ -85,7 +84,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         language = using.open_language(flags, model, flags.lm)
         data = match_words(using.open_data(flags), language.lexicon)
     require_graph_fits(language.lm, language.lexicon)
-    with folders.claim(flags.out, results.DECODE_FILES) as folder:
+    with hosts.claim(flags.out, results.DECODE_FILES) as folder:
         speech = using.read_speech(flags, data, model)
         transcripts = transcribe_speech(model, language, speech, flags.streams, flags.confidences)
         results.write_hypotheses(folder, speech, transcripts, flags.confidences)

@@ -62,10 +62,9 @@ def _print_summary(features: int, speech: "Speech", kinds: Sequence[dict[str, An
 
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
-    from afjax.io import folders
     from afjax.io.outputs import output_path, write_json
     from afjax.io.spelling import match_words
-    from afjax.pipeline import detecting, results
+    from afjax.pipeline import detecting, hosts, results
     from afjax.pipeline.running import progress
     from afjax.pipeline.transcribing import warn_of_bandwidth
 
@@ -74,7 +73,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         data = match_words(data, language.lexicon)
     suffixes = [SUFFIXES[kind] for kind in flags.formats]
     names = [output_path(flags.out, each.id, suffix).name for each in data.utterances for suffix in suffixes]
-    with folders.claim(flags.out, ["result.json", *names]) as folder:
+    with hosts.claim(flags.out, ["result.json", *names]) as folder:
         speech = using.read_speech(flags, data, model)
         tracker = detecting.feature_tracker(detectors, speech)
         for index, utterance in progress(enumerate(speech.utterances), "Writing tracks", len(speech)):

@@ -1,9 +1,13 @@
 """Settings of the whole process, which the commands make and an import of afjax never does."""
 
 import ctypes
+import io
+import logging
 import os
 import sys
 from pathlib import Path
+
+from afjax.errors import InputError
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
@@ -17,6 +21,22 @@ def _keep_freed_memory() -> None:
             mallopt(option, value)
 
 
+def _join_processes() -> None:
+    """JAX finds the count and the number itself under Slurm, Open MPI and Kubernetes, and on TPU pods."""
+    import jax
+
+    given = (os.environ.get(name) for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
+    try:
+        count, number = (None if text is None else int(text) for text in given)
+        jax.distributed.initialize(num_processes=count, process_id=number)
+    except ValueError as error:
+        remedy = "With JAX_COORDINATOR_ADDRESS, set JAX_NUM_PROCESSES and JAX_PROCESS_ID too."
+        raise InputError(f"the processes cannot be joined ({error})", remedy=remedy) from error
+    if jax.process_index():
+        sys.stdout = io.StringIO()
+        logging.getLogger("afjax").setLevel(logging.ERROR)
+
+
 def prepare() -> None:
     """Call before the first use of JAX or NumPy."""
     _keep_freed_memory()
@@ -24,8 +44,11 @@ def prepare() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import jax
 
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "afjax"
+    os.environ.setdefault("AFJAX_GRAPH_CACHE", str(cache / "graphs"))
     if jax.config.values["jax_compilation_cache_dir"] is None:
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "afjax" / "compiled"
-        jax.config.update("jax_compilation_cache_dir", str(cache))
+        jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if os.environ.get("JAX_COORDINATOR_ADDRESS") and not jax.distributed.is_initialized():
+        _join_processes()

@@ -12,6 +12,7 @@ from afjax.hmm.phones import BEGINS_WORD, ENDS_WORD, PAUSES, PLACES
 from afjax.hmm.tree import LEFT, MIDDLE, PLACE, RIGHT, Tree
 
 VARIANCE_FLOOR = 0.01
+MOMENT_ROWS = 1 << 20  # squared at a time, since the features may be larger than memory
 
 
 class _Split(NamedTuple):
@@ -30,7 +31,12 @@ def sum_by(groups: Int[np.ndarray, " rows"], values: Float[np.ndarray, "rows k"]
 def group_moments(groups: Int[np.ndarray, " frames"], features: np.ndarray, size: int) -> np.ndarray:
     """Σ [1, x, x²] over each group's frames."""
     counts = np.bincount(groups[groups >= 0], minlength=size)
-    return np.column_stack([counts, sum_by(groups, features, size), sum_by(groups, features**2, size)])
+    sums = np.zeros((2, size, features.shape[1]))
+    for start in range(0, len(groups), MOMENT_ROWS):
+        labels, values = groups[start : start + MOMENT_ROWS], features[start : start + MOMENT_ROWS]
+        sums[0] += sum_by(labels, values, size)
+        sums[1] += sum_by(labels, values**2, size)
+    return np.column_stack([counts, *sums])
 
 
 def gaussian_fit(moments: Float[np.ndarray, "*rest terms"]) -> Float[np.ndarray, "*rest"]:

@@ -24,9 +24,14 @@ ENTRIES = (DESCRIPTION, ARRAYS, CHECKPOINTS)
 
 
 def _checkpointer() -> Any:
+    """One that waits for no other process, since the arrays are NumPy's."""
+    import jax
     import orbax.checkpoint as ocp  # slow to import, and few commands need it
 
-    return ocp.PyTreeCheckpointer()
+    own = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(own, {own}, barrier_sync_key_prefix=uuid.uuid4().hex)
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
 
 def _checksum(description: Any, arrays: dict[str, np.ndarray]) -> int:

@@ -116,15 +116,23 @@ class MixtureModel:
     def features(self, speech: Speech) -> Float[np.ndarray, "frames dims"]:
         return speech.project(model_cepstra(speech, self.warp_model), self.projection)
 
+    def transforms(self, speech: Speech, first_pass: Alignment) -> Transforms:
+        def estimate() -> Transforms | None:
+            assert self.adapted_banks is not None
+            features, phones, transforms = self.features(speech), self.adapted_banks.phones, None
+            _, blocks = state_blocks(self.tree, first_pass.states(self.tree, speech))
+            for _ in range(ADAPTATION_STEPS):
+                transforms = speaker_transforms(speech, features, phones, [blocks], transforms)
+            return transforms
+
+        return speech.derived(self, estimate, first_pass)
+
     def scorer(self, speech: Speech, first_pass: Alignment | None = None) -> Scorer:
-        features = self.features(speech)
         if first_pass is None or self.adapted_banks is None:
-            return bank_scorer(speech, self.banks, features)
-        _, blocks = state_blocks(self.tree, first_pass.states(self.tree, speech))
-        transforms = None
-        for _ in range(ADAPTATION_STEPS):
-            transforms = speaker_transforms(speech, features, self.adapted_banks.phones, [blocks], transforms)
-        return bank_scorer(speech, self.adapted_banks, features, transforms)
+            return bank_scorer(speech, self.banks, self.features(speech))
+        return bank_scorer(
+            speech, self.adapted_banks, self.features(speech), self.transforms(speech, first_pass)
+        )
 
     def describe(self) -> str:
         gaussians = sum(int(np.isfinite(bank.log_weights).sum()) for bank in self.adapted_banks or self.banks)

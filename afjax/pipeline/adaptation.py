@@ -15,6 +15,7 @@ from afjax.gmm.transforms import (
     mean_scatter,
     transform_statistics,
 )
+from afjax.io import large_arrays
 from afjax.pipeline.fitting import Blocks, add_targets, gather_statistics, group_frames
 from afjax.pipeline.running import padded, parallel
 from afjax.pipeline.speech import Speech
@@ -27,7 +28,7 @@ Transforms = Float[np.ndarray, "speakers dims dims+1"]
 def apply_transforms(speech: Speech, features: np.ndarray, transforms: Transforms | None) -> np.ndarray:
     if transforms is None:
         return features
-    result = np.empty_like(features)
+    result = large_arrays.zeros(features.shape)
     for index, speaker in enumerate(speech.speakers):
         rows = speech.span(index)
         result[rows] = features[rows] @ transforms[speaker, :, :-1].T + transforms[speaker, :, -1]
@@ -53,7 +54,7 @@ def _targets(
     mixtures: Mixtures, features: np.ndarray, assignments: Sequence[Blocks]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's targets, averaged over the assignments, and whether it has any."""
-    targets = np.zeros((len(features), 2, features.shape[1]), np.float32)
+    targets = large_arrays.zeros((len(features), 2, features.shape[1]))
     for blocks in assignments:
         add_targets(targets, mixtures, features, blocks)
     targets /= len(assignments)

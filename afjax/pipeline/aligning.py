@@ -1,5 +1,6 @@
 """Forced alignment of a set of recordings."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -107,15 +108,16 @@ class Aligner:
         units = np.full(self.speech.offsets[-1], UNALIGNED, np.int32)
         fit = np.full(len(self.speech), np.nan)
 
-        def run(batch: tuple[int, list[int]]) -> None:
+        def run(batch: tuple[int, list[int]]) -> list[tuple[int, np.ndarray, float]]:
             size, indices = batch
             items = [self.items[index] for index in indices]
             scores = [scorer(index, item.columns) for index, item in zip(indices, items, strict=True)]
-            for index, item, path in zip(indices, items, best_paths(items, scores, size), strict=True):
-                if path is not None:
-                    units[self.speech.span(index)], fit[index] = item.unit[path[0]], path[1]
+            paths = zip(indices, items, best_paths(items, scores, size), strict=True)
+            return [(index, item.unit[path[0]], path[1]) for index, item, path in paths if path is not None]
 
-        list(parallel(run, self._batches(range(len(self.speech)) if chosen is None else chosen), "Aligning"))
+        batches = self._batches(range(len(self.speech)) if chosen is None else chosen)
+        for index, path, score in itertools.chain.from_iterable(parallel(run, batches, "Aligning")):
+            units[self.speech.span(index)], fit[index] = path, score
         return Alignment(self.phones, units), fit
 
 

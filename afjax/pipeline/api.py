@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from afjax.errors import InputError
-from afjax.io import folders, models
+from afjax.io import models
 from afjax.io.audio import SAMPLE_RATE
 from afjax.io.corpus import ReadOptions
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, StrPath
 from afjax.io.trees import flatten
-from afjax.pipeline import detecting, labelling
+from afjax.pipeline import detecting, hosts, labelling
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import Config, override
 from afjax.pipeline.corpora import LoadedCorpus, load_corpus
@@ -71,7 +71,7 @@ def train(
     With `out` the model is saved there, and a run that was stopped goes on from where it was.
     """
     config = config if isinstance(config, Config) else override(Config(), config or {})
-    with contextlib.nullcontext() if out is None else folders.claim(out, models.ENTRIES) as folder:
+    with contextlib.nullcontext() if out is None else hosts.claim(out, models.ENTRIES) as folder:
         source = None
         if folder is not None:
             flatten(tuple(streams))  # fails now, not after training, if a stream can't be saved
@@ -109,8 +109,8 @@ def add_streams(
 
 
 def save_model(model: Model, folder: StrPath) -> None:
-    with folders.claim(folder, models.ENTRIES):
-        models.write_model(folder, model)
+    with hosts.claim(folder, models.ENTRIES) as claimed:
+        models.write_model(claimed, model)
 
 
 def _language(model: Model, name: str | None, lexicon: StrPath | None) -> Language:

@@ -1,6 +1,5 @@
 """Saves each step of a training run, so that a run that is started again redoes only what is missing."""
 
-import contextlib
 import json
 import zipfile
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from afjax.io.text import DRAFTS, replacing
 from afjax.io.trees import digest, flatten, saved, unflatten
 from afjax.lm.ngram import Grams, Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
-from afjax.pipeline import config
+from afjax.pipeline import config, hosts
 
 Result = TypeVar("Result")
 
@@ -56,14 +55,10 @@ class Checkpoints:
             return compute()
         self.depend_on(name, *settings)
         key, path, outer = self.key, self.folder / f"{name}-{self.key[:20]}.npz", len(self.used)
-        found = []
-        with contextlib.suppress(
-            InputError, OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
-        ):
-            found.append(_read(path))  # a missing or damaged file only means that the step runs again
+        found = hosts.by_writer(lambda: read_checkpoint(path))
         result = found[0] if found else compute()
-        if not found:
-            _write(path, result)
+        if not found and hosts.is_writer():
+            write_checkpoint(path, result)
         for inner in self.used[outer:]:
             inner.unlink(missing_ok=True)
         self.used[outer:], self.key = [path], key
@@ -76,12 +71,16 @@ class Checkpoints:
                 path.unlink()
 
 
-def _read(path: Path) -> Any:
-    with np.load(path, allow_pickle=False) as arrays:
-        return unflatten(json.loads(arrays["description"].tobytes()), arrays)
+def read_checkpoint(path: Path) -> list[Any]:
+    """The value, or nothing: a missing or damaged file only means that the step runs again."""
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            return [unflatten(json.loads(arrays["description"].tobytes()), arrays)]
+    except (InputError, OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return []
 
 
-def _write(path: Path, value: Any) -> None:
+def write_checkpoint(path: Path, value: Any) -> None:
     description, arrays = flatten(value)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     with replacing(path, durable=True) as file:

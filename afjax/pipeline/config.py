@@ -53,7 +53,7 @@ class NetworkConfig:
     layers: int = 6
     dropout: float = 0.1
     epochs: int = 0
-    learning_rate: float = 3e-3
+    learning_rate: float = 5e-3
     augment: bool = True
     encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
 

@@ -1,6 +1,7 @@
 """Trains mixtures on frames that are already assigned to them."""
 
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,16 +13,17 @@ from afjax.gmm.mixtures import Mixtures
 from afjax.gmm.statistics import Statistics, accumulate, frame_targets
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
-from afjax.pipeline.running import compiled, padded, parallel
+from afjax.io import large_arrays
+from afjax.pipeline.running import over_devices, padded, parallel
 from afjax.pipeline.speech import Speech
 
-FRAMES_PER_CALL = 16384
+FRAMES_PER_CALL = 16384  # on each device
 MIN_FRAMES_PER_GAUSSIAN = 20
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
 VARIANCE_SMOOTHING = 10.0  # frames
 
-_accumulate = compiled(jax.vmap(accumulate))
-_frame_targets = compiled(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
+_accumulate = over_devices(jax.vmap(accumulate))
+_frame_targets = over_devices(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
 
 
 class Blocks(NamedTuple):
@@ -39,40 +41,45 @@ def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np
 
 
 def make_blocks(members: Sequence[Int[np.ndarray, " members"]]) -> Blocks:
+    """A long corpus is taken a stretch at a time, so that features on disk are read once and in order."""
     counts = np.array([len(frames) for frames in members])
-    size = 64 if counts.mean() < 2000 else 512
-    blocks = -(-counts // size)
-    frames = [padded(frames, int(count) * size, -1) for frames, count in zip(members, blocks, strict=True)]
-    return Blocks(
-        np.concatenate(frames).reshape(-1, size), np.repeat(np.arange(len(members)), blocks), counts
-    )
+    stretches = large_arrays.stretches(1 + max(frames.max(initial=0) for frames in members))
+    size = 64 if counts.mean() < 2000 * len(stretches) else 512
+    groups = (own[(own >= rows.start) & (own < rows.stop)] for rows in stretches for own in members)
+    blocks = [padded(frames, -(-len(frames) // size) * size, -1).reshape(-1, size) for frames in groups]
+    owners = np.repeat(np.arange(len(blocks)) % len(members), [len(own) for own in blocks])
+    return Blocks(np.concatenate(blocks), owners, counts)
 
 
-def _over_blocks(
-    function: Callable, mixtures: Mixtures, features: np.ndarray, blocks: Blocks
-) -> Iterator[tuple[slice, Any]]:
-    count = FRAMES_PER_CALL // blocks.frames.shape[1]
+def _calls(blocks: Blocks) -> list[slice]:
+    count = jax.local_device_count() * FRAMES_PER_CALL // blocks.frames.shape[1]
+    return [slice(start, start + count) for start in range(0, len(blocks.mixture), count)]
 
-    def run(rows: slice) -> tuple[slice, Any]:
-        frames, owner = padded(blocks.frames[rows], count, -1), padded(blocks.mixture[rows], count)
-        chosen = Mixtures(*(np.asarray(part)[owner] for part in mixtures))
-        result = function(chosen, features.take(frames, axis=0), (frames >= 0).astype(np.float32))
-        return rows, jax.tree.map(lambda part: np.asarray(part)[: len(blocks.mixture[rows])], result)
 
-    return parallel(run, [slice(start, start + count) for start in range(0, len(blocks.mixture), count)])
+def _call(function: Callable, mixtures: Mixtures, features: np.ndarray, blocks: Blocks, rows: slice) -> Any:
+    count = rows.stop - rows.start
+    frames, owner = padded(blocks.frames[rows], count, -1), padded(blocks.mixture[rows], count)
+    chosen = Mixtures(*(np.asarray(part)[owner] for part in mixtures))
+    result = function(chosen, features.take(frames, axis=0), (frames >= 0).astype(np.float32))
+    return jax.tree.map(lambda part: np.asarray(part)[: len(blocks.mixture[rows])], result)
 
 
 def gather_statistics(
     mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], blocks: Blocks
 ) -> Statistics:
     """Sums in float64."""
+
+    def run(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        statistics = _call(_accumulate, mixtures, features, blocks, rows)
+        owners, owner = np.unique(blocks.mixture[rows], return_inverse=True)
+        sums = sum_by(owner, statistics.moments.reshape(len(owner), -1), len(owners))
+        return owners, sums, np.bincount(owner, statistics.log_likelihood)
+
     count, components, dims = mixtures.means.shape
     moments, likelihood = np.zeros((count, components, 2 * dims + 1)), np.zeros(count)
-    for rows, statistics in _over_blocks(_accumulate, mixtures, features, blocks):
-        owner = blocks.mixture[rows]
-        sums = sum_by(owner - owner[0], statistics.moments.reshape(len(owner), -1), owner[-1] - owner[0] + 1)
-        moments[owner[0] : owner[-1] + 1] += sums.reshape(-1, *moments.shape[1:])
-        likelihood += np.bincount(owner, statistics.log_likelihood, count)
+    for owners, sums, fit in parallel(run, _calls(blocks)):
+        moments[owners] += sums.reshape(-1, *moments.shape[1:])
+        likelihood[owners] += fit
     return Statistics(moments, likelihood)
 
 
@@ -80,7 +87,8 @@ def add_targets(
     targets: Float[np.ndarray, "frames 2 dims"], mixtures: Mixtures, features: np.ndarray, blocks: Blocks
 ) -> None:
     """Adds each frame's `frame_targets`. No frame may be in two of the mixtures."""
-    for rows, found in _over_blocks(_frame_targets, mixtures, features, blocks):
+    calls, run = _calls(blocks), functools.partial(_call, _frame_targets, mixtures, features, blocks)
+    for rows, found in zip(calls, parallel(run, calls), strict=True):
         frames = blocks.frames[rows]
         targets[frames[frames >= 0]] += found[frames >= 0]
 

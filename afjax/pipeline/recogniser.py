@@ -11,11 +11,13 @@ from jaxtyping import Int
 from afjax.hmm.phones import BEGINS_WORD, SILENCE, phone_starts, unit_phone, unit_place
 from afjax.hmm.tree import Labels, make_labels
 from afjax.pipeline.acoustic import Alignment
+from afjax.pipeline.config import SearchConfig
 from afjax.pipeline.evidence import BoundStream, Evidence
+from afjax.pipeline.graph_cache import cached_graph
 from afjax.pipeline.model import Language, Model
 from afjax.pipeline.searching import Found, search_all
 from afjax.pipeline.speech import Speech
-from afjax.search.graph import Graph, build_graph
+from afjax.search.graph import Graph
 from afjax.streams.combination import Weights
 
 FIRST_PASS_BEAM = 0.75  # of the second's; adaptation needs only roughly the right sounds
@@ -47,7 +49,14 @@ class Recogniser:
 
     @functools.cached_property
     def graph(self) -> Graph:
-        return build_graph(self.model.acoustic.tree, self.labels, self.language.lexicon, self.language.lm)
+        return cached_graph(self.model.acoustic.tree, self.labels, self.language.lexicon, self.language.lm)
+
+    def with_search(self, search: SearchConfig) -> "Recogniser":
+        """Other search settings on the same graph."""
+        config = dataclasses.replace(self.model.config, search=search)
+        other = Recogniser(dataclasses.replace(self.model, config=config), self.language)
+        vars(other).update(labels=self.labels, graph=self.graph)
+        return other
 
     def word_numbers(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " words"]:
         words = np.asarray(self.graph.word)[arcs]
@@ -78,18 +87,9 @@ class Recogniser:
         config, weights = self.model.config.search, self.language.base_weights
         capacity = max(round(FIRST_PASS_CAPACITY * config.capacity), min(config.capacity, 1024))
         config = dataclasses.replace(config, beam=FIRST_PASS_BEAM * config.beam, capacity=capacity)
-        scores = functools.partial(
-            Evidence(self.labels, self.model.acoustic.scorer(speech)).scores, weights=weights
-        )
-        penalty = float(np.asarray(weights.penalty))
-        units = search_all(
-            self.graph,
-            speech.lengths,
-            scores,
-            penalty,
-            config,
-            lambda _, found: self.units(found.arcs),
-            description="First pass",
+        evidence = Evidence(self.labels, self.model.acoustic.scorer(speech))
+        units = self.with_search(config).search(
+            speech, evidence, weights, lambda _, found: self.units(found.arcs)
         )
         return Alignment(self.language.phones, np.concatenate(units))
 

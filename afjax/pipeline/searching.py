@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.pipeline.config import SearchConfig
-from afjax.pipeline.running import compiled, padded, parallel, power_of_two
+from afjax.pipeline.running import compiled, on_each_device, padded, parallel, power_of_two
 from afjax.search.beam import beam_search
 from afjax.search.graph import Graph
 from afjax.search.lattice import Lattice, lattice_search
@@ -52,16 +52,15 @@ def search_all(
     config: SearchConfig,
     finish: Callable[[int, Found], Result],
     lattices: bool = False,
-    description: str = "Decoding",
 ) -> list[Result]:
     """`finish` of each utterance's search. One that reaches no final state is redone at twice the beam."""
-    on_device, results = jax.device_put(graph), {}
+    on_device, results = on_each_device(graph), dict[int, Result]()
 
-    def run(beam: float, is_last_try: bool, strip: list[int]) -> None:
+    def run(beam: float, is_last_try: bool, strip: list[int]) -> dict[int, Result]:
         parts, sizes = [scores(index) for index in strip], lengths[strip].astype(np.int32)
         shape = power_of_two(sizes.sum(), STRIP_FRAMES), -(-parts[0].shape[1] // LABEL_STEP) * LABEL_STEP
         arguments = (
-            on_device,
+            on_device(),
             padded(np.concatenate(parts), shape),
             padded(sizes, STRIP_UTTERANCES),
             float(beam),
@@ -73,13 +72,18 @@ def search_all(
             )
         else:
             best, lattice = jax.device_get(_beam_search(*arguments, capacity=config.capacity)), None
+        finished = {}
         for index, end, complete in zip(strip, np.cumsum(sizes), best.complete, strict=False):
             rows = slice(end - lengths[index], end)
             if complete or is_last_try:
                 own = None if lattice is None else Lattice(*(part[rows] for part in lattice))
-                results[index] = finish(index, Found(best.arcs[rows], bool(complete), own))
+                finished[index] = finish(index, Found(best.arcs[rows], bool(complete), own))
+        return finished
 
     for attempt, beam in enumerate((config.beam, 2 * config.beam)):
         missing = [index for index in range(len(lengths)) if index not in results]
-        list(parallel(functools.partial(run, beam, attempt == 1), pack(lengths, missing), description))
+        for finished in parallel(
+            functools.partial(run, beam, attempt == 1), pack(lengths, missing), "Decoding"
+        ):
+            results.update(finished)
     return [results[index] for index in range(len(lengths))]

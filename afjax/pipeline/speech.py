@@ -1,4 +1,4 @@
-"""Recordings in memory, with their frames laid end to end, and the features that need no model."""
+"""Recordings with their frames laid end to end, and the features that need no model."""
 
 import dataclasses
 import functools
@@ -18,6 +18,7 @@ from afjax.frontend.mfcc import MFCC_BINS, cepstra, log_mel, mel_filters
 from afjax.frontend.pitch import pitch_features
 from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE, frame_count, power_spectrum, split_frames
 from afjax.hmm.clustering import group_moments
+from afjax.io import large_arrays
 from afjax.io.audio import read_audio
 from afjax.io.corpus import Data, Skipped, Utterance
 from afjax.pipeline.running import in_tiles, padded, parallel, power_of_two
@@ -66,13 +67,15 @@ class Speech:
     waveforms: Sequence[Float[np.ndarray, " samples"]]  # from `prepare_waveform`
     skipped: Sequence[Skipped] = ()
     source_rate: int = SAMPLE_RATE  # the median over the files
-    _derived: dict[int, tuple[object, Any]] = dataclasses.field(default_factory=dict, init=False, repr=False)
+    _derived: dict[int, tuple] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
-    def derived(self, owner: object, compute: Callable[[], Any]) -> Any:
-        """What `owner`, a part of a model, makes of this speech. It is kept, since every pass asks again."""
-        if id(owner) not in self._derived:
-            self._derived[id(owner)] = owner, compute()
-        return self._derived[id(owner)][1]
+    def derived(self, owner: object, compute: Callable[[], Any], given: object = None) -> Any:
+        """What `owner`, a part of a model, makes of this speech. It is kept, since every pass asks again,
+        until that is with another first pass or the like as `given`."""
+        known = self._derived.get(id(owner))
+        if known is None or known[1] is not given:
+            known = self._derived[id(owner)] = owner, given, compute()
+        return known[2]
 
     def __len__(self) -> int:
         return len(self.utterances)
@@ -155,7 +158,7 @@ class Speech:
         return in_tiles(lambda windows: analysis(windows, filters), self.windows(index), (128,))
 
     def per_frame(self, compute: Callable[[int], np.ndarray], description: str | None = None) -> np.ndarray:
-        return np.concatenate(list(parallel(compute, range(len(self)), description)))
+        return large_arrays.join(parallel(compute, range(len(self)), description))
 
     def normalised(self, features: Float[np.ndarray, "frames dims"]) -> Float[np.ndarray, "frames dims"]:
         """Zero mean and unit variance over each speaker's speech, however much silence there is."""
@@ -166,23 +169,30 @@ class Speech:
         moments = group_moments(np.where(near_speech, speakers, -1), features, speakers.max() + 1)
         means, squares = np.split(moments[:, 1:] / moments[:, :1], 2, axis=1)
         deviations = np.sqrt(np.maximum(squares - means**2, 1e-4))
-        return (features - means.astype(np.float32)[speakers]) / deviations.astype(np.float32)[speakers]
+        means, deviations = means.astype(np.float32), deviations.astype(np.float32)
+        return large_arrays.join(
+            (features[rows] - means[speakers[rows]]) / deviations[speakers[rows]]
+            for rows in large_arrays.stretches(len(features))
+        )
 
     def spliced(self, features: Float[np.ndarray, "frames dims"]) -> Iterator[tuple[slice, np.ndarray]]:
         """Each frame with its neighbours in the same utterance, a tile at a time."""
-        first, last = (np.repeat(edges, self.lengths) for edges in (self.offsets[:-1], self.offsets[1:] - 1))
         size = _SPLICE_TILE + 2 * CONTEXT
         for start in range(0, len(features), _SPLICE_TILE):
             low, stop = max(start - CONTEXT, 0), min(start + _SPLICE_TILE, len(features))
             around = slice(low, low + size)
-            edges = (padded(np.clip(edge[around] - low, 0, size - 1), size) for edge in (first, last))
+            owner = np.searchsorted(self.offsets[1:-1], np.arange(low, low + size), side="right")
+            edges = (
+                np.clip(edge - low, 0, size - 1)
+                for edge in (self.offsets[owner], self.offsets[owner + 1] - 1)
+            )
             tile = np.asarray(_splice(padded(features[around], size), CONTEXT, *edges))
             yield slice(start, stop), tile[start - low : stop - low]
 
     def project(
         self, features: np.ndarray, matrix: Float[np.ndarray, "spliced dims"]
     ) -> Float[np.ndarray, "frames dims"]:
-        return np.concatenate([tile @ matrix.astype(np.float32) for _, tile in self.spliced(features)])
+        return large_arrays.join(tile @ matrix.astype(np.float32) for _, tile in self.spliced(features))
 
 
 def load_speech(data: Data, most: int | None = None) -> Speech:
@@ -197,16 +207,22 @@ def load_speech(data: Data, most: int | None = None) -> Speech:
         return prepare_waveform(audio.samples), audio.source_rate
 
     kept, skipped = [], list(data.skipped)
-    for utterance, result in zip(utterances, parallel(read, utterances, "Reading audio"), strict=True):
-        if isinstance(result, InputError):
-            logger.warning("Skipped %s: %s", utterance.id, result)
-            skipped.append(Skipped(utterance.id, result.cause, utterance.words))
-        else:
-            kept.append((utterance, *result))
+
+    def waveforms() -> Iterator[np.ndarray]:
+        yield np.zeros(0, np.float16)
+        for utterance, result in zip(utterances, parallel(read, utterances, "Reading audio"), strict=True):
+            if isinstance(result, InputError):
+                logger.warning("Skipped %s: %s", utterance.id, result)
+                skipped.append(Skipped(utterance.id, result.cause, utterance.words))
+            else:
+                kept.append((utterance, len(result[0]), result[1]))
+                yield result[0]
+
+    samples = large_arrays.join(waveforms())
     if not kept:
         raise InputError("there is no usable recording", remedy="`afjax check` lists the faults.")
-    usable, waveforms, rates = zip(*kept, strict=True)
-    return Speech(usable, waveforms, skipped, int(np.median(rates)))
+    usable, lengths, rates = zip(*kept, strict=True)
+    return Speech(usable, np.split(samples, np.cumsum(lengths)[:-1]), skipped, int(np.median(rates)))
 
 
 def join_speech(parts: Sequence[Speech]) -> Speech:

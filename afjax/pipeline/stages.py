@@ -264,7 +264,12 @@ def _room(gaussians: float, states: int) -> int:
 
 
 def tie_states(
-    speech: Speech, monophones: Tree, alignment: Alignment, features: np.ndarray, leaves: int
+    speech: Speech,
+    monophones: Tree,
+    alignment: Alignment,
+    features: np.ndarray,
+    leaves: int,
+    min_frames: int = MIN_FRAMES_PER_STATE,
 ) -> Tree:
     """Grows a tree whose questions are the articulatory features of the neighbours."""
     phones, units = alignment
@@ -280,6 +285,6 @@ def tie_states(
         features,
         classes,
         leaves,
-        MIN_FRAMES_PER_STATE,
+        min_frames,
     )
     return estimate_transitions(tree, alignment.states(tree, speech), units)

@@ -130,8 +130,8 @@ def train_untuned(
         else label_other_corpus(corpus, checkpoints)
         for corpus in (corpora if detector_corpora is None else detector_corpora)
     ]
-    pooled, states = mixed or detector_corpora is None, len(acoustic.tree.stay)
-    trained = train_detectors(sources, pooled, states, config, checkpoints, encoder) if sources else []
+    pooled = mixed or detector_corpora is None
+    trained = train_detectors(sources, pooled, acoustic, config, checkpoints, encoder) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 

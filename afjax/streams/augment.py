@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 MASKS = 2
+DROPPED_CHUNKS, DROPPED_COLUMNS = 0.25, 0.1
 
 
 class Augmentation(NamedTuple):
@@ -41,6 +42,15 @@ def augment(
         mels *= _unmasked(bands, mel_bins, limits.frequency_mask * mel_bins)[:, None]
         chunks = jnp.concatenate([mels, chunks[..., mel_bins:]], axis=-1)
     return chunks * _unmasked(spans, frames, limits.time_mask)[..., None]
+
+
+def drop_columns(key: PRNGKeyArray, chunks: Float[Array, "batch frames d"], last: int) -> Array:
+    """Zeroes all of the `last` columns in some chunks, and a few of them in the others."""
+    if not last:
+        return chunks
+    draws = jax.random.uniform(key, (len(chunks), 1, 1 + last))
+    kept = (draws[..., :1] > DROPPED_CHUNKS) & (draws[..., 1:] > DROPPED_COLUMNS)
+    return jnp.concatenate([chunks[..., :-last], chunks[..., -last:] * kept], axis=-1)
 
 
 def _warp_matrices(shifts: Float[Array, "batch 1"], bins: int) -> Float[Array, "batch bins bins"]:

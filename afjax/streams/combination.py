@@ -21,6 +21,12 @@ class Weights(NamedTuple):
     asynchrony: Float[ArrayLike, " streams"] | None = None  # above 0, a feature is heard after its phone
 
 
+def with_stream_share(weights: Weights, share: ArrayLike) -> Weights:
+    """The same weights, with this much for all streams but stream 0 together."""
+    others = jnp.asarray(weights.streams)[1:] + 1e-12  # evenly, where none has any
+    return weights._replace(streams=jnp.append(1 - share, share * others / others.sum()))
+
+
 def scaled_weights(weights: Weights) -> Float[Array, "classes 1+streams"]:
     """κ · w for each class of state; one row where classes don't differ."""
     factors = 1.0 if weights.by_class is None else jnp.exp(weights.by_class)

@@ -3,7 +3,8 @@
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
 WIDEST_DILATION = 3
 # Uniform numbers compile much faster than flax's default, the truncated normal.
@@ -69,6 +70,11 @@ class Network(nn.Module):
     def classify(self, embedded: Float[Array, "... bottleneck"]) -> Float[Array, "... outputs"]:
         """The logits of any selection of embedded frames."""
         return _on_rows(self.output, embedded)
+
+    def judged_frames(self, frames: int) -> Int[np.ndarray, " steps"]:
+        """One frame of each stride, a different one in turn. Neighbours would teach the heads little more."""
+        steps = np.arange(frames // self.stride)
+        return self.stride * steps + steps % self.stride
 
     def _kept_units(self, batch: int, train: bool) -> Array:
         """Dropout scales, shared over time and drawn at once, since random bits are slow on a CPU."""

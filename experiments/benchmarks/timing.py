@@ -1,9 +1,11 @@
 """Wall time with compilation apart."""
 
-import contextlib
+import os
 import statistics
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -27,12 +29,19 @@ def compile_seconds(since: float) -> float:
     return total
 
 
-@contextlib.contextmanager
-def stage(rows: list[list[object]], name: str) -> Iterator[None]:
-    began = time.time()
-    yield
-    seconds, compiling = time.time() - began, compile_seconds(began)
-    rows.append([name, seconds - compiling, compiling])
+class Usage(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
+def command(arguments: list[str], **variables: str) -> Usage:
+    """Runs `afjax ARGUMENTS` under GNU time, since a child of this process would inherit its peak memory."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("JAX_COMPILATION")}
+    line, began = ["time", "-f", "%M", sys.executable, "-m", "afjax", *arguments], time.perf_counter()
+    done = subprocess.run(line, env=inherited | variables, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Usage(time.perf_counter() - began, int(done.stderr.split()[-1]) / 2**20)
 
 
 class Timing(NamedTuple):

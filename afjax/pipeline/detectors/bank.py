@@ -11,7 +11,7 @@ from afjax.pipeline.aligning import align_adapted
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import AcousticConfig, Config
 from afjax.pipeline.corpora import LoadedCorpus, train_monolingual
-from afjax.pipeline.detectors.inputs import FilterbankInput, NetworkInput
+from afjax.pipeline.detectors.inputs import NetworkInput, filterbank_input
 from afjax.pipeline.detectors.labelled import Labelled, label_frames, learnable
 from afjax.pipeline.detectors.mixture import train_mixture_detectors
 from afjax.pipeline.detectors.network_training import train_network
@@ -52,7 +52,7 @@ def label_other_corpus(corpus: LoadedCorpus, checkpoints: Checkpoints) -> Source
 def train_detectors(
     sources: Sequence[Source],
     mixed: bool,
-    states: int,
+    acoustic: AcousticModel,
     config: Config,
     checkpoints: Checkpoints,
     encoder: NetworkInput | None = None,
@@ -74,13 +74,14 @@ def train_detectors(
                 detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
             )
         )
-    inputs: list[NetworkInput] = [FilterbankInput()] if "neural" in settings.kinds else []
-    inputs += [encoder] if encoder else []
     for pool in pools:
         train, dev = zip(*pool, strict=True)
-        for source in inputs:
-            arguments = (source, features, states, config.network, config.seed)
+        adapter = acoustic if any(part.alignment for part in train) else None
+        inputs: list[NetworkInput] = [filterbank_input(adapter)] if "neural" in settings.kinds else []
+        for source in [*inputs, *([encoder] if encoder else [])]:
+            arguments = (source, features, len(acoustic.tree.stay), config.network, config.seed)
             own = checkpoints.branch([part.fingerprint for part in train + dev], *arguments)
             network = own.step("network", functools.partial(train_network, train, dev, *arguments, own))
+            network = dataclasses.replace(network, input=source)  # a checkpoint holds a copy
             streams += network.streams(settings.prior_adaptation)
     return streams

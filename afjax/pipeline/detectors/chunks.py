@@ -23,7 +23,7 @@ class Chunks:
     def __init__(
         self, pool: Sequence[Labelled], source: NetworkInput, features: Features, phones: tuple[str, ...]
     ) -> None:
-        self.pool, self.readers = pool, [source.reader(labelled.speech) for labelled in pool]
+        self.pool, self.readers = pool, [source.reader(own.speech, own.alignment) for own in pool]
         self.cumulative = [
             np.cumsum(np.where(own.phone >= PAUSES, 1.0, PAUSE_WEIGHT) * (own.phone >= 0)) for own in pool
         ]

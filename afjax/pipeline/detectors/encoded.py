@@ -2,8 +2,8 @@
 
 import dataclasses
 import os
-import tempfile
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,12 +13,16 @@ from jaxtyping import Float, Int
 
 from afjax.errors import InputError
 from afjax.frontend import whisper
-from afjax.io import encoders, feature_folders
+from afjax.io import encoders, feature_folders, large_arrays
+from afjax.io.text import replacing
 from afjax.io.trees import digest, saved
+from afjax.pipeline.acoustic import Alignment
+from afjax.pipeline.checkpoints import read_checkpoint, write_checkpoint
 from afjax.pipeline.config import NetworkConfig
 from afjax.pipeline.detectors.inputs import NetworkInput, Reader, interpolate
+from afjax.pipeline.detectors.neural import with_inputs
 from afjax.pipeline.model import Model
-from afjax.pipeline.running import parallel
+from afjax.pipeline.running import on_each_device, parallel
 from afjax.pipeline.speech import FRAME_SECONDS, Speech
 
 CACHE_VARIABLE = "AFJAX_ENCODER_CACHE"  # names a folder in which encodings outlive the run
@@ -33,42 +37,35 @@ class Encoded(NamedTuple):
     scales: Float[np.ndarray, "speakers dims"]
 
 
-def _store(speech: Speech, encode: Callable[[int], np.ndarray], key: str | None) -> Encoded:
-    """Writes each utterance's features as one array after another, and maps the file."""
-    folder = os.environ.get(CACHE_VARIABLE) if key else None
-    path = Path(folder, f"{key}.f16") if folder else None
-    if path and path.exists():
-        with np.load(path.with_suffix(".npz")) as index:
-            offsets, means, scales = (index[name] for name in Encoded._fields[1:])
-        return Encoded(
-            np.memmap(path, np.float16, "r", shape=(offsets[-1], means.shape[1])), offsets, means, scales
-        )
-    if folder:
-        os.makedirs(folder, exist_ok=True)
-    lengths, moments = [], {}  # type: ignore[var-annotated]
-    with open(path.with_suffix(".part"), "w+b") if path else tempfile.TemporaryFile() as file:
-        for speaker, features in zip(
-            speech.speakers, parallel(encode, range(len(speech)), "Encoding"), strict=True
-        ):
-            file.write(features.astype(np.float16, copy=False).tobytes())
+def _store(speech: Speech, encode: Callable[[int], np.ndarray]) -> Encoded:
+    lengths, moments = [], defaultdict[int, Any](float)
+
+    def parts() -> Iterator[np.ndarray]:
+        encoded = parallel(encode, range(len(speech)), "Encoding")
+        for speaker, features in zip(speech.speakers, encoded, strict=True):
             values = features.astype(np.float32)
-            moments[speaker] = moments.get(speaker, 0.0) + np.stack(
-                [values.sum(0), (values**2).sum(0)]
-            ).astype(np.float64)
+            moments[speaker] += np.array([values.sum(0), (values**2).sum(0)], np.float64)
             lengths.append(len(features))
-        file.flush()
-        means, squares = (
-            np.stack([moments[speaker] for speaker in sorted(moments)], axis=1)
-            / np.bincount(speech.speakers, lengths)[:, None]
-        )
-        scales = np.maximum(squares - means**2, 1e-4) ** -0.5
-        rows = np.memmap(file, np.float16, "r", shape=(sum(lengths), means.shape[1]))
-    encoded = Encoded(rows, np.cumsum([0, *lengths]), means.astype(np.float32), scales.astype(np.float32))
-    if path:
-        np.savez(
-            path.with_suffix(".npz"), offsets=encoded.offsets, means=encoded.means, scales=encoded.scales
-        )
-        path.with_suffix(".part").replace(path)
+            yield features.astype(np.float16, copy=False)
+
+    rows = large_arrays.join(parts())
+    sums = np.stack([moments[speaker] for speaker in sorted(moments)], axis=1)
+    means, squares = sums / np.bincount(speech.speakers, lengths)[:, None]
+    scales = np.maximum(squares - means**2, 1e-4) ** -0.5
+    return Encoded(rows, np.cumsum([0, *lengths]), means.astype(np.float32), scales.astype(np.float32))
+
+
+def _cached(path: Path, store: Callable[[], Encoded]) -> Encoded:
+    """The index is written last, so it shows that the rows are whole."""
+    index = path.with_suffix(".npz")
+    if path.exists() and (found := read_checkpoint(index)):
+        offsets, means, scales = found[0]
+        with open(path, "rb") as rows:
+            return Encoded(large_arrays.mapped(rows, np.float16, means.shape[1:]), offsets, means, scales)
+    encoded = store()
+    with replacing(path) as file:
+        file.write(encoded.rows.data)
+    write_checkpoint(index, encoded[1:])
     return encoded
 
 
@@ -98,21 +95,23 @@ class WhisperInput:
     encoder: dict[str, Any]
     layers: tuple[int, ...]
     mel_bins: int = 0
+    optional: int = 0
 
     def _encode(self, speech: Speech) -> Encoded:
-        encoder = jax.device_put(self.encoder)
+        encoder = on_each_device(self.encoder)
 
         def encode(index: int) -> np.ndarray:
             features = whisper.encode_utterance(
-                encoder, speech.waveforms[index].astype(np.float32), self.layers
+                encoder(), speech.waveforms[index].astype(np.float32), self.layers
             )
             return features.reshape(len(features), -1)
 
-        return _store(
-            speech, encode, digest((self, speech.fingerprint))[:24] if CACHE_VARIABLE in os.environ else None
-        )
+        if not os.environ.get(CACHE_VARIABLE) or jax.process_count() > 1:
+            return _store(speech, encode)
+        path = Path(os.environ[CACHE_VARIABLE], f"{digest((self, speech.fingerprint))[:24]}.f16")
+        return _cached(path, lambda: _store(speech, encode))
 
-    def reader(self, speech: Speech) -> Reader:
+    def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
         return _reader(
             speech,
             speech.derived(self, lambda: self._encode(speech)),
@@ -132,8 +131,9 @@ class FolderInput:
     first_centre: float
     name: str = "encoder"
     mel_bins: int = 0
+    optional: int = 0
 
-    def reader(self, speech: Speech) -> Reader:
+    def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
         speech = getattr(speech, "whole", speech)  # the files are of whole recordings, not of their pieces
 
         def read(index: int) -> np.ndarray:
@@ -142,7 +142,7 @@ class FolderInput:
 
         return _reader(
             speech,
-            speech.derived(self, lambda: _store(speech, read, None)),
+            speech.derived(self, lambda: _store(speech, read)),
             self.frame_rate,
             self.first_centre,
         )
@@ -166,22 +166,17 @@ def open_encoder(name_or_folder: str | os.PathLike[str], config: NetworkConfig) 
 
 def with_feature_folder(model: Model, folder: str | os.PathLike[str]) -> Model:
     """The model with its networks reading another folder of the same encoder's features."""
-    networks = {id(own): own for stream in model.streams if (own := getattr(stream, "network", None))}
-    source, moved = open_folder(folder), {}
-    for key, network in networks.items():
-        if isinstance(network.input, FolderInput):
-            if network.input.dims != source.dims:
-                raise InputError(
-                    f"the features have {source.dims} dimensions, not {network.input.dims}", folder
-                )
-            moved[key] = dataclasses.replace(network, input=source)
+    source, moved = open_folder(folder), []
+
+    def move(old: NetworkInput) -> NetworkInput:
+        if not isinstance(old, FolderInput):
+            return old
+        if old.dims != source.dims:
+            raise InputError(f"the features have {source.dims} dimensions, not {old.dims}", folder)
+        moved.append(old)
+        return source
+
+    streams = with_inputs(model.streams, move)
     if not moved:
         raise InputError("the model reads no folder of features", remedy="Leave --encoder out.")
-    streams: Any = model.streams
-    streams = [
-        dataclasses.replace(stream, network=moved[id(stream.network)])
-        if id(getattr(stream, "network", None)) in moved
-        else stream
-        for stream in streams
-    ]
-    return dataclasses.replace(model, streams=tuple(streams))
+    return dataclasses.replace(model, streams=streams)

@@ -24,6 +24,7 @@ class Labelled(NamedTuple):
     phone: Int[np.ndarray, " frames"]
     part: Int[np.ndarray, " frames"]
     state: Int[np.ndarray, " frames"] | None  # in the recogniser's own tree, if this speech trained it
+    alignment: Alignment | None = None  # to which that recogniser can then adapt
 
     @property
     def spoken(self) -> Bool[np.ndarray, " frames"]:
@@ -43,7 +44,7 @@ class Labelled(NamedTuple):
 
     @property
     def fingerprint(self) -> tuple:
-        return self.name, self.speech.fingerprint, *self[2:]
+        return self.name, self.speech.fingerprint, self.ipa, self.phone, self.part, self.state
 
 
 def label_frames(
@@ -53,7 +54,8 @@ def label_frames(
     phone = np.where(states < 0, -1, unit_phone(alignment.units))
     part = np.where(states < 0, -1, tree.state_part[states])
     ipa = ("",) * PAUSES + alignment.phones.ipa[PAUSES:]
-    return Labelled(name, speech, ipa, phone, part, states if is_target else None)
+    labelled = Labelled(name, speech, ipa, phone, part, None)
+    return labelled._replace(state=states, alignment=alignment) if is_target else labelled
 
 
 def learnable(pool: Sequence[Labelled], features: Features) -> Bool[np.ndarray, " features"]:

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from afjax.hmm.phones import PAUSES, unit_phone
 from afjax.hmm.tree import Labels
+from afjax.io import large_arrays
 from afjax.io.trees import saved
 from afjax.pipeline import fitting
 from afjax.pipeline.acoustic import Alignment
@@ -27,7 +28,7 @@ saved(Detectors)
 
 
 def _inputs(speech: Speech, pitch: bool) -> Float[np.ndarray, "frames dims"]:
-    return np.concatenate([speech.cepstra, speech.pitch], axis=1) if pitch else speech.cepstra
+    return large_arrays.side_by_side(speech.cepstra, speech.pitch) if pitch else speech.cepstra
 
 
 def _mixtures_of(features: np.ndarray) -> np.ndarray:
@@ -152,7 +153,7 @@ def _projection(pool: Sequence[Labelled], config: DetectorConfig) -> np.ndarray:
         np.where(source.spoken, 3 * np.searchsorted(sounds, source.ipa)[source.phone] + source.part, -1)
         for source in pool
     ]
-    inputs = np.concatenate([_inputs(source.speech, config.pitch) for source in pool])
+    inputs = large_arrays.join(_inputs(source.speech, config.pitch) for source in pool)
     return fitting.fit_lda(
         join_speech([source.speech for source in pool]), inputs, np.concatenate(classes), config.dimensions
     )
@@ -175,7 +176,7 @@ def train_mixture_detectors(
         ]
         counts = np.stack([source.counts(source.spoken, features) + 1 for source in pool])
         priors.append((counts[..., 1] / counts.sum(axis=-1)).mean(axis=0))
-    frames, blocks = np.concatenate(projected), fitting.make_blocks(members)
+    frames, blocks = large_arrays.join(projected), fitting.make_blocks(members)
     sizes = np.clip(blocks.counts // fitting.MIN_FRAMES_PER_GAUSSIAN, 1, config.gaussians).astype(np.int32)
     mixtures = fitting.grow_mixtures(frames, blocks, sizes, config.gaussians, iterations=1)
     mixtures = fitting.reestimate(mixtures, frames, blocks, max(config.iterations - 1, 0))

@@ -21,11 +21,11 @@ from afjax.pipeline.detectors.labelled import Labelled, learnable, pool_name
 from afjax.pipeline.detectors.neural import TrainedNetwork
 from afjax.pipeline.running import compiled, parallel, progress
 from afjax.pipeline.streams import Features
-from afjax.streams.augment import augment
+from afjax.streams.augment import augment, drop_columns
 from afjax.streams.heads import Targets, head_loss, split_heads
 from afjax.streams.network import Network
 
-SHARDS = 2  # of a batch, each on a thread of its own; fixed, so that the result is the same on any machine
+SHARDS = 4  # of a batch, each on a core or device; fixed, so that the result is the same on any machine
 SHARD_CHUNKS = 8
 HELD_OUT_SHARDS = 32
 PERIODS = 8  # training is judged and saved this many times
@@ -46,6 +46,25 @@ def default_size(frames: float) -> tuple[int, int]:
     return (128 if frames < 1e5 else 192 if frames < 2e6 else 384), round(
         np.clip(12 * (frames / 5e5) ** -0.35, 4, 24)
     )
+
+
+def _optimiser(schedule: optax.Schedule) -> optax.GradientTransformation:
+    """Muon for the hidden layers, which learn as much from far fewer passes, and Adam for the rest."""
+
+    def hidden_matrix(path: tuple, leaf: jax.Array) -> Any:
+        is_hidden = leaf.ndim == 2 and "output" not in jax.tree_util.keystr(path)
+        return optax.contrib.MuonDimensionNumbers() if is_hidden else None
+
+    muon = optax.contrib.muon(
+        schedule,
+        beta=0.9,
+        weight_decay=WEIGHT_DECAY,
+        adam_b2=0.98,
+        adam_weight_decay=WEIGHT_DECAY,
+        muon_weight_dimension_numbers=functools.partial(jax.tree.map_with_path, hidden_matrix),
+        consistent_rms=0.2,
+    )
+    return optax.chain(optax.clip_by_global_norm(5.0), muon)
 
 
 def train_network(
@@ -78,23 +97,22 @@ def train_network(
     schedule = optax.warmup_cosine_decay_schedule(
         0, config.learning_rate, period // 2, PERIODS * period, 0.01 * config.learning_rate
     )
-    optimiser = optax.chain(
-        optax.clip_by_global_norm(5.0), optax.adamw(schedule, b2=0.98, weight_decay=WEIGHT_DECAY)
-    )
+    optimiser = _optimiser(schedule)
 
     def loss(parameters: Any, inputs: jax.Array, targets: Targets, key: jax.Array | None = None) -> jax.Array:
-        logits = network.apply(
-            parameters, inputs, train=key is not None, rngs=None if key is None else {"dropout": key}
-        )
-        return head_loss(split_heads(logits, sizes), targets)  # type: ignore[arg-type]
+        rngs, frames = None if key is None else {"dropout": key}, network.judged_frames(CHUNK_FRAMES)
+        embedded: Any = network.apply(parameters, inputs, train=key is not None, rngs=rngs, method="embed")
+        logits: Any = network.apply(parameters, embedded[:, frames], method="classify")
+        return head_loss(split_heads(logits, sizes), jax.tree.map(lambda part: part[:, frames], targets))
 
     @compiled
     def gradient(parameters: Any, inputs: jax.Array, targets: Targets, draw: jax.Array) -> Any:
-        augmenting, dropping = jax.random.split(jax.random.key(draw))
+        augmenting, omitting, dropping = jax.random.split(jax.random.key(draw), 3)
+        inputs = drop_columns(omitting, inputs, source.optional)
         inputs = augment(augmenting, inputs, source.mel_bins) if config.augment else inputs
         return jax.grad(loss)(parameters, inputs, targets, dropping)
 
-    @functools.partial(jax.jit, donate_argnums=(0, 1))
+    @functools.partial(compiled, donate_argnums=(0, 1))
     def update(parameters: Any, state: Any, gradients: list[Any]) -> tuple[Any, Any]:
         mean = jax.tree.map(lambda *parts: sum(parts) / len(parts), *gradients)
         updates, state = optimiser.update(mean, state, parameters)

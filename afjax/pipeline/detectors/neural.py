@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from afjax.io.trees import saved
 from afjax.phonetics.nearest import nearest_phone
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.detectors.inputs import NetworkInput
-from afjax.pipeline.running import in_tiles, padded
+from afjax.pipeline.running import in_tiles, on_each_device, padded
 from afjax.pipeline.speech import Speech
 from afjax.pipeline.streams import Features, Stream, StreamScorer, adapt_priors
 from afjax.streams.heads import Heads, feature_scores, split_heads
@@ -47,12 +48,11 @@ class TrainedNetwork:
     def name(self) -> str:
         return f"{self.input.name}/{self.source}"
 
-    def _embedded(self, speech: Speech) -> Float[np.ndarray, "frames bottleneck"]:
-        network, parameters, read = (
-            Network(**self.shape),
-            jax.device_put(self.parameters),
-            self.input.reader(speech),
-        )
+    def _embedded(
+        self, speech: Speech, first_pass: Alignment | None
+    ) -> Float[np.ndarray, "frames bottleneck"]:
+        network, parameters = Network(**self.shape), on_each_device(self.parameters)
+        read = self.input.reader(speech, first_pass)
         margin = -(-network.context // network.stride) * network.stride
         size = max(WINDOW, 4 * margin)
 
@@ -63,7 +63,7 @@ class TrainedNetwork:
                 end = min(start + size, length)
                 window = _embed(
                     network,
-                    parameters,
+                    parameters(),
                     padded(read(first + np.arange(start, end)), size),
                     np.int32(end - start),
                 )
@@ -74,9 +74,10 @@ class TrainedNetwork:
 
         return speech.per_frame(embed, "Neural detectors")
 
-    def logits(self, speech: Speech, *heads: str) -> Any:
+    def logits(self, speech: Speech, first_pass: Alignment | None, *heads: str) -> Any:
         """Maps an utterance's index to the logits of these heads. The layers below them run once for all."""
-        embedded = speech.derived(self, lambda: self._embedded(speech))
+        first_pass = first_pass if self.input.optional else None
+        embedded = speech.derived(self, lambda: self._embedded(speech, first_pass), first_pass)
         sizes = tuple(np.size(prior) for prior in self.priors)
         kernels, biases = (
             split_heads(self.parameters["params"]["output"][part], sizes) for part in ("kernel", "bias")
@@ -126,7 +127,7 @@ class NeuralFeatures:
         return self.features.values(labels.phones.ipa)[labels.phone]
 
     def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        logits, priors = self.network.logits(speech, "kind", "features"), self.network.priors
+        logits, priors = self.network.logits(speech, first_pass, "kind", "features"), self.network.priors
         kinds, prior = np.size(priors.kind), self.prior
 
         def score_tile(tile: np.ndarray) -> jax.Array:
@@ -139,9 +140,11 @@ class NeuralFeatures:
         return adapt_priors(self, scorer, speech, first_pass) if self.adapts else scorer
 
 
-def _class_scorer(network: TrainedNetwork, speech: Speech, head: str) -> StreamScorer:
+def _class_scorer(
+    network: TrainedNetwork, speech: Speech, first_pass: Alignment | None, head: str
+) -> StreamScorer:
     """A softmax's normaliser is the same for all values, so the logits serve as log posteriors."""
-    logits, log_prior = network.logits(speech, head), np.log(getattr(network.priors, head))
+    logits, log_prior = network.logits(speech, first_pass, head), np.log(getattr(network.priors, head))
     return lambda utterance: (logits(utterance)[0] - log_prior)[:, None]
 
 
@@ -165,7 +168,7 @@ class NeuralPhones:
         return np.array([*range(PAUSES), *found], np.int32)[labels.phone, None]
 
     def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        return _class_scorer(self.network, speech, "phones")
+        return _class_scorer(self.network, speech, first_pass, "phones")
 
 
 @saved
@@ -183,4 +186,19 @@ class NeuralStates:
         return labels.state[:, None]
 
     def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        return _class_scorer(self.network, speech, "states")
+        return _class_scorer(self.network, speech, first_pass, "states")
+
+
+def with_inputs(
+    streams: Sequence[Stream], change: Callable[[NetworkInput], NetworkInput]
+) -> tuple[Stream, ...]:
+    """The streams with each network's input changed. Heads that shared a network still do."""
+    changed: dict[int, TrainedNetwork] = {}
+
+    def rebuilt(stream: Stream) -> Stream:
+        if not isinstance(stream, NeuralFeatures | NeuralPhones | NeuralStates):
+            return stream
+        network = dataclasses.replace(stream.network, input=change(stream.network.input))
+        return dataclasses.replace(stream, network=changed.setdefault(id(stream.network), network))
+
+    return tuple(map(rebuilt, streams))

@@ -1,0 +1,104 @@
+"""Arrays that move to a temporary file when they are large, so that memory doesn't grow with the corpus.
+
+They are ordinary NumPy arrays over a mapped file. Read them in order, or a stretch at a time.
+"""
+
+import contextlib
+import functools
+import itertools
+import math
+import mmap
+import os
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import numpy as np
+
+from afjax.errors import InputError
+
+IN_MEMORY_BYTES = 256 << 20
+RESIDENT_BYTES = 512 << 20  # of all files together
+STRETCH = 1 << 20  # rows; about three hours of frames
+
+_maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_lock = threading.Lock()
+
+
+def _resident_file_bytes() -> int:
+    with open("/proc/self/statm") as pages:
+        return int(pages.read().split()[2]) * mmap.PAGESIZE
+
+
+def _hand_pages_back() -> None:
+    """Linux counts every page that was ever touched against the process, until memory runs short."""
+    floor = _resident_file_bytes()
+    while True:
+        time.sleep(0.02)
+        if _resident_file_bytes() > floor + RESIDENT_BYTES:
+            with _lock:
+                for memory in list(_maps):
+                    memory.madvise(mmap.MADV_DONTNEED)
+                memory = None  # type: ignore[assignment]  # or the last file would stay open
+            floor = min(floor, _resident_file_bytes())
+
+
+@functools.cache
+def _watch_memory() -> None:
+    if os.path.exists("/proc/self/statm"):
+        threading.Thread(target=_hand_pages_back, daemon=True).start()
+
+
+def mapped(file: IO[bytes], dtype: np.dtype | type, row_shape: tuple[int, ...]) -> np.ndarray:
+    """The rows of an open file, which may be closed afterwards."""
+    memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_WRITE if file.writable() else mmap.ACCESS_READ)
+    with _lock:
+        _maps.add(memory)
+        _watch_memory()
+    return np.frombuffer(memory, dtype).reshape(-1, *row_shape)
+
+
+@contextlib.contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"the features cannot be kept here ({error.strerror})"
+        raise InputError(cause, tempfile.gettempdir(), remedy="Set TMPDIR to a folder with room.") from error
+
+
+def stretches(rows: int) -> list[slice]:
+    return [slice(start, start + STRETCH) for start in range(0, rows, STRETCH)]
+
+
+def join(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """`np.concatenate`, for parts of one type that arrive one at a time."""
+    parts, held, size = iter(parts), [], 0
+    for part in parts:
+        held.append(part)
+        if (size := size + part.nbytes) > IN_MEMORY_BYTES:
+            break
+    else:
+        return np.concatenate(held)
+    dtype, row_shape = held[0].dtype, held[0].shape[1:]
+    with tempfile.TemporaryFile() as file:
+        for part in itertools.chain((held.pop(0) for _ in range(len(held))), parts):
+            with _writing():
+                file.write(np.ascontiguousarray(part, dtype).data)
+                file.flush()
+        return mapped(file, dtype, row_shape)
+
+
+def zeros(shape: tuple[int, ...], dtype: np.dtype | type = np.float32) -> np.ndarray:
+    if math.prod(shape) * np.dtype(dtype).itemsize <= IN_MEMORY_BYTES:
+        return np.zeros(shape, dtype)
+    # Written out, not left as a hole, so that a full disk is an error now and no crash later.
+    block = np.zeros((1 << 14, *shape[1:]), dtype)
+    return join(block[: shape[0] - start] for start in range(0, shape[0], len(block)))
+
+
+def side_by_side(*tables: np.ndarray) -> np.ndarray:
+    return join(np.hstack([table[rows] for table in tables]) for rows in stretches(len(tables[0])))

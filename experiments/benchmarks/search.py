@@ -1,0 +1,106 @@
+"""Scoring and search beside Kaldi's decoder: one pass, from features to words, on one core."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import NamedTuple
+
+import numpy as np
+
+from afjax.cli import runtime
+from afjax.pipeline.acoustic import MixtureModel, bank_scorer
+from afjax.pipeline.evidence import Evidence
+from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.storage import load_model
+from afjax.scoring.errors import edit_distance
+from experiments import figures
+from experiments.benchmarks import Setting
+from experiments.benchmarks.kaldi import KaldiDecoder
+from experiments.benchmarks.models import model_folder, test_speech
+from experiments.benchmarks.timing import Timing, repeat
+
+HEADER = ("Corpus", "Decoder", "Beam", "Word errors %", "Seconds", "Compiling", "Speed against Kaldi's")
+BEAMS = (7.0, 9.0, 11.0, 13.0)
+TOKENS = 7000  # Kaldi's usual limit
+UTTERANCES = {"an4-en": 130}
+SOME_UTTERANCES = 50
+EQUAL = 1.02  # error rates within this factor count as equal
+
+
+class Point(NamedTuple):
+    beam: float
+    errors: float
+    timing: Timing
+
+
+def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
+    runtime.prepare()
+    model = load_model(model_folder(setting, corpus))
+    assert isinstance(model.acoustic, MixtureModel)
+    speech, banks = (
+        test_speech(setting, corpus, UTTERANCES.get(corpus, SOME_UTTERANCES)),
+        model.acoustic.banks,
+    )
+    features, references = model.acoustic.features(speech), [each.words or () for each in speech.utterances]
+    recogniser = Recogniser(model, model.language())
+
+    def ours(beam: float) -> Callable[[], list]:
+        own = recogniser.with_search(dataclasses.replace(model.config.search, beam=beam))
+        return lambda: own.search(
+            speech,
+            Evidence(own.labels, bank_scorer(speech, banks, features)),
+            own.language.base_weights,
+            lambda _, found: own.words(found.arcs),
+        )
+
+    def point(beam: float, decode: Callable[[], list], compiles: bool) -> Point:
+        heard: list = []
+        timing = repeat(lambda: heard.append(decode()), setting.repeats, warm_up=compiles)
+        errors = sum(map(edit_distance, references, heard[-1]))
+        return Point(beam, 100 * errors / sum(map(len, references)), timing)
+
+    kaldi = functools.partial(KaldiDecoder(recogniser, banks).decode, speech, features)
+    return {
+        "afjax": [point(beam, ours(beam), True) for beam in BEAMS],
+        "Kaldi": [point(beam, functools.partial(kaldi, beam, TOKENS), False) for beam in BEAMS],
+    }
+
+
+def _speed_at_equal_errors(own: Point, others: list[Point]) -> float | str:
+    """Against the peer's fastest setting that is as good; where it has none, a bound from its best."""
+    if equal := [other.timing.median for other in others if other.errors <= EQUAL * own.errors]:
+        return min(equal) / own.timing.median
+    return f"> {min(others, key=lambda other: other.errors).timing.median / own.timing.median:.2f}"
+
+
+def run(setting: Setting) -> list[list[object]]:
+    for corpus in setting.targets:
+        model_folder(setting, corpus)
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    rows, panels = [], {}
+    for corpus in setting.targets:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # so that all its threads have one core
+            points = pool.submit(_measure, setting, corpus).result()
+        for name, own in points.items():
+            for each in own:
+                speed = _speed_at_equal_errors(each, points["Kaldi"]) if name == "afjax" else ""
+                rows.append(
+                    [
+                        corpus,
+                        name,
+                        f"{each.beam:g}",
+                        each.errors,
+                        str(each.timing),
+                        each.timing.compiling,
+                        speed,
+                    ]
+                )
+        panels[corpus] = {
+            name: (np.array([each.timing.median for each in own]), [each.errors for each in own])
+            for name, own in points.items()
+        }
+    figures.panels(setting.out / "search.png", panels, "Seconds on one core")
+    return rows

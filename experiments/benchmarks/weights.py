@@ -1,0 +1,66 @@
+"""64 settings of the weights on AN4's dev, swept and decoded one by one. Both score the streams once."""
+
+import itertools
+
+import numpy as np
+
+from afjax.io.corpus import read_data
+from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.speech import load_speech
+from afjax.pipeline.storage import load_model
+from afjax.pipeline.sweeping import Sweep
+from afjax.pipeline.tuning import starting_weights
+from afjax.scoring.errors import edit_distance
+from afjax.streams.combination import Weights, with_stream_share
+from experiments.benchmarks import Setting
+from experiments.benchmarks.models import model_folder
+from experiments.benchmarks.timing import repeat
+
+HEADER = ("Way", "Seconds", "Compiling", "Speed", "Mean word errors %", "Fewest", "Same words as decoded, %")
+MIXTURES = {
+    "acoustic.stage": "lda",
+    "detectors.kinds": "mixture",
+    "detectors.gaussians": 16,
+    "weights.rounds": 1,
+}
+
+
+def run(setting: Setting) -> list[list[object]]:
+    model = load_model(model_folder(setting, "an4-en", "mixtures", MIXTURES))
+    recogniser, speech = (
+        Recogniser(model, model.language()),
+        load_speech(read_data(setting.corpora / "an4-en/dev")),
+    )
+    evidence = recogniser.adapted_evidence(speech, keep=True)
+    centre = starting_weights(model.language().base_weights, evidence.groups, model.config.weights)
+    settings = [
+        with_stream_share(centre, share)._replace(scale=np.float32(factor * np.asarray(centre.scale)))
+        for share, factor in itertools.product(np.linspace(0.1, 0.8, 8), np.geomspace(0.5, 1.2, 8))
+    ]
+    heard = {}
+
+    def decode(weights: Weights) -> list[tuple[str, ...]]:
+        return recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
+
+    def sweep() -> None:
+        heard["One sweep"] = Sweep(recogniser, speech, evidence, centre).hypotheses(settings)
+
+    def decode_all() -> None:
+        heard["64 decodes"] = list(map(decode, settings))
+
+    swept, _ = repeat(sweep, setting.repeats), decode(centre)
+    decoded, rows = repeat(decode_all, 1, warm_up=False), []
+    references = [each.words or () for each in speech.utterances]
+    for (name, found), timing in zip(heard.items(), (swept, decoded), strict=True):
+        errors = np.array([sum(map(edit_distance, references, words)) for words in found])
+        rates = 100 * errors / sum(map(len, references))
+        same = np.mean(
+            [
+                a == b
+                for pair in zip(found, heard["64 decodes"], strict=True)
+                for a, b in zip(*pair, strict=True)
+            ]
+        )
+        speed = decoded.median / timing.median
+        rows.append([name, str(timing), timing.compiling, speed, rates.mean(), rates.min(), 100 * same])
+    return rows

@@ -1,0 +1,15 @@
+"""The experiments' tables."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from afjax.io.text import write_text
+
+
+def write_table(path: Path, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Writes Markdown, and returns it."""
+    cells = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *cells)]
+    text = "\n".join([title, "", *lines, ""])
+    write_text(path, text)
+    return text
