@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from afjax.io.trees import saved
     from afjax.pipeline.api import add_streams, align, detect, save_model, train, transcribe
     from afjax.pipeline.model import Model
-    from afjax.pipeline.research import nbest_lists, search_inputs
+    from afjax.pipeline.research import nbest_lists, nbest_paths, search_inputs
     from afjax.pipeline.storage import load_model
     from afjax.pipeline.streams import Stream
     from afjax.search.beam import beam_search
@@ -47,6 +47,7 @@ __all__ = [
     "mfcc",
     "mixture_log_likelihoods",
     "nbest_lists",
+    "nbest_paths",
     "save_model",
     "saved",
     "search_inputs",
@@ -66,7 +67,7 @@ _MODULES = {
     "io.trees": ("saved",),
     "pipeline.api": ("add_streams", "align", "detect", "save_model", "train", "transcribe"),
     "pipeline.model": ("Model",),
-    "pipeline.research": ("nbest_lists", "search_inputs"),
+    "pipeline.research": ("nbest_lists", "nbest_paths", "search_inputs"),
     "pipeline.storage": ("load_model",),
     "pipeline.streams": ("Stream",),
     "search.beam": ("beam_search",),

@@ -1,6 +1,5 @@
 """Leaves each language out of a multilingual model in turn; then aligns it, and learns it from minutes."""
 
-import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,11 +12,9 @@ from afjax.pipeline.corpora import LoadedCorpus
 from afjax.pipeline.labelling import Aligned, force_align, read_alignment
 from afjax.pipeline.languages.choosing import choose_language
 from afjax.pipeline.languages.pooling import make_pool, random_part
-from afjax.pipeline.model import BASE_WEIGHTS, Language, Model
-from afjax.pipeline.recogniser import Recogniser
+from afjax.pipeline.model import Language, Model
 from afjax.pipeline.speech import Speech
-from afjax.pipeline.training import train_base, train_untuned
-from afjax.pipeline.tuning import starting_weights
+from afjax.pipeline.training import train_base
 from experiments import common
 from experiments.common import Experiment, Hypotheses, Task
 from experiments.koehler1999 import PHONE_CORPORA, WORD_CORPORA
@@ -34,7 +31,6 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     for name, default, text in (
         ("sources", SOURCES, "The corpora of the multilingual model, each named KIND-LANGUAGE."),
         ("targets", WORD_CORPORA, "The corpora whose languages are left out in turn."),
-        ("detectors", WORD_CORPORA[2:3], "The targets that are aligned with detectors too."),
     ):
         absl_flags.DEFINE_list(name, default, text, flag_values=flags)
 
@@ -76,15 +72,6 @@ def boundary_row(found: Sequence[Aligned | None], own: Sequence[Aligned | None])
     return [f"{aligned} of {len(found)}", len(gaps), *(f"{figure:.1f}" for figure in figures)]
 
 
-def with_detectors(experiment: Experiment, sources: Sequence[LoadedCorpus], config: Config) -> Model:
-    """The multilingual model with pooled detectors, at the weights that tuning would start from."""
-    model = train_untuned(sources, dataclasses.replace(config, streams=True), experiment.checkpoints()).model
-    groups = Recogniser(model, model.languages[0]).evidence(sources[0].dev, None).groups
-    weights = starting_weights(BASE_WEIGHTS, groups, config.weights)
-    languages = tuple(dataclasses.replace(language, weights=weights) for language in model.languages)
-    return dataclasses.replace(model, languages=languages)
-
-
 def learn(experiment: Experiment, task: Task, multilingual: Model, own: Model) -> dict[str, Hypotheses]:
     """The test hypotheses with none of the language's speech, with minutes of it, and with all."""
     corpus, config = task.corpus, multilingual.config
@@ -111,7 +98,7 @@ def write_tables(
     rows: list[Sequence[object]] = [*error_rows(tasks, systems), ["p against flat", "", *tests]]
     title = "Word errors (%) by the minutes of the language that were heard, with 95% intervals"
     experiment.table("new-language", title, ["Left out", "Words", *systems], rows, show)
-    header = ["Left out", "Model", "Aligned", "Edges", "Mean gap (ms)", "Bias (ms)", "Within 25 ms (%)"]
+    header = ["Left out", "Aligned", "Edges", "Mean gap (ms)", "Bias (ms)", "Within 25 ms (%)"]
     experiment.table(
         "boundaries", "Phone boundaries against the language's own model", header, boundaries, show
     )
@@ -127,13 +114,9 @@ def run(flags: absl_flags.FlagValues) -> None:
         multilingual, own = train(experiment, sources, config), train(experiment, [task.corpus], config)
         for system, found in learn(experiment, task, multilingual, own).items():
             systems[system].append(found)
-        aligners = {"stream 0": multilingual}
-        if name in flags.detectors:
-            aligners["with detectors"] = with_detectors(experiment, sources, config)
-        reference = align(own, own.language(), task.test)
-        for kind, model in aligners.items():
-            language = choose_language(model, None, task.corpus.lexicon, task.corpus.lm)
-            boundaries.append([name, kind, *boundary_row(align(model, language, task.test), reference)])
+        unheard = choose_language(multilingual, None, task.corpus.lexicon, task.corpus.lm)
+        found, reference = align(multilingual, unheard, task.test), align(own, own.language(), task.test)
+        boundaries.append([name, *boundary_row(found, reference)])
         write_tables(experiment, tasks[:done], systems, boundaries, show=done == len(tasks))
 
 

@@ -162,9 +162,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     if results:
         plot(experiment, grid, results)
         point, rate = min(results, key=lambda result: result[1])
-        print(
-            f"{len(results)} of {len(points(grid))} are done. The best has {rate:.2f}% errors: {point}"
-        )
+        print(f"{len(results)} of {len(points(grid))} are done. The best has {rate:.2f}% errors: {point}")
 
 
 if __name__ == "__main__":

@@ -58,7 +58,6 @@ CALLS = [
     (transforms.estimate_fmllr, SUMS),
     (transforms.mean_scatter, MIXTURES, MOMENTS),
     (transforms.estimate_mllt, SUMS, real(3, 3, 3)),
-    (transforms.log_determinant, real(3, 4)),
     (viterbi, Trellis(whole(2, 3), real(2, 3), real(3)), FEATURES, whole()),
     (beam_search, GRAPH, FEATURES, whole(2), real(), real()),
     (lattice_search, GRAPH, FEATURES, whole(2), real(), real()),

@@ -27,11 +27,6 @@ def _extend(features: Float[Array, "frames dims"]) -> Float[Array, "frames dims+
     return jnp.concatenate([features, jnp.ones_like(features[:, :1])], axis=1)
 
 
-def log_determinant(transform: Float[Array, "dims dims+1"]) -> Float[Array, ""]:
-    """What a transform adds to each frame's log-likelihood."""
-    return jnp.linalg.slogdet(transform[:, :-1])[1]
-
-
 @jax.jit
 def transform_statistics(
     features: Float[Array, "frames dims"],

@@ -14,6 +14,7 @@ from afjax.io.arpa import read_arpa
 from afjax.io.audio import SAMPLE_RATE, Header, read_header
 from afjax.io.corpus import require_usable
 from afjax.io.faults import Fault, Faults, shorten, some
+from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.spelling import match_lm, report_missing, respell_transcripts
@@ -69,7 +70,7 @@ def check_corpus(
             ngram = read_arpa(lm, options)
             report.ngrams = tuple(len(grams.words) for grams in ngram.orders)
             if report.lexicon:
-                match_lm(ngram, report.lexicon, faults, lm)
+                require_graph_fits(match_lm(ngram, report.lexicon, faults, lm), report.lexicon)
     data = read_splits(corpus, splits, options, faults, [Path(lexicon)] if lexicon else [])
     if report.lexicon:
         data = dict(zip(data, respell_transcripts(list(data.values()), report.lexicon, faults), strict=True))

@@ -50,7 +50,7 @@ class NetworkConfig:
 
     heads: tuple[str, ...] = dataclasses.field(default=HEADS, metadata={"choices": HEADS})
     width: int = 0
-    layers: int = 6
+    layers: int = 0
     dropout: float = 0.1
     epochs: int = 0
     learning_rate: float = 5e-3
@@ -96,7 +96,6 @@ POSITIVE = {
     "detectors.dimensions",
     "detectors.gaussians",
     "detectors.max_frames",
-    "network.layers",
     "weights.hypotheses",
     "weights.eta",
     "search.beam",

@@ -7,10 +7,12 @@ from jaxtyping import Float, Int
 
 from afjax.io.audio import SAMPLE_RATE
 from afjax.io.options import StrPath
-from afjax.pipeline.lists import Lister, stack_lists
+from afjax.pipeline.lists import Hypothesis, Lister, stack_lists
 from afjax.pipeline.model import Model
 from afjax.pipeline.recogniser import Recogniser
 from afjax.pipeline.recordings import Audio, as_speech
+from afjax.pipeline.running import padded
+from afjax.pipeline.searching import Found
 from afjax.search.graph import Graph
 from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest
@@ -49,13 +51,27 @@ def search_inputs(
     )
 
 
-def nbest_lists(model: Model, data: StrPath, *, language: str | None = None) -> NBest:
-    """Decodes transcribed speech into lists with each hypothesis's errors and summed stream scores."""
+def nbest_paths(
+    model: Model, data: StrPath, *, language: str | None = None
+) -> tuple[NBest, Int[np.ndarray, "hypotheses frames"]]:
+    """`nbest_lists`, and each hypothesis's label at every frame, with the utterances laid end to end."""
     recogniser = Recogniser(model, model.language(language))
     speech, weights = (
         as_speech(data, SAMPLE_RATE, recogniser.language),
         model.all_weights(recogniser.language),
     )
     evidence = recogniser.adapted_evidence(speech)
-    lists = recogniser.search(speech, evidence, weights, Lister(recogniser, evidence, weights), lattices=True)
-    return stack_lists(lists, [utterance.words or () for utterance in speech.utterances])
+    lister = Lister(recogniser, evidence, weights)
+
+    def listed(utterance: int, found: Found) -> tuple[list[Hypothesis], np.ndarray]:
+        paths = lister.paths(found)
+        return lister.hypotheses(utterance, paths, found.complete), np.asarray(recogniser.graph.label)[paths]
+
+    lists, labels = zip(*recogniser.search(speech, evidence, weights, listed, lattices=True), strict=True)
+    nbest = stack_lists(lists, [utterance.words or () for utterance in speech.utterances])
+    return nbest, np.concatenate([padded(own, np.shape(nbest.graph)[1]) for own in labels], axis=1)
+
+
+def nbest_lists(model: Model, data: StrPath, *, language: str | None = None) -> NBest:
+    """Decodes transcribed speech into lists with each hypothesis's errors and summed stream scores."""
+    return nbest_paths(model, data, language=language)[0]

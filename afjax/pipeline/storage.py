@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+from collections.abc import Sequence
 
 from afjax.errors import InputError
 from afjax.io.models import read_model
@@ -34,9 +35,12 @@ def _unadapted(source: NetworkInput) -> NetworkInput:
     return dataclasses.replace(source, acoustic=None) if isinstance(source, FilterbankInput) else source
 
 
-def load_detectors(folder: StrPath) -> list[Stream]:
-    """A model's streams that can serve another recogniser: all but those that know its tree."""
-    streams = [stream for stream in load_model(folder).streams if not isinstance(stream, NeuralStates)]
-    if not streams:
-        raise InputError("the model has no detectors", folder, remedy="Train it without --nostreams.")
-    return list(with_inputs(streams, _unadapted))
+def portable_streams(streams: Sequence[Stream]) -> tuple[Stream, ...]:
+    """What can serve another recogniser: nothing that knows this one's tree or adapts by its mixtures."""
+    return with_inputs([stream for stream in streams if not isinstance(stream, NeuralStates)], _unadapted)
+
+
+def load_detectors(folder: StrPath) -> tuple[Stream, ...]:
+    if streams := portable_streams(load_model(folder).streams):
+        return streams
+    raise InputError("the model has no detectors", folder, remedy="Train it without --nostreams.")

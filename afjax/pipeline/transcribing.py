@@ -93,7 +93,7 @@ def _transcript(
             start * FRAME_SECONDS,
             end * FRAME_SECONDS,
             min(confidence, 1.0),
-            float(scores[start:end].mean()),
+            float(scores[start:end].sum()),
         )
         for word, (start, end), confidence in zip(words, spans.tolist(), sure.tolist(), strict=False)
     ]
@@ -126,7 +126,7 @@ def _by_speaker(
 def decode(
     recogniser: Recogniser, speech: Speech, evidence: Evidence, weights: Weights, confidences: bool = False
 ) -> list[Transcript]:
-    """A word's `acoustic` is the mean distance of stream 0's score from the best state's, a frame."""
+    """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
 
     def finish(utterance: int, found: Found) -> Transcript:
         states = recogniser.labels.state[np.asarray(recogniser.graph.label)[found.arcs]]

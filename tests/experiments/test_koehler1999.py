@@ -3,7 +3,7 @@ import pytest
 from afjax.cli.main import run_command
 from afjax.pipeline.labelling import Aligned
 from afjax.pipeline.languages.monophones import MonophoneTrainer
-from experiments import koehler1999, languages, new_language
+from experiments import detector_bank, koehler1999, languages, new_language
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,10 @@ def test_the_quick_run_leaves_a_language_out(flags, tmp_path):
     arguments = [*flags, f"--out={tmp_path}", "--sources=tiny-aa,tiny-bb,tiny-cc", "--targets=tiny-aa"]
     assert run_command("new_language", new_language, arguments) == 0
     assert "1 min, bootstrapped" in (tmp_path / "new-language.md").read_text("utf-8")
-    assert "| tiny-aa | stream 0 | 8 of 8 |" in (tmp_path / "boundaries.md").read_text("utf-8")
+    assert "| tiny-aa | 8 of 8 |" in (tmp_path / "boundaries.md").read_text("utf-8")
+    assert run_command("detector_bank", detector_bank, [*arguments, "--encoder="]) == 0
+    without, with_detectors = (tmp_path / "tiny-aa" / "detector-bank.md").read_text("utf-8").splitlines()[-2:]
+    assert without.split("|")[-3:] != with_detectors.split("|")[-3:]  # the boundaries moved
 
 
 def test_boundaries_are_compared_only_where_the_phones_agree():

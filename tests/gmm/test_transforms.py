@@ -37,7 +37,7 @@ def test_fmllr_undoes_an_affine_distortion():
     transform = estimate(heard, targets_of(mixture, clean))
     inverse = np.linalg.inv(distortion[:, :-1])
     np.testing.assert_allclose(transform, np.column_stack([inverse, -inverse @ distortion[:, -1]]), atol=0.05)
-    assert transforms.log_determinant(transform) == pytest.approx(np.log(np.linalg.det(inverse)), abs=0.05)
+    assert np.linalg.det(transform[:, :-1]) == pytest.approx(np.linalg.det(inverse), rel=0.05)
 
 
 @pytest.mark.parametrize("frames", [FRAMES, 200], ids=["full", "diagonal"])

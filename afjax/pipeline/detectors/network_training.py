@@ -1,5 +1,6 @@
 """Trains a neural detector on one language or a pool of them."""
 
+import dataclasses
 import functools
 import logging
 import time
@@ -41,10 +42,15 @@ class NetworkProgress(NamedTuple):
     best_loss: float
 
 
-def default_size(frames: float) -> tuple[int, int]:
-    """Width and epochs. Little speech needs a small network, and more passes to get as many updates."""
-    return (128 if frames < 1e5 else 192 if frames < 2e6 else 384), round(
-        np.clip(12 * (frames / 5e5) ** -0.35, 4, 24)
+def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> NetworkConfig:
+    """Little speech needs a small network, and more passes to get as many updates. An encoder has done the
+    work of the lower layers already."""
+    layers, epochs = (6, 10) if source.mel_bins else (3, 6)
+    return dataclasses.replace(
+        config,
+        width=config.width or (128 if frames < 1e5 else 192 if frames < 2e6 else 384),
+        layers=config.layers or layers,
+        epochs=config.epochs or round(epochs * np.clip((frames / 5e5) ** -0.35, 0.4, 2.4)),
     )
 
 
@@ -88,12 +94,10 @@ def train_network(
     priors = chunks.priors((PAUSES + len(phones)) * bool(phones), states * has_states)
     sizes = tuple(np.size(prior) for prior in priors)
 
-    width, epochs = default_size(chunks.frames)
-    shape: dict[str, Any] = {"outputs": sum(sizes), "width": config.width or width, "layers": config.layers}
+    config = sized(config, chunks.frames, source)
+    shape: dict[str, Any] = {"outputs": sum(sizes), "width": config.width, "layers": config.layers}
     network = Network(**shape, dropout=config.dropout)
-    period = max(
-        round((config.epochs or epochs) * chunks.frames / (SHARDS * SHARD_CHUNKS * CHUNK_FRAMES * PERIODS)), 1
-    )
+    period = max(round(config.epochs * chunks.frames / (SHARDS * SHARD_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
     schedule = optax.warmup_cosine_decay_schedule(
         0, config.learning_rate, period // 2, PERIODS * period, 0.01 * config.learning_rate
     )

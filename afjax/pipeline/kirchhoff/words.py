@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from afjax.io.trees import saved
 from afjax.lm.ngram import Ngram
 from afjax.pipeline.model import Model
-from afjax.pipeline.speech import FRAME_SECONDS, Speech
+from afjax.pipeline.speech import Speech
 from afjax.pipeline.transcribing import transcribe_speech
 from afjax.scoring.errors import edit_distance
 from afjax.scoring.rover import Rescoring, Words, rover
@@ -20,12 +20,8 @@ saved(TimedWord, Rescoring)
 
 
 def decode_words(model: Model, speech: Speech) -> Decoded:
-    """The decoder gives a word's mean acoustic score a frame; rescoring takes the sum."""
     transcripts = transcribe_speech(model, model.language(), speech)
-    return {
-        utterance.id: [w._replace(acoustic=w.acoustic * (w.end - w.start) / FRAME_SECONDS) for w in own.words]
-        for utterance, own in zip(speech.utterances, transcripts, strict=True)
-    }
+    return {utterance.id: own.words for utterance, own in zip(speech.utterances, transcripts, strict=True)}
 
 
 def texts(decoded: Decoded) -> dict[str, Words]:
