@@ -9,13 +9,13 @@ from afjax.pipeline.detectors.accuracy import measure_accuracy
 from afjax.pipeline.detectors.encoded import open_encoder
 from afjax.pipeline.detectors.inputs import NetworkInput
 from afjax.pipeline.detectors.labelled import label_frames
+from afjax.pipeline.detectors.neural import portable_streams
 from afjax.pipeline.labelling import force_align, read_alignment
 from afjax.pipeline.languages.choosing import choose_language
 from afjax.pipeline.languages.pooling import random_part
 from afjax.pipeline.model import BASE_WEIGHTS, Model
 from afjax.pipeline.recogniser import Recogniser
 from afjax.pipeline.results import hypotheses
-from afjax.pipeline.storage import portable_streams
 from afjax.pipeline.streams import FeatureStream
 from afjax.pipeline.training import train_untuned, tune_language
 from afjax.pipeline.transcribing import transcribe_speech

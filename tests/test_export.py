@@ -10,6 +10,7 @@ from afjax.frontend import context, mfcc, pitch, vtln
 from afjax.gmm import mixtures, statistics, transforms, update
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.search.beam import beam_search
+from afjax.search.exact import Incoming, exact_search
 from afjax.search.graph import Graph
 from afjax.search.lattice import lattice_search
 from afjax.streams import combination, detectors, heads, mwe
@@ -44,12 +45,17 @@ def learn_weights(start, nbest, groups):
     return mwe.learn_weights(start, nbest, groups, 2)
 
 
+def score_sorted(model, features):
+    return mixtures.score_sorted(mixtures.sort_mixtures(model), features)
+
+
 CALLS = [
     (mfcc.mfcc, real(1600), real()),
     (vtln.cepstra_by_warp, real(20, 400), real(20)),
     (pitch.pitch_features, real(3200), whole()),
     (context.normalise, FEATURES, real(20)),
     (mixtures.mixture_log_likelihoods, MIXTURES, FEATURES),
+    (score_sorted, MIXTURES, FEATURES),
     (statistics.accumulate, MIXTURE, FEATURES, real(20)),
     (statistics.frame_targets, MIXTURE, FEATURES),
     (update.maximise, MIXTURES, MOMENTS),
@@ -60,6 +66,7 @@ CALLS = [
     (transforms.estimate_mllt, SUMS, real(3, 3, 3)),
     (viterbi, Trellis(whole(2, 3), real(2, 3), real(3)), FEATURES, whole()),
     (beam_search, GRAPH, FEATURES, whole(2), real(), real()),
+    (exact_search, GRAPH, Incoming(whole(256), whole(64, 8)), real(2, 20, 3), whole(2, 2)),
     (lattice_search, GRAPH, FEATURES, whole(2), real(), real()),
     (detectors.stream_log_likelihoods, DETECTORS, FEATURES),
     (combination.combine, WEIGHTS, real(20, 5), real(20, 2, 4), whole(5, 2), whole(5)),

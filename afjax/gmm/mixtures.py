@@ -7,11 +7,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 HIGHEST = jax.lax.Precision.HIGHEST
 # Stands in for the log weight of an unused component, so that products and gradients stay finite.
 UNUSED = -1e30
+FILLS = 4
 
 
 class Mixtures(NamedTuple):
@@ -64,25 +65,73 @@ def _tile_limits() -> tuple[int, int]:
     return (256, 512) if jax.default_backend() == "cpu" else (4096, 16384)
 
 
+def _model_tiles(
+    rows: Float[Array, "mixtures components terms"],
+) -> Float[Array, "tiles components tile terms"]:
+    return _tiles(rows, max(1, _tile_limits()[1] // rows.shape[1])).swapaxes(1, 2)
+
+
+def _score_tile(
+    tile: Float[Array, "components mixtures terms"], terms: Float[Array, "terms frames"]
+) -> Float[Array, "mixtures frames"]:
+    densities = jnp.matmul(tile.reshape(-1, len(terms)), terms, precision=HIGHEST)
+    return _log_sum(densities.reshape(*tile.shape[:2], -1))
+
+
+def _by_frames(
+    score: Callable[[Array], Float[Array, "mixtures tile"]], features: Float[Array, "frames dims"]
+) -> Float[Array, "frames mixtures"]:
+    frame_tiles = _tiles(quadratic_features(features), _tile_limits()[0]).swapaxes(1, 2)
+    scores = jax.lax.map(lambda terms: score(terms).T, frame_tiles)
+    return scores.reshape(-1, scores.shape[-1])[: len(features)]
+
+
 @jax.jit
 def score_coefficients(
     rows: Float[Array, "*mixtures components terms"], features: Float[Array, "frames dims"]
 ) -> Float[Array, "frames *mixtures"]:
     """`mixture_log_likelihoods` for callers that score one model many times."""
     *shape, components, _ = rows.shape
-    most_frames, most_gaussians = _tile_limits()
-    rows = rows.reshape(math.prod(shape), components, -1)
-    model_tiles = _tiles(rows, max(1, most_gaussians // components)).swapaxes(1, 2)
-    frame_tiles = _tiles(quadratic_features(features), most_frames).swapaxes(1, 2)
+    count = math.prod(shape)
+    tiles = _model_tiles(rows.reshape(count, components, -1))
 
-    def score_frames(terms: Float[Array, "terms tile"]) -> Float[Array, "tile mixtures"]:
-        def score_tile(tile: Float[Array, "components mixtures terms"]) -> Float[Array, "mixtures tile"]:
-            densities = jnp.matmul(tile.reshape(-1, len(terms)), terms, precision=HIGHEST)
-            return _log_sum(densities.reshape(*tile.shape[:2], -1))
+    def score(terms: Array) -> Array:
+        return jax.lax.map(lambda tile: _score_tile(tile, terms), tiles).reshape(-1, terms.shape[1])[:count]
 
-        return jax.lax.map(score_tile, model_tiles).reshape(-1, terms.shape[1])[: len(rows)].T
+    return _by_frames(score, features).reshape(-1, *shape)
 
-    return jax.lax.map(score_frames, frame_tiles).reshape(-1, *shape)[: len(features)]
+
+class SortedMixtures(NamedTuple):
+    """Coefficients in tiles of mixtures of about one size, so that unused components cost next to nothing."""
+
+    tiles: Float[Array, "tiles components tile terms"]
+    fill: Int[Array, " tiles"]  # how many of `FILLS` parts of the components a tile uses
+    place: Int[Array, " mixtures"]
+
+
+@jax.jit
+def sort_mixtures(mixtures: Mixtures) -> SortedMixtures:
+    used = jnp.isfinite(mixtures.log_weights)
+    sizes = jnp.max(used * (1 + jnp.arange(used.shape[1])), axis=1)
+    order = jnp.argsort(sizes)
+    largest = _model_tiles(jnp.broadcast_to(sizes[order, None], used.shape))[:, 0].max(axis=1)
+    return SortedMixtures(
+        _model_tiles(coefficients(mixtures)[order]), -(-largest * FILLS // used.shape[1]), jnp.argsort(order)
+    )
+
+
+def score_sorted(
+    mixtures: SortedMixtures, features: Float[Array, "frames dims"]
+) -> Float[Array, "frames mixtures"]:
+    """`score_coefficients` without the unused components. Under `vmap` over models it saves nothing."""
+    sizes = [-(-mixtures.tiles.shape[1] * fill // FILLS) for fill in range(1, FILLS + 1)]
+    branches = [lambda tile, terms, size=size: _score_tile(tile[:size], terms) for size in sizes]
+
+    def score(terms: Array) -> Array:
+        scores = jax.lax.map(lambda each: jax.lax.switch(each[1] - 1, branches, each[0], terms), mixtures[:2])
+        return scores.reshape(-1, terms.shape[1])[mixtures.place]
+
+    return _by_frames(score, features)
 
 
 @jax.jit

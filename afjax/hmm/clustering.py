@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
-from scipy.cluster import hierarchy
 
 from afjax.hmm.phones import BEGINS_WORD, ENDS_WORD, PAUSES, PLACES
 from afjax.hmm.tree import LEFT, MIDDLE, PLACE, RIGHT, Tree
@@ -48,6 +47,8 @@ def gaussian_fit(moments: Float[np.ndarray, "*rest terms"]) -> Float[np.ndarray,
 
 def _clustered_questions(monophones: Tree, moments: Float[np.ndarray, "states terms"]) -> np.ndarray:
     """Every cluster of phones that sound alike, from single phones up."""
+    from scipy.cluster import hierarchy  # slow to import, and decoding needs none of it
+
     count = len(monophones.phones)
     middle = np.where(monophones.state_part == MIDDLE, monophones.state_phone, -1)
     by_phone = sum_by(middle, moments, count)

@@ -5,6 +5,7 @@ Only classes registered with `saved` are ever built, so reading runs no code fro
 
 import dataclasses
 import hashlib
+import importlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +17,7 @@ from afjax.errors import InputError
 
 Class = TypeVar("Class", bound=type)
 _CLASSES: dict[str, type] = {}
+HOMES: list[str] = []  # modules that register classes, to be imported only when one is missing
 
 
 def saved(record: Class, *more: type) -> Class:
@@ -77,6 +79,9 @@ def unflatten(description: Any, arrays: Mapping[str, np.ndarray], path: Path | N
             return {key: build(part) for key, part in item["dict"].items()}
         if "same" in item:
             return records[item["same"]]
+        for module in HOMES:
+            if item["class"] not in _CLASSES:
+                importlib.import_module(module)
         if item["class"] not in _CLASSES:
             remedy = "Upgrade afjax; or, for a stream of your own, register its class with afjax.saved first."
             raise InputError(

@@ -5,23 +5,38 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.gmm.mixtures import Mixtures, coefficients, score_coefficients
+from afjax.gmm.mixtures import (
+    Mixtures,
+    SortedMixtures,
+    coefficients,
+    score_coefficients,
+    score_sorted,
+    sort_mixtures,
+)
 from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Tree, frame_states
 from afjax.io.trees import saved
 from afjax.pipeline.adaptation import Transforms, apply_transforms, speaker_transforms
 from afjax.pipeline.fitting import Blocks, group_frames, make_blocks
-from afjax.pipeline.running import in_tiles, padded
+from afjax.pipeline.running import compiled, in_tiles, on_each_device, padded
 from afjax.pipeline.speech import Speech
 from afjax.pipeline.vtln import find_warps
 
 STATES_PER_CALL = 48
+FRAMES_PER_CALL = 128
 ADAPTATION_STEPS = 2
 
 saved(Mixtures, Phones, Tree)
+_score_rows = compiled(score_coefficients)
+
+
+@compiled
+def _score_all(pauses: jax.Array, phones: SortedMixtures, frames: jax.Array) -> jax.Array:
+    return jax.numpy.hstack([score_coefficients(pauses, frames), score_sorted(phones, frames)])
 
 
 @saved
@@ -72,22 +87,29 @@ def state_blocks(tree: Tree, states: Int[np.ndarray, " frames"]) -> tuple[Blocks
 def bank_scorer(
     speech: Speech, banks: Sequence[Mixtures], features: np.ndarray, transforms: Transforms | None = None
 ) -> Scorer:
-    pauses, phones = (coefficients(bank) for bank in banks)
-    phone_rows = np.asarray(phones)
+    pauses, phones = (np.asarray(coefficients(bank)) for bank in banks)
+    every_phone = functools.cache(lambda: on_each_device(sort_mixtures(banks[1])))
     features = apply_transforms(speech, features, transforms)
     jacobians = None if transforms is None else np.linalg.slogdet(transforms[:, :, :-1])[1]
 
+    def score_chosen(frames: np.ndarray, states: np.ndarray) -> np.ndarray:
+        wanted = states[states >= len(pauses)] - len(pauses)
+        calls = padded(wanted, -(-len(wanted) // STATES_PER_CALL) * STATES_PER_CALL)
+        groups = [pauses, *phones[calls.reshape(-1, STATES_PER_CALL)]]
+        parts = [
+            in_tiles(functools.partial(_score_rows, rows), frames, (FRAMES_PER_CALL,)) for rows in groups
+        ]
+        parts[0] = parts[0][:, states[states < len(pauses)]]
+        return np.concatenate(parts, axis=1)[:, : len(states)]
+
     def scorer(utterance: int, states: np.ndarray | None = None) -> np.ndarray:
         frames = features[speech.span(utterance)]
-        groups = [pauses, phones]
-        if states is not None:
-            wanted = states[states >= len(pauses)] - len(pauses)
-            calls = padded(wanted, -(-len(wanted) // STATES_PER_CALL) * STATES_PER_CALL)
-            groups = [pauses, *phone_rows[calls.reshape(-1, STATES_PER_CALL)]]
-        parts = [in_tiles(functools.partial(score_coefficients, rows), frames) for rows in groups]
-        if states is not None:
-            parts[0] = parts[0][:, states[states < len(pauses)]]
-        scores = np.concatenate(parts, axis=1)[:, : None if states is None else len(states)]
+        if states is None:
+            scores = in_tiles(
+                functools.partial(_score_all, pauses, every_phone()()), frames, (FRAMES_PER_CALL,)
+            )
+        else:
+            scores = score_chosen(frames, states)
         return scores if jacobians is None else scores + jacobians[speech.speakers[utterance]]
 
     return scorer

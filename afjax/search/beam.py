@@ -19,7 +19,7 @@ DEFAULT_CAPACITY = 16384
 _BUCKETS_PER_SLOT = 8
 _VACANT = np.uint32(0xFFFFFFFF)
 _GOLDEN = np.uint32(2654435761)  # 2³² over the golden ratio
-_FLOOR = -1e9  # keeps one path alive, and NaN away, on a frame where every score is -inf
+SCORE_FLOOR = -1e9  # keeps one path alive, and NaN away, on a frame where every score is -inf
 
 
 class BestPath(NamedTuple):
@@ -97,7 +97,7 @@ def run_search(
         arc = jnp.where(valid, slot + take(tokens.shift, source), 0)
         spoken, node = take(word, arc), take(target, arc)
         gain = take(weight, arc) + take(frame, take(label, arc)) + jnp.where(spoken >= 0, penalty, 0)
-        score = jnp.where(valid, take(tokens.score, source) + jnp.maximum(gain, _FLOOR), -jnp.inf)
+        score = jnp.where(valid, take(tokens.score, source) + jnp.maximum(gain, SCORE_FLOOR), -jnp.inf)
 
         def finish() -> tuple[Array, Array, Array]:
             ended = score + take(final, node)
@@ -107,7 +107,7 @@ def run_search(
         score, node, complete = jax.lax.cond(is_last, finish, lambda: (score, node, jnp.array(False)))
         top = score.max()
         cost = jnp.where(score > -jnp.inf, top - score, jnp.inf)
-        alive = cost <= jnp.minimum(beam, -_FLOOR / 2)
+        alive = cost <= jnp.minimum(beam, -SCORE_FLOOR / 2)
         span = jnp.where(alive, cost, 1e-6).max() + 1e-6
         rank = jnp.where(alive, jnp.ceil(cost / span * (MAX_CAPACITY - 3)), MAX_CAPACITY - 1)
         winner = _recombine(node, rank, len(final), tokens.needed)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from afjax.gmm.mixtures import mixture_log_likelihoods
+from afjax.gmm.mixtures import mixture_log_likelihoods, score_sorted, sort_mixtures
 from tests.gmm.oracles import component_scores, mixture_scores, random_mixtures
 
 
@@ -18,6 +18,17 @@ def test_scores_equal_float64(shape, components, dims, frames):
     features = rng.normal(0, 2, (frames, dims)).astype(np.float32)
     scores = mixture_log_likelihoods(mixtures, features)
     assert scores.shape == (frames, *shape)
+    np.testing.assert_allclose(scores, mixture_scores(mixtures, features), rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize(("states", "components"), [(1, 1), (3, 2), (150, 16), (200, 7)])
+def test_sorting_by_size_changes_no_score(states, components):
+    rng = np.random.default_rng(4)
+    mixtures = random_mixtures(rng, (states,), components, 3)
+    used = np.arange(components) <= rng.integers(components, size=(states, 1))
+    mixtures = mixtures._replace(log_weights=np.where(used, mixtures.log_weights, -np.inf))
+    features = rng.normal(0, 2, (11, 3)).astype(np.float32)
+    scores = jax.jit(score_sorted)(sort_mixtures(mixtures), features)
     np.testing.assert_allclose(scores, mixture_scores(mixtures, features), rtol=1e-5, atol=1e-4)
 
 

@@ -14,7 +14,7 @@ from afjax.hmm.tree import Labels
 from afjax.io.trees import saved
 from afjax.phonetics.nearest import nearest_phone
 from afjax.pipeline.acoustic import Alignment
-from afjax.pipeline.detectors.inputs import NetworkInput
+from afjax.pipeline.detectors.inputs import FilterbankInput, NetworkInput
 from afjax.pipeline.running import in_tiles, on_each_device, padded
 from afjax.pipeline.speech import Speech
 from afjax.pipeline.streams import Features, Stream, StreamScorer, adapt_priors
@@ -202,3 +202,12 @@ def with_inputs(
         return dataclasses.replace(stream, network=changed.setdefault(id(stream.network), network))
 
     return tuple(map(rebuilt, streams))
+
+
+def _unadapted(source: NetworkInput) -> NetworkInput:
+    return dataclasses.replace(source, acoustic=None) if isinstance(source, FilterbankInput) else source
+
+
+def portable_streams(streams: Sequence[Stream]) -> tuple[Stream, ...]:
+    """What can serve another recogniser: nothing that knows this one's tree or adapts by its mixtures."""
+    return with_inputs([stream for stream in streams if not isinstance(stream, NeuralStates)], _unadapted)
