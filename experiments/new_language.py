@@ -115,8 +115,8 @@ def run(flags: absl_flags.FlagValues) -> None:
         for system, found in learn(experiment, task, multilingual, own).items():
             systems[system].append(found)
         unheard = choose_language(multilingual, None, task.corpus.lexicon, task.corpus.lm)
-        found, reference = align(multilingual, unheard, task.test), align(own, own.language(), task.test)
-        boundaries.append([name, *boundary_row(found, reference)])
+        ours, reference = align(multilingual, unheard, task.test), align(own, own.language(), task.test)
+        boundaries.append([name, *boundary_row(ours, reference)])
         write_tables(experiment, tasks[:done], systems, boundaries, show=done == len(tasks))
 
 

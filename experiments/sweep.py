@@ -103,7 +103,7 @@ def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
     rest = rest * max(1 - sum(named.values()), 0) / max(rest.sum(), 1e-9)
     return Weights(
         (rest + [named.get(name, 0) for name in names]).astype(np.float32),
-        np.float32(1 / point["lm_weight"] if "lm_weight" in point else weights.scale),
+        np.float32(1 / point["lm_weight"] if "lm_weight" in point else np.asarray(weights.scale)),
         np.float32(point.get("penalty", weights.penalty)),
     )
 

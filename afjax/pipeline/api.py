@@ -88,7 +88,7 @@ def train(
         model = train_model(
             targets, config, checkpoints, learners, mixed, [*attached, *streams], source, first
         )
-        if folder is not None:
+        if folder is not None and hosts.is_writer():
             models.write_model(folder, model)
             checkpoints.remove_unused()
     return model
@@ -110,7 +110,8 @@ def add_streams(
 
 def save_model(model: Model, folder: StrPath) -> None:
     with hosts.claim(folder, models.ENTRIES) as claimed:
-        models.write_model(claimed, model)
+        if hosts.is_writer():
+            models.write_model(claimed, model)
 
 
 def _language(model: Model, name: str | None, lexicon: StrPath | None) -> Language:

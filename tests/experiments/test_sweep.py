@@ -21,7 +21,7 @@ def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(start, tmp
     def rows():
         return list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
 
-    (tmp_path / "grid.toml").write_text('acoustic.stage = ["mono", "tri"]\n"search.beam" = [6, 8]')
+    (tmp_path / "grid.toml").write_text('acoustic.stage = ["mono", "tri"]\n"search.beam" = [3, 12]')
     grid = f"--grid_file={tmp_path / 'grid.toml'}", "--grid=lm_weight=12,900"
     assert start(*grid, "--shard=1/2") == 0
     assert [row["acoustic.stage"] for row in rows()] == ["tri"] * 4
@@ -29,7 +29,8 @@ def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(start, tmp
     rates = {
         (row["acoustic.stage"], row["search.beam"], row["lm_weight"]): float(row["wer"]) for row in rows()
     }
-    assert len(rates) == 8 and rates["tri", "8", "12.0"] < rates["tri", "8", "900.0"]
+    assert len(rates) == 8 and rates["mono", "12", "12.0"] < rates["mono", "3", "12.0"]
+    assert rates["mono", "12", "12.0"] < rates["mono", "12", "900.0"]
     assert (tmp_path / "sweep.png").stat().st_size
     monkeypatch.setattr(sweep, "measure", None)
     assert start(*grid) == 0 and len(rows()) == 8
