@@ -18,6 +18,12 @@ def example(tiny_model, tiny_corpus, monkeypatch):
     return lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"))
 
 
+def test_the_picture_shows_the_models_features(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert example("plot_tracks")["shown"] == ["VOICED", "VOWEL", "NASAL", "FRICATIVE"]
+    assert (tmp_path / "tracks.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_detectors_do_better_in_their_own_language(example):
     table = np.asarray(example("vmap_languages")["table"])
     assert table.diagonal().mean() > max(table[0, 2], table[2, 0], 60)
