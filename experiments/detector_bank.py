@@ -10,16 +10,14 @@ from afjax.pipeline.detectors.encoded import open_encoder
 from afjax.pipeline.detectors.inputs import NetworkInput
 from afjax.pipeline.detectors.labelled import label_frames
 from afjax.pipeline.detectors.neural import portable_streams
-from afjax.pipeline.labelling import force_align, read_alignment
+from afjax.pipeline.labelling import force_align
 from afjax.pipeline.languages.choosing import choose_language
 from afjax.pipeline.languages.pooling import random_part
-from afjax.pipeline.model import BASE_WEIGHTS, Model
-from afjax.pipeline.recogniser import Recogniser
-from afjax.pipeline.results import hypotheses
+from afjax.pipeline.model import Model
+from afjax.pipeline.results import hypotheses, score_speech
 from afjax.pipeline.streams import FeatureStream
 from afjax.pipeline.training import train_untuned, tune_language
 from afjax.pipeline.transcribing import transcribe_speech
-from afjax.pipeline.tuning import starting_weights
 from experiments import common, new_language
 from experiments.common import Experiment, Hypotheses, Task
 
@@ -27,11 +25,10 @@ MINUTES = 5
 HEADER = (
     "Detectors",
     "Accuracy (balanced) %",
-    "Dev",
-    "Test (95% interval)",
+    "Mean gap in ms (dev)",
+    "Word errors % (dev)",
+    f"With {MINUTES} minutes (dev)",
     "p",
-    "Mean gap (ms)",
-    "Within 25 ms (%)",
 )
 
 
@@ -42,16 +39,15 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("encoder", "openai/whisper-base", "Empty for none.", flag_values=flags)
 
 
-def boundaries(task: Task, bank: Model, reference: list) -> list[object]:
-    """With no speech of the language to tune on, the streams have the weights that tuning starts from."""
-    language = choose_language(bank, None, task.corpus.lexicon, task.corpus.lm)
-    if bank.streams:
-        groups = Recogniser(bank, language).evidence(task.test, None).groups
-        language = dataclasses.replace(
-            language, weights=starting_weights(BASE_WEIGHTS, groups, bank.config.weights)
-        )
-    *_, gap, _, near = new_language.boundary_row(new_language.align(bank, language, task.test), reference)
-    return [gap, near]
+def unheard(task: Task, bank: Model, own: Model) -> list[str]:
+    """The gap to the boundaries of the language's own model, and the word errors, with none of its speech."""
+    language, figures = choose_language(bank, None, task.corpus.lexicon, task.corpus.lm), []
+    for speech in (task.test, task.corpus.dev):
+        aligned = new_language.align(bank, language, speech), new_language.align(own, own.language(), speech)
+        score = score_speech(speech, hypotheses(speech, transcribe_speech(bank, language, speech)))
+        assert score is not None
+        figures.append((1000 * np.abs(new_language.boundary_gaps(*aligned)).mean(), score.wer))
+    return [f"{test:.1f} ({dev:.1f})" for test, dev in zip(*figures, strict=True)]
 
 
 def recognise(experiment: Experiment, task: Task, name: str, model: Model) -> tuple[float, Hypotheses]:
@@ -70,7 +66,7 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     with_streams = dataclasses.replace(config, streams=True)
     bank = train_untuned(sources, with_streams, experiment.checkpoints(), encoder=encoder).model
     own = new_language.train(experiment, [corpus], config)
-    alignment, fit = force_align(own, own.language(), task.test)
+    alignment, _ = force_align(own, own.language(), task.test)
     labelled = label_frames(corpus.name, task.test, own.acoustic.tree, alignment)
     little = corpus._replace(train=random_part(corpus.train, 60 * MINUTES))
     bootstrapped = new_language.train(experiment, [little], config, bank)
@@ -85,14 +81,11 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
         model = dataclasses.replace(bootstrapped, streams=portable_streams(streams))
         dev, found = recognise(experiment, task, name, model)
         score = common.judge(task, found, alone)
-        gaps = boundaries(
-            task, dataclasses.replace(bank, streams=streams), read_alignment(task.test, alignment, fit)
-        )
-        rows.append(
-            [name, accuracy, dev, common.with_interval(score), f"{score.p_value:.4f}" if alone else "", *gaps]
-        )
+        without_speech = unheard(task, dataclasses.replace(bank, streams=streams), own)
+        p = f"{score.p_value:.4f}" if alone else ""
+        rows.append([name, accuracy, *without_speech, f"{score.wer:.1f} ({dev:.1f})", p])
         alone = alone or found
-    title = f"{corpus.name}, left out. Word errors with {MINUTES} minutes of it; the rest with none."
+    title = f"{corpus.name}, left out: with none of its speech, then word errors with {MINUTES} minutes."
     experiment.table(f"{corpus.name}/detector-bank", title, HEADER, rows)
 
 

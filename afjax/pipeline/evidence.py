@@ -39,6 +39,13 @@ def _relative(scores: np.ndarray) -> np.ndarray:
     return np.maximum(scores - top[..., None], FLOOR)
 
 
+def weight_groups(names: Sequence[Sequence[str]]) -> Int[np.ndarray, " 1+streams"]:
+    """The group of each weight: stream 0 is group 0, and names that agree before a colon go together."""
+    keys = [(number, name.rpartition(":")[0]) for number, own in enumerate(names) for name in own]
+    distinct = list(dict.fromkeys(keys))
+    return np.array([0, *(1 + distinct.index(key) for key in keys)])
+
+
 class Evidence:
     """With `keep`, each utterance is scored once, however many weightings are decoded."""
 
@@ -63,14 +70,7 @@ class Evidence:
 
     @property
     def groups(self) -> Int[np.ndarray, " 1+streams"]:
-        """The group of each weight: stream 0 is group 0, and names that agree before a colon go together."""
-        keys = [
-            (number, name.rpartition(":")[0])
-            for number, stream in enumerate(self.streams)
-            for name in stream.names
-        ]
-        distinct = list(dict.fromkeys(keys))
-        return np.array([0, *(1 + distinct.index(key) for key in keys)])
+        return weight_groups([stream.names for stream in self.streams])
 
     def scores(self, utterance: int, weights: Weights) -> Float[np.ndarray, "frames labels"]:
         base = self.base(utterance)

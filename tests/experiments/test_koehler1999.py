@@ -39,7 +39,7 @@ def test_the_quick_run_leaves_a_language_out(flags, tmp_path):
     assert "| tiny-aa | 8 of 8 |" in (tmp_path / "boundaries.md").read_text("utf-8")
     assert run_command("detector_bank", detector_bank, [*arguments, "--encoder="]) == 0
     without, with_detectors = (tmp_path / "tiny-aa" / "detector-bank.md").read_text("utf-8").splitlines()[-2:]
-    assert without.split("|")[-3:] != with_detectors.split("|")[-3:]  # the boundaries moved
+    assert without.split("|")[3] != with_detectors.split("|")[3]  # the boundaries moved
 
 
 def test_boundaries_are_compared_only_where_the_phones_agree():

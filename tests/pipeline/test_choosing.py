@@ -1,3 +1,4 @@
+import dataclasses
 import logging
 from types import SimpleNamespace
 
@@ -53,6 +54,13 @@ def test_a_new_lexicon_takes_the_nearest_phones_and_says_so_once(caplog):
     assert {"x", "y"} < set(language.lm.vocabulary) and len(language.lm.orders) == 1
     assert language.base_weights.scale == pytest.approx(0.15)
     assert "kʼ" in language.phones.ipa  # the streams still see its own features
+
+
+def test_a_new_language_is_heard_by_all_detectors_alike():
+    lexicon, detectors = lexicon_of(x="k a"), SimpleNamespace(names=("neural:NASAL", "neural:VOICED"))
+    assert choose_language(MODEL, lexicon=lexicon).weights is None
+    weights = choose_language(dataclasses.replace(MODEL, streams=(detectors,)), lexicon=lexicon).weights
+    assert weights.streams == pytest.approx([0.4, 0.3, 0.3])
 
 
 def test_a_named_language_keeps_its_phones_and_learns_new_words():

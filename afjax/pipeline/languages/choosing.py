@@ -13,8 +13,10 @@ from afjax.lm.ngram import Ngram
 from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, word_loop
 from afjax.multilingual.inventory import bind_nearest, is_ipa, named_sounds
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
+from afjax.pipeline.evidence import weight_groups
 from afjax.pipeline.model import Language, Model
 from afjax.pipeline.speech import Speech
+from afjax.pipeline.tuning import starting_weights
 from afjax.streams.combination import Weights
 
 NEW_LANGUAGE = "new"
@@ -36,8 +38,10 @@ def choose_language(
     phones = bind_lexicon(model, lexicon, known)
     lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
     if known is None:
-        # Detectors did not improve the boundaries of an unheard language, so it has stream 0 alone.
-        return Language(NEW_LANGUAGE, lexicon, lm, phones, _mean_weights(model.languages)[0])
+        # The learned weights suit speech that the detectors were trained on, so they are not taken over.
+        base, groups = _mean_weights(model.languages)[0], weight_groups([own.names for own in model.streams])
+        weights = starting_weights(base, groups, model.config.weights) if model.streams else None
+        return Language(NEW_LANGUAGE, lexicon, lm, phones, base, weights)
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
 
 
