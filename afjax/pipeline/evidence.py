@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from afjax.hmm.tree import Labels
+from afjax.io.large_arrays import Remembered
 from afjax.pipeline.acoustic import Scorer
 from afjax.pipeline.running import compiled
 from afjax.pipeline.streams import STATE_CLASSES, StreamScorer, state_classes
@@ -56,7 +57,7 @@ class Evidence:
             def relative(utterance: int) -> np.ndarray:
                 return _relative(scorer(utterance))
 
-            return functools.lru_cache(None if keep else RECENT)(relative)
+            return functools.lru_cache(RECENT)(Remembered(relative) if keep else relative)
 
         self.labels, self.classes = labels, state_classes(labels)
         self.base = prepare(base)
