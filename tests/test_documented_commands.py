@@ -44,9 +44,9 @@ def test_the_first_steps(tiny_corpus, record, prompts, tmp_path, monkeypatch):
     )
     shutil.copy(tiny_corpus / "lexicon.txt", "words.dict")
     soundfile.write("interview.wav", prompts[0][0], 16000)
+    small = [f"--config={tiny_corpus / 'settings.toml'}", "--stage=mono", "--config.detectors.kinds=neural"]
     for page in ("docs/your-corpus.md", "README.md"):
         for _, *arguments in commands(ROOT / page):
-            small = [f"--config={tiny_corpus / 'settings.toml'}", "--config.detectors.kinds=neural"]
             assert run(arguments + small * (arguments[0] == "train")) == 0, arguments
     assert (tmp_path / "words/text").read_text().split()[0] == "interview"
     assert len(list(tmp_path.glob("grids/**/*.TextGrid"))) == len(spoken)

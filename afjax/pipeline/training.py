@@ -21,7 +21,7 @@ from afjax.pipeline.speech import Speech
 from afjax.pipeline.streams import FeatureStream, Stream
 from afjax.pipeline.tuning import Tuned, starting_weights, tune
 
-MAX_TUNING_SECONDS = 1800  # of dev; its scores are held in memory
+MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
 
 logger = logging.getLogger(__name__)
 

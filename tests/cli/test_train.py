@@ -29,13 +29,13 @@ def train(tiny_corpus):
 @pytest.fixture
 def steps(monkeypatch):
     """The kinds of step that were computed and saved."""
-    saved, write = [], checkpoints._write
+    saved, write = [], checkpoints.write_checkpoint
 
     def watched(path, value):
         write(path, value)
         saved.append(path.name.partition("-")[0])
 
-    monkeypatch.setattr(checkpoints, "_write", watched)
+    monkeypatch.setattr(checkpoints, "write_checkpoint", watched)
     return saved
 
 
@@ -64,7 +64,7 @@ def test_a_newcomers_folder_trains_and_says_what_was_decided(train, tiny_corpus,
 
 def test_an_interrupted_run_ends_as_an_unbroken_one(train, tmp_path, steps, monkeypatch):
     assert train(tmp_path / "unbroken", *SMALLEST) == 0
-    unbroken, write = list(steps), checkpoints._write
+    unbroken, write = list(steps), checkpoints.write_checkpoint
     steps.clear()
 
     def interrupted(path, value):
@@ -72,7 +72,7 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(train, tmp_path, steps, monk
         if len(steps) % 3 == 0:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(checkpoints, "_write", interrupted)
+    monkeypatch.setattr(checkpoints, "write_checkpoint", interrupted)
     statuses = [train(tmp_path / "broken", *SMALLEST) for _ in range(len(unbroken) // 3 + 1)]
     assert statuses == [130] * (len(unbroken) // 3) + [0] and steps == unbroken
     assert digest(load_model(tmp_path / "broken")) == digest(load_model(tmp_path / "unbroken"))
@@ -94,7 +94,7 @@ def test_changed_data_is_noticed_and_a_failed_run_keeps_the_model(
     model, corpus = (shutil.copytree(folder, tmp_path / folder.name) for folder in (tiny_model, tiny_corpus))
     text = corpus / "train" / "text"
     text.write_text(text.read_text("utf-8").replace(" please", "", 1), "utf-8")
-    monkeypatch.setattr(checkpoints, "_write", full_disk)
+    monkeypatch.setattr(checkpoints, "write_checkpoint", full_disk)
     assert train(model, corpus=corpus) == 1
     assert capsys.readouterr().err.endswith(".npz: No space left on device\n")
     assert digest(load_model(model)) == digest(load_model(tiny_model))

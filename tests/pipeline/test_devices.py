@@ -79,11 +79,13 @@ def test_statistics_equal_those_of_one_device_and_all_devices_work(alone, tmp_pa
         assert found["error"] == "file:3: a fault"
 
 
-def test_two_processes_train_the_model_that_one_trains(tiny_corpus, tiny_model, tmp_path):
-    train = [f"--corpus={tiny_corpus}", f"--out={tmp_path}", f"--config={tiny_corpus / 'settings.toml'}"]
-    first, second = launch(["-m", "afjax", "train", *train], processes=2)
+def test_two_processes_train_the_model_that_one_trains(tiny_corpus, tmp_path):
+    train = ["train", f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}"]
+    train += ["--stage=mono", "--config.detectors.kinds=neural"]
+    first, second = launch(["-m", "afjax", *train, f"--out={tmp_path / 'two'}"], processes=2)
     assert "Stream 0" in first and "Stream 0" not in second
-    ours, theirs = afjax.load_model(tmp_path), afjax.load_model(tiny_model)
+    assert run([*train, f"--out={tmp_path / 'one'}"]) == 0
+    ours, theirs = afjax.load_model(tmp_path / "two"), afjax.load_model(tmp_path / "one")
     np.testing.assert_allclose(  # EM lets differences of rounding grow
         ours.acoustic.banks.phones.means, theirs.acoustic.banks.phones.means, atol=0.02
     )

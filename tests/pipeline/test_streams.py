@@ -44,18 +44,13 @@ def labelled(model, tiny_corpus):
 def test_the_pure_functions_find_the_same_words_as_the_pipeline(model, tiny_corpus):
     inputs = afjax.search_inputs(model, tiny_corpus / "dev")
     scores = afjax.combine(inputs.weights, inputs.base, inputs.log_likelihoods, inputs.values)
-    search = model.config.search
-    best = jax.jit(afjax.beam_search, static_argnames="capacity")(
-        inputs.graph, scores, inputs.lengths, search.beam, inputs.weights.penalty, capacity=search.capacity
+    best = jax.jit(afjax.beam_search, static_argnames="capacity")(  # unpruned, as so small a graph is decoded
+        inputs.graph, scores, inputs.lengths, 1e4, inputs.weights.penalty, capacity=len(inputs.graph.target)
     )
     expected = afjax.transcribe(model, tiny_corpus / "dev")
     parts = np.split(np.asarray(best.words), np.cumsum(inputs.lengths)[:-1])
-    assert best.complete.sum() >= 6
-    for name, words, complete in zip(inputs.ids, parts, best.complete, strict=True):
-        assert (
-            not complete
-            or tuple(inputs.vocabulary[word] for word in words[words >= 0]) == expected[name].text
-        )
+    for name, words in zip(inputs.ids, parts, strict=True):
+        assert tuple(inputs.vocabulary[word] for word in words[words >= 0]) == expected[name].text
 
 
 def test_the_lists_summed_scores_rank_hypotheses_as_the_search_did(model, tiny_corpus):
@@ -91,7 +86,7 @@ def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(mod
     ]
     swept = Sweep(recogniser, dev, evidence, centre).hypotheses(settings)
     decoded = [
-        recogniser.search(dev, evidence, each, lambda _, found: recogniser.words(found.arcs))
+        recogniser.search(dev, evidence, each, lambda _, found: recogniser.words(found.arcs), lattices=True)
         for each in settings[:2]
     ]
     assert swept[0] == decoded[0]
