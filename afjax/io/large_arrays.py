@@ -21,7 +21,7 @@ import numpy as np
 from afjax.errors import InputError
 
 IN_MEMORY_BYTES = 256 << 20
-RESIDENT_BYTES = 512 << 20  # of all files together
+RESIDENT_BYTES = 256 << 20  # of all files together
 STRETCH = 1 << 20  # rows; about three hours of frames
 
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()

@@ -29,6 +29,7 @@ from afjax.pipeline.vtln import find_warps
 STATES_PER_CALL = 48
 FRAMES_PER_CALL = 128
 ADAPTATION_STEPS = 2
+UTTERANCES_PER_WALK = 256
 
 saved(Mixtures, Phones, Tree)
 _score_rows = compiled(score_coefficients)
@@ -47,7 +48,14 @@ class Alignment(NamedTuple):
     units: Int[np.ndarray, " frames"]
 
     def states(self, tree: Tree, speech: Speech) -> Int[np.ndarray, " frames"]:
-        return frame_states(tree, self.phones, self.units, speech.offsets)
+        """Found for a few utterances at a time, since the walk takes some 100 bytes a frame."""
+        groups = (
+            speech.offsets[first:][: UTTERANCES_PER_WALK + 1]
+            for first in range(0, len(speech), UTTERANCES_PER_WALK)
+        )
+        return np.concatenate(
+            [frame_states(tree, self.phones, self.units[own[0] : own[-1]], own - own[0]) for own in groups]
+        )
 
 
 class Scorer(Protocol):

@@ -36,7 +36,7 @@ class Blocks(NamedTuple):
 
 def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np.ndarray, " members"]]:
     """The frames of each label from 0 to `groups` - 1."""
-    order = np.argsort(labels, kind="stable")
+    order = np.argsort(labels, kind="stable").astype(np.int32)
     return np.split(order, np.searchsorted(labels[order], np.arange(groups + 1)))[1:-1]
 
 

@@ -8,6 +8,7 @@ import pytest
 import soundfile
 
 import afjax
+from afjax.hmm.tree import frame_states
 from afjax.io.corpus import read_data
 from afjax.pipeline.config import override
 from afjax.pipeline.corpora import load_corpus
@@ -156,3 +157,9 @@ def test_saved_detectors_serve_another_tree_without_their_states(model, tiny_mod
         name for stream in model.streams for name in stream.names if not name.endswith(":states")
     }
     assert len(names) < sum(len(stream.names) for stream in model.streams)
+
+
+def test_states_are_the_same_however_many_utterances_are_walked_at_once(model, dev, monkeypatch):
+    alignment, tree = Recogniser(model, model.language()).first_pass(dev), model.acoustic.tree
+    monkeypatch.setattr("afjax.pipeline.acoustic.UTTERANCES_PER_WALK", 3)
+    np.testing.assert_array_equal(alignment.states(tree, dev), frame_states(tree, *alignment, dev.offsets))
