@@ -1,4 +1,4 @@
-"""Arrays that move to a temporary file when they are large, so that memory doesn't grow with the corpus.
+"""Arrays that move to a temporary file when they are large, so that a corpus need not fit in memory.
 
 They are ordinary NumPy arrays over a mapped file. Read them in order, or a stretch at a time.
 """
