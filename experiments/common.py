@@ -10,7 +10,7 @@ from absl import flags as absl_flags
 
 from afjax.cli import runtime, settings
 from afjax.cli.main import exit_on_interrupt, run_command
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.io.spelling import match_words
 from afjax.io.transcripts import write_transcripts
 from afjax.pipeline import hosts

@@ -12,8 +12,8 @@ from afjax.cli.main import run_command
 from afjax.errors import InputError
 from afjax.io import folders
 from afjax.io.audio import SAMPLE_RATE, read_audio
-from afjax.io.corpus import Utterance
 from afjax.io.text import read_text, write_text
+from afjax.io.utterances import Utterance
 
 SPLITS = Path(__file__).parent / "splits" / "an4-en.txt"
 LINE = re.compile(r"(?:<s>)?(?P<words>.*?)(?:</s>)?\s*\((?P<name>(?P<prompt>\w+)-(?P<speaker>\w+)-b)\)")

@@ -7,7 +7,7 @@ from afjax import DEMO_CORPUS as DEMO
 from afjax.cli import runtime
 from afjax.cli.main import run
 from afjax.io.audio import read_audio
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 
 CORPORA = Path(__file__).resolve().parents[2] / "shared" / "corpora"
 TINY_SETTINGS = """

@@ -11,7 +11,7 @@ import soundfile
 from afjax.cli import settings
 from afjax.cli.main import run, run_command
 from afjax.io.audio import read_audio
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.pipeline.config import Config
 from tests.test_docs import PAGES, ROOT
 

@@ -15,7 +15,7 @@ from afjax.errors import InputError
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
-    from afjax.io.corpus import Data
+    from afjax.io.utterances import Data
     from afjax.pipeline.labelling import Aligned
     from afjax.pipeline.model import Language
     from afjax.pipeline.speech import Speech
@@ -62,8 +62,8 @@ def _write_textgrids(
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
     from afjax.cli.tables import listing, print_table, skipped_row
-    from afjax.io.corpus import Skipped
     from afjax.io.outputs import output_path, write_json
+    from afjax.io.utterances import Skipped
     from afjax.pipeline import detecting, hosts, labelling, results
 
     language = using.open_language(flags, model)

@@ -1,8 +1,14 @@
 """Describes a corpus and lists its faults. Exits with status 1 if any of them is an error."""
 
+from typing import TYPE_CHECKING
+
 from absl import flags as absl_flags
 
 from afjax.cli import reading
+from afjax.io.faults import some
+
+if TYPE_CHECKING:
+    from afjax.pipeline.check import Report
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -13,11 +19,40 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     reading.define_flags(flags)
 
 
+def _describe(report: "Report") -> str:
+    from afjax.pipeline.check import RARE_PHONE_COUNT
+
+    lines = [f"{'split':6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'words':>10}  sample rates"]
+    for name, split in report.splits.items():
+        rates = ", ".join(f"{rate} Hz ({count:,})" for rate, count in split.rates.most_common())
+        sizes = f"{split.utterances:11,}{split.speakers:10,}{split.seconds / 3600:8.2f}{split.words:10,}"
+        lines.append(f"{name:6}{sizes}  {rates}")
+    lines.append("")
+    if lexicon := report.lexicon:
+        featureless = (phone for phone in lexicon.phones if not lexicon.ipa[phone])
+        rare = (f"{phone} ({count})" for phone, count in report.rare_phones.items())
+        lines += [
+            f"Lexicon: {len(lexicon.words):,} words, {len(lexicon.phones)} phones",
+            f"Missing words: {len(report.missing_words):,}, spoken {report.missing_words.total():,} times",
+            f"Rare phones (under {RARE_PHONE_COUNT} times in training): {some(rare, 40) or 'none'}",
+            f"Phones with no features: {some(featureless, 40) or 'none'}",
+        ]
+    if report.ngrams:
+        lines.append(
+            "Language model: " + ", ".join(f"{n:,} {k}-grams" for k, n in enumerate(report.ngrams, 1))
+        )
+    elif not report.fatal:
+        lines.append("Language model: none, so training will estimate one from the transcripts")
+    if "dev" not in report.splits and not report.fatal:
+        lines.append("Dev set: none, so training will hold one out")
+    return "\n".join(lines + report.notes).rstrip()
+
+
 def run(flags: absl_flags.FlagValues) -> int:
     from afjax.pipeline import check
 
     report = check.check_corpus(flags.corpus, flags.lexicon, flags.lm, reading.options(flags))
-    print(check.describe(report), end="\n\n")
+    print(_describe(report), end="\n\n")
     if report.faults:
         print(check.list_faults(report.faults, None if flags.all else check.FAULTS_SHOWN), end="\n\n")
     if flags.all and report.missing_words:

@@ -67,10 +67,10 @@ def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     began = time.perf_counter()
     model = using.open_model(flags)
-    from afjax.io.corpus import Data
     from afjax.io.graph_size import require_graph_fits
     from afjax.io.outputs import write_json
     from afjax.io.spelling import match_words
+    from afjax.io.utterances import Data
     from afjax.pipeline import hosts, results
     from afjax.pipeline.languages.choosing import phone_language
     from afjax.pipeline.transcribing import transcribe_speech

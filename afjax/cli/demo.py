@@ -47,7 +47,7 @@ def _train(folder: Path) -> "Model":
 def run(flags: absl_flags.FlagValues) -> None:
     runtime.prepare()
     from afjax.cli.tables import print_table
-    from afjax.io.corpus import read_data
+    from afjax.io.data import read_data
     from afjax.io.text import write_text
     from afjax.pipeline import hosts, reporting, results
     from afjax.pipeline.speech import load_speech

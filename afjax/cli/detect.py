@@ -12,7 +12,7 @@ from absl import flags as absl_flags
 from afjax.cli import settings, using
 
 if TYPE_CHECKING:
-    from afjax.io.corpus import Data
+    from afjax.io.utterances import Data
     from afjax.pipeline.model import Language, Model
     from afjax.pipeline.speech import Speech
 

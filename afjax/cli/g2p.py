@@ -3,7 +3,7 @@
 from absl import flags as absl_flags
 
 from afjax.cli import reading
-from afjax.cli.lm import read_sentences
+from afjax.io.sentences import read_sentences
 from afjax.scoring.conventions import bare_word
 
 
@@ -24,7 +24,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.lexicon import write_lexicon
+    from afjax.io.lexicon import read_letter_table, write_lexicon
     from afjax.pipeline import g2p
 
     if sum(map(bool, (flags.language, flags.table, flags.letters))) != 1:
@@ -33,7 +33,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     if flags.language:
         lexicon = g2p.by_espeak(words, flags.language, flags.stress)
     elif flags.table:
-        lexicon = g2p.by_table(words, g2p.read_letter_table(flags.table, reading.options(flags)))
+        lexicon = g2p.by_table(words, read_letter_table(flags.table, reading.options(flags)))
     else:
         lexicon = g2p.by_letters(words)
     write_lexicon(flags.out, lexicon)

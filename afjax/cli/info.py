@@ -35,6 +35,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
     import numpy as np
 
     from afjax.cli.tables import print_table
+    from afjax.pipeline.model import stream_rows
 
     print()
     for title, weights in (("stream 0 alone", language.base_weights), ("with streams", language.weights)):
@@ -43,11 +44,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
             print(
                 f"{language.name}, {title}: language-model weight {1 / scale:.1f}, word penalty {penalty:.2f}"
             )
-    accuracy = language.tuning.get("accuracy", {})
-    rows = (
-        (name, f"{weight:.4f}", *accuracy.get(name, ("", "")))
-        for name, weight in model.stream_weights(language)
-    )
+    rows = stream_rows(model, language)
     print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), rows)
 
 

@@ -3,16 +3,10 @@
 The text has a sentence on each line. The ids of a Kaldi `text` file are noticed and left out.
 """
 
-import logging
-from pathlib import Path
-
 from absl import flags as absl_flags
 
 from afjax.cli import reading
-from afjax.errors import InputError
-from afjax.io.text import read_lines
-
-logger = logging.getLogger(__name__)
+from afjax.io.sentences import read_sentences
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -53,23 +47,3 @@ def run(flags: absl_flags.FlagValues) -> None:
     if heldout:
         result = perplexity(model, heldout)
         print(f"Perplexity {result.perplexity:.2f} on {result.words:,} words ({result.unknown:,} unknown).")
-
-
-def read_sentences(path: str, encoding: str | None, ids: bool | None) -> list[list[str]]:
-    """The tokens of each line that has any, without its id."""
-    lines = [line.split() for _, line in read_lines(path, encoding)]
-    if ids is None and (ids := _has_ids(Path(path), lines)):
-        logger.info("%s: each line's first field is read as an id; --noids keeps it as a word.", path)
-    sentences = [line[1:] for line in lines if line[1:]] if ids else lines
-    if not sentences:
-        raise InputError("holds no words", path, remedy="Write a sentence on each line.")
-    return sentences
-
-
-def _has_ids(path: Path, lines: list[list[str]]) -> bool:
-    """Ids never repeat, and either look unlike words or belong to a Kaldi folder."""
-    firsts = {line[0] for line in lines}
-    if len(firsts) < len(lines) or all(len(line) == 1 for line in lines):
-        return False
-    in_kaldi_folder = path.name == "text" and path.with_name("wav.scp").exists()
-    return in_kaldi_folder or all(any(c.isdigit() or c in "_-/" for c in first) for first in firsts)

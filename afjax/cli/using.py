@@ -10,7 +10,7 @@ from afjax.errors import InputError
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
-    from afjax.io.corpus import Data
+    from afjax.io.utterances import Data
     from afjax.pipeline.model import Language, Model
     from afjax.pipeline.speech import Speech
 
@@ -59,7 +59,7 @@ def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None =
 
 
 def open_data(flags: absl_flags.FlagValues) -> "Data":
-    from afjax.io.corpus import read_data
+    from afjax.io.data import read_data
 
     return read_data(flags.data, reading.options(flags))
 

@@ -140,3 +140,7 @@ def mixture_log_likelihoods(
 ) -> Float[Array, "frames *mixtures"]:
     """log Σ_m w_m N(x_t; μ_m, σ²_m) for every frame and every mixture, as tiled matrix products."""
     return score_coefficients(coefficients(mixtures), features)
+
+
+def count_gaussians(mixtures: Mixtures) -> int:
+    return int(np.isfinite(mixtures.log_weights).sum())

@@ -81,3 +81,22 @@ def unit_step(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
 def phone_starts(units: Int[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
     """The frames at which a phone begins. Every HMM has at least two steps, so repeats are told apart."""
     return (np.diff(units // MAX_STEPS, prepend=-2) != 0) | (np.diff(units, prepend=0) < 0)
+
+
+def phone_segments(units: Int[np.ndarray, " frames"]) -> tuple[np.ndarray, np.ndarray]:
+    """The first frame and the duration of each phone, pauses included."""
+    starts = np.flatnonzero(phone_starts(units))
+    return starts, np.diff(starts, append=len(units))
+
+
+def phone_spans(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, "phones 2"]:
+    """The first frame of each phone that is not silence, and the frame after its last."""
+    starts, durations = phone_segments(units)
+    return np.stack([starts, starts + durations], axis=1)[unit_phone(units[starts]) != SILENCE]
+
+
+def word_spans(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, "words 2"]:
+    """The same for each word. A partial path may end within its last one."""
+    spans = phone_spans(units)
+    begins = unit_place(units[spans[:, 0]]) & BEGINS_WORD > 0
+    return np.stack([spans[begins, 0], spans[np.roll(begins, -1), 1]], axis=1)

@@ -11,10 +11,10 @@ import numpy as np
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import shorten, some
-from afjax.io.gram_tables import LOG_ZERO, with_prefixes, without_repeats
+from afjax.io.gram_tables import with_prefixes, without_repeats
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines, write_text
-from afjax.lm.ngram import END, START, UNKNOWN, Grams, Ngram
+from afjax.lm.ngram import END, LOG_ZERO, START, UNKNOWN, Grams, Ngram
 
 logger = logging.getLogger(__name__)
 

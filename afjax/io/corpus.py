@@ -9,18 +9,15 @@ from typing import NamedTuple
 from afjax.errors import InputError
 from afjax.io import layout
 from afjax.io.arpa import read_arpa
-from afjax.io.data import read_data
 from afjax.io.faults import STRICT, some
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.spelling import match_lm, report_missing, respell_transcripts
 from afjax.io.splits import hold_out, read_splits, transcribed
-from afjax.io.utterances import Data, Skipped, Utterance
+from afjax.io.utterances import Data, Skipped
 from afjax.lm import kneser_ney
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
-
-__all__ = ["Corpus", "Data", "ReadOptions", "Skipped", "Utterance", "read_corpus", "read_data"]
 
 logger = logging.getLogger(__name__)
 

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.lm.ngram import Grams, Ngram
-
-LOG_ZERO = -99 * float(np.log(10))  # as ARPA files write it
+from afjax.lm.ngram import LOG_ZERO, Grams, Ngram
 
 
 def row_ids(rows: Int[np.ndarray, "rows order"]) -> Int[np.ndarray, " rows"]:

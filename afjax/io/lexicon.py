@@ -143,3 +143,17 @@ def _read_phone_map(path: Path, options: ReadOptions) -> dict[str, str]:
             cause = f"'{shorten(value)}' is not a phone in the IPA"
             raise InputError(cause, *place, "Write lines of `phone ipa`, such as `SH ʃ`.")
     return mapped
+
+
+def read_letter_table(path: StrPath, options: ReadOptions = DEFAULTS) -> dict[str, tuple[str, ...]]:
+    """Lines of `letters phone phone ...`; letters with no phones are silent."""
+    table: dict[str, tuple[str, ...]] = {}
+    for number, line in read_lines(path, options.encoding):
+        if line.startswith(";;;"):
+            continue
+        letters, *phones = line.split()
+        if table.setdefault(letters, tuple(phones)) != tuple(phones):
+            raise InputError(f"'{letters}' has a second reading", path, number, "Keep one line for it.")
+    if not any(table.values()):
+        raise InputError("holds no phones", path, remedy="Write letters, a space and their IPA on each line.")
+    return table

@@ -16,9 +16,9 @@ from afjax.io.options import StrPath
 from afjax.io.utterances import Data
 from afjax.lm.ngram import END, START, UNKNOWN, Ngram
 from afjax.phonetics.lexicon import Lexicon
+from afjax.scoring.conventions import SPOKEN_SIGNS
 
 _TYPOGRAPHY = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\u00ad\u200b\u200e\u200f\u2060")
-_SPOKEN_SIGNS = "%&#@§"
 _TAG = re.compile(r"<[^<>]+>|\[[^\[\]]+\]|\{[^{}]+\}|\+\+[^+]+\+\+")
 # Thai, Lao, Myanmar, Khmer, kana and Han are written without spaces.
 _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
@@ -100,7 +100,7 @@ def match_lm(lm: Ngram, lexicon: Lexicon, faults: Faults = STRICT, path: StrPath
 
 def _is_mark(character: str) -> bool:
     punctuation = unicodedata.category(character)[0] == "P" or character in "`´|~<>\u200b"
-    return punctuation and character not in _SPOKEN_SIGNS
+    return punctuation and character not in SPOKEN_SIGNS
 
 
 def _keys(word: str) -> tuple[str, ...]:

@@ -7,10 +7,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.errors import InputError
-from afjax.lm.ngram import END, START, Grams, Ngram
+from afjax.lm.ngram import END, LOG_ZERO, START, Grams, Ngram
 
 MAX_ORDER = 5
-_NEVER = -99 * np.log(10)  # how ARPA files write the probability of START
 _FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
 
 
@@ -48,7 +47,7 @@ def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Ite
         if orders:
             orders[-1] = orders[-1]._replace(backoff=np.log(backoff))
         orders.append(Grams(level.words.astype(np.int32), np.log(lower), np.zeros(len(lower))))
-    orders[0].log_prob[index[START]] = _NEVER
+    orders[0].log_prob[index[START]] = LOG_ZERO
     return Ngram(words, tuple(orders))
 
 

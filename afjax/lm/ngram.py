@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+LOG_ZERO = -99 * float(np.log(10))  # as ARPA files write it
 
 
 class Grams(NamedTuple):
@@ -21,3 +22,8 @@ class Ngram(NamedTuple):
 
     vocabulary: tuple[str, ...]
     orders: tuple[Grams, ...]
+
+
+def row_keys(words: Int[np.ndarray, "rows order"]) -> np.ndarray:
+    """Each row as one value that can be sorted and searched for."""
+    return np.ascontiguousarray(words, ">u4").view(f"S{4 * words.shape[1]}")[:, 0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.lm.ngram import END, START, UNKNOWN, Grams, Ngram
+from afjax.lm.ngram import END, START, UNKNOWN, Grams, Ngram, row_keys
 
 Scorer = Callable[[Int[np.ndarray, "queries order"]], Float[np.ndarray, " queries"]]
 
@@ -60,13 +60,8 @@ def perplexity(model: Ngram, sentences: Iterable[Sequence[str]]) -> Perplexity:
     )
 
 
-def _keys(rows: Int[np.ndarray, "rows n"]) -> np.ndarray:
-    """Each row as one sortable value."""
-    return np.ascontiguousarray(rows, np.int32).view(f"V{4 * rows.shape[1]}")[:, 0]
-
-
 def _sorted_table(grams: Grams) -> tuple[np.ndarray, Float[np.ndarray, "2 grams"]]:
-    keys = _keys(grams.words)
+    keys = row_keys(grams.words)
     order = np.argsort(keys)
     return keys[order], np.stack([grams.log_prob, grams.backoff])[:, order]
 
@@ -78,6 +73,6 @@ def _look_up(
     keys, values = table
     if not len(keys):
         return np.full((2, len(rows)), np.nan)
-    wanted = _keys(rows)
+    wanted = row_keys(rows)
     found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return np.where(keys[found] == wanted, values[:, found], np.nan)

@@ -1,6 +1,7 @@
 """Words and their pronunciations."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -17,3 +18,8 @@ class Lexicon:
     @property
     def phones(self) -> tuple[str, ...]:
         return tuple(sorted(self.ipa))
+
+    def fewest_phones(self, words: Iterable[str] | None) -> list[int]:
+        """The length of each word's shortest pronunciation. A word that the lexicon lacks is one noise."""
+        variants = (self.words.get(word, ()) for word in words or ())
+        return [min((len(each.phones) for each in known), default=1) for known in variants]

@@ -13,6 +13,7 @@ from afjax.gmm.mixtures import (
     Mixtures,
     SortedMixtures,
     coefficients,
+    count_gaussians,
     score_coefficients,
     score_sorted,
     sort_mixtures,
@@ -165,7 +166,7 @@ class MixtureModel:
         )
 
     def describe(self) -> str:
-        gaussians = sum(int(np.isfinite(bank.log_weights).sum()) for bank in self.adapted_banks or self.banks)
+        gaussians = sum(map(count_gaussians, self.adapted_banks or self.banks))
         extras = ["VTLN"] * (self.warp_model is not None) + ["fMLLR"] * self.adapts
         sizes = f"{len(self.tree.stay)} states, {gaussians} Gaussians, {self.projection.shape[1]} dimensions"
         return ", ".join([sizes, *extras])

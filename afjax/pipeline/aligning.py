@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from afjax.errors import InputError
 from afjax.hmm.expansion import expand
 from afjax.hmm.phones import UNALIGNED, Phones, spell
 from afjax.hmm.transcripts import transcript_graph, trellises
@@ -126,3 +127,8 @@ def align_adapted(model: AcousticModel, speech: Speech, lexicon: Lexicon, phones
     aligner = Aligner(speech, lexicon, model.tree, phones)
     alignment, _ = aligner.align(model.scorer(speech))
     return aligner.align(model.scorer(speech, alignment))[0] if model.adapts else alignment
+
+
+def nothing_aligned() -> InputError:
+    remedy = "Check that the transcripts belong to the recordings."
+    return InputError("every transcript is too long for its recording", remedy=remedy)

@@ -9,10 +9,9 @@ from typing import Any
 from afjax.errors import InputError
 from afjax.io import models
 from afjax.io.audio import SAMPLE_RATE
-from afjax.io.corpus import ReadOptions
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
-from afjax.io.options import DEFAULTS, StrPath
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.trees import flatten
 from afjax.pipeline import detecting, hosts, labelling
 from afjax.pipeline.checkpoints import Checkpoints

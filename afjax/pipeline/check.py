@@ -1,4 +1,4 @@
-"""Describes a corpus and lists all its faults, from text files and audio headers alone."""
+"""Measures a corpus and lists all its faults, from text files and audio headers alone."""
 
 import dataclasses
 import functools
@@ -13,7 +13,7 @@ from afjax.io import layout
 from afjax.io.arpa import read_arpa
 from afjax.io.audio import SAMPLE_RATE, Header, read_header
 from afjax.io.corpus import require_usable
-from afjax.io.faults import Fault, Faults, shorten, some
+from afjax.io.faults import Fault, Faults, shorten
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
@@ -98,33 +98,6 @@ def require_trainable(
     return report
 
 
-def describe(report: Report) -> str:
-    lines = [f"{'split':6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'words':>10}  sample rates"]
-    for name, split in report.splits.items():
-        rates = ", ".join(f"{rate} Hz ({count:,})" for rate, count in split.rates.most_common())
-        sizes = f"{split.utterances:11,}{split.speakers:10,}{split.seconds / 3600:8.2f}{split.words:10,}"
-        lines.append(f"{name:6}{sizes}  {rates}")
-    lines.append("")
-    if lexicon := report.lexicon:
-        featureless = (phone for phone in lexicon.phones if not lexicon.ipa[phone])
-        rare = (f"{phone} ({count})" for phone, count in report.rare_phones.items())
-        lines += [
-            f"Lexicon: {len(lexicon.words):,} words, {len(lexicon.phones)} phones",
-            f"Missing words: {len(report.missing_words):,}, spoken {report.missing_words.total():,} times",
-            f"Rare phones (under {RARE_PHONE_COUNT} times in training): {some(rare, 40) or 'none'}",
-            f"Phones with no features: {some(featureless, 40) or 'none'}",
-        ]
-    if report.ngrams:
-        lines.append(
-            "Language model: " + ", ".join(f"{n:,} {k}-grams" for k, n in enumerate(report.ngrams, 1))
-        )
-    elif not report.fatal:
-        lines.append("Language model: none, so training will estimate one from the transcripts")
-    if "dev" not in report.splits and not report.fatal:
-        lines.append("Dev set: none, so training will hold one out")
-    return "\n".join(lines + report.notes).rstrip()
-
-
 def list_faults(faults: Sequence[Fault], most: int | None = FAULTS_SHOWN) -> str:
     """The faults grouped by kind, fatal ones first, with at most `most` of each kind."""
     groups = defaultdict(list)
@@ -152,7 +125,7 @@ def _check_split(data: Data, lexicon: Lexicon | None, faults: Faults) -> dict[Ut
         except InputError as error:
             faults.warn("Unusable audio", _where_listed(error, utterance))
             continue
-        if lexicon and _fewest_phones(utterance, lexicon) * _SHORTEST_PHONE_SECONDS > header.seconds:
+        if lexicon and sum(lexicon.fewest_phones(utterance.words)) * _SHORTEST_PHONE_SECONDS > header.seconds:
             cause = f"the transcript of '{shorten(utterance.id)}' cannot fit into {header.seconds:.2f} s"
             remedy = "Check that it belongs to this audio."
             faults.warn(
@@ -167,11 +140,6 @@ def _where_listed(error: InputError, utterance: Utterance) -> InputError:
     if utterance.place.line is None or error.line is not None:
         return error
     return InputError(f"{error.path}: {error.cause}", *utterance.place, error.remedy)
-
-
-def _fewest_phones(utterance: Utterance, lexicon: Lexicon) -> int:
-    variants = (lexicon.words.get(word, ()) for word in utterance.words or ())
-    return sum(min((len(variant.phones) for variant in known), default=1) for known in variants)
 
 
 def _summarise(usable: dict[Utterance, Header]) -> Split:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from afjax.hmm.phones import PAUSE_NAMES, bind_phones, phone_identities
 from afjax.hmm.tree import monophone_tree
-from afjax.io.corpus import ReadOptions, read_corpus
+from afjax.io.corpus import read_corpus
 from afjax.io.graph_size import require_graph_fits
-from afjax.io.options import DEFAULTS, StrPath
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.trees import saved
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon

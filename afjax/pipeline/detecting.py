@@ -8,9 +8,10 @@ from jaxtyping import Float
 from scipy import ndimage, special
 
 from afjax.errors import InputError
+from afjax.io.textgrid import Interval
 from afjax.pipeline.detectors.accuracy import measure_accuracy, tracker
 from afjax.pipeline.detectors.labelled import label_frames
-from afjax.pipeline.labelling import Interval, force_align, intervals
+from afjax.pipeline.labelling import force_align, intervals
 from afjax.pipeline.long_recordings import cut_at_pauses, pieces_of
 from afjax.pipeline.model import Language, Model
 from afjax.pipeline.speech import Speech

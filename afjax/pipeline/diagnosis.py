@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from afjax.hmm.phones import PAUSES, SILENCE, phone_starts, unit_phone
+from afjax.hmm.phones import PAUSES, SILENCE, phone_segments, unit_phone
 from afjax.io.faults import some
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.speech import Speech
@@ -35,8 +35,8 @@ def diagnose(name: str, speech: Speech, alignment: Alignment) -> None:
         logger.warning(
             "So many won't align that the transcripts or segment times probably belong to other audio."
         )
-    starts = np.flatnonzero(phone_starts(units))
-    durations = np.diff(starts, append=len(units))[unit_phone(units[starts]) >= PAUSES]
+    starts, durations = phone_segments(units)
+    durations = durations[unit_phone(units[starts]) >= PAUSES]
     squeezed = np.mean(durations <= SHORTEST_PHONE) if len(durations) else 1.0
     missed = np.mean(unit_phone(units[speech.loud & (units >= 0)]) == SILENCE)
     logger.debug(

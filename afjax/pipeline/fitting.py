@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.frontend.lda import estimate_lda
-from afjax.gmm.mixtures import Mixtures
+from afjax.gmm.mixtures import Mixtures, count_gaussians
 from afjax.gmm.statistics import Statistics, accumulate, frame_targets
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
@@ -122,7 +122,7 @@ def allocate(
 
 def enlarge(mixtures: Mixtures, sizes: Int[np.ndarray, " mixtures"]) -> Mixtures:
     """One round of splitting. Its random directions depend on the mixtures' sizes alone."""
-    random = np.random.default_rng(int(np.isfinite(mixtures.log_weights).sum()))
+    random = np.random.default_rng(count_gaussians(mixtures))
     return jax.device_get(split(mixtures, sizes, random.standard_normal(mixtures.means.shape, np.float32)))
 
 

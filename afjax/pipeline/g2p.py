@@ -8,8 +8,6 @@ from collections.abc import Mapping, Sequence
 
 from afjax.errors import InputError
 from afjax.io.faults import some
-from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.text import read_lines
 from afjax.phonetics import chart
 from afjax.phonetics.alphabets import to_ipa
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -64,20 +62,6 @@ def by_table(words: Sequence[str], table: Mapping[str, Phones]) -> Lexicon:
 def by_letters(words: Sequence[str]) -> Lexicon:
     """Each letter with its marks is a phone, so a word list written in IPA gives its own pronunciations."""
     return _lexicon({word: _letters(unicodedata.normalize("NFC", word.lower())) for word in words})
-
-
-def read_letter_table(path: StrPath, options: ReadOptions = DEFAULTS) -> dict[str, Phones]:
-    """Lines of `letters phone phone ...`; letters with no phones are silent."""
-    table: dict[str, Phones] = {}
-    for number, line in read_lines(path, options.encoding):
-        if line.startswith(";;;"):
-            continue
-        letters, *phones = line.split()
-        if table.setdefault(letters, tuple(phones)) != tuple(phones):
-            raise InputError(f"'{letters}' has a second reading", path, number, "Keep one line for it.")
-    if not any(table.values()):
-        raise InputError("holds no phones", path, remedy="Write letters, a space and their IPA on each line.")
-    return table
 
 
 def _voice(language: str, voices: list[str]) -> str:

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.hmm.phones import NOISE, UNALIGNED, unit_phone
+from afjax.hmm.phones import NOISE, UNALIGNED, phone_spans, unit_phone, word_spans
+from afjax.io.textgrid import Interval
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.aligning import Aligner
 from afjax.pipeline.long_recordings import cut_by_transcript, has_room
 from afjax.pipeline.model import Language, Model
-from afjax.pipeline.recogniser import phone_spans, word_spans
 from afjax.pipeline.speech import FRAME_SECONDS, Speech
 from afjax.pipeline.transcribing import active_recogniser, warn_of_bandwidth
 
-Interval = tuple[float, float, str]
 SPOKEN_NOISE = "spn"
 SUSPECT_DEVIATIONS = 4.0
 TOO_LONG = "the transcript is too long for the audio"

@@ -14,13 +14,12 @@ from jaxtyping import Bool, Float, Int
 from scipy import ndimage
 
 from afjax.frontend.spectrum import FRAME_SHIFT
-from afjax.hmm.phones import SILENCE, Phones
+from afjax.hmm.phones import SILENCE, Phones, word_spans
 from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.io.utterances import Utterance
 from afjax.phonetics.lexicon import Lexicon
 from afjax.pipeline.acoustic import AcousticModel, Scorer
 from afjax.pipeline.aligning import best_paths, transcript_trellises
-from afjax.pipeline.recogniser import word_spans
 from afjax.pipeline.running import parallel
 from afjax.pipeline.speech import FRAME_SECONDS, Speech
 
@@ -98,15 +97,9 @@ def cut_at_pauses(speech: Speech) -> Speech:
     )
 
 
-def phone_counts(words: Words, lexicon: Lexicon) -> Int[np.ndarray, " words"]:
-    """Of each word's shortest pronunciation. A word that the lexicon lacks is one noise."""
-    variants = (lexicon.words.get(word, ()) for word in words)
-    return np.array([min((len(each.phones) for each in known), default=1) for known in variants], int)
-
-
 def has_room(speech: Speech, lexicon: Lexicon) -> Bool[np.ndarray, " utterances"]:
     """False where a transcript cannot fit its audio. Its trellis, which may be huge, need not be built."""
-    phones = [phone_counts(utterance.words or (), lexicon).sum() for utterance in speech.utterances]
+    phones = [sum(lexicon.fewest_phones(utterance.words)) for utterance in speech.utterances]
     return FEWEST_FRAMES_IN_PHONE * np.array(phones) <= speech.lengths
 
 
@@ -166,7 +159,7 @@ def cut_by_transcript(speech: Speech, acoustic: AcousticModel, lexicon: Lexicon,
     def walk(index: int, filled: np.ndarray) -> list[Cut]:
         words, frames = speech.utterances[index].words or (), int(speech.lengths[index])
         scores = _frame_scores(scorer, pieces, owned[index], filled)
-        before = np.concatenate([[0], np.cumsum(phone_counts(words, lexicon))])
+        before = np.cumsum([0, *lexicon.fewest_phones(words)])
         cuts, start, said = [], 0, 0
         while frames - start > WINDOW:
             ahead = words[said : np.searchsorted(before, before[said] + PHONES_IN_WINDOW)]
@@ -179,7 +172,7 @@ def cut_by_transcript(speech: Speech, acoustic: AcousticModel, lexicon: Lexicon,
     def follow(index: int) -> list[Cut]:
         """Silence may stand for untranscribed speech. If words are left over, it has swallowed some."""
         cuts = walk(index, silence)
-        left_over = phone_counts(cuts[-1].words or (), lexicon).sum() > PHONES_IN_WINDOW
+        left_over = sum(lexicon.fewest_phones(cuts[-1].words)) > PHONES_IN_WINDOW
         return walk(index, silence[:0]) if left_over else cuts
 
     return cut(speech, list(parallel(follow, range(len(speech)), "Following transcripts")))

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from afjax.errors import InputError
 from afjax.frontend.context import delta_matrix
 from afjax.hmm.banded import BAND, MAX_SHIFT, chain_posteriors
 from afjax.hmm.phones import NOISE, PAUSES, SILENCE
 from afjax.io.faults import some
 from afjax.phonetics.lexicon import Lexicon
+from afjax.pipeline.aligning import nothing_aligned
 from afjax.pipeline.long_recordings import WINDOW, Cut, between_words, cut, cut_by_transcript, has_room
 from afjax.pipeline.running import compiled, padded, parallel, power_of_two
 from afjax.pipeline.speech import Speech
@@ -123,8 +123,7 @@ def rough_pieces(speech: Speech, lexicon: Lexicon) -> Speech:
 def _with_room(speech: Speech, lexicon: Lexicon, quietly: bool = True) -> Speech:
     fits = has_room(speech, lexicon)
     if not fits.any():
-        remedy = "Check that the transcripts belong to the recordings."
-        raise InputError("every transcript is too long for its recording", remedy=remedy)
+        raise nothing_aligned()
     if not (quietly or fits.all()):
         names = (speech.utterances[index].id for index in np.flatnonzero(~fits).tolist())
         logger.warning("Skipped, as the transcript is too long for the audio: %s.", some(names))

@@ -60,3 +60,10 @@ class Model:
         names = ["stream 0", *(name for stream in self.streams for name in stream.names)]
         weights = np.asarray(self.all_weights(language).streams).tolist()
         return sorted(zip(names, weights, strict=True), key=lambda pair: -pair[1])
+
+
+def stream_rows(model: Model, language: Language) -> list[tuple[object, ...]]:
+    """For a table: each stream's name and weight, and its accuracy and balanced accuracy on dev."""
+    accuracy = language.tuning.get("accuracy", {})
+    weights = model.stream_weights(language)
+    return [(name, f"{weight:.4f}", *accuracy.get(name, ("", ""))) for name, weight in weights]

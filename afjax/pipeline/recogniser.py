@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 from jaxtyping import Int
 
-from afjax.hmm.phones import BEGINS_WORD, SILENCE, phone_starts, unit_phone, unit_place
 from afjax.hmm.tree import Labels, make_labels
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.config import SearchConfig
@@ -23,19 +22,6 @@ from afjax.streams.combination import Weights
 FIRST_PASS_BEAM = 0.75  # of the second's; adaptation needs only roughly the right sounds
 FIRST_PASS_CAPACITY = 0.25
 Result = TypeVar("Result")
-
-
-def phone_spans(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, "phones 2"]:
-    """The first frame of each phone that is not silence, and the frame after its last."""
-    starts = np.flatnonzero(phone_starts(units))
-    return np.stack([starts, np.append(starts[1:], len(units))], axis=1)[unit_phone(units[starts]) != SILENCE]
-
-
-def word_spans(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, "words 2"]:
-    """The same for each word. A partial path may end within its last one."""
-    spans = phone_spans(units)
-    begins = unit_place(units[spans[:, 0]]) & BEGINS_WORD > 0
-    return np.stack([spans[begins, 0], spans[np.roll(begins, -1), 1]], axis=1)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,10 +11,11 @@ from jaxtyping import Float
 
 from afjax.errors import InputError
 from afjax.io.audio import MIN_SECONDS, SAMPLE_RATE
-from afjax.io.corpus import Data, Utterance, read_data
+from afjax.io.data import read_data
 from afjax.io.options import StrPath
 from afjax.io.spelling import match_words
 from afjax.io.splits import transcribed
+from afjax.io.utterances import Data, Utterance
 from afjax.pipeline.model import Language
 from afjax.pipeline.speech import Speech, load_speech, prepare_waveform
 

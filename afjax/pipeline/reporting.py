@@ -9,7 +9,7 @@ import numpy as np
 from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
 from afjax.pipeline import detecting, labelling, results
-from afjax.pipeline.model import Language, Model
+from afjax.pipeline.model import Language, Model, stream_rows
 from afjax.pipeline.running import in_tiles
 from afjax.pipeline.speech import Speech
 from afjax.pipeline.streams import FeatureStream
@@ -93,11 +93,7 @@ def _confusion_tables(pairs: Sequence[Pair], language: Language) -> list[Table]:
 
 
 def _stream_table(model: Model, language: Language) -> Table:
-    accuracy = language.tuning.get("accuracy", {})
-    rows = [
-        (name, f"{weight:.4f}", *accuracy.get(name, ("", "")))
-        for name, weight in model.stream_weights(language)
-    ]
+    rows = stream_rows(model, language)
     note = "The heaviest first, with each detector's accuracy on the middle frames of dev."
     return Table("Streams", note, ("Stream", "Weight", "Accuracy %", "Balanced %"), rows, len(rows) > 20)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from afjax.io.corpus import Data, Skipped, Utterance
 from afjax.io.ctm import CtmWord, write_ctm
 from afjax.io.outputs import write_array, write_csv, write_number_csv
 from afjax.io.textgrid import write_textgrid
 from afjax.io.transcripts import write_transcripts
+from afjax.io.utterances import Data, Skipped, Utterance
 from afjax.pipeline.detecting import FeatureTracks
 from afjax.pipeline.labelling import Aligned
 from afjax.pipeline.speech import FRAME_SECONDS, Speech

@@ -20,7 +20,7 @@ from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE, frame_count, power
 from afjax.hmm.clustering import group_moments
 from afjax.io import large_arrays
 from afjax.io.audio import read_audio
-from afjax.io.corpus import Data, Skipped, Utterance
+from afjax.io.utterances import Data, Skipped, Utterance
 from afjax.pipeline.running import in_tiles, padded, parallel, power_of_two
 
 FRAME_SECONDS = FRAME_SHIFT / SAMPLE_RATE

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afjax.errors import InputError
 from afjax.frontend.context import delta_matrix
 from afjax.hmm.clustering import grow_tree
 from afjax.hmm.phones import PAUSES, UNALIGNED, Phones, spell, unit_phone
@@ -21,7 +20,7 @@ from afjax.phonetics.lexicon import Lexicon
 from afjax.pipeline import fitting
 from afjax.pipeline.acoustic import Alignment, Banks, MixtureModel, bank_scorer, model_cepstra, state_blocks
 from afjax.pipeline.adaptation import Transforms, apply_transforms, fit_mllt, speaker_transforms
-from afjax.pipeline.aligning import Aligner
+from afjax.pipeline.aligning import Aligner, nothing_aligned
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import STAGES, AcousticConfig
 from afjax.pipeline.running import power_of_two
@@ -94,8 +93,7 @@ class Trainer:
     ) -> Trained:
         alignment, fit = aligner.align(bank_scorer(self.speech, model.banks, features, transforms), chosen)
         if np.isnan(fit).all():
-            remedy = "Check that the transcripts belong to the recordings."
-            raise InputError("every transcript is too long for its recording", remedy=remedy)
+            raise nothing_aligned()
         return Trained(model, alignment, fit, transforms)
 
     def _mono(self, first_alignment: Alignment | None) -> Trained:

@@ -9,12 +9,13 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from afjax.hmm.phones import word_spans
 from afjax.pipeline.evidence import Evidence
 from afjax.pipeline.fitting import group_frames
 from afjax.pipeline.lists import Lister, stack_lists
 from afjax.pipeline.long_recordings import cut_at_pauses, pieces_of
 from afjax.pipeline.model import Language, Model
-from afjax.pipeline.recogniser import Recogniser, word_spans
+from afjax.pipeline.recogniser import Recogniser
 from afjax.pipeline.running import padded, power_of_two
 from afjax.pipeline.searching import Found
 from afjax.pipeline.speech import FRAME_SECONDS, Speech

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 _APOSTROPHES = str.maketrans("’‘ʼ‐‑", "'''--")
-_SPOKEN_SIGNS = "%&#@§"
+SPOKEN_SIGNS = "%&#@§"
 # Marks that plain transcripts use too, in words such as l' or in the symbols of phones.
 _INCONCLUSIVE_MARKS = "'-_:/\\*{}[]"
 
@@ -49,7 +49,7 @@ def bare_word(token: str, keep: str = "") -> str:
 
 def _is_mark(character: str) -> bool:
     # Square and curly brackets stay, so that the tag [noise] is not the word noise.
-    return unicodedata.category(character)[0] == "P" and character not in _SPOKEN_SIGNS + "[]{}"
+    return unicodedata.category(character)[0] == "P" and character not in SPOKEN_SIGNS + "[]{}"
 
 
 def _is_punctuated(token: str) -> bool:

@@ -29,9 +29,7 @@ class BestPath(NamedTuple):
     labels: Int[Array, " frames"]
     words: Int[Array, " frames"]  # -1, but at one frame for each word
     score: Float[Array, "*utterances"]
-    complete: Bool[
-        Array, "*utterances"
-    ]  # False where no final node was alive: the path is the best partial one
+    complete: Bool[Array, "*utterances"]  # False for the best partial path, where no final node was alive
 
 
 class Trace(NamedTuple):

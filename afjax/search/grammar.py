@@ -14,7 +14,7 @@ from afjax.errors import InputError
 from afjax.hmm.arcs import Arcs, PhoneGraph, concatenate_arcs, first_rows, join, make_arcs
 from afjax.hmm.phones import SILENCE
 from afjax.hmm.transcripts import LOG_NO_SILENCE, LOG_SILENCE, Spelling
-from afjax.lm.ngram import END, START, Ngram
+from afjax.lm.ngram import END, START, Ngram, row_keys
 
 IMPOSSIBLE = -200.0  # below ARPA's -99 as a natural log, nothing is worth an arc
 
@@ -29,16 +29,12 @@ class WordGraph(NamedTuple):
     start_weight: float  # the back-off weight of START, where no n-gram follows it
 
 
-def _row_keys(words: Int[np.ndarray, "rows order"]) -> np.ndarray:
-    return np.ascontiguousarray(words, ">u4").view(f"S{4 * words.shape[1]}")[:, 0]
-
-
 def word_graph(lm: Ngram) -> WordGraph:
-    keys = [_row_keys(grams.words) for grams in lm.orders]
+    keys = [row_keys(grams.words) for grams in lm.orders]
     sorters = [np.argsort(key) for key in keys]
 
     def find(words: np.ndarray) -> np.ndarray:
-        key, sorter, wanted = keys[words.shape[1] - 1], sorters[words.shape[1] - 1], _row_keys(words)
+        key, sorter, wanted = keys[words.shape[1] - 1], sorters[words.shape[1] - 1], row_keys(words)
         rows = sorter.take(np.searchsorted(key, wanted, sorter=sorter), mode="clip")
         return np.where(key[rows] == wanted, rows, -1)
 

@@ -23,9 +23,7 @@ class Graph(NamedTuple):
     word: Int[Array | np.ndarray, " arcs"]  # -1 for none
     weight: Float[Array | np.ndarray, " arcs"]  # log probability
     final: Float[Array | np.ndarray, " nodes"]
-    unit: Int[
-        Array | np.ndarray, " nodes"
-    ]  # the step of a phone that arcs into the node spend their frame in
+    unit: Int[Array | np.ndarray, " nodes"]  # the step of a phone that arcs into the node are in
 
 
 def _padded(values: np.ndarray, size: int, fill: float) -> np.ndarray:

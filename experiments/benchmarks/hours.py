@@ -12,7 +12,8 @@ import soundfile
 
 from afjax.cli import runtime
 from afjax.io.audio import SAMPLE_RATE, read_audio
-from afjax.io.corpus import Data, Utterance, read_data
+from afjax.io.data import read_data
+from afjax.io.utterances import Data, Utterance
 from afjax.pipeline import fitting
 from afjax.pipeline.acoustic import MixtureModel, bank_scorer, state_blocks
 from afjax.pipeline.aligning import Aligner

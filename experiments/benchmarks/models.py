@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import afjax
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.pipeline.speech import Speech, load_speech
 from experiments.benchmarks import Setting
 

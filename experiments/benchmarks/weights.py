@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.pipeline.recogniser import Recogniser
 from afjax.pipeline.speech import load_speech
 from afjax.pipeline.storage import load_model

@@ -10,7 +10,7 @@ import soxr
 from afjax.cli.main import run
 from afjax.io import folders
 from afjax.io.audio import read_audio
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.io.trees import digest
 from afjax.pipeline import checkpoints
 from afjax.pipeline.storage import load_model

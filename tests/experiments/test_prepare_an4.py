@@ -4,7 +4,7 @@ import soundfile
 
 from afjax.cli.main import run_command
 from afjax.io.audio import read_audio
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from experiments import prepare_an4
 
 SAMPLES = np.random.default_rng(0).integers(-9000, 9000, 8000, dtype=np.int16)

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io.corpus import Utterance
+from afjax.io.utterances import Utterance
 from afjax.pipeline.speech import Speech, prepare_waveform
 from afjax.pipeline.vtln import find_warps, train_warp_model
 

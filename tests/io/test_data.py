@@ -8,7 +8,8 @@ import pytest
 
 from afjax.errors import InputError
 from afjax.io.audio import read_audio
-from afjax.io.corpus import ReadOptions, read_data
+from afjax.io.data import read_data
+from afjax.io.options import ReadOptions
 from afjax.io.textgrid import write_textgrid
 
 

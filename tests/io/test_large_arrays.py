@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from afjax.io import large_arrays
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.pipeline import fitting
 from afjax.pipeline.labelling import force_align
 from afjax.pipeline.speech import load_speech

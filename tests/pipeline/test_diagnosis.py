@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from afjax.hmm.phones import MAX_STEPS, PAUSES, PLACES, SILENCE, UNALIGNED
-from afjax.io.corpus import Utterance
+from afjax.io.utterances import Utterance
 from afjax.pipeline import diagnosis
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.speech import Speech

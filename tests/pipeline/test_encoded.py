@@ -7,7 +7,8 @@ import pytest
 
 from afjax.cli.main import run
 from afjax.errors import InputError
-from afjax.io.corpus import Utterance, read_data
+from afjax.io.data import read_data
+from afjax.io.utterances import Utterance
 from afjax.pipeline.config import NetworkConfig
 from afjax.pipeline.detectors.encoded import open_encoder
 from afjax.pipeline.speech import Speech, load_speech

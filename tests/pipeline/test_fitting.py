@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from afjax.hmm.phones import MAX_STEPS, PLACES, SILENCE, word_symbols
 from afjax.hmm.start import seed_units
-from afjax.io.corpus import Utterance
+from afjax.io.utterances import Utterance
 from afjax.pipeline import fitting
 from afjax.pipeline.speech import CONTEXT, Speech, prepare_waveform
 

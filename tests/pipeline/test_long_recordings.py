@@ -6,7 +6,8 @@ import jiwer
 import numpy as np
 import pytest
 
-from afjax.io.corpus import Utterance, read_data
+from afjax.io.data import read_data
+from afjax.io.utterances import Utterance
 from afjax.pipeline import long_recordings
 from afjax.pipeline.corpora import load_corpus
 from afjax.pipeline.detecting import feature_streams, feature_tracker

@@ -4,7 +4,7 @@ import jiwer
 import pytest
 
 from afjax import DEMO_CORPUS
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.io.models import FORMAT_VERSION
 from afjax.io.transcripts import read_transcripts
 from afjax.pipeline.results import hypotheses

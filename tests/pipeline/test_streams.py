@@ -9,7 +9,7 @@ import soundfile
 
 import afjax
 from afjax.hmm.tree import frame_states
-from afjax.io.corpus import read_data
+from afjax.io.data import read_data
 from afjax.pipeline.config import override
 from afjax.pipeline.corpora import load_corpus
 from afjax.pipeline.detectors.accuracy import measure_accuracy

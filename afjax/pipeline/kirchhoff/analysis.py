@@ -1,7 +1,6 @@
 """Why the systems combine: frame accuracies, the sharpness of state distributions, and shared errors."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,8 @@ from afjax.pipeline.acoustic import Alignment, Scorer
 from afjax.pipeline.kirchhoff.features import SIZES, frame_values
 from afjax.pipeline.speech import Speech
 from afjax.scoring.errors import word_alignment
+from afjax.scoring.significance import Transcripts
 from afjax.streams.perceptrons import split_groups
-
-Transcripts = Mapping[str, Sequence[str]]
 
 
 class GroupAccuracy(NamedTuple):

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Int
 
-from afjax.hmm.phones import MAX_STEPS, PAUSES, phone_starts, unit_phone, unit_step
+from afjax.hmm.phones import MAX_STEPS, PAUSES, phone_segments, unit_phone, unit_step
 from afjax.hmm.tree import THREE_STATES, monophone_tree
 from afjax.pipeline.acoustic import Alignment
 from afjax.pipeline.checkpoints import Checkpoints
@@ -18,15 +18,9 @@ MEASURING_GAUSSIANS = 6  # a state, in the monophones that only find the phones'
 SETTLING_ROUNDS = 4  # of monophone training, once the phones have their new numbers of states
 
 
-def _segments(units: Int[np.ndarray, " frames"]) -> tuple[np.ndarray, np.ndarray]:
-    """The first frame and the duration of each phone that was said."""
-    starts = np.flatnonzero(phone_starts(units))
-    return starts, np.diff(starts, append=len(units))
-
-
 def steps_by_duration(alignment: Alignment, count: int, frames_per_state: float) -> Int[np.ndarray, " count"]:
     """The number of states of each model phone. Pauses, and phones that nobody said, have three."""
-    starts, durations = _segments(alignment.units)
+    starts, durations = phone_segments(alignment.units)
     said = unit_phone(alignment.units[starts])
     phones = alignment.phones.model_phone[said[said >= PAUSES]]
     tokens, frames = (np.bincount(phones, each, count) for each in (None, durations[said >= PAUSES]))
@@ -37,7 +31,7 @@ def steps_by_duration(alignment: Alignment, count: int, frames_per_state: float)
 def spread_steps(alignment: Alignment, steps: Int[np.ndarray, " model_phones"]) -> Alignment:
     """Shares each phone's frames evenly among its new states."""
     phones, units = alignment
-    starts, durations = _segments(units)
+    starts, durations = phone_segments(units)
     elapsed = np.arange(len(units)) - np.repeat(starts, durations)
     step = elapsed * steps[phones.model_phone[unit_phone(units)]] // np.repeat(durations, durations)
     spread = np.where(unit_phone(units) >= PAUSES, units - unit_step(units) + step, units)

@@ -33,10 +33,6 @@ def phone_tree(names: tuple[str, ...], config: SharingConfig) -> Tree:
     return monophone_tree(names, [THREE_STATES] * PAUSES + [topology] * (len(names) - PAUSES))
 
 
-def count_gaussians(mixtures: Mixtures) -> int:
-    return int(np.isfinite(mixtures.log_weights).sum())
-
-
 def with_shared_lda(pool: Pool, trained: Trained, config: Config) -> Trained:
     """Replaces the projection alone. The mixtures no longer fit it."""
     speech, model = pool.speech, trained.model

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.gmm.mixtures import Mixtures
+from afjax.gmm.mixtures import Mixtures, count_gaussians
 from afjax.gmm.update import single_gaussians
 from afjax.hmm.clustering import sum_by
 from afjax.hmm.phones import PAUSES
@@ -24,7 +24,7 @@ from afjax.multilingual.overlap import (
 from afjax.pipeline import fitting
 from afjax.pipeline.acoustic import Alignment, Banks, MixtureModel
 from afjax.pipeline.languages.clustering import SEGMENTS
-from afjax.pipeline.languages.monophones import MonophoneTrainer, count_gaussians, phone_tree
+from afjax.pipeline.languages.monophones import MonophoneTrainer, phone_tree
 from afjax.pipeline.running import padded, parallel, power_of_two
 from afjax.pipeline.stages import Trained
 

@@ -10,6 +10,7 @@ from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSES, phone_identities, unit_phone
 from afjax.multilingual.inventory import named_sounds
 from afjax.pipeline.acoustic import Alignment, MixtureModel
+from afjax.pipeline.aligning import nothing_aligned
 from afjax.pipeline.checkpoints import Checkpoints
 from afjax.pipeline.config import Config
 from afjax.pipeline.corpora import BaseSystem, LoadedCorpus
@@ -55,8 +56,7 @@ def _borrow(init: Model, pool: Pool, checkpoints: Checkpoints) -> Alignment:
     own = checkpoints.branch(init.acoustic, init.languages, pool.speech.fingerprint, pool.lexicon)
     alignment = own.step("borrowed", lambda: borrow_alignment(init, pool))
     if (alignment.units < 0).all():
-        remedy = "Check that the transcripts belong to the recordings."
-        raise InputError("every transcript is too long for its recording", remedy=remedy)
+        raise nothing_aligned()
     return alignment
 
 
