@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from afjax.frontend.mfcc import mfcc
     from afjax.gmm.mixtures import Mixtures, mixture_log_likelihoods
     from afjax.hmm.viterbi import Trellis, viterbi
+    from afjax.io.options import ReadOptions
     from afjax.io.trees import saved
     from afjax.pipeline.api import add_streams, align, detect, save_model, train, transcribe
     from afjax.pipeline.model import Model
@@ -33,6 +34,7 @@ __all__ = [
     "Mixtures",
     "Model",
     "NBest",
+    "ReadOptions",
     "Stream",
     "Trellis",
     "Weights",
@@ -64,6 +66,7 @@ _MODULES = {
     "frontend.mfcc": ("mfcc",),
     "gmm.mixtures": ("Mixtures", "mixture_log_likelihoods"),
     "hmm.viterbi": ("Trellis", "viterbi"),
+    "io.options": ("ReadOptions",),
     "io.trees": ("saved",),
     "pipeline.api": ("add_streams", "align", "detect", "save_model", "train", "transcribe"),
     "pipeline.model": ("Model",),

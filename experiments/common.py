@@ -15,7 +15,7 @@ from afjax.io.spelling import match_words
 from afjax.io.transcripts import write_transcripts
 from afjax.pipeline import hosts
 from afjax.pipeline.checkpoints import Checkpoints
-from afjax.pipeline.config import Config, override
+from afjax.pipeline.config import Config, override, read_config
 from afjax.pipeline.corpora import LoadedCorpus, load_corpus
 from afjax.pipeline.results import score_speech
 from afjax.pipeline.speech import Speech, load_speech
@@ -65,7 +65,7 @@ class Experiment:
 
     def config(self, name: str | None = None) -> Config:
         """The defaults, then `configs/NAME.toml`, then the quick run's sizes, then the flags."""
-        config = settings.read_config(str(CONFIGS / f"{name}.toml"), Config()) if name else Config()
+        config = read_config(CONFIGS / f"{name}.toml", Config()) if name else Config()
         return settings.config(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
 
     def checkpoints(self, *inputs: object) -> Checkpoints:

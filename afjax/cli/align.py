@@ -66,7 +66,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.utterances import Skipped
     from afjax.pipeline import detecting, hosts, labelling, results
 
-    language = using.open_language(flags, model)
+    language = using.open_aligning_language(flags, model)
     detectors = detecting.feature_streams(model)[0] if flags.features else None
     data = _transcribed(flags, language)
     grids = {each.id: output_path(flags.out, each.id, ".TextGrid") for each in data.utterances}

@@ -1,12 +1,10 @@
 """The flags --config=FILE and --config.a.b=VALUE, for commands and experiments."""
 
-import tomllib
 from collections.abc import Sequence
 
 from absl import flags as absl_flags
 
-from afjax.errors import InputError
-from afjax.pipeline.config import Config, override
+from afjax.pipeline.config import Config, override, read_config
 
 PREFIX = "--config."
 
@@ -27,17 +25,6 @@ def rewrite_arguments(arguments: Sequence[str]) -> list[str]:
         f"--set={argument.removeprefix(PREFIX)}" if argument.startswith(PREFIX) else argument
         for argument in arguments
     ]
-
-
-def read_config(path: str, base: Config) -> Config:
-    from afjax.io.text import read_text
-
-    try:
-        return override(base, tomllib.loads(read_text(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not TOML: {error}", path) from None
-    except InputError as error:
-        raise InputError(error.cause, path, error.line, error.remedy) from None
 
 
 def config(flags: absl_flags.FlagValues, base: Config) -> Config:

@@ -11,6 +11,7 @@ from afjax.io.faults import some
 
 if TYPE_CHECKING:
     from afjax.io.utterances import Data
+    from afjax.phonetics.lexicon import Lexicon
     from afjax.pipeline.model import Language, Model
     from afjax.pipeline.speech import Speech
 
@@ -48,14 +49,26 @@ def open_model(flags: absl_flags.FlagValues) -> "Model":
     return dataclasses.replace(model, config=settings.config(flags, model.config))
 
 
+def _lexicon(flags: absl_flags.FlagValues) -> "Lexicon | None":
+    from afjax.io.lexicon import read_lexicon
+
+    return read_lexicon(flags.lexicon, reading.options(flags)) if flags.lexicon else None
+
+
 def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None = None) -> "Language":
     from afjax.io.arpa import read_arpa
-    from afjax.io.lexicon import read_lexicon
     from afjax.pipeline.languages.choosing import choose_language
 
-    options = reading.options(flags)
-    lexicon = read_lexicon(flags.lexicon, options) if flags.lexicon else None
-    return choose_language(model, flags.language, lexicon, read_arpa(lm, options) if lm else None)
+    lexicon = _lexicon(flags)
+    return choose_language(
+        model, flags.language, lexicon, read_arpa(lm, reading.options(flags)) if lm else None
+    )
+
+
+def open_aligning_language(flags: absl_flags.FlagValues, model: "Model") -> "Language":
+    from afjax.pipeline.languages.choosing import aligning_language
+
+    return aligning_language(model, flags.language, _lexicon(flags))
 
 
 def open_data(flags: absl_flags.FlagValues) -> "Data":

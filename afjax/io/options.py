@@ -8,6 +8,8 @@ StrPath = str | os.PathLike[str]
 
 @dataclasses.dataclass(frozen=True)
 class ReadOptions:
+    """The flags of the same names, for Python."""
+
     encoding: str | None = None  # of the text files that are not Unicode
     allow_pipes: bool = False  # whether commands in wav.scp may run
     alphabet: str | None = None  # of the lexicon's phones; None detects it

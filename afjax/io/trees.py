@@ -20,10 +20,18 @@ _CLASSES: dict[str, type] = {}
 HOMES: list[str] = []  # modules that register classes, to be imported only when one is missing
 
 
+def _is_own(record: type) -> bool:
+    return record.__module__.startswith("afjax.")
+
+
 def saved(record: Class, *more: type) -> Class:
     """Lets dataclasses or named tuples be saved. Their names and their fields' names are then format."""
     records: list[type] = [record, *more]
-    _CLASSES.update({each.__name__: each for each in records})
+    for each in records:
+        known = _CLASSES.get(each.__name__, each)
+        if _is_own(known) != _is_own(each):
+            raise ValueError(f"afjax saves a {each.__name__} of its own, so your class needs another name")
+        _CLASSES[each.__name__] = each
     return record
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from afjax.errors import InputError
 from afjax.io import models
+from afjax.io.arpa import read_arpa
 from afjax.io.audio import SAMPLE_RATE
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
@@ -15,15 +16,15 @@ from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.trees import flatten
 from afjax.pipeline import detecting, hosts, labelling
 from afjax.pipeline.checkpoints import Checkpoints
-from afjax.pipeline.config import Config, override
+from afjax.pipeline.config import Config, override, read_config
 from afjax.pipeline.corpora import LoadedCorpus, load_corpus
-from afjax.pipeline.languages.choosing import choose_language
+from afjax.pipeline.languages.choosing import aligning_language, choose_language
 from afjax.pipeline.long_recordings import cut_by_transcript
-from afjax.pipeline.model import Language, Model
+from afjax.pipeline.model import Model
 from afjax.pipeline.recordings import Audio, as_speech
 from afjax.pipeline.storage import load_detectors, load_model
 from afjax.pipeline.streams import Stream
-from afjax.pipeline.training import train_model, tune_language, tuning_speech
+from afjax.pipeline.training import train_untuned, tune_language, tune_model, tuning_speech
 from afjax.pipeline.transcribing import Transcript, transcribe_speech
 
 
@@ -54,7 +55,7 @@ def train(
     corpus: StrPath | Sequence[StrPath],
     out: StrPath | None = None,
     *,
-    config: Config | Mapping[str, Any] | None = None,
+    config: Config | Mapping[str, Any] | StrPath | None = None,
     lexicon: StrPath | None = None,
     lm: StrPath | None = None,
     detector_corpora: Sequence[StrPath] = (),
@@ -65,11 +66,14 @@ def train(
     init: StrPath | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> Model:
-    """What `afjax train` does. `config` may be settings by name, and `streams` are streams of your own.
+    """What `afjax train` does. `config` is a TOML file or settings by name; `streams` are your own.
 
     With `out` the model is saved there, and a run that was stopped goes on from where it was.
     """
-    config = config if isinstance(config, Config) else override(Config(), config or {})
+    if isinstance(config, str | os.PathLike):
+        config = read_config(config, Config())
+    elif not isinstance(config, Config):
+        config = override(Config(), config or {})
     with contextlib.nullcontext() if out is None else hosts.claim(out, models.ENTRIES) as folder:
         source = None
         if folder is not None:
@@ -84,9 +88,9 @@ def train(
         targets, others = _corpora(paths, detector_corpora if config.streams else (), lexicon, lm, options)
         checkpoints = Checkpoints(folder and folder / models.CHECKPOINTS)
         learners = others if others or attached else None
-        model = train_model(
-            targets, config, checkpoints, learners, mixed, [*attached, *streams], source, first
-        )
+        given = [*attached, *streams]
+        untuned = train_untuned(targets, config, checkpoints, learners, mixed, given, source, first)
+        model = tune_model(untuned, targets, checkpoints)
         if folder is not None and hosts.is_writer():
             models.write_model(folder, model)
             checkpoints.remove_unused()
@@ -108,13 +112,10 @@ def add_streams(
 
 
 def save_model(model: Model, folder: StrPath) -> None:
+    """Writes a model folder, which `load_model` and the commands open."""
     with hosts.claim(folder, models.ENTRIES) as claimed:
         if hosts.is_writer():
             models.write_model(claimed, model)
-
-
-def _language(model: Model, name: str | None, lexicon: StrPath | None) -> Language:
-    return choose_language(model, name, None if lexicon is None else read_lexicon(lexicon))
 
 
 def transcribe(
@@ -124,13 +125,16 @@ def transcribe(
     sample_rate: int = SAMPLE_RATE,
     language: str | None = None,
     lexicon: StrPath | None = None,
+    lm: StrPath | None = None,
     streams: bool = True,
     confidences: bool = False,
+    options: ReadOptions = DEFAULTS,
 ) -> dict[str, Transcript]:
     """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id."""
-    chosen = _language(model, language, lexicon)
+    words = None if lexicon is None else read_lexicon(lexicon, options)
+    chosen = choose_language(model, language, words, None if lm is None else read_arpa(lm, options))
     require_graph_fits(chosen.lm, chosen.lexicon)
-    speech = as_speech(audio, sample_rate)
+    speech = as_speech(audio, sample_rate, options=options)
     found = transcribe_speech(model, chosen, speech, streams, confidences)
     return {utterance.id: transcript for utterance, transcript in zip(speech.utterances, found, strict=True)}
 
@@ -144,18 +148,19 @@ def align(
     language: str | None = None,
     lexicon: StrPath | None = None,
     streams: bool = True,
+    options: ReadOptions = DEFAULTS,
 ) -> dict[str, labelling.Aligned | None]:
     """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
-    chosen = _language(model, language, lexicon)
-    speech = as_speech(audio, sample_rate, chosen, text)
+    chosen = aligning_language(model, language, None if lexicon is None else read_lexicon(lexicon, options))
+    speech = as_speech(audio, sample_rate, chosen, text, options)
     found = labelling.read_alignment(speech, *labelling.force_align(model, chosen, speech, streams))
     return {utterance.id: aligned for utterance, aligned in zip(speech.utterances, found, strict=True)}
 
 
 def detect(
-    model: Model, audio: Audio, *, sample_rate: int = SAMPLE_RATE
+    model: Model, audio: Audio, *, sample_rate: int = SAMPLE_RATE, options: ReadOptions = DEFAULTS
 ) -> dict[str, detecting.FeatureTracks]:
     """The probability of each feature every 10 ms, by the model's most accurate detectors."""
-    speech = as_speech(audio, sample_rate)
+    speech = as_speech(audio, sample_rate, options=options)
     tracks = detecting.feature_tracker(detecting.feature_streams(model)[0], speech)
     return {utterance.id: tracks(index) for index, utterance in enumerate(speech.utterances)}

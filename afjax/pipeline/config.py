@@ -1,10 +1,13 @@
 """Every setting, with its default. A size of 0 follows from the amount of speech."""
 
 import dataclasses
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from afjax.errors import InputError
+from afjax.io.options import StrPath
+from afjax.io.text import read_text
 from afjax.pipeline.kirchhoff.config import KirchhoffConfig
 from afjax.pipeline.languages.config import SharingConfig
 
@@ -147,3 +150,12 @@ def override(config: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
             value = _convert(prefix + name, current, value, known[name])
         config = dataclasses.replace(config, **{name: value})
     return config
+
+
+def read_config(path: StrPath, base: Config) -> Config:
+    try:
+        return override(base, tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not TOML: {error}", path) from None
+    except InputError as error:
+        raise InputError(error.cause, path, error.line, error.remedy) from None

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from afjax.errors import InputError
 from afjax.io.audio import MIN_SECONDS, SAMPLE_RATE
 from afjax.io.data import read_data
-from afjax.io.options import StrPath
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.spelling import match_words
 from afjax.io.splits import transcribed
 from afjax.io.utterances import Data, Utterance
@@ -49,11 +49,15 @@ def _prepared(data: Data, language: Language | None, text: Texts | None) -> Data
 
 
 def as_speech(
-    audio: Audio, sample_rate: int, language: Language | None = None, text: Texts | None = None
+    audio: Audio,
+    sample_rate: int,
+    language: Language | None = None,
+    text: Texts | None = None,
+    options: ReadOptions = DEFAULTS,
 ) -> Speech:
     """With a language, only the utterances that have a transcript, in its spelling."""
     if isinstance(audio, str | os.PathLike):
-        return load_speech(_prepared(read_data(audio), language, text))
+        return load_speech(_prepared(read_data(audio, options), language, text))
     arrays = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
     data = _prepared(Data([Utterance(name, name, Path(name)) for name in arrays], []), language, text)
     waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]

@@ -19,6 +19,7 @@ HOMES.extend(f"afjax.pipeline.{part}" for part in MODEL_PARTS)
 
 
 def load_model(folder: StrPath) -> Model:
+    """Opens a folder that `train` or `save_model` wrote. It runs no code from it."""
     model = read_model(folder)
     if not isinstance(model, Model):
         raise InputError("this folder holds no recogniser", folder)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -145,8 +145,6 @@ def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus], checkpoints: C
     return dataclasses.replace(model, languages=tuple(languages))
 
 
-def train_model(
-    corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints, *more: Any, **options: Any
-) -> Model:
-    """`train_untuned`, whose arguments it takes, and then the weights."""
-    return tune_model(train_untuned(corpora, config, checkpoints, *more, **options), corpora, checkpoints)
+def train_model(corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints) -> Model:
+    """The whole job, with detectors from the corpora themselves."""
+    return tune_model(train_untuned(corpora, config, checkpoints), corpora, checkpoints)

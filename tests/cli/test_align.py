@@ -79,13 +79,14 @@ def test_missing_words_overlong_transcripts_and_odd_ids(align, prompts, record, 
     assert labels(noisy.getTier("words")) == texts["a/b"] and labels(noisy.getTier("phones"))[0] == "spn"
 
 
-def test_a_new_lexicon_brings_new_words(align, tiny_corpus, prompts, record, tmp_path):
+def test_a_new_lexicon_brings_new_words(align, tiny_corpus, prompts, record, tmp_path, capsys):
     samples, words = prompts[0]
     entries = (tiny_corpus / "lexicon.txt").read_text("utf-8").splitlines()
     (tmp_path / "new.dict").write_text("".join(f"new{entry}\n" for entry in entries), "utf-8")
     data = record(tmp_path / "data", {"a": (samples, [f"new{word}" for word in words])})
     assert align(data, f"--lexicon={tmp_path / 'new.dict'}") == 0
     assert "spn" not in labels(grid(tmp_path, "a").getTier("phones"))
+    assert "language model" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

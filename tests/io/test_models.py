@@ -1,8 +1,10 @@
+import collections
 import json
 
 import numpy as np
 import pytest
 
+import afjax
 from afjax.errors import InputError
 from afjax.io import models
 from afjax.io.trees import digest
@@ -76,3 +78,8 @@ def test_a_full_disk_leaves_the_earlier_model_whole(folder, monkeypatch):
     with pytest.raises(OSError):
         models.write_model(folder, {"means": np.ones(2)})
     assert digest(models.read_model(folder)) == digest(MODEL)
+
+
+def test_a_users_class_cannot_take_the_name_of_a_models_part():
+    with pytest.raises(ValueError, match="another name"):
+        afjax.saved(collections.namedtuple(afjax.Model.__name__, "weights"))

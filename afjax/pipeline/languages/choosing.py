@@ -45,6 +45,11 @@ def choose_language(
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
 
 
+def aligning_language(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
+    """`choose_language` for work that follows transcripts, and so has no use for a language model."""
+    return choose_language(model, name, lexicon, word_loop(list(lexicon.words)) if lexicon else None)
+
+
 def phone_language(model: Model, name: str | None = None) -> Language:
     """A language whose words are phones in IPA. With no `name`, those of all the model's languages."""
     languages = model.languages if name is None else [model.language(name)]
