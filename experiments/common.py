@@ -11,6 +11,7 @@ from absl import flags as absl_flags
 from afjax.cli import runtime, settings
 from afjax.cli.main import exit_on_interrupt, run_command
 from afjax.io.data import read_data
+from afjax.io.outputs import output_path
 from afjax.io.spelling import match_words
 from afjax.io.transcripts import write_transcripts
 from afjax.pipeline import hosts
@@ -85,10 +86,11 @@ class Experiment:
     def system(self, task: Task, name: str, decode: Callable[[], Hypotheses], *inputs: object) -> Hypotheses:
         """A system's test hypotheses, left in `<corpus>/<name>/text`. They are redone if `inputs` change."""
         found = self.checkpoints(name, task.test.fingerprint, *inputs).step("hypotheses", decode)
-        folder = self.out / task.corpus.name / name
-        folder.mkdir(parents=True, exist_ok=True)
-        write_transcripts(folder / "text", found)
+        self.leave(task, name, found)
         return found
+
+    def leave(self, task: Task, name: str, found: Hypotheses) -> None:
+        write_transcripts(output_path(self.out / task.corpus.name, name, "") / "text", found)
 
     def table(
         self,

@@ -6,6 +6,7 @@ decoded in full.
 
 import dataclasses
 import functools
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from afjax.io.trees import saved
 from afjax.pipeline.config import override
 from afjax.pipeline.detectors.accuracy import measure_accuracy, tracker
 from afjax.pipeline.detectors.mixture import MixtureDetectors
+from afjax.scoring.errors import edit_distance
 from afjax.streams import selection
 from experiments import common, figures
+from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
 
 COUNTS = (0, 1, 2, 4, 6, 8, 10)
@@ -33,9 +36,6 @@ SHOWN = ("VOICED", "VOWEL", "PLOSIVE", "NASAL", "FRICATIVE", "LABIAL", "CORONAL"
 class Selected(NamedTuple):
     orders: dict[str, np.ndarray]
     dev: dict[str, np.ndarray]  # error rates for each of COUNTS
-    test: dict[str, np.ndarray]
-    single: np.ndarray  # the test error rate of each two-stream system
-    oracle: float
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -97,45 +97,68 @@ def select(systems: Systems, detectors: MixtureDetectors, by_tree: np.ndarray) -
     steps = [
         selection.fixed_weights(base, count, order[:size]) for order in orders.values() for size in COUNTS
     ]
-    dev = sweep.rates(sweep.errors(steps)).reshape(len(orders), -1)
-    sweep = systems.sweep([detectors], systems.task.test)
-    test, single = np.split(sweep.errors(steps + singles), [len(steps)])
-    by_speaker = single @ np.eye(sweep.speech.speakers.max() + 1)[sweep.speech.speakers]
-    curves = (dict(zip(orders, rates, strict=True)) for rates in (dev, sweep.rates(test).reshape(dev.shape)))
-    return Selected(orders, *curves, sweep.rates(single), float(sweep.rates(by_speaker.min(axis=0))))  # type: ignore[call-arg, arg-type]
+    rates = sweep.rates(sweep.errors(steps)).reshape(len(orders), -1)
+    return Selected(orders, dict(zip(orders, rates, strict=True)))
 
 
-def selection_tables(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> None:
-    name, experiment, names = systems.language.name, systems.experiment, detectors.features.names
-    header = ["Features", *(f"{method}{source}" for source in ("", ", paper") for method in PAPER)]
-    rows = zip(COUNTS, *(selected.test[method].tolist() for method in PAPER), *PAPER.values(), strict=True)
-    experiment.table(
-        f"{name}/table2",
-        f"Table 2, {name}: test word errors in percent, with features at 0.05 each.",
-        header,
-        rows,
+def rescore_test(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> dict[str, Hypotheses]:
+    """Each point of the curves, as `tree-4`, and each two-stream system, as `only-NASAL`."""
+    chosen = {
+        f"{method.lower()}-{size}": order[:size]
+        for method, order in selected.orders.items()
+        for size in COUNTS
+    }
+    chosen |= {f"only-{name}": np.array([index]) for index, name in enumerate(detectors.features.names)}
+    weights = functools.partial(selection.fixed_weights, systems.language.base_weights, len(detectors.names))
+    return systems.rescored([detectors], {name: weights(features) for name, features in chosen.items()})
+
+
+def selection_tables(
+    systems: Systems, names: Sequence[str], selected: Selected, found: Mapping[str, Hypotheses]
+) -> None:
+    name, experiment = systems.language.name, systems.experiment
+    scores = {
+        method: [common.judge(systems.task, found[f"{method.lower()}-{size}"]) for size in COUNTS]
+        for method in PAPER
+    }
+    header = ["Features", *(f"{method}{source}" for source in ("", ", dev", ", paper") for method in PAPER)]
+    test = (map(common.with_interval, own) for own in scores.values())
+    rows = zip(
+        COUNTS, *test, *(selected.dev[method].tolist() for method in PAPER), *PAPER.values(), strict=True
     )
-    figures.curves(
-        experiment.out / name / "table2.png",
-        {method: (COUNTS, rates) for method, rates in selected.test.items()},
-        "Feature streams",
-    )
+    title = f"Table 2, {name}: test word errors in percent, with features at 0.05 each."
+    experiment.table(f"{name}/table2", title, header, rows)
+    curves = {method: (COUNTS, [score.wer for score in own]) for method, own in scores.items()}
+    figures.curves(experiment.out / name / "table2.png", curves, "Feature streams")
     orders = [
         (method, ", ".join(names[index] for index in order[: max(COUNTS)]))
         for method, order in selected.orders.items()
     ]
-    experiment.table(
-        f"{name}/orders", f"{name}: the order in which features are added.", ("Method", "Features"), orders
+    title = f"{name}: the order in which features are added."
+    experiment.table(f"{name}/orders", title, ("Method", "Features"), orders)
+
+
+def oracle_table(systems: Systems, names: Sequence[str], found: Mapping[str, Hypotheses]) -> None:
+    test, name = systems.task.test, systems.language.name
+    singles = [found[f"only-{feature}"] for feature in names]
+    errors = np.array(
+        [[edit_distance(each.words or (), own[each.id]) for each in test.utterances] for own in singles]
     )
-    best, worst = selected.single.argmin(), selected.single.argmax()
-    oracles = [
-        ("None", float(selected.test["TREE"][0])),
-        (f"The worst: {names[worst]}", float(selected.single[worst])),
-        (f"Oracle, the best: {names[best]}", float(selected.single[best])),
-        ("Oracle, the best for each speaker", selected.oracle),
-    ]
+    best, worst = errors.sum(axis=1).argmin(), errors.sum(axis=1).argmax()
+    choices = (errors @ np.eye(test.speakers.max() + 1)[test.speakers]).argmin(axis=0)[test.speakers]
+    oracle = {
+        each.id: singles[choice][each.id] for each, choice in zip(test.utterances, choices, strict=True)
+    }
+    systems.experiment.leave(systems.task, "oracle-by-speaker", oracle)
+    shown = {
+        "None": found["tree-0"],
+        f"The worst: {names[worst]}": singles[worst],
+        f"Oracle, the best: {names[best]}": singles[best],
+        "Oracle, the best for each speaker": oracle,
+    }
+    rows = [(title, common.with_interval(common.judge(systems.task, own))) for title, own in shown.items()]
     title = f"{name}: one added feature. An oracle chooses by the test errors, which no system can."
-    experiment.table(f"{name}/oracle", title, ("Feature", "Test word errors %"), oracles)
+    systems.experiment.table(f"{name}/oracle", title, ("Feature", "Test word errors %"), rows)
 
 
 def system_table(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> None:
@@ -184,11 +207,11 @@ def run(flags: absl_flags.FlagValues) -> None:
         assert isinstance(detectors, MixtureDetectors)
         accuracy_table(systems, detectors)
         by_tree = tree_order(systems, detectors)
-        checkpoints = experiment.checkpoints(
-            systems.base, systems.language, detectors, systems.task.test.fingerprint
-        )
+        checkpoints = experiment.checkpoints(systems.base, systems.language, detectors)
         selected = checkpoints.step("selection", functools.partial(select, systems, detectors, by_tree))
-        selection_tables(systems, detectors, selected)
+        found = rescore_test(systems, detectors, selected)
+        selection_tables(systems, detectors.features.names, selected, found)
+        oracle_table(systems, detectors.features.names, found)
         system_table(systems, detectors, selected)
 
 

@@ -5,6 +5,7 @@ The curves at fixed weights rescore stream 0's lattices; the systems with learne
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,8 +14,10 @@ from absl import flags as absl_flags
 from afjax.pipeline.detectors.accuracy import measure_accuracy
 from afjax.pipeline.detectors.bank import Source, label_other_corpus
 from afjax.pipeline.detectors.mixture import MixtureDetectors
+from afjax.scoring.significance import Score
 from afjax.streams import selection
 from experiments import common, figures
+from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
 
 LANGUAGES = {"CH": "cv-zh", "EN": "cv-en", "GE": "cv-de", "JA": "cv-ja", "SP": "cv-es"}
@@ -26,6 +29,7 @@ PAPER = {  # with learned weights
     "CH": "The paper: 22.6 falls to 21.4 with each set.",
 }
 MOST_FEATURES = 10
+COUNTS = tuple(range(MOST_FEATURES + 1))
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -67,19 +71,37 @@ def accuracy_table(
     experiment.table(f"{name}/accuracy", title, ["Detectors", *sources], rows)
 
 
-def fixed_curve(systems: Systems, detectors: MixtureDetectors) -> np.ndarray:
-    """Test error rates as features are added in the order of their accuracy on the target's dev."""
-    order = selection.order_by_accuracy(measure_accuracy(detectors, systems.source.dev).middle)[
-        :MOST_FEATURES
-    ]
+def fixed_curve(systems: Systems, name: str, detectors: MixtureDetectors) -> list[Score]:
+    """Test errors as features are added in the order of their accuracy on the target's dev."""
+    accuracy = measure_accuracy(detectors, systems.source.dev).middle
+    order = selection.order_by_accuracy(accuracy)[:MOST_FEATURES]
     chosen = detectors.only(np.isin(np.arange(len(detectors.names)), order))
     ranks, base = np.argsort(np.argsort(order)), systems.language.base_weights
-    sweep = systems.sweep([chosen], systems.task.test)
-    return sweep.rates(
-        sweep.errors(
-            [selection.fixed_weights(base, len(order), ranks[:size]) for size in range(MOST_FEATURES + 1)]
-        )
-    )
+    settings = {f"{name}-{size}": selection.fixed_weights(base, len(order), ranks[:size]) for size in COUNTS}
+    return [common.judge(systems.task, found) for found in systems.rescored([chosen], settings).values()]
+
+
+def fixed_table(systems: Systems, sets: dict[str, MixtureDetectors]) -> None:
+    name, experiment = systems.language.name, systems.experiment
+    curves = {title: fixed_curve(systems, title.lower(), detectors) for title, detectors in sets.items()}
+    rows = zip(COUNTS, *(map(common.with_interval, curve) for curve in curves.values()), strict=True)
+    heading = f"Tables 2 and 3, {name}: test word errors in percent, with features at 0.05 each."
+    experiment.table(f"{name}/fixed", heading, ["Detectors", *curves], rows)
+    lines = {title: (COUNTS, [score.wer for score in curve]) for title, curve in curves.items()}
+    figures.curves(experiment.out / name / "fixed.png", lines, "Feature streams")
+
+
+def learned_row(
+    systems: Systems, title: str, detectors: MixtureDetectors, baseline: Hypotheses
+) -> list[object]:
+    """A row under `RESULT_HEADER`, and the weight that each language's detectors got together."""
+    model, language = systems.model([detectors]), systems.tuned([detectors])
+    found = systems.test(title.lower(), model, language)
+    masses = defaultdict[str, float](float)
+    for stream, weight in model.stream_weights(language):
+        masses[stream.rpartition(":")[0].removeprefix("mixture/")] += weight
+    used = ", ".join(f"{source} {mass:.2f}" for source, mass in masses.items() if source and mass >= 0.005)
+    return [*systems.row(title, language.tuning["streams"]["wer"], found, baseline), used or "none"]
 
 
 def run_target(experiment: common.Experiment, target: str, others: dict[str, Source]) -> None:
@@ -105,37 +127,14 @@ def run_target(experiment: common.Experiment, target: str, others: dict[str, Sou
     }
     accuracy_table(experiment, name, sets, sources)
 
-    curves = {}
-    for title in shown:
-        checkpoints = experiment.checkpoints(
-            systems.base, systems.language, sets[title], systems.task.test.fingerprint
-        )
-        curves[title] = checkpoints.step(
-            "curve", functools.partial(fixed_curve, systems, sets[title])
-        ).tolist()
-    counts = range(MOST_FEATURES + 1)
-    heading = f"Tables 2 and 3, {name}: test word errors in percent, with features at 0.05 each."
-    experiment.table(
-        f"{name}/fixed", heading, ["Detectors", *curves], zip(counts, *curves.values(), strict=True)
-    )
-    figures.curves(
-        experiment.out / name / "fixed.png",
-        {title: (counts, curve) for title, curve in curves.items()},
-        "Feature streams",
-    )
+    sets = {title: sets[title] for title in shown}
+    fixed_table(systems, sets)
 
     baseline = systems.baseline()
-    rows = [systems.baseline_row(baseline), systems.control_row(0.75, baseline)]
-    rows += [
-        systems.learned(title.lower(), title, [detectors], baseline)
-        for title, detectors in [*((title, sets[title]) for title in shown), ("All", every)]
-    ]
-    experiment.table(
-        f"{name}/learned",
-        f"Tables 4 and 5, {name}: word errors in percent, with learned weights. {PAPER[target]}",
-        RESULT_HEADER,
-        rows,
-    )
+    rows = [[*row, ""] for row in (systems.baseline_row(baseline), systems.control_row(0.75, baseline))]
+    rows += [learned_row(systems, title, own, baseline) for title, own in (sets | {"All": every}).items()]
+    heading = f"Tables 4 and 5, {name}: word errors in percent, with learned weights. {PAPER[target]}"
+    experiment.table(f"{name}/learned", heading, (*RESULT_HEADER, "Weights of the detectors"), rows)
 
 
 def run(flags: absl_flags.FlagValues) -> None:

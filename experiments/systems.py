@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -108,6 +108,20 @@ class Systems:
         alone = np.eye(len(evidence.groups), dtype=np.float32)[0]
         return Sweep(recogniser, speech, evidence, self.language.base_weights._replace(streams=alone))
 
+    def rescored(self, streams: Sequence[Stream], settings: Mapping[str, Weights]) -> dict[str, Hypotheses]:
+        """The test hypotheses of many systems, by name, from one `sweep`."""
+        ids = [utterance.id for utterance in self.task.test.utterances]
+
+        def run() -> dict[str, Hypotheses]:
+            found = self.sweep(streams, self.task.test).hypotheses(list(settings.values()))
+            return {name: dict(zip(ids, own, strict=True)) for name, own in zip(settings, found, strict=True)}
+
+        inputs = self.base, self.language, tuple(streams), settings, self.task.test.fingerprint
+        systems = self.experiment.checkpoints(*inputs).step("rescored", run)
+        for name, found in systems.items():
+            self.experiment.leave(self.task, name, found)
+        return systems
+
     def row(self, title: str, dev: float | str, found: Hypotheses, against: Hypotheses) -> list[object]:
         """A row under `RESULT_HEADER`."""
         score, before = judge(self.task, found, against), judge(self.task, against).wer
@@ -118,19 +132,6 @@ class Systems:
             with_interval(score),
             *(("", "") if found is against else (change, f"{score.p_value:.3f}")),
         ]
-
-    def learned(
-        self,
-        name: str,
-        title: str,
-        streams: Sequence[Stream],
-        against: Hypotheses,
-        weights: WeightConfig | None = None,
-    ) -> list[object]:
-        """The row of a system whose weights are learned on dev."""
-        language = self.tuned(streams, weights)
-        found = self.test(name, self.model(streams, weights), language)
-        return self.row(title, language.tuning["streams"]["wer"], found, against)
 
     def baseline_row(self, baseline: Hypotheses) -> list[object]:
         return self.row("Stream 0", self.language.tuning["stream0"]["wer"], baseline, baseline)

@@ -33,6 +33,7 @@ def decoded(folder, *systems):
 def test_metze_makes_its_tables_and_figures_and_resumes(start):
     out = start(metze2002)
     assert decoded(out, "baseline", "frame-cr", "decode", "tree", "control", "adapted-both")
+    assert decoded(out, "tree-0", "decode-2", "only-NASAL", "oracle-by-speaker")
     assert all(
         (out / name).stat().st_size
         for name in ("table1.md", "table2.png", "figure2.png", "figure3.png", "oracle.md")
@@ -46,7 +47,7 @@ def test_metze_makes_its_tables_and_figures_and_resumes(start):
 
 def test_stueker_decodes_with_detectors_of_other_languages(start):
     out = start(stueker2003)
-    assert decoded(out, "en", "ge", "mm2", "mm3", "all")
+    assert decoded(out, "en", "ge", "mm2", "mm3", "all", "ge-2", "mm3-10")
     assert "| MM3 |" in (out / "accuracy.md").read_text() and (out / "fixed.png").exists()
 
 

@@ -1,0 +1,134 @@
+"""Recordings as users bring them: the same speech in many forms of file, and an hour in one file.
+
+The hour is timed as whole commands, which needs GNU time.
+"""
+
+import functools
+import itertools
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+import soxr
+from absl import flags as absl_flags
+
+import afjax
+from afjax.io.audio import SAMPLE_RATE, read_audio
+from afjax.io.ctm import read_ctm
+from afjax.io.data import read_data
+from afjax.io.outputs import output_path
+from afjax.io.text import write_text
+from afjax.io.transcripts import read_transcripts
+from afjax.io.utterances import Utterance
+from afjax.scoring.errors import edit_distance
+from experiments import common
+from experiments.benchmarks.timing import command
+
+LONG_SECONDS, QUICK_SECONDS = 3600, 45
+
+
+class Form(NamedTuple):
+    title: str
+    container: str = "WAV"
+    subtype: str = "PCM_16"
+    change: Callable[[np.ndarray], np.ndarray] = np.asarray
+    rate: int = SAMPLE_RATE
+
+
+FORMS = {
+    "wav": Form("16-bit WAV"),
+    "sphere": Form("SPHERE", "NIST"),
+    "44khz": Form("44.1 kHz, 24-bit FLAC", "FLAC", "PCM_24", rate=44100),
+    "opposite": Form("Two channels in opposite phase", change=lambda samples: np.outer(samples, [1, -1])),
+    "quiet": Form("100 times quieter, with an offset", "WAV", "FLOAT", lambda samples: samples / 100 + 0.01),
+    "zeros": Form("Half a second of zeros at each end", change=lambda samples: np.pad(samples, 8000)),
+    "8bit": Form("8-bit WAV", subtype="PCM_U8"),
+    "ulaw": Form("µ-law", subtype="ULAW"),
+    "vorbis": Form("Vorbis", "OGG", "VORBIS"),
+    "opus": Form("Opus", "OGG", "OPUS"),
+    "mp3": Form("MP3", "MP3", "MPEG_LAYER_III"),
+}
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    common.define_flags(flags)
+    absl_flags.DEFINE_string("target", "an4-en", "The corpus.", flag_values=flags)
+
+
+def decode_form(model: afjax.Model, utterances: Sequence[Utterance], form: Form) -> common.Hypotheses:
+    """Saves the utterances, at half of full scale, in a folder for each speaker, and decodes that."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for each in utterances:
+            samples = soxr.resample(read_audio(each).samples, SAMPLE_RATE, form.rate)
+            samples = form.change(0.5 * samples / np.abs(samples).max())
+            path = output_path(output_path(scratch, each.speaker, ""), each.id, f".{form.container.lower()}")
+            path.parent.mkdir(exist_ok=True)
+            soundfile.write(path, samples, form.rate, form.subtype, format=form.container)
+        return {name: heard.text for name, heard in afjax.transcribe(model, scratch).items()}
+
+
+def forms_table(experiment: common.Experiment, task: common.Task, model: afjax.Model) -> None:
+    rows, first = [], None
+    for name, form in itertools.islice(FORMS.items(), 4 if experiment.quick else None):
+        decode = functools.partial(decode_form, model, task.test.utterances, form)
+        found = experiment.system(task, name, decode, model)
+        first = first or found
+        same = 100 * np.mean([found[key] == words for key, words in first.items()])
+        rows.append((form.title, common.with_interval(common.judge(task, found)), f"{same:.0f}"))
+    header = "Form", "Word errors %", "Utterances with the same words %"
+    experiment.table(f"{task.corpus.name}/forms", f"{task.corpus.name}: the test speech.", header, rows)
+
+
+def join_recordings(utterances: Sequence[Utterance], seconds: float, path: Path) -> np.ndarray:
+    """Writes one file with its transcript. Returns, for each word, the start and end of its utterance."""
+    words, spans, start = list[str](), list[tuple[float, float]](), 0.0
+    with soundfile.SoundFile(path, "w", SAMPLE_RATE, 1) as file:
+        for each in itertools.cycle(utterances):
+            samples, said = read_audio(each).samples, each.words or ()
+            if (end := start + len(samples) / SAMPLE_RATE) > seconds:
+                break
+            file.write(samples)
+            words += said
+            spans += [(start, end)] * len(said)
+            start = end
+    write_text(path.with_suffix(".txt"), " ".join(words))
+    return np.array(spans)
+
+
+def long_table(experiment: common.Experiment, name: str, model: Path) -> None:
+    """The test speech, over and over. It counts as one speaker."""
+    corpus, out = Path(experiment.flags.corpora) / name, experiment.out / name
+    with tempfile.TemporaryDirectory() as scratch:
+        path, seconds = Path(scratch, "long.wav"), QUICK_SECONDS if experiment.quick else LONG_SECONDS
+        spans = join_recordings(read_data(corpus / "test").utterances, seconds, path)
+        said = path.with_suffix(".txt").read_text("utf-8").split()
+
+        def measure(job: str) -> list[object]:
+            usage = command([job, f"--model={model}", f"--data={path}", f"--out={out / f'long-{job}'}"])
+            return [f"`{job}`", f"{usage.seconds:.0f}", f"{usage.gigabytes:.1f}"]
+
+        rows = [measure("decode"), measure("align")]
+        path.with_suffix(".txt").unlink()  # or `detect` would align it too
+        rows.append([*measure("detect"), ""])
+    errors = edit_distance(said, read_transcripts(out / "long-decode" / "text")["long"])
+    rows[0].append(f"{100 * errors / len(said):.1f}% word errors")
+    middles = np.array([word.start + word.duration / 2 for word in read_ctm(out / "long-align" / "ctm")])
+    inside = np.sum((spans[:, 0] < middles) & (middles < spans[:, 1]))
+    rows[1].append(f"{inside:,} of {len(said):,} words have their middle inside their utterance")
+    title = f"{name}: {spans[-1, 1]:.0f} s of test speech in one file."
+    experiment.table(f"{name}/long", title, ("Command", "Seconds", "Peak GB", "Result"), rows)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    experiment = common.Experiment(flags)
+    folder = experiment.out / flags.target / "model"
+    model = afjax.train(Path(flags.corpora) / flags.target, folder, config=experiment.config())
+    forms_table(experiment, experiment.task(flags.target), model)
+    long_table(experiment, flags.target, folder)
+
+
+if __name__ == "__main__":
+    common.main()
