@@ -24,6 +24,7 @@ from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
 
 COUNTS = (0, 1, 2, 4, 6, 8, 10)
+PAPER_FEATURES = 6
 PAPER = {
     "FRAME-CR": (13.4, 13.2, 12.7, 12.4, 11.6, 11.6, 11.8),
     "DECODE": (13.4, 13.3, 12.9, 12.5, 11.7, 11.7, 11.7),
@@ -161,6 +162,21 @@ def oracle_table(systems: Systems, names: Sequence[str], found: Mapping[str, Hyp
     systems.experiment.table(f"{name}/oracle", title, ("Feature", "Test word errors %"), rows)
 
 
+def retuned_row(
+    systems: Systems, detectors: MixtureDetectors, selected: Selected, baseline: Hypotheses
+) -> list[object]:
+    """As many features as the paper's best system, with the language-model weight tuned again for them."""
+    method = min(selected.dev, key=lambda each: selected.dev[each][COUNTS.index(PAPER_FEATURES)])
+    streams = [
+        detectors.only(np.isin(np.arange(len(detectors.names)), selected.orders[method][:PAPER_FEATURES]))
+    ]
+    weights = dataclasses.replace(systems.config.weights, fixed=selection.FIXED_WEIGHT)
+    language = systems.tuned(streams, weights)
+    found = systems.test("retuned", systems.model(streams, weights), language)
+    title = f"{method}, {PAPER_FEATURES} features, language-model weight tuned again"
+    return systems.row(title, language.tuning["streams"]["wer"], found, baseline)
+
+
 def system_table(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> None:
     baseline, count = systems.baseline(), len(detectors.names)
     rows, chosen = [systems.baseline_row(baseline)], []
@@ -175,6 +191,7 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
         rows.append(systems.row(f"{method}, {len(chosen[-1][1])} features", chosen[-1][0], found, baseline))
     features = min(chosen, key=lambda pair: pair[0])[1]
     rows.append(systems.control_row(1 - selection.FIXED_WEIGHT * len(features), baseline))
+    rows.append(retuned_row(systems, detectors, selected, baseline))
 
     adapted = Systems(systems.experiment, systems.task, override(systems.config, {"acoustic.stage": "sat"}))
     rows.append(

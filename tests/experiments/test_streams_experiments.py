@@ -33,7 +33,7 @@ def decoded(folder, *systems):
 def test_metze_makes_its_tables_and_figures_and_resumes(start):
     out = start(metze2002)
     assert decoded(out, "baseline", "frame-cr", "decode", "tree", "control", "adapted-both")
-    assert decoded(out, "tree-0", "decode-2", "only-NASAL", "oracle-by-speaker")
+    assert decoded(out, "tree-0", "decode-2", "only-NASAL", "oracle-by-speaker", "retuned")
     assert all(
         (out / name).stat().st_size
         for name in ("table1.md", "table2.png", "figure2.png", "figure3.png", "oracle.md")
