@@ -188,7 +188,8 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
             [detectors],
             selection.fixed_weights(systems.language.base_weights, count, chosen[-1][1]),
         )
-        rows.append(systems.row(f"{method}, {len(chosen[-1][1])} features", chosen[-1][0], found, baseline))
+        title = f"{method}, the first {len(chosen[-1][1])}"
+        rows.append(systems.row(title, chosen[-1][0], found, baseline))
     features = min(chosen, key=lambda pair: pair[0])[1]
     rows.append(systems.control_row(1 - selection.FIXED_WEIGHT * len(features), baseline))
     rows.append(retuned_row(systems, detectors, selected, baseline))
