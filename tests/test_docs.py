@@ -1,15 +1,18 @@
 """Runs the Python that the README and the manual show."""
 
 import dataclasses
+import pkgutil
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import afjax
-from afjax.pipeline.config import Config
+from afjax.pipeline.config import Config, override
+from afjax.pipeline.streams import configured_features
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -32,6 +35,29 @@ def test_the_python_runs(page, tiny_model, tiny_corpus, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_manuals_features_are_read():
+    (block,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/phonetics.md").read_text("utf-8"), re.DOTALL)
+    features = configured_features(override(Config(), tomllib.loads(block)).detectors)
+    assert features.table(("b", "m", "ɡ")).tolist() == [[False, True, True], [True, True, False], [False] * 3]
+
+
+@pytest.mark.parametrize("paper", ["metze2002", "stueker2003", "kirchhoff2000", "koehler1999"])
+def test_each_method_of_a_paper_names_a_function_and_a_test_that_exist(paper):
+    table = (
+        (ROOT / f"docs/results/{paper}.md").read_text("utf-8").partition("## From the paper to the code")[2]
+    )
+    rows = [line.split("|")[2:4] for line in table.splitlines() if line.startswith("|")][2:]
+    assert rows
+    for functions, tests in rows:
+        first, *beside = re.findall(r"`(.*?)`", functions)
+        for name in (
+            first,
+            *(f"{first.rpartition('.')[0]}.{each}" if "." not in each else each for each in beside),
+        ):
+            pkgutil.resolve_name(f"afjax.{name}")
+        assert all((ROOT / "tests" / name).is_file() for name in re.findall(r"`(.*?)`", tests))
 
 
 def test_every_setting_is_in_the_manual():
