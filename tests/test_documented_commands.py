@@ -19,7 +19,8 @@ COMMAND = re.compile(r"^ *(?:\w+=\S+ )?((?:afjax \w+|python -m \S+) +--.*?)(?: &
 
 
 def commands(page):
-    return [shlex.split(line) for line in COMMAND.findall(page.read_text("utf-8").replace("\\\n", ""))]
+    lines = COMMAND.findall(page.read_text("utf-8").replace("\\\n", ""))
+    return [shlex.split(line, comments=True) for line in lines]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
@@ -46,8 +47,9 @@ def test_the_first_steps(tiny_corpus, record, prompts, tmp_path, monkeypatch):
     soundfile.write("interview.wav", prompts[0][0], 16000)
     small = [f"--config={tiny_corpus / 'settings.toml'}", "--stage=mono", "--config.detectors.kinds=neural"]
     for page in ("docs/your-corpus.md", "README.md"):
-        for _, *arguments in commands(ROOT / page):
-            assert run(arguments + small * (arguments[0] == "train")) == 0, arguments
+        for program, *arguments in commands(ROOT / page):
+            if program == "afjax":  # the experiments have tests of their own
+                assert run(arguments + small * (arguments[0] == "train")) == 0, arguments
     assert (tmp_path / "words/text").read_text().split()[0] == "interview"
     assert len(list(tmp_path.glob("grids/**/*.TextGrid"))) == len(spoken)
     assert (tmp_path / "tracks/interview.csv").exists()
