@@ -8,17 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from afjax.api.recognition import align, detect, transcribe
+    from afjax.api.research import nbest_lists, nbest_paths, search_inputs
+    from afjax.api.training import add_streams, save_model, train
+    from afjax.detectors.protocol import Stream
     from afjax.errors import InputError
     from afjax.frontend.mfcc import mfcc
     from afjax.gmm.mixtures import Mixtures, mixture_log_likelihoods
     from afjax.hmm.viterbi import Trellis, viterbi
     from afjax.io.options import ReadOptions
     from afjax.io.trees import saved
-    from afjax.pipeline.api import add_streams, align, detect, save_model, train, transcribe
-    from afjax.pipeline.model import Model
-    from afjax.pipeline.research import nbest_lists, nbest_paths, search_inputs
-    from afjax.pipeline.storage import load_model
-    from afjax.pipeline.streams import Stream
+    from afjax.model.storage import load_model
+    from afjax.model.system import Model
     from afjax.search.beam import beam_search
     from afjax.search.graph import Graph
     from afjax.search.lattice import lattice_search
@@ -68,11 +69,12 @@ _MODULES = {
     "hmm.viterbi": ("Trellis", "viterbi"),
     "io.options": ("ReadOptions",),
     "io.trees": ("saved",),
-    "pipeline.api": ("add_streams", "align", "detect", "save_model", "train", "transcribe"),
-    "pipeline.model": ("Model",),
-    "pipeline.research": ("nbest_lists", "nbest_paths", "search_inputs"),
-    "pipeline.storage": ("load_model",),
-    "pipeline.streams": ("Stream",),
+    "api.recognition": ("align", "detect", "transcribe"),
+    "api.training": ("add_streams", "save_model", "train"),
+    "model.system": ("Model",),
+    "api.research": ("nbest_lists", "nbest_paths", "search_inputs"),
+    "model.storage": ("load_model",),
+    "detectors.protocol": ("Stream",),
     "search.beam": ("beam_search",),
     "search.graph": ("Graph",),
     "search.lattice": ("lattice_search",),

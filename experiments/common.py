@@ -8,19 +8,20 @@ from typing import NamedTuple
 
 from absl import flags as absl_flags
 
+from afjax.api.results import score_speech
 from afjax.cli import runtime, settings
 from afjax.cli.main import exit_on_interrupt, run_command
+from afjax.config import Config, override
+from afjax.data.speech import Speech, load_speech
+from afjax.io.checkpoints import Checkpoints
 from afjax.io.data import read_data
 from afjax.io.outputs import output_path
+from afjax.io.settings import read_config
 from afjax.io.spelling import match_words
 from afjax.io.transcripts import write_transcripts
-from afjax.pipeline import hosts
-from afjax.pipeline.checkpoints import Checkpoints
-from afjax.pipeline.config import Config, override, read_config
-from afjax.pipeline.corpora import LoadedCorpus, load_corpus
-from afjax.pipeline.results import score_speech
-from afjax.pipeline.speech import Speech, load_speech
+from afjax.runtime import hosts
 from afjax.scoring.significance import Score
+from afjax.training.corpora import LoadedCorpus, load_corpus
 from experiments.tables import write_table
 
 CONFIGS = Path(__file__).parents[1] / "configs"

@@ -5,19 +5,19 @@ import dataclasses
 import numpy as np
 from absl import flags as absl_flags
 
-from afjax.pipeline.detectors.accuracy import measure_accuracy
-from afjax.pipeline.detectors.encoded import open_encoder
-from afjax.pipeline.detectors.inputs import NetworkInput
-from afjax.pipeline.detectors.labelled import label_frames
-from afjax.pipeline.detectors.neural import portable_streams
-from afjax.pipeline.labelling import force_align
-from afjax.pipeline.languages.choosing import choose_language
-from afjax.pipeline.languages.pooling import random_part
-from afjax.pipeline.model import Model
-from afjax.pipeline.results import hypotheses, score_speech
-from afjax.pipeline.streams import FeatureStream
-from afjax.pipeline.training import train_untuned, tune_language
-from afjax.pipeline.transcribing import transcribe_speech
+from afjax.api.results import hypotheses, score_speech
+from afjax.decoding.forced_alignment import force_align
+from afjax.decoding.transcripts import transcribe_speech
+from afjax.detectors.accuracy import measure_accuracy
+from afjax.detectors.encoded import open_encoder
+from afjax.detectors.examples import frame_examples
+from afjax.detectors.inputs import NetworkInput
+from afjax.detectors.neural import portable_streams
+from afjax.detectors.protocol import FeatureStream
+from afjax.model.languages import choose_language
+from afjax.model.system import Model
+from afjax.training.languages.pooling import random_part
+from afjax.training.system import train_untuned, tune_language
 from experiments import common, new_language
 from experiments.common import Experiment, Hypotheses, Task
 
@@ -67,14 +67,14 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     bank = train_untuned(sources, with_streams, experiment.checkpoints(), encoder=encoder).model
     own = new_language.train(experiment, [corpus], config)
     alignment, _ = force_align(own, own.language(), task.test)
-    labelled = label_frames(corpus.name, task.test, own.acoustic.tree, alignment)
+    examples = frame_examples(corpus.name, task.test, own.acoustic.tree, alignment)
     little = corpus._replace(train=random_part(corpus.train, 60 * MINUTES))
     bootstrapped = new_language.train(experiment, [little], config, bank)
 
     rows, alone = [], None
     for name in ("none", "neural", *([encoder.name] if encoder else [])):
         streams = tuple(each for each in bank.streams if each.names[0].startswith(f"{name}/"))
-        rates = [measure_accuracy(each, labelled) for each in streams if isinstance(each, FeatureStream)]
+        rates = [measure_accuracy(each, examples) for each in streams if isinstance(each, FeatureStream)]
         accuracy = "".join(
             f"{np.nanmean(each.middle):.1f} ({np.nanmean(each.balanced):.1f})" for each in rates
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from afjax.pipeline.speech import FRAME_SECONDS
+from afjax.data.speech import FRAME_SECONDS
 from afjax.streams.selection import TreeSplit
 
 Lines = Mapping[str, tuple[Sequence | np.ndarray, Sequence | np.ndarray]]

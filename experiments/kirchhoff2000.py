@@ -7,22 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 from absl import flags as absl_flags
 
+from afjax.acoustic.aligner import align_adapted
+from afjax.acoustic.model import AcousticModel
+from afjax.api.results import references
 from afjax.cli import settings
+from afjax.config import STATE_RULES, SYSTEMS, override
+from afjax.data.speech import Speech
+from afjax.detectors.kirchhoff.features import AF_NAMES, MFCC_NAMES
+from afjax.detectors.kirchhoff.models import CombinedModel
 from afjax.lm.kneser_ney import estimate
-from afjax.pipeline.acoustic import AcousticModel
-from afjax.pipeline.aligning import align_adapted
-from afjax.pipeline.config import override
-from afjax.pipeline.kirchhoff import analysis
-from afjax.pipeline.kirchhoff.config import STATE_RULES, SYSTEMS
-from afjax.pipeline.kirchhoff.features import AF_NAMES, MFCC_NAMES
-from afjax.pipeline.kirchhoff.models import CombinedModel
-from afjax.pipeline.kirchhoff.training import Systems
-from afjax.pipeline.kirchhoff.words import Decoded, decode_words, error_rate, texts, tune_rescoring
-from afjax.pipeline.model import Language, Model
-from afjax.pipeline.results import references
-from afjax.pipeline.speech import Speech
-from afjax.pipeline.training import tune_language
+from afjax.model.system import Language, Model
 from afjax.scoring.rover import rover
+from afjax.training.kirchhoff import analysis
+from afjax.training.kirchhoff.systems import Systems
+from afjax.training.kirchhoff.words import Decoded, decode_words, error_rate, texts, tune_rescoring
+from afjax.training.system import tune_language
 from experiments import common
 from experiments.common import Experiment, judge, with_interval
 

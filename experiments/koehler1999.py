@@ -10,15 +10,15 @@ from absl import flags as absl_flags
 from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
 
+from afjax.acoustic.overlap import distinct_gaussians
 from afjax.hmm.phones import PAUSES
+from afjax.model.languages import phone_language, phone_transcripts
+from afjax.model.system import Model
 from afjax.multilingual.grammars import single_words
-from afjax.pipeline.languages.choosing import phone_language, phone_transcripts
-from afjax.pipeline.languages.clustering import Dendrogram
-from afjax.pipeline.languages.methods import Methods
-from afjax.pipeline.languages.overlapping import distinct_gaussians
-from afjax.pipeline.languages.pooling import make_pool
-from afjax.pipeline.model import Model
-from afjax.pipeline.stages import Trained
+from afjax.training.languages.clustering import Dendrogram
+from afjax.training.languages.methods import Methods
+from afjax.training.languages.pooling import make_pool
+from afjax.training.stages import Trained
 from experiments import common
 from experiments.common import Experiment, Hypotheses, Task
 from experiments.languages import as_model, error_rows, judge_together, p_value, rate, recognise

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from afjax.pipeline.acoustic import MixtureModel
-from afjax.pipeline.config import Config
-from afjax.pipeline.corpora import BaseSystem, LoadedCorpus
-from afjax.pipeline.languages.bootstrapping import copy_model
-from afjax.pipeline.model import Language, Model
-from afjax.pipeline.results import hypotheses, references
-from afjax.pipeline.transcribing import transcribe_speech
+from afjax.acoustic.model import MixtureModel
+from afjax.api.results import hypotheses, references
+from afjax.config import Config
+from afjax.decoding.transcripts import transcribe_speech
+from afjax.model.system import Language, Model
 from afjax.scoring.significance import Score, score
+from afjax.training.corpora import BaseSystem, LoadedCorpus
+from afjax.training.languages.bootstrapping import copy_model
 from experiments.common import Experiment, Hypotheses, Task
 
 

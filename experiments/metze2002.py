@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from absl import flags as absl_flags
 
+from afjax.config import override
+from afjax.detectors.accuracy import measure_accuracy, tracker
+from afjax.detectors.mixture import MixtureDetectors
 from afjax.hmm.clustering import group_moments
 from afjax.io.trees import saved
-from afjax.pipeline.config import override
-from afjax.pipeline.detectors.accuracy import measure_accuracy, tracker
-from afjax.pipeline.detectors.mixture import MixtureDetectors
 from afjax.scoring.errors import edit_distance
 from afjax.streams import selection
 from experiments import common, figures
@@ -74,12 +74,12 @@ def accuracy_table(systems: Systems, detectors: MixtureDetectors) -> None:
 
 
 def tree_order(systems: Systems, detectors: MixtureDetectors) -> np.ndarray:
-    labelled = systems.source.train
-    features = labelled.speech.project(labelled.speech.cepstra, np.asarray(detectors.stacked.projection)[0])
-    moments = group_moments(np.where(labelled.middle, labelled.phone, -1), features, len(labelled.ipa))
-    splits = selection.split_generic_model(moments, detectors.features.table(labelled.ipa))
+    examples = systems.source.train
+    features = examples.speech.project(examples.speech.cepstra, np.asarray(detectors.stacked.projection)[0])
+    moments = group_moments(np.where(examples.middle, examples.phone, -1), features, len(examples.ipa))
+    splits = selection.split_generic_model(moments, detectors.features.table(examples.ipa))
     figures.question_tree(
-        systems.experiment.out / labelled.name / "figure3.png",
+        systems.experiment.out / examples.name / "figure3.png",
         detectors.features.names,
         splits[: max(COUNTS)],
     )

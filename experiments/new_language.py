@@ -7,14 +7,14 @@ import numpy as np
 from absl import flags as absl_flags
 from jaxtyping import Float
 
-from afjax.pipeline.config import Config
-from afjax.pipeline.corpora import LoadedCorpus
-from afjax.pipeline.labelling import Aligned, force_align, read_alignment
-from afjax.pipeline.languages.choosing import choose_language
-from afjax.pipeline.languages.pooling import make_pool, random_part
-from afjax.pipeline.model import Language, Model
-from afjax.pipeline.speech import Speech
-from afjax.pipeline.training import train_base
+from afjax.config import Config
+from afjax.data.speech import Speech
+from afjax.decoding.forced_alignment import Aligned, force_align, read_alignment
+from afjax.model.languages import choose_language
+from afjax.model.system import Language, Model
+from afjax.training.corpora import LoadedCorpus
+from afjax.training.languages.pooling import make_pool, random_part
+from afjax.training.system import train_base
 from experiments import common
 from experiments.common import Experiment, Hypotheses, Task
 from experiments.koehler1999 import PHONE_CORPORA, WORD_CORPORA

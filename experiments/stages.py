@@ -7,9 +7,9 @@ import numpy as np
 from absl import flags as absl_flags
 from scipy import signal
 
+from afjax.config import override
+from afjax.data.speech import Speech, prepare_waveform
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.pipeline.config import override
-from afjax.pipeline.speech import Speech, prepare_waveform
 from experiments import common
 from experiments.systems import Systems
 

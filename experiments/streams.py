@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from absl import flags as absl_flags
 
-from afjax.pipeline.config import override
-from afjax.pipeline.detectors.accuracy import measure_accuracy
-from afjax.pipeline.detectors.bank import Source, label_other_corpus
-from afjax.pipeline.detectors.encoded import open_encoder
-from afjax.pipeline.results import references
-from afjax.pipeline.streams import FeatureStream, Stream
+from afjax.api.results import references
+from afjax.config import override
+from afjax.detectors.accuracy import measure_accuracy
+from afjax.detectors.encoded import open_encoder
+from afjax.detectors.protocol import FeatureStream, Stream
 from afjax.scoring.significance import score
 from afjax.streams.selection import order_by_accuracy
+from afjax.training.detectors import Source, label_other_corpus
 from experiments import common
 from experiments.systems import RESULT_HEADER, Systems
 

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from absl import flags as absl_flags
 
-from afjax.pipeline.detectors.accuracy import measure_accuracy
-from afjax.pipeline.detectors.bank import Source, label_other_corpus
-from afjax.pipeline.detectors.mixture import MixtureDetectors
+from afjax.detectors.accuracy import measure_accuracy
+from afjax.detectors.mixture import MixtureDetectors
 from afjax.scoring.significance import Score
 from afjax.streams import selection
+from afjax.training.detectors import Source, label_other_corpus
 from experiments import common, figures
 from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems

@@ -16,18 +16,18 @@ from typing import Any
 import numpy as np
 from absl import flags as absl_flags
 
+from afjax.config import Config, override
+from afjax.data.speech import Speech
+from afjax.decoding.recogniser import Recogniser
 from afjax.errors import InputError
+from afjax.io.checkpoints import read_checkpoint, write_checkpoint
 from afjax.io.outputs import write_csv
 from afjax.io.text import read_text
 from afjax.io.trees import digest
-from afjax.pipeline import hosts
-from afjax.pipeline.checkpoints import read_checkpoint, write_checkpoint
-from afjax.pipeline.config import Config, override
-from afjax.pipeline.recogniser import Recogniser
-from afjax.pipeline.speech import Speech
-from afjax.pipeline.sweeping import Sweep
-from afjax.pipeline.training import train_model
+from afjax.runtime import hosts
 from afjax.streams.combination import Weights, with_stream_share
+from afjax.training.sweeps import Sweep
+from afjax.training.system import train_model
 from experiments import common, figures
 
 Grid = dict[str, list[Any]]

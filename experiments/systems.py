@@ -7,22 +7,22 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from afjax.pipeline.acoustic import Alignment
-from afjax.pipeline.config import STAGES, Config, WeightConfig
-from afjax.pipeline.corpora import monolingual_trainer
-from afjax.pipeline.detectors.bank import Source, label_corpus, train_detectors
-from afjax.pipeline.detectors.inputs import NetworkInput
-from afjax.pipeline.detectors.labelled import Labelled, label_frames
-from afjax.pipeline.labelling import force_align
-from afjax.pipeline.model import Language, Model
-from afjax.pipeline.recogniser import Recogniser
-from afjax.pipeline.results import hypotheses
-from afjax.pipeline.speech import Speech
-from afjax.pipeline.streams import Stream
-from afjax.pipeline.sweeping import Sweep
-from afjax.pipeline.training import tune_language, tuning_speech
-from afjax.pipeline.transcribing import active_recogniser, decode
+from afjax.acoustic.model import Alignment
+from afjax.api.results import hypotheses
+from afjax.config import STAGES, Config, WeightConfig
+from afjax.data.speech import Speech
+from afjax.decoding.forced_alignment import force_align
+from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.transcripts import active_recogniser, decode
+from afjax.detectors.examples import Examples, frame_examples
+from afjax.detectors.inputs import NetworkInput
+from afjax.detectors.protocol import Stream
+from afjax.model.system import Language, Model
 from afjax.streams.combination import Weights
+from afjax.training.corpora import monolingual_trainer
+from afjax.training.detectors import Source, label_corpus, train_detectors
+from afjax.training.sweeps import Sweep
+from afjax.training.system import tune_language, tuning_speech
 from experiments.common import Experiment, Hypotheses, Task, judge, with_interval
 
 RESULT_HEADER = ("System", "Dev", "Test (95% interval)", "Change %", "p")
@@ -49,9 +49,9 @@ class Systems:
         return label_corpus(self.task.corpus, self.base.acoustic, self.alignment, True)
 
     @functools.cached_property
-    def labelled_test(self) -> Labelled:
+    def labelled_test(self) -> Examples:
         alignment, _ = force_align(self.base, self.language, self.task.test)
-        return label_frames(self.language.name, self.task.test, self.base.acoustic.tree, alignment)
+        return frame_examples(self.language.name, self.task.test, self.base.acoustic.tree, alignment)
 
     def detectors(
         self,

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import afjax
-from afjax.pipeline.config import Config, override
-from afjax.pipeline.streams import configured_features
+from afjax.config import Config, override
+from afjax.detectors.protocol import configured_features
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -15,11 +15,11 @@ from afjax.errors import InputError
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
+    from afjax.data.speech import Speech
+    from afjax.decoding.forced_alignment import Aligned
+    from afjax.detectors.protocol import FeatureStream
     from afjax.io.utterances import Data
-    from afjax.pipeline.labelling import Aligned
-    from afjax.pipeline.model import Language
-    from afjax.pipeline.speech import Speech
-    from afjax.pipeline.streams import FeatureStream
+    from afjax.model.system import Language
 
 rewrite_arguments = settings.rewrite_arguments
 logger = logging.getLogger(__name__)
@@ -46,47 +46,50 @@ def _transcribed(flags: absl_flags.FlagValues, language: "Language") -> "Data":
 def _write_textgrids(
     folder: Path, speech: "Speech", aligned: Mapping[str, "Aligned"], detectors: "FeatureStream | None"
 ) -> None:
+    from afjax.decoding.tracks import feature_tracker
     from afjax.io.outputs import output_path
     from afjax.io.textgrid import write_textgrid
-    from afjax.pipeline.detecting import feature_tracker
 
-    tracks = feature_tracker(detectors, speech) if detectors else None
+    tracker = feature_tracker(detectors, speech) if detectors else None
     for index, utterance in enumerate(speech.utterances):
         if result := aligned.get(utterance.id):
             duration = speech.duration(index)
-            features = tracks(index).tiers(duration) if tracks else {}
+            features = tracker(index).tiers(duration) if tracker else {}
             tiers = {"words": result.words, "phones": result.phones, **features}
             write_textgrid(output_path(folder, utterance.id, ".TextGrid"), duration, tiers)
 
 
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
+    from afjax.api import results
+    from afjax.api.outputs import claim
     from afjax.cli.tables import listing, print_table, skipped_row
+    from afjax.decoding import forced_alignment
+    from afjax.decoding.tracks import feature_streams
     from afjax.io.outputs import output_path, write_json
     from afjax.io.utterances import Skipped
-    from afjax.pipeline import detecting, hosts, labelling, results
 
     language = using.open_aligning_language(flags, model)
-    detectors = detecting.feature_streams(model)[0] if flags.features else None
+    detectors = feature_streams(model)[0] if flags.features else None
     data = _transcribed(flags, language)
     grids = {each.id: output_path(flags.out, each.id, ".TextGrid") for each in data.utterances}
-    with hosts.claim(flags.out, [*results.ALIGN_FILES, *(path.name for path in grids.values())]) as folder:
+    with claim(flags.out, [*results.ALIGN_FILES, *(path.name for path in grids.values())]) as folder:
         speech = using.read_speech(flags, data, model)
-        alignment, fit = labelling.force_align(model, language, speech, flags.streams)
+        alignment, fit = forced_alignment.force_align(model, language, speech, flags.streams)
         names = [utterance.id for utterance in speech.utterances]
-        found = zip(names, labelling.read_alignment(speech, alignment, fit), strict=True)
+        found = zip(names, forced_alignment.read_alignment(speech, alignment, fit), strict=True)
         aligned = {name: result for name, result in found if result is not None}
         if not aligned:
             remedy = "Check that the transcripts belong to the recordings."
-            raise InputError(labelling.TOO_LONG, flags.data, remedy=remedy)
+            raise InputError(forced_alignment.TOO_LONG, flags.data, remedy=remedy)
         if unaligned := [name for name in names if name not in aligned]:
-            logger.warning("Skipped, as %s: %s.", labelling.TOO_LONG, some(unaligned))
+            logger.warning("Skipped, as %s: %s.", forced_alignment.TOO_LONG, some(unaligned))
         for name in grids.keys() - aligned.keys():
             (folder / grids[name].name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
         _write_textgrids(folder, speech, aligned, detectors)
-        suspects = [names[index] for index in labelling.suspects(fit)]
+        suspects = [names[index] for index in forced_alignment.suspects(fit)]
         results.write_alignments(folder, speech, aligned, suspects)
-        skipped = [*speech.skipped, *(Skipped(name, labelling.TOO_LONG) for name in unaligned)]
+        skipped = [*speech.skipped, *(Skipped(name, forced_alignment.TOO_LONG) for name in unaligned)]
         record = {"aligned": len(aligned), "suspects": suspects, **results.skip_record(skipped)}
         write_json(folder / "result.json", record)
     rows = [("Aligned", f"{len(aligned)} utterances"), skipped_row(skipped)]

@@ -8,7 +8,7 @@ from afjax.cli import reading
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
-    from afjax.pipeline.check import Report
+    from afjax.io.check import Report
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -20,7 +20,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def _describe(report: "Report") -> str:
-    from afjax.pipeline.check import RARE_PHONE_COUNT
+    from afjax.io.check import RARE_PHONE_COUNT
 
     lines = [f"{'split':6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'words':>10}  sample rates"]
     for name, split in report.splits.items():
@@ -49,7 +49,7 @@ def _describe(report: "Report") -> str:
 
 
 def run(flags: absl_flags.FlagValues) -> int:
-    from afjax.pipeline import check
+    from afjax.io import check
 
     report = check.check_corpus(flags.corpus, flags.lexicon, flags.lm, reading.options(flags))
     print(_describe(report), end="\n\n")

@@ -10,8 +10,8 @@ from absl import flags as absl_flags
 from afjax.cli import settings, using
 
 if TYPE_CHECKING:
-    from afjax.pipeline.speech import Speech
-    from afjax.pipeline.transcribing import Transcript
+    from afjax.data.speech import Speech
+    from afjax.decoding.transcripts import Transcript
 
 rewrite_arguments = settings.rewrite_arguments
 
@@ -29,7 +29,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def _record(speech: "Speech", transcripts: Sequence["Transcript"], seconds: float) -> dict[str, Any]:
     """`words` counts the references' words where there are any, and else those that were heard."""
-    from afjax.pipeline import results
+    from afjax.api import results
 
     heard = sum(len(found.words) for found in transcripts)
     score = results.score_speech(speech, results.hypotheses(speech, transcripts))
@@ -67,13 +67,14 @@ def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     began = time.perf_counter()
     model = using.open_model(flags)
+    from afjax.api import results
+    from afjax.api.outputs import claim
+    from afjax.decoding.transcripts import transcribe_speech
     from afjax.io.graph_size import require_graph_fits
     from afjax.io.outputs import write_json
     from afjax.io.spelling import match_words
     from afjax.io.utterances import Data
-    from afjax.pipeline import hosts, results
-    from afjax.pipeline.languages.choosing import phone_language
-    from afjax.pipeline.transcribing import transcribe_speech
+    from afjax.model.languages import phone_language
 
     if flags.phones:
         language, data = phone_language(model, flags.language), using.open_data(flags)
@@ -84,7 +85,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         language = using.open_language(flags, model, flags.lm)
         data = match_words(using.open_data(flags), language.lexicon)
     require_graph_fits(language.lm, language.lexicon)
-    with hosts.claim(flags.out, results.DECODE_FILES) as folder:
+    with claim(flags.out, results.DECODE_FILES) as folder:
         speech = using.read_speech(flags, data, model)
         transcripts = transcribe_speech(model, language, speech, flags.streams, flags.confidences)
         results.write_hypotheses(folder, speech, transcripts, flags.confidences)

@@ -9,7 +9,7 @@ from afjax import DEMO_CORPUS as CORPUS
 from afjax.cli import runtime
 
 if TYPE_CHECKING:
-    from afjax.pipeline.model import Model
+    from afjax.model.system import Model
 
 SETTINGS = {
     "acoustic.stage": "lda",
@@ -29,14 +29,14 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def _train(folder: Path) -> "Model":
+    from afjax.api.outputs import claim
+    from afjax.config import Config, override
     from afjax.io import models
-    from afjax.pipeline import hosts
-    from afjax.pipeline.checkpoints import Checkpoints
-    from afjax.pipeline.config import Config, override
-    from afjax.pipeline.corpora import load_corpus
-    from afjax.pipeline.training import train_model
+    from afjax.io.checkpoints import Checkpoints
+    from afjax.training.corpora import load_corpus
+    from afjax.training.system import train_model
 
-    with hosts.claim(folder, models.ENTRIES) as claimed:
+    with claim(folder, models.ENTRIES) as claimed:
         corpus = load_corpus(CORPUS)._replace(name="english")
         print(f"Training on {corpus.train.seconds / 60:.0f} minutes of {CREDIT}.", flush=True)
         model = train_model([corpus], override(Config(), SETTINGS), Checkpoints())
@@ -46,20 +46,21 @@ def _train(folder: Path) -> "Model":
 
 def run(flags: absl_flags.FlagValues) -> None:
     runtime.prepare()
+    from afjax.api import reporting, results
+    from afjax.api.outputs import claim
     from afjax.cli.tables import print_table
+    from afjax.data.speech import load_speech
+    from afjax.decoding.transcripts import transcribe_speech
     from afjax.io.data import read_data
     from afjax.io.text import write_text
-    from afjax.pipeline import hosts, reporting, results
-    from afjax.pipeline.speech import load_speech
-    from afjax.pipeline.transcribing import transcribe_speech
     from afjax.report.page import render
 
-    with hosts.claim(flags.out, ["model", REPORT, *FOLDERS]) as out:
+    with claim(flags.out, ["model", REPORT, *FOLDERS]) as out:
         model, test, heard = _train(out / "model"), load_speech(read_data(CORPUS / "test")), {}
         for name, system in zip(FOLDERS, (reporting.ALONE, reporting.WITH_STREAMS), strict=True):
             transcripts = transcribe_speech(model, model.language(), test, streams=system != reporting.ALONE)
             heard[system] = results.hypotheses(test, transcripts)
-            with hosts.claim(out / name, results.DECODE_FILES) as folder:
+            with claim(out / name, results.DECODE_FILES) as folder:
                 results.write_hypotheses(folder, test, transcripts)
         content = reporting.gather(model, model.language(), test, heard=heard)
         write_text(out / REPORT, render(content))

@@ -12,9 +12,9 @@ from absl import flags as absl_flags
 from afjax.cli import settings, using
 
 if TYPE_CHECKING:
+    from afjax.data.speech import Speech
     from afjax.io.utterances import Data
-    from afjax.pipeline.model import Language, Model
-    from afjax.pipeline.speech import Speech
+    from afjax.model.system import Language, Model
 
 rewrite_arguments = settings.rewrite_arguments
 SUFFIXES = {"csv": ".csv", "npy": ".npy", "textgrid": ".TextGrid"}
@@ -41,7 +41,7 @@ def _language_of(flags: absl_flags.FlagValues, model: "Model", data: "Data") -> 
 
 
 def _accuracies(model: "Model", language: "Language | None", speech: "Speech") -> list[dict[str, Any]]:
-    from afjax.pipeline.detecting import detector_accuracies
+    from afjax.decoding.tracks import detector_accuracies
 
     known = [index for index, utterance in enumerate(speech.utterances) if utterance.words]
     if language is None or not known:
@@ -51,7 +51,7 @@ def _accuracies(model: "Model", language: "Language | None", speech: "Speech") -
 
 def _print_summary(features: int, speech: "Speech", kinds: Sequence[dict[str, Any]]) -> None:
     from afjax.cli.tables import print_table, skipped_row
-    from afjax.pipeline.detecting import RATES
+    from afjax.decoding.tracks import RATES
 
     tracks = "Tracks", f"{features} features in {len(speech)} utterances"
     print_table(("", ""), [tracks, skipped_row(speech.skipped)])
@@ -62,20 +62,22 @@ def _print_summary(features: int, speech: "Speech", kinds: Sequence[dict[str, An
 
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
+    from afjax.api import results
+    from afjax.api.outputs import claim
+    from afjax.decoding.tracks import feature_streams, feature_tracker, track_names
+    from afjax.decoding.transcripts import warn_of_bandwidth
     from afjax.io.outputs import output_path, write_json
     from afjax.io.spelling import match_words
-    from afjax.pipeline import detecting, hosts, results
-    from afjax.pipeline.running import progress
-    from afjax.pipeline.transcribing import warn_of_bandwidth
+    from afjax.runtime.parallel import progress
 
-    detectors, data = detecting.feature_streams(model)[0], using.open_data(flags)
+    detectors, data = feature_streams(model)[0], using.open_data(flags)
     if language := _language_of(flags, model, data):
         data = match_words(data, language.lexicon)
     suffixes = [SUFFIXES[kind] for kind in flags.formats]
     names = [output_path(flags.out, each.id, suffix).name for each in data.utterances for suffix in suffixes]
-    with hosts.claim(flags.out, ["result.json", *names]) as folder:
+    with claim(flags.out, ["result.json", *names]) as folder:
         speech = using.read_speech(flags, data, model)
-        tracker = detecting.feature_tracker(detectors, speech)
+        tracker = feature_tracker(detectors, speech)
         for index, utterance in progress(enumerate(speech.utterances), "Writing tracks", len(speech)):
             tracks = tracker(index)
             for suffix in suffixes:
@@ -86,6 +88,6 @@ def run(flags: absl_flags.FlagValues) -> None:
         if not kinds:  # or the alignment has warned
             warn_of_bandwidth(model, speech)
         best = kinds[0] if kinds else {}
-        record = {"features": detecting.track_names(detectors), **best, "other_detectors": kinds[1:]}
+        record = {"features": track_names(detectors), **best, "other_detectors": kinds[1:]}
         write_json(folder / "result.json", record | results.skip_record(speech.skipped))
     _print_summary(len(detectors.names), speech, kinds)

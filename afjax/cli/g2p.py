@@ -24,8 +24,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
+    from afjax.io import g2p
     from afjax.io.lexicon import read_letter_table, write_lexicon
-    from afjax.pipeline import g2p
 
     if sum(map(bool, (flags.language, flags.table, flags.letters))) != 1:
         raise absl_flags.Error("give one of --language, --table and --letters")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from absl import flags as absl_flags
 
 if TYPE_CHECKING:
-    from afjax.pipeline.model import Language, Model
+    from afjax.model.system import Language, Model
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -35,7 +35,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
     import numpy as np
 
     from afjax.cli.tables import print_table
-    from afjax.pipeline.model import stream_rows
+    from afjax.model.system import stream_rows
 
     print()
     for title, weights in (("stream 0 alone", language.base_weights), ("with streams", language.weights)):
@@ -49,7 +49,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.pipeline.storage import load_model
+    from afjax.model.storage import load_model
 
     model = load_model(flags.model)
     print_summary(model)

@@ -20,16 +20,16 @@ def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
     import dataclasses
 
+    from afjax.api.outputs import claim
+    from afjax.api.reporting import gather
     from afjax.io.spelling import match_words
     from afjax.io.text import write_text
-    from afjax.pipeline import hosts
-    from afjax.pipeline.reporting import gather
     from afjax.report.page import render
 
     language, out = using.open_language(flags, model), Path(flags.out)
     language = language if flags.streams else dataclasses.replace(language, weights=None)
     data = match_words(using.open_data(flags), language.lexicon)
-    with hosts.claim(out.parent, [out.name]) as folder:
+    with claim(out.parent, [out.name]) as folder:
         write_text(
             folder / out.name,
             render(gather(model, language, using.read_speech(flags, data, model), flags.utterance)),

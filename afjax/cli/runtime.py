@@ -40,7 +40,7 @@ def _join_processes() -> None:
 def prepare() -> None:
     """Call before the first use of JAX or NumPy."""
     _keep_freed_memory()
-    # The pipeline has a thread for each core, and idle BLAS threads would spin beside them.
+    # afjax has a thread for each core, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import jax
 

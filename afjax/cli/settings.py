@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from absl import flags as absl_flags
 
-from afjax.pipeline.config import Config, override, read_config
+from afjax.config import Config, override
+from afjax.io.settings import read_config
 
 PREFIX = "--config."
 

@@ -6,8 +6,7 @@ Started again with the same --out, it goes on from where it stopped.
 from absl import flags as absl_flags
 
 from afjax.cli import reading, runtime, settings
-from afjax.pipeline.config import STAGES, Config, override
-from afjax.pipeline.languages.config import METHODS
+from afjax.config import METHODS, STAGES, Config, override
 
 rewrite_arguments = settings.rewrite_arguments
 
@@ -61,8 +60,8 @@ def _config(flags: absl_flags.FlagValues) -> Config:
 def run(flags: absl_flags.FlagValues) -> None:
     config = _config(flags)
     runtime.prepare()
+    from afjax.api.training import train
     from afjax.cli.info import print_summary
-    from afjax.pipeline.api import train
 
     same = {name: getattr(flags, name) for name in ("lexicon", "lm", "mixed", "detectors", "encoder", "init")}
     options = reading.options(flags)

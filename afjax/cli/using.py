@@ -10,10 +10,10 @@ from afjax.errors import InputError
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
+    from afjax.data.speech import Speech
     from afjax.io.utterances import Data
+    from afjax.model.system import Language, Model
     from afjax.phonetics.lexicon import Lexicon
-    from afjax.pipeline.model import Language, Model
-    from afjax.pipeline.speech import Speech
 
 logger = logging.getLogger(__name__)
 
@@ -39,11 +39,11 @@ def open_model(flags: absl_flags.FlagValues) -> "Model":
     runtime.prepare()
     import dataclasses
 
-    from afjax.pipeline.storage import load_model
+    from afjax.model.storage import load_model
 
     model = load_model(flags.model)
     if flags.encoder:
-        from afjax.pipeline.detectors.encoded import with_feature_folder
+        from afjax.model.storage import with_feature_folder
 
         model = with_feature_folder(model, flags.encoder)
     return dataclasses.replace(model, config=settings.config(flags, model.config))
@@ -57,7 +57,7 @@ def _lexicon(flags: absl_flags.FlagValues) -> "Lexicon | None":
 
 def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None = None) -> "Language":
     from afjax.io.arpa import read_arpa
-    from afjax.pipeline.languages.choosing import choose_language
+    from afjax.model.languages import choose_language
 
     lexicon = _lexicon(flags)
     return choose_language(
@@ -66,7 +66,7 @@ def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None =
 
 
 def open_aligning_language(flags: absl_flags.FlagValues, model: "Model") -> "Language":
-    from afjax.pipeline.languages.choosing import aligning_language
+    from afjax.model.languages import aligning_language
 
     return aligning_language(model, flags.language, _lexicon(flags))
 
@@ -78,16 +78,16 @@ def open_data(flags: absl_flags.FlagValues) -> "Data":
 
 
 def read_speech(flags: absl_flags.FlagValues, data: "Data", model: "Model") -> "Speech":
+    from afjax.data.speech import load_speech
+    from afjax.decoding.transcripts import NARROW_BAND
     from afjax.io.audio import read_header
-    from afjax.pipeline.speech import load_speech
-    from afjax.pipeline.transcribing import NARROW_BAND
 
     try:
         speech = load_speech(data)
     except InputError as error:
         remedy = "The warnings above give each one's fault."
         raise InputError(error.cause, flags.data, remedy=remedy) from error
-    # Where most of the audio is narrow-band, the pipeline warns. Only here do a few such files show.
+    # Where most of the audio is narrow-band, decoding warns. Only here do a few such files show.
     if min(speech.source_rate, model.source_rate) > NARROW_BAND:
         files = (each for each in speech.utterances if each.command is None)
         if narrow := [each.id for each in files if read_header(each).rate <= NARROW_BAND]:

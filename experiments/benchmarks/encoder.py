@@ -2,9 +2,9 @@
 
 import functools
 
-from afjax.pipeline.config import NetworkConfig
-from afjax.pipeline.detectors.encoded import open_encoder
-from afjax.pipeline.speech import Speech
+from afjax.config import NetworkConfig
+from afjax.data.speech import Speech
+from afjax.detectors.encoded import open_encoder
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat

@@ -3,8 +3,8 @@
 import kaldi_native_fbank as knf
 import numpy as np
 
-from afjax.pipeline.running import CORES
-from afjax.pipeline.speech import Speech
+from afjax.data.speech import Speech
+from afjax.runtime.parallel import CORES
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat

@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from afjax.acoustic import fitting
+from afjax.acoustic.aligner import Aligner
+from afjax.acoustic.model import MixtureModel, bank_scorer, state_blocks
 from afjax.cli import runtime
+from afjax.data.speech import load_speech
 from afjax.io.audio import SAMPLE_RATE, read_audio
 from afjax.io.data import read_data
 from afjax.io.utterances import Data, Utterance
-from afjax.pipeline import fitting
-from afjax.pipeline.acoustic import MixtureModel, bank_scorer, state_blocks
-from afjax.pipeline.aligning import Aligner
-from afjax.pipeline.running import parallel
-from afjax.pipeline.speech import load_speech
-from afjax.pipeline.storage import load_model
+from afjax.model.storage import load_model
+from afjax.runtime.parallel import parallel
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import model_folder
 from experiments.benchmarks.timing import compile_seconds

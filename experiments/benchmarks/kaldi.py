@@ -9,9 +9,9 @@ import kaldi_hmm_gmm
 # isort: on
 import numpy as np
 
-from afjax.pipeline.acoustic import Banks
-from afjax.pipeline.recogniser import Recogniser
-from afjax.pipeline.speech import Speech
+from afjax.acoustic.model import Banks
+from afjax.data.speech import Speech
+from afjax.decoding.recogniser import Recogniser
 
 
 def kaldi_mixture(log_weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> Any:

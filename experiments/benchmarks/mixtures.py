@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.mixture import GaussianMixture
 
 from afjax.gmm.mixtures import Mixtures, coefficients, quadratic_features, score_coefficients
-from afjax.pipeline.running import parallel
+from afjax.runtime.parallel import parallel
 from experiments.benchmarks import Setting
 from experiments.benchmarks.kaldi import kaldi_mixture
 from experiments.benchmarks.timing import Timing, repeat

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afjax.acoustic.model import MixtureModel, bank_scorer
 from afjax.cli import runtime
-from afjax.pipeline.acoustic import MixtureModel, bank_scorer
-from afjax.pipeline.evidence import Evidence
-from afjax.pipeline.recogniser import Recogniser
-from afjax.pipeline.storage import load_model
+from afjax.decoding.evidence import Evidence
+from afjax.decoding.recogniser import Recogniser
+from afjax.model.storage import load_model
 from afjax.scoring.errors import edit_distance
 from experiments import figures
 from experiments.benchmarks import Setting

@@ -4,14 +4,14 @@ import itertools
 
 import numpy as np
 
+from afjax.data.speech import load_speech
+from afjax.decoding.recogniser import Recogniser
 from afjax.io.data import read_data
-from afjax.pipeline.recogniser import Recogniser
-from afjax.pipeline.speech import load_speech
-from afjax.pipeline.storage import load_model
-from afjax.pipeline.sweeping import Sweep
-from afjax.pipeline.tuning import starting_weights
+from afjax.model.storage import load_model
+from afjax.model.weights import starting_weights
 from afjax.scoring.errors import edit_distance
 from afjax.streams.combination import Weights, with_stream_share
+from afjax.training.sweeps import Sweep
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import model_folder
 from experiments.benchmarks.timing import repeat

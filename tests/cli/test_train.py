@@ -8,12 +8,11 @@ import pytest
 import soxr
 
 from afjax.cli.main import run
-from afjax.io import folders
+from afjax.io import checkpoints, folders
 from afjax.io.audio import read_audio
 from afjax.io.data import read_data
 from afjax.io.trees import digest
-from afjax.pipeline import checkpoints
-from afjax.pipeline.storage import load_model
+from afjax.model.storage import load_model
 
 SMALLEST = ["--stage=mono", "--nostreams", "--config.acoustic.monophone_rounds=4"]
 
@@ -111,8 +110,9 @@ def test_a_folder_has_one_writer_and_keeps_foreign_files(train, tmp_path, capsys
 # The main thread waits for a worker that never ends, so only an exit that waits for nothing can pass.
 BUSY_COMMAND = """
 import signal, sys, threading
-from afjax.cli import info, main
-from afjax.pipeline.running import parallel
+from afjax.cli import info
+from afjax.cli import main
+from afjax.runtime.parallel import parallel
 
 def work(_):
     print("working", flush=True)

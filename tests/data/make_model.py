@@ -7,15 +7,15 @@ so the models are under its licence, CC BY-SA 3.0.
 from pathlib import Path
 
 from afjax import DEMO_CORPUS
+from afjax.api.results import hypotheses
 from afjax.cli import runtime
+from afjax.config import Config, override
+from afjax.decoding.transcripts import transcribe_speech
 from afjax.io import models
+from afjax.io.checkpoints import Checkpoints
 from afjax.io.transcripts import write_transcripts
-from afjax.pipeline.checkpoints import Checkpoints
-from afjax.pipeline.config import Config, override
-from afjax.pipeline.corpora import load_corpus
-from afjax.pipeline.results import hypotheses
-from afjax.pipeline.training import train_model
-from afjax.pipeline.transcribing import transcribe_speech
+from afjax.training.corpora import load_corpus
+from afjax.training.system import train_model
 
 DECODED = 6  # the first training utterances, whose words are kept in the model's folder as `text`
 SETTINGS = {

@@ -1,8 +1,8 @@
 import pytest
 
 from afjax.cli.main import run_command
-from afjax.pipeline.labelling import Aligned
-from afjax.pipeline.languages.monophones import MonophoneTrainer
+from afjax.decoding.forced_alignment import Aligned
+from afjax.training.languages.monophones import MonophoneTrainer
 from experiments import detector_bank, koehler1999, languages, new_language
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from afjax.acoustic.vtln import find_warps, train_warp_model
+from afjax.data.speech import Speech, prepare_waveform
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.io.utterances import Utterance
-from afjax.pipeline.speech import Speech, prepare_waveform
-from afjax.pipeline.vtln import find_warps, train_warp_model
 
 FORMANTS = [
     (270, 2290, 3010),

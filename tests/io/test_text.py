@@ -114,5 +114,5 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
 
 
 def test_reading_does_not_import_jax():
-    code = "import sys, afjax.pipeline.check, afjax.io.ctm, afjax.io.outputs; sys.exit('jax' in sys.modules)"
+    code = "import sys, afjax.io.check, afjax.io.ctm, afjax.io.outputs; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -5,7 +5,7 @@ import pytest
 
 from afjax.gmm.mixtures import Mixtures
 from afjax.multilingual.overlap import gaussian_moments, own_weights
-from afjax.pipeline.languages.overlapping import merge_gaussians
+from afjax.training.languages.overlapping import merge_gaussians
 
 
 def moments_of(frames):

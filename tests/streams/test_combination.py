@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from afjax.pipeline.evidence import TILE, BoundStream, Evidence
+from afjax.decoding.evidence import TILE, BoundStream, Evidence
 from afjax.streams.combination import SHIFT_FRAMES, Weights, combine
 from afjax.streams.mwe import NBest, hypothesis_scores
 from tests.hmm.oracles import random_language

@@ -1,0 +1,1 @@
+"""Stream 0: its mixtures, their estimation, adaptation and alignment."""

@@ -1,0 +1,135 @@
+"""Forced alignment of a set of recordings."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from afjax.acoustic.model import AcousticModel, Alignment, Scorer
+from afjax.data.speech import Speech
+from afjax.errors import InputError
+from afjax.hmm.expansion import expand
+from afjax.hmm.phones import UNALIGNED, Phones, spell
+from afjax.hmm.transcripts import transcript_graph, trellises
+from afjax.hmm.tree import Labels, Tree, make_labels
+from afjax.hmm.viterbi import Trellis, viterbi
+from afjax.phonetics.lexicon import Lexicon
+from afjax.runtime.parallel import compiled, parallel
+from afjax.runtime.tiles import padded, power_of_two
+
+ACOUSTIC_SCALE = 0.1
+CELLS_PER_BATCH = 1 << 19  # frames × nodes
+TRANSCRIPTS_PER_GRAPH = 512
+
+_viterbi = compiled(jax.vmap(viterbi))
+
+
+class TranscriptTrellis(NamedTuple):
+    trellis: Trellis
+    columns: np.ndarray  # the states or labels to score, ascending
+    column: np.ndarray  # each node's place among them
+    unit: np.ndarray
+
+
+def transcript_trellises(
+    transcripts: Sequence[Sequence[str]], lexicon: Lexicon, tree: Tree, labels: Labels, by_label: bool = False
+) -> list[TranscriptTrellis]:
+    spelling, found = spell(lexicon, labels.phones), []
+    for start in range(0, len(transcripts), TRANSCRIPTS_PER_GRAPH):
+        graph = expand(
+            transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling), tree, labels
+        )
+        label = np.maximum(graph.label, 0)
+        columns = label if by_label else labels.state[label]
+        found += [
+            TranscriptTrellis(trellis, *np.unique(columns[nodes], return_inverse=True), graph.unit[nodes])
+            for trellis, nodes in trellises(graph)
+        ]
+    return found
+
+
+def _shape(item: TranscriptTrellis, frames: int) -> tuple[int, int, int]:
+    choices, nodes = np.shape(item.trellis.previous)
+    frames = power_of_two(frames, 256)
+    return frames, power_of_two(choices, 4), power_of_two(nodes, min(frames // 4, 512))
+
+
+def best_paths(
+    items: Sequence[TranscriptTrellis], scores: Sequence[Float[np.ndarray, "frames columns"]], batch: int = 1
+) -> list[tuple[np.ndarray, float] | None]:
+    """Each item's nodes and mean log-likelihood, or None where its transcript is too long for its frames."""
+    frames, choices, nodes = _shape(items[0], len(scores[0]))
+    trellis = Trellis(
+        padded([padded(item.trellis.previous, (choices, nodes)) for item in items], batch),
+        padded([padded(item.trellis.weight, (choices, nodes), -np.inf) for item in items], batch),
+        padded([padded(item.trellis.final, nodes, -np.inf) for item in items], batch),
+    )
+    by_node = np.zeros((batch, frames, nodes), np.float32)
+    for block, item, score in zip(by_node, items, scores, strict=False):
+        block[: len(score), : len(item.column)] = (ACOUSTIC_SCALE * score).take(item.column, axis=1)
+    paths, totals = jax.device_get(
+        _viterbi(trellis, by_node, padded([len(score) for score in scores], batch))
+    )
+    return [
+        (path[: len(score)], float(block[np.arange(frames), path].sum()) / ACOUSTIC_SCALE / len(score))
+        if np.isfinite(total)
+        else None
+        for path, total, score, block in zip(paths, totals, scores, by_node, strict=False)
+    ]
+
+
+class Aligner:
+    """Holds the graphs of the transcripts, to align them again as the model improves."""
+
+    def __init__(
+        self, speech: Speech, lexicon: Lexicon, tree: Tree, phones: Phones, by_label: bool = False
+    ) -> None:
+        self.speech, self.phones = speech, phones
+        transcripts = [utterance.words or () for utterance in speech.utterances]
+        self.items = transcript_trellises(transcripts, lexicon, tree, make_labels(tree, phones), by_label)
+
+    def _batches(self, chosen: Sequence[int]) -> list[tuple[int, list[int]]]:
+        by_shape = defaultdict(list)
+        for index in chosen:
+            by_shape[_shape(self.items[index], self.speech.lengths[index])].append(index)
+        sizes = {shape: min(max(CELLS_PER_BATCH // (shape[0] * shape[2]), 1), 8) for shape in by_shape}
+        return [
+            (sizes[shape], indices[start : start + sizes[shape]])
+            for shape, indices in by_shape.items()
+            for start in range(0, len(indices), sizes[shape])
+        ]
+
+    def align(
+        self, scorer: Scorer, chosen: Sequence[int] | None = None
+    ) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
+        """The alignment, and each utterance's log-likelihood a frame: NaN where it is not aligned."""
+        units = np.full(self.speech.offsets[-1], UNALIGNED, np.int32)
+        fit = np.full(len(self.speech), np.nan)
+
+        def run(batch: tuple[int, list[int]]) -> list[tuple[int, np.ndarray, float]]:
+            size, indices = batch
+            items = [self.items[index] for index in indices]
+            scores = [scorer(index, item.columns) for index, item in zip(indices, items, strict=True)]
+            paths = zip(indices, items, best_paths(items, scores, size), strict=True)
+            return [(index, item.unit[path[0]], path[1]) for index, item, path in paths if path is not None]
+
+        batches = self._batches(range(len(self.speech)) if chosen is None else chosen)
+        for index, path, score in itertools.chain.from_iterable(parallel(run, batches, "Aligning")):
+            units[self.speech.span(index)], fit[index] = path, score
+        return Alignment(self.phones, units), fit
+
+
+def align_adapted(model: AcousticModel, speech: Speech, lexicon: Lexicon, phones: Phones) -> Alignment:
+    """Aligns by stream 0; where that adapts, once more after adapting to the first alignment."""
+    aligner = Aligner(speech, lexicon, model.tree, phones)
+    alignment, _ = aligner.align(model.scorer(speech))
+    return aligner.align(model.scorer(speech, alignment))[0] if model.adapts else alignment
+
+
+def nothing_aligned() -> InputError:
+    remedy = "Check that the transcripts belong to the recordings."
+    return InputError("every transcript is too long for its recording", remedy=remedy)

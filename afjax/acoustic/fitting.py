@@ -1,0 +1,163 @@
+"""Trains mixtures on frames that are already assigned to them."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from afjax.data.speech import Speech
+from afjax.frontend.lda import estimate_lda
+from afjax.gmm.mixtures import Mixtures, count_gaussians
+from afjax.gmm.statistics import Statistics, accumulate, frame_targets
+from afjax.gmm.update import maximise, single_gaussians, split
+from afjax.hmm.clustering import sum_by
+from afjax.runtime import large_arrays
+from afjax.runtime.parallel import over_devices, parallel
+from afjax.runtime.tiles import padded
+
+FRAMES_PER_CALL = 16384  # on each device
+MIN_FRAMES_PER_GAUSSIAN = 20
+VARIANCE_FLOOR = 0.01  # of the variance of all frames
+VARIANCE_SMOOTHING = 10.0  # frames
+
+_accumulate = over_devices(jax.vmap(accumulate))
+_frame_targets = over_devices(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
+
+
+class Blocks(NamedTuple):
+    """Frames in blocks of one size and one mixture each, so that the work is a batch of matrix products."""
+
+    frames: Int[np.ndarray, "blocks size"]  # -1 is padding
+    mixture: Int[np.ndarray, " blocks"]
+    counts: Int[np.ndarray, " mixtures"]
+
+
+def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np.ndarray, " members"]]:
+    """The frames of each label from 0 to `groups` - 1."""
+    order = np.argsort(labels, kind="stable").astype(np.int32)
+    return np.split(order, np.searchsorted(labels[order], np.arange(groups + 1)))[1:-1]
+
+
+def make_blocks(members: Sequence[Int[np.ndarray, " members"]]) -> Blocks:
+    """A long corpus is taken a stretch at a time, so that features on disk are read once and in order."""
+    counts = np.array([len(frames) for frames in members])
+    stretches = large_arrays.stretches(1 + max(frames.max(initial=0) for frames in members))
+    size = 64 if counts.mean() < 2000 * len(stretches) else 512
+    groups = (own[(own >= rows.start) & (own < rows.stop)] for rows in stretches for own in members)
+    blocks = [padded(frames, -(-len(frames) // size) * size, -1).reshape(-1, size) for frames in groups]
+    owners = np.repeat(np.arange(len(blocks)) % len(members), [len(own) for own in blocks])
+    return Blocks(np.concatenate(blocks), owners, counts)
+
+
+def _calls(blocks: Blocks) -> list[slice]:
+    count = jax.local_device_count() * FRAMES_PER_CALL // blocks.frames.shape[1]
+    return [slice(start, start + count) for start in range(0, len(blocks.mixture), count)]
+
+
+def _call(function: Callable, mixtures: Mixtures, features: np.ndarray, blocks: Blocks, rows: slice) -> Any:
+    count = rows.stop - rows.start
+    frames, owner = padded(blocks.frames[rows], count, -1), padded(blocks.mixture[rows], count)
+    chosen = Mixtures(*(np.asarray(part)[owner] for part in mixtures))
+    result = function(chosen, features.take(frames, axis=0), (frames >= 0).astype(np.float32))
+    return jax.tree.map(lambda part: np.asarray(part)[: len(blocks.mixture[rows])], result)
+
+
+def gather_statistics(
+    mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], blocks: Blocks
+) -> Statistics:
+    """Sums in float64."""
+
+    def run(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        statistics = _call(_accumulate, mixtures, features, blocks, rows)
+        owners, owner = np.unique(blocks.mixture[rows], return_inverse=True)
+        sums = sum_by(owner, statistics.moments.reshape(len(owner), -1), len(owners))
+        return owners, sums, np.bincount(owner, statistics.log_likelihood)
+
+    count, components, dims = mixtures.means.shape
+    moments, likelihood = np.zeros((count, components, 2 * dims + 1)), np.zeros(count)
+    for owners, sums, fit in parallel(run, _calls(blocks)):
+        moments[owners] += sums.reshape(-1, *moments.shape[1:])
+        likelihood[owners] += fit
+    return Statistics(moments, likelihood)
+
+
+def add_targets(
+    targets: Float[np.ndarray, "frames 2 dims"], mixtures: Mixtures, features: np.ndarray, blocks: Blocks
+) -> None:
+    """Adds each frame's `frame_targets`. No frame may be in two of the mixtures."""
+    calls, run = _calls(blocks), functools.partial(_call, _frame_targets, mixtures, features, blocks)
+    for rows, found in zip(calls, parallel(run, calls), strict=True):
+        frames = blocks.frames[rows]
+        targets[frames[frames >= 0]] += found[frames >= 0]
+
+
+def _sample(features: np.ndarray) -> np.ndarray:
+    return features[:: max(1, len(features) // 20_000)]
+
+
+def update(mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], moments: np.ndarray) -> Mixtures:
+    floor = VARIANCE_FLOOR * np.maximum(_sample(features).var(axis=0), 1e-4)
+    return jax.device_get(maximise(mixtures, moments.astype(np.float32), floor, VARIANCE_SMOOTHING))
+
+
+def reestimate(mixtures: Mixtures, features: np.ndarray, blocks: Blocks, iterations: int = 1) -> Mixtures:
+    for _ in range(iterations):
+        mixtures = update(
+            mixtures, features, np.asarray(gather_statistics(mixtures, features, blocks).moments)
+        )
+    return mixtures
+
+
+def allocate(
+    counts: Int[np.ndarray, " mixtures"], gaussians: float, most: int
+) -> Int[np.ndarray, " mixtures"]:
+    """Shares `gaussians` out by the square root of the counts, as far as the frames and the room allow."""
+    limit, share = np.clip(counts // MIN_FRAMES_PER_GAUSSIAN, 1, most), np.sqrt(counts)
+    scales = np.geomspace(1e-3, most, 512)[:, None]
+    sizes = np.clip(np.rint(scales * share), 1, limit).astype(np.int32)
+    return sizes[np.abs(sizes.sum(axis=1) - gaussians).argmin()]
+
+
+def enlarge(mixtures: Mixtures, sizes: Int[np.ndarray, " mixtures"]) -> Mixtures:
+    """One round of splitting. Its random directions depend on the mixtures' sizes alone."""
+    random = np.random.default_rng(count_gaussians(mixtures))
+    return jax.device_get(split(mixtures, sizes, random.standard_normal(mixtures.means.shape, np.float32)))
+
+
+def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mixtures:
+    """One Gaussian each. A mixture with no frames is the Gaussian of all frames."""
+    sample = _sample(features)
+    flat = single_gaussians(sample.mean(axis=0), sample.var(axis=0) + 1e-4, len(blocks.counts), components)
+    return reestimate(jax.device_get(flat), features, blocks)
+
+
+def grow_mixtures(
+    features: np.ndarray,
+    blocks: Blocks,
+    sizes: Int[np.ndarray, " mixtures"],
+    components: int,
+    iterations: int = 2,
+) -> Mixtures:
+    """Doubles from single Gaussians up to `sizes`, with `iterations` of EM after each split."""
+    mixtures = start_mixtures(features, blocks, components)
+    for remaining in reversed(range(int(sizes.max() - 1).bit_length())):
+        mixtures = reestimate(enlarge(mixtures, -(-sizes // 2**remaining)), features, blocks, iterations)
+    return mixtures
+
+
+def fit_lda(
+    speech: Speech, features: np.ndarray, classes: Int[np.ndarray, " frames"], dimensions: int
+) -> Float[np.ndarray, "spliced dimensions"]:
+    """LDA on spliced frames. Frames of class -1 are left out."""
+    count, sums, scatter = classes.max() + 1, np.zeros(()), np.zeros(())
+    for rows, tile in speech.spliced(features):
+        used = tile[classes[rows] >= 0]
+        sums, scatter = (
+            sums + sum_by(classes[rows], tile, count),
+            scatter + (used.T @ used).astype(np.float64),
+        )
+    counts = np.bincount(classes[classes >= 0], minlength=count)
+    return estimate_lda(counts, sums, scatter, dimensions).astype(np.float32)

@@ -1,0 +1,176 @@
+"""Gathers what the report shows of a model on some recordings."""
+
+import dataclasses
+import operator
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from afjax.api import results
+from afjax.data.speech import Speech
+from afjax.decoding import forced_alignment
+from afjax.decoding.tracks import feature_streams, feature_tracker
+from afjax.decoding.transcripts import transcribe_speech
+from afjax.detectors.protocol import FeatureStream
+from afjax.errors import InputError
+from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
+from afjax.model.system import Language, Model, stream_rows
+from afjax.report.content import Content, Example, Table
+from afjax.runtime.tiles import in_tiles
+from afjax.scoring.confusions import Pair, feature_confusions, word_confusions
+from afjax.scoring.errors import edit_distance
+
+ALONE, WITH_STREAMS = "Stream 0 alone", "With feature streams"
+SHOWN_FEATURES = (
+    "VOICED",
+    "VOWEL",
+    "NASAL",
+    "PLOSIVE",
+    "FRICATIVE",
+    "APPROXIMANT",
+    "LABIAL",
+    "VELAR",
+    "ROUND",
+    "FRONT",
+)
+# These limits keep the page under 10 MB.
+MOST_EXAMPLES, EXAMPLE_FRAMES, EXAMPLE_CHARACTERS, MOST_SPEAKERS = 8, 1500, 2000, 500
+DEFAULT_EXAMPLES, CONFUSIONS = 3, 15
+Heard = Mapping[str, dict[str, tuple[str, ...]]]  # by system, then by utterance
+
+
+def _error_table(speech: Speech, heard: Heard) -> Table:
+    rows: list[tuple[object, ...]] = []
+    for system, found in heard.items():
+        if score := results.score_speech(speech, found, None if system == ALONE else heard[ALONE]):
+            interval, p_value = (
+                "{:.1f} to {:.1f}".format(*score.interval),
+                "" if score.p_value is None else f"{score.p_value:.3f}",
+            )
+            rows.append(
+                (system, score.wer, interval, score.substitutions, score.deletions, score.insertions, p_value)
+            )
+    note = "The intervals, and the p-value against stream 0, come from a bootstrap."
+    return Table(
+        "Word errors",
+        note,
+        ("System", "Errors %", "95% interval", "Substituted", "Deleted", "Inserted", "p"),
+        rows,
+    )
+
+
+def _speaker_table(speech: Speech, heard: Heard) -> Table:
+    counts: dict[str, np.ndarray] = {}
+    for each in speech.utterances:
+        if each.words:
+            own = [len(each.words), *(edit_distance(each.words, found[each.id]) for found in heard.values())]
+            counts[each.speaker] = counts.get(each.speaker, 0) + np.array(own)
+    rows = [(speaker, int(own[0]), *(100 * own[1:] / own[0]).tolist()) for speaker, own in counts.items()]
+    rows = sorted(rows, key=operator.itemgetter(-1), reverse=True)[:MOST_SPEAKERS]
+    return Table(
+        "Errors by speaker",
+        "In percent, the worst first.",
+        ("Speaker", "Words", *heard),
+        list(rows),
+        len(rows) > 20,
+    )
+
+
+def _confusion_tables(pairs: Sequence[Pair], language: Language) -> list[Table]:
+    words = [
+        (said or "—", heard or "—", count)
+        for (said, heard), count in word_confusions(pairs).most_common(CONFUSIONS)
+    ]
+    features = feature_confusions(pairs, language.lexicon)[:CONFUSIONS]
+    note = "Where one phone was heard as another, the features that changed."
+    return [
+        Table(
+            "Commonest word confusions",
+            "A dash marks a deletion or an insertion.",
+            ("Said", "Heard", "Times"),
+            list(words),
+        ),
+        Table("Commonest feature confusions", note, ("Feature", "Lost", "Gained"), list(features)),
+    ]
+
+
+def _stream_table(model: Model, language: Language) -> Table:
+    rows = stream_rows(model, language)
+    note = "The heaviest first, with each detector's accuracy on the middle frames of dev."
+    return Table("Streams", note, ("Stream", "Weight", "Accuracy %", "Balanced %"), rows, len(rows) > 20)
+
+
+def _choose(speech: Speech, names: Sequence[str]) -> list[int]:
+    """By default, those closest to four seconds."""
+    index = {each.id: number for number, each in enumerate(speech.utterances)}
+    if missing := [name for name in names if name not in index]:
+        raise InputError(f"there is no usable utterance {missing[0]!r} in the data")
+    if len(names) > MOST_EXAMPLES:
+        raise InputError(f"a report shows at most {MOST_EXAMPLES} utterances")
+    return [index[name] for name in names] or np.argsort(np.abs(speech.lengths - 400), kind="stable")[
+        :DEFAULT_EXAMPLES
+    ].tolist()
+
+
+def _examples(model: Model, language: Language, speech: Speech, heard: Heard) -> list[Example]:
+    """Words and phones follow the transcript, or what was heard where there is none."""
+    best = list(heard.values())[-1]
+    said = [dataclasses.replace(each, words=each.words or best[each.id]) for each in speech.utterances]
+    known = dataclasses.replace(speech, utterances=said)
+    aligned = forced_alignment.read_alignment(known, *forced_alignment.force_align(model, language, known))
+    has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
+    tracker = feature_tracker(feature_streams(model)[0], known) if has_detectors else None
+    examples = []
+    for index, (each, times) in enumerate(zip(speech.utterances, aligned, strict=True)):
+        words = ({"Transcript": each.words} if each.words else {}) | {
+            system: found[each.id] for system, found in heard.items()
+        }
+        tracks = {}
+        if tracker is not None:
+            names, present, _ = tracker(index)
+            shown = [name for name in SHOWN_FEATURES if name in names] or names[: len(SHOWN_FEATURES)]
+            tracks = {name: present[:EXAMPLE_FRAMES, names.index(name)] for name in shown}
+        examples.append(
+            Example(
+                each.id,
+                {name: " ".join(text)[:EXAMPLE_CHARACTERS] for name, text in words.items()},
+                speech.waveforms[index][: EXAMPLE_FRAMES * FRAME_SHIFT].astype(np.float32),
+                np.log(in_tiles(power_spectrum, speech.windows(index)[:EXAMPLE_FRAMES], (512,)) + 1e-6),  # type: ignore[arg-type]
+                times.words if times else [],
+                times.phones if times else [],
+                tracks,
+            )
+        )
+    return examples
+
+
+def gather(
+    model: Model,
+    language: Language,
+    speech: Speech,
+    utterances: Sequence[str] = (),
+    heard: Heard | None = None,
+) -> Content:
+    """Decodes with and without streams, unless `heard` has that already."""
+    chosen = _choose(speech, utterances)
+    if heard is None:
+        systems = [ALONE] if language.weights is None else [ALONE, WITH_STREAMS]
+        heard = {
+            name: results.hypotheses(speech, transcribe_speech(model, language, speech, name != ALONE))
+            for name in systems
+        }
+    best = list(heard.values())[-1]
+    pairs = [(each.words, best[each.id]) for each in speech.utterances if each.words]
+    tables = (
+        [_error_table(speech, heard), _speaker_table(speech, heard), *_confusion_tables(pairs, language)]
+        if pairs
+        else []
+    )
+    sizes = f"{len(speech)} utterances, {speech.seconds / 60:.1f} minutes; {len(speech.skipped)} skipped."
+    return Content(
+        f"afjax report: {language.name}",
+        f"{sizes} Stream 0 has {model.acoustic.describe()}.",
+        [*tables, _stream_table(model, language)],
+        language.tuning.get("streams", language.tuning.get("stream0", {})).get("curve"),
+        _examples(model, language, speech.subset(chosen), heard),
+    )

@@ -1,0 +1,114 @@
+"""Writes what decoding, alignment and detection found, and scores words where there are transcripts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.decoding.forced_alignment import Aligned
+from afjax.decoding.tracks import FeatureTracks
+from afjax.decoding.transcripts import Transcript
+from afjax.io.ctm import CtmWord, write_ctm
+from afjax.io.outputs import write_array, write_csv, write_number_csv
+from afjax.io.textgrid import write_textgrid
+from afjax.io.transcripts import write_transcripts
+from afjax.io.utterances import Data, Skipped, Utterance
+from afjax.scoring.significance import Score, score
+
+DECODE_FILES = ("text", "ctm", "recordings.ctm", "result.json")
+ALIGN_FILES = ("ctm", "recordings.ctm", "phones.ctm", "fit.csv", "result.json")
+
+
+def references(data: Data | Speech) -> dict[str, tuple[str, ...]]:
+    """Skipped utterances are among them, so that their words count as deleted."""
+    listed: list[Skipped | Utterance] = [*data.skipped, *data.utterances]
+    return {each.id: each.words for each in listed if each.words is not None}
+
+
+def hypotheses(speech: Speech, transcripts: Sequence[Transcript]) -> dict[str, tuple[str, ...]]:
+    return {
+        utterance.id: transcript.text
+        for utterance, transcript in zip(speech.utterances, transcripts, strict=True)
+    }
+
+
+def score_speech(
+    speech: Speech, found: dict[str, tuple[str, ...]], against: dict[str, tuple[str, ...]] | None = None
+) -> Score | None:
+    known = references(speech)
+    if not any(known.values()):
+        return None
+    speakers = {name: name for name in known} | {
+        utterance.id: utterance.speaker for utterance in speech.utterances
+    }
+    return score(known, found, speakers, against)
+
+
+def skip_record(skipped: Iterable[Skipped]) -> dict[str, Any]:
+    reasons = {each.id: each.reason for each in skipped}
+    return {"skipped": len(reasons), "skipped_utterances": reasons}
+
+
+def _write_words(folder: Path, speech: Speech, words: Sequence[CtmWord]) -> None:
+    """`ctm` has the ids of `text`. For segments, `recordings.ctm` has the recordings' ids and times."""
+    write_ctm(folder / "ctm", words)
+    utterances, placed = {each.id: each for each in speech.utterances}, []
+    if all(each.recording == each.id and each.start == 0 for each in speech.utterances):
+        (folder / "recordings.ctm").unlink(missing_ok=True)
+        return
+    for word in words:
+        segment = utterances[word.utterance]
+        start, channel = max(segment.start, 0) + word.start, str(1 + (segment.channel or 0))
+        placed.append(word._replace(utterance=segment.recording, start=start, channel=channel))
+    write_ctm(folder / "recordings.ctm", placed)
+
+
+def write_hypotheses(
+    folder: Path, speech: Speech, transcripts: Sequence[Transcript], confidences: bool = False
+) -> None:
+    write_transcripts(folder / "text", hypotheses(speech, transcripts))
+    rows = (
+        CtmWord(
+            utterance.id,
+            word.start,
+            min(word.end, speech.duration(index)) - word.start,
+            word.word,
+            word.confidence if confidences else None,
+        )
+        for index, (utterance, transcript) in enumerate(zip(speech.utterances, transcripts, strict=True))
+        for word in transcript.words
+    )
+    _write_words(folder, speech, list(rows))
+
+
+def write_alignments(
+    folder: Path, speech: Speech, aligned: Mapping[str, Aligned], suspects: Iterable[str]
+) -> None:
+    """The CTM files of the aligned utterances, by id, and their fits, worst first."""
+
+    def rows(tier: str) -> list[CtmWord]:
+        return [
+            CtmWord(name, start, end - start, text)
+            for name, result in aligned.items()
+            for start, end, text in getattr(result, tier)
+        ]
+
+    _write_words(folder, speech, rows("words"))
+    write_ctm(folder / "phones.ctm", rows("phones"))
+    ranked, doubted = sorted((result.fit, name) for name, result in aligned.items()), set(suspects)
+    fits = [(name, round(fit, 3), int(name in doubted)) for fit, name in ranked]
+    write_csv(folder / "fit.csv", ("utterance", "fit", "suspect"), fits)
+
+
+def write_tracks(path: Path, tracks: FeatureTracks, duration: float) -> None:
+    """As NumPy, CSV or TextGrid, by the suffix."""
+    if path.suffix == ".npy":
+        write_array(path, tracks.present)
+    elif path.suffix == ".csv":
+        centres = (np.arange(len(tracks.speech)) + 0.5) * FRAME_SECONDS
+        table = np.column_stack([centres, tracks.speech, tracks.present])
+        write_number_csv(path, ("time", "speech", *tracks.names), table)
+    else:
+        write_textgrid(path, duration, tracks.tiers(duration))

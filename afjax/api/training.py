@@ -1,0 +1,115 @@
+"""Trains and saves models, from Python and for the commands."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from afjax.acoustic.cutting import cut_by_transcript
+from afjax.api.inputs import as_speech
+from afjax.api.outputs import claim
+from afjax.config import Config, override
+from afjax.detectors.protocol import Stream
+from afjax.errors import InputError
+from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.io import models
+from afjax.io.checkpoints import Checkpoints
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.settings import read_config
+from afjax.io.trees import flatten
+from afjax.model.storage import load_detectors, load_model
+from afjax.model.system import Model
+from afjax.runtime import hosts
+from afjax.training.corpora import LoadedCorpus, load_corpus
+from afjax.training.system import train_untuned, tune_language, tune_model, tuning_speech
+
+
+def _corpora(
+    targets: Sequence[StrPath],
+    others: Sequence[StrPath],
+    lexicon: StrPath | None,
+    lm: StrPath | None,
+    options: ReadOptions,
+) -> tuple[list[LoadedCorpus], list[LoadedCorpus]]:
+    """The targets and the detector corpora. A folder that is named twice is read once."""
+    if len(targets) > 1 and (lexicon or lm):
+        raise InputError(
+            "--lexicon and --lm serve one corpus",
+            remedy="Put lexicon.txt and lm.arpa in each corpus's folder.",
+        )
+    own, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
+    loaded = {path: load_corpus(folder, lexicon, lm, options) for path, folder in own.items()}
+    loaded |= {path: load_corpus(folder, options=options) for path, folder in more.items() if path not in own}
+    if len({corpus.name for corpus in loaded.values()}) < len(loaded):
+        raise InputError(
+            "two corpora have folders of one name", remedy="Rename one: a language is named after its folder."
+        )
+    return [loaded[path] for path in own], [loaded[path] for path in more]
+
+
+def train(
+    corpus: StrPath | Sequence[StrPath],
+    out: StrPath | None = None,
+    *,
+    config: Config | Mapping[str, Any] | StrPath | None = None,
+    lexicon: StrPath | None = None,
+    lm: StrPath | None = None,
+    detector_corpora: Sequence[StrPath] = (),
+    mixed: bool = False,
+    detectors: Sequence[StrPath] = (),
+    streams: Sequence[Stream] = (),
+    encoder: StrPath | None = None,
+    init: StrPath | None = None,
+    options: ReadOptions = DEFAULTS,
+) -> Model:
+    """What `afjax train` does. `config` is a TOML file or settings by name; `streams` are your own.
+
+    With `out` the model is saved there, and a run that was stopped goes on from where it was.
+    """
+    if isinstance(config, str | os.PathLike):
+        config = read_config(config, Config())
+    elif not isinstance(config, Config):
+        config = override(Config(), config or {})
+    with contextlib.nullcontext() if out is None else claim(out, models.ENTRIES) as folder:
+        source = None
+        if folder is not None:
+            flatten(tuple(streams))  # fails now, not after training, if a stream can't be saved
+        if encoder is not None:
+            from afjax.detectors.encoded import open_encoder
+
+            source = open_encoder(encoder, config.network)
+        attached = [stream for path in detectors for stream in load_detectors(path)]
+        first = None if init is None else load_model(init)
+        paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
+        targets, others = _corpora(paths, detector_corpora if config.streams else (), lexicon, lm, options)
+        checkpoints = Checkpoints(folder and folder / models.CHECKPOINTS)
+        learners = others if others or attached else None
+        given = [*attached, *streams]
+        untuned = train_untuned(targets, config, checkpoints, learners, mixed, given, source, first)
+        model = tune_model(untuned, targets, checkpoints)
+        if folder is not None and hosts.is_writer():
+            models.write_model(folder, model)
+            checkpoints.remove_unused()
+    return model
+
+
+def add_streams(
+    model: Model, streams: Sequence[Stream], dev: StrPath, *, language: str | None = None
+) -> Model:
+    """The model of one language with more streams, and all its weights learned again on transcribed `dev`."""
+    chosen = model.language(language)
+    speech = cut_by_transcript(
+        as_speech(dev, SAMPLE_RATE, chosen), model.acoustic, chosen.lexicon, chosen.phones
+    )
+    model = dataclasses.replace(model, streams=(*model.streams, *streams))
+    return dataclasses.replace(
+        model, languages=(tune_language(model, chosen, tuning_speech(speech), Checkpoints()),)
+    )
+
+
+def save_model(model: Model, folder: StrPath) -> None:
+    """Writes a model folder, which `load_model` and the commands open."""
+    with claim(folder, models.ENTRIES) as claimed:
+        if hosts.is_writer():
+            models.write_model(claimed, model)

@@ -1,0 +1,1 @@
+"""Speech in batches, and its features."""

@@ -1,0 +1,85 @@
+"""Cuts long recordings into pieces, so that no search or alignment grows with their length.
+
+Cuts fall between frames, so a per-frame array of the pieces is also one of the whole recordings.
+"""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy import ndimage
+
+from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.frontend.spectrum import FRAME_SHIFT
+from afjax.io.utterances import Utterance
+
+WINDOW = 2048  # frames; a recording up to this long stays whole
+SHORTEST_PIECE = 512
+LONGEST_PIECE = WINDOW - SHORTEST_PIECE  # what is left after a cut is a piece too
+PAUSE_FRAMES = 30  # longer than a stop's closure
+
+
+class Cut(NamedTuple):
+    end: int  # the frame after a piece, counted in its recording
+    words: tuple[str, ...] | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Pieces(Speech):
+    whole: Speech
+
+    @functools.cached_property
+    def loud(self) -> Bool[np.ndarray, " frames"]:
+        """Judged against the whole recording, or a piece of mere room noise would seem to hold speech."""
+        return self.whole.loud
+
+
+def pieces_of(whole: Speech, pieces: Speech) -> list[range]:
+    """For each recording, the numbers of its pieces."""
+    first = np.searchsorted(pieces.offsets, whole.offsets).tolist()
+    return [range(*pair) for pair in itertools.pairwise(first)]
+
+
+def cut(speech: Speech, cuts: Sequence[Sequence[Cut]]) -> Speech:
+    """The pieces of all recordings. The last cut of each is its end."""
+    if all(len(own) == 1 for own in cuts):
+        return speech
+    utterances: list[Utterance] = []
+    waveforms = []
+    for utterance, waveform, own in zip(speech.utterances, speech.waveforms, cuts, strict=True):
+        starts = [0, *(end for end, _ in own[:-1])]
+        waveforms += np.split(waveform, FRAME_SHIFT * np.array(starts[1:], int))
+        utterances += [utterance] if len(own) == 1 else map(functools.partial(_piece, utterance), starts, own)
+    return Pieces(utterances, waveforms, speech.skipped, speech.source_rate, whole=speech)
+
+
+def _piece(utterance: Utterance, start: int, piece: Cut) -> Utterance:
+    first, last = (utterance.start + frame * FRAME_SECONDS for frame in (start, piece.end))
+    name = f"{utterance.id}@{start * FRAME_SECONDS:.2f}"
+    return dataclasses.replace(utterance, id=name, words=piece.words, start=first, end=last)
+
+
+def _quiet_cuts(waveform: Float[np.ndarray, " samples"], frames: int) -> Iterator[Cut]:
+    start = 0
+    while frames - start > WINDOW:
+        samples = waveform[FRAME_SHIFT * start : FRAME_SHIFT * (start + WINDOW)].astype(np.float32)
+        level = ndimage.uniform_filter1d(
+            np.log(samples.reshape(WINDOW, -1).var(axis=1) + 1e-12), PAUSE_FRAMES
+        )
+        start += SHORTEST_PIECE + int(np.argmin(level[SHORTEST_PIECE:LONGEST_PIECE]))
+        yield Cut(start)
+    yield Cut(frames)
+
+
+def cut_at_pauses(speech: Speech) -> Speech:
+    """Pieces without words, cut where it is quietest; `speech` itself if no recording is long."""
+    if speech.lengths.max() <= WINDOW:
+        return speech
+    recordings = zip(speech.waveforms, speech.lengths.tolist(), strict=True)
+    return speech.derived(
+        cut_at_pauses, lambda: cut(speech, [list(_quiet_cuts(*each)) for each in recordings])
+    )

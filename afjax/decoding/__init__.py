@@ -1,0 +1,1 @@
+"""The recogniser and its passes: words, alignments and feature tracks."""

@@ -1,0 +1,34 @@
+"""Keeps the decoding graphs that are slow to build."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from afjax.errors import InputError
+from afjax.hmm.tree import Labels, Tree
+from afjax.io.checkpoints import read_checkpoint, write_checkpoint
+from afjax.io.trees import digest
+from afjax.lm.ngram import Ngram
+from afjax.phonetics.lexicon import Lexicon
+from afjax.search.graph import Graph, build_graph
+
+VARIABLE = "AFJAX_GRAPH_CACHE"  # names the folder; the commands set it
+VERSION = 1  # of `build_graph`; raise it when the same inputs give another graph
+FEWEST_NGRAMS = 50_000  # a smaller graph is built in a second or two
+KEPT = 4
+
+
+def cached_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
+    folder = os.environ.get(VARIABLE)
+    if not folder or sum(len(grams.words) for grams in lm.orders) < FEWEST_NGRAMS:
+        return build_graph(tree, labels, lexicon, lm)
+    path = Path(folder, f"graph-{digest((VERSION, tree, labels.phones, lexicon, lm))[:20]}.npz")
+    found = read_checkpoint(path)
+    graph = Graph(*found[0]) if found else build_graph(tree, labels, lexicon, lm)
+    with contextlib.suppress(OSError, InputError):  # a cache that can't be written only costs time
+        if not found:
+            write_checkpoint(path, tuple(graph))
+        path.touch()
+        for old in sorted(path.parent.glob("graph-*.npz"), key=os.path.getmtime)[:-KEPT]:
+            old.unlink()
+    return graph

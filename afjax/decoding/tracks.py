@@ -1,0 +1,96 @@
+"""Recordings in, feature tracks out."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import ndimage, special
+
+from afjax.data.pieces import cut_at_pauses, pieces_of
+from afjax.data.speech import Speech
+from afjax.decoding.forced_alignment import force_align, intervals
+from afjax.detectors.accuracy import measure_accuracy, tracker
+from afjax.detectors.examples import frame_examples
+from afjax.detectors.protocol import FeatureStream
+from afjax.errors import InputError
+from afjax.io.textgrid import Interval
+from afjax.model.system import Language, Model
+
+SMOOTHING_FRAMES = 5
+RATES = ("accuracy", "accuracy_all_frames", "balanced_accuracy", "majority_rate")
+
+
+class FeatureTracks(NamedTuple):
+    names: tuple[str, ...]
+    present: Float[np.ndarray, "frames features"]  # the probability of each feature; near 0 in silence
+    speech: Float[np.ndarray, " frames"]
+
+    def tiers(self, duration: float) -> dict[str, list[Interval]]:
+        """For each feature, the stretches in which it was heard."""
+        heard = ndimage.median_filter(self.present > 0.5, (SMOOTHING_FRAMES, 1), mode="nearest")
+        edges = np.diff(heard.astype(np.int8), axis=0, prepend=0, append=0).T
+        spans = (np.flatnonzero(edge).reshape(-1, 2) for edge in edges)
+        return {
+            name: intervals(own, [name] * len(own), len(heard), duration)
+            for name, own in zip(self.names, spans, strict=True)
+        }
+
+
+def feature_streams(model: Model) -> list[FeatureStream]:
+    """The model's kinds of detector, the most accurate on dev first."""
+    accuracies = [language.tuning.get("accuracy", {}) for language in model.languages]
+
+    def balanced_accuracy(stream: FeatureStream) -> float:
+        return float(
+            np.mean([known[name][1] for known in accuracies for name in stream.names if name in known] or 0)
+        )
+
+    found = [stream for stream in model.streams if isinstance(stream, FeatureStream)]
+    if not found:
+        raise InputError("the model has no feature detectors", remedy="Train it without --nostreams.")
+    return sorted(found, key=balanced_accuracy, reverse=True)
+
+
+def track_names(stream: FeatureStream) -> tuple[str, ...]:
+    """Plain feature names, unless several languages have a detector for one."""
+    names = stream.features.names
+    return names if len(set(names)) == len(names) else stream.names
+
+
+def feature_tracker(stream: FeatureStream, speech: Speech) -> Callable[[int], FeatureTracks]:
+    """Maps a recording's index to its tracks."""
+    pieces, names = cut_at_pauses(speech), track_names(stream)
+    tracks, owned = tracker(stream, pieces), pieces_of(speech, pieces)
+
+    def probabilities(piece: int) -> tuple[np.ndarray, np.ndarray]:
+        log_odds, spoken = tracks(piece)
+        return (special.expit(log_odds) * spoken[:, None]).astype(np.float32), spoken
+
+    def joined(recording: int) -> FeatureTracks:
+        present, spoken = zip(*map(probabilities, owned[recording]), strict=True)
+        return FeatureTracks(names, np.concatenate(present), np.concatenate(spoken))
+
+    return joined
+
+
+def detector_accuracies(model: Model, language: Language, speech: Speech) -> list[dict[str, Any]]:
+    """For each kind of detector, the mean `RATES` and each feature's, against stream 0's alignment.
+
+    A feature that the speech lacks has none.
+    """
+    alignment, _ = force_align(model, language, speech, streams=False)
+    examples = frame_examples(language.name, speech, model.acoustic.tree, alignment)
+    examples, records = examples._replace(speech=cut_at_pauses(speech)), []
+    for stream in feature_streams(model):
+        rates = np.stack(measure_accuracy(stream, examples), axis=1)
+        known = np.isfinite(rates).all(axis=1)
+        if known.any():
+            by_feature = {
+                name: dict(zip(RATES, row, strict=True)) if has else "n/a"
+                for name, row, has in zip(track_names(stream), rates.tolist(), known, strict=True)
+            }
+            kind = ", ".join(dict.fromkeys(name.rpartition(":")[0] for name in stream.names))
+            means = dict(zip(RATES, rates[known].mean(axis=0).tolist(), strict=True))
+            records.append({"detectors": kind, **means, "by_feature": by_feature})
+    return records

@@ -1,0 +1,1 @@
+"""Mixture and neural feature detectors, as streams."""

@@ -1,0 +1,73 @@
+"""Feature tracks, and how often they agree with an alignment."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from afjax.acoustic.model import Alignment
+from afjax.data.speech import Speech
+from afjax.detectors.examples import Examples
+from afjax.detectors.protocol import FeatureStream
+from afjax.runtime.parallel import parallel
+from afjax.streams.detectors import ABSENT, PRESENT, SILENT
+
+
+class Tracks(NamedTuple):
+    log_odds: Float[np.ndarray, "frames streams"]  # of present against absent in speech, priors included
+    speech: Float[np.ndarray, " frames"]  # the probability of speech against silence
+
+
+class Accuracy(NamedTuple):
+    """Percent for each stream; NaN where the speech never has the feature, or always."""
+
+    middle: Float[np.ndarray, " streams"]
+    all_frames: Float[np.ndarray, " streams"]
+    balanced: Float[np.ndarray, " streams"]  # on middle frames, deciding with equal priors
+    majority: Float[np.ndarray, " streams"]  # of always giving the commoner value, on middle frames
+
+
+def _prior_log_odds(stream: FeatureStream) -> np.ndarray:
+    return np.log(stream.prior) - np.log1p(-stream.prior)
+
+
+def tracker(
+    stream: FeatureStream, speech: Speech, first_pass: Alignment | None = None
+) -> Callable[[int], Tracks]:
+    scorer, prior = stream.scorer(speech, first_pass), stream.prior
+
+    def tracks(utterance: int) -> Tracks:
+        scores = scorer(utterance)
+        absent, present = scores[..., ABSENT] + np.log1p(-prior), scores[..., PRESENT] + np.log(prior)
+        spoken = (np.logaddexp(absent, present) - scores[..., SILENT]).mean(axis=1)
+        return Tracks(present - absent, 0.5 + 0.5 * np.tanh(spoken / 2))
+
+    return tracks
+
+
+def measure_accuracy(
+    stream: FeatureStream, examples: Examples, first_pass: Alignment | None = None
+) -> Accuracy:
+    """Pauses are left out: they have no features."""
+    speech, table = examples.speech, stream.features.table(examples.ipa)
+    tracks, middle, spoken = tracker(stream, speech, first_pass), examples.middle, examples.spoken
+
+    def count(utterance: int) -> np.ndarray:
+        rows, log_odds = speech.span(utterance), tracks(utterance).log_odds
+        truth, likelier = table[examples.phone[rows]], log_odds > _prior_log_odds(stream)
+        right, inner = (log_odds > 0) == truth, middle[rows]
+        parts = (right[inner], right[spoken[rows]], (~likelier & ~truth)[inner], (likelier & truth)[inner])
+        return np.array([part.sum(axis=0) for part in parts])
+
+    on_middle, on_all, *by_value = np.sum(list(parallel(count, range(len(speech)), "Detecting")), axis=0)
+    counts = examples.counts(middle, stream.features).T
+    counts = np.where(counts.min(axis=0) > 0, counts, np.nan)
+    total = counts.sum(axis=0)
+    rates = (
+        on_middle / total,
+        (on_all + 0 * total) / max(spoken.sum(), 1),
+        (by_value / counts).mean(axis=0),
+        counts.max(axis=0) / total,
+    )
+    return Accuracy(*(100 * rate for rate in rates))

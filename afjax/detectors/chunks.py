@@ -1,0 +1,89 @@
+"""Random stretches of labelled speech, at random speeds, for training a network."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from afjax.detectors.examples import Examples
+from afjax.detectors.inputs import NetworkInput
+from afjax.detectors.protocol import Features
+from afjax.hmm.phones import PAUSES
+from afjax.streams.heads import KINDS, SPEECH, Heads, Targets
+
+CHUNK_FRAMES = 128
+PAUSE_WEIGHT = 0.2  # pauses are easy and plentiful
+SPEED_RANGE = 0.15
+PRIOR_CHUNKS = 8192
+
+
+class Chunks:
+    """A language is drawn by the square root of its size, so that large ones don't drown small ones."""
+
+    def __init__(
+        self, pool: Sequence[Examples], source: NetworkInput, features: Features, phones: tuple[str, ...]
+    ) -> None:
+        self.pool, self.readers = pool, [source.reader(own.speech, own.alignment) for own in pool]
+        self.cumulative = [
+            np.cumsum(np.where(own.phone >= PAUSES, 1.0, PAUSE_WEIGHT) * (own.phone >= 0)) for own in pool
+        ]
+        sizes = np.array([cumulative[-1] for cumulative in self.cumulative])
+        self.frames, self.shares = float(sizes.sum()), np.sqrt(sizes) / np.sqrt(sizes).sum()
+        self.tables = [self._table(examples.ipa, features, phones) for examples in pool]
+
+    @staticmethod
+    def _table(ipa: tuple[str, ...], features: Features, phones: tuple[str, ...]) -> list[np.ndarray]:
+        """Each phone's kind, features and class, with a last row for frames that are not aligned."""
+        values = np.where(np.array([bool(sound) for sound in ipa])[:, None], features.table(ipa), -1).astype(
+            np.int8
+        )
+        classes = [PAUSES + phones.index(sound) if sound in phones else -1 for sound in ipa[PAUSES:]]
+        columns = (np.minimum(np.arange(len(ipa)), SPEECH), values, np.array([*range(PAUSES), *classes]))
+        return [np.concatenate([column, np.full_like(column[:1], -1)]) for column in columns]
+
+    def _positions(
+        self, random: np.random.Generator, count: int, vary_speed: bool
+    ) -> list[tuple[int, np.ndarray]]:
+        drawn = []
+        for source, chunks in enumerate(random.multinomial(count, self.shares)):
+            cumulative = self.cumulative[source]
+            centres = np.searchsorted(cumulative, random.uniform(0, cumulative[-1], (chunks, 1)))
+            speeds = 1 + vary_speed * random.uniform(-SPEED_RANGE, SPEED_RANGE, (chunks, 1))
+            positions = centres + speeds * (np.arange(CHUNK_FRAMES) - CHUNK_FRAMES // 2)
+            drawn.append((source, positions.clip(0, len(cumulative) - 1)))
+        return drawn
+
+    def _targets(self, drawn: list[tuple[int, np.ndarray]]) -> Targets:
+        parts = []
+        for source, positions in drawn:
+            examples, frames = self.pool[source], np.rint(positions).astype(np.int64)
+            states = np.full(frames.shape, -1) if examples.state is None else examples.state[frames]
+            parts.append([*(table[examples.phone[frames]] for table in self.tables[source]), states])
+        return Targets(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def draw(
+        self, random: np.random.Generator, count: int, vary_speed: bool
+    ) -> tuple[Float[np.ndarray, "count frames dims"], Targets]:
+        drawn = self._positions(random, count, vary_speed)
+        return np.concatenate(
+            [self.readers[source](positions) for source, positions in drawn]
+        ), self._targets(drawn)
+
+    def priors(self, phones: int, states: int) -> Heads:
+        """How often the network meets each value. A value that it never meets gets an average prior,
+        because dividing by a tiny one would make that value win."""
+        kind, values, phone, state = map(
+            np.asarray, self._targets(self._positions(np.random.default_rng(0), PRIOR_CHUNKS, False))
+        )
+
+        def shares(labels: np.ndarray, size: int) -> np.ndarray:
+            counts = np.bincount(labels[labels >= 0], minlength=size)[:size] + 0.0
+            counts = np.where(
+                counts > 0, counts + 0.02 * counts.sum() / max(size, 1), counts.sum() / max(size, 1)
+            )
+            return (counts / max(counts.sum(), 1)).astype(np.float32)
+
+        present = ((values == 1).sum(axis=(0, 1)) + 1) / ((values >= 0).sum(axis=(0, 1)) + 2)
+        return Heads(
+            shares(kind, KINDS), present.astype(np.float32), shares(phone, phones), shares(state, states)
+        )

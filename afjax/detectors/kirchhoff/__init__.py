@@ -1,0 +1,1 @@
+"""Kirchhoff's features and acoustic models."""

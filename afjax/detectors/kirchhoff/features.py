@@ -1,0 +1,102 @@
+"""The two representations: MFCCs with their derivatives, and what the perceptrons make of them."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+from jaxtyping import Float, Int
+
+from afjax.acoustic.model import Alignment
+from afjax.config import KirchhoffConfig
+from afjax.data.speech import Speech
+from afjax.frontend.context import delta_matrix
+from afjax.hmm.phones import SILENCE, unit_phone
+from afjax.io.trees import saved
+from afjax.phonetics.groups import GROUPS, group_table
+from afjax.runtime.parallel import progress
+from afjax.runtime.tiles import in_tiles
+from afjax.streams.perceptrons import GroupPerceptrons, group_loss
+
+CEPSTRA = 13
+SIZES = tuple(map(len, GROUPS.values()))
+MFCC_NAMES = tuple(f"{order}c{number}" for order in ("", "Δ", "ΔΔ") for number in range(CEPSTRA))
+AF_NAMES = tuple(f"{group}:{value}" for group, values in GROUPS.items() for value in values)
+BATCH = 512
+BATCHES_PER_CALL = 16
+LEARNING_RATE = 3e-3
+WEIGHT_DECAY = 0.1
+
+
+def mfcc_features(speech: Speech) -> Float[np.ndarray, "frames 39"]:
+    return speech.derived(mfcc_features, lambda: speech.project(speech.cepstra, delta_matrix(CEPSTRA)))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _apply(hidden: int, parameters: Any, inputs: jax.Array) -> Any:
+    return GroupPerceptrons(SIZES, hidden).apply(parameters, inputs)
+
+
+@saved
+class Perceptrons(NamedTuple):
+    hidden: int
+    deviations: Float[np.ndarray, " 39"]  # of the inputs; derivatives are much smaller than cepstra
+    parameters: dict[str, Any]
+
+    def outputs(self, speech: Speech) -> Float[np.ndarray, "frames 26"]:
+        """Before the softmax, where they are nearer to Gaussian."""
+
+        def compute() -> np.ndarray:
+            apply = functools.partial(_apply, self.hidden, jax.device_put(self.parameters))
+            tiles = speech.spliced(mfcc_features(speech) / self.deviations)
+            return np.concatenate([in_tiles(apply, tile, (BATCH,)) for _, tile in tiles])
+
+        return speech.derived(self, compute)
+
+
+def joint_features(speech: Speech, perceptrons: Perceptrons | None) -> Float[np.ndarray, "frames dims"]:
+    """The MFCCs, followed by the perceptrons' outputs where there are any."""
+    mfcc = mfcc_features(speech)
+    return mfcc if perceptrons is None else np.hstack([mfcc, perceptrons.outputs(speech)])
+
+
+def frame_values(alignment: Alignment) -> tuple[Int[np.ndarray, " known"], Int[np.ndarray, "known groups"]]:
+    """The frames of silence and of phones whose features are known, and their value in each group."""
+    phones, units = alignment
+    known = np.array([bool(ipa) or phone == SILENCE for phone, ipa in enumerate(phones.ipa)])
+    frames = np.flatnonzero((units >= 0) & known[unit_phone(units)])
+    return frames, group_table(phones.ipa)[unit_phone(units[frames])]
+
+
+def train_perceptrons(
+    speech: Speech, alignment: Alignment, config: KirchhoffConfig, seed: int
+) -> Perceptrons:
+    deviations = mfcc_features(speech).std(axis=0) + 1e-4
+    inputs = mfcc_features(speech) / deviations
+    frames, values = frame_values(alignment)
+    # Splicing the frames' numbers takes far less memory than splicing the frames.
+    numbers = np.arange(len(inputs), dtype=np.int32)[:, None]
+    windows = np.concatenate([tile for _, tile in speech.spliced(numbers)])[frames]
+
+    calls = -(-len(frames) // (BATCH * BATCHES_PER_CALL))
+    schedule = optax.cosine_decay_schedule(LEARNING_RATE, config.epochs * calls * BATCHES_PER_CALL)
+    optimiser = optax.adamw(schedule, weight_decay=WEIGHT_DECAY)
+    network = GroupPerceptrons(SIZES, config.hidden)
+
+    def loss(parameters: Any, window: jax.Array, value: jax.Array) -> jax.Array:
+        return group_loss(_apply(config.hidden, parameters, window), value, SIZES, config.loss)
+
+    def step(state: tuple, batch: tuple) -> tuple[tuple, None]:
+        parameters, moments = state
+        updates, moments = optimiser.update(jax.grad(loss)(parameters, *batch), moments, parameters)
+        return (optax.apply_updates(parameters, updates), moments), None
+
+    steps = jax.jit(lambda state, batches: jax.lax.scan(step, state, batches)[0])
+    parameters = jax.jit(network.init)(jax.random.key(seed), inputs[windows[:1]].reshape(1, -1))
+    state, random = (parameters, jax.jit(optimiser.init)(parameters)), np.random.default_rng(seed)
+    for _ in progress(range(config.epochs), "Perceptrons", config.epochs):
+        for chosen in np.resize(random.permutation(len(frames)), (calls, BATCHES_PER_CALL, BATCH)):
+            batches = inputs.take(windows[chosen], axis=0).reshape(*chosen.shape, -1)
+            state = steps(state, (batches, values[chosen]))
+    return Perceptrons(config.hidden, deviations, jax.device_get(state[0]))

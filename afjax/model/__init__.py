@@ -1,0 +1,1 @@
+"""What a trained system is; its languages; loading and migrations."""

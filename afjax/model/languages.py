@@ -1,0 +1,162 @@
+"""Picks one of a model's languages, or makes a new one from the user's lexicon or from phones alone."""
+
+import dataclasses
+import logging
+from collections.abc import Mapping, Sequence
+
+import jax
+import numpy as np
+
+from afjax.data.speech import Speech
+from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
+from afjax.io.spelling import match_lm
+from afjax.lm.ngram import Ngram
+from afjax.model.system import Language, Model
+from afjax.model.weights import starting_weights, weight_groups
+from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, word_loop
+from afjax.multilingual.inventory import bind_nearest, is_ipa, named_sounds
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+from afjax.streams.combination import Weights
+
+NEW_LANGUAGE = "new"
+FOREIGN_SHARE = 0.2  # a lexicon that shares fewer of its words with a language model is another language's
+PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
+PHONE_PENALTY = 1.0  # it offsets the cost of choosing silence or none, which phones pay as words do
+
+logger = logging.getLogger(__name__)
+
+
+def choose_language(
+    model: Model, name: str | None = None, lexicon: Lexicon | None = None, lm: Ngram | None = None
+) -> Language:
+    """A new `lexicon` needs no `name`: it is then a language that a multilingual model never heard."""
+    if lexicon is None:
+        language = model.language(name)
+        return language if lm is None else dataclasses.replace(language, lm=match_lm(lm, language.lexicon))
+    known = None if name is None and len(model.languages) > 1 else model.language(name)
+    phones = bind_lexicon(model, lexicon, known)
+    lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
+    if known is None:
+        # The learned weights suit speech that the detectors were trained on, so they are not taken over.
+        base, groups = _mean_weights(model.languages)[0], weight_groups([own.names for own in model.streams])
+        weights = starting_weights(base, groups, model.config.weights) if model.streams else None
+        return Language(NEW_LANGUAGE, lexicon, lm, phones, base, weights)
+    return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
+
+
+def aligning_language(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
+    """`choose_language` for work that follows transcripts, and so has no use for a language model."""
+    return choose_language(model, name, lexicon, word_loop(list(lexicon.words)) if lexicon else None)
+
+
+def phone_language(model: Model, name: str | None = None) -> Language:
+    """A language whose words are phones in IPA. With no `name`, those of all the model's languages."""
+    languages = model.languages if name is None else [model.language(name)]
+    spellings = [phone_spellings(language.lexicon) for language in languages]
+    ipa = {
+        spelled: spelled if language.lexicon.ipa[phone] else ""
+        for language, spelling in zip(languages, spellings, strict=True)
+        for phone, spelled in spelling.items()
+    }
+    lexicon = Lexicon({phone: (Pronunciation((phone,)),) for phone in sorted(ipa)}, ipa)
+    numbers = {phone: 1 + number for number, phone in enumerate(lexicon.phones)}
+    pairs = [
+        phone_pairs(each.lexicon, each.lm, {old: numbers[new] for old, new in spelling.items()}, len(ipa) + 1)
+        for each, spelling in zip(languages, spellings, strict=True)
+    ]
+    known = languages[0] if len(languages) == 1 else None
+    phones, _ = bind_nearest(lexicon, model_inventory(model, lexicon, known))
+    base, weights = _mean_weights(languages)
+    base, weights = _for_phones(base), weights and _for_phones(weights)
+    lm = phone_bigram(lexicon.phones, np.mean(pairs, axis=0))
+    return Language(known.name if known else NEW_LANGUAGE, lexicon, lm, phones, base, weights)
+
+
+def _for_phones(weights: Weights) -> Weights:
+    scale = np.float32(PHONE_SCALE * np.asarray(weights.scale))
+    return weights._replace(scale=scale, penalty=np.float32(PHONE_PENALTY))
+
+
+def phone_spellings(lexicon: Lexicon) -> dict[str, str]:
+    """How phone recognition writes each phone: in IPA without stress and tone, or as the lexicon does."""
+    return {name: sound if lexicon.ipa[name] else name for name, sound in phone_identities(lexicon).items()}
+
+
+def phone_transcripts(speech: Speech, lexicon: Lexicon) -> Speech:
+    """The references for phone recognition: each word's first pronunciation. Unknown words are left out."""
+    spelling = phone_spellings(lexicon)
+
+    def phones(words: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        known = [lexicon.words[word][0] for word in words or () if word in lexicon.words]
+        return words and tuple(spelling[phone] for variant in known for phone in variant.phones)
+
+    return dataclasses.replace(
+        speech,
+        utterances=[dataclasses.replace(each, words=phones(each.words)) for each in speech.utterances],
+        skipped=[each._replace(words=phones(each.words)) for each in speech.skipped],
+    )
+
+
+def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = None) -> dict[str, int]:
+    """The model phone for each sound.
+
+    Where there are several, that of `known` comes first, then one that all languages share, then that of
+    the language which has most of the lexicon's sounds.
+    """
+    names, wanted = model.acoustic.tree.phones, set(phone_identities(lexicon).values())
+    # Another language's stand-ins are not taken over, nor its phones that are not IPA.
+    own = [
+        {
+            sound: number
+            for sound, number in _inventory(language).items()
+            if is_ipa(sound) and sound in named_sounds(names[number])
+        }
+        for language in model.languages
+    ]
+    own.sort(key=lambda inventory: len(wanted & inventory.keys()))
+    shared = {name: number for number, name in enumerate(names) if is_ipa(name)}
+    ranked = [*own, shared, _inventory(known) if known else {}]
+    return {sound: number for inventory in ranked for sound, number in inventory.items()}
+
+
+def bind_lexicon(model: Model, lexicon: Lexicon, known: Language | None = None) -> Phones:
+    phones, stand_ins = bind_nearest(lexicon, model_inventory(model, lexicon, known))
+    report_stand_ins(stand_ins, "The model lacks some phones")
+    return phones
+
+
+def report_stand_ins(stand_ins: Mapping[str, str | None], cause: str) -> None:
+    if near := [f"{phone} → {sound}" for phone, sound in stand_ins.items() if sound]:
+        logger.info("%s, so each takes its nearest: %s.", cause, ", ".join(near))
+    if unknown := [phone for phone, sound in stand_ins.items() if not sound]:
+        message = "Nothing in the model is near the phones %s, so they count as spoken noise. %s"
+        logger.warning(message, ", ".join(unknown), "Write them in IPA, or give their IPA with --phone_map.")
+
+
+def _inventory(language: Language) -> dict[str, int]:
+    sounds = phone_identities(language.lexicon)
+    pairs = zip(language.phones.names[PAUSES:], language.phones.model_phone[PAUSES:].tolist(), strict=True)
+    return {sounds[name]: number for name, number in pairs if number != NOISE}
+
+
+def _default_lm(lexicon: Lexicon, known: Language | None) -> Ngram:
+    """The language's own, with the lexicon's new words in it; or a word loop, for another language."""
+    if known is not None:
+        old = {word.casefold() for word in (*known.lm.vocabulary, *known.lexicon.words)}
+        new = [word for word in lexicon.words if word.casefold() not in old]
+        if len(lexicon.words) - len(new) >= FOREIGN_SHARE * min(len(old), len(lexicon.words)):
+            if new:
+                logger.info("Words of the lexicon that are added to the language model: %d.", len(new))
+            return match_lm(add_words(known.lm, new) if new else known.lm, lexicon)
+    logger.info("With no language model, decoding takes all words of the lexicon as equally likely.")
+    return word_loop(list(lexicon.words))
+
+
+def _mean_weights(languages: Sequence[Language]) -> tuple[Weights, Weights | None]:
+    """For stream 0 alone, and with the streams, over the languages that they helped."""
+
+    def mean(weights: Sequence[Weights]) -> Weights:
+        return jax.tree.map(lambda *parts: np.mean(parts, axis=0, dtype=np.float32), *weights)
+
+    helped = [language.weights for language in languages if language.weights is not None]
+    return mean([language.base_weights for language in languages]), mean(helped) if helped else None

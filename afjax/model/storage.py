@@ -1,0 +1,60 @@
+"""Opens saved models."""
+
+import dataclasses
+import os
+
+from afjax.detectors.inputs import NetworkInput
+from afjax.detectors.protocol import Stream
+from afjax.errors import InputError
+from afjax.io.models import read_model
+from afjax.io.options import StrPath
+from afjax.io.trees import HOMES
+from afjax.model.system import Model
+
+# Every class that a model can hold is registered by one of these. The later ones are slow to import.
+MODEL_PARTS = (
+    "io.checkpoints",
+    "acoustic.overlap",
+    "detectors.mixture",
+    "detectors.encoded",
+    "detectors.neural",
+    "detectors.kirchhoff.models",
+)
+HOMES.extend(f"afjax.{part}" for part in MODEL_PARTS)
+
+
+def load_model(folder: StrPath) -> Model:
+    """Opens a folder that `train` or `save_model` wrote. It runs no code from it."""
+    model = read_model(folder)
+    if not isinstance(model, Model):
+        raise InputError("this folder holds no recogniser", folder)
+    return model
+
+
+def load_detectors(folder: StrPath) -> tuple[Stream, ...]:
+    from afjax.detectors.neural import portable_streams
+
+    if streams := portable_streams(load_model(folder).streams):
+        return streams
+    raise InputError("the model has no detectors", folder, remedy="Train it without --nostreams.")
+
+
+def with_feature_folder(model: Model, folder: str | os.PathLike[str]) -> Model:
+    """The model with its networks reading another folder of the same encoder's features."""
+    from afjax.detectors.encoded import FolderInput, open_folder
+    from afjax.detectors.neural import with_inputs
+
+    source, moved = open_folder(folder), []
+
+    def move(old: NetworkInput) -> NetworkInput:
+        if not isinstance(old, FolderInput):
+            return old
+        if old.dims != source.dims:
+            raise InputError(f"the features have {source.dims} dimensions, not {old.dims}", folder)
+        moved.append(old)
+        return source
+
+    streams = with_inputs(model.streams, move)
+    if not moved:
+        raise InputError("the model reads no folder of features", remedy="Leave --encoder out.")
+    return dataclasses.replace(model, streams=streams)

@@ -1,1 +1,0 @@
-"""Stages that batch a corpus through the numerical packages."""

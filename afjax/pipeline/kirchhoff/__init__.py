@@ -1,1 +1,0 @@
-"""Kirchhoff's recognisers and their combinations."""

@@ -1,1 +1,0 @@
-"""Training on several languages, and serving new ones."""

@@ -1,0 +1,110 @@
+"""Feeds compiled functions: in a few fixed shapes, on all cores and devices, with a progress bar."""
+
+import contextlib
+import functools
+import itertools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from afjax.runtime import hosts
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+MOST_CORES = 8  # each search holds its own trace, so more would cost too much memory
+ITEMS_PER_EXCHANGE = 16  # of each process
+_THREAD_NAME = "afjax"
+_BAR = threading.Lock()
+
+
+def compiled(function: Callable, **options: Any) -> Any:
+    """`jax.jit` for code that `parallel` runs. XLA would hand each small loop to other threads, which on a
+    CPU costs more than the loop."""
+    return jax.jit(
+        function, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}, **options
+    )
+
+
+def progress(items: Iterable[Item], description: str | None, total: int) -> Iterator[Item]:
+    """Shows a bar on a terminal, unless one is showing already."""
+    with contextlib.ExitStack() as stack:
+        if description and sys.stderr.isatty() and _BAR.acquire(blocking=False):
+            stack.callback(_BAR.release)
+            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+            items = bar.track(items, total, description=description)
+        yield from items
+
+
+@functools.cache
+def _pool() -> tuple[ThreadPoolExecutor, int]:
+    workers = max(min(CORES, MOST_CORES), jax.local_device_count())
+    return ThreadPoolExecutor(workers, _THREAD_NAME), workers
+
+
+def _on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Items take the local devices in turn. Only a few results wait at a time."""
+    (pool, workers), devices = _pool(), jax.local_devices()
+    pending: list[Future[Result]] = []
+
+    def run(item: Item, device: Any) -> Result:
+        with jax.default_device(device) if len(devices) > 1 else contextlib.nullcontext():
+            return function(item)
+
+    try:
+        for item, device in zip(items, itertools.cycle(devices)):
+            pending.append(pool.submit(run, item, device))
+            if len(pending) > 4 * workers:
+                yield pending.pop(0).result()
+        while pending:
+            yield pending.pop(0).result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _on_processes(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    count = jax.process_count()
+    own = _on_threads(functools.partial(hosts.attempt, function), items[jax.process_index() :: count])
+    for start in range(0, len(items), count * ITEMS_PER_EXCHANGE):
+        shares = hosts.exchange(list(itertools.islice(own, ITEMS_PER_EXCHANGE)))
+        for number in range(min(count * ITEMS_PER_EXCHANGE, len(items) - start)):
+            yield hosts.settle(shares[number % count][number // count])
+
+
+def parallel(
+    function: Callable[[Item], Result], items: Sequence[Item], description: str | None = None
+) -> Iterator[Result]:
+    """`map` over every core, device and process. `function` must act through its result alone."""
+    if threading.current_thread().name.startswith(_THREAD_NAME):
+        return map(function, items)  # a worker that waited for other workers could wait for ever
+    spread = _on_processes if 1 < jax.process_count() <= len(items) else _on_threads
+    return progress(spread(function, items), description, len(items))
+
+
+def on_each_device(arrays: Result) -> Callable[[], Result]:
+    """Gives a worker of `parallel` its own device's copy, which is made once."""
+    copy = functools.cache(functools.partial(jax.device_put, arrays))
+    return lambda: copy(jax.config.jax_default_device)  # type: ignore[attr-defined]
+
+
+def over_devices(function: Callable) -> Callable:
+    """`compiled`, with the first axis of every argument and result split over the local devices."""
+
+    @functools.cache
+    def split() -> Callable:
+        if jax.local_device_count() == 1:
+            return compiled(function)
+        mesh, rows = jax.sharding.Mesh(np.array(jax.local_devices()), "rows"), jax.P("rows")
+        return compiled(jax.shard_map(function, mesh=mesh, in_specs=rows, out_specs=rows))
+
+    return lambda *arguments: split()(*arguments)

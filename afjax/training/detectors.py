@@ -1,0 +1,87 @@
+"""Trains the detectors that a configuration asks for, on the corpora that it names."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from afjax.acoustic.aligner import align_adapted
+from afjax.acoustic.model import AcousticModel, Alignment
+from afjax.config import AcousticConfig, Config
+from afjax.detectors.examples import Examples, frame_examples, learnable
+from afjax.detectors.inputs import NetworkInput, filterbank_input
+from afjax.detectors.mixture import train_mixture_detectors
+from afjax.detectors.network_training import train_network
+from afjax.detectors.protocol import Stream, configured_features
+from afjax.io.checkpoints import Checkpoints
+from afjax.training.corpora import LoadedCorpus, train_monolingual
+
+TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
+
+logger = logging.getLogger(__name__)
+
+
+class Source(NamedTuple):
+    """A corpus that detectors can learn from."""
+
+    train: Examples
+    dev: Examples
+
+
+def label_corpus(
+    corpus: LoadedCorpus, acoustic: AcousticModel, alignment: Alignment, is_target: bool
+) -> Source:
+    dev = align_adapted(acoustic, corpus.dev, corpus.lexicon, alignment.phones)
+    parts = ((corpus.train, alignment), (corpus.dev, dev))
+    return Source(
+        *(frame_examples(corpus.name, speech, acoustic.tree, units, is_target) for speech, units in parts)
+    )
+
+
+def label_other_corpus(corpus: LoadedCorpus, checkpoints: Checkpoints) -> Source:
+    """Aligns a corpus with a quick recogniser of its own."""
+    logger.info("Aligning %s for its detectors.", corpus.name)
+    config = AcousticConfig(
+        "tri" if corpus.train.seconds > TRIPHONE_SECONDS else "mono", vtln=False, rounds=1
+    )
+    acoustic, (alignment,) = train_monolingual(corpus, config, checkpoints.branch())
+    return label_corpus(corpus, acoustic, alignment, False)
+
+
+def train_detectors(
+    sources: Sequence[Source],
+    mixed: bool,
+    acoustic: AcousticModel,
+    config: Config,
+    checkpoints: Checkpoints,
+    encoder: NetworkInput | None = None,
+) -> list[Stream]:
+    """Each source has detectors of its own, unless they are `mixed` into one pool."""
+    features, settings = configured_features(config.detectors), config.detectors
+    pools = [sources] if mixed else [[source] for source in sources]
+    pools = [pool for pool in pools if learnable([source.train for source in pool], features).any()]
+    if not pools:
+        logger.warning("No feature is both present and absent often enough to train a detector.")
+    streams: list[Stream] = []
+    if pools and "mixture" in settings.kinds:
+        speech = [[source.train for source in pool] for pool in pools]
+        shape = dataclasses.replace(settings, kinds=(), transform=False, prior_adaptation=False)
+        own = checkpoints.branch([[part.fingerprint for part in pool] for pool in speech], shape)
+        detectors = own.step("detectors", functools.partial(train_mixture_detectors, speech, features, shape))
+        streams.append(
+            dataclasses.replace(
+                detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
+            )
+        )
+    for pool in pools:
+        train, dev = zip(*pool, strict=True)
+        adapter = acoustic if any(part.alignment for part in train) else None
+        inputs: list[NetworkInput] = [filterbank_input(adapter)] if "neural" in settings.kinds else []
+        for source in [*inputs, *([encoder] if encoder else [])]:
+            arguments = (source, features, len(acoustic.tree.stay), config.network, config.seed)
+            own = checkpoints.branch([part.fingerprint for part in train + dev], *arguments)
+            network = own.step("network", functools.partial(train_network, train, dev, *arguments, own))
+            network = dataclasses.replace(network, input=source)  # a checkpoint holds a copy
+            streams += network.streams(settings.prior_adaptation)
+    return streams

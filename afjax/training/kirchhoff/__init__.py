@@ -1,0 +1,1 @@
+"""Trains Kirchhoff's recognisers."""

@@ -1,0 +1,43 @@
+"""Word-level combination of decoded speech, with weights chosen on held-out speech."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+from afjax.data.speech import Speech
+from afjax.decoding.transcripts import transcribe_speech
+from afjax.io.trees import saved
+from afjax.lm.ngram import Ngram
+from afjax.model.system import Model
+from afjax.scoring.errors import edit_distance
+from afjax.scoring.rover import Rescoring, Words, rover
+from afjax.scoring.word_network import TimedWord
+
+ACOUSTIC_SCALES = (0.0, 0.05, 0.1, 0.2, 0.4, 0.8)
+WORD_PENALTIES = (0.0, -2.0, 2.0, 4.0)
+Decoded = Mapping[str, Sequence[TimedWord]]
+
+saved(TimedWord, Rescoring)
+
+
+def decode_words(model: Model, speech: Speech) -> Decoded:
+    transcripts = transcribe_speech(model, model.language(), speech)
+    return {utterance.id: own.words for utterance, own in zip(speech.utterances, transcripts, strict=True)}
+
+
+def texts(decoded: Decoded) -> dict[str, Words]:
+    return {key: tuple(word.word for word in words) for key, words in decoded.items()}
+
+
+def error_rate(references: Mapping[str, Words], decoded: Decoded) -> float:
+    found = texts(decoded)
+    errors = sum(edit_distance(words, found.get(key, ())) for key, words in references.items())
+    return 100 * errors / max(sum(map(len, references.values())), 1)
+
+
+def tune_rescoring(systems: Sequence[Decoded], references: Mapping[str, Words], lm: Ngram) -> Rescoring:
+    """The best of a grid. Two systems' votes always tie, so their weight is left alone."""
+    grid = [
+        Rescoring(acoustic_scale=scale, word_penalty=penalty)
+        for penalty, scale in itertools.product(WORD_PENALTIES, ACOUSTIC_SCALES)
+    ]
+    return min(grid, key=lambda each: error_rate(references, rover(systems, model=lm, rescoring=each)))

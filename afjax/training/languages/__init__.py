@@ -1,0 +1,1 @@
+"""Training on several languages, and starting new ones."""

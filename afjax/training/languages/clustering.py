@@ -1,0 +1,80 @@
+"""MUL-CLUS over a pool of corpora."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from afjax.acoustic import fitting
+from afjax.gmm.mixtures import Mixtures
+from afjax.hmm.phones import PAUSE_NAMES, PAUSES, phone_starts
+from afjax.hmm.tree import THREE_STATES
+from afjax.io.trees import saved
+from afjax.multilingual.inventory import cluster_name
+from afjax.multilingual.phone_clusters import cross_likelihoods, furthest_neighbour, phone_distances
+from afjax.runtime.parallel import parallel
+from afjax.runtime.tiles import padded
+from afjax.training.languages.monophones import MonophoneTrainer
+from afjax.training.languages.pooling import Sharing
+from afjax.training.stages import Trained
+
+TOKENS = 500  # of each phone
+MIN_TOKENS = 20  # a model of fewer fits them so well that it would seem far from all others
+TILE = 2048
+SEGMENTS = len(THREE_STATES)
+
+
+@saved
+class Dendrogram(NamedTuple):
+    """Its leaves are the frequent phones. A rare one goes with the leaf whose model fits its tokens best."""
+
+    merges: Float[np.ndarray, "leaves-1 4"]  # SciPy's linkage matrix
+    names: tuple[str, ...]  # of the leaves
+    leaf: Int[np.ndarray, " phones"]
+
+
+def _token_states(trainer: MonophoneTrainer, ldp: Trained) -> Int[np.ndarray, " frames"]:
+    """Each frame's state among the phones' states, or -1 where it is in none of the chosen tokens."""
+    tree = ldp.model.tree
+    states = np.maximum(ldp.alignment.states(tree, trainer.pool.speech) - tree.pause_states, -1)
+    starts = phone_starts(ldp.alignment.units)
+    random, chosen = np.random.default_rng(0), np.zeros(starts.sum(), bool)
+    for tokens in fitting.group_frames(states[starts] // SEGMENTS, len(tree.phones) - PAUSES):
+        chosen[random.permutation(tokens)[:TOKENS]] = True
+    return np.where(chosen[np.cumsum(starts) - 1], states, -1)
+
+
+def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Dendrogram:
+    """The order in which the language-dependent phones merge."""
+    states, count = _token_states(trainer, ldp), len(ldp.model.tree.phones) - PAUSES
+    models = Mixtures(
+        *(
+            np.reshape(part, (count, SEGMENTS, *part.shape[1:])).swapaxes(0, 1)
+            for part in ldp.model.banks.phones
+        )
+    )
+    members = fitting.group_frames(np.where(states < 0, -1, states % SEGMENTS), SEGMENTS)
+    size = -(-max(map(len, members)) // TILE) * TILE
+    frames = np.stack([padded(own, size, -1) for own in members])
+
+    def score(tile: np.ndarray) -> np.ndarray:
+        owners = np.where(tile < 0, -1, states[tile] // SEGMENTS)
+        return np.asarray(cross_likelihoods(models, trainer.features[tile], owners), np.float64)
+
+    likelihoods = np.sum(list(parallel(score, np.split(frames, size // TILE, axis=1), "Distances")), axis=0)
+    totals = np.bincount(states[states >= 0] // SEGMENTS, minlength=count)
+    tokens = np.bincount(
+        states[(states >= 0) & phone_starts(ldp.alignment.units)] // SEGMENTS, minlength=count
+    )
+    leaves = np.flatnonzero(tokens >= min(MIN_TOKENS, np.quantile(tokens, 0.5, method="lower")))
+    leaf = likelihoods[:, leaves].argmax(axis=1)
+    leaf[leaves] = np.arange(len(leaves))
+    merges = furthest_neighbour(phone_distances(likelihoods[np.ix_(leaves, leaves)], totals[leaves]))
+    return Dendrogram(merges, tuple(ldp.model.tree.phones[PAUSES + phone] for phone in leaves), leaf)
+
+
+def share_clusters(ldp: Trained, clusters: Int[np.ndarray, " phones"]) -> Sharing:
+    members, phones = np.array(ldp.model.tree.phones[PAUSES:]), ldp.alignment.phones
+    names = tuple(cluster_name(members[clusters == cluster]) for cluster in range(clusters.max() + 1))
+    model_phone = np.r_[:PAUSES, PAUSES + clusters].astype(np.int32)[phones.model_phone]
+    return Sharing(PAUSE_NAMES + names, phones._replace(model_phone=model_phone))

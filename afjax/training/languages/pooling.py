@@ -1,0 +1,155 @@
+"""Joins corpora into one, in which speakers, words and phones are told apart by their language."""
+
+import dataclasses
+import functools
+import logging
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from afjax.acoustic.aligner import align_adapted
+from afjax.acoustic.model import AcousticModel, Alignment
+from afjax.data.speech import Speech, join_speech
+from afjax.errors import InputError
+from afjax.hmm.phones import MAX_STEPS, PAUSE_NAMES, PAUSES, PLACES, Phones, phone_identities, unit_phone
+from afjax.multilingual.inventory import bind_nearest, is_ipa, own_name
+from afjax.phonetics.lexicon import Lexicon
+from afjax.training.corpora import BaseSystem, LoadedCorpus
+
+MIN_TOKENS = 3  # a sound that is spoken less often is better served by its nearest
+SMALL_CORPUS_SECONDS = 300  # a corpus that is smaller still does not cut the others down any further
+
+logger = logging.getLogger(__name__)
+
+
+class Sharing(NamedTuple):
+    """The model's phones, and the one that each phone of the joined lexicon uses."""
+
+    names: tuple[str, ...]
+    phones: Phones
+
+
+def _tag(language: int, name: str) -> str:
+    """Tagged names sort language by language."""
+    return f"{language:04d} {name}"
+
+
+def random_part(speech: Speech, seconds: float) -> Speech:
+    """Whole utterances, up to the first that reaches `seconds`. A longer part holds every shorter one."""
+    order = np.random.default_rng(0).permutation(len(speech))
+    ends = np.cumsum([speech.duration(index) for index in order])
+    count = np.searchsorted(ends, seconds) + 1
+    return speech if count >= len(speech) else speech.subset(sorted(order[:count]))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Pool:
+    corpora: Sequence[LoadedCorpus]
+    parts: Sequence[Speech]  # what each gives of its training speech
+
+    @functools.cached_property
+    def speech(self) -> Speech:
+        def tagged(number: int, part: Speech) -> Speech:
+            tag = functools.partial(_tag, number)
+            utterances = [
+                dataclasses.replace(each, speaker=tag(each.speaker), words=tuple(map(tag, each.words or ())))
+                for each in part.utterances
+            ]
+            return Speech(utterances, part.waveforms, (), part.source_rate)
+
+        return join_speech([tagged(*pair) for pair in enumerate(self.parts)])
+
+    @functools.cached_property
+    def lexicon(self) -> Lexicon:
+        words, ipa = {}, {}
+        for number, corpus in enumerate(self.corpora):
+            tag = functools.partial(_tag, number)
+            ipa.update({tag(phone): sound for phone, sound in corpus.lexicon.ipa.items()})
+            for word, variants in corpus.lexicon.words.items():
+                words[tag(word)] = tuple(
+                    each._replace(phones=tuple(map(tag, each.phones))) for each in variants
+                )
+        return Lexicon(words, ipa)
+
+    @functools.cached_property
+    def tokens(self) -> list[Counter[str]]:
+        """How often each language's transcripts have each sound."""
+        counts = []
+        for corpus, part in zip(self.corpora, self.parts, strict=True):
+            sounds, words = phone_identities(corpus.lexicon), corpus.lexicon.words
+            spoken = (word for each in part.utterances for word in each.words or () if word in words)
+            counts.append(Counter(sounds[p] for word in spoken for each in words[word] for p in each.phones))
+        return counts
+
+    def sounds(self, shared: bool, every: bool = False) -> list[dict[str, str]]:
+        """For each language, the model phone's name for `every` sound, or for those spoken often enough."""
+        tokens = self.tokens
+        if every:
+            tokens = [
+                Counter(MIN_TOKENS * [*phone_identities(each.lexicon).values()]) for each in self.corpora
+            ]
+        common = {sound: sound for sound in _frequent(sum(tokens, Counter())) if shared and is_ipa(sound)}
+        return [
+            common | {sound: own_name(sound, corpus.name) for sound in _frequent(own) if sound not in common}
+            for corpus, own in zip(self.corpora, tokens, strict=True)
+        ]
+
+    def share(self, sounds: Sequence[Mapping[str, str]], more: Iterable[str] = ()) -> Sharing:
+        """Gives each phone the model phone that its language's `sounds` name for it, or for its nearest."""
+        names = PAUSE_NAMES + tuple(sorted({name for own in sounds for name in own.values()}.union(more)))
+        if len(names) == PAUSES:
+            raise InputError("no transcript has a word of the lexicon", remedy="`afjax check` lists them.")
+        bound = [
+            bind_nearest(corpus.lexicon, {sound: names.index(name) for sound, name in own.items()})[0]
+            for corpus, own in zip(self.corpora, sounds, strict=True)
+        ]
+        return Sharing(names, self.join_phones(bound))
+
+    def join_phones(self, parts: Sequence[Phones]) -> Phones:
+        return Phones(
+            PAUSE_NAMES + self.lexicon.phones,
+            ("",) * PAUSES + tuple(ipa for part in parts for ipa in part.ipa[PAUSES:]),
+            np.concatenate([parts[0].model_phone[:PAUSES], *(part.model_phone[PAUSES:] for part in parts)]),
+        )
+
+    def system(self, acoustic: AcousticModel, alignment: Alignment) -> BaseSystem:
+        """Hands each corpus its own phones, and an alignment of all its training speech."""
+        alignments, shift, start = [], 0, 0
+        for corpus, part in zip(self.corpora, self.parts, strict=True):
+            count = len(corpus.lexicon.phones)
+            own = np.r_[:PAUSES, PAUSES + shift : PAUSES + shift + count]
+            ipa = tuple(alignment.phones.ipa[phone] for phone in own)
+            phones = Phones(PAUSE_NAMES + corpus.lexicon.phones, ipa, alignment.phones.model_phone[own])
+            units = alignment.units[start : start + part.offsets[-1]]
+            units = np.where(unit_phone(units) < PAUSES, units, units - shift * PLACES * MAX_STEPS)
+            alignments.append(
+                Alignment(phones, units)
+                if part is corpus.train
+                else align_adapted(acoustic, corpus.train, corpus.lexicon, phones)
+            )
+            shift, start = shift + count, start + part.offsets[-1]
+        return BaseSystem(acoustic, tuple(alignments))
+
+
+def _frequent(tokens: Counter[str]) -> list[str]:
+    """A phone that is not IPA has no nearest, so one token must do; so it must where none has more."""
+    least = min(MIN_TOKENS, max(tokens.values(), default=0))
+    return [sound for sound, count in tokens.items() if count >= least or not is_ipa(sound)]
+
+
+def make_pool(corpora: Sequence[LoadedCorpus], imbalance: float = 0.0) -> Pool:
+    """With an `imbalance`, no corpus gives more than that many times the speech of the smallest."""
+    smallest = max(min(corpus.train.seconds for corpus in corpora), SMALL_CORPUS_SECONDS)
+    parts = [random_part(corpus.train, imbalance * smallest or np.inf) for corpus in corpora]
+    for corpus, part in zip(corpora, parts, strict=True):
+        if part is not corpus.train:
+            logger.info(
+                "%s gives %.1f of its %.1f minutes, so that it does not drown the others; "
+                "--config.sharing.imbalance=0 takes all.",
+                corpus.name,
+                part.seconds / 60,
+                corpus.train.seconds / 60,
+            )
+    return Pool(corpora, parts)

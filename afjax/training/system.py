@@ -1,0 +1,151 @@
+"""The whole job: stream 0, the detectors, then the weights."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from afjax.config import Config, WeightConfig
+from afjax.data.speech import Speech
+from afjax.decoding.recogniser import Recogniser
+from afjax.detectors.accuracy import measure_accuracy
+from afjax.detectors.inputs import NetworkInput
+from afjax.detectors.protocol import FeatureStream, Stream
+from afjax.io.checkpoints import Checkpoints
+from afjax.model.system import BASE_WEIGHTS, Language, Model
+from afjax.model.weights import starting_weights
+from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
+from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
+from afjax.training.diagnosis import diagnose
+from afjax.training.tuning import Tuned, tune
+
+MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
+
+logger = logging.getLogger(__name__)
+
+
+def train_base(
+    corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints, init: Model | None = None
+) -> BaseSystem:
+    if init is not None or len(corpora) > 1:
+        from afjax.training.languages.system import train_languages
+
+        return train_languages(corpora, config, checkpoints, init)
+    if config.kirchhoff.system:
+        from afjax.training.kirchhoff.systems import train_system
+
+        return train_system(corpora[0], config, checkpoints)
+    return train_monolingual(corpora[0], config.acoustic, checkpoints)
+
+
+def tuning_speech(dev: Speech) -> Speech:
+    """Whole speakers as far as possible, since adaptation works by speaker."""
+    if dev.seconds <= MAX_TUNING_SECONDS:
+        return dev
+    order = np.argsort(
+        dev.speakers if dev.speakers.max() >= 20 else np.random.default_rng(0).random(len(dev)), kind="stable"
+    )
+    return dev.subset(
+        sorted(order[: np.searchsorted(np.cumsum(dev.lengths[order]), 100 * MAX_TUNING_SECONDS) + 1])
+    )
+
+
+def tune_language(model: Model, language: Language, dev: Speech, checkpoints: Checkpoints) -> Language:
+    """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
+    config, recogniser = model.config, Recogniser(model, language)
+    checkpoints = checkpoints.branch(model.acoustic, language, dev.fingerprint, config.search)
+    first_pass = functools.cache(lambda: checkpoints_of_pass.step("pass", lambda: recogniser.first_pass(dev)))
+    checkpoints_of_pass = checkpoints.branch(checkpoints.key)
+    evidence = functools.cache(
+        lambda: recogniser.evidence(dev, first_pass() if recogniser.adapts else None, keep=True)
+    )
+
+    alone = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
+    base = checkpoints.step(
+        "weights", lambda: tune(recogniser, dev, evidence().only([]), BASE_WEIGHTS, alone), alone
+    )
+    logger.info("%s: stream 0 makes %.2f%% word errors on dev.", language.name, base.wer)
+    tuning = {**language.tuning, "stream0": {"wer": base.wer, **base.record}}
+    if not model.streams:
+        return dataclasses.replace(language, base_weights=base.weights, weights=None, tuning=tuning)
+
+    def tune_streams() -> Tuned:
+        start = starting_weights(base.weights, evidence().groups, config.weights)
+        return tune(recogniser, dev, evidence(), start, config.weights)
+
+    tuned = checkpoints.step("weights", tune_streams, model.streams, config.weights)
+    logger.info("%s: with streams it makes %.2f%%.", language.name, tuned.wer)
+    helps = tuned.wer <= base.wer or config.weights.fixed > 0
+    if not helps:
+        logger.info("No stream helps on dev, so decoding will use stream 0 alone.")
+    tuning["streams"] = {"wer": tuned.wer, **tuned.record}
+    return dataclasses.replace(
+        language, base_weights=base.weights, weights=tuned.weights if helps else None, tuning=tuning
+    )
+
+
+def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, list[float]]:
+    """Each detector's accuracy and balanced accuracy on the middle frames of dev."""
+    found = {}
+    for stream in streams:
+        if isinstance(stream, FeatureStream):
+            accuracy = measure_accuracy(stream, source.dev)
+            rows = zip(stream.names, accuracy.middle.tolist(), accuracy.balanced.tolist(), strict=True)
+            found.update({name: rates for name, *rates in rows if np.isfinite(rates).all()})
+    return found
+
+
+class Untuned(NamedTuple):
+    """A model whose languages have no weights yet, and each target's speech as stream 0 labelled it."""
+
+    model: Model
+    sources: dict[str, Source]
+
+
+def train_untuned(
+    corpora: Sequence[LoadedCorpus],
+    config: Config,
+    checkpoints: Checkpoints,
+    detector_corpora: Sequence[LoadedCorpus] | None = None,
+    mixed: bool = False,
+    streams: Sequence[Stream] = (),
+    encoder: NetworkInput | None = None,
+    init: Model | None = None,
+) -> Untuned:
+    """Detectors learn from `detector_corpora`, by default the pool of `corpora`; `streams` join them."""
+    acoustic, alignments = train_base(corpora, config, checkpoints, init)
+    pairs = list(zip(corpora, alignments, strict=True))
+    for corpus, alignment in pairs:
+        diagnose(corpus.name, corpus.train, alignment)
+    languages = tuple(Language(corpus.name, corpus.lexicon, corpus.lm, own.phones) for corpus, own in pairs)
+    model = Model(acoustic, languages, (), config, max(corpus.train.source_rate for corpus in corpora))
+    if not config.streams:
+        return Untuned(model, {})
+    targets = {corpus.name: label_corpus(corpus, acoustic, alignment, True) for corpus, alignment in pairs}
+    sources = [
+        targets[corpus.name]
+        if any(corpus is own for own in corpora)
+        else label_other_corpus(corpus, checkpoints)
+        for corpus in (corpora if detector_corpora is None else detector_corpora)
+    ]
+    pooled = mixed or detector_corpora is None
+    trained = train_detectors(sources, pooled, acoustic, config, checkpoints, encoder) if sources else []
+    return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
+
+
+def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus], checkpoints: Checkpoints) -> Model:
+    model, languages = untuned.model, []
+    for corpus, language in zip(corpora, model.languages, strict=True):
+        language = tune_language(model, language, tuning_speech(corpus.dev), checkpoints)
+        if model.streams:
+            language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
+        languages.append(language)
+    return dataclasses.replace(model, languages=tuple(languages))
+
+
+def train_model(corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints) -> Model:
+    """The whole job, with detectors from the corpora themselves."""
+    return tune_model(train_untuned(corpora, config, checkpoints), corpora, checkpoints)

@@ -1,0 +1,97 @@
+"""Learns weights on held-out speech: decode, merge the lists, minimise the expected errors, and again."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from afjax.config import WeightConfig
+from afjax.data.speech import Speech
+from afjax.decoding.evidence import Evidence
+from afjax.decoding.nbest import Hypothesis, ListMaker, stack_lists
+from afjax.decoding.recogniser import Recogniser
+from afjax.io.trees import saved
+from afjax.scoring.errors import edit_distance
+from afjax.streams.combination import Weights
+from afjax.streams.mwe import NBest, cross_validate, learn_weights
+
+SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
+FOLDS = 3
+ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
+
+
+@saved
+class Tuned(NamedTuple):
+    weights: Weights
+    wer: float  # on the speech that the weights were tuned on
+    record: dict[str, Any]
+
+
+def learn(
+    start: Weights, nbest: NBest, groups: np.ndarray, speakers: np.ndarray, config: WeightConfig
+) -> tuple[Weights, dict[str, Any]]:
+    """Learns the broad weights, then as much detail as cross-validation bears out."""
+    count = int(groups.max()) + 1
+    nbest = jax.device_put(nbest)
+    weights, curve = learn_weights(
+        start, nbest, groups, count, np.float32(np.inf), config.eta, anchor=ANCHOR, fixed=config.fixed > 0
+    )
+    record: dict[str, Any] = {"curve": 100 * np.asarray(curve)}
+    if not config.fixed and (
+        len(groups) > count or start.by_class is not None or start.asynchrony is not None
+    ):
+        folds = (speakers if speakers.max() + 1 >= 2 * FOLDS else np.arange(len(speakers))) % FOLDS
+        held_out = np.asarray(
+            cross_validate(weights, nbest, groups, count, SHRINKAGES, folds, FOLDS, config.eta)
+        )
+        shrinkage = SHRINKAGES[held_out.argmin()]
+        record["cross_validation"] = dict(
+            zip(map(str, SHRINKAGES.tolist()), (100 * held_out).tolist(), strict=True)
+        )
+        if np.isfinite(shrinkage):
+            weights, _ = learn_weights(
+                weights, nbest, groups, count, shrinkage, config.eta, anchor=ANCHOR, fixed=False
+            )
+    return jax.device_get(weights), record
+
+
+def _settled(before: Weights, after: Weights, groups: np.ndarray) -> bool:
+    """Whether lists decoded with `before` can still speak for `after`."""
+    masses = np.bincount(groups, np.abs(np.asarray(after.streams) - np.asarray(before.streams)))
+    scale, penalty = np.log(np.divide(after.scale, before.scale)), np.subtract(after.penalty, before.penalty)
+    return bool(abs(scale) < 0.35 and abs(penalty) < 1 and masses.max() < 0.15)
+
+
+def tune(
+    recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
+) -> Tuned:
+    """Each round decodes with the latest weights, since weights drift to where older lists are blind.
+
+    The last weights are decoded too, and kept unless earlier ones were clearly better.
+    """
+    references = [utterance.words or () for utterance in speech.utterances]
+    words = max(sum(map(len, references)), 1)
+    merged: list[dict[tuple[str, ...], Hypothesis]] = [{} for _ in references]
+    weights, tried = start, []
+    record: dict[str, Any] = {}
+    for _ in range(config.rounds):
+        lists = recogniser.search(
+            speech, evidence, weights, ListMaker(recogniser, evidence, weights), lattices=True
+        )
+        tried.append((sum(map(edit_distance, references, (own[0].words for own in lists))), weights))
+        for known, own in zip(merged, lists, strict=True):
+            known.update({hypothesis.words: hypothesis for hypothesis in own})
+        nbest = stack_lists(
+            [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
+        )
+        weights, record = learn(start, nbest, evidence.groups, speech.speakers, config)
+        least = np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1)
+        record["oracle"] = float(100 * least.sum() / words)
+        if _settled(tried[-1][1], weights, evidence.groups):
+            break
+    best = recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
+    tried.append((sum(map(edit_distance, references, best)), weights))
+    fewest = min(errors for errors, _ in tried)
+    errors, weights = next(item for item in reversed(tried) if item[0] <= fewest + np.sqrt(fewest) / 2)
+    record["rounds"] = [100 * errors / words for errors, _ in tried]
+    return Tuned(weights, 100 * errors / words, record)

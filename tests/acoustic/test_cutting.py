@@ -1,0 +1,118 @@
+import dataclasses
+import shutil
+from pathlib import Path
+
+import jiwer
+import numpy as np
+import pytest
+
+from afjax.acoustic import cutting
+from afjax.data.pieces import WINDOW, cut_at_pauses, pieces_of
+from afjax.data.speech import Speech, load_speech
+from afjax.decoding.forced_alignment import force_align, read_alignment
+from afjax.decoding.tracks import feature_streams, feature_tracker
+from afjax.decoding.transcripts import transcribe_speech
+from afjax.io.data import read_data
+from afjax.io.utterances import Utterance
+from afjax.model.storage import load_model
+from afjax.training.corpora import load_corpus
+
+
+@pytest.fixture(scope="module")
+def model(tiny_model):
+    return load_model(tiny_model)
+
+
+@pytest.fixture(scope="module")
+def separate(tiny_corpus):
+    """About a minute of prompts, each a whole number of frames long."""
+    speech = load_speech(read_data(tiny_corpus / "train"), 24)
+    return Speech(
+        speech.utterances, [waveform[: len(waveform) // 160 * 160] for waveform in speech.waveforms]
+    )
+
+
+@pytest.fixture(scope="module")
+def joined(separate):
+    """A short recording, then all the prompts as one."""
+    words = tuple(word for utterance in separate.utterances for word in utterance.words)
+    utterances = [separate.utterances[0], Utterance("talk", "allison", Path("talk"), words)]
+    return Speech(utterances, [separate.waveforms[0], np.concatenate(separate.waveforms)])
+
+
+def word_times(model, speech):
+    found = read_alignment(speech, *force_align(model, model.language(), speech))
+    return [np.array([word[:2] for word in aligned.words]) if aligned else None for aligned in found]
+
+
+@pytest.fixture(scope="module")
+def true_times(model, separate):
+    pairs = zip(word_times(model, separate), separate.offsets, strict=False)
+    return [times + offset / 100 for times, offset in pairs]
+
+
+def test_cuts_fall_in_pauses_and_keep_every_sample_and_frame():
+    heard = np.arange(9000) % 700 >= 50
+    waveform = np.random.default_rng(0).normal(size=9000 * 160) * np.repeat(np.where(heard, 0.1, 1e-3), 160)
+    speech = Speech([Utterance(name, name, Path(name)) for name in "ab"], [waveform[:-99], waveform[:8001]])
+    pieces = cut_at_pauses(speech)
+    long, short = pieces_of(speech, pieces)
+    assert len(long) > 4 and len(short) == 1 and pieces.lengths.max() <= WINDOW
+    assert pieces.offsets[-1] == speech.offsets[-1] and not heard[pieces.offsets[long]].any()
+    np.testing.assert_array_equal(np.concatenate(pieces.waveforms), np.concatenate(speech.waveforms))
+
+
+def test_a_long_recording_gives_its_words_at_their_times(model, joined, true_times):
+    _, found = transcribe_speech(model, model.language(), joined)
+    output = jiwer.process_words(" ".join(joined.utterances[1].words), " ".join(found.text))
+    assert found.complete and output.wer < 0.1
+    starts = np.concatenate(true_times)[:, 0]
+    same = [chunk for chunk in output.alignments[0] if chunk.type == "equal"]
+    shifts = [found.words[chunk.hyp_end_idx - 1].start - starts[chunk.ref_end_idx - 1] for chunk in same]
+    assert np.abs(shifts).max() < 0.2
+
+
+def test_a_long_recording_aligns_as_its_parts_do(model, joined, true_times):
+    assert np.mean(np.abs(word_times(model, joined)[1] - np.concatenate(true_times)) < 0.025) > 0.9
+
+
+def test_speech_that_the_transcript_lacks_is_passed_over(model, separate, joined, true_times):
+    kept = [*range(6), *range(12, 24)]
+    words = tuple(word for index in kept for word in separate.utterances[index].words)
+    speech = Speech([dataclasses.replace(joined.utterances[1], words=words)], joined.waveforms[1:])
+    expected = np.concatenate(true_times[-6:])
+    assert np.mean(np.abs(word_times(model, speech)[0][-len(expected) :] - expected) < 0.05) > 0.9
+
+
+def test_a_transcript_that_outlasts_a_long_recording_skips_it_whole(model, joined):
+    first, talk = joined.utterances
+    speech = Speech([first, dataclasses.replace(talk, words=talk.words * 30)], joined.waveforms)
+    alignment, fit = force_align(model, model.language(), speech)
+    assert np.isnan(fit).tolist() == [False, True] and (alignment.units[speech.span(1)] < 0).all()
+
+
+def test_tracks_of_pieces_are_those_of_the_whole(model, joined, monkeypatch):
+    stream = feature_streams(model)[0]
+    pieced = feature_tracker(stream, joined)(1).present
+    monkeypatch.setattr(cutting, "WINDOW", 10**6)
+    assert np.mean((pieced > 0.5) == (feature_tracker(stream, joined)(1).present > 0.5)) > 0.97
+
+
+def test_a_long_training_recording_is_cut_with_its_words(tiny_corpus, joined, true_times, record, tmp_path):
+    for split in ("train", "dev"):
+        shutil.copytree(tiny_corpus / split, tmp_path / split)
+    words = joined.utterances[1].words
+    record(tmp_path, {"talk": (joined.waveforms[1].astype(np.float32), None)})
+    for name, line in {"wav.scp": "talk.wav", "text": " ".join(words), "utt2spk": "allison"}.items():
+        with open(tmp_path / "train" / name, "a", encoding="utf-8") as table:
+            table.write(f"talk {line}\n")
+    train = load_corpus(tmp_path, tiny_corpus / "lexicon.txt").train
+    pieces, middles = (
+        [each for each in train.utterances if each.recording == "talk"],
+        np.concatenate(true_times).mean(1),
+    )
+    assert train.lengths.max() <= WINDOW and len(train) == 48 + len(pieces)
+    for piece in pieces:
+        assert piece.words == tuple(
+            w for w, time in zip(words, middles, strict=True) if piece.start < time < piece.end
+        )

@@ -1,0 +1,81 @@
+import dataclasses
+import logging
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from afjax.errors import InputError
+from afjax.hmm.phones import NOISE, PAUSE_NAMES, bind_phones
+from afjax.hmm.tree import monophone_tree
+from afjax.lm.kneser_ney import estimate
+from afjax.model.languages import choose_language, phone_language
+from afjax.model.system import BASE_WEIGHTS, Language, Model
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+
+NAMES = (*PAUSE_NAMES, "a (one)", "a (two)", "k (one)", "m (two)", "s (two)")
+
+
+def lexicon_of(**words):
+    ipa = {phone: "" if phone == "§" else phone for phones in words.values() for phone in phones.split()}
+    return Lexicon({word: (Pronunciation(tuple(phones.split())),) for word, phones in words.items()}, ipa)
+
+
+def language_of(name, scale, **words):
+    lexicon = lexicon_of(**words)
+    phones = bind_phones(lexicon, {phone: f"{phone.lstrip('ˈ')} ({name})" for phone in lexicon.ipa}, NAMES)
+    return Language(name, lexicon, estimate([list(words)], 2), phones, BASE_WEIGHTS._replace(scale=scale))
+
+
+MODEL = Model(
+    SimpleNamespace(tree=monophone_tree(NAMES)),
+    (language_of("one", 0.1, ka="k ˈa", ak="a k"), language_of("two", 0.2, mas="m a s")),
+)
+
+
+def models_of(language):
+    return {name: NAMES[number] for name, number in zip(*language.phones[::2], strict=True)}
+
+
+def test_a_new_lexicon_takes_the_nearest_phones_and_says_so_once(caplog):
+    with caplog.at_level(logging.INFO, "afjax"):
+        language = choose_language(MODEL, lexicon=lexicon_of(x="kʼ ã˥ m §", y="s a kʼ"))
+    found = models_of(language)
+    assert (found["kʼ"], found["ã˥"], found["a"], found["§"]) == (
+        "k (one)",
+        "a (two)",
+        "a (two)",
+        NAMES[NOISE],
+    )
+    assert caplog.text.count("kʼ → k") == caplog.text.count("ã˥ → a") == 1 and "m →" not in caplog.text
+    assert ["§" in record.getMessage() for record in caplog.records if record.levelname == "WARNING"] == [
+        True
+    ]
+    assert {"x", "y"} < set(language.lm.vocabulary) and len(language.lm.orders) == 1
+    assert language.base_weights.scale == pytest.approx(0.15)
+    assert "kʼ" in language.phones.ipa  # the streams still see its own features
+
+
+def test_a_new_language_is_heard_by_all_detectors_alike():
+    lexicon, detectors = lexicon_of(x="k a"), SimpleNamespace(names=("neural:NASAL", "neural:VOICED"))
+    assert choose_language(MODEL, lexicon=lexicon).weights is None
+    weights = choose_language(dataclasses.replace(MODEL, streams=(detectors,)), lexicon=lexicon).weights
+    assert weights.streams == pytest.approx([0.4, 0.3, 0.3])
+
+
+def test_a_named_language_keeps_its_phones_and_learns_new_words():
+    language = choose_language(MODEL, "one", lexicon_of(ka="k a", ak="a k", sam="s a m"))
+    assert (models_of(language)["a"], models_of(language)["s"]) == ("a (one)", "s (two)")
+    assert "sam" in language.lm.vocabulary and len(language.lm.orders) == 2
+
+
+def test_without_a_lexicon_a_language_must_be_named():
+    with pytest.raises(InputError, match="several languages"):
+        choose_language(MODEL)
+
+
+def test_phones_are_words_in_plain_ipa():
+    assert set(phone_language(MODEL).lexicon.words) == set("akms")
+    language = phone_language(MODEL, "one")
+    assert models_of(language) == {"<sil>": "<sil>", "<noise>": "<noise>", "a": "a (one)", "k": "k (one)"}
+    assert np.isfinite(language.lm.orders[1].log_prob).all()

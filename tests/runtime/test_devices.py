@@ -1,0 +1,102 @@
+"""Several CPU devices, and two processes on this machine, against one device."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import afjax
+from afjax.cli.main import run
+
+STATISTICS = """
+import sys
+from afjax.cli import runtime
+runtime.prepare()
+import jax, numpy as np
+from afjax.errors import InputError
+from afjax.gmm.mixtures import Mixtures
+from afjax.acoustic import fitting
+from afjax.runtime import parallel
+
+random = np.random.default_rng(0)
+features, labels = random.normal(size=(90_000, 3)).astype("f"), random.integers(50, size=90_000)
+means = random.normal(size=(50, 2, 3)).astype("f")
+mixtures = Mixtures(np.full((50, 2), -0.7, "f"), means, np.ones_like(means))
+sums = fitting.gather_statistics(mixtures, features, fitting.make_blocks(fitting.group_frames(labels, 50)))
+where = lambda _: (jax.process_index(), jax.numpy.zeros(1).device.id)
+
+def fail(number):
+    if number == 41:
+        raise InputError("a fault", "file", 3)
+
+try:
+    list(parallel.parallel(fail, range(50)))
+except InputError as error:
+    places = list(parallel.parallel(where, range(70)))
+    np.savez(f"{sys.argv[1]}/{jax.process_index()}", moments=sums.moments, places=places, error=str(error))
+"""
+
+
+def launch(arguments, devices=1, processes=1):
+    environments = [{"JAX_NUM_CPU_DEVICES": str(devices)} for _ in range(processes)]
+    if processes > 1:
+        with socket.socket() as free:
+            free.bind(("127.0.0.1", 0))
+            address = f"127.0.0.1:{free.getsockname()[1]}"
+        for number, environment in enumerate(environments):
+            environment.update(JAX_COORDINATOR_ADDRESS=address, JAX_COORDINATOR_BIND_ADDRESS=address)
+            environment.update(JAX_NUM_PROCESSES=str(processes), JAX_PROCESS_ID=str(number))
+    plain = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+    running = [
+        subprocess.Popen([sys.executable, *arguments], env=plain | own, stdout=subprocess.PIPE, text=True)
+        for own in environments
+    ]
+    try:
+        outputs = [process.communicate(timeout=600)[0] for process in running]
+    finally:
+        for process in running:
+            process.kill()
+    assert [process.returncode for process in running] == [0] * processes
+    return outputs
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alone")
+    launch(["-c", STATISTICS, folder])
+    return np.load(folder / "0.npz")["moments"]
+
+
+@pytest.mark.parametrize(("devices", "processes"), [(3, 1), (2, 2)])
+def test_statistics_equal_those_of_one_device_and_all_devices_work(alone, tmp_path, devices, processes):
+    launch(["-c", STATISTICS, tmp_path], devices, processes)
+    for number in range(processes):
+        found = np.load(tmp_path / f"{number}.npz")
+        np.testing.assert_allclose(found["moments"], alone, rtol=1e-5, atol=1e-3)
+        assert len(np.unique(found["places"], axis=0)) == devices * processes
+        assert found["error"] == "file:3: a fault"
+
+
+def test_two_processes_train_the_model_that_one_trains(tiny_corpus, tmp_path):
+    train = ["train", f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}"]
+    train += ["--stage=mono", "--config.detectors.kinds=neural"]
+    first, second = launch(["-m", "afjax", *train, f"--out={tmp_path / 'two'}"], processes=2)
+    assert "Stream 0" in first and "Stream 0" not in second
+    assert run([*train, f"--out={tmp_path / 'one'}"]) == 0
+    ours, theirs = afjax.load_model(tmp_path / "two"), afjax.load_model(tmp_path / "one")
+    np.testing.assert_allclose(  # EM lets differences of rounding grow
+        ours.acoustic.banks.phones.means, theirs.acoustic.banks.phones.means, atol=0.02
+    )
+    assert dict(ours.stream_weights(ours.language())) == pytest.approx(
+        dict(theirs.stream_weights(theirs.language())), abs=0.02
+    )
+
+
+def test_two_devices_decode_as_one_does(tiny_corpus, tiny_model, tmp_path):
+    decode = ["decode", f"--model={tiny_model}", f"--data={tiny_corpus / 'train'}"]
+    launch(["-m", "afjax", *decode, f"--out={tmp_path / 'two'}"], devices=2)
+    assert run([*decode, f"--out={tmp_path / 'one'}"]) == 0
+    assert (tmp_path / "two" / "ctm").read_text() == (tmp_path / "one" / "ctm").read_text()

@@ -1,0 +1,62 @@
+import mmap
+
+import numpy as np
+import pytest
+
+from afjax.acoustic import fitting
+from afjax.data.speech import load_speech
+from afjax.decoding.forced_alignment import force_align
+from afjax.io.data import read_data
+from afjax.model.storage import load_model
+from afjax.runtime import large_arrays
+
+TABLE = np.random.default_rng(0).normal(size=(40_000, 3)).astype(np.float32)
+
+
+def is_on_disk(array):
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(getattr(array, "obj", array), mmap.mmap)
+
+
+def shrink(monkeypatch):
+    monkeypatch.setattr(large_arrays, "IN_MEMORY_BYTES", 1000)
+    monkeypatch.setattr(large_arrays, "STRETCH", 3000)
+
+
+def test_only_large_arrays_go_to_disk_and_they_hold_the_same(monkeypatch):
+    assert not is_on_disk(large_arrays.join([TABLE])) and not is_on_disk(large_arrays.zeros(TABLE.shape))
+    shrink(monkeypatch)
+    joined, zeros = large_arrays.join(np.split(TABLE, [0, 7, 900])), large_arrays.zeros(TABLE.shape)
+    assert is_on_disk(joined) and is_on_disk(zeros)
+    zeros += joined
+    np.testing.assert_array_equal(zeros, TABLE)
+    np.testing.assert_array_equal(large_arrays.side_by_side(TABLE, zeros), np.hstack([TABLE, TABLE]))
+
+
+def test_statistics_by_stretches_equal_those_of_the_whole(monkeypatch):
+    members = fitting.group_frames(np.random.default_rng(1).integers(-1, 30, len(TABLE)), 30)
+    whole = fitting.start_mixtures(TABLE, fitting.make_blocks(members), 1)
+    shrink(monkeypatch)
+    blocks = fitting.make_blocks(members)
+    assert (np.diff(blocks.frames[:, 0] // 3000) >= 0).all()
+    np.testing.assert_allclose(fitting.start_mixtures(TABLE, blocks, 1).means, whole.means, atol=1e-5)
+
+
+def test_speech_on_disk_aligns_as_in_memory(monkeypatch, tiny_corpus, tiny_model):
+    model, data = load_model(tiny_model), read_data(tiny_corpus / "dev")
+    _, expected = force_align(model, model.language(), load_speech(data))
+    monkeypatch.setattr(large_arrays, "IN_MEMORY_BYTES", 1000)
+    speech = load_speech(data)
+    assert is_on_disk(speech.waveforms[0]) and is_on_disk(speech.filterbank)
+    assert force_align(model, model.language(), speech)[1] == pytest.approx(expected, abs=1e-4)
+
+
+def test_remembered_arrays_are_computed_once_and_come_back_whole(monkeypatch):
+    monkeypatch.setattr(large_arrays, "IN_MEMORY_BYTES", 200)
+    arrays = [np.random.default_rng(size).normal(size=(3, size, 2)).astype("f4").T for size in range(8)]
+    waiting = dict(enumerate(arrays))
+    remembered = large_arrays.Remembered(waiting.pop)
+    for number in [1, 0, 2, 7, 3, 7, 4, 1, 3, 5, 6, 0, 4, 6]:
+        np.testing.assert_array_equal(remembered(number), arrays[number], strict=True)
+    assert sum(remembered(number) is remembered(number) for number in range(8)) == 3
