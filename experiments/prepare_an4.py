@@ -1,17 +1,17 @@
 """Makes the corpus `an4-en` from a download of AN4 (github.com/cmusphinx/an4), with this project's splits."""
 
 import re
-import shutil
 import sys
 from pathlib import Path
 
-import soundfile
 from absl import flags as absl_flags
 
 from afjax.cli.main import run_command
 from afjax.errors import InputError
 from afjax.io import folders
 from afjax.io.audio import SAMPLE_RATE, read_audio
+from afjax.io.keeping import replacing
+from afjax.io.outputs import write_audio
 from afjax.io.text import read_text, write_text
 from afjax.io.utterances import Utterance
 
@@ -46,14 +46,14 @@ def run(flags: absl_flags.FlagValues) -> None:
     utterances = read_an4(source)
     if missing := split_of.keys() - utterances.keys():
         raise InputError(f"{len(missing)} utterances are missing, such as {min(missing)}", source)
-    with folders.claim(flags.out, ["audio", "etc", *set(split_of.values())]) as out:
-        for folder in ("audio", "etc"):
-            (out / folder).mkdir(exist_ok=True)
+    with folders.claim(flags.out, [f"{split}/text" for split in set(split_of.values())]) as out:
         for name, choices in COPIES.items():
             paths = [source / "etc" / each for each in choices]
-            shutil.copyfile(next(filter(Path.exists, paths), paths[0]), out / "etc" / name)
+            content = next(filter(Path.exists, paths), paths[0]).read_bytes()
+            with replacing(out / "etc" / name) as file:
+                file.write(content)
         for name in split_of:
-            soundfile.write(out / "audio" / f"{name}.flac", read_audio(utterances[name]).samples, SAMPLE_RATE)
+            write_audio(out / "audio" / f"{name}.flac", read_audio(utterances[name]).samples, SAMPLE_RATE)
         for split in set(split_of.values()):
             chosen = [utterances[name] for name, own in split_of.items() if own == split]
             write_text(out / split / "text", "".join(f"{u.id} {' '.join(u.words or ())}\n" for u in chosen))

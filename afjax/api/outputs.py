@@ -1,11 +1,10 @@
 """Takes hold of an output folder for a job of any number of processes."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from afjax.io import folders
+from afjax.io import folders, scratch
 from afjax.io.options import StrPath
 from afjax.runtime.hosts import by_writer, is_writer
 
@@ -15,4 +14,4 @@ def claim(folder: StrPath, names: Iterable[str]) -> Iterator[Path]:
     """`folders.claim` in the first process. The others get a scratch folder, which is thrown away."""
     with contextlib.ExitStack() as stack:
         claimed = by_writer(lambda: stack.enter_context(folders.claim(folder, names)))
-        yield claimed if is_writer() else Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        yield claimed if is_writer() else stack.enter_context(scratch.temporary_folder())

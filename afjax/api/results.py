@@ -11,6 +11,7 @@ from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
 from afjax.decoding.transcripts import Transcript
 from afjax.io.ctm import CtmWord, write_ctm
+from afjax.io.keeping import discard
 from afjax.io.outputs import write_array, write_csv, write_number_csv
 from afjax.io.textgrid import write_textgrid
 from afjax.io.transcripts import write_transcripts
@@ -56,7 +57,7 @@ def _write_words(folder: Path, speech: Speech, words: Sequence[CtmWord]) -> None
     write_ctm(folder / "ctm", words)
     utterances, placed = {each.id: each for each in speech.utterances}, []
     if all(each.recording == each.id and each.start == 0 for each in speech.utterances):
-        (folder / "recordings.ctm").unlink(missing_ok=True)
+        discard(folder / "recordings.ctm")
         return
     for word in words:
         segment = utterances[word.utterance]

@@ -13,6 +13,7 @@ from absl import flags as absl_flags
 from afjax.cli import settings, using
 from afjax.errors import InputError
 from afjax.io.faults import some
+from afjax.io.keeping import discard
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
@@ -85,7 +86,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         if unaligned := [name for name in names if name not in aligned]:
             logger.warning("Skipped, as %s: %s.", forced_alignment.TOO_LONG, some(unaligned))
         for name in grids.keys() - aligned.keys():
-            (folder / grids[name].name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+            discard(folder / grids[name].name)
         _write_textgrids(folder, speech, aligned, detectors)
         suspects = [names[index] for index in forced_alignment.suspects(fit)]
         results.write_alignments(folder, speech, aligned, suspects)

@@ -55,13 +55,13 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.text import write_text
     from afjax.report.page import render
 
-    with claim(flags.out, ["model", REPORT, *FOLDERS]) as out:
+    hypotheses = [f"{folder}/{name}" for folder in FOLDERS for name in results.DECODE_FILES]
+    with claim(flags.out, [REPORT, *hypotheses]) as out:
         model, test, heard = _train(out / "model"), load_speech(read_data(CORPUS / "test")), {}
         for name, system in zip(FOLDERS, (reporting.ALONE, reporting.WITH_STREAMS), strict=True):
             transcripts = transcribe_speech(model, model.language(), test, streams=system != reporting.ALONE)
             heard[system] = results.hypotheses(test, transcripts)
-            with claim(out / name, results.DECODE_FILES) as folder:
-                results.write_hypotheses(folder, test, transcripts)
+            results.write_hypotheses(out / name, test, transcripts)
         content = reporting.gather(model, model.language(), test, heard=heard)
         write_text(out / REPORT, render(content))
     rows = [(system, f"{rate:.2f}%", interval) for system, rate, interval, *_ in content.tables[0].rows]

@@ -3,6 +3,7 @@
 from absl import flags as absl_flags
 
 from afjax.cli import reading
+from afjax.cli.main import announce
 from afjax.io.sentences import read_sentences
 from afjax.scoring.conventions import bare_word
 
@@ -37,7 +38,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     else:
         lexicon = g2p.by_letters(words)
     write_lexicon(flags.out, lexicon)
-    print(f"Wrote {flags.out}: {len(lexicon.words):,} words, {len(lexicon.phones)} phones.")
+    announce(flags.out, f"Wrote {flags.out}: {len(lexicon.words):,} words, {len(lexicon.phones)} phones.")
 
 
 def _read_words(flags: absl_flags.FlagValues) -> list[str]:

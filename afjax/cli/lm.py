@@ -6,6 +6,7 @@ The text has a sentence on each line. The ids of a Kaldi `text` file are noticed
 from absl import flags as absl_flags
 
 from afjax.cli import reading
+from afjax.cli.main import announce
 from afjax.io.sentences import read_sentences
 
 
@@ -43,7 +44,10 @@ def run(flags: absl_flags.FlagValues) -> None:
     model = estimate(text, flags.order, [UNKNOWN, *(word for word in vocabulary if word.lower() != UNKNOWN)])
     write_arpa(flags.out, model)
     sizes = ", ".join(f"{len(grams.words):,} {n}-grams" for n, grams in enumerate(model.orders, 1))
-    print(f"Wrote {flags.out}: {sizes}, from {len(text):,} sentences.")
+    announce(flags.out, f"Wrote {flags.out}: {sizes}, from {len(text):,} sentences.")
     if heldout:
         result = perplexity(model, heldout)
-        print(f"Perplexity {result.perplexity:.2f} on {result.words:,} words ({result.unknown:,} unknown).")
+        announce(
+            flags.out,
+            f"Perplexity {result.perplexity:.2f} on {result.words:,} words ({result.unknown:,} unknown).",
+        )

@@ -17,6 +17,8 @@ from types import ModuleType
 from absl import flags as absl_flags
 
 from afjax.errors import InputError
+from afjax.io import keeping, scratch
+from afjax.io.options import StrPath
 
 COMMANDS = {
     "demo": "Train and test a recogniser on speech that ships with afjax",
@@ -67,6 +69,11 @@ class _NoticeHandler(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
+def announce(out: StrPath, message: str) -> None:
+    """Prints a command's summary, but never into the file that the command wrote."""
+    print(message, file=sys.stderr if keeping.is_standard_output(out) else sys.stdout)
+
+
 def _in_words(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory. Use less speech at a time, or a smaller language model."
@@ -88,7 +95,10 @@ def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int
         arguments = getattr(command, "rewrite_arguments", list)(arguments)
         if stray := flags([name, *arguments])[1:]:
             raise absl_flags.Error(f"unexpected argument {stray[0]!r}; flags are written --name=value")
-        return command.run(flags) or 0
+        with keeping.running(name, arguments):
+            if "out" in flags and flags.out:
+                keeping.plan(flags.out)
+            return command.run(flags) or 0
     except absl_flags.Error as error:
         print(f"error: {error}\n`{name} --help` lists the flags.", file=sys.stderr)
         return 2
@@ -129,6 +139,7 @@ def exit_on_interrupt() -> None:
         while receiver.recv(1)[0] != signal.SIGINT:
             pass
         try:
+            scratch.remove_all()
             # On a terminal, a progress bar may hold the line and have hidden the cursor.
             os.write(2, b"\r\x1b[2K\x1b[?25h" * os.isatty(2) + b"Interrupted.\n")
         finally:

@@ -5,6 +5,8 @@ from pathlib import Path
 from absl import flags as absl_flags
 
 from afjax.cli import settings, using
+from afjax.cli.main import announce
+from afjax.io.keeping import require_replaceable
 
 rewrite_arguments = settings.rewrite_arguments
 
@@ -20,18 +22,17 @@ def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
     import dataclasses
 
-    from afjax.api.outputs import claim
     from afjax.api.reporting import gather
     from afjax.io.spelling import match_words
     from afjax.io.text import write_text
     from afjax.report.page import render
+    from afjax.runtime.hosts import is_writer
 
     language, out = using.open_language(flags, model), Path(flags.out)
     language = language if flags.streams else dataclasses.replace(language, weights=None)
     data = match_words(using.open_data(flags), language.lexicon)
-    with claim(out.parent, [out.name]) as folder:
-        write_text(
-            folder / out.name,
-            render(gather(model, language, using.read_speech(flags, data, model), flags.utterance)),
-        )
-    print(f"Wrote {out}.")
+    require_replaceable([out])
+    page = render(gather(model, language, using.read_speech(flags, data, model), flags.utterance))
+    if is_writer():
+        write_text(out, page)
+    announce(out, f"Wrote {out}.")

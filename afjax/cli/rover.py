@@ -17,6 +17,7 @@ from afjax.cli import reading
 from afjax.errors import InputError
 from afjax.io.ctm import CtmWord, read_ctm, write_ctm
 from afjax.io.faults import some
+from afjax.io.keeping import require_replaceable
 from afjax.scoring.conventions import common_spelling
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.scoring.rover import Rescoring, Voting, rover
 
     files = _in_one_spelling(_read_files(flags))
+    require_replaceable(Path(flags.out, name) for name in ("text", "ctm"))
     stereo = {name for words in files for name, channels in _channels(words).items() if len(channels) > 1}
     voting = Voting(flags.confidence_weight, flags.max_confidence, flags.empty_confidence)
     rescoring = Rescoring(flags.vote_weight, flags.acoustic_scale, flags.word_penalty)

@@ -19,7 +19,7 @@ from afjax.encoders import loading, whisper
 from afjax.errors import InputError
 from afjax.io import feature_folders
 from afjax.io.checkpoints import read_checkpoint, write_checkpoint
-from afjax.io.text import replacing
+from afjax.io.scratch import overwriting
 from afjax.io.trees import digest, saved
 from afjax.runtime import large_arrays
 from afjax.runtime.parallel import on_each_device, parallel
@@ -62,7 +62,7 @@ def _cached(path: Path, store: Callable[[], Encoded]) -> Encoded:
         with open(path, "rb") as rows:
             return Encoded(large_arrays.mapped(rows, np.float16, means.shape[1:]), offsets, means, scales)
     encoded = store()
-    with replacing(path) as file:
+    with overwriting(path) as file:
         file.write(encoded.rows.data)
     write_checkpoint(index, encoded[1:])
     return encoded

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from afjax.io.corpus_files import AUDIO_SUFFIX
 from afjax.io.faults import Faults
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_lines
@@ -14,10 +15,6 @@ from afjax.io.textgrid import Tier, read_textgrid
 from afjax.io.transcripts import read_table
 from afjax.io.utterances import NO_AUDIO, Data, Place, Skipped, Utterance, as_id, ids_of_files
 
-# The last few cannot be decoded, but a user must hear that they were left out.
-_AUDIO_SUFFIX = re.compile(
-    r"\.(wave?|flac|og[ga]|opus|mp3|sph|nist|aif[fc]?|au|caf|w64|rf64|m4a|mp4|aac|webm|wma)", re.IGNORECASE
-)
 _TEXT_SUFFIXES = (".lab", ".txt", ".textgrid")  # in order of preference
 _NOT_TRANSCRIPTS = re.compile(r"readme|licen[cs]e|lexicon|dict|words|phone|notes|text$", re.IGNORECASE)
 _TIME = re.compile(r"[0-9]+(\.[0-9]+)?")
@@ -30,7 +27,7 @@ def read_audio_folder(
     folder: Path, options: ReadOptions, faults: Faults, leave_out: Collection[Path] = ()
 ) -> Data:
     files = list(_walk(folder, leave_out))
-    sounds = [path for path in files if _AUDIO_SUFFIX.fullmatch(path.suffix)]
+    sounds = [path for path in files if AUDIO_SUFFIX.fullmatch(path.suffix)]
     if not sounds:
         return Data([], [])
     texts = _transcripts_by_stem(files)
@@ -78,7 +75,7 @@ def _walk(folder: Path, leave_out: Collection[Path]) -> Iterator[Path]:
 def _stem(path: Path) -> str:
     """What an audio file and its transcript share; `a.wav.txt` goes with `a.wav` too."""
     stem, inner = os.path.splitext(os.path.splitext(path)[0])
-    return unicodedata.normalize("NFC", stem if _AUDIO_SUFFIX.fullmatch(inner) else stem + inner)
+    return unicodedata.normalize("NFC", stem if AUDIO_SUFFIX.fullmatch(inner) else stem + inner)
 
 
 def _transcripts_by_stem(files: list[Path]) -> dict[str, Path]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from afjax import config
 from afjax.errors import InputError
-from afjax.io.text import DRAFTS, replacing
+from afjax.io.scratch import DRAFTS, overwriting
 from afjax.io.trees import digest, flatten, saved, unflatten
 from afjax.lm.ngram import Grams, Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -84,5 +84,5 @@ def read_checkpoint(path: Path) -> list[Any]:
 def write_checkpoint(path: Path, value: Any) -> None:
     description, arrays = flatten(value)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
-    with replacing(path, durable=True) as file:
+    with overwriting(path, durable=True) as file:
         np.savez(file, allow_pickle=False, **arrays)

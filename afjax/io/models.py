@@ -20,7 +20,7 @@ from afjax.io.trees import flatten, unflatten
 
 FORMAT_VERSION = 1
 DESCRIPTION, ARRAYS, CHECKPOINTS = "model.json", "arrays", "checkpoints"
-ENTRIES = (DESCRIPTION, ARRAYS, CHECKPOINTS)
+ENTRIES = (DESCRIPTION,)  # to claim; in the two folders, only names of our own making are touched
 
 
 def _checkpointer() -> Any:

@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
+from afjax.io.keeping import replacing
 from afjax.io.options import StrPath
-from afjax.io.text import replacing, write_text
+from afjax.io.text import write_text
 
 # With % itself escaped, no two ids share a name.
 _UNSAFE = re.compile(r'[%/\\:*?"<>|\x00-\x1f\x7f\ud800-\udfff]|^\.')
@@ -45,6 +46,16 @@ def write_number_csv(path: StrPath, header: Sequence[str], table: Float[np.ndarr
 def write_array(path: StrPath, array: np.ndarray) -> None:
     with replacing(path) as file:
         np.save(file, array)
+
+
+def write_audio(path: Path, samples: Float[np.ndarray, " samples"], rate: int) -> None:
+    """In the format of the suffix."""
+    import soundfile
+
+    encoded = io.BytesIO()  # a full disk could not be reported from inside libsndfile
+    soundfile.write(encoded, samples, rate, format=path.suffix[1:])
+    with replacing(path) as file:
+        file.write(encoded.getbuffer())
 
 
 def write_json(path: StrPath, value: object) -> None:

@@ -1,24 +1,21 @@
 """The one reader and the one writer of text files."""
 
 import codecs
-import contextlib
 import gzip
 import math
 import os
 import re
 import unicodedata
-import uuid
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import shorten
+from afjax.io.keeping import note_input, replacing
 from afjax.io.options import StrPath
 
-DRAFTS = f".{'?' * 32}.tmp"  # matches what a killed `replacing` leaves behind
 _CHUNK = 2**20
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -67,29 +64,6 @@ def parse_number(value: object, meaning: str, path: StrPath | None, line: int | 
     return number
 
 
-@contextlib.contextmanager
-def replacing(path: StrPath, durable: bool = False) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole. A `durable` one outlasts a power cut."""
-    target = Path(path)
-    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
-        with open(target, "wb") as file:
-            yield file
-        return
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(draft, "wb") as file:
-            yield file
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(target)) from error
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def write_text(path: StrPath, text: str, durable: bool = False) -> None:
     """Writes UTF-8, gzipped if the name ends in `.gz`. A failure leaves the earlier file whole."""
     data = text.encode("utf-8", "backslashreplace")
@@ -98,6 +72,7 @@ def write_text(path: StrPath, text: str, durable: bool = False) -> None:
 
 
 def _read_bytes(path: StrPath) -> bytearray:
+    note_input(path)
     data = bytearray()
     try:
         with open(path, "rb") as file:

@@ -2,12 +2,13 @@ import pytest
 
 from afjax.errors import InputError
 from afjax.io.folders import claim
+from afjax.io.text import write_text
 
 
-def test_only_what_was_made_may_be_replaced(tmp_path):
+def test_a_name_that_was_claimed_and_never_used_stays_the_users(tmp_path):
     with claim(tmp_path, ["made", "unused"]):
-        (tmp_path / "made").write_text("ours")
-    (tmp_path / "unused").write_text("theirs")
+        write_text(tmp_path / "made", "ours")
+        (tmp_path / "unused").write_text("theirs")
     with claim(tmp_path, ["made"]):
         pass
     with (

@@ -110,7 +110,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "replace", fail)
     with pytest.raises(OSError):
         write_text(tmp_path / "new" / "a", "second")
-    assert [path.read_text() for path in (tmp_path / "new").iterdir()] == ["first"]
+    assert [path.read_text() for path in (tmp_path / "new").iterdir() if path.name != ".afjax"] == ["first"]
 
 
 def test_reading_does_not_import_jax():
