@@ -3,18 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from afjax.detectors.examples import Examples
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import Features
 from afjax.hmm.phones import PAUSES
 from afjax.streams.heads import KINDS, SPEECH, Heads, Targets
+from afjax.streams.learning import LabelledChunks
 
 CHUNK_FRAMES = 128
 PAUSE_WEIGHT = 0.2  # pauses are easy and plentiful
 SPEED_RANGE = 0.15
 PRIOR_CHUNKS = 8192
+
+
+def _frame_weights(examples: Examples) -> np.ndarray:
+    return np.where(examples.phone >= PAUSES, 1.0, PAUSE_WEIGHT) * (examples.phone >= 0)
+
+
+def spoken_frames(pool: Sequence[Examples]) -> float:
+    """The aligned frames, with pauses counting for little."""
+    return float(sum(_frame_weights(examples).sum() for examples in pool))
 
 
 class Chunks:
@@ -24,11 +33,9 @@ class Chunks:
         self, pool: Sequence[Examples], source: NetworkInput, features: Features, phones: tuple[str, ...]
     ) -> None:
         self.pool, self.readers = pool, [source.reader(own.speech, own.alignment) for own in pool]
-        self.cumulative = [
-            np.cumsum(np.where(own.phone >= PAUSES, 1.0, PAUSE_WEIGHT) * (own.phone >= 0)) for own in pool
-        ]
-        sizes = np.array([cumulative[-1] for cumulative in self.cumulative])
-        self.frames, self.shares = float(sizes.sum()), np.sqrt(sizes) / np.sqrt(sizes).sum()
+        self.cumulative = [np.cumsum(_frame_weights(examples)) for examples in pool]
+        shares = np.sqrt([cumulative[-1] for cumulative in self.cumulative])
+        self.shares = shares / shares.sum()
         self.tables = [self._table(examples.ipa, features, phones) for examples in pool]
 
     @staticmethod
@@ -61,13 +68,10 @@ class Chunks:
             parts.append([*(table[examples.phone[frames]] for table in self.tables[source]), states])
         return Targets(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def draw(
-        self, random: np.random.Generator, count: int, vary_speed: bool
-    ) -> tuple[Float[np.ndarray, "count frames dims"], Targets]:
+    def draw(self, random: np.random.Generator, count: int, vary_speed: bool) -> LabelledChunks:
         drawn = self._positions(random, count, vary_speed)
-        return np.concatenate(
-            [self.readers[source](positions) for source, positions in drawn]
-        ), self._targets(drawn)
+        inputs = np.concatenate([self.readers[source](positions) for source, positions in drawn])
+        return LabelledChunks(inputs, self._targets(drawn))
 
     def priors(self, phones: int, states: int) -> Heads:
         """How often the network meets each value. A value that it never meets gets an average prior,

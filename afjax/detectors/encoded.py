@@ -131,6 +131,7 @@ class FolderInput:
     name: str = "encoder"
     mel_bins: int = 0
     optional: int = 0
+    contents: str = ""  # a digest of the files at training, so that no step is resumed after they change
 
     def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
         speech = getattr(speech, "whole", speech)  # the files are of whole recordings, not of their pieces
@@ -154,7 +155,9 @@ def open_folder(folder: str | os.PathLike[str]) -> FolderInput:
 def open_encoder(name_or_folder: str | os.PathLike[str], config: NetworkConfig) -> NetworkInput:
     """By default the network hears three layers from the encoder's upper half, and learns how to mix them."""
     if feature_folders.is_feature_folder(name_or_folder):
-        return open_folder(name_or_folder)
+        return dataclasses.replace(
+            open_folder(name_or_folder), contents=feature_folders.digest(name_or_folder)
+        )
     if config.encoder_layers and min(config.encoder_layers) < 1:
         raise InputError("the encoder's layers are counted from 1")
     encoder = loading.load_encoder(name_or_folder, max(config.encoder_layers, default=None))

@@ -1,45 +1,47 @@
-"""Trains a neural detector on one language or a pool of them."""
+"""Trains neural detectors: languages under one `vmap`, and their chunks over one mesh of all devices."""
 
 import dataclasses
 import functools
 import logging
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
 
 from afjax.config import NetworkConfig
-from afjax.detectors.chunks import CHUNK_FRAMES, Chunks
+from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, spoken_frames
 from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.neural import TrainedNetwork
 from afjax.detectors.protocol import Features
+from afjax.errors import InputError
 from afjax.hmm.phones import PAUSES
 from afjax.io.checkpoints import Checkpoints
 from afjax.io.trees import saved
-from afjax.runtime.parallel import compiled, parallel, progress
-from afjax.streams.augment import augment, drop_columns
-from afjax.streams.heads import Targets, head_loss, split_heads
-from afjax.streams.network import Network
+from afjax.runtime.parallel import progress
+from afjax.streams.heads import KINDS, Heads
+from afjax.streams.learning import LabelledChunks, Learner, network_optimiser
+from afjax.streams.network import Network, NeuralDetectors, with_outputs
 
-SHARDS = 4  # of a batch, each on a core or device; fixed, so that the result is the same on any machine
-SHARD_CHUNKS = 8
-HELD_OUT_SHARDS = 32
+BATCH_CHUNKS = 32  # of each language, rounded up to a multiple of the devices
+HELD_OUT_BATCHES = 8
 PERIODS = 8  # training is judged and saved this many times
-WEIGHT_DECAY = 0.05
+AXIS = "chunks"
+Pool = Sequence[Examples]  # the languages that one network learns from
 
 logger = logging.getLogger(__name__)
 
 
 @saved
 class NetworkProgress(NamedTuple):
-    leaves: tuple[np.ndarray, ...]  # of the parameters and the optimiser's state
+    """Every array has a row for each network."""
+
+    leaves: tuple[np.ndarray, ...]  # of the learner's state
     best: dict[str, Any]
-    best_loss: float
+    best_loss: np.ndarray
 
 
 def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> NetworkConfig:
@@ -54,111 +56,118 @@ def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> Network
     )
 
 
-def _optimiser(schedule: optax.Schedule) -> optax.GradientTransformation:
-    """Muon for the hidden layers, which learn as much from far fewer passes, and Adam for the rest."""
-
-    def hidden_matrix(path: tuple, leaf: jax.Array) -> Any:
-        is_hidden = leaf.ndim == 2 and "output" not in jax.tree_util.keystr(path)
-        return optax.contrib.MuonDimensionNumbers() if is_hidden else None
-
-    muon = optax.contrib.muon(
-        schedule,
-        beta=0.9,
-        weight_decay=WEIGHT_DECAY,
-        adam_b2=0.98,
-        adam_weight_decay=WEIGHT_DECAY,
-        muon_weight_dimension_numbers=functools.partial(jax.tree.map_with_path, hidden_matrix),
-        consistent_rms=0.2,
-    )
-    return optax.chain(optax.clip_by_global_norm(5.0), muon)
+def _stack(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *parts: np.stack(parts), *trees)
 
 
-def train_network(
-    pool: Sequence[Examples],
-    held_out: Sequence[Examples],
+def _fit(
+    learner: Learner, chunks: list[Chunks], judged: list[Chunks], period: int, seed: int, saving: Checkpoints
+) -> NetworkProgress:
+    mesh, by_chunk = jax.sharding.Mesh(np.array(jax.devices()), AXIS), jax.P(None, AXIS)
+    spread = functools.partial(jax.shard_map, mesh=mesh, in_specs=(jax.P(), by_chunk), out_specs=jax.P())
+    on_mesh = dataclasses.replace(learner, axis=AXIS)
+    step = jax.jit(spread(jax.vmap(on_mesh.step)), donate_argnums=0)
+    judge = jax.jit(spread(jax.vmap(on_mesh.loss)))
+    count = -(-BATCH_CHUNKS // mesh.size) * jax.local_device_count()
+
+    def draw(languages: list[Chunks], number: int) -> LabelledChunks:
+        training = languages is chunks
+        random = np.random.default_rng([seed * training, number, jax.process_index()])
+        batch = _stack([language.draw(random, count, training and learner.augment) for language in languages])
+        return jax.make_array_from_process_local_data(jax.NamedSharding(mesh, by_chunk), batch)
+
+    start = jax.jit(learner.start)(seed, chunks[0].draw(np.random.default_rng(0), 1, False))
+    start = _stack([start] * len(chunks))
+    leaves, structure = jax.tree.flatten(start)
+
+    def train_period(first: int, before: NetworkProgress) -> NetworkProgress:
+        state = jax.device_put(jax.tree.unflatten(structure, before.leaves), jax.NamedSharding(mesh, jax.P()))
+        with ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(draw, chunks, first)
+            for number in range(first, first + period):
+                batch, coming = coming.result(), reader.submit(draw, chunks, number + 1)
+                state, _ = jax.block_until_ready(step(state, batch))
+        loss = np.mean([judge(state.parameters, draw(judged, n)) for n in range(HELD_OUT_BATCHES)], axis=0)
+        logger.debug("step %d: held-out loss %s", first + period, loss)
+        state, better = jax.device_get(state), loss < before.best_loss
+        best = jax.tree.map(
+            lambda new, old: np.where(better, new.T, old.T).T, (state.parameters, loss), before[1:]
+        )
+        return NetworkProgress(tuple(jax.tree.leaves(state)), *best)
+
+    done = NetworkProgress(tuple(leaves), start.parameters, np.full(len(chunks), np.inf))
+    for number in progress(range(PERIODS), "Training the network", PERIODS):
+        done = saving.step("period", functools.partial(train_period, number * period, done))
+    return done
+
+
+def _phones(pool: Pool) -> list[str]:
+    return sorted({ipa for examples in pool for ipa in examples.ipa if ipa})
+
+
+def train_networks(
+    pools: Sequence[Pool],
+    held_out: Sequence[Pool],
     source: NetworkInput,
     features: Features,
     states: int,
     config: NetworkConfig,
     seed: int,
     checkpoints: Checkpoints,
-) -> TrainedNetwork:
-    """Returns the parameters that were best on `held_out`. `states` is the size of the recogniser's tree."""
+) -> tuple[TrainedNetwork, ...]:
+    """A network for each pool, as it was when best on its `held_out`. `states` is the size of the tree that
+    labelled the speech, or 0. All train with the outputs of all, and each then keeps its own."""
     began = time.perf_counter()
-    features = features.only(learnable(pool, features) & ("features" in config.heads))
-    phones = (
-        tuple(sorted({ipa for own in pool for ipa in own.ipa if ipa})) if "phones" in config.heads else ()
-    )
-    has_states = "states" in config.heads and any(own.state is not None for own in pool)
-    chunks, judged = (Chunks(sources, source, features, phones) for sources in (pool, held_out))
-    priors = chunks.priors((PAUSES + len(phones)) * bool(phones), states * has_states)
-    sizes = tuple(np.size(prior) for prior in priors)
+    has_feature = np.stack([learnable(pool, features) & ("features" in config.heads) for pool in pools])
+    features, has_feature = features.only(has_feature.any(axis=0)), has_feature[:, has_feature.any(axis=0)]
+    inventories = [_phones(pool) * ("phones" in config.heads) for pool in pools]
+    phones = tuple(sorted(set().union(*inventories)))
+    sizes = KINDS, len(features.names), (PAUSES + len(phones)) * bool(phones), states
+    held_out = [dev if spoken_frames(dev) else pool for dev, pool in zip(held_out, pools, strict=True)]
+    chunks, judged = ([Chunks(pool, source, features, phones) for pool in part] for part in (pools, held_out))
 
-    config = sized(config, chunks.frames, source)
-    shape: dict[str, Any] = {"outputs": sum(sizes), "width": config.width, "layers": config.layers}
-    network = Network(**shape, dropout=config.dropout)
-    period = max(round(config.epochs * chunks.frames / (SHARDS * SHARD_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
-    schedule = optax.warmup_cosine_decay_schedule(
-        0, config.learning_rate, period // 2, PERIODS * period, 0.01 * config.learning_rate
-    )
-    optimiser = _optimiser(schedule)
+    frames = max(map(spoken_frames, pools))
+    config = sized(config, frames, source)
+    network = Network(sum(sizes), config.width, config.layers, dropout=config.dropout)
+    period = max(round(config.epochs * frames / (BATCH_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
+    optimiser = network_optimiser(config.learning_rate, PERIODS * period)
+    learner = Learner(network, sizes, optimiser, config.augment, source.mel_bins, source.optional)
+    _, best, losses = _fit(learner, chunks, judged, period, seed, checkpoints)
 
-    def loss(parameters: Any, inputs: jax.Array, targets: Targets, key: jax.Array | None = None) -> jax.Array:
-        rngs, frames = None if key is None else {"dropout": key}, network.judged_frames(CHUNK_FRAMES)
-        embedded: Any = network.apply(parameters, inputs, train=key is not None, rngs=rngs, method="embed")
-        logits: Any = network.apply(parameters, embedded[:, frames], method="classify")
-        return head_loss(split_heads(logits, sizes), jax.tree.map(lambda part: part[:, frames], targets))
-
-    @compiled
-    def gradient(parameters: Any, inputs: jax.Array, targets: Targets, draw: jax.Array) -> Any:
-        augmenting, omitting, dropping = jax.random.split(jax.random.key(draw), 3)
-        inputs = drop_columns(omitting, inputs, source.optional)
-        inputs = augment(augmenting, inputs, source.mel_bins) if config.augment else inputs
-        return jax.grad(loss)(parameters, inputs, targets, dropping)
-
-    @functools.partial(compiled, donate_argnums=(0, 1))
-    def update(parameters: Any, state: Any, gradients: list[Any]) -> tuple[Any, Any]:
-        mean = jax.tree.map(lambda *parts: sum(parts) / len(parts), *gradients)
-        updates, state = optimiser.update(mean, state, parameters)
-        return optax.apply_updates(parameters, updates), state
-
-    def shard_gradient(parameters: Any, step: int, shard: int) -> Any:
-        random = np.random.default_rng([seed, step, shard])
-        batch = chunks.draw(random, SHARD_CHUNKS, config.augment)
-        return jax.block_until_ready(gradient(parameters, *batch, random.integers(2**31, dtype=np.int32)))
-
-    @jax.jit
-    def initial(inputs: jax.Array) -> tuple[Any, Any]:
-        parameters = network.init(jax.random.key(seed), inputs)
-        return parameters, optimiser.init(parameters)
-
-    judge = jax.jit(loss)
-    leaves, structure = jax.tree.flatten(initial(chunks.draw(np.random.default_rng(0), 1, False)[0]))
-
-    def train_period(number: int, before: NetworkProgress) -> NetworkProgress:
-        parameters, state = jax.tree.unflatten(structure, map(jnp.array, before.leaves))
-        for step in range(number * period, (number + 1) * period):
-            gradients = list(parallel(functools.partial(shard_gradient, parameters, step), range(SHARDS)))
-            parameters, state = update(parameters, state, gradients)
-        batches = [
-            judged.draw(np.random.default_rng(shard), SHARD_CHUNKS, False) for shard in range(HELD_OUT_SHARDS)
-        ]
-        held_out_loss = float(
-            np.mean(list(parallel(lambda batch: float(judge(parameters, *batch)), batches)))
+    def unstack(row: int) -> TrainedNetwork:
+        name, inventory = pool_name(pools[row]), tuple(inventories[row])
+        if not np.isfinite(losses[row]):
+            remedy = "Lower the setting network.learning_rate."
+            raise InputError(f"the network of {name} diverged: its loss is never a number", remedy=remedy)
+        has_phone = np.isin([""] * PAUSES + [*phones], ["", *inventory])[: sizes[2]]
+        kept = Heads(np.ones(KINDS, bool), has_feature[row], has_phone, np.ones(states, bool))
+        priors = Heads(*map(np.compress, kept, chunks[row].priors(*sizes[2:])))
+        outputs = np.flatnonzero(np.concatenate(kept))
+        parameters = with_outputs(jax.tree.map(lambda part: part[row], best), outputs)
+        summary = name, has_feature[row].sum(), losses[row], time.perf_counter() - began
+        logger.info("%s/%s: %d features, held-out loss %.2f; %.0f s", source.name, *summary)
+        shape = network.shape | {"outputs": len(outputs)}
+        return TrainedNetwork(
+            name, source, shape, parameters, features.only(kept.features), inventory, priors
         )
-        logger.debug("period %d: held-out loss %.3f", number, held_out_loss)
-        best = (jax.device_get(parameters), held_out_loss) if held_out_loss < before.best_loss else before[1:]
-        return NetworkProgress(tuple(jax.device_get(jax.tree.leaves((parameters, state)))), *best)
 
-    done = NetworkProgress(tuple(leaves), {}, np.inf)
-    for number in progress(range(PERIODS), "Training the network", PERIODS):
-        done = checkpoints.step("period", functools.partial(train_period, number, done))
-    trained = TrainedNetwork(pool_name(pool), source, shape, done.best, features, phones, priors)
-    logger.info(
-        "%s: %d features, held-out loss %.2f; %.0f s",
-        trained.name,
-        len(features.names),
-        done.best_loss,
-        time.perf_counter() - began,
-    )
-    return trained
+    return tuple(map(unstack, range(len(pools))))
+
+
+def stack_networks(networks: Sequence[TrainedNetwork], features: Sequence[str]) -> NeuralDetectors:
+    """These features' detectors, with a first axis for the networks, which must be of one width and depth.
+    They hear what needs no first pass, and a feature that a network lacks is masked."""
+
+    def detectors(trained: TrainedNetwork) -> NeuralDetectors:
+        known = trained.features.names
+        chosen = np.array([known.index(name) if name in known else 0 for name in features], int)
+        network = Network(**trained.shape | {"outputs": KINDS + len(features)})
+        parameters = with_outputs(trained.parameters, np.r_[:KINDS, KINDS + chosen])
+        entry = parameters["params"]["entry"]
+        kernel = entry["kernel"].reshape(network.stride, -1, network.width)
+        kernel = kernel[:, : kernel.shape[1] - trained.input.optional].reshape(-1, network.width)
+        parameters["params"]["entry"] = entry | {"kernel": kernel}
+        priors = trained.priors.kind, np.asarray(trained.priors.features)[chosen]
+        return NeuralDetectors(network, parameters, *priors, np.isin(features, known))
+
+    return _stack([detectors(network) for network in networks])

@@ -1,5 +1,6 @@
 """Folders of features from a user's own encoder: `<utterance id>.npy` and one `frames.json`."""
 
+import hashlib
 import json
 from pathlib import Path
 
@@ -18,6 +19,13 @@ LARGEST = float(np.finfo(np.float16).max)
 
 def is_feature_folder(folder: StrPath) -> bool:
     return any(Path(folder).glob("*.npy"))
+
+
+def digest(folder: StrPath) -> str:
+    total = hashlib.sha256()
+    for path in filter(Path.is_file, sorted(Path(folder).glob("*.npy"))):
+        total.update(bytes(path.relative_to(folder)) + path.read_bytes())
+    return total.hexdigest()
 
 
 def _load(path: Path) -> Float[np.ndarray, "rows dims"]:

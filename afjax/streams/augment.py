@@ -34,7 +34,7 @@ def augment(
     """
     batch, frames, _ = chunks.shape
     # One draw, because each call of the generator is slow to compile.
-    draws = jax.random.uniform(key, (batch, 4 + 4 * MASKS))
+    draws = jax.random.uniform(key, (batch, 4 + 4 * MASKS), jnp.float32)
     warps, colours, bands, spans = jnp.split(draws, [1, 4, 4 + 2 * MASKS], axis=1)
     if mel_bins:
         mels = chunks[..., :mel_bins] @ _warp_matrices(limits.warp * (2 * warps - 1), mel_bins)
@@ -48,7 +48,7 @@ def drop_columns(key: PRNGKeyArray, chunks: Float[Array, "batch frames d"], last
     """Zeroes all of the `last` columns in some chunks, and a few of them in the others."""
     if not last:
         return chunks
-    draws = jax.random.uniform(key, (len(chunks), 1, 1 + last))
+    draws = jax.random.uniform(key, (len(chunks), 1, 1 + last), jnp.float32)
     kept = (draws[..., :1] > DROPPED_CHUNKS) & (draws[..., 1:] > DROPPED_COLUMNS)
     return jnp.concatenate([chunks[..., :-last], chunks[..., -last:] * kept], axis=-1)
 
@@ -58,14 +58,14 @@ def _warp_matrices(shifts: Float[Array, "batch 1"], bins: int) -> Float[Array, "
 
     Scaling frequencies shifts mels by an amount that rises from nothing and levels off above 1 kHz.
     """
-    indices = jnp.arange(bins)
+    indices = jnp.arange(bins, dtype=shifts.dtype)
     profile = -jnp.expm1(-2.5 * indices / bins)
     sources = jnp.clip(indices + bins * shifts * profile, 0, bins - 1)
     return jnp.maximum(0.0, 1 - jnp.abs(indices[:, None] - sources[:, None, :]))
 
 
 def _colouring(amounts: Float[Array, "batch 3"], bins: int) -> Float[Array, "batch bins"]:
-    return amounts @ jnp.cos(jnp.arange(3)[:, None] * jnp.linspace(0, jnp.pi, bins))
+    return amounts @ jnp.cos(jnp.arange(3)[:, None] * jnp.linspace(0, jnp.pi, bins, dtype=amounts.dtype))
 
 
 def _unmasked(draws: Float[Array, "batch draws"], size: int, widest: float) -> Array:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from afjax.gmm.mixtures import HIGHEST, Mixtures, mixture_log_likelihoods
+from afjax.streams.network import NeuralDetectors
 
 ABSENT, PRESENT, SILENT, NOISY = range(4)  # a feature stream's values
 PAUSE_MIXTURES = 2
@@ -33,9 +34,14 @@ def values_of_mixtures(
 
 @jax.jit
 def stream_log_likelihoods(
-    detectors: Detectors, features: Float[Array, "frames inputs"]
+    detectors: Detectors | NeuralDetectors, features: Float[Array, "frames inputs"]
 ) -> Float[Array, "frames features 4"]:
-    """log p(x_t | feature, value) for the values absent, present, silence and noise."""
+    """log p(x_t | feature, value) for the values absent, present, silence and noise.
+
+    A network gives it up to a term that is the same for all values in a frame.
+    """
+    if isinstance(detectors, NeuralDetectors):
+        return detectors.log_likelihoods(features)
     projected = jnp.matmul(features, detectors.projection, precision=HIGHEST)
     return values_of_mixtures(mixture_log_likelihoods(detectors.mixtures, projected), detectors.trained)
 

@@ -1,12 +1,16 @@
 """The neural detector: a residual time-delay network that works at a reduced frame rate."""
 
+import dataclasses
+from typing import Any
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-WIDEST_DILATION = 3
+from afjax.streams.heads import KINDS, feature_scores
+
 # Uniform numbers compile much faster than flax's default, the truncated normal.
 KERNEL_INIT = nn.initializers.lecun_uniform()
 
@@ -24,11 +28,18 @@ class Network(nn.Module):
     stride: int = 2
     dropout: float = 0.1
     bottleneck: int = 96
+    widest_dilation: int = 3
+
+    @property
+    def shape(self) -> dict[str, int]:
+        """The arguments that a trained network needs, so that no later default can change it."""
+        names = "outputs", "width", "layers", "stride", "bottleneck", "widest_dilation"
+        return {name: getattr(self, name) for name in names}
 
     @property
     def dilations(self) -> tuple[int, ...]:
         """How many strides each layer looks to either side."""
-        return tuple(min(layer + 1, WIDEST_DILATION) for layer in range(self.layers))
+        return tuple(min(layer + 1, self.widest_dilation) for layer in range(self.layers))
 
     @property
     def context(self) -> int:
@@ -79,9 +90,36 @@ class Network(nn.Module):
     def _kept_units(self, batch: int, train: bool) -> Array:
         """Dropout scales, shared over time and drawn at once, since random bits are slow on a CPU."""
         if not train or self.dropout == 0:
-            return jnp.ones(self.layers)
+            return jnp.ones(self.layers, jnp.float32)
         shape = self.layers, batch, 1, self.width
-        return jax.random.bernoulli(self.make_rng("dropout"), 1 - self.dropout, shape) / (1 - self.dropout)
+        kept = jnp.float32(1 - self.dropout)
+        return jax.random.bernoulli(self.make_rng("dropout"), kept, shape) / kept
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class NeuralDetectors:
+    """One language's network, whose outputs begin with the kinds and the features. Languages stack along a
+    new first axis."""
+
+    network: Network = dataclasses.field(metadata={"static": True})
+    parameters: Any
+    kind_prior: Float[ArrayLike, " 3"]
+    prior: Float[ArrayLike, " features"]  # P(present) in speech
+    trained: Bool[ArrayLike, " features"]  # False where the language lacks the feature
+
+    def log_likelihoods(self, features: Float[Array, "frames inputs"]) -> Float[Array, "frames features 4"]:
+        logits: Any = self.network.apply(self.parameters, features[None])
+        prior = jnp.asarray(self.prior)
+        kind, present, _ = jnp.split(logits[0], [KINDS, KINDS + len(prior)], axis=1)
+        scores = feature_scores(kind, present, self.kind_prior, prior)
+        return jnp.where(jnp.asarray(self.trained)[:, None], scores, 0)
+
+
+def with_outputs(parameters: Any, outputs: Int[np.ndarray, " outputs"]) -> Any:
+    """The parameters of a network that has these of its outputs only."""
+    layers = parameters["params"]
+    return {"params": layers | {"output": jax.tree.map(lambda part: part[..., outputs], layers["output"])}}
 
 
 class _TimeDelay(nn.Module):
@@ -97,7 +135,7 @@ class _TimeDelay(nn.Module):
 
 
 def _delay(values: Array, steps: int) -> Array:
-    return jax.lax.pad(values, 0.0, [(0, 0, 0), (steps, -steps, 0), (0, 0, 0)])
+    return jax.lax.pad(values, jnp.zeros((), values.dtype), [(0, 0, 0), (steps, -steps, 0), (0, 0, 0)])
 
 
 def _stack_frames(values: Array, stride: int) -> Array:

@@ -3,16 +3,18 @@
 import dataclasses
 import functools
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from afjax.acoustic.aligner import align_adapted
 from afjax.acoustic.model import AcousticModel, Alignment
 from afjax.config import AcousticConfig, Config
+from afjax.detectors.chunks import spoken_frames
 from afjax.detectors.examples import Examples, frame_examples, learnable
 from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
-from afjax.detectors.network_training import train_network
+from afjax.detectors.network_training import sized, train_networks
 from afjax.detectors.protocol import Stream, configured_features
 from afjax.io.checkpoints import Checkpoints
 from afjax.training.corpora import LoadedCorpus, train_monolingual
@@ -74,14 +76,23 @@ def train_detectors(
                 detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
             )
         )
+    alike = defaultdict(list)  # pools whose networks have one shape train together
     for pool in pools:
-        train, dev = zip(*pool, strict=True)
-        adapter = acoustic if any(part.alignment for part in train) else None
-        inputs: list[NetworkInput] = [filterbank_input(adapter)] if "neural" in settings.kinds else []
-        for source in [*inputs, *([encoder] if encoder else [])]:
-            arguments = (source, features, len(acoustic.tree.stay), config.network, config.seed)
-            own = checkpoints.branch([part.fingerprint for part in train + dev], *arguments)
-            network = own.step("network", functools.partial(train_network, train, dev, *arguments, own))
-            network = dataclasses.replace(network, input=source)  # a checkpoint holds a copy
-            streams += network.streams(settings.prior_adaptation)
+        train = [source.train for source in pool]
+        width = sized(config.network, spoken_frames(train), filterbank_input(None)).width
+        alike[width, any(part.alignment for part in train)].append(pool)
+    for (_, has_target), group in alike.items():
+        train, dev = ([[source[split] for source in pool] for pool in group] for split in range(2))
+        states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
+        inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
+        for heard in [*inputs, *([encoder] if encoder else [])]:
+            arguments = (heard, features, states, config.network, config.seed)
+            own = checkpoints.branch(
+                [[part.fingerprint for part in pool] for pool in train + dev], *arguments
+            )
+            for network in own.step(
+                "network", functools.partial(train_networks, train, dev, *arguments, own)
+            ):
+                network = dataclasses.replace(network, input=heard)  # a checkpoint holds a copy
+                streams += network.streams(settings.prior_adaptation)
     return streams

@@ -11,6 +11,7 @@ from afjax.data.speech import Speech, load_speech
 from afjax.detectors.encoded import open_encoder
 from afjax.errors import InputError
 from afjax.io.data import read_data
+from afjax.io.trees import digest
 from afjax.io.utterances import Utterance
 
 SECONDS = (0.5, 1.3)
@@ -61,6 +62,18 @@ def test_a_faulty_folder_of_features_is_named(tmp_path, damage, message):
     damage(tmp_path)
     with pytest.raises(InputError, match=message):
         open_encoder(tmp_path, NetworkConfig()).reader(speech())
+
+
+def test_the_key_of_saved_steps_follows_the_contents_of_a_folder(tmp_path):
+    def key():
+        return digest(open_encoder(tmp_path, NetworkConfig()))
+
+    write_clocks(tmp_path, 50.0, 0.01)
+    before = key()
+    write_clocks(tmp_path, 50.0, 0.01)
+    assert key() == before
+    np.save(tmp_path / "u1.npy", -np.load(tmp_path / "u1.npy"))
+    assert key() != before
 
 
 def test_a_model_on_a_folder_of_features_trains_and_decodes_from_another(tiny_corpus, tiny_model, tmp_path):
