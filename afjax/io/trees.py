@@ -20,18 +20,23 @@ _CLASSES: dict[str, type] = {}
 HOMES: list[str] = []  # modules that register classes, to be imported only when one is missing
 
 
-def _is_own(record: type) -> bool:
-    return record.__module__.startswith("afjax.")
+def _home(record: type) -> str:
+    return f"{record.__module__}.{record.__qualname__}"
 
 
 def saved(record: Class, *more: type) -> Class:
-    """Lets dataclasses or named tuples be saved. Their names and their fields' names are then format."""
+    """Lets dataclasses or named tuples be saved. Their names and their fields' names are then format.
+
+    Models hold bare names, so no two classes may share one. A class that is defined again replaces itself.
+    """
     records: list[type] = [record, *more]
-    for each in records:
-        known = _CLASSES.get(each.__name__, each)
-        if _is_own(known) != _is_own(each):
-            raise ValueError(f"afjax saves a {each.__name__} of its own, so your class needs another name")
-        _CLASSES[each.__name__] = each
+    for new in records:
+        known = _CLASSES.get(new.__name__, new)
+        if _home(known) != _home(new):
+            raise ValueError(
+                f"{_home(known)} and {_home(new)} would be saved under one name, so rename yours"
+            )
+        _CLASSES[new.__name__] = new
     return record
 
 
@@ -59,7 +64,8 @@ def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]
             return {"dict": {key: describe(part) for key, part in item.items()}}
         if type(item) in (tuple, list):
             return [describe(part) for part in item]
-        if _CLASSES.get(type(item).__name__) is not type(item):
+        known = _CLASSES.get(type(item).__name__)
+        if known is None or _home(known) != _home(type(item)):
             raise TypeError(f"a {type(item).__name__} cannot be saved")
         if share and id(item) in records:
             return {"same": records[id(item)]}
