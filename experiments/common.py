@@ -1,7 +1,8 @@
 """What the experiments share: flags, corpora, resumable systems, test hypotheses and tables."""
 
+import atexit
+import contextlib
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from afjax.data.speech import Speech, load_speech
 from afjax.io.checkpoints import Checkpoints
 from afjax.io.data import read_data
 from afjax.io.outputs import output_path
+from afjax.io.scratch import temporary_folder
 from afjax.io.settings import read_config
 from afjax.io.spelling import match_words
 from afjax.io.transcripts import write_transcripts
@@ -61,8 +63,9 @@ class Experiment:
         runtime.prepare()
         self.flags, self.out, self.quick = flags, Path(flags.out), flags.quick
         if not hosts.is_writer():
-            self._scratch = tempfile.TemporaryDirectory()
-            self.out = Path(self._scratch.name)
+            self._scratch = contextlib.ExitStack()
+            self.out = self._scratch.enter_context(temporary_folder())
+            atexit.register(self._scratch.close)
         self._tasks: dict[str, Task] = {}
 
     def config(self, name: str | None = None) -> Config:

@@ -7,9 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from afjax.data.speech import FRAME_SECONDS
+from afjax.io.keeping import replacing
 from afjax.streams.selection import TreeSplit
 
 Lines = Mapping[str, tuple[Sequence | np.ndarray, Sequence | np.ndarray]]
+
+
+def save(path: Path, figure: Figure) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=110)
 
 
 def panels(path: Path, by_title: Mapping[str, Lines], x_label: str, y_label: str = "Word errors %") -> None:
@@ -22,7 +28,7 @@ def panels(path: Path, by_title: Mapping[str, Lines], x_label: str, y_label: str
         axes.set_xlabel(x_label)
     row[0].set_ylabel(y_label)
     row[0].legend(frameon=False)
-    figure.savefig(path, dpi=110)
+    save(path, figure)
 
 
 def curves(path: Path, lines: Lines, x_label: str, y_label: str = "Word errors %") -> None:
@@ -41,7 +47,7 @@ def detector_outputs(path: Path, names: Sequence[str], log_odds: np.ndarray, wor
         axes.set_yticks([])
     rows[0].set_title(" ".join(words), fontsize=9, parse_math=False)
     rows[-1].set_xlabel("Seconds")
-    figure.savefig(path, dpi=110)
+    save(path, figure)
 
 
 def question_tree(path: Path, names: Sequence[str], splits: Sequence[TreeSplit]) -> None:
@@ -66,4 +72,4 @@ def question_tree(path: Path, names: Sequence[str], splits: Sequence[TreeSplit])
         )
     axes.set_axis_off()
     axes.margins(0.08)
-    figure.savefig(path, dpi=110)
+    save(path, figure)

@@ -19,7 +19,7 @@ from afjax.training.languages.clustering import Dendrogram
 from afjax.training.languages.methods import Methods
 from afjax.training.languages.pooling import make_pool
 from afjax.training.stages import Trained
-from experiments import common
+from experiments import common, figures
 from experiments.common import Experiment, Hypotheses, Task
 from experiments.languages import as_model, error_rows, judge_together, p_value, rate, recognise
 
@@ -121,7 +121,7 @@ def draw_dendrogram(dendrogram: Dendrogram, clusters: int, path: Path) -> None:
     )
     axes.axvline(cut, color="0.3", linestyle=":")
     axes.set_xlabel("Furthest-neighbour distance (nats a frame)")
-    figure.savefig(path, dpi=110)
+    figures.save(path, figure)
 
 
 def draw_curve(comparison: Comparison, found: dict[str, list[Hypotheses]], shares: Sequence[float]) -> None:
@@ -145,7 +145,7 @@ def draw_curve(comparison: Comparison, found: dict[str, list[Hypotheses]], share
         )
     axes.set(xlabel="Gaussians", ylabel="Word accuracy (%), with 95% intervals", xlim=(0, None))
     axes.legend()
-    figure.savefig(comparison.experiment.out / "curve.png", dpi=110)
+    figures.save(comparison.experiment.out / "curve.png", figure)
     comparison.experiment.table("curve", "Word errors (%) by size", ["Method", "Gaussians", "Errors"], rows)
 
 

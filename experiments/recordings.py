@@ -5,7 +5,6 @@ The hour is timed as whole commands, which needs GNU time.
 
 import functools
 import itertools
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from afjax.io.audio import SAMPLE_RATE, read_audio
 from afjax.io.ctm import read_ctm
 from afjax.io.data import read_data
 from afjax.io.outputs import output_path
+from afjax.io.scratch import temporary_folder
 from afjax.io.text import write_text
 from afjax.io.transcripts import read_transcripts
 from afjax.io.utterances import Utterance
@@ -60,7 +60,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def decode_form(model: afjax.Model, utterances: Sequence[Utterance], form: Form) -> common.Hypotheses:
     """Saves the utterances, at half of full scale, in a folder for each speaker, and decodes that."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         for each in utterances:
             samples = soxr.resample(read_audio(each).samples, SAMPLE_RATE, form.rate)
             samples = form.change(0.5 * samples / np.abs(samples).max())
@@ -101,7 +101,7 @@ def join_recordings(utterances: Sequence[Utterance], seconds: float, path: Path)
 def long_table(experiment: common.Experiment, name: str, model: Path) -> None:
     """The test speech, over and over. It counts as one speaker."""
     corpus, out = Path(experiment.flags.corpora) / name, experiment.out / name
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         path, seconds = Path(scratch, "long.wav"), QUICK_SECONDS if experiment.quick else LONG_SECONDS
         spans = join_recordings(read_data(corpus / "test").utterances, seconds, path)
         said = path.with_suffix(".txt").read_text("utf-8").split()

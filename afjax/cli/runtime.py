@@ -44,10 +44,13 @@ def prepare() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import jax
 
+    from afjax.io import compile_cache
+
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "afjax"
     os.environ.setdefault("AFJAX_GRAPH_CACHE", str(cache / "graphs"))
     if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
+    compile_cache.install()
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     if os.environ.get("JAX_COORDINATOR_ADDRESS") and not jax.distributed.is_initialized():

@@ -4,7 +4,9 @@ Saving writes a new checkpoint beside the old one, and then replaces `model.json
 is stopped, the folder holds one whole model.
 """
 
+import contextlib
 import json
+import re
 import shutil
 import uuid
 import zlib
@@ -14,6 +16,9 @@ from typing import Any
 import numpy as np
 
 from afjax.errors import InputError
+from afjax.io import keeping
+from afjax.io.arrays import read_arrays, write_arrays
+from afjax.io.faults import shorten
 from afjax.io.options import StrPath
 from afjax.io.text import write_text
 from afjax.io.trees import flatten, unflatten
@@ -21,17 +26,8 @@ from afjax.io.trees import flatten, unflatten
 FORMAT_VERSION = 1
 DESCRIPTION, ARRAYS, CHECKPOINTS = "model.json", "arrays", "checkpoints"
 ENTRIES = (DESCRIPTION,)  # to claim; in the two folders, only names of our own making are touched
-
-
-def _checkpointer() -> Any:
-    """One that waits for no other process, since the arrays are NumPy's."""
-    import jax
-    import orbax.checkpoint as ocp  # slow to import, and few commands need it
-
-    own = jax.process_index()
-    alone = ocp.options.MultiprocessingOptions(own, {own}, barrier_sync_key_prefix=uuid.uuid4().hex)
-    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
-    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+_OUR_ARRAYS = re.compile(r"[0-9a-f]{12}(\.orbax-checkpoint-tmp.*)?|afjax-\w{8}")  # whole, or left by a kill
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, RecursionError)
 
 
 def _checksum(description: Any, arrays: dict[str, np.ndarray]) -> int:
@@ -43,24 +39,50 @@ def _checksum(description: Any, arrays: dict[str, np.ndarray]) -> int:
 
 def write_model(folder: StrPath, model: Any) -> None:
     description, arrays = flatten(model)
-    fresh = Path(folder).resolve() / ARRAYS / uuid.uuid4().hex[:12]
-    try:
-        _checkpointer().save(fresh, arrays)
-    except (OSError, ValueError) as error:  # the storage layer reports a full disk as a ValueError
-        shutil.rmtree(fresh, ignore_errors=True)
-        raise InputError(
-            f"the model cannot be written ({str(error)[:200]})", folder, remedy="Is the disk full?"
-        ) from error
-    header = {
+    path, fresh = Path(folder) / DESCRIPTION, Path(folder) / ARRAYS / uuid.uuid4().hex[:12]
+    checksum = _checksum(description, arrays)
+    saved = {
         "format_version": FORMAT_VERSION,
         "arrays": fresh.name,
-        "checksum": _checksum(description, arrays),
+        "checksum": checksum,
+        "model": description,
     }
-    text = json.dumps({**header, "model": description}, separators=(",", ":"))
-    write_text(Path(folder) / DESCRIPTION, text, durable=True)
-    for other in fresh.parent.iterdir():
-        if other != fresh:
-            shutil.rmtree(other, ignore_errors=True)
+    with contextlib.suppress(*_DAMAGE):
+        earlier = json.loads(path.read_bytes())
+        if list(earlier) == list(saved) and _checked_arrays(path, earlier):
+            keeping.adopt(path)
+    try:
+        write_arrays(fresh, arrays)
+        _checked_arrays(path, saved)
+        write_text(path, json.dumps(saved, separators=(",", ":")), durable=True)
+    except (OSError, ValueError) as error:  # the storage layer reports a full disk as a ValueError
+        cause = f"the model cannot be written ({_reason(error)})"
+        raise InputError(cause, folder, remedy="Check that the disk has room and may be written.") from None
+    finally:
+        _remove_unused_arrays(Path(folder))
+
+
+def _checked_arrays(path: Path, saved: dict[str, Any]) -> dict[str, np.ndarray]:
+    arrays = read_arrays(path.parent / ARRAYS / Path(saved["arrays"]).name)
+    if _checksum(saved["model"], arrays) != saved["checksum"]:
+        raise ValueError("its checksum is wrong" if arrays else "its arrays are missing")
+    return arrays
+
+
+def _reason(error: Exception) -> str:
+    """TensorStore's messages run to thousands of characters."""
+    if system := re.search(r"OS error \d+: (?:E[A-Z]+ )?([\w ]+)", str(error)):
+        return system[1]
+    return getattr(error, "strerror", None) or shorten(str(error).partition("\n")[0], 120)
+
+
+def _remove_unused_arrays(folder: Path) -> None:
+    """A description that was moved aside, or that a user copied, keeps its arrays."""
+    with contextlib.suppress(OSError):
+        descriptions = b"".join(path.read_bytes() for path in folder.glob("*.json*") if path.is_file())
+        for path in (folder / ARRAYS).iterdir():
+            if _OUR_ARRAYS.fullmatch(path.name) and path.name.encode() not in descriptions:
+                shutil.rmtree(path, ignore_errors=True)
 
 
 def read_model(folder: StrPath) -> Any:
@@ -73,6 +95,7 @@ def read_model(folder: StrPath) -> Any:
         raise InputError(
             f"this is no model folder: it has no {DESCRIPTION}", folder, remedy="`afjax train` makes one."
         )
+    keeping.note_input(path)
     try:
         saved = json.loads(path.read_bytes())
         if saved["format_version"] > FORMAT_VERSION:
@@ -80,12 +103,7 @@ def read_model(folder: StrPath) -> Any:
                 f"the model has format {saved['format_version']}, and this afjax reads up to {FORMAT_VERSION}"
             )
             raise InputError(cause, path, remedy="Upgrade afjax.")
-        arrays = _checkpointer().restore(path.parent.resolve() / ARRAYS / Path(saved["arrays"]).name)
-        if _checksum(saved["model"], arrays) != saved["checksum"]:
-            raise ValueError("its checksum is wrong")
-        return unflatten(saved["model"], arrays, path)
-    except InputError:
-        raise
-    except Exception as error:  # orbax raises many kinds, a bare Exception among them
-        cause = f"the model is damaged or incomplete ({str(error).partition(chr(10))[0][:120]})"
-        raise InputError(cause, folder, remedy="Copy the whole folder again.") from error
+        return unflatten(saved["model"], _checked_arrays(path, saved), path)
+    except _DAMAGE as error:
+        cause = f"the model is damaged or incomplete ({_reason(error)})"
+        raise InputError(cause, folder, remedy="Copy the whole folder again.") from None

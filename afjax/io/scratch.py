@@ -45,7 +45,7 @@ def remove_all() -> None:
 
 
 def remove_dead_drafts(folder: Path) -> None:
-    for path in folder.glob(DRAFTS):
+    for path in set(folder.glob(DRAFTS)) - _temporary:
         with contextlib.suppress(OSError):
             with open(path, "r+b") as file:
                 lock(file)
@@ -86,7 +86,8 @@ def finish(file: BinaryIO, durable: bool) -> None:
     file.flush()
     if durable:
         os.fsync(file.fileno())
-    file.close()
+    if sys.platform == "win32":  # which renames no open file; elsewhere the lock is held to the end
+        file.close()
 
 
 @contextlib.contextmanager

@@ -2,9 +2,9 @@
 
 import shutil
 import statistics
-import tempfile
 from pathlib import Path
 
+from afjax.io.scratch import temporary_folder
 from experiments.benchmarks import Setting
 from experiments.benchmarks.timing import Usage, command
 
@@ -14,7 +14,7 @@ KALDI_TRAINING, KALDI_DECODING = 184, 8  # on another machine of two cores; its 
 
 def run(setting: Setting) -> list[list[object]]:
     corpus, rows = setting.corpora / "an4-en", []
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         cache, model = Path(scratch, "cache"), Path(scratch, "model")
 
         def measure(title: str, arguments: list[str], repeats: int = 1, kaldi: int = 0) -> None:

@@ -17,6 +17,7 @@ from afjax.cli import runtime
 from afjax.data.speech import load_speech
 from afjax.io.audio import SAMPLE_RATE, read_audio
 from afjax.io.data import read_data
+from afjax.io.scratch import temporary_folder
 from afjax.io.utterances import Data, Utterance
 from afjax.model.storage import load_model
 from afjax.runtime.parallel import parallel
@@ -55,14 +56,12 @@ def _measure(folder: Path, utterances: list[Utterance]) -> list[object]:
 
 
 def run(setting: Setting) -> list[list[object]]:
-    model, folder, rows = model_folder(setting, CORPUS), setting.out / CORPUS / "speeds", []
-    folder.mkdir(exist_ok=True)
+    model, rows = model_folder(setting, CORPUS), []
     originals = read_data(setting.corpora / CORPUS / "train").utterances
-    by_speed = list(zip(*parallel(lambda each: _copies(each, folder), originals), strict=True))
-    for count in (1, len(SPEEDS)):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # for a peak of its own
-            chosen = [each for copies in by_speed[:count] for each in copies]
-            rows.append([count, *pool.submit(_measure, model, chosen).result()])
-    for path in folder.glob("*.wav"):
-        path.unlink()
+    with temporary_folder(setting.out) as folder:
+        by_speed = list(zip(*parallel(lambda each: _copies(each, folder), originals), strict=True))
+        for count in (1, len(SPEEDS)):
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # for a peak of its own
+                chosen = [each for copies in by_speed[:count] for each in copies]
+                rows.append([count, *pool.submit(_measure, model, chosen).result()])
     return [*rows, ["Ratio", *np.divide(rows[1][1:4], rows[0][1:4]).tolist(), "", rows[1][5] / rows[0][5]]]  # type: ignore[operator, arg-type]

@@ -1,5 +1,10 @@
 import collections
 import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,9 +80,64 @@ def test_a_full_disk_leaves_the_earlier_model_whole(folder, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(models, "write_text", full)
-    with pytest.raises(OSError):
+    with pytest.raises(InputError, match="No space left"):
         models.write_model(folder, {"means": np.ones(2)})
     assert digest(models.read_model(folder)) == digest(MODEL)
+    assert len(list((folder / "arrays").iterdir())) == 1
+
+
+SAVE_ON_A_FULL_DISK = """
+import resource, sys, numpy
+from afjax.errors import InputError
+from afjax.io.models import write_model
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+try:
+    write_model(sys.argv[1], {str(seed): numpy.random.default_rng(seed).random(9000) for seed in range(20)})
+except InputError as error:
+    print(error)
+"""
+
+
+def test_arrays_that_do_not_fit_give_one_line_and_leave_nothing(folder):
+    before = sorted(folder.rglob("*"))
+    done = subprocess.run([sys.executable, "-c", SAVE_ON_A_FULL_DISK, folder], capture_output=True, text=True)
+    assert "cannot be written (File too large" in done.stdout and done.stderr == ""
+    assert sorted(folder.rglob("*")) == before
+
+
+@pytest.mark.parametrize("name", ["run [2]", "a*b?c#d%20{e}", "gs:\\x 'y\"", "模型 é", "x.__lock", "\udcff"])
+def test_any_characters_in_the_path(tmp_path, name, monkeypatch):
+    (tmp_path / name).mkdir()
+    monkeypatch.chdir(tmp_path / name)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / name))
+    for model in ({"means": np.ones(2)}, MODEL):
+        models.write_model("model", model)
+        assert digest(models.read_model(tmp_path / name / "model")) == digest(model)
+    assert len(list(Path("model/arrays").iterdir())) == 1 and os.listdir() == ["model"]
+
+
+def test_orbax_reads_what_is_written(folder):
+    import orbax.checkpoint as ocp
+
+    restored = ocp.PyTreeCheckpointer().restore(next((folder / "arrays").iterdir()))
+    np.testing.assert_array_equal(restored["a0"], MODEL["means"])
+
+
+def test_an_edited_description_keeps_its_arrays_and_a_users_files_stay(folder):
+    (folder / "arrays" / "notes").mkdir()
+    edit(folder, checksum=0)
+    earlier = json.loads((folder / "model.json").read_text())
+    models.write_model(folder, {"means": np.ones(2)})
+    assert json.loads((folder / "model.json.kept-1").read_text()) == earlier
+    assert (folder / "arrays" / earlier["arrays"]).is_dir() and (folder / "arrays" / "notes").is_dir()
+
+
+def test_a_whole_model_is_replaced_though_the_ledger_has_no_checksum_for_it(folder):
+    (folder / ".afjax").write_text('\n"model.json"\n"arrays"')
+    models.write_model(folder, {"means": np.ones(2)})
+    assert sorted(os.listdir(folder)) == [".afjax", "arrays", "model.json"]
+    assert len(os.listdir(folder / "arrays")) == 1
 
 
 def test_a_users_class_cannot_take_the_name_of_a_models_part():
