@@ -8,8 +8,15 @@ from afjax.cli import runtime
 from afjax.cli.main import run
 from afjax.io.audio import read_audio
 from afjax.io.data import read_data
+from afjax.io.transcripts import read_transcripts
 
 CORPORA = Path(__file__).resolve().parents[2] / "shared" / "corpora"
+SPLITS = ("train", "dev", "test")
+# New sentences of words that the tiny training set has, so that even a tiny model gets most of them right.
+TEST_PROMPTS = """
+    conf_getpin conf_hasjoin conf_invalid confbridge_has_joined
+    please_try_again pm_invalid_option vm_invalidpassword vm_num_i_have
+"""
 TINY_SETTINGS = """
 acoustic = {vtln = false, monophone_rounds = 5, rounds = 1}
 network = {width = 32, layers = 2, epochs = 2}
@@ -41,13 +48,15 @@ def corpora():
 def tiny_corpus(tmp_path_factory):
     """Kaldi folders of 48, 8 and 8 short prompts, with `settings.toml` for a quick run.
 
-    All its test prompts are in training too, so that even a tiny model gets them right.
+    No recording is in two splits.
     """
     folder = tmp_path_factory.mktemp("corpus") / "tiny"
     lines = [line.split() for line in (DEMO / "train" / "text").read_text("utf-8").splitlines()]
     prompts = [line for line in lines if 4 <= len(line) <= 10][:56]
     train = [line for number, line in enumerate(prompts) if number % 7]
-    for split, chosen in {"train": train, "dev": prompts[::7], "test": train[::6]}.items():
+    said = {key: words for split in SPLITS for key, words in read_transcripts(DEMO / split / "text").items()}
+    test = [[f"en-{name}", *said[f"en-{name}"]] for name in TEST_PROMPTS.split()]
+    for split, chosen in zip(SPLITS, (train, prompts[::7], test), strict=True):
         (folder / split).mkdir(parents=True)
         for name, rows in {
             "text": chosen,

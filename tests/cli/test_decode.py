@@ -63,8 +63,9 @@ def test_unusable_audio_is_listed_and_its_words_count_as_deleted(decode, tiny_co
     assert set(result["skipped_utterances"]) == {*listed, "unlisted"} == references.keys() - found.keys()
     assert result["skipped"] == 7 and result["deletions"] >= 21
     assert result["wer"] == pytest.approx(errors(references, found))
-    assert errors(read_transcripts(tiny_corpus / "test" / "text"), found) < 10
+    assert errors(read_transcripts(tiny_corpus / "test" / "text"), found) < 40
     assert all(name in output.out and f"Skipped {name}" in output.err for name in listed)
+    assert decode(tiny_corpus / "test")[0] == found
 
 
 def test_level_offset_zeros_order_and_company_leave_the_words(decode, prompts, record, tmp_path):
