@@ -14,7 +14,7 @@ from afjax.cli import runtime, settings
 from afjax.cli.main import exit_on_interrupt, run_command
 from afjax.config import Config, override
 from afjax.data.speech import Speech, load_speech
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import resumable, resuming
 from afjax.io.data import read_data
 from afjax.io.outputs import output_path
 from afjax.io.scratch import temporary_folder
@@ -56,8 +56,13 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     settings.define_flags(flags)
 
 
+def resumes(run: Callable[[absl_flags.FlagValues], None]) -> Callable[[absl_flags.FlagValues], None]:
+    """Saves every step under `out/checkpoints`, so a second run goes on where the first stopped."""
+    return lambda flags: resuming(Path(flags.out) / "checkpoints")(run)(flags)
+
+
 class Experiment:
-    """Every step is saved under `out/checkpoints`, so a second run goes on where the first stopped."""
+    """The flags of a run, its corpora, and the folder for its results."""
 
     def __init__(self, flags: absl_flags.FlagValues) -> None:
         runtime.prepare()
@@ -73,10 +78,6 @@ class Experiment:
         config = read_config(CONFIGS / f"{name}.toml", Config()) if name else Config()
         return settings.config(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
 
-    def checkpoints(self, *inputs: object) -> Checkpoints:
-        root = Checkpoints(self.out / "checkpoints")
-        return root.branch(*inputs) if inputs else root
-
     def task(self, name: str, lexicon: str | None = None) -> Task:
         """A corpus with its test speech, read once. `lexicon` names another file in its folder."""
         if name not in self._tasks:
@@ -89,7 +90,7 @@ class Experiment:
 
     def system(self, task: Task, name: str, decode: Callable[[], Hypotheses], *inputs: object) -> Hypotheses:
         """A system's test hypotheses, left in `<corpus>/<name>/text`. They are redone if `inputs` change."""
-        found = self.checkpoints(name, task.test.fingerprint, *inputs).step("hypotheses", decode)
+        found = resumable("hypotheses", decode, name, task.test.fingerprint, *inputs)
         self.leave(task, name, found)
         return found
 

@@ -51,7 +51,7 @@ def unheard(task: Task, bank: Model, own: Model) -> list[str]:
 
 
 def recognise(experiment: Experiment, task: Task, name: str, model: Model) -> tuple[float, Hypotheses]:
-    language = tune_language(model, model.language(), task.corpus.dev, experiment.checkpoints())
+    language = tune_language(model, model.language(), task.corpus.dev)
 
     def decode() -> Hypotheses:
         return hypotheses(task.test, transcribe_speech(model, language, task.test))
@@ -64,7 +64,7 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     corpus, config = task.corpus, experiment.config("koehler1999-new-language")
     sources = new_language.source_corpora(experiment, corpus.name, config)
     with_streams = dataclasses.replace(config, streams=True)
-    bank = train_untuned(sources, with_streams, experiment.checkpoints(), encoder=encoder).model
+    bank = train_untuned(sources, with_streams, encoder=encoder).model
     own = new_language.train(experiment, [corpus], config)
     alignment, _ = force_align(own, own.language(), task.test)
     examples = frame_examples(corpus.name, task.test, own.acoustic.tree, alignment)
@@ -89,6 +89,7 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     experiment.table(f"{corpus.name}/detector-bank", title, HEADER, rows)
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = Experiment(flags)
     encoder = open_encoder(flags.encoder, experiment.config().network) if flags.encoder else None

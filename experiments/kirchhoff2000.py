@@ -15,10 +15,12 @@ from afjax.config import STATE_RULES, SYSTEMS, override
 from afjax.data.speech import Speech
 from afjax.detectors.kirchhoff.features import AF_NAMES, MFCC_NAMES
 from afjax.detectors.kirchhoff.models import CombinedModel
+from afjax.io.checkpoints import resumable
 from afjax.lm.kneser_ney import estimate
 from afjax.model.system import Language, Model
 from afjax.scoring.rover import rover
 from afjax.training.kirchhoff import analysis
+from afjax.training.kirchhoff.states import train_states
 from afjax.training.kirchhoff.systems import Systems
 from afjax.training.kirchhoff.words import Decoded, decode_words, error_rate, texts, tune_rescoring
 from afjax.training.system import tune_language
@@ -65,7 +67,7 @@ class Study:
             config = settings.config(experiment.flags, override(config, {"kirchhoff": QUICK_SIZES}))
         self.experiment, self.task = experiment, experiment.task(name)
         corpus = self.task.corpus
-        self.systems = Systems(corpus, config, experiment.checkpoints())
+        self.systems = Systems(corpus.train, train_states(corpus, config), config)
         self.dev = _thinned(corpus.dev)
         sentences = [utterance.words or () for utterance in corpus.train.utterances]
         bigram = estimate(sentences, order=2, vocabulary=corpus.lexicon.words)
@@ -73,13 +75,12 @@ class Study:
 
     def tuned(self, acoustic: AcousticModel) -> Model:
         model = Model(acoustic, (), (), self.systems.config, self.task.corpus.train.source_rate)
-        language = tune_language(model, self.language, self.dev, self.experiment.checkpoints())
+        language = tune_language(model, self.language, self.dev)
         return dataclasses.replace(model, languages=(language,))
 
     def decode(self, model: Model, speech: Speech) -> Decoded:
         inputs = model.acoustic, self.language, model.language().base_weights, model.config.search
-        steps = self.experiment.checkpoints(speech.fingerprint, *inputs)
-        return steps.step("words", lambda: decode_words(model, speech))
+        return resumable("words", lambda: decode_words(model, speech), speech.fingerprint, *inputs)
 
     def result(self, model: Model, note: str = "") -> Result:
         language = model.language()
@@ -100,8 +101,7 @@ class Study:
         known, lm = references(self.dev), self.language.lm
         if not rescored:
             return Result(error_rate(known, rover(dev)), rover(test), "")
-        steps = self.experiment.checkpoints(dev, known, lm)
-        best = steps.step("rescoring", lambda: tune_rescoring(dev, known, lm))
+        best = resumable("rescoring", lambda: tune_rescoring(dev, known, lm), dev, known, lm)
         combine = functools.partial(rover, model=lm, rescoring=best)
         weights = f"acoustic {best.acoustic_scale:g}, word {0 - best.word_penalty:+.1f}"
         return Result(error_rate(known, combine(dev)), combine(test), weights)
@@ -148,8 +148,12 @@ def report_errors(study: Study, results: dict[str, Result]) -> None:
 
 def report_frames(study: Study) -> None:
     systems, dev, bootstrap = study.systems, study.dev, study.systems.bootstrap.model
-    alignment = study.experiment.checkpoints(bootstrap, study.language, dev.fingerprint).step(
-        "alignment", lambda: align_adapted(bootstrap, dev, study.language.lexicon, study.language.phones)
+    alignment = resumable(
+        "alignment",
+        lambda: align_adapted(bootstrap, dev, study.language.lexicon, study.language.phones),
+        bootstrap,
+        study.language,
+        dev.fingerprint,
     )
     accuracies = analysis.group_accuracies(systems.perceptrons.outputs(dev), alignment)
     header = "Group", "All frames", "In phones", "Commonest value, in phones"
@@ -163,8 +167,13 @@ def report_frames(study: Study) -> None:
         model = systems.system(name)
         if isinstance(model, CombinedModel):  # the paper's product, not the geometric mean that is decoded
             model = dataclasses.replace(model, weights=np.ones(2, np.float32))
-        steps = study.experiment.checkpoints(model, alignment, dev.fingerprint)
-        return steps.step("sharpness", lambda: analysis.sharpness(model.scorer(dev), dev, states))
+        return resumable(
+            "sharpness",
+            lambda: analysis.sharpness(model.scorer(dev), dev, states),
+            model,
+            alignment,
+            dev.fingerprint,
+        )
 
     header = "System", "Best state right, %", "Entropy when right, bits", "When wrong"
     title = f"the distribution over {len(bootstrap.tree.stay)} states, in the phones of dev."
@@ -182,6 +191,7 @@ def report_selection(study: Study) -> None:
     study.table("selection", "backward elimination.", ("Features", "Number", "Names"), rows)
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = Experiment(flags)
     for name in flags.targets:

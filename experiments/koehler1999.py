@@ -15,10 +15,11 @@ from afjax.hmm.phones import PAUSES
 from afjax.model.languages import phone_language, phone_transcripts
 from afjax.model.system import Model
 from afjax.multilingual.grammars import single_words
-from afjax.training.languages.clustering import Dendrogram
-from afjax.training.languages.methods import Methods
+from afjax.training.languages.clustering import Dendrogram, phone_dendrogram, share_clusters
+from afjax.training.languages.monophones import shared_start, train_shared
+from afjax.training.languages.overlapping import train_overlap
 from afjax.training.languages.pooling import make_pool
-from afjax.training.stages import Trained
+from afjax.training.state import Trained
 from experiments import common, figures
 from experiments.common import Experiment, Hypotheses, Task
 from experiments.languages import as_model, error_rows, judge_together, p_value, rate, recognise
@@ -44,23 +45,26 @@ class Comparison:
     def __init__(self, experiment: Experiment, names: Sequence[str]) -> None:
         self.experiment, self.config = experiment, experiment.config("koehler1999")
         self.tasks = [experiment.task(name) for name in names[: QUICK_CORPORA if experiment.quick else None]]
-        pool = make_pool([task.corpus for task in self.tasks], self.config.sharing.imbalance)
-        self.methods = methods = Methods(pool, self.config, experiment.checkpoints())
-        self.ldp = methods.ldp(self.config.acoustic.gaussians)
-        gaussians = self.gaussians(self.config.sharing.kept)
+        sharing = self.config.sharing
+        self.pool = pool = make_pool([task.corpus for task in self.tasks], sharing.imbalance)
+        by_ipa, by_language = (
+            pool.share(pool.sounds(shared), sharing.paired_states) for shared in (True, False)
+        )
+        start = shared_start(by_ipa, self.config)
+        self.ldp = train_shared(start, by_language, sharing, self.config.acoustic.gaussians)
+        gaussians = self.gaussians(sharing.kept)
         self.systems = {
             "ldp": self.ldp,
-            "ipa-map": methods.ipa_map(gaussians),
-            "mul-clus": methods.mul_clus(self.ldp, gaussians),
-            "ipa-ovl": methods.ipa_ovl(self.ldp, gaussians),
+            "ipa-map": train_shared(start, by_ipa, sharing, gaussians),
+            "mul-clus": train_shared(start, share_clusters(self.ldp, pool, sharing), sharing, gaussians),
+            "ipa-ovl": train_overlap(self.ldp, pool, sharing, gaussians),
         }
 
     def gaussians(self, share: float) -> int:
         return round(share * distinct_gaussians(self.ldp.model))
 
     def model(self, trained: Trained) -> Model:
-        pool = self.methods.pool
-        return as_model(pool.corpora, pool.system(trained.model, trained.alignment), self.config)
+        return as_model(self.pool.corpora, self.pool.system(trained.model, trained.alignment), self.config)
 
     def words(self, name: str, trained: Trained) -> list[Hypotheses]:
         model = self.model(trained)
@@ -77,7 +81,7 @@ class Comparison:
 
     def describe(self, name: str) -> None:
         """The paper's tables 1, 5 and 6: the corpora, the phones that they share, and the clusters."""
-        pool, table = self.methods.pool, self.experiment.table
+        pool, table = self.pool, self.experiment.table
         own = pool.sounds(shared=False)
         sizes = [
             [corpus.name, part.speakers.max() + 1, len(part), part.seconds / 60, len(sounds)]
@@ -102,7 +106,7 @@ class Comparison:
         members = [[cluster.count(" + ") + 1, cluster] for cluster in clusters]
         table(f"{name}-clusters", "The clusters of MUL-CLUS", ["Size", "Members"], members, show=False)
         path = self.experiment.out / f"{name}-dendrogram.png"
-        draw_dendrogram(self.methods.dendrogram(self.ldp), len(clusters), path)
+        draw_dendrogram(phone_dendrogram(self.ldp, pool.speech), len(clusters), path)
 
 
 def draw_dendrogram(dendrogram: Dendrogram, clusters: int, path: Path) -> None:
@@ -128,7 +132,9 @@ def draw_curve(comparison: Comparison, found: dict[str, list[Hypotheses]], share
     """Word accuracy against Gaussians: a line for IPA-OVL, and a point for each other method."""
     points = [(name, comparison.systems[name], own) for name, own in found.items()]
     for share in shares:
-        trained = comparison.methods.ipa_ovl(comparison.ldp, comparison.gaussians(share))
+        trained = train_overlap(
+            comparison.ldp, comparison.pool, comparison.config.sharing, comparison.gaussians(share)
+        )
         points.append(("ipa-ovl", trained, comparison.words(f"ipa-ovl-{100 * share:.0f}", trained)))
     figure, rows = Figure(figsize=(5.5, 3.5), layout="constrained"), []
     axes = figure.subplots()
@@ -192,6 +198,7 @@ def compare_phones(comparison: Comparison) -> None:
     comparison.table("phones", "Phone errors (%), with 95% intervals", tasks, found)
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = Experiment(flags)
     if flags.words:

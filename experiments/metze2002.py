@@ -16,6 +16,7 @@ from afjax.config import override
 from afjax.detectors.accuracy import measure_accuracy, tracker
 from afjax.detectors.mixture import MixtureDetectors
 from afjax.hmm.clustering import group_moments
+from afjax.io.checkpoints import resumable
 from afjax.io.trees import saved
 from afjax.scoring.errors import edit_distance
 from afjax.streams import selection
@@ -216,6 +217,7 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
     systems.experiment.table(f"{systems.language.name}/systems", title, RESULT_HEADER, rows)
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = common.Experiment(flags)
     config = override(experiment.config("metze2002"), {"detectors.pitch": False})
@@ -225,8 +227,8 @@ def run(flags: absl_flags.FlagValues) -> None:
         assert isinstance(detectors, MixtureDetectors)
         accuracy_table(systems, detectors)
         by_tree = tree_order(systems, detectors)
-        checkpoints = experiment.checkpoints(systems.base, systems.language, detectors)
-        selected = checkpoints.step("selection", functools.partial(select, systems, detectors, by_tree))
+        choose = functools.partial(select, systems, detectors, by_tree)
+        selected = resumable("selection", choose, systems.base, systems.language, detectors)
         found = rescore_test(systems, detectors, selected)
         selection_tables(systems, detectors.features.names, selected, found)
         oracle_table(systems, detectors.features.names, found)

@@ -46,7 +46,7 @@ def source_corpora(experiment: Experiment, target: str, config: Config) -> list[
 def train(
     experiment: Experiment, corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None
 ) -> Model:
-    return as_model(corpora, train_base(corpora, config, experiment.checkpoints(), init), config)
+    return as_model(corpora, train_base(corpora, config, init), config)
 
 
 def boundary_gaps(
@@ -104,6 +104,7 @@ def write_tables(
     )
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = Experiment(flags)
     config = experiment.config("koehler1999-new-language")

@@ -122,6 +122,7 @@ def long_table(experiment: common.Experiment, name: str, model: Path) -> None:
     experiment.table(f"{name}/long", title, ("Command", "Seconds", "Peak GB", "Result"), rows)
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = common.Experiment(flags)
     folder = experiment.out / flags.target / "model"

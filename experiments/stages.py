@@ -77,6 +77,7 @@ def damaged(task: common.Task, damage: Damage) -> common.Task:
     )
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = common.Experiment(flags)
     for target in flags.targets:

@@ -116,14 +116,12 @@ def pooled_row(results: list[tuple[Systems, common.Hypotheses, common.Hypotheses
     ]
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = common.Experiment(flags)
     config = experiment.config()
     others = functools.cache(
-        lambda: [
-            label_other_corpus(experiment.task(name).corpus, experiment.checkpoints())
-            for name in flags.others
-        ]
+        lambda: [label_other_corpus(experiment.task(name).corpus) for name in flags.others]
     )
     encoder = functools.cache(lambda: open_encoder(flags.encoder, config.network))
     results: dict[str, list] = {name: [] for name in flags.systems}

@@ -137,13 +137,14 @@ def run_target(experiment: common.Experiment, target: str, others: dict[str, Sou
     experiment.table(f"{name}/learned", heading, (*RESULT_HEADER, "Weights of the detectors"), rows)
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment = common.Experiment(flags)
 
     @functools.cache
     def source(language: str) -> Source:
         name = LANGUAGES[language]
-        return label_other_corpus(experiment.task(name, LEXICONS.get(name)).corpus, experiment.checkpoints())
+        return label_other_corpus(experiment.task(name, LEXICONS.get(name)).corpus)
 
     for target in flags.targets[: 1 if experiment.quick else None]:
         languages = (CROSSLINGUAL[target], "SP") if experiment.quick else LANGUAGES

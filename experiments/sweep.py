@@ -110,7 +110,7 @@ def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
 
 def measure(experiment: common.Experiment, config: Config, speech: Speech, inner: Grid) -> list[float]:
     """The error rate at each of `points(inner)`, whose first axis may be the beam."""
-    model = train_model([experiment.task(experiment.flags.target).corpus], config, experiment.checkpoints())
+    model = train_model([experiment.task(experiment.flags.target).corpus], config)
     language, rates = model.language(), []
     recogniser, centre = Recogniser(model, language), model.all_weights(language)
     names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
@@ -136,6 +136,7 @@ def plot(experiment: common.Experiment, grid: Grid, results: Sequence[tuple[Poin
     figures.panels(experiment.out / "sweep.png", panels, "")
 
 
+@common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     grid, shard, experiment = read_grid(flags), read_shard(flags.shard), common.Experiment(flags)
     inner = {name: grid[name] for name in sorted(grid, key=is_weight) if is_weight(name) or name == BEAM}

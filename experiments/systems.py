@@ -17,10 +17,12 @@ from afjax.decoding.transcripts import active_recogniser, decode
 from afjax.detectors.examples import Examples, frame_examples
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import Stream
+from afjax.io.checkpoints import resumable
 from afjax.model.system import Language, Model
 from afjax.streams.combination import Weights
-from afjax.training.corpora import monolingual_trainer
 from afjax.training.detectors import Source, label_corpus, train_detectors
+from afjax.training.stages import train_stages
+from afjax.training.state import training_set
 from afjax.training.sweeps import Sweep
 from afjax.training.system import tune_language, tuning_speech
 from experiments.common import Experiment, Hypotheses, Task, judge, with_interval
@@ -36,7 +38,7 @@ class Systems:
         self.experiment, self.task, self.config = experiment, task, config
         self.dev = tuning_speech(task.corpus.dev)
         corpus = task.corpus
-        stages = monolingual_trainer(corpus, config.acoustic, experiment.checkpoints()).stages()
+        stages = train_stages(training_set(corpus.train, corpus.lexicon), config.acoustic)
         acoustic, self.alignment, *_ = next(
             itertools.islice(stages, STAGES.index(stage or config.acoustic.stage), None)
         )
@@ -60,14 +62,7 @@ class Systems:
         mixed: bool = False,
         encoder: NetworkInput | None = None,
     ) -> list[Stream]:
-        return train_detectors(
-            sources or [self.source],
-            mixed,
-            self.base.acoustic,
-            config,
-            self.experiment.checkpoints(),
-            encoder,
-        )
+        return train_detectors(sources or [self.source], mixed, self.base.acoustic, config, encoder)
 
     def model(self, streams: Sequence[Stream], weights: WeightConfig | None = None) -> Model:
         config = dataclasses.replace(self.config, weights=weights or self.config.weights)
@@ -76,15 +71,13 @@ class Systems:
     def tuned(self, streams: Sequence[Stream], weights: WeightConfig | None = None) -> Language:
         """Weights by minimum word error on dev. Those by speaker are learned later, in decoding."""
         weights = dataclasses.replace(weights or self.config.weights, by_speaker=False)
-        return tune_language(
-            self.model(streams, weights), self.untuned, self.dev, self.experiment.checkpoints()
-        )
+        return tune_language(self.model(streams, weights), self.untuned, self.dev)
 
     def _first_pass(self, recogniser: Recogniser, speech: Speech) -> Alignment | None:
-        checkpoints = self.experiment.checkpoints(
-            self.base.acoustic, self.language.base_weights, self.config.search, speech.fingerprint
+        inputs = self.base.acoustic, self.language.base_weights, self.config.search, speech.fingerprint
+        return (
+            resumable("pass", lambda: recogniser.first_pass(speech), *inputs) if recogniser.adapts else None
         )
-        return checkpoints.step("pass", lambda: recogniser.first_pass(speech)) if recogniser.adapts else None
 
     def test(self, name: str, model: Model, language: Language) -> Hypotheses:
         def run() -> Hypotheses:
@@ -117,7 +110,7 @@ class Systems:
             return {name: dict(zip(ids, own, strict=True)) for name, own in zip(settings, found, strict=True)}
 
         inputs = self.base, self.language, tuple(streams), settings, self.task.test.fingerprint
-        systems = self.experiment.checkpoints(*inputs).step("rescored", run)
+        systems = resumable("rescored", run, *inputs)
         for name, found in systems.items():
             self.experiment.leave(self.task, name, found)
         return systems

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -22,6 +22,10 @@ FRAMES_PER_CALL = 16384  # on each device
 MIN_FRAMES_PER_GAUSSIAN = 20
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
 VARIANCE_SMOOTHING = 10.0  # frames
+
+Model = TypeVar("Model")
+Sums = TypeVar("Sums")
+Update = Callable[[Mixtures, np.ndarray, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
 
 _accumulate = over_devices(jax.vmap(accumulate))
 _frame_targets = over_devices(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
@@ -46,9 +50,11 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]]) -> Blocks:
     counts = np.array([len(frames) for frames in members])
     stretches = large_arrays.stretches(1 + max(frames.max(initial=0) for frames in members))
     size = 64 if counts.mean() < 2000 * len(stretches) else 512
-    groups = (own[(own >= rows.start) & (own < rows.stop)] for rows in stretches for own in members)
+    groups = (
+        frames[(frames >= rows.start) & (frames < rows.stop)] for rows in stretches for frames in members
+    )
     blocks = [padded(frames, -(-len(frames) // size) * size, -1).reshape(-1, size) for frames in groups]
-    owners = np.repeat(np.arange(len(blocks)) % len(members), [len(own) for own in blocks])
+    owners = np.repeat(np.arange(len(blocks)) % len(members), [len(group) for group in blocks])
     return Blocks(np.concatenate(blocks), owners, counts)
 
 
@@ -98,17 +104,36 @@ def _sample(features: np.ndarray) -> np.ndarray:
     return features[:: max(1, len(features) // 20_000)]
 
 
-def update(mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], moments: np.ndarray) -> Mixtures:
+def update_mixtures(
+    mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], moments: np.ndarray
+) -> Mixtures:
+    """The M step. The features only set the variance floor."""
     floor = VARIANCE_FLOOR * np.maximum(_sample(features).var(axis=0), 1e-4)
     return jax.device_get(maximise(mixtures, moments.astype(np.float32), floor, VARIANCE_SMOOTHING))
 
 
-def reestimate(mixtures: Mixtures, features: np.ndarray, blocks: Blocks, iterations: int = 1) -> Mixtures:
+def expectation_maximisation(
+    model: Model, statistics: Callable[[Model], Sums], update: Callable[[Model, Sums], Model], iterations: int
+) -> Model:
     for _ in range(iterations):
-        mixtures = update(
-            mixtures, features, np.asarray(gather_statistics(mixtures, features, blocks).moments)
-        )
-    return mixtures
+        model = update(model, statistics(model))
+    return model
+
+
+def fit_mixtures(
+    mixtures: Mixtures,
+    features: Float[np.ndarray, "frames dims"],
+    blocks: Blocks,
+    iterations: int = 1,
+    update: Update = update_mixtures,
+) -> Mixtures:
+    """EM on diagonal mixtures, each with its own frames."""
+    return expectation_maximisation(
+        mixtures,
+        lambda model: np.asarray(gather_statistics(model, features, blocks).moments),
+        lambda model, moments: update(model, features, moments),
+        iterations,
+    )
 
 
 def allocate(
@@ -131,7 +156,7 @@ def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mix
     """One Gaussian each. A mixture with no frames is the Gaussian of all frames."""
     sample = _sample(features)
     flat = single_gaussians(sample.mean(axis=0), sample.var(axis=0) + 1e-4, len(blocks.counts), components)
-    return reestimate(jax.device_get(flat), features, blocks)
+    return fit_mixtures(jax.device_get(flat), features, blocks)
 
 
 def grow_mixtures(
@@ -144,7 +169,7 @@ def grow_mixtures(
     """Doubles from single Gaussians up to `sizes`, with `iterations` of EM after each split."""
     mixtures = start_mixtures(features, blocks, components)
     for remaining in reversed(range(int(sizes.max() - 1).bit_length())):
-        mixtures = reestimate(enlarge(mixtures, -(-sizes // 2**remaining)), features, blocks, iterations)
+        mixtures = fit_mixtures(enlarge(mixtures, -(-sizes // 2**remaining)), features, blocks, iterations)
     return mixtures
 
 

@@ -14,7 +14,7 @@ from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.io import models
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import resuming
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.settings import read_config
 from afjax.io.trees import flatten
@@ -38,14 +38,16 @@ def _corpora(
             "--lexicon and --lm serve one corpus",
             remedy="Put lexicon.txt and lm.arpa in each corpus's folder.",
         )
-    own, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
-    loaded = {path: load_corpus(folder, lexicon, lm, options) for path, folder in own.items()}
-    loaded |= {path: load_corpus(folder, options=options) for path, folder in more.items() if path not in own}
+    main, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
+    loaded = {path: load_corpus(folder, lexicon, lm, options) for path, folder in main.items()}
+    loaded |= {
+        path: load_corpus(folder, options=options) for path, folder in more.items() if path not in main
+    }
     if len({corpus.name for corpus in loaded.values()}) < len(loaded):
         raise InputError(
             "two corpora have folders of one name", remedy="Rename one: a language is named after its folder."
         )
-    return [loaded[path] for path in own], [loaded[path] for path in more]
+    return [loaded[path] for path in main], [loaded[path] for path in more]
 
 
 def train(
@@ -83,14 +85,12 @@ def train(
         first = None if init is None else load_model(init)
         paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
         targets, others = _corpora(paths, detector_corpora if config.streams else (), lexicon, lm, options)
-        checkpoints = Checkpoints(folder and folder / models.CHECKPOINTS)
         learners = others if others or attached else None
-        given = [*attached, *streams]
-        untuned = train_untuned(targets, config, checkpoints, learners, mixed, given, source, first)
-        model = tune_model(untuned, targets, checkpoints)
-        if folder is not None and hosts.is_writer():
-            models.write_model(folder, model)
-            checkpoints.remove_unused()
+        with resuming(folder and folder / models.CHECKPOINTS, tidy=True):
+            untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)
+            model = tune_model(untuned, targets)
+            if folder is not None and hosts.is_writer():
+                models.write_model(folder, model)
     return model
 
 
@@ -103,9 +103,7 @@ def add_streams(
         as_speech(dev, SAMPLE_RATE, chosen), model.acoustic, chosen.lexicon, chosen.phones
     )
     model = dataclasses.replace(model, streams=(*model.streams, *streams))
-    return dataclasses.replace(
-        model, languages=(tune_language(model, chosen, tuning_speech(speech), Checkpoints()),)
-    )
+    return dataclasses.replace(model, languages=(tune_language(model, chosen, tuning_speech(speech)),))
 
 
 def save_model(model: Model, folder: StrPath) -> None:

@@ -32,14 +32,13 @@ def _train(folder: Path) -> "Model":
     from afjax.api.outputs import claim
     from afjax.config import Config, override
     from afjax.io import models
-    from afjax.io.checkpoints import Checkpoints
     from afjax.training.corpora import load_corpus
     from afjax.training.system import train_model
 
     with claim(folder, models.ENTRIES) as claimed:
         corpus = load_corpus(CORPUS)._replace(name="english")
         print(f"Training on {corpus.train.seconds / 60:.0f} minutes of {CREDIT}.", flush=True)
-        model = train_model([corpus], override(Config(), SETTINGS), Checkpoints())
+        model = train_model([corpus], override(Config(), SETTINGS))
         models.write_model(claimed, model)
     return model
 

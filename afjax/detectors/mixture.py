@@ -179,7 +179,7 @@ def train_mixture_detectors(
     frames, blocks = large_arrays.join(projected), fitting.make_blocks(members)
     sizes = np.clip(blocks.counts // fitting.MIN_FRAMES_PER_GAUSSIAN, 1, config.gaussians).astype(np.int32)
     mixtures = fitting.grow_mixtures(frames, blocks, sizes, config.gaussians, iterations=1)
-    mixtures = fitting.reestimate(mixtures, frames, blocks, max(config.iterations - 1, 0))
+    mixtures = fitting.fit_mixtures(mixtures, frames, blocks, max(config.iterations - 1, 0))
     mixtures = jax.tree.map(lambda part: part.reshape(len(pools), -1, *part.shape[1:]), mixtures)
     stacked = Detectors(np.stack(projections), mixtures, np.array(priors, np.float32), trained)
     detectors = MixtureDetectors(

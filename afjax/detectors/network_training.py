@@ -19,7 +19,7 @@ from afjax.detectors.neural import TrainedNetwork
 from afjax.detectors.protocol import Features
 from afjax.errors import InputError
 from afjax.hmm.phones import PAUSES
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import interim
 from afjax.io.trees import saved
 from afjax.runtime.parallel import progress
 from afjax.streams.heads import KINDS, Heads
@@ -61,7 +61,7 @@ def _stack(trees: Sequence[Any]) -> Any:
 
 
 def _fit(
-    learner: Learner, chunks: list[Chunks], judged: list[Chunks], period: int, seed: int, saving: Checkpoints
+    learner: Learner, chunks: list[Chunks], judged: list[Chunks], period: int, seed: int
 ) -> NetworkProgress:
     mesh, by_chunk = jax.sharding.Mesh(np.array(jax.devices()), AXIS), jax.P(None, AXIS)
     spread = functools.partial(jax.shard_map, mesh=mesh, in_specs=(jax.P(), by_chunk), out_specs=jax.P())
@@ -97,7 +97,7 @@ def _fit(
 
     done = NetworkProgress(tuple(leaves), start.parameters, np.full(len(chunks), np.inf))
     for number in progress(range(PERIODS), "Training the network", PERIODS):
-        done = saving.step("period", functools.partial(train_period, number * period, done))
+        done = interim("period", functools.partial(train_period, number * period, done), number)
     return done
 
 
@@ -113,7 +113,6 @@ def train_networks(
     states: int,
     config: NetworkConfig,
     seed: int,
-    checkpoints: Checkpoints,
 ) -> tuple[TrainedNetwork, ...]:
     """A network for each pool, as it was when best on its `held_out`. `states` is the size of the tree that
     labelled the speech, or 0. All train with the outputs of all, and each then keeps its own."""
@@ -132,7 +131,7 @@ def train_networks(
     period = max(round(config.epochs * frames / (BATCH_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
     optimiser = network_optimiser(config.learning_rate, PERIODS * period)
     learner = Learner(network, sizes, optimiser, config.augment, source.mel_bins, source.optional)
-    _, best, losses = _fit(learner, chunks, judged, period, seed, checkpoints)
+    _, best, losses = _fit(learner, chunks, judged, period, seed)
 
     def unstack(row: int) -> TrainedNetwork:
         name, inventory = pool_name(pools[row]), tuple(inventories[row])

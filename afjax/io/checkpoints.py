@@ -1,10 +1,12 @@
 """Saves each step of a training run, so that a run that is started again redoes only what is missing."""
 
+import contextlib
 import json
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from afjax.lm.ngram import Grams, Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.runtime import hosts
 
+KEY_LENGTH = 20
 Result = TypeVar("Result")
 
 saved(Lexicon, Pronunciation, Ngram, Grams)
@@ -30,46 +33,65 @@ saved(
 saved(config.KirchhoffConfig, config.SharingConfig)
 
 
-class Checkpoints:
-    """A step's file is named by a hash of its settings and of all that came before it.
+class _Run(NamedTuple):
+    folder: Path
+    used: set[Path]
+    step: str = ""  # the key of the step that is being computed
 
-    Steps nest; the inner ones are deleted when the outer one is saved. With no folder, nothing is saved.
+
+_run: ContextVar[_Run | None] = ContextVar("run", default=None)
+
+
+@contextlib.contextmanager
+def resuming(folder: Path | None, tidy: bool = False) -> Iterator[None]:
+    """Keeps the results of the steps inside it in `folder`. Without this, they are only computed.
+
+    With `tidy`, a run that ends well deletes what killed runs, and runs with other inputs, left.
     """
+    run = None if folder is None else _Run(folder, set())
+    token = _run.set(run)
+    try:
+        yield
+    finally:
+        _run.reset(token)
+    if run and tidy:
+        _delete({*run.folder.glob(f"*-{'?' * KEY_LENGTH}.npz"), *run.folder.glob(DRAFTS)} - run.used)
 
-    def __init__(self, folder: Path | None = None, key: str = "") -> None:
-        self.folder, self.key = folder, key
-        self.used: list[Path] = []
 
-    def depend_on(self, *inputs: Any) -> None:
-        if self.folder is not None:
-            self.key = digest((self.key, inputs))
+def resumable(name: str, compute: Callable[[], Result], *inputs: Any) -> Result:
+    """`compute()`, or what it gave before. `inputs` must hold all that the result depends on."""
+    if (run := _run.get()) is None:
+        return compute()
+    key = digest((name, inputs))[:KEY_LENGTH]
+    path, token = run.folder / f"{name}-{key}.npz", _run.set(run._replace(step=key))
+    try:
+        result = _read_or_compute(path, compute)
+    finally:
+        _run.reset(token)
+    run.used.add(path)
+    _delete(run.folder.glob(f"*-{key}-*.npz"))
+    return result
 
-    def branch(self, *inputs: Any) -> "Checkpoints":
-        """A chain of its own, which depends on `inputs` alone and which later steps here do not follow."""
-        branch = Checkpoints(self.folder)
-        branch.used = self.used
-        branch.depend_on(*inputs)
-        return branch
 
-    def step(self, name: str, compute: Callable[[], Result], *settings: Any) -> Result:
-        if self.folder is None:
-            return compute()
-        self.depend_on(name, *settings)
-        key, path, outer = self.key, self.folder / f"{name}-{self.key[:20]}.npz", len(self.used)
-        found = hosts.by_writer(lambda: read_checkpoint(path))
-        result = found[0] if found else compute()
-        if not found and hosts.is_writer():
-            write_checkpoint(path, result)
-        for inner in self.used[outer:]:
-            inner.unlink(missing_ok=True)
-        self.used[outer:], self.key = [path], key
-        return result
+def interim(name: str, compute: Callable[[], Result], *inputs: Any) -> Result:
+    """A part of the `resumable` step around it, kept until that ends. `inputs` tell its parts apart."""
+    if (run := _run.get()) is None or not run.step:
+        return compute()
+    return _read_or_compute(run.folder / f"{name}-{run.step}-{digest(inputs)[:KEY_LENGTH]}.npz", compute)
 
-    def remove_unused(self) -> None:
-        """Deletes what killed runs, and runs with other data or settings, left."""
-        if self.folder is not None:
-            for path in {*self.folder.glob(f"*-{'?' * 20}.npz"), *self.folder.glob(DRAFTS)} - set(self.used):
-                path.unlink()
+
+def _read_or_compute(path: Path, compute: Callable[[], Result]) -> Result:
+    if earlier := hosts.by_writer(lambda: read_checkpoint(path)):
+        return earlier[0]
+    result = compute()
+    if hosts.is_writer():
+        write_checkpoint(path, result)
+    return result
+
+
+def _delete(paths: Iterable[Path]) -> None:
+    for path in list(paths) if hosts.is_writer() else ():
+        path.unlink(missing_ok=True)
 
 
 def read_checkpoint(path: Path) -> list[Any]:

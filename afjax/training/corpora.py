@@ -6,10 +6,7 @@ from typing import NamedTuple
 from afjax.acoustic.model import AcousticModel, Alignment
 from afjax.config import AcousticConfig
 from afjax.data.speech import Speech, load_speech
-from afjax.hmm.phones import PAUSE_NAMES, bind_phones, phone_identities
-from afjax.hmm.tree import monophone_tree
 from afjax.io.check import require_trainable
-from afjax.io.checkpoints import Checkpoints
 from afjax.io.corpus import read_corpus
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
@@ -17,9 +14,8 @@ from afjax.io.trees import saved
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.training.long_recordings import cut_for_training
-from afjax.training.stages import Trained, Trainer
-
-CUTTING_MODEL = AcousticConfig("mono", vtln=False, monophone_rounds=10)
+from afjax.training.stages import train_acoustic
+from afjax.training.state import training_set
 
 
 class LoadedCorpus(NamedTuple):
@@ -53,22 +49,9 @@ def load_corpus(
     corpus = read_corpus(folder, lexicon, lm, options)
     require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
-    loaded = LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm)
-
-    def learn(speech: Speech) -> Trained:
-        return monolingual_trainer(loaded._replace(train=speech), CUTTING_MODEL, Checkpoints()).train()
-
-    train, dev = cut_for_training(train, dev, corpus.lexicon, learn)
-    return loaded._replace(train=train, dev=dev)
+    return LoadedCorpus(corpus.name, *cut_for_training(train, dev, corpus.lexicon), corpus.lexicon, corpus.lm)
 
 
-def monolingual_trainer(corpus: LoadedCorpus, config: AcousticConfig, checkpoints: Checkpoints) -> Trainer:
-    sounds = phone_identities(corpus.lexicon)
-    names = PAUSE_NAMES + tuple(sorted(set(sounds.values())))
-    phones = bind_phones(corpus.lexicon, sounds, names)
-    return Trainer(corpus.train, corpus.lexicon, phones, monophone_tree(names), config, checkpoints)
-
-
-def train_monolingual(corpus: LoadedCorpus, config: AcousticConfig, checkpoints: Checkpoints) -> BaseSystem:
-    trained = monolingual_trainer(corpus, config, checkpoints).train()
+def train_monolingual(corpus: LoadedCorpus, config: AcousticConfig) -> BaseSystem:
+    trained = train_acoustic(training_set(corpus.train, corpus.lexicon), config)
     return BaseSystem(trained.model, (trained.alignment,))

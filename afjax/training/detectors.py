@@ -16,7 +16,7 @@ from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
 from afjax.detectors.network_training import sized, train_networks
 from afjax.detectors.protocol import Stream, configured_features
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import resumable
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
 TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
@@ -41,13 +41,13 @@ def label_corpus(
     )
 
 
-def label_other_corpus(corpus: LoadedCorpus, checkpoints: Checkpoints) -> Source:
+def label_other_corpus(corpus: LoadedCorpus) -> Source:
     """Aligns a corpus with a quick recogniser of its own."""
     logger.info("Aligning %s for its detectors.", corpus.name)
     config = AcousticConfig(
         "tri" if corpus.train.seconds > TRIPHONE_SECONDS else "mono", vtln=False, rounds=1
     )
-    acoustic, (alignment,) = train_monolingual(corpus, config, checkpoints.branch())
+    acoustic, (alignment,) = train_monolingual(corpus, config)
     return label_corpus(corpus, acoustic, alignment, False)
 
 
@@ -56,7 +56,6 @@ def train_detectors(
     mixed: bool,
     acoustic: AcousticModel,
     config: Config,
-    checkpoints: Checkpoints,
     encoder: NetworkInput | None = None,
 ) -> list[Stream]:
     """Each source has detectors of its own, unless they are `mixed` into one pool."""
@@ -69,8 +68,9 @@ def train_detectors(
     if pools and "mixture" in settings.kinds:
         speech = [[source.train for source in pool] for pool in pools]
         shape = dataclasses.replace(settings, kinds=(), transform=False, prior_adaptation=False)
-        own = checkpoints.branch([[part.fingerprint for part in pool] for pool in speech], shape)
-        detectors = own.step("detectors", functools.partial(train_mixture_detectors, speech, features, shape))
+        fingerprints = [[part.fingerprint for part in pool] for pool in speech]
+        train_mixtures = functools.partial(train_mixture_detectors, speech, features, shape)
+        detectors = resumable("detectors", train_mixtures, fingerprints, shape)
         streams.append(
             dataclasses.replace(
                 detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
@@ -87,12 +87,9 @@ def train_detectors(
         inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
         for heard in [*inputs, *([encoder] if encoder else [])]:
             arguments = (heard, features, states, config.network, config.seed)
-            own = checkpoints.branch(
-                [[part.fingerprint for part in pool] for pool in train + dev], *arguments
-            )
-            for network in own.step(
-                "network", functools.partial(train_networks, train, dev, *arguments, own)
-            ):
+            fingerprints = [[part.fingerprint for part in pool] for pool in train + dev]
+            learn = functools.partial(train_networks, train, dev, *arguments)
+            for network in resumable("network", learn, fingerprints, *arguments):
                 network = dataclasses.replace(network, input=heard)  # a checkpoint holds a copy
                 streams += network.streams(settings.prior_adaptation)
     return streams

@@ -2,10 +2,13 @@
 
 Single Gaussians learn from whole recordings by forward-backward, which recovers from a first guess that is
 many words off, as Viterbi training does not. Monophones from their pieces then cut all the recordings.
+
+This is not `expectation_maximisation`, whose state is a model and whose frames keep their states. Here the
+state is the paths, on which each round centres its bands, and the rounds end when those have settled.
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ from jaxtyping import Bool, Float, Int
 
 from afjax.acoustic.aligner import nothing_aligned
 from afjax.acoustic.cutting import between_words, cut_by_transcript, has_room
+from afjax.config import AcousticConfig
 from afjax.data.pieces import WINDOW, Cut, cut
 from afjax.data.speech import Speech
 from afjax.frontend.context import delta_matrix
@@ -22,8 +26,10 @@ from afjax.io.faults import some
 from afjax.phonetics.lexicon import Lexicon
 from afjax.runtime.parallel import compiled, parallel
 from afjax.runtime.tiles import padded, power_of_two
-from afjax.training.stages import Trained
+from afjax.training.stages import train_acoustic
+from afjax.training.state import training_set
 
+CUTTING_MODEL = AcousticConfig("mono", vtln=False, monophone_rounds=10)
 LONGEST_WHOLE = 2 * WINDOW  # frames; a corpus with nothing longer trains as it is
 ENOUGH_FRAMES = 90_000  # for a model that follows any transcript
 STRIDE = 2  # frames that are averaged into one
@@ -132,19 +138,15 @@ def _with_room(speech: Speech, lexicon: Lexicon, quietly: bool = True) -> Speech
     return speech if fits.all() else speech.subset(np.flatnonzero(fits).tolist())
 
 
-def cut_for_training(
-    train: Speech, dev: Speech, lexicon: Lexicon, learn: Callable[[Speech], Trained]
-) -> tuple[Speech, Speech]:
-    """`learn` trains a quick model from a flat start."""
+def cut_for_training(train: Speech, dev: Speech, lexicon: Lexicon) -> tuple[Speech, Speech]:
     if max(train.lengths.max(), dev.lengths.max()) <= LONGEST_WHOLE:
         return train, dev
     logger.info("Some recordings are long, so a quick model first finds where to cut them and their words.")
     usable = _with_room(train, lexicon)
     order = np.argsort(usable.lengths, kind="stable")
     shortest = order[: np.searchsorted(np.cumsum(usable.lengths[order]), ENOUGH_FRAMES) + 1]
-    model, (phones, _), *_ = learn(
-        _with_room(rough_pieces(usable.subset(shortest.tolist()), lexicon), lexicon)
-    )
+    pieces = _with_room(rough_pieces(usable.subset(shortest.tolist()), lexicon), lexicon)
+    model, (phones, _), *_ = train_acoustic(training_set(pieces, lexicon), CUTTING_MODEL)
     train, dev = (
         _with_room(cut_by_transcript(speech, model, lexicon, phones), lexicon, quietly=False)
         for speech in (train, dev)

@@ -14,7 +14,7 @@ from afjax.decoding.recogniser import Recogniser
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import resumable
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.model.weights import starting_weights
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
@@ -27,18 +27,16 @@ MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
 logger = logging.getLogger(__name__)
 
 
-def train_base(
-    corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints, init: Model | None = None
-) -> BaseSystem:
+def train_base(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None) -> BaseSystem:
     if init is not None or len(corpora) > 1:
         from afjax.training.languages.system import train_languages
 
-        return train_languages(corpora, config, checkpoints, init)
+        return train_languages(corpora, config, init)
     if config.kirchhoff.system:
         from afjax.training.kirchhoff.systems import train_system
 
-        return train_system(corpora[0], config, checkpoints)
-    return train_monolingual(corpora[0], config.acoustic, checkpoints)
+        return train_system(corpora[0], config)
+    return train_monolingual(corpora[0], config.acoustic)
 
 
 def tuning_speech(dev: Speech) -> Speech:
@@ -53,19 +51,18 @@ def tuning_speech(dev: Speech) -> Speech:
     )
 
 
-def tune_language(model: Model, language: Language, dev: Speech, checkpoints: Checkpoints) -> Language:
+def tune_language(model: Model, language: Language, dev: Speech) -> Language:
     """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
     config, recogniser = model.config, Recogniser(model, language)
-    checkpoints = checkpoints.branch(model.acoustic, language, dev.fingerprint, config.search)
-    first_pass = functools.cache(lambda: checkpoints_of_pass.step("pass", lambda: recogniser.first_pass(dev)))
-    checkpoints_of_pass = checkpoints.branch(checkpoints.key)
+    inputs = model.acoustic, language, dev.fingerprint, config.search
+    first_pass = functools.partial(resumable, "pass", lambda: recogniser.first_pass(dev), *inputs)
     evidence = functools.cache(
         lambda: recogniser.evidence(dev, first_pass() if recogniser.adapts else None, keep=True)
     )
 
     alone = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
-    base = checkpoints.step(
-        "weights", lambda: tune(recogniser, dev, evidence().only([]), BASE_WEIGHTS, alone), alone
+    base = resumable(
+        "weights", lambda: tune(recogniser, dev, evidence().only([]), BASE_WEIGHTS, alone), *inputs, alone
     )
     logger.info("%s: stream 0 makes %.2f%% word errors on dev.", language.name, base.wer)
     tuning = {**language.tuning, "stream0": {"wer": base.wer, **base.record}}
@@ -76,7 +73,7 @@ def tune_language(model: Model, language: Language, dev: Speech, checkpoints: Ch
         start = starting_weights(base.weights, evidence().groups, config.weights)
         return tune(recogniser, dev, evidence(), start, config.weights)
 
-    tuned = checkpoints.step("weights", tune_streams, model.streams, config.weights)
+    tuned = resumable("weights", tune_streams, *inputs, base.weights, model.streams, config.weights)
     logger.info("%s: with streams it makes %.2f%%.", language.name, tuned.wer)
     helps = tuned.wer <= base.wer or config.weights.fixed > 0
     if not helps:
@@ -89,13 +86,13 @@ def tune_language(model: Model, language: Language, dev: Speech, checkpoints: Ch
 
 def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, list[float]]:
     """Each detector's accuracy and balanced accuracy on the middle frames of dev."""
-    found = {}
+    accuracies = {}
     for stream in streams:
         if isinstance(stream, FeatureStream):
             accuracy = measure_accuracy(stream, source.dev)
             rows = zip(stream.names, accuracy.middle.tolist(), accuracy.balanced.tolist(), strict=True)
-            found.update({name: rates for name, *rates in rows if np.isfinite(rates).all()})
-    return found
+            accuracies.update({name: rates for name, *rates in rows if np.isfinite(rates).all()})
+    return accuracies
 
 
 class Untuned(NamedTuple):
@@ -108,7 +105,6 @@ class Untuned(NamedTuple):
 def train_untuned(
     corpora: Sequence[LoadedCorpus],
     config: Config,
-    checkpoints: Checkpoints,
     detector_corpora: Sequence[LoadedCorpus] | None = None,
     mixed: bool = False,
     streams: Sequence[Stream] = (),
@@ -116,36 +112,36 @@ def train_untuned(
     init: Model | None = None,
 ) -> Untuned:
     """Detectors learn from `detector_corpora`, by default the pool of `corpora`; `streams` join them."""
-    acoustic, alignments = train_base(corpora, config, checkpoints, init)
+    acoustic, alignments = train_base(corpora, config, init)
     pairs = list(zip(corpora, alignments, strict=True))
     for corpus, alignment in pairs:
         diagnose(corpus.name, corpus.train, alignment)
-    languages = tuple(Language(corpus.name, corpus.lexicon, corpus.lm, own.phones) for corpus, own in pairs)
+    languages = tuple(
+        Language(corpus.name, corpus.lexicon, corpus.lm, alignment.phones) for corpus, alignment in pairs
+    )
     model = Model(acoustic, languages, (), config, max(corpus.train.source_rate for corpus in corpora))
     if not config.streams:
         return Untuned(model, {})
     targets = {corpus.name: label_corpus(corpus, acoustic, alignment, True) for corpus, alignment in pairs}
     sources = [
-        targets[corpus.name]
-        if any(corpus is own for own in corpora)
-        else label_other_corpus(corpus, checkpoints)
+        targets[corpus.name] if any(corpus is target for target in corpora) else label_other_corpus(corpus)
         for corpus in (corpora if detector_corpora is None else detector_corpora)
     ]
     pooled = mixed or detector_corpora is None
-    trained = train_detectors(sources, pooled, acoustic, config, checkpoints, encoder) if sources else []
+    trained = train_detectors(sources, pooled, acoustic, config, encoder) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 
-def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus], checkpoints: Checkpoints) -> Model:
+def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
     model, languages = untuned.model, []
     for corpus, language in zip(corpora, model.languages, strict=True):
-        language = tune_language(model, language, tuning_speech(corpus.dev), checkpoints)
+        language = tune_language(model, language, tuning_speech(corpus.dev))
         if model.streams:
             language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))
 
 
-def train_model(corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints) -> Model:
+def train_model(corpora: Sequence[LoadedCorpus], config: Config) -> Model:
     """The whole job, with detectors from the corpora themselves."""
-    return tune_model(train_untuned(corpora, config, checkpoints), corpora, checkpoints)
+    return tune_model(train_untuned(corpora, config), corpora)

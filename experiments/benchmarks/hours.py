@@ -50,7 +50,7 @@ def _measure(folder: Path, utterances: list[Utterance]) -> list[object]:
     alignment, _ = aligner.align(bank_scorer(speech, acoustic.banks, features))
     blocks = state_blocks(acoustic.tree, alignment.states(acoustic.tree, speech))
     for bank, own in zip(acoustic.banks, blocks, strict=True):
-        fitting.reestimate(bank, features, own, 2)
+        fitting.fit_mixtures(bank, features, own, 2)
     compiling, peak = compile_seconds(ready), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [speech.seconds / 3600, ready - began, time.time() - ready - compiling, compiling, peak]
 

@@ -13,13 +13,14 @@ import numpy as np
 import afjax
 from afjax.acoustic import fitting
 from afjax.acoustic.aligner import align_adapted
-from afjax.acoustic.model import Banks, MixtureModel, state_blocks
+from afjax.acoustic.model import Banks, MixtureModel
 from afjax.hmm.tree import monophone_tree
 from afjax.lm.kneser_ney import estimate
 from afjax.model.system import Language
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.training.corpora import LoadedCorpus, load_corpus
-from afjax.training.stages import PAUSE_COMPONENTS, tie_states
+from afjax.training.state import Trained, TrainingSet
+from afjax.training.steps import PAUSE_COMPONENTS, tie_states
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import model_folder
 from experiments.benchmarks.timing import command
@@ -61,10 +62,10 @@ def _sentences(corpus: LoadedCorpus, lexicon: Lexicon) -> list[tuple[str, ...]]:
 
 def _acoustic(small: MixtureModel, language: Language, corpus: LoadedCorpus) -> MixtureModel:
     """Two hours cannot fill such mixtures, so the trained Gaussians are split until there are enough."""
-    speech, features = corpus.train, small.features(corpus.train)
-    alignment = align_adapted(small, speech, corpus.lexicon, language.phones)
-    tree = tie_states(speech, monophone_tree(small.tree.phones), alignment, features, STATES, min_frames=20)
-    pauses, phones = state_blocks(tree, alignment.states(tree, speech))
+    data = TrainingSet(corpus.train, corpus.lexicon, language.phones, monophone_tree(small.tree.phones))
+    alignment = align_adapted(small, corpus.train, corpus.lexicon, language.phones)
+    tied = tie_states(Trained(small, alignment, np.zeros(len(corpus.train))), data, STATES, min_frames=20)
+    tree, features, (pauses, phones) = tied.model.tree, data.features(small), data.blocks(tied)
     mixtures = fitting.grow_mixtures(
         features, phones, fitting.allocate(phones.counts, 3 * STATES, 8), COMPONENTS
     )

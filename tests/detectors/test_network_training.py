@@ -16,7 +16,6 @@ from afjax.detectors.examples import Examples
 from afjax.detectors.inputs import interpolate
 from afjax.detectors.network_training import stack_networks, train_networks
 from afjax.detectors.protocol import Features
-from afjax.io.checkpoints import Checkpoints
 
 SOUNDS = ("", "", "a", "á", "m", "s", "t")
 FEATURES = Features(("VOWEL", "NASAL", "FRICATIVE", "TONAL1", "CLICK"), {})
@@ -44,7 +43,7 @@ LANGUAGES = language("tonal", "a", "á", "m"), language("hissing", "a", "s", "t"
 
 def train(languages=LANGUAGES, held_out=LANGUAGES, config=CONFIG):
     pools = ([[examples] for examples in part] for part in (languages, held_out))
-    return train_networks(*pools, Points(), FEATURES, 0, config, 0, Checkpoints())
+    return train_networks(*pools, Points(), FEATURES, 0, config, 0)
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import pytest
 
 from afjax.cli.main import run_command
 from afjax.decoding.forced_alignment import Aligned
-from afjax.training.languages.monophones import MonophoneTrainer
+from afjax.training import steps
 from experiments import detector_bank, koehler1999, languages, new_language
 
 
@@ -26,7 +26,7 @@ def test_the_quick_run_makes_every_table_and_resumes(flags, tmp_path, monkeypatc
         assert len((tmp_path / "tiny-bb" / system / "text").read_text("utf-8").splitlines()) == 8
     table = (tmp_path / "words.md").read_text("utf-8")
 
-    monkeypatch.delattr(MonophoneTrainer, "iterate")
+    monkeypatch.delattr(steps, "realign")
     monkeypatch.delattr(languages, "transcribe_speech")
     assert run_command("koehler1999", koehler1999, arguments) == 0
     assert (tmp_path / "words.md").read_text("utf-8") == table

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import interim, resumable, resuming
 
 
 def job(folder, data=1, first=1, second=1, stop_at=None):
     """Two steps, the second of three rounds. Returns what was computed, and the result."""
-    checkpoints, computed = Checkpoints(folder), []
+    computed = []
 
     def compute(name, value):
         if name == stop_at:
@@ -16,13 +16,14 @@ def job(folder, data=1, first=1, second=1, stop_at=None):
 
     def rounds(value):
         for number in range(3):
-            value = checkpoints.step("round", lambda n=number, v=value: compute(f"round{n}", 2 * v + second))
+            value = interim("round", lambda n=number, v=value: compute(f"round{n}", 2 * v + second), number)
         return value
 
-    checkpoints.depend_on(np.array([data]))
-    start = checkpoints.step("first", lambda: compute("first", np.array([data + first])), first)
-    result = checkpoints.step("second", lambda: rounds(start), second)
-    checkpoints.remove_unused()
+    with resuming(folder, tidy=True):
+        start = resumable(
+            "first", lambda: compute("first", np.array([data + first])), np.array([data]), first
+        )
+        result = resumable("second", lambda: rounds(start), start, second)
     return computed, result.tolist()
 
 
@@ -51,3 +52,20 @@ def test_a_damaged_step_runs_again_and_drafts_are_removed(tmp_path):
     path.write_bytes(path.read_bytes()[:100])
     draft.touch()
     assert job(tmp_path) == (["first"], [23]) and not draft.exists()
+
+
+def test_a_step_is_kept_when_an_earlier_one_changes_but_gives_the_same_result(tmp_path):
+    job(tmp_path)
+    assert job(tmp_path, data=2, first=0) == (["first"], [23])
+
+
+def test_the_rounds_of_a_stopped_step_do_not_serve_other_inputs(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        job(tmp_path, stop_at="round2")
+    assert job(tmp_path, second=2) == (ALL[1:], [30]) and len(list(tmp_path.iterdir())) == 2
+
+
+def test_nothing_is_kept_of_a_part_without_a_step_or_of_a_step_after_the_run(tmp_path):
+    with resuming(tmp_path):
+        assert [interim("round", lambda value=value: value) for value in (1, 2)] == [1, 2]
+    assert resumable("late", lambda: 3) == 3 and not list(tmp_path.iterdir())

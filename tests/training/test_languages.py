@@ -10,7 +10,7 @@ from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import force_align, read_alignment
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.hmm.phones import NOISE, PAUSES, phone_starts, unit_phone
-from afjax.io.checkpoints import Checkpoints
+from afjax.io.checkpoints import resuming
 from afjax.io.models import write_model
 from afjax.model.languages import choose_language, phone_language, phone_transcripts
 from afjax.model.storage import load_model
@@ -54,7 +54,8 @@ def train(tmp_path_factory):
     def train(corpora, changes, init=None):
         """Also checks that every corpus gets back an alignment of its own transcripts."""
         config = override(override(Config(), SETTINGS), changes)
-        acoustic, alignments = train_languages(corpora, config, Checkpoints(folder), init)
+        with resuming(folder):
+            acoustic, alignments = train_languages(corpora, config, init)
         languages = []
         for corpus, (phones, units) in zip(corpora, alignments, strict=True):
             heard = [

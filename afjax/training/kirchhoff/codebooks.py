@@ -81,7 +81,10 @@ def fit_tied_mixtures(
     diagonal: bool = False,
 ) -> TiedMixtures:
     """EM with at most `gaussians`, as far as the frames allow. Frames of state -1 are left out."""
-    model = _start(features, states, families, gaussians)
-    for _ in range(iterations):
-        model = _maximise(model, _statistics(model, features, states), families, diagonal)
+    model = fitting.expectation_maximisation(
+        _start(features, states, families, gaussians),
+        lambda model: _statistics(model, features, states),
+        lambda model, sums: _maximise(model, sums, families, diagonal),
+        iterations,
+    )
     return jax.device_get(model)

@@ -9,9 +9,9 @@ from afjax.acoustic.model import Alignment
 from afjax.config import Config
 from afjax.hmm.phones import MAX_STEPS, PAUSES, phone_segments, unit_phone, unit_step
 from afjax.hmm.tree import THREE_STATES, monophone_tree
-from afjax.io.checkpoints import Checkpoints
-from afjax.training.corpora import LoadedCorpus, monolingual_trainer
-from afjax.training.stages import Trained
+from afjax.training.corpora import LoadedCorpus
+from afjax.training.stages import train_acoustic
+from afjax.training.state import Trained, training_set
 
 MIN_STEPS = 2
 MEASURING_GAUSSIANS = 6  # a state, in the monophones that only find the phones' durations
@@ -23,7 +23,7 @@ def steps_by_duration(alignment: Alignment, count: int, frames_per_state: float)
     starts, durations = phone_segments(alignment.units)
     said = unit_phone(alignment.units[starts])
     phones = alignment.phones.model_phone[said[said >= PAUSES]]
-    tokens, frames = (np.bincount(phones, each, count) for each in (None, durations[said >= PAUSES]))
+    tokens, frames = (np.bincount(phones, weights, count) for weights in (None, durations[said >= PAUSES]))
     steps = np.clip(np.rint(frames / np.maximum(tokens, 1) / frames_per_state), MIN_STEPS, MAX_STEPS)
     return np.where(tokens > 0, steps, len(THREE_STATES)).astype(int)
 
@@ -38,16 +38,15 @@ def spread_steps(alignment: Alignment, steps: Int[np.ndarray, " model_phones"]) 
     return Alignment(phones, spread.astype(np.int32))
 
 
-def train_states(corpus: LoadedCorpus, config: Config, checkpoints: Checkpoints) -> Trained:
+def train_states(corpus: LoadedCorpus, config: Config) -> Trained:
     """Measures the phones with three-state monophones, then trains again with the new topologies."""
-    trainer = monolingual_trainer(corpus, config.acoustic, checkpoints.branch("durations"))
-    names, gaussians = trainer.monophones.phones, MEASURING_GAUSSIANS * len(trainer.monophones.stay)
+    data = training_set(corpus.train, corpus.lexicon)
+    names, gaussians = data.monophones.phones, MEASURING_GAUSSIANS * len(data.monophones.stay)
     small = dataclasses.replace(config.acoustic, stage="mono", gaussians=gaussians)
-    alignment = dataclasses.replace(trainer, config=small).train().alignment
+    alignment = train_acoustic(data, small).alignment
     steps = steps_by_duration(alignment, len(names), config.kirchhoff.frames_per_state)
-    return dataclasses.replace(
-        trainer,
-        monophones=monophone_tree(names, [range(count) for count in steps]),
-        config=dataclasses.replace(config.acoustic, monophone_rounds=SETTLING_ROUNDS),
-        checkpoints=checkpoints.branch("states"),
-    ).train(spread_steps(alignment, steps))
+    return train_acoustic(
+        dataclasses.replace(data, monophones=monophone_tree(names, [range(count) for count in steps])),
+        dataclasses.replace(config.acoustic, monophone_rounds=SETTLING_ROUNDS),
+        spread_steps(alignment, steps),
+    )

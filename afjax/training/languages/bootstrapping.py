@@ -6,9 +6,9 @@ import jax
 import numpy as np
 
 from afjax.acoustic import fitting
-from afjax.acoustic.adaptation import apply_transforms, speaker_transforms
-from afjax.acoustic.aligner import Aligner, align_adapted
-from afjax.acoustic.model import Alignment, Banks, MixtureModel, state_blocks
+from afjax.acoustic.adaptation import speaker_transforms
+from afjax.acoustic.aligner import align_adapted
+from afjax.acoustic.model import Alignment, Banks, MixtureModel
 from afjax.config import SharingConfig
 from afjax.data.speech import Speech
 from afjax.gmm.mixtures import Mixtures
@@ -17,10 +17,14 @@ from afjax.model.languages import bind_lexicon
 from afjax.model.system import Model
 from afjax.multilingual.transfer import adapt_mixtures, copy_phones
 from afjax.training.languages.pooling import Pool
+from afjax.training.stages import viterbi_training
+from afjax.training.state import Trained, TrainingSet
+from afjax.training.steps import adapt_to_speakers
 
 RELEVANCE = 8.0  # frames that each Gaussian of the old model counts for
 ROUNDS = 3
 TRANSFORM_STEPS = 3
+ALIGNING_STEPS = 2  # of each speaker's transform, as in decoding
 
 
 def borrow_alignment(init: Model, pool: Pool) -> Alignment:
@@ -61,41 +65,38 @@ def copy_model(model: MixtureModel, names: tuple[str, ...], sources: np.ndarray)
     return MixtureModel(tree, model.warp_model, model.projection, copied(model.banks), adapted)
 
 
-def _transform(model: MixtureModel, speech: Speech, alignment: Alignment) -> MixtureModel:
+def _transform(trained: Trained, data: TrainingSet) -> Trained:
     """One fMLLR transform for all the speech, folded into the projection and the means."""
-    features, (_, blocks) = (
-        model.features(speech),
-        state_blocks(model.tree, alignment.states(model.tree, speech)),
-    )
-    as_one = Speech([dataclasses.replace(each, speaker="") for each in speech.utterances], speech.waveforms)
+    model, speech, blocks = trained.model, data.speech, data.blocks(trained)[1:]
+    as_one = Speech([dataclasses.replace(said, speaker="") for said in speech.utterances], speech.waveforms)
     transforms = None
     for _ in range(TRANSFORM_STEPS):
-        transforms = speaker_transforms(as_one, features, model.banks.phones, [blocks], transforms)
+        transforms = speaker_transforms(as_one, data.features(model), model.banks.phones, blocks, transforms)
     assert transforms is not None
     matrix, offset = transforms[0, :, :-1], transforms[0, :, -1]
     banks = Banks(*(bank._replace(means=bank.means - offset) for bank in model.banks))
-    return dataclasses.replace(model, projection=model.projection @ matrix.T, banks=banks)
+    return trained.with_model(projection=model.projection @ matrix.T, banks=banks)
 
 
-def _adapt_banks(banks: Banks, features: np.ndarray, blocks: tuple[fitting.Blocks, ...]) -> Banks:
-    def adapt(bank: Mixtures, own: fitting.Blocks) -> Mixtures:
-        moments = np.asarray(fitting.gather_statistics(bank, features, own).moments, np.float32)
-        return jax.device_get(adapt_mixtures(bank, moments, RELEVANCE))
-
-    return Banks(*map(adapt, banks, blocks))
+def _map_update(mixtures: Mixtures, features: np.ndarray, moments: np.ndarray) -> Mixtures:
+    return jax.device_get(adapt_mixtures(mixtures, moments.astype(np.float32), RELEVANCE))
 
 
-def _adapt(prior: MixtureModel, speech: Speech, alignment: Alignment) -> MixtureModel:
-    model = _transform(prior, speech, alignment)
-    features, blocks = model.features(speech), state_blocks(model.tree, alignment.states(model.tree, speech))
-    adapted = model.adapted_banks
-    if adapted is not None:
-        transforms = None
-        for _ in range(TRANSFORM_STEPS):
-            transforms = speaker_transforms(speech, features, adapted.phones, blocks[1:], transforms)
-        adapted = _adapt_banks(adapted, apply_transforms(speech, features, transforms), blocks)
-    return dataclasses.replace(
-        model, banks=_adapt_banks(model.banks, features, blocks), adapted_banks=adapted
+def _adapt(prior: MixtureModel, trained: Trained, data: TrainingSet) -> Trained:
+    """Adapts `prior` itself to the latest alignment, so that the rounds don't drift from it."""
+
+    def adapted(banks: Banks, seen: Trained) -> Banks:
+        features, pairs = data.adapted_features(seen), zip(banks, data.blocks(seen), strict=True)
+        return Banks(
+            *(fitting.fit_mixtures(bank, features, blocks, 1, _map_update) for bank, blocks in pairs)
+        )
+
+    trained = _transform(Trained(prior, trained.alignment, trained.fit), data)
+    model = trained.model
+    return trained.with_model(
+        banks=adapted(model.banks, trained),
+        adapted_banks=model.adapted_banks
+        and adapted(model.adapted_banks, adapt_to_speakers(trained, data, TRANSFORM_STEPS)),
     )
 
 
@@ -103,11 +104,14 @@ def adapt_model(
     model: MixtureModel, pool: Pool, borrowed: Alignment, shared: bool
 ) -> tuple[MixtureModel, Alignment]:
     """Each sound gets a copy of the phone that it borrowed, so that two which borrowed one can move apart."""
-    sharing = pool.share(pool.sounds(shared, every=True))
-    sources = np.zeros(len(sharing.names), int)
-    sources[sharing.phones.model_phone] = borrowed.phones.model_phone
-    prior, alignment = copy_model(model, sharing.names, sources), Alignment(sharing.phones, borrowed.units)
-    aligner = Aligner(pool.speech, pool.lexicon, prior.tree, sharing.phones)
-    for _ in range(ROUNDS):
-        alignment, _ = aligner.align(_adapt(prior, pool.speech, alignment).scorer(pool.speech, alignment))
-    return _adapt(prior, pool.speech, alignment), alignment
+    data = pool.share(pool.sounds(shared, every=True), paired=False)
+    sources = np.zeros(len(data.monophones.phones), int)
+    sources[data.phones.model_phone] = borrowed.phones.model_phone
+    prior = copy_model(model, data.monophones.phones, sources)
+
+    def update(trained: Trained, data: TrainingSet) -> Trained:
+        trained = _adapt(prior, trained, data)
+        return adapt_to_speakers(trained, data, ALIGNING_STEPS) if prior.adapts else trained
+
+    start = Trained(prior, Alignment(data.phones, borrowed.units), np.full(len(pool.speech), np.nan))
+    return _adapt(prior, viterbi_training(start, data, [update] * ROUNDS), data)[:2]

@@ -6,17 +6,24 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic import fitting
+from afjax.config import SharingConfig
+from afjax.data.speech import Speech
 from afjax.gmm.mixtures import Mixtures
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, phone_starts
 from afjax.hmm.tree import THREE_STATES
+from afjax.io.checkpoints import resumable
 from afjax.io.trees import saved
 from afjax.multilingual.inventory import cluster_name
-from afjax.multilingual.phone_clusters import cross_likelihoods, furthest_neighbour, phone_distances
+from afjax.multilingual.phone_clusters import (
+    cross_likelihoods,
+    cut_clusters,
+    furthest_neighbour,
+    phone_distances,
+)
 from afjax.runtime.parallel import parallel
 from afjax.runtime.tiles import padded
-from afjax.training.languages.monophones import MonophoneTrainer
-from afjax.training.languages.pooling import Sharing
-from afjax.training.stages import Trained
+from afjax.training.languages.pooling import Pool, phone_tree
+from afjax.training.state import Trained, TrainingSet
 
 TOKENS = 500  # of each phone
 MIN_TOKENS = 20  # a model of fewer fits them so well that it would seem far from all others
@@ -33,10 +40,10 @@ class Dendrogram(NamedTuple):
     leaf: Int[np.ndarray, " phones"]
 
 
-def _token_states(trainer: MonophoneTrainer, ldp: Trained) -> Int[np.ndarray, " frames"]:
+def _token_states(ldp: Trained, speech: Speech) -> Int[np.ndarray, " frames"]:
     """Each frame's state among the phones' states, or -1 where it is in none of the chosen tokens."""
     tree = ldp.model.tree
-    states = np.maximum(ldp.alignment.states(tree, trainer.pool.speech) - tree.pause_states, -1)
+    states = np.maximum(ldp.alignment.states(tree, speech) - tree.pause_states, -1)
     starts = phone_starts(ldp.alignment.units)
     random, chosen = np.random.default_rng(0), np.zeros(starts.sum(), bool)
     for tokens in fitting.group_frames(states[starts] // SEGMENTS, len(tree.phones) - PAUSES):
@@ -44,9 +51,9 @@ def _token_states(trainer: MonophoneTrainer, ldp: Trained) -> Int[np.ndarray, " 
     return np.where(chosen[np.cumsum(starts) - 1], states, -1)
 
 
-def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Dendrogram:
+def cluster_phones(ldp: Trained, speech: Speech) -> Dendrogram:
     """The order in which the language-dependent phones merge."""
-    states, count = _token_states(trainer, ldp), len(ldp.model.tree.phones) - PAUSES
+    states, count = _token_states(ldp, speech), len(ldp.model.tree.phones) - PAUSES
     models = Mixtures(
         *(
             np.reshape(part, (count, SEGMENTS, *part.shape[1:])).swapaxes(0, 1)
@@ -55,11 +62,11 @@ def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Dendrogram:
     )
     members = fitting.group_frames(np.where(states < 0, -1, states % SEGMENTS), SEGMENTS)
     size = -(-max(map(len, members)) // TILE) * TILE
-    frames = np.stack([padded(own, size, -1) for own in members])
+    frames, features = np.stack([padded(group, size, -1) for group in members]), ldp.model.features(speech)
 
     def score(tile: np.ndarray) -> np.ndarray:
         owners = np.where(tile < 0, -1, states[tile] // SEGMENTS)
-        return np.asarray(cross_likelihoods(models, trainer.features[tile], owners), np.float64)
+        return np.asarray(cross_likelihoods(models, features[tile], owners), np.float64)
 
     likelihoods = np.sum(list(parallel(score, np.split(frames, size // TILE, axis=1), "Distances")), axis=0)
     totals = np.bincount(states[states >= 0] // SEGMENTS, minlength=count)
@@ -73,8 +80,17 @@ def cluster_phones(trainer: MonophoneTrainer, ldp: Trained) -> Dendrogram:
     return Dendrogram(merges, tuple(ldp.model.tree.phones[PAUSES + phone] for phone in leaves), leaf)
 
 
-def share_clusters(ldp: Trained, clusters: Int[np.ndarray, " phones"]) -> Sharing:
+def phone_dendrogram(ldp: Trained, speech: Speech) -> Dendrogram:
+    return resumable("dendrogram", lambda: cluster_phones(ldp, speech), ldp, speech.fingerprint)
+
+
+def share_clusters(ldp: Trained, pool: Pool, config: SharingConfig) -> TrainingSet:
+    """The pool with one model phone for each cluster; by default, as many as IPA-MAP has."""
+    count = config.clusters or len({name for naming in pool.sounds(shared=True) for name in naming.values()})
+    merges, _, leaf = phone_dendrogram(ldp, pool.speech)
+    clusters = cut_clusters(merges, count, config.threshold)[leaf]
     members, phones = np.array(ldp.model.tree.phones[PAUSES:]), ldp.alignment.phones
     names = tuple(cluster_name(members[clusters == cluster]) for cluster in range(clusters.max() + 1))
     model_phone = np.r_[:PAUSES, PAUSES + clusters].astype(np.int32)[phones.model_phone]
-    return Sharing(PAUSE_NAMES + names, phones._replace(model_phone=model_phone))
+    tree = phone_tree(PAUSE_NAMES + names, config.paired_states)
+    return TrainingSet(pool.speech, pool.lexicon, phones._replace(model_phone=model_phone), tree)

@@ -1,52 +1,53 @@
-"""Viterbi training of context-independent phones on one LDA for all languages."""
+"""Köhler's monophones: Viterbi training of shared phones, all from one first alignment and one LDA.
+
+A number of Gaussians counts those of the phones; 0 lets it follow from the amount of speech.
+"""
 
 import dataclasses
 import functools
-from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Float
 
 from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import fit_mllt
-from afjax.acoustic.aligner import Aligner
-from afjax.acoustic.model import Alignment, Banks, MixtureModel, bank_scorer, model_cepstra, state_blocks
+from afjax.acoustic.model import Alignment, Banks
 from afjax.config import Config, SharingConfig
-from afjax.gmm.mixtures import Mixtures
-from afjax.hmm.phones import PAUSES
-from afjax.hmm.tree import THREE_STATES, Tree, estimate_transitions, monophone_tree
+from afjax.hmm.tree import estimate_transitions
+from afjax.io.checkpoints import resumable
 from afjax.runtime.tiles import power_of_two
-from afjax.training.languages.pooling import Pool, Sharing
-from afjax.training.stages import PAUSE_COMPONENTS, Trained
+from afjax.training import steps
+from afjax.training.stages import train_acoustic, viterbi_training
+from afjax.training.state import Trained, TrainingSet
 
-PAIRED_STATES = (0, 0, 1, 1, 2, 2)
+FIRST_GAUSSIANS = 5  # for each state of the model that makes the first alignment
 FRAMES_PER_GAUSSIAN = 60
 MOST_PER_STATE = 48  # on average
 MLLT_COMPONENTS = 4
 
-Update = Callable[[Mixtures, np.ndarray, fitting.Blocks], Mixtures]
+
+def first_monophones(data: TrainingSet, config: Config, first: Alignment | None = None) -> Trained:
+    """Small monophones on deltas."""
+    gaussians = FIRST_GAUSSIANS * (len(data.monophones.stay) - data.monophones.pause_states)
+    small = dataclasses.replace(config.acoustic, stage="mono", gaussians=gaussians)
+    return train_acoustic(data, small, first and Alignment(data.phones, first.units))
 
 
-def phone_tree(names: tuple[str, ...], config: SharingConfig) -> Tree:
-    topology = PAIRED_STATES if config.paired_states else THREE_STATES
-    return monophone_tree(names, [THREE_STATES] * PAUSES + [topology] * (len(names) - PAUSES))
+def shared_start(data: TrainingSet, config: Config, first: Alignment | None = None) -> Trained:
+    """The alignment and the front end from which every method starts. Its mixtures no longer fit."""
+    trained = first_monophones(data, config, first)
+    dimensions, mllt = config.acoustic.dimensions, config.acoustic.mllt
 
-
-def with_shared_lda(pool: Pool, trained: Trained, config: Config) -> Trained:
-    """Replaces the projection alone. The mixtures no longer fit it."""
-    speech, model = pool.speech, trained.model
-    states = trained.alignment.states(model.tree, speech)
-    cepstra, classes = (
-        model_cepstra(speech, model.warp_model),
-        np.maximum(states - model.tree.pause_states, -1),
-    )
-    projection = fitting.fit_lda(speech, cepstra, classes, config.acoustic.dimensions)
-    if config.acoustic.mllt:
-        features, (_, blocks) = speech.project(cepstra, projection), state_blocks(model.tree, states)
+    def transformed() -> Trained:
+        start = steps.learn_lda(trained, data, dimensions)
+        if not mllt:
+            return start
+        features, (_, blocks) = data.features(start.model), data.blocks(start)
         sizes = fitting.allocate(blocks.counts, MLLT_COMPONENTS * len(blocks.counts), MLLT_COMPONENTS)
         mixtures = fitting.grow_mixtures(features, blocks, sizes, MLLT_COMPONENTS, 1)
-        projection = projection @ fit_mllt(features, mixtures, blocks).T
-    return trained._replace(model=dataclasses.replace(model, projection=projection))
+        return start.with_model(projection=start.model.projection @ fit_mllt(features, mixtures, blocks).T)
+
+    return resumable("transform", transformed, data.speech.fingerprint, trained, dimensions, mllt)
 
 
 def _tie_variances(banks: Banks, frames: Float[np.ndarray, " states"]) -> Banks:
@@ -56,61 +57,34 @@ def _tie_variances(banks: Banks, frames: Float[np.ndarray, " states"]) -> Banks:
     return Banks(*(bank._replace(variances=np.zeros_like(bank.means) + variance) for bank in banks))
 
 
-@dataclasses.dataclass(frozen=True)
-class MonophoneTrainer:
-    """`start` gives the front end and the first alignment."""
+def refine(
+    trained: Trained,
+    data: TrainingSet,
+    config: SharingConfig,
+    update_phones: fitting.Update = fitting.update_mixtures,
+) -> Trained:
+    """Re-estimates and aligns in turn."""
 
-    pool: Pool
-    start: Trained
-    config: SharingConfig
+    def update(trained: Trained, data: TrainingSet) -> Trained:
+        trained = steps.reestimate(trained, data, 1, update_phones)
+        if not config.global_variance:
+            return trained
+        return trained.with_model(banks=_tie_variances(trained.model.banks, data.blocks(trained)[1].counts))
 
-    @functools.cached_property
-    def features(self) -> Float[np.ndarray, "frames dims"]:
-        return self.start.model.features(self.pool.speech)
+    tree = estimate_transitions(trained.model.tree, data.states(trained), trained.alignment.units)
+    return update(viterbi_training(trained.with_model(tree=tree), data, [update] * config.iterations), data)
 
-    def blocks(self, tree: Tree, alignment: Alignment) -> tuple[fitting.Blocks, fitting.Blocks]:
-        return state_blocks(tree, alignment.states(tree, self.pool.speech))
 
-    def train(self, sharing: Sharing, gaussians: int = 0) -> Trained:
-        """By default, the number of Gaussians follows from the amount of speech."""
-        tree, alignment = (
-            phone_tree(sharing.names, self.config),
-            Alignment(sharing.phones, self.start.alignment.units),
-        )
-        pauses, phones = self.blocks(tree, alignment)
-        states = len(phones.counts)
-        gaussians = gaussians or min(phones.counts.sum() // FRAMES_PER_GAUSSIAN, MOST_PER_STATE * states)
-        room = min(power_of_two(2 * -(-gaussians // states)), 256)
-        banks = [
-            fitting.grow_mixtures(self.features, blocks, fitting.allocate(blocks.counts, total, most), most)
-            for blocks, total, most in (
-                (pauses, PAUSE_COMPONENTS * len(pauses.counts), PAUSE_COMPONENTS),
-                (phones, gaussians, room),
-            )
-        ]
-        return self.iterate(dataclasses.replace(self.start.model, tree=tree, banks=Banks(*banks)), alignment)
+def _train(start: Trained, data: TrainingSet, config: SharingConfig, gaussians: int) -> Trained:
+    alignment = Alignment(data.phones, start.alignment.units)
+    trained = start.with_model(tree=data.monophones)._replace(alignment=alignment)
+    counts = data.blocks(trained)[1].counts
+    gaussians = gaussians or min(counts.sum() // FRAMES_PER_GAUSSIAN, MOST_PER_STATE * len(counts))
+    room = min(power_of_two(2 * -(-gaussians // len(counts))), steps.MOST_COMPONENTS)
+    return refine(steps.restart_mixtures(trained, data, gaussians, room), data, config)
 
-    def iterate(
-        self, model: MixtureModel, alignment: Alignment, update: Update = fitting.reestimate
-    ) -> Trained:
-        """Aligns and re-estimates in turn. `update` re-estimates the phones' mixtures."""
-        speech, fit = self.pool.speech, self.start.fit
-        model = self._reestimate(model, alignment, update)
-        aligner = Aligner(speech, self.pool.lexicon, model.tree, alignment.phones)
-        for _ in range(self.config.iterations):
-            alignment, fit = aligner.align(bank_scorer(speech, model.banks, self.features))
-            model = self._reestimate(model, alignment, update)
-        return Trained(model, alignment, fit)
 
-    def _reestimate(self, model: MixtureModel, alignment: Alignment, update: Update) -> MixtureModel:
-        states = alignment.states(model.tree, self.pool.speech)
-        pauses, phones = state_blocks(model.tree, states)
-        banks = Banks(
-            fitting.reestimate(model.banks.pauses, self.features, pauses),
-            update(model.banks.phones, self.features, phones),
-        )
-        if self.config.global_variance:
-            banks = _tie_variances(banks, phones.counts)
-        return dataclasses.replace(
-            model, banks=banks, tree=estimate_transitions(model.tree, states, alignment.units)
-        )
+def train_shared(start: Trained, data: TrainingSet, config: SharingConfig, gaussians: int = 0) -> Trained:
+    """LDP, IPA-MAP or MUL-CLUS: they differ only in which phones `data` shares."""
+    inputs = start, data.fingerprint, gaussians, config.iterations, config.global_variance
+    return resumable("monophones", functools.partial(_train, start, data, config, gaussians), *inputs)

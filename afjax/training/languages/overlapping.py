@@ -8,11 +8,13 @@ from jaxtyping import Float, Int
 
 from afjax.acoustic import fitting
 from afjax.acoustic.model import Alignment, Banks
-from afjax.acoustic.overlap import OverlapModel, pool_mixtures
+from afjax.acoustic.overlap import OverlapModel, distinct_gaussians, pool_mixtures
+from afjax.config import SharingConfig
 from afjax.gmm.mixtures import Mixtures
 from afjax.gmm.update import single_gaussians
 from afjax.hmm.clustering import sum_by
 from afjax.hmm.phones import PAUSES
+from afjax.io.checkpoints import resumable
 from afjax.multilingual.inventory import is_ipa
 from afjax.multilingual.overlap import (
     Merges,
@@ -25,28 +27,22 @@ from afjax.multilingual.overlap import (
 from afjax.runtime.parallel import parallel
 from afjax.runtime.tiles import padded, power_of_two
 from afjax.training.languages.clustering import SEGMENTS
-from afjax.training.languages.monophones import MonophoneTrainer, phone_tree
-from afjax.training.stages import Trained
+from afjax.training.languages.monophones import refine
+from afjax.training.languages.pooling import Pool
+from afjax.training.state import Trained
 
 WEIGHT_SMOOTHING = 5.0  # frames
 
 
-def _maximise(
+def _update_pools(
     mixtures: Mixtures,
     features: np.ndarray,
     moments: Float[np.ndarray, "states components terms"],
     pools: np.ndarray,
 ) -> Mixtures:
     sums = sum_by(pools, moments.reshape(len(pools), -1), pools.max() + 1).reshape(-1, *moments.shape[1:])
-    shared = fitting.update(pool_mixtures(mixtures, pools), features, sums)
+    shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), features, sums)
     return own_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
-
-
-def _reestimate(
-    pools: np.ndarray, mixtures: Mixtures, features: np.ndarray, blocks: fitting.Blocks
-) -> Mixtures:
-    moments = np.asarray(fitting.gather_statistics(mixtures, features, blocks).moments)
-    return _maximise(mixtures, features, moments, pools)
 
 
 def merge_gaussians(
@@ -58,14 +54,14 @@ def merge_gaussians(
     """Each Gaussian's place in its pool, once all pools together are down to `left`."""
     members = fitting.group_frames(pools, pools.max() + 1)
 
-    def merge(own: np.ndarray) -> Merges:
-        rows = padded(moments[own].astype(np.float32), power_of_two(len(own), 32))
+    def merge(group: np.ndarray) -> Merges:
+        rows = padded(moments[group].astype(np.float32), power_of_two(len(group), 32))
         return jax.device_get(merge_pool(rows, scaled))
 
     merges = list(parallel(merge, members, "Merging Gaussians"))
     places = np.zeros(len(pools), int)
-    for own, order, steps in zip(members, merges, share_merges(merges, len(pools) - left), strict=True):
-        places[own] = merged_places(order, int(steps), len(own))
+    for group, order, steps in zip(members, merges, share_merges(merges, len(pools) - left), strict=True):
+        places[group] = merged_places(order, int(steps), len(group))
     return places
 
 
@@ -73,38 +69,37 @@ def _states(phones: Int[np.ndarray, " phones"]) -> Int[np.ndarray, " states"]:
     return (SEGMENTS * phones[:, None] + np.arange(SEGMENTS)).ravel()
 
 
-def train_overlap(trainer: MonophoneTrainer, ldp: Trained, gaussians: int) -> Trained:
+def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> Trained:
     """Beside each language's own phones, the model has one for each sound, weighted as the whole pool is.
 
     Those serve new languages, and a language that has too few tokens of a sound.
     """
-    own = trainer.pool.sounds(shared=False)
-    common = {sound: sound for sounds in own for sound in sounds if is_ipa(sound)}
-    sharing = trainer.pool.share([common | sounds for sounds in own], common)
-    names, sound_of = (
-        sharing.names[PAUSES:],
-        {name: sound for sounds in own for sound, name in sounds.items()},
-    )
+    namings = pool.sounds(shared=False)
+    common = {sound: sound for naming in namings for sound in naming if is_ipa(sound)}
+    data = pool.share([common | naming for naming in namings], config.paired_states, common)
+    names = data.monophones.phones[PAUSES:]
+    sound_of = {name: sound for naming in namings for sound, name in naming.items()}
     pooled_as = [sound_of[name] if sound_of.get(name) in common else name for name in names]
     pools = _states(np.unique(pooled_as, return_inverse=True)[1])
 
-    old, (_, blocks) = ldp.model.banks.phones, trainer.blocks(ldp.model.tree, ldp.alignment)
+    old, counts = ldp.model.banks.phones, data.blocks(ldp)[1].counts
     used = np.isfinite(old.log_weights)
-    moments = gaussian_moments(old, np.maximum(blocks.counts, 2)[:, None] * np.exp(old.log_weights))[used]
-    state = _states(np.array([names.index(name) for name in ldp.model.tree.phones[PAUSES:]]))[
-        np.nonzero(used)[0]
-    ]
-    places = merge_gaussians(moments, pools[state], gaussians, not trainer.config.global_variance)
+    moments = gaussian_moments(old, np.maximum(counts, 2)[:, None] * np.exp(old.log_weights))[used]
+    new_phones = np.array([names.index(name) for name in ldp.model.tree.phones[PAUSES:]])
+    state = _states(new_phones)[np.nonzero(used)[0]]
+    places = merge_gaussians(moments, pools[state], gaussians, not config.global_variance)
 
-    room = -(-(places.max() + 1) // 8) * 8
+    room, features = -(-(places.max() + 1) // 8) * 8, data.features(ldp.model)
     merged = sum_by(state * room + places, moments, len(pools) * room).reshape(len(pools), room, -1)
-    empty = single_gaussians(trainer.features.mean(axis=0), trainer.features.var(axis=0), len(pools), room)
-    model = OverlapModel(
-        phone_tree(sharing.names, trainer.config),
-        ldp.model.warp_model,
-        ldp.model.projection,
-        Banks(ldp.model.banks.pauses, _maximise(jax.device_get(empty), trainer.features, merged, pools)),
-        pools=pools,
-    )
-    alignment = Alignment(sharing.phones, ldp.alignment.units)
-    return trainer.iterate(model, alignment, functools.partial(_reestimate, pools))
+    empty = single_gaussians(features.mean(axis=0), features.var(axis=0), len(pools), room)
+    update = functools.partial(_update_pools, pools=pools)
+    banks = Banks(ldp.model.banks.pauses, update(jax.device_get(empty), features, merged))
+    model = OverlapModel(data.monophones, ldp.model.warp_model, ldp.model.projection, banks, pools=pools)
+    return refine(Trained(model, Alignment(data.phones, ldp.alignment.units), ldp.fit), data, config, update)
+
+
+def train_overlap(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int = 0) -> Trained:
+    """Merges LDP's Gaussians down to `gaussians`, by default the configured share of them."""
+    gaussians = gaussians or round(config.kept * distinct_gaussians(ldp.model))
+    inputs = ldp, pool.speech.fingerprint, pool.lexicon, gaussians, config.iterations, config.global_variance
+    return resumable("ipa-ovl", lambda: _train(ldp, pool, config, gaussians), *inputs)

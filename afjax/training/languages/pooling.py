@@ -5,7 +5,6 @@ import functools
 import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +13,23 @@ from afjax.acoustic.model import AcousticModel, Alignment
 from afjax.data.speech import Speech, join_speech
 from afjax.errors import InputError
 from afjax.hmm.phones import MAX_STEPS, PAUSE_NAMES, PAUSES, PLACES, Phones, phone_identities, unit_phone
+from afjax.hmm.tree import THREE_STATES, Tree, monophone_tree
 from afjax.multilingual.inventory import bind_nearest, is_ipa, own_name
 from afjax.phonetics.lexicon import Lexicon
 from afjax.training.corpora import BaseSystem, LoadedCorpus
+from afjax.training.state import TrainingSet
 
+PAIRED_STATES = (0, 0, 1, 1, 2, 2)
 MIN_TOKENS = 3  # a sound that is spoken less often is better served by its nearest
 SMALL_CORPUS_SECONDS = 300  # a corpus that is smaller still does not cut the others down any further
 
 logger = logging.getLogger(__name__)
 
 
-class Sharing(NamedTuple):
-    """The model's phones, and the one that each phone of the joined lexicon uses."""
-
-    names: tuple[str, ...]
-    phones: Phones
+def phone_tree(names: tuple[str, ...], paired: bool) -> Tree:
+    """With `paired`, each of a phone's three segments is two states with one mixture."""
+    topology = PAIRED_STATES if paired else THREE_STATES
+    return monophone_tree(names, [THREE_STATES] * PAUSES + [topology] * (len(names) - PAUSES))
 
 
 def _tag(language: int, name: str) -> str:
@@ -54,8 +55,8 @@ class Pool:
         def tagged(number: int, part: Speech) -> Speech:
             tag = functools.partial(_tag, number)
             utterances = [
-                dataclasses.replace(each, speaker=tag(each.speaker), words=tuple(map(tag, each.words or ())))
-                for each in part.utterances
+                dataclasses.replace(said, speaker=tag(said.speaker), words=tuple(map(tag, said.words or ())))
+                for said in part.utterances
             ]
             return Speech(utterances, part.waveforms, (), part.source_rate)
 
@@ -69,7 +70,7 @@ class Pool:
             ipa.update({tag(phone): sound for phone, sound in corpus.lexicon.ipa.items()})
             for word, variants in corpus.lexicon.words.items():
                 words[tag(word)] = tuple(
-                    each._replace(phones=tuple(map(tag, each.phones))) for each in variants
+                    variant._replace(phones=tuple(map(tag, variant.phones))) for variant in variants
                 )
         return Lexicon(words, ipa)
 
@@ -79,8 +80,9 @@ class Pool:
         counts = []
         for corpus, part in zip(self.corpora, self.parts, strict=True):
             sounds, words = phone_identities(corpus.lexicon), corpus.lexicon.words
-            spoken = (word for each in part.utterances for word in each.words or () if word in words)
-            counts.append(Counter(sounds[p] for word in spoken for each in words[word] for p in each.phones))
+            spoken = (word for said in part.utterances for word in said.words or () if word in words)
+            variants = (variant for word in spoken for variant in words[word])
+            counts.append(Counter(sounds[phone] for variant in variants for phone in variant.phones))
         return counts
 
     def sounds(self, shared: bool, every: bool = False) -> list[dict[str, str]]:
@@ -88,24 +90,29 @@ class Pool:
         tokens = self.tokens
         if every:
             tokens = [
-                Counter(MIN_TOKENS * [*phone_identities(each.lexicon).values()]) for each in self.corpora
+                Counter(MIN_TOKENS * [*phone_identities(corpus.lexicon).values()]) for corpus in self.corpora
             ]
         common = {sound: sound for sound in _frequent(sum(tokens, Counter())) if shared and is_ipa(sound)}
         return [
-            common | {sound: own_name(sound, corpus.name) for sound in _frequent(own) if sound not in common}
-            for corpus, own in zip(self.corpora, tokens, strict=True)
+            common
+            | {sound: own_name(sound, corpus.name) for sound in _frequent(counts) if sound not in common}
+            for corpus, counts in zip(self.corpora, tokens, strict=True)
         ]
 
-    def share(self, sounds: Sequence[Mapping[str, str]], more: Iterable[str] = ()) -> Sharing:
+    def share(
+        self, sounds: Sequence[Mapping[str, str]], paired: bool, more: Iterable[str] = ()
+    ) -> TrainingSet:
         """Gives each phone the model phone that its language's `sounds` name for it, or for its nearest."""
-        names = PAUSE_NAMES + tuple(sorted({name for own in sounds for name in own.values()}.union(more)))
+        names = PAUSE_NAMES + tuple(
+            sorted({name for naming in sounds for name in naming.values()}.union(more))
+        )
         if len(names) == PAUSES:
             raise InputError("no transcript has a word of the lexicon", remedy="`afjax check` lists them.")
         bound = [
-            bind_nearest(corpus.lexicon, {sound: names.index(name) for sound, name in own.items()})[0]
-            for corpus, own in zip(self.corpora, sounds, strict=True)
+            bind_nearest(corpus.lexicon, {sound: names.index(name) for sound, name in naming.items()})[0]
+            for corpus, naming in zip(self.corpora, sounds, strict=True)
         ]
-        return Sharing(names, self.join_phones(bound))
+        return TrainingSet(self.speech, self.lexicon, self.join_phones(bound), phone_tree(names, paired))
 
     def join_phones(self, parts: Sequence[Phones]) -> Phones:
         return Phones(
@@ -119,9 +126,9 @@ class Pool:
         alignments, shift, start = [], 0, 0
         for corpus, part in zip(self.corpora, self.parts, strict=True):
             count = len(corpus.lexicon.phones)
-            own = np.r_[:PAUSES, PAUSES + shift : PAUSES + shift + count]
-            ipa = tuple(alignment.phones.ipa[phone] for phone in own)
-            phones = Phones(PAUSE_NAMES + corpus.lexicon.phones, ipa, alignment.phones.model_phone[own])
+            numbers = np.r_[:PAUSES, PAUSES + shift : PAUSES + shift + count]
+            ipa = tuple(alignment.phones.ipa[phone] for phone in numbers)
+            phones = Phones(PAUSE_NAMES + corpus.lexicon.phones, ipa, alignment.phones.model_phone[numbers])
             units = alignment.units[start : start + part.offsets[-1]]
             units = np.where(unit_phone(units) < PAUSES, units, units - shift * PLACES * MAX_STEPS)
             alignments.append(

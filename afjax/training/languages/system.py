@@ -4,30 +4,29 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 
-import numpy as np
-
 from afjax.acoustic.aligner import nothing_aligned
 from afjax.acoustic.model import Alignment, MixtureModel
 from afjax.config import Config
 from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.errors import InputError
-from afjax.hmm.phones import NOISE, PAUSES, phone_identities, unit_phone
-from afjax.io.checkpoints import Checkpoints
+from afjax.hmm.phones import NOISE, PAUSES, phone_identities
+from afjax.io.checkpoints import resumable
 from afjax.model.languages import report_stand_ins
 from afjax.model.system import Model
 from afjax.multilingual.inventory import named_sounds
 from afjax.training.corpora import BaseSystem, LoadedCorpus
 from afjax.training.languages.bootstrapping import adapt_model, as_segments, borrow_alignment
-from afjax.training.languages.methods import Methods
+from afjax.training.languages.clustering import share_clusters
+from afjax.training.languages.monophones import first_monophones, shared_start, train_shared
+from afjax.training.languages.overlapping import train_overlap
 from afjax.training.languages.pooling import Pool, make_pool
-from afjax.training.stages import Trained, default_states
+from afjax.training.stages import default_states, spoken_frames, train_acoustic
+from afjax.training.state import Trained
 
 logger = logging.getLogger(__name__)
 
 
-def train_languages(
-    corpora: Sequence[LoadedCorpus], config: Config, checkpoints: Checkpoints, init: Model | None = None
-) -> BaseSystem:
+def train_languages(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None) -> BaseSystem:
     """With `init`, that model makes the first alignment; or it is adapted, if the speech is too little."""
     sharing = config.sharing
     if config.kirchhoff.system:
@@ -37,60 +36,56 @@ def train_languages(
     pool = make_pool(corpora, 0 if sharing.method == "ldp" or len(corpora) == 1 else sharing.imbalance)
     first = None
     if init is not None:
-        first = _borrow(init, pool, checkpoints)
+        first = _borrow(init, pool)
         if isinstance(init.acoustic, MixtureModel) and pool.speech.seconds < 60 * sharing.adapt_minutes:
-            return _adapt(init.acoustic, pool, first, sharing.method != "ldp", checkpoints)
+            return _adapt(init.acoustic, pool, first, sharing.method != "ldp")
         first = as_segments(init, pool, first, sharing)
-    trained = _train(Methods(pool, config, checkpoints, first))
+    trained = _train(pool, config, first)
     logger.info("%s: %s", sharing.method, trained.model.describe())
-    system = checkpoints.branch([each.train.fingerprint for each in corpora], trained).step(
-        "alignments", lambda: pool.system(trained.model, trained.alignment)
-    )
+    inputs = [corpus.train.fingerprint for corpus in corpora], pool.lexicon, trained
+    system = resumable("alignments", lambda: pool.system(trained.model, trained.alignment), *inputs)
     for corpus, alignment in zip(corpora, system.alignments, strict=True):
         _report_rare(corpus, alignment, trained.model.tree.phones)
     return system
 
 
-def _borrow(init: Model, pool: Pool, checkpoints: Checkpoints) -> Alignment:
+def _borrow(init: Model, pool: Pool) -> Alignment:
     warn_of_bandwidth(init, pool.speech)
-    own = checkpoints.branch(init.acoustic, init.languages, pool.speech.fingerprint, pool.lexicon)
-    alignment = own.step("borrowed", lambda: borrow_alignment(init, pool))
+    inputs = init.acoustic, init.languages, pool.speech.fingerprint, pool.lexicon
+    alignment = resumable("borrowed", lambda: borrow_alignment(init, pool), *inputs)
     if (alignment.units < 0).all():
         raise nothing_aligned()
     return alignment
 
 
-def _adapt(
-    model: MixtureModel, pool: Pool, first: Alignment, shared: bool, checkpoints: Checkpoints
-) -> BaseSystem:
+def _adapt(model: MixtureModel, pool: Pool, first: Alignment, shared: bool) -> BaseSystem:
     logger.info(
         "With %.1f minutes of speech, the model given by --init is adapted.", pool.speech.seconds / 60
     )
-    own = checkpoints.branch(model, first, pool.speech.fingerprint, pool.lexicon, shared)
-    return own.step("adapted", lambda: pool.system(*adapt_model(model, pool, first, shared)))
+    inputs = model, first, pool.speech.fingerprint, pool.lexicon, shared
+    return resumable("adapted", lambda: pool.system(*adapt_model(model, pool, first, shared)), *inputs)
 
 
-def _train(methods: Methods) -> Trained:
-    acoustic, sharing = methods.config.acoustic, methods.config.sharing
-    gaussians = acoustic.gaussians
-    if sharing.method in ("mul-clus", "ipa-ovl") and acoustic.stage != "mono":
-        logger.info("%s ends at monophones.", sharing.method)
-    if sharing.method == "mul-clus":
-        return methods.mul_clus(methods.ldp(), gaussians)
-    if sharing.method == "ipa-ovl":
-        return methods.ipa_ovl(methods.ldp(round(gaussians / sharing.kept)), gaussians)
-    if acoustic.stage == "mono":
-        return methods.ldp(gaussians) if sharing.method == "ldp" else methods.ipa_map(gaussians)
-    if sharing.method == "ipa-map":
-        return methods.stages(methods.by_ipa, acoustic, methods.first_alignment)
-    first = methods.first.alignment
-    states = acoustic.states or _separate_states(methods.pool, first)
-    return methods.stages(methods.by_language, dataclasses.replace(acoustic, states=states), first)
-
-
-def _separate_states(pool: Pool, alignment: Alignment) -> int:
-    """About as many as the languages would have in models of their own."""
-    return default_states(len(pool.corpora) * int(np.sum(unit_phone(alignment.units) >= PAUSES)))
+def _train(pool: Pool, config: Config, first: Alignment | None) -> Trained:
+    acoustic, sharing, method = config.acoustic, config.sharing, config.sharing.method
+    by_ipa = pool.share(pool.sounds(shared=True), sharing.paired_states)
+    data = by_ipa if method == "ipa-map" else pool.share(pool.sounds(shared=False), sharing.paired_states)
+    if acoustic.stage != "mono" and method in ("ldp", "ipa-map"):
+        if method == "ldp":
+            first = first_monophones(by_ipa, config, first).alignment
+            # About as many states as the languages would have in models of their own.
+            states = acoustic.states or default_states(len(pool.corpora) * spoken_frames(first))
+            acoustic = dataclasses.replace(acoustic, states=states)
+        return train_acoustic(data, acoustic, first and Alignment(data.phones, first.units))
+    if acoustic.stage != "mono":
+        logger.info("%s ends at monophones.", method)
+    start, gaussians = shared_start(by_ipa, config, first), acoustic.gaussians
+    if method == "mul-clus":
+        data = share_clusters(train_shared(start, data, sharing), pool, sharing)
+    if method == "ipa-ovl":
+        ldp = train_shared(start, data, sharing, round(gaussians / sharing.kept))
+        return train_overlap(ldp, pool, sharing, gaussians)
+    return train_shared(start, data, sharing, gaussians)
 
 
 def _report_rare(corpus: LoadedCorpus, alignment: Alignment, names: tuple[str, ...]) -> None:
