@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from afjax.data.speech import FRAME_SECONDS
 from afjax.io.keeping import replacing
-from afjax.streams.selection import TreeSplit
+from experiments.selection import TreeSplit
 
 Lines = Mapping[str, tuple[Sequence | np.ndarray, Sequence | np.ndarray]]
 

@@ -19,13 +19,13 @@ from afjax.io.checkpoints import resumable
 from afjax.lm.kneser_ney import estimate
 from afjax.model.system import Language, Model
 from afjax.scoring.rover import rover
-from afjax.training.kirchhoff import analysis
 from afjax.training.kirchhoff.states import train_states
 from afjax.training.kirchhoff.systems import Systems
-from afjax.training.kirchhoff.words import Decoded, decode_words, error_rate, texts, tune_rescoring
 from afjax.training.system import tune_language
 from experiments import common
+from experiments import kirchhoff_analysis as analysis
 from experiments.common import Experiment, judge, with_interval
+from experiments.kirchhoff_words import Decoded, decode_words, error_rate, texts, tune_rescoring
 
 PAPER = {
     "mfcc": 29.03, "af": 30.47, "product": 27.65, "sum": 31.98, "max": 30.63, "min": 28.73,

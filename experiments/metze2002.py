@@ -19,8 +19,7 @@ from afjax.hmm.clustering import group_moments
 from afjax.io.checkpoints import resumable
 from afjax.io.trees import saved
 from afjax.scoring.errors import edit_distance
-from afjax.streams import selection
-from experiments import common, figures
+from experiments import common, figures, selection
 from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
 

@@ -13,9 +13,9 @@ from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.encoded import open_encoder
 from afjax.detectors.protocol import FeatureStream, Stream
 from afjax.scoring.significance import score
-from afjax.streams.selection import order_by_accuracy
 from afjax.training.detectors import Source, label_other_corpus
 from experiments import common
+from experiments.selection import order_by_accuracy
 from experiments.systems import RESULT_HEADER, Systems
 
 FIXED_FEATURES = 8

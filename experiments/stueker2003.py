@@ -14,9 +14,8 @@ from absl import flags as absl_flags
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.mixture import MixtureDetectors
 from afjax.scoring.significance import Score
-from afjax.streams import selection
 from afjax.training.detectors import Source, label_other_corpus
-from experiments import common, figures
+from experiments import common, figures, selection
 from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
 

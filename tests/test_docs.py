@@ -56,7 +56,7 @@ def test_each_method_of_a_paper_names_a_function_and_a_test_that_exist(paper):
             first,
             *(f"{first.rpartition('.')[0]}.{each}" if "." not in each else each for each in beside),
         ):
-            pkgutil.resolve_name(f"afjax.{name}")
+            pkgutil.resolve_name(name if name.startswith("experiments.") else f"afjax.{name}")
         assert all((ROOT / "tests" / name).is_file() for name in re.findall(r"`(.*?)`", tests))
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 
 from afjax.hmm.clustering import group_moments
-from afjax.streams import selection
 from afjax.streams.combination import Weights
+from experiments import selection
 
 
 def test_fixed_weights_leave_the_rest_to_stream_0():

@@ -21,7 +21,9 @@ saved(TimedWord, Rescoring)
 
 def decode_words(model: Model, speech: Speech) -> Decoded:
     transcripts = transcribe_speech(model, model.language(), speech)
-    return {utterance.id: own.words for utterance, own in zip(speech.utterances, transcripts, strict=True)}
+    return {
+        utterance.id: heard.words for utterance, heard in zip(speech.utterances, transcripts, strict=True)
+    }
 
 
 def texts(decoded: Decoded) -> dict[str, Words]:
@@ -29,8 +31,8 @@ def texts(decoded: Decoded) -> dict[str, Words]:
 
 
 def error_rate(references: Mapping[str, Words], decoded: Decoded) -> float:
-    found = texts(decoded)
-    errors = sum(edit_distance(words, found.get(key, ())) for key, words in references.items())
+    heard = texts(decoded)
+    errors = sum(edit_distance(words, heard.get(key, ())) for key, words in references.items())
     return 100 * errors / max(sum(map(len, references.values())), 1)
 
 
@@ -40,4 +42,6 @@ def tune_rescoring(systems: Sequence[Decoded], references: Mapping[str, Words], 
         Rescoring(acoustic_scale=scale, word_penalty=penalty)
         for penalty, scale in itertools.product(WORD_PENALTIES, ACOUSTIC_SCALES)
     ]
-    return min(grid, key=lambda each: error_rate(references, rover(systems, model=lm, rescoring=each)))
+    return min(
+        grid, key=lambda rescoring: error_rate(references, rover(systems, model=lm, rescoring=rescoring))
+    )

@@ -45,22 +45,22 @@ class Overlap(NamedTuple):
     @property
     def differing(self) -> float:
         """The percentage of both systems' errors that the other does not make too."""
-        own = self.first_only + self.second_only + 2 * self.differently
-        return 100 * own / max(own + 2 * self.alike, 1)
+        unshared = self.first_only + self.second_only + 2 * self.differently
+        return 100 * unshared / max(unshared + 2 * self.alike, 1)
 
 
 def group_accuracies(
     outputs: Float[np.ndarray, "frames 26"], alignment: Alignment
 ) -> dict[str, GroupAccuracy]:
     frames, values = frame_values(alignment)
-    found = {}
+    accuracies = {}
     for (group, names), logits, truth in zip(
         GROUPS.items(), split_groups(outputs[frames], SIZES), values.T, strict=True
     ):
         right, spoken = np.argmax(np.asarray(logits), axis=1) == truth, truth != names.index("silence")
         majority = np.bincount(truth[spoken]).max() / spoken.sum()
-        found[group] = GroupAccuracy(100 * right.mean(), 100 * right[spoken].mean(), 100 * majority)
-    return found
+        accuracies[group] = GroupAccuracy(100 * right.mean(), 100 * right[spoken].mean(), 100 * majority)
+    return accuracies
 
 
 def sharpness(scorer: Scorer, speech: Speech, states: Int[np.ndarray, " frames"]) -> Sharpness:
@@ -77,15 +77,15 @@ def sharpness(scorer: Scorer, speech: Speech, states: Int[np.ndarray, " frames"]
 
 def _mistakes(references: Transcripts, hypotheses: Transcripts) -> dict[tuple[str, int, int], str | None]:
     """What was heard at each wrong place: (utterance, reference word, 0 or the insertion's number)."""
-    found = {}
+    mistakes = {}
     for key, words in references.items():
         position = inserted = 0
         for said, heard in word_alignment(words, hypotheses.get(key, ())):
             inserted = inserted + 1 if said is None else 0
             if said != heard:
-                found[key, position, inserted] = heard
+                mistakes[key, position, inserted] = heard
             position += said is not None
-    return found
+    return mistakes
 
 
 def error_overlap(references: Transcripts, first: Transcripts, second: Transcripts) -> Overlap:
