@@ -17,8 +17,9 @@ from jaxtyping import Float
 
 from afjax.errors import InputError
 from afjax.io import limits
-from afjax.io.containers import Sound, Truncated
+from afjax.io.containers import open_sound
 from afjax.io.faults import shorten
+from afjax.io.sound import Sound, Truncated, Unreadable
 from afjax.io.utterances import Utterance
 
 SAMPLE_RATE = 16000
@@ -57,8 +58,7 @@ def read_header(utterance: Utterance) -> Header:
     """Length, rate and channels, without decoding. Raises InputError for the faults that show there."""
     with _open(utterance) as sound:
         span = _span(sound, utterance)
-        if sound.format == "FLAC":  # which states no size in bytes, so only a seek shows that it is whole
-            sound.seek(span[-1])
+        sound.require_sample(span[-1])
         return Header(len(span) / sound.samplerate, sound.samplerate, sound.channels)
 
 
@@ -75,16 +75,15 @@ def _truncated(utterance: Utterance) -> InputError:
 def _open(utterance: Utterance) -> Iterator[Sound]:
     with _open_bytes(utterance) as file:
         try:
-            sound = Sound(file)
-        except Truncated:
-            raise _truncated(utterance) from None
-        except soundfile.SoundFileError:
-            raise _fault(utterance, _why_unreadable(file), _CONVERT) from None
-        try:
-            with sound:
+            with contextlib.closing(open_sound(file)) as sound:
                 yield sound
-        except soundfile.SoundFileError:
+        except (Truncated, soundfile.SoundFileError):
             raise _truncated(utterance) from None
+        except Unreadable as error:
+            cause = str(error) or "the file is not audio in a known format"
+            raise _fault(
+                utterance, cause if file.seek(0, io.SEEK_END) else "the audio file is empty", _CONVERT
+            ) from None
 
 
 def _open_bytes(utterance: Utterance) -> BinaryIO:
@@ -122,18 +121,6 @@ def _run(command: str) -> bytes:
     return data
 
 
-def _why_unreadable(file: BinaryIO) -> str:
-    file.seek(0)
-    head = file.read(1024)
-    if not head:
-        return "the audio file is empty"
-    if b"embedded-shorten" in head:
-        return "the SPHERE file is compressed with shorten, which sph2pipe unpacks"
-    if head[4:8] == b"ftyp" or head.startswith(b"\x1a\x45\xdf\xa3"):
-        return "MP4, M4A and WebM files are not read"
-    return "the file is not audio in a known format"
-
-
 def _check_length(seconds: float, utterance: Utterance) -> None:
     if seconds < MIN_SECONDS:
         cause = "the audio is shorter than one frame (25 ms)" if seconds else "the audio is empty"
@@ -167,7 +154,7 @@ def _blocks(
             raise _fault(utterance, "the audio has NaN or infinite samples", "Export it again.")
         left -= len(block)
         yield block
-    if left and sound.format != "MP3":  # whose length may be only an estimate
+    if left >= min(limits.MAX_MISSING_SECONDS * sound.samplerate, len(span)):
         raise _truncated(utterance)
 
 

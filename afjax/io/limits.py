@@ -7,6 +7,7 @@ MAX_NGRAMS = 20_000_000
 MAX_GRAPH_PHONES = 20_000_000  # summed over the last word of every n-gram
 MAX_PHONES_IN_WORD = 500
 MAX_AUDIO_SECONDS = 4 * 3600  # of one utterance; a recording that is cut into segments may be longer
+MAX_MISSING_SECONDS = 0.1  # of the sound that a header promises; recorders lose their last buffer
 MIN_SAMPLE_RATE = 2_000
 MAX_SAMPLE_RATE = 768_000
 MAX_PIPE_BYTES = 2 * 2**30

@@ -46,6 +46,9 @@ FORMATS = [
     ("MP3", "MPEG_LAYER_III", 20),
     ("NIST", "PCM_16", 70),
     ("AIFF", "PCM_16", 70),
+    ("RF64", "PCM_16", 70),
+    ("W64", "PCM_16", 70),
+    ("AU", "PCM_16", 70),
 ]
 
 
@@ -77,8 +80,32 @@ def test_extra_chunks_and_sizes_left_by_a_pipe(tmp_path, size):
     np.testing.assert_array_equal(read(tmp_path / "b.wav").samples, read(tmp_path / "a.wav").samples)
 
 
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"format": "WAV", "subtype": "PCM_16"},
+        {"format": "WAV", "subtype": "PCM_16", "endian": "BIG"},
+        {"format": "WAV", "subtype": "ULAW"},
+        {"format": "WAV", "subtype": "IMA_ADPCM"},
+        {"format": "WAVEX", "subtype": "PCM_24"},
+        {"format": "RF64", "subtype": "FLOAT"},
+        {"format": "W64", "subtype": "PCM_16"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (48000, 2)])
+def test_a_wav_may_lack_under_a_tenth_of_a_second(tmp_path, form, rate, channels):
+    path = saved(tmp_path / "a", np.outer(tones(rate), np.ones(channels)), rate, **form)
+    data, whole = path.read_bytes(), read(path).samples
+    path.write_bytes(data[: round(len(data) * 0.96) | 1])
+    assert_close(read(path).samples[:29000], whole[:29000], 80)
+    path.write_bytes(data[: round(len(data) * 0.9)])
+    with pytest.raises(InputError, match="truncated"):
+        read(path)
+
+
 def test_a_long_mp3_has_no_gaps_between_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(containers, "_BLOCK_SAMPLES", 5000)
+    monkeypatch.setattr(containers, "BLOCK_SAMPLES", 5000)
     assert_close(read(saved(tmp_path / "a.mp3")).samples, tones(), 20)
 
 
@@ -140,7 +167,7 @@ def test_level_and_offset_pass_through(tmp_path, gain, offset):
         (np.append(tones(), np.nan), "NaN"),
         (b"", "empty"),
         (b"this is a note, not a recording\n" * 9, "not audio"),
-        (b"\0\0\0\x20ftypM4A " + bytes(99), "M4A"),
+        (b"\0\0\0\x20ftypM4A " + bytes(99), "truncated"),
         (None, "missing"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
