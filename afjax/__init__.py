@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from afjax.search.beam import beam_search
     from afjax.search.graph import Graph
     from afjax.search.lattice import lattice_search
+    from afjax.search.partition import log_partition
     from afjax.streams.combination import Weights, combine
     from afjax.streams.detectors import Detectors, stream_log_likelihoods
     from afjax.streams.mwe import NBest, expected_word_errors
@@ -47,6 +48,7 @@ __all__ = [
     "expected_word_errors",
     "lattice_search",
     "load_model",
+    "log_partition",
     "mfcc",
     "mixture_log_likelihoods",
     "nbest_lists",
@@ -78,6 +80,7 @@ _MODULES = {
     "search.beam": ("beam_search",),
     "search.graph": ("Graph",),
     "search.lattice": ("lattice_search",),
+    "search.partition": ("log_partition",),
     "streams.combination": ("Weights", "combine"),
     "streams.detectors": ("Detectors", "stream_log_likelihoods"),
     "streams.mwe": ("NBest", "expected_word_errors"),

@@ -4,16 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from afjax.hmm.paths import Arrivals, advance, forward, log_sum
+
 BAND = 512
 MAX_SHIFT = 8  # nodes by which the band may move from one frame to the next
-IMPOSSIBLE = -1e9
-
-
-def _log_sum(*terms: Array) -> Array:
-    """Relative to the band's best node, which keeps float32 exact enough over any length."""
-    top = jnp.maximum(jnp.maximum(terms[0], terms[1]), terms[2])
-    total = top + jnp.log(sum(jnp.exp(term - top) for term in terms))
-    return jnp.maximum(total - total.max(), IMPOSSIBLE)
+IMPOSSIBLE = -1e9  # finite, so that a band that holds no whole path still gives posteriors
 
 
 def chain_posteriors(
@@ -29,27 +24,32 @@ def chain_posteriors(
     Paths lead from node 0 before the first frame to node `last` after the last one. At each frame they stay,
     step, or jump an optional node. Frame t sees `BAND` nodes from `low[t]`; two more nodes must follow.
     """
-    jump, band = jnp.where(jnp.pad(optional, 1), 0, IMPOSSIBLE), jnp.arange(BAND)
+    jump, band = jnp.where(jnp.pad(optional, 1), 0, IMPOSSIBLE)[:, None], jnp.arange(BAND + 2)[:, None]
     real, shifts = jnp.arange(len(scores)) < length, jnp.diff(low, prepend=0)
 
     def window(values: Array, start: ArrayLike, size: int = BAND) -> Array:
-        return jax.lax.dynamic_slice(values, (start,), (size,))
+        return jax.lax.dynamic_slice_in_dim(values, start, size)
 
-    def forward(alpha: Array, frame: tuple[Array, ...]) -> tuple[Array, Array]:
+    def shifted(totals: Array, margins: tuple[int, int], start: Array) -> Array:
+        return window(jnp.pad(totals, (margins, (0, 0)), constant_values=IMPOSSIBLE), start, BAND + 2)
+
+    def arrive(alpha: Array, frame: tuple[Array, ...]) -> Arrivals:
         score, first, shift = frame
-        before = window(jnp.pad(alpha, (2, MAX_SHIFT), constant_values=IMPOSSIBLE), shift, BAND + 2)
-        alpha = _log_sum(before[2:], before[1:-1], before[:-2] + window(jump, first))
-        alpha += score[window(state, first)]
-        return alpha, alpha
+        before = shifted(alpha, (2, MAX_SHIFT), shift)
+        moves = [before[2:], before[1:-1], before[:-2] + window(jump, first)]
+        return Arrivals(moves, score=score[window(state, first), None])
 
+    # The gradient of the forward sum would do too, but keep several arrays like `alphas`, which span hours.
     def backward(after: Array, frame: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
         score, first, shift, is_real, alpha = frame
-        beta = _log_sum(after[:-2], after[1:-1], after[2:] + window(jump, first + 2))
-        posterior, states = jax.nn.softmax(alpha + beta), window(state, first)
-        ahead = jnp.pad(beta + score[states], (MAX_SHIFT, 2), constant_values=IMPOSSIBLE)
-        after = jnp.where(is_real, window(ahead, MAX_SHIFT - shift, BAND + 2), after)
-        return after, (jnp.zeros_like(score).at[states].add(posterior), first + jnp.argmax(posterior))
+        moves = [after[:-2], after[1:-1], after[2:] + window(jump, first + 2)]
+        beta, _ = advance(log_sum, Arrivals(moves), BAND)
+        posterior, states = jax.nn.softmax((alpha + beta)[:, 0]), window(state, first)
+        ahead = shifted(beta + score[states, None], (MAX_SHIFT, 2), MAX_SHIFT - shift)
+        occupancy = jnp.zeros_like(score).at[states].add(posterior)
+        return jnp.where(is_real, ahead, after), (occupancy, first + jnp.argmax(posterior))
 
-    _, alphas = jax.lax.scan(forward, jnp.where(band == 0, 0, IMPOSSIBLE), (scores, low, shifts))
-    end = jnp.where(low[length - 1] + jnp.arange(BAND + 2) == last, 0, IMPOSSIBLE)
+    start = jnp.where(band[:BAND] == 0, 0, IMPOSSIBLE).astype(scores.dtype)
+    end = jnp.where(low[length - 1] + band == last, 0, IMPOSSIBLE).astype(scores.dtype)
+    alphas = forward(log_sum, start, arrive, (scores, low, shifts))[1]
     return jax.lax.scan(backward, end, (scores, low, shifts, real, alphas), reverse=True)[1]

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
+
+from afjax.hmm.paths import Arrivals, Totals, at_start, best, best_arcs, forward, take
 
 
 class Trellis(NamedTuple):
@@ -14,24 +15,22 @@ class Trellis(NamedTuple):
     weight: Float[ArrayLike, "choices nodes"]  # -inf where there is no arc
     final: Float[ArrayLike, " nodes"]
 
+    def arrive(self, before: Totals, score: Totals) -> Arrivals:
+        rows = zip(jnp.asarray(self.previous), jnp.asarray(self.weight), strict=True)
+        return Arrivals([take(before, source) + weight[:, None] for source, weight in rows], score=score)
+
 
 def viterbi(
     trellis: Trellis, scores: Float[Array, "frames nodes"], length: Int[ArrayLike, ""]
 ) -> tuple[Int[Array, " frames"], Float[Array, ""]]:
     """The best path's node at each of the first `length` frames, and its score: -inf if there is no path."""
     previous, weight, final = map(jnp.asarray, trellis)
-    nodes = jnp.arange(len(final), dtype=previous.dtype)
+    frames, start = jnp.arange(len(scores))[:, None], at_start(len(final), 1, jnp.result_type(float, scores))
+    last, totals, _ = forward(best, start, trellis.arrive, scores[..., None], is_real=frames < length)
+    ended = last[:, 0] + final
 
-    def advance(best: Array, frame: tuple[Array, Array]) -> tuple[Array, Array]:
-        score, is_real = frame
-        top, origin = jnp.full_like(best, -jnp.inf), nodes
-        for source, cost in zip(previous, weight, strict=True):  # few; unrolled, they fuse into one loop
-            candidate = best.at[source].get(mode="promise_in_bounds", wrap_negative_indices=False) + cost
-            top, origin = jnp.maximum(top, candidate), jnp.where(candidate > top, source, origin)
-        return jnp.where(is_real, top + score, best), jnp.where(is_real, origin, nodes)
+    def arcs_into(_: Array, node: Array) -> tuple[Array, Array, Array]:
+        return jnp.full((len(previous), 1), node, previous.dtype), previous[:, node], weight[:, node]
 
-    start = jnp.where(nodes == 0, 0.0, -jnp.inf)
-    best, origins = jax.lax.scan(advance, start, (scores, jnp.arange(len(scores)) < length))
-    last = jnp.argmax(best + final).astype(nodes.dtype)
-    _, path = jax.lax.scan(lambda node, origin: (origin[node], node), last, origins, reverse=True)
-    return path, (best + final)[last]
+    ending = jnp.where(frames >= length - 1, ended.argmax(), -1)
+    return best_arcs(totals, arcs_into, ending, frames == 0)[:, 0], ended.max()

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
+from afjax.hmm.paths import UNCHECKED, take
 from afjax.search.graph import Graph
-from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, refill, take, within_budget
+from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, refill, within_budget
 
 DEFAULT_CAPACITY = 16384
 _BUCKETS_PER_SLOT = 8
@@ -66,7 +67,7 @@ def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
     )
     key = rank.astype(jnp.uint32) << SLOT_BITS | slot.astype(jnp.uint32)
     table = jnp.full(min(nodes, 1 << bits), _VACANT)
-    table = table.at[bucket].min(key, mode="promise_in_bounds", wrap_negative_indices=False)
+    table = table.at[bucket].min(key, **UNCHECKED)
     winner = (take(table, bucket) & (MAX_CAPACITY - 1)).astype(jnp.int32)
     return jnp.where(take(node, winner) == node, winner, slot)
 

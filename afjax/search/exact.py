@@ -1,7 +1,4 @@
-"""Viterbi search over every arc, for graphs so small that this is faster than pruning.
-
-Lanes of utterances lie on the last axis, so each gather and scatter moves a whole vector.
-"""
+"""Viterbi search over every arc, for graphs so small that this is faster than pruning."""
 
 from typing import NamedTuple
 
@@ -11,9 +8,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import first_rows
+from afjax.hmm.paths import Arrivals, at_start, best, best_arcs, forward, take
 from afjax.search.beam import SCORE_FLOOR, last_frames
-from afjax.search.graph import Graph
-from afjax.search.queues import take
+from afjax.search.graph import Graph, arc_sources
 
 
 class Incoming(NamedTuple):
@@ -29,8 +26,7 @@ def incoming_arcs(graph: Graph) -> Incoming:
     order, first = np.argsort(target, kind="stable"), first_rows(target, nodes)
     table = np.full((nodes, 1 << int(np.diff(first).max()).bit_length()), -1, np.int32)
     table[target[order], np.arange(len(order)) - first[target[order]]] = order
-    source = np.searchsorted(first_arc, np.arange(len(graph.target)), side="right") - 1
-    return Incoming(np.minimum(source, nodes - 1).astype(np.int32), table)
+    return Incoming(arc_sources(graph), table)
 
 
 def exact_search(
@@ -47,32 +43,25 @@ def exact_search(
     _, target, label, word, weight, final, _ = map(jnp.asarray, graph)
     source, table = map(jnp.asarray, incoming)
     weight, heard = weight + jnp.where(word >= 0, penalty, 0), label[table[:, 0]]
-    is_last = jax.vmap(last_frames, (0, None), 1)(lengths, scores.shape[1])
-    start = jnp.full((len(final), len(scores)), -jnp.inf).at[0].set(0)
+    lanes, frames, _ = scores.shape
+    is_last = jax.vmap(last_frames, (0, None), 1)(lengths, frames)
+    is_first = jnp.roll(is_last, 1, axis=0).at[0].set(True)
 
-    def advance(before: Array, frame: tuple[Array, Array]) -> tuple[Array, tuple]:
-        score, ends = frame
-        arriving = take(before, source) + weight[:, None]
-        best = jnp.full_like(before, -jnp.inf)
-        best = best.at[target].max(arriving, mode="promise_in_bounds", wrap_negative_indices=False)
-        best += take(jnp.maximum(score, SCORE_FLOOR), heard)
+    def arrive(before: Array, score: Array) -> Arrivals:
+        return Arrivals(
+            take(before, source) + weight[:, None], target, take(jnp.maximum(score, SCORE_FLOOR), heard)
+        )
 
-        def finish() -> tuple[Array, Array, Array]:
-            ended = best + final[:, None]
-            complete = jnp.isfinite(ended).any(axis=0)
-            return jnp.where(ends, start, best), jnp.where(complete, ended, best).argmax(axis=0), complete
+    def arcs_into(_: Array, node: Array) -> tuple[Array, Array, Array]:
+        arcs = table[node].T
+        return arcs, source[arcs], jnp.where(arcs >= 0, weight[arcs], -jnp.inf)
 
-        after, *ending = jax.lax.cond(ends.any(), finish, lambda: (best, ends.astype(jnp.int32), ends))
-        return after, (before, *ending)
-
-    _, (totals, winners, complete) = jax.lax.scan(advance, start, (scores.transpose(1, 2, 0), is_last))
-    lanes = jnp.arange(len(scores))
-
-    def retreat(node: Array, t: Array) -> tuple[Array, Array]:
-        arcs = table[jnp.where(is_last[t], winners[t], node)]
-        arriving = jnp.where(arcs >= 0, totals[t, source[arcs], lanes[:, None]] + weight[arcs], -jnp.inf)
-        arc = arcs[lanes, arriving.argmax(axis=1)]
-        return source[arc], arc
-
-    arcs = jax.lax.scan(retreat, jnp.zeros_like(lanes), jnp.arange(len(totals)), reverse=True)[1]
-    return arcs.T, complete.T
+    start = at_start(len(final), lanes, jnp.result_type(float, scores))
+    totals = forward(best, start, arrive, jnp.transpose(scores, (1, 2, 0)), is_first)[1]
+    ends = jnp.where(lengths > 0, jnp.cumsum(lengths, axis=1) - 1, frames), jnp.arange(lanes)[:, None]
+    reached = totals[ends[0], :, ends[1]]
+    complete = jnp.isfinite(reached + final).any(axis=2)
+    winners = jnp.where(complete[..., None], reached + final, reached).argmax(axis=2)
+    ending = jnp.full(is_last.shape, -1).at[ends].set(winners, mode="drop")
+    arcs = best_arcs(totals, arcs_into, ending, is_first)
+    return arcs.T, jnp.zeros_like(is_last).at[ends].set(complete, mode="drop").T

@@ -1,13 +1,17 @@
 """The graph that the beam search follows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from afjax.hmm.arcs import NO_WORD, concatenate_arcs, make_arcs, sort_arcs
 from afjax.hmm.expansion import StateGraph, expand
 from afjax.hmm.phones import spell
+from afjax.hmm.transcripts import transcript_graph
 from afjax.hmm.tree import Labels, Tree
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
@@ -26,27 +30,39 @@ class Graph(NamedTuple):
     unit: Int[Array | np.ndarray, " nodes"]  # the step of a phone that arcs into the node are in
 
 
-def _padded(values: np.ndarray, size: int, fill: float) -> np.ndarray:
-    return np.pad(values, (0, size - len(values)), constant_values=fill)
+def arc_sources(graph: Graph) -> Int[Array | np.ndarray, " arcs"]:
+    """The node that each arc leaves; for padding, the last. NumPy's for a graph on the host."""
+    xp = jnp if isinstance(graph.first_arc, jax.Array) else np
+    return xp.searchsorted(graph.first_arc[1:-1], xp.arange(len(graph.target)), side="right").astype(np.int32)
 
 
-def search_graph(graph: StateGraph) -> Graph:
-    """Sizes are rounded up to powers of two, so that graphs of about one size share a compiled search."""
+def padded_graph(graph: Graph, nodes: int, arcs: int) -> Graph:
+    """The same paths in arrays of these sizes, so that graphs stack, or share a compiled search."""
+    sizes = nodes + 1, arcs, arcs, arcs, arcs, nodes, nodes
+    fills = graph.first_arc[-1], 0, 0, NO_WORD, -np.inf, -np.inf, 0
+    columns = zip(graph, sizes, fills, strict=True)
+    return Graph(
+        *(np.pad(values, (0, size - len(values)), constant_values=fill) for values, size, fill in columns)
+    )
+
+
+def search_graph(graph: StateGraph, rounded: bool = True) -> Graph:
+    """Sizes are `rounded` up to powers of two. A sum over paths pays for every arc, padding too."""
     looping = np.flatnonzero(graph.label >= 0)
     arcs = concatenate_arcs([make_arcs(looping, looping, weight=graph.stay[looping]), graph.arcs])
-    nodes, size = (1 << int(count).bit_length() for count in (len(graph.label), len(arcs.source)))
-    arcs, first = sort_arcs(arcs, nodes)
-    return Graph(
-        first.astype(np.int32),
-        _padded(arcs.target, size, 0),
-        _padded(graph.label[arcs.target], size, 0),
-        _padded(arcs.word, size, NO_WORD),
-        _padded(arcs.weight, size, -np.inf),
-        _padded(graph.final.astype(np.float32), nodes, -np.inf),
-        _padded(graph.unit, nodes, 0),
-    )
+    arcs, first = sort_arcs(arcs, len(graph.label))
+    by_arc = arcs.target, graph.label[arcs.target], arcs.word, arcs.weight
+    tight = Graph(first.astype(np.int32), *by_arc, graph.final.astype(np.float32), graph.unit)
+    sizes = (1 << count.bit_length() for count in (len(graph.label), len(arcs.source)))
+    return padded_graph(tight, *sizes) if rounded else tight
 
 
 def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
     """The decoding graph of a lexicon and a language model. Its words index `lm.vocabulary`."""
     return search_graph(expand(grammar_graph(lm, spell(lexicon, labels.phones)), tree, labels))
+
+
+def build_transcript_graph(tree: Tree, labels: Labels, lexicon: Lexicon, words: Sequence[str]) -> Graph:
+    """Every way to say `words`, with optional silence around each. It is not padded, and marks no words."""
+    spoken = Lexicon({word: lexicon.words[word] for word in words if word in lexicon.words}, lexicon.ipa)
+    return search_graph(expand(transcript_graph([words], spell(spoken, labels.phones)), tree, labels), False)

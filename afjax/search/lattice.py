@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from afjax.hmm.paths import take
 from afjax.search.beam import DEFAULT_CAPACITY, BestPath, Trace, run_search, trace_back
 from afjax.search.graph import Graph
-from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, take, within_budget
+from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, within_budget
 
 
 class Lattice(NamedTuple):

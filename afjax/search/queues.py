@@ -7,15 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from afjax.hmm.paths import UNCHECKED
+
 SLOT_BITS = 16
 MAX_CAPACITY = 1 << SLOT_BITS
 BLOCK = 32
 BINS = 128
-
-
-def take(values: Array, indices: Array) -> Array:
-    """`values[indices]` without the bounds checks, which would cost as much as the gather."""
-    return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def prefix_sum(counts: Int[Array, " n"]) -> Int[Array, " n"]:
@@ -41,9 +38,7 @@ def within_budget(
 ) -> Bool[Array, " n"]:
     """The cheapest entries whose sizes add up to at most `budget`, by a histogram. `best` always stays."""
     bins = jnp.where(best, 0, 1 + jnp.minimum(cost / span, 1) * (BINS - 2)).astype(jnp.int32)
-    histogram = (
-        jnp.zeros(BINS, jnp.int32).at[bins].add(size, mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    histogram = jnp.zeros(BINS, jnp.int32).at[bins].add(size, **UNCHECKED)
     return (size > 0) & (bins < jnp.maximum(jnp.sum(prefix_sum(histogram) <= budget), 1))
 
 

@@ -1,9 +1,9 @@
 """The best path through one lattice under many scorings at once."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from afjax.hmm.paths import Arrivals, at_start, best, best_arcs, forward
 from afjax.search.lattice import Lattice
 
 
@@ -12,28 +12,23 @@ def rescore_lattice(
 ) -> Int[Array, "frames settings"]:
     """The arcs of the best path for each setting, in one utterance's lattice. `scores` are the arcs' own.
 
-    Settings lie on the last axis, so every gather and scatter moves a whole row of them.
+    A lattice is a graph that changes with every frame: its nodes are the winners, and the settings are lanes.
     """
     frames, width, settings = scores.shape
-    entries = jnp.arange(width)
+    arc, previous, winner, _ = map(jnp.asarray, lattice)
+    frame, scores = jnp.arange(frames)[:, None], jnp.asarray(scores)
+    previous = jnp.where(frame == 0, 0, previous)
+    usable = (arc >= 0) & (previous >= 0)
+    source, target = jnp.where(usable, previous, 0), jnp.where(usable, winner, 0)
 
-    def advance(best: Array, frame: tuple[Lattice, Array, Array]) -> tuple[Array, Array]:
-        row, score, is_first = frame
-        before = jnp.where(is_first, 0, jnp.where(row.previous[:, None] >= 0, best[row.previous], -jnp.inf))
-        total = jnp.where(row.arc[:, None] >= 0, before + score, -jnp.inf)
-        best = jax.ops.segment_max(total, row.winner, width)
-        choice = jax.ops.segment_min(
-            jnp.where(total == best[row.winner], entries[:, None], width), row.winner, width
-        )
-        return best, choice
+    def arrive(before: Array, t: Array) -> Arrivals:
+        return Arrivals(jnp.where(usable[t, :, None], before[source[t]] + scores[t], -jnp.inf), target[t])
 
-    _, choices = jax.lax.scan(
-        advance, jnp.zeros((width, settings)), (lattice, scores, jnp.arange(frames) == 0)
-    )
+    def arcs_into(t: Array, node: Array) -> tuple[Array, Array, Array]:
+        leads_there = usable[t, :, None] & (target[t, :, None] == node)
+        return arc[t, :, None], source[t, :, None], jnp.where(leads_there, scores[t], -jnp.inf)
 
-    def retreat(node: Array, t: Array) -> tuple[Array, Array]:
-        # All paths meet at the last frame, so any entry there names the one winner.
-        entry = choices[t, jnp.where(t == length - 1, lattice.winner[t, 0], node), jnp.arange(settings)]
-        return lattice.previous[t, entry], jnp.where(t < length, lattice.arc[t, entry], -1)
-
-    return jax.lax.scan(retreat, jnp.zeros(settings, jnp.int32), jnp.arange(frames), reverse=True)[1]
+    totals = forward(best, at_start(width, settings, scores.dtype), arrive, frame[:, 0])[1]
+    # All paths meet at the last frame, so any entry there names the one winner.
+    ending = jnp.where(frame == length - 1, winner[:, :1], -1)
+    return jnp.where(frame < length, best_arcs(totals, arcs_into, ending, frame == 0), -1)
