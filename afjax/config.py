@@ -9,6 +9,7 @@ from afjax.errors import InputError
 
 STAGES = ("mono", "tri", "lda", "sat")
 HEADS = ("features", "phones", "states")
+PRECISIONS = ("float32", "bfloat16")
 STATE_RULES = ("product", "sum", "max", "min")
 SYSTEMS = ("mfcc", "af", *STATE_RULES, "selected", "lda")
 JOINT_DIMENSIONS = 65  # 39 of MFCCs and 26 articulatory ones
@@ -99,6 +100,7 @@ class NetworkConfig:
     learning_rate: float = 5e-3
     augment: bool = True
     encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
+    encoder_precision: str = dataclasses.field(default="float32", metadata={"choices": PRECISIONS})
 
 
 @dataclasses.dataclass(frozen=True)

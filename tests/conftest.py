@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,7 @@ iterations = 1
 
 def pytest_configure():
     """Tests share the commands' cache of compiled functions, within a run and between runs."""
+    os.environ["AFJAX_ENCODER_CACHE"] = ""  # a kept encoding would hide a change in an encoder
     runtime.prepare()
 
 

@@ -39,7 +39,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         ("lexicon", "A lexicon to use in place of the corpus's."),
         ("lm", "An ARPA language model to use in place of the corpus's."),
         ("init", "A model of other languages to start from."),
-        ("encoder", "A pretrained Whisper model, by name or folder, or a folder of .npy features."),
+        ("encoder", "A w2v-BERT or Whisper model, by name or folder, or a folder of .npy features."),
     ):
         absl_flags.DEFINE_string(name, None, text, flag_values=flags)
     reading.define_flags(flags)

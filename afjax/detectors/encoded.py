@@ -3,11 +3,10 @@
 import dataclasses
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -15,16 +14,15 @@ from afjax.acoustic.model import Alignment
 from afjax.config import NetworkConfig
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.detectors.inputs import NetworkInput, Reader, interpolate
-from afjax.encoders import loading, whisper
-from afjax.errors import InputError
+from afjax.encoders.cache import encode_recordings
+from afjax.encoders.hub import open_files
+from afjax.encoders.loading import load_encoder
+from afjax.encoders.protocol import Encoder
+from afjax.encoders.whisper import Whisper
 from afjax.io import feature_folders
-from afjax.io.checkpoints import read_checkpoint, write_checkpoint
-from afjax.io.scratch import overwriting
-from afjax.io.trees import digest, saved
+from afjax.io.trees import saved
 from afjax.runtime import large_arrays
-from afjax.runtime.parallel import on_each_device, parallel
-
-CACHE_VARIABLE = "AFJAX_ENCODER_CACHE"  # names a folder in which encodings outlive the run
+from afjax.runtime.parallel import parallel
 
 
 class Encoded(NamedTuple):
@@ -36,12 +34,11 @@ class Encoded(NamedTuple):
     scales: Float[np.ndarray, "speakers dims"]
 
 
-def _store(speech: Speech, encode: Callable[[int], np.ndarray]) -> Encoded:
+def _store(speech: Speech, encodings: Iterable[np.ndarray]) -> Encoded:
     lengths, moments = [], defaultdict[int, Any](float)
 
     def parts() -> Iterator[np.ndarray]:
-        encoded = parallel(encode, range(len(speech)), "Encoding")
-        for speaker, features in zip(speech.speakers, encoded, strict=True):
+        for speaker, features in zip(speech.speakers, encodings, strict=True):
             values = features.astype(np.float32)
             moments[speaker] += np.array([values.sum(0), (values**2).sum(0)], np.float64)
             lengths.append(len(features))
@@ -52,20 +49,6 @@ def _store(speech: Speech, encode: Callable[[int], np.ndarray]) -> Encoded:
     means, squares = sums / np.bincount(speech.speakers, lengths)[:, None]
     scales = np.maximum(squares - means**2, 1e-4) ** -0.5
     return Encoded(rows, np.cumsum([0, *lengths]), means.astype(np.float32), scales.astype(np.float32))
-
-
-def _cached(path: Path, store: Callable[[], Encoded]) -> Encoded:
-    """The index is written last, so it shows that the rows are whole."""
-    index = path.with_suffix(".npz")
-    if path.exists() and (found := read_checkpoint(index)):
-        offsets, means, scales = found[0]
-        with open(path, "rb") as rows:
-            return Encoded(large_arrays.mapped(rows, np.float16, means.shape[1:]), offsets, means, scales)
-    encoded = store()
-    with overwriting(path) as file:
-        file.write(encoded.rows.data)
-    write_checkpoint(index, encoded[1:])
-    return encoded
 
 
 def _reader(speech: Speech, encoded: Encoded, frame_rate: float, first_centre: float) -> Reader:
@@ -87,36 +70,28 @@ def _reader(speech: Speech, encoded: Encoded, frame_rate: float, first_centre: f
 
 @saved
 @dataclasses.dataclass(frozen=True)
-class WhisperInput:
+class EncoderInput:
     """Holds the encoder's weights, so that a model stays whole and needs no download."""
 
     name: str
-    encoder: dict[str, Any]
-    layers: tuple[int, ...]
+    encoder: Encoder
+    origin: str = ""  # `owner/name@commit`, if the weights came from the hub
     mel_bins: int = 0
     optional: int = 0
 
-    def _encode(self, speech: Speech) -> Encoded:
-        encoder = on_each_device(self.encoder)
-
-        def encode(index: int) -> np.ndarray:
-            features = whisper.encode_utterance(
-                encoder(), speech.waveforms[index].astype(np.float32), self.layers
-            )
-            return features.reshape(len(features), -1)
-
-        if not os.environ.get(CACHE_VARIABLE) or jax.process_count() > 1:
-            return _store(speech, encode)
-        path = Path(os.environ[CACHE_VARIABLE], f"{digest((self, speech.fingerprint))[:24]}.f16")
-        return _cached(path, lambda: _store(speech, encode))
-
     def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
-        return _reader(
-            speech,
-            speech.derived(self, lambda: self._encode(speech)),
-            whisper.FRAME_RATE,
-            whisper.FIRST_CENTRE,
+        encoded = speech.derived(
+            self, lambda: _store(speech, encode_recordings(self.encoder, speech.waveforms))
         )
+        return _reader(speech, encoded, self.encoder.frame_rate, self.encoder.first_centre)
+
+
+@saved
+class WhisperInput:
+    """How the first release saved an `EncoderInput`."""
+
+    def __new__(cls, name: str, encoder: dict[str, Any], layers: tuple[int, ...], **_: int) -> Any:
+        return EncoderInput(name, Whisper(encoder, layers))
 
 
 @saved
@@ -142,7 +117,9 @@ class FolderInput:
 
         return _reader(
             speech,
-            speech.derived(self, lambda: _store(speech, read)),
+            speech.derived(
+                self, lambda: _store(speech, parallel(read, range(len(speech)), "Reading features"))
+            ),
             self.frame_rate,
             self.first_centre,
         )
@@ -153,14 +130,9 @@ def open_folder(folder: str | os.PathLike[str]) -> FolderInput:
 
 
 def open_encoder(name_or_folder: str | os.PathLike[str], config: NetworkConfig) -> NetworkInput:
-    """By default the network hears three layers from the encoder's upper half, and learns how to mix them."""
     if feature_folders.is_feature_folder(name_or_folder):
-        return dataclasses.replace(
-            open_folder(name_or_folder), contents=feature_folders.digest(name_or_folder)
-        )
-    if config.encoder_layers and min(config.encoder_layers) < 1:
-        raise InputError("the encoder's layers are counted from 1")
-    encoder = loading.load_encoder(name_or_folder, max(config.encoder_layers, default=None))
-    depth = whisper.encoder_depth(encoder)
-    layers = config.encoder_layers or (-(-depth // 2), -(-3 * depth // 4), depth)
-    return WhisperInput(Path(name_or_folder).name, jax.device_get(encoder), tuple(sorted(set(layers))))
+        return open_folder(name_or_folder)
+    files = open_files(os.fspath(name_or_folder))
+    encoder = load_encoder(files, config.encoder_layers, config.encoder_precision)
+    origin = files.revision and f"{files.source}@{files.revision}"
+    return EncoderInput(Path(files.source).name, encoder, origin)

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from afjax.encoders.protocol import WINDOW_SAMPLES
 from afjax.frontend.spectrum import FRAME_LENGTH, FRAME_SHIFT, SAMPLE_RATE
 
-WINDOW_SAMPLES = 30 * SAMPLE_RATE
 # The encoder halves the frame rate, so mel frames come in pairs.
 ENCODER_SHIFT = 2 * FRAME_SHIFT
 DYNAMIC_RANGE_BELS = 8.0

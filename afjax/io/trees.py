@@ -7,6 +7,7 @@ import dataclasses
 import hashlib
 import importlib
 import json
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ from afjax.errors import InputError
 
 Class = TypeVar("Class", bound=type)
 _CLASSES: dict[str, type] = {}
+_HASHES: dict[int, str] = {}  # of living JAX arrays, by their ids
 HOMES: list[str] = []  # modules that register classes, to be imported only when one is missing
 
 
@@ -44,8 +46,11 @@ def _field_names(record: Any) -> list[str]:
     return list(getattr(record, "_fields", None) or (field.name for field in dataclasses.fields(record)))
 
 
-def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]:
-    """A record that occurs twice is described once, and is shared again when it is read."""
+def flatten(value: Any, hashed: bool = False) -> tuple[Any, dict[str, np.ndarray]]:
+    """A record that occurs twice is described once, and is shared again when it is read.
+
+    A `hashed` description stands alone: it has a hash for each array, and shares nothing.
+    """
     arrays: dict[str, np.ndarray] = {}
     records: dict[int, int] = {}
 
@@ -55,6 +60,8 @@ def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]
         if item is None or isinstance(item, str | int | float):
             return item
         if hasattr(item, "__array__"):
+            if hashed:
+                return {"hash": _array_hash(item)}
             array = np.asarray(item)
             if array.size == 0:
                 return {"empty": array.shape, "dtype": array.dtype.name}
@@ -67,7 +74,7 @@ def flatten(value: Any, share: bool = True) -> tuple[Any, dict[str, np.ndarray]]
         known = _CLASSES.get(type(item).__name__)
         if known is None or _home(known) != _home(type(item)):
             raise TypeError(f"a {type(item).__name__} cannot be saved")
-        if share and id(item) in records:
+        if not hashed and id(item) in records:
             return {"same": records[id(item)]}
         fields = {name: describe(getattr(item, name)) for name in _field_names(item)}
         records[id(item)] = len(records)
@@ -108,10 +115,18 @@ def unflatten(description: Any, arrays: Mapping[str, np.ndarray], path: Path | N
     return build(description)
 
 
-def digest(value: Any) -> str:
-    description, arrays = flatten(value, share=False)
-    total = hashlib.sha256(json.dumps(description).encode())
-    for array in arrays.values():
-        total.update(f"{array.dtype}{array.shape}".encode())
-        total.update(np.ascontiguousarray(array).data)
+def _array_hash(item: Any) -> str:
+    """JAX's arrays cannot change, so an encoder's gigabytes are hashed once, however many keys hold them."""
+    if id(item) in _HASHES:
+        return _HASHES[id(item)]
+    array = np.asarray(item)
+    total = hashlib.sha256(f"{array.dtype}{array.shape}".encode())
+    total.update(np.ravel(array).view(np.uint8).data)
+    if type(item).__module__.startswith("jax"):
+        _HASHES[id(item)] = total.hexdigest()
+        weakref.finalize(item, _HASHES.pop, id(item), None)
     return total.hexdigest()
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(flatten(value, hashed=True)[0]).encode()).hexdigest()

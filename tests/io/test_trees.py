@@ -1,5 +1,8 @@
 import dataclasses
+import hashlib
 
+import jax
+import numpy as np
 import pytest
 
 from afjax.io import trees
@@ -27,3 +30,15 @@ def test_two_saved_classes_of_one_name_are_an_error(modules):
 def test_a_class_that_is_defined_again_replaces_itself_and_its_old_records_are_still_saved():
     old, new = define("__main__"), define("__main__")
     assert trees.unflatten(*trees.flatten([old(1), new(2)])) == (new(1), new(2))
+
+
+def test_a_jax_array_is_hashed_once_and_like_numpys_which_may_change(monkeypatch):
+    values = np.arange(6, dtype=np.float32)
+    placed = jax.device_put(values.copy())
+    key = trees.digest(values)
+    assert trees.digest(placed) == key != trees.digest(values.reshape(2, 3))
+    values[0] = 1
+    assert trees.digest(values) != key
+    hashes, sha256 = [], hashlib.sha256
+    monkeypatch.setattr(hashlib, "sha256", lambda data: hashes.append(data) or sha256(data))
+    assert trees.digest(placed) == key and len(hashes) == 1
