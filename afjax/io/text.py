@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_INSIDE_CHARACTERS = bytes([0, *range(0x80, 0xC0)])  # bytes that start no character of UTF-8 or UTF-16
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -33,7 +34,11 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
 
     `encoding` applies only where the file is not Unicode, so that one run can mix both kinds.
     """
-    text = _decode(_read_bytes(path), path, encoding)
+    return _as_text(_read_bytes(path), path, encoding)
+
+
+def _as_text(data: bytearray, path: StrPath, encoding: str | None) -> str:
+    text = _decode(data, path, encoding)
     # Files that were joined keep their byte-order marks; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
@@ -41,14 +46,13 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
 
 def read_lines(path: StrPath, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """The stripped lines that are not blank, with their numbers. `str.split` takes every kind of space."""
-    return numbered_lines(read_text(path, encoding), path)
+    return numbered_lines(_as_text(_read_bytes(path, in_lines=True), path, encoding), path)
 
 
 def numbered_lines(text: str, path: StrPath) -> Iterator[tuple[int, str]]:
     for number, match in enumerate(_LINE.finditer(text), 1):
         if match.end() - match.start() > limits.MAX_LINE_CHARACTERS:
-            cause = f"the line is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
-            raise InputError(cause, path, number, "Put each entry on a line of its own.")
+            raise _long_line(path, number)
         if line := match.group().strip():
             yield number, line
 
@@ -71,16 +75,26 @@ def write_text(path: StrPath, text: str, durable: bool = False) -> None:
         file.write(gzip.compress(data, compresslevel=6, mtime=0) if Path(path).suffix == ".gz" else data)
 
 
-def _read_bytes(path: StrPath) -> bytearray:
+def _long_line(path: StrPath, number: int) -> InputError:
+    cause = f"the line is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
+    return InputError(cause, path, number, "Put each entry on a line of its own.")
+
+
+def _read_bytes(path: StrPath, in_lines: bool = False) -> bytearray:
+    """A file `in_lines` is refused as soon as one is too long, since a pipe may never end."""
     note_input(path)
-    data = bytearray()
+    data, line_length = bytearray(), 0
     try:
         with open(path, "rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             size = os.fstat(file.fileno()).st_size
-            while size <= limits.MAX_TEXT_BYTES and (chunk := stream.read(_CHUNK)):
+            while size <= limits.MAX_TEXT_BYTES and (chunk := stream.read1(_CHUNK)):
                 data += chunk
-                size = len(data)
+                size, line_start = len(data), max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1
+                characters = len(chunk[line_start:].translate(None, _INSIDE_CHARACTERS))
+                line_length = characters + (0 if line_start else line_length)
+                if in_lines and line_length > limits.MAX_LINE_CHARACTERS:
+                    raise _long_line(path, (data.count(b"\n") or data.count(b"\r")) + 1)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError("the gzip file is truncated or damaged", path, remedy="Copy it again.") from error
     except (OSError, ValueError) as error:

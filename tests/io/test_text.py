@@ -116,3 +116,12 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
 def test_reading_does_not_import_jax():
     code = "import sys, afjax.io.check, afjax.io.ctm, afjax.io.outputs; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_pipe_is_refused_at_its_long_line_and_not_at_its_end(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LINE_CHARACTERS", 100)
+    reader, writer = os.pipe()
+    with open(reader), open(writer, "wb", buffering=0) as pipe:
+        pipe.write(("語" * 99 + "\n" + "語" * 101).encode())
+        with pytest.raises(InputError, match=":2: the line is longer"):
+            read_lines(f"/dev/fd/{reader}")
