@@ -7,7 +7,6 @@ from absl import flags as absl_flags
 
 from afjax.cli import reading
 from afjax.cli.main import announce
-from afjax.io.sentences import read_sentences
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -23,20 +22,22 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.arpa import write_arpa
     from afjax.io.lexicon import read_lexicon
-    from afjax.io.spelling import speller
+    from afjax.io.sentences import read_sentences
+    from afjax.io.speller import Speller
     from afjax.lm.kneser_ney import estimate
     from afjax.lm.ngram import END, START, UNKNOWN
     from afjax.lm.perplexity import perplexity
 
     options = reading.options(flags)
-    vocabulary = list(read_lexicon(flags.lexicon, options).words) if flags.lexicon else []
-    spell = speller(vocabulary) if vocabulary else lambda token: (token,)
+    lexicon = read_lexicon(flags.lexicon, options) if flags.lexicon else None
+    vocabulary = lexicon.words if lexicon else ()
 
     def sentences(path: str) -> list[list[str]]:
-        lines = read_sentences(path, options.encoding, flags.ids)
-        words = (
-            [w for token in line if token.lower() not in (START, END) for w in spell(token)] for line in lines
+        lines = read_sentences(path, options, flags.ids)
+        spell = (
+            Speller.of(lexicon, {token for line in lines for token in line}).sentence if lexicon else tuple
         )
+        words = (spell(token for token in line if token.lower() not in (START, END)) for line in lines)
         return [[UNKNOWN if word.lower() == UNKNOWN else word for word in line] for line in words]
 
     text = [sentence for path in flags.text for sentence in sentences(path)]

@@ -135,12 +135,12 @@ def _tracks(words: Sequence[CtmWord], stereo: set[str]) -> dict[str, list[TimedW
 
 def _read_model(flags: absl_flags.FlagValues, files: Sequence[Sequence[CtmWord]]) -> Ngram | None:
     from afjax.io.arpa import read_arpa
-    from afjax.io.spelling import speller
+    from afjax.io.speller import Speller
 
     if not flags.lm:
         return None
     model = read_arpa(flags.lm, reading.options(flags))
-    words, spell = {word.word for words in files for word in words}, speller(model.vocabulary)
+    words, spell = {word.word for words in files for word in words}, Speller(model.vocabulary)
     # The model takes the recognisers' spelling, so that the output keeps it.
     renamed = {spell(w)[0]: w for w in sorted(words) if len(spell(w)) == 1 and spell(w)[0] not in words}
     vocabulary = tuple(renamed.get(word, word) for word in model.vocabulary)

@@ -1,6 +1,6 @@
-"""Gives the word error rate of hypotheses, its 95% interval, and a paired test against a second system.
+"""Gives word and character error rates, a 95% interval, and a paired test against a second system.
 
-Each file has `id word word ...` lines. An utterance with no hypothesis counts as deleted.
+Each file has `id word ...` or `word ... (id)` lines. An utterance with no hypothesis counts as deleted.
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -36,37 +36,68 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.transcripts import read_transcripts
-    from afjax.scoring.significance import score
+    from afjax.scoring.significance import character_errors, score
 
     paths = [flags.ref, flags.hyp, *([flags.against] if flags.against else [])]
     texts: list[Transcripts] = [read_transcripts(path, reading.options(flags)) for path in paths]
-    references, *systems = texts if flags.exact else _respelled(texts, flags)
+    texts[1:] = [_in_reference_ids(texts[0], hypotheses) for hypotheses in texts[1:]]
+    (references, *systems), (said, *heard) = (texts, texts) if flags.exact else _respelled(texts, flags)
     if not any(references.values()):
         raise InputError("holds no words", flags.ref, remedy="Write `id word word ...` on each line.")
     for path, hypotheses in zip(paths[1:], systems, strict=True):
         _compare_ids(references, hypotheses, path)
     speakers = _speakers(flags)
-    result = score(references, systems[0], speakers, *systems[1:])
-    other = score(references, systems[1], speakers) if flags.against else None
-    print(_as_json(result, other) if flags.json else _as_text(result, other))
+    results = [score(references, systems[k], speakers, *systems[k + 1 :]) for k in range(len(systems))]
+    for k, written in enumerate(heard):
+        cer, characters = character_errors(said, written)
+        results[k] = results[k]._replace(cer=cer, characters=characters)
+    print(_as_json(*results) if flags.json else _as_text(*results))
 
 
-def _respelled(texts: Sequence[Transcripts], flags: absl_flags.FlagValues) -> Sequence[Transcripts]:
+def _in_reference_ids(references: Transcripts, hypotheses: Transcripts) -> Transcripts:
+    """Sphinx leads an id by its folders in one file and not in the other, and sclite ignores its case."""
+    if not references.keys().isdisjoint(hypotheses):
+        return hypotheses
+    ids = {PurePath(key).name.lower(): key for key in references}
+    renamed = {ids.get(PurePath(key).name.lower(), key): words for key, words in hypotheses.items()}
+    return renamed if len(ids) == len(references) and len(renamed) == len(hypotheses) else hypotheses
+
+
+def _respelled(
+    texts: Sequence[Transcripts], flags: absl_flags.FlagValues
+) -> tuple[Sequence[Transcripts], Sequence[Transcripts]]:
+    """As words, and as the runs of characters between spaces. They differ in scripts without spaces."""
     from afjax.io.lexicon import read_lexicon
-    from afjax.io.spelling import speller
-    from afjax.scoring.conventions import common_spelling
+    from afjax.io.speller import Speller
+    from afjax.phonetics.orthography import UNSPACED
+    from afjax.scoring.conventions import common_spelling, loses_apostrophe
 
     said, *others = ({token for tokens in text.values() for token in tokens} for text in texts)
     heard = set().union(*others)
-    if flags.lexicon:
-        spell = speller(read_lexicon(flags.lexicon, reading.options(flags)).words)
-    else:
-        spell = common_spelling(said, heard)
+    lexicon = read_lexicon(flags.lexicon, reading.options(flags)) if flags.lexicon else None
+    speller = lexicon and Speller.of(lexicon, said | heard)
+    spell = speller or common_spelling(said, heard)
     # Where each spelling still stands for a word of its own, the score is that of the files as they are.
     spellings = {spell(token) for token in said | heard}
     if len(spellings) < len(said | heard) or any(len(words) != 1 for words in spellings):
         logger.info("Differences of letter case and punctuation are ignored; --exact counts them.")
-    return [{key: [w for token in tokens for w in spell(token)] for key, tokens in t.items()} for t in texts]
+    if trimmed := sorted(token for token in said | heard if loses_apostrophe(token, spell(token))):
+        message = "Apostrophes at the edge of a word are ignored, as in %s. If they are letters, use --exact."
+        logger.warning(message, some(trimmed, 3))
+
+    def words(tokens: Sequence[str]) -> Sequence[str]:
+        return speller.sentence(tokens) if speller else [word for token in tokens for word in spell(token)]
+
+    def runs(tokens: Sequence[str]) -> Sequence[str]:
+        return (
+            words(tokens)
+            if not UNSPACED.search("".join(tokens))
+            else [run for token in tokens if (run := "".join(spell(token)))]
+        )
+
+    return tuple(
+        [{key: form(tokens) for key, tokens in text.items()} for text in texts] for form in (words, runs)
+    )  # type: ignore[return-value]
 
 
 def _compare_ids(references: Transcripts, hypotheses: Transcripts, path: str) -> None:
@@ -89,18 +120,19 @@ def _speakers(flags: absl_flags.FlagValues) -> dict[str, str]:
     return {key: row.value for key, row in read_table(path, reading.options(flags)).items() if row.value}
 
 
-def _as_json(result: Score, other: Score | None) -> str:
+def _as_json(result: Score, other: Score | None = None) -> str:
     fields = {name: value for name, value in result._asdict().items() if value is not None}
-    return json.dumps(fields | ({"against_wer": other.wer} if other else {}))
+    return json.dumps(fields | ({"against_wer": other.wer, "against_cer": other.cer} if other else {}))
 
 
-def _as_text(result: Score, other: Score | None) -> str:
+def _as_text(result: Score, other: Score | None = None) -> str:
     lines = [f"WER {_summary(result)}"]
     if other is not None and result.p_value is not None:
         verdict = "significant" if result.p_value < 0.05 else "not significant"
         lines.append(f"Against {_summary(other)}")
         lines.append(f"Difference {result.wer - other.wer:+.2f} points, p = {result.p_value:.4f} ({verdict})")
-    return "\n".join(lines)
+    against = f"; against {other.cer:.2f}%" if other else ""
+    return "\n".join([*lines, f"CER {result.cer:.2f}% of {result.characters} characters{against}"])
 
 
 def _summary(result: Score) -> str:

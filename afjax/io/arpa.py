@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _LN_10 = math.log(10)
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
+_OTHER_SPACE = re.compile(r"[^\S \t]")
 _AGAIN = "Copy or estimate the language model again."
 _Line = tuple[int, str]
 
@@ -40,7 +41,7 @@ class _Vocabulary(dict[str, int]):
 
 def read_arpa(path: StrPath, options: ReadOptions = DEFAULTS) -> Ngram:
     """Reads a model. Unigram `k` is word `k`, each order is sorted, and `-inf` becomes `-99`."""
-    lines = read_lines(path, options.encoding)
+    lines = read_lines(path, options.encoding, " \t\n")
     counts, (number, mark) = _read_counts(lines, path)
     vocabulary, orders = _Vocabulary(), []
     for order, count in enumerate(counts, 1):
@@ -78,12 +79,12 @@ def _truncated(path: StrPath, line: int | None) -> InputError:
 
 
 def _read_counts(lines: Iterator[_Line], path: StrPath) -> tuple[list[int], _Line]:
-    number = next((number for number, line in lines if line.lower() == "\\data\\"), None)
+    number = next((number for number, line in lines if line.strip().lower() == "\\data\\"), None)
     if number is None:
         remedy = "Give a language model in the ARPA text format; `afjax lm` makes one from text."
         raise InputError("there is no \\data\\ line", path, remedy=remedy)
     counts: list[int] = []
-    for number, line in lines:
+    for number, line in ((number, line.strip()) for number, line in lines):
         if line.startswith("\\") and counts and counts[0]:
             return counts, (number, line)
         match = _COUNT.fullmatch(line)
@@ -104,23 +105,38 @@ def _read_grams(
     words, logs, number_of = array.array("i"), array.array("d"), vocabulary.__getitem__
     number = None
     for number, line in lines:
-        if line[0] == "\\":
+        fields = line.split() if line.isascii() else _fields(line, order, vocabulary)
+        if fields[0][0] == "\\":
             log_prob, backoff = np.maximum(np.array(logs).reshape(-1, 2).T * _LN_10, LOG_ZERO)
             grams = Grams(np.array(words, np.int32).reshape(-1, order), np.minimum(log_prob, 0), backoff)
-            return grams, (number, line)
-        fields = line.split()
-        try:
-            first, last = float(fields[0]), 0.0 if len(fields) == order + 1 else float(fields[order + 1])
-        except (ValueError, IndexError):
-            first = last = math.nan
-        if not (first < 99 and last < 999) or len(fields) > order + 2:
+            return grams, (number, line.strip())
+        if (numbers := _numbers(fields, order)) is None:
             if next(lines, None) is None:
                 break
             remedy = f"Write a log probability, {order} word(s) and an optional back-off weight."
             raise InputError(f"'{shorten(line)}' is not a {order}-gram", path, number, remedy)
-        logs.extend((first, last))
+        logs.extend(numbers)
         words.extend(map(number_of, fields[1 : order + 1]))
     raise _truncated(path, number)
+
+
+def _fields(line: str, order: int, vocabulary: _Vocabulary) -> list[str]:
+    """As in KenLM, only spaces and tabs part a line; but any white space does if the line won't fit so."""
+    if _OTHER_SPACE.search(line):
+        fields = re.split("[ \t]+", line)
+        listed = order == 1 or all(w in vocabulary for w in fields[1 : order + 1] if _OTHER_SPACE.search(w))
+        if listed and _numbers(fields, order):
+            return fields
+    return line.split()
+
+
+def _numbers(fields: list[str], order: int) -> tuple[float, float] | None:
+    """The log probability and the back-off weight, if the fields are an n-gram of this order."""
+    try:
+        first, last = float(fields[0]), 0.0 if len(fields) == order + 1 else float(fields[order + 1])
+    except (ValueError, IndexError):
+        return None
+    return (first, last) if first < 99 and last < 999 and len(fields) <= order + 2 else None
 
 
 def _complete_unigrams(unigrams: Grams, vocabulary: _Vocabulary, path: StrPath) -> Grams:

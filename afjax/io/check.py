@@ -74,7 +74,7 @@ def check_corpus(
     data = read_splits(corpus, splits, options, faults, [Path(lexicon)] if lexicon else [])
     if report.lexicon:
         data = dict(zip(data, respell_transcripts(list(data.values()), report.lexicon, faults), strict=True))
-        report.missing_words = report_missing(list(data.values()), report.lexicon, faults)
+        report.missing_words = report_missing(data, report.lexicon, faults)
     for name, split in data.items():
         usable = _check_split(split, report.lexicon, faults)
         report.splits[name] = _summarise(usable)

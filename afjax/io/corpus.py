@@ -44,11 +44,12 @@ def read_corpus(
     train, *rest = map(transcribed, respell_transcripts(list(splits.values()), words))
     require_usable(train, words, corpus)
     _report_skipped([skipped for data in (train, *rest) for skipped in data.skipped])
-    report_missing([train, *rest], words)
     train, dev = (train, rest[0]) if rest and rest[0].utterances else hold_out(train)
-    ngram = (
-        match_lm(read_arpa(lm_path, options), words, path=lm_path) if lm_path else _estimate_lm(train, words)
-    )
+    report_missing({"train": train, "dev": dev}, words)
+    if lm_path:
+        ngram = match_lm(read_arpa(lm_path, options), words, path=lm_path, add=bool(lexicon and not lm))
+    else:
+        ngram = _estimate_lm(train, words)
     return Corpus(os.path.basename(os.path.abspath(home)), train, dev, words, ngram)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -59,6 +60,11 @@ def some(names: Iterable[str], most: int = 10) -> str:
     listed = list(names)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(shorten(name) for name in listed[:most]) + more
+
+
+def with_counts(counts: Counter[str], most: int) -> str:
+    """The commonest few, each with its count."""
+    return some((f"{name} ({count:,})" for name, count in counts.most_common()), most)
 
 
 def shorten(text: str, most: int = 60) -> str:

@@ -44,16 +44,18 @@ def _as_text(data: bytearray, path: StrPath, encoding: str | None) -> str:
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def read_lines(path: StrPath, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+def read_lines(
+    path: StrPath, encoding: str | None = None, spaces: str | None = None
+) -> Iterator[tuple[int, str]]:
     """The stripped lines that are not blank, with their numbers. `str.split` takes every kind of space."""
-    return numbered_lines(_as_text(_read_bytes(path, in_lines=True), path, encoding), path)
+    return numbered_lines(_as_text(_read_bytes(path, in_lines=True), path, encoding), path, spaces)
 
 
-def numbered_lines(text: str, path: StrPath) -> Iterator[tuple[int, str]]:
+def numbered_lines(text: str, path: StrPath, spaces: str | None = None) -> Iterator[tuple[int, str]]:
     for number, match in enumerate(_LINE.finditer(text), 1):
         if match.end() - match.start() > limits.MAX_LINE_CHARACTERS:
             raise _long_line(path, number)
-        if line := match.group().strip():
+        if (line := match.group().strip(spaces)) and not line.isspace():
             yield number, line
 
 

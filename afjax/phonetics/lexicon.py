@@ -14,6 +14,7 @@ class Pronunciation(NamedTuple):
 class Lexicon:
     words: dict[str, tuple[Pronunciation, ...]]
     ipa: dict[str, str]  # each phone's spelling to normalised IPA; "" where the phone is not known
+    phrases: tuple[str, ...] = ()  # entries of several words; `words` has them with _ for each space
 
     @property
     def phones(self) -> tuple[str, ...]:

@@ -2,14 +2,22 @@
 
 import functools
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
-_APOSTROPHES = str.maketrans("’‘ʼ‐‑", "'''--")
-SPOKEN_SIGNS = "%&#@§"
+from afjax.phonetics.orthography import (
+    APOSTROPHES,
+    fold,
+    has_dotless_i,
+    is_punctuation,
+    lower,
+    plain,
+    split_words,
+)
+
+_BRACKETS = "[]{}<>"  # they stay, so that the tag [noise] is not the word noise
 # Marks that plain transcripts use too, in words such as l' or in the symbols of phones.
-_INCONCLUSIVE_MARKS = "'-_:/\\*{}[]"
+_INCONCLUSIVE_MARKS = "'-_:/\\*|~" + _BRACKETS
 
 
 def common_spelling(
@@ -17,46 +25,46 @@ def common_spelling(
 ) -> Callable[[str], tuple[str, ...]]:
     """From the tokens of two sides, a function that gives the words that a token is compared as.
 
-    Punctuation goes if either side is running text. Case stays only for words that the recogniser itself
-    writes in two ways, and only if the reference has case to compare with.
+    Punctuation goes if either side is running text; but apostrophes at the edges of words are letters if
+    both sides write them. Case stays only for words that the recogniser itself writes in two ways, and
+    only if the reference has case to compare with.
     """
-    running = [any(map(_is_punctuated, side)) for side in (reference, hypothesis)]
+    sides = reference, hypothesis
+    running = [any(map(_is_punctuated, side)) for side in sides]
+    glottal = all(any(loses_apostrophe(token, split_words(token)) for token in side) for side in sides)
+    glottal |= any(re.search(r"\b[ʼʻꞌ]|[ʼʻꞌ]\b", token) for side in sides for token in side)
+    letters = _BRACKETS + (APOSTROPHES if glottal else "")
 
-    def plain(token: str) -> str:
-        return bare_word(token.translate(_APOSTROPHES)) if any(running) else token.translate(_APOSTROPHES)
+    def words(token: str) -> list[str]:
+        parts = split_words(token, letters) if any(running) else re.split("[—–，。、！？；]", token)
+        return list(filter(None, map(plain, parts)))
 
-    said, heard = ({plain(token) for token in side} for side in (reference, hypothesis))
+    said, heard = ({word for token in side for word in words(token)} for side in sides)
+    dotless = has_dotless_i(said | heard)
+    in_capitals = {lower(word, dotless) for word in said | heard if word.isupper()}
+
+    def caseless(word: str) -> str:
+        return fold(word, dotless) if fold(word, dotless) in in_capitals else lower(word, dotless)
+
     has_case = any(word != word.lower() for word in said) and any(word != word.upper() for word in said)
-    forms = Counter(map(_folded, heard))
-    cased = {word for word in heard if forms[_folded(word)] > 1} if has_case and not running[1] else set()
-    unhyphenated = {_folded(w) for side in (said, heard) if not any("-" in w for w in side) for w in side}
+    forms = Counter(lower(word, dotless) for word in heard)
+    cased = {w for w in heard if forms[lower(w, dotless)] > 1} if has_case and not running[1] else set()
+    unhyphenated = {caseless(w) for side in (said, heard) if not any("-" in w for w in side) for w in side}
 
-    @functools.cache
-    def spell(token: str) -> tuple[str, ...]:
-        word = plain(token)
-        word = word if word in cased else _folded(word)
-        if any(running) and unhyphenated.issuperset(word.split("-")):
-            return tuple(filter(None, word.split("-")))
-        return tuple(filter(None, re.split("[—–，。、！？；]", word)))
+    def parts(word: str) -> list[str]:
+        word = word if word in cased else caseless(word)
+        return word.split("-") if any(running) and unhyphenated.issuperset(word.split("-")) else [word]
 
-    return spell
+    return functools.cache(lambda token: tuple(part for word in words(token) for part in parts(word)))
 
 
-def bare_word(token: str, keep: str = "") -> str:
-    """Without the punctuation at its ends, other than the marks to keep."""
-    return token.strip("".join(c for c in token if _is_mark(c) and c not in keep))
-
-
-def _is_mark(character: str) -> bool:
-    # Square and curly brackets stay, so that the tag [noise] is not the word noise.
-    return unicodedata.category(character)[0] == "P" and character not in SPOKEN_SIGNS + "[]{}"
+def loses_apostrophe(token: str, words: Sequence[str]) -> bool:
+    """Whether one at the edge of a word in the token is missing from what the token is read as."""
+    written = split_words(plain(token), "'")
+    at_edges = any(word[0] == "'" or word[-1] == "'" for word in written)
+    return at_edges and "".join(written).count("'") > plain("".join(words)).count("'")
 
 
 def _is_punctuated(token: str) -> bool:
-    ends = (token[:1] + token[-1:]).translate(_APOSTROPHES)
-    return any(_is_mark(end) and end not in _INCONCLUSIVE_MARKS for end in ends)
-
-
-def _folded(word: str) -> str:
-    # Turkish İ lowers to i and a separate dot.
-    return unicodedata.normalize("NFC", word.lower().replace("i\u0307", "i"))
+    ends = plain(token)[:1] + plain(token)[-1:]
+    return any(is_punctuation(end) and end not in _INCONCLUSIVE_MARKS for end in ends)

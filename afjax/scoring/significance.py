@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from rapidfuzz.distance import Levenshtein
 
 from afjax.errors import InputError
 from afjax.scoring.errors import count_errors
@@ -24,6 +25,8 @@ class Score(NamedTuple):
     insertions: int
     words: int
     p_value: float | None  # two-sided, for a difference from the other system
+    cer: float  # percent of the references' characters, of which a space between two words is one
+    characters: int
 
 
 def score(
@@ -45,7 +48,24 @@ def score(
     observed = 100 * table[:, 1:].sum(0) / words
     low, high = np.percentile(rates[:, 0], [2.5, 97.5]).tolist()
     p_value = None if against is None else _p_value(rates[:, 0] - rates[:, 1])
-    return Score(float(observed[0]), (low, high), substitutions, deletions, insertions, words, p_value)
+    rate = float(observed[0])
+    return Score(
+        rate,
+        (low, high),
+        substitutions,
+        deletions,
+        insertions,
+        words,
+        p_value,
+        *character_errors(references, hypotheses),
+    )
+
+
+def character_errors(references: Transcripts, hypotheses: Transcripts) -> tuple[float, int]:
+    """In percent, and the number of the references' characters."""
+    pairs = [(" ".join(words), " ".join(hypotheses.get(key, ()))) for key, words in references.items()]
+    characters = sum(len(said) for said, _ in pairs)
+    return 100 * sum(Levenshtein.distance(said, heard) for said, heard in pairs) / characters, characters
 
 
 def _blocks(ids: Sequence[str], speakers: Mapping[str, str]) -> Int[np.ndarray, " utterances"]:

@@ -71,3 +71,81 @@ def test_running_text_gives_its_words(g2p):
 def test_unusable_input_stops(g2p, capsys, files, cause):
     assert g2p(words="a", **files) is None
     assert cause in capsys.readouterr().err
+
+
+PLAIN = "".join(f"{letter} {letter}\n" for letter in "aeiklmnort")
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "expected"),
+    [
+        ("‘ ʔ", "‘Ama tolo‘, ta‘i.", {"‘Ama": "ʔ a m a", "tolo‘": "t o l o ʔ", "ta‘i": "t a ʔ i"}),
+        ("' ʔ", "'a a’ ʼe ‘o", {"'a": "ʔ a", "a’": "a ʔ", "ʼe": "ʔ e", "‘o": "ʔ o"}),
+        ("k' kʼ", "‘tak’ 'ma'", {"tak’": "t a kʼ", "ma": "m a"}),
+        ("ʻ ʔ\nkʼ kʼ", "ʻakʼ", {"ʻakʼ": "ʔ a kʼ"}),
+        ("a: aː\n! ǃ", "ta: to: !a.", {"ta:": "t aː", "to": "t o", "!a": "ǃ a"}),
+        (": ː\n- ʔ", "ta:-", {"ta:-": "t aː ʔ"}),
+        ("", "ma,ma—ma...ma…ma--ma–ma،ma、ma/ma ma-ma", {"ma": "m a", "ma-ma": "m a m a"}),
+        ("ı ɯ", "Irmak. İki iki", {"Irmak": "ɯ r m a k", "iki": "i k i"}),
+        ("", "Iki", {"Iki": "i k i"}),
+        ("N ŋ", "Na na", {"Na": "ŋ a", "na": "n a"}),
+        ("CH tʃ\nC k", "Cha ca", {"Cha": "tʃ a", "ca": "k a"}),
+        ("", "ma\u200cta \u200dki\u00adki", {"ma\u200cta": "m a t a", "\u200dki\u00adki": "k i k i"}),
+        ("ny ɲ\ný ɨ\n◌́ ˥\n2 ˩", "ný nyá man2", {"ný": "n ɨ", "nyá": "ɲ a˥", "man2": "m a˩ n"}),
+    ],
+)
+def test_each_word_gets_what_its_letters_give(g2p, table, text, expected):
+    assert g2p("--noids", table=PLAIN + table, text=text) == expected
+
+
+def test_a_trimmed_apostrophe_and_a_lacking_accent_are_named(g2p, capsys):
+    assert g2p(table=PLAIN, text="tolo' má mái") == {"tolo": "t o l o"}
+    notices = capsys.readouterr().err
+    assert "punctuation in 1 words: tolo'" in notices and "á (2)" in notices
+
+
+def test_a_table_from_a_spreadsheet(g2p):
+    table = "Letter;IPA;Example\nch;/tʃ/;as in church\nx;k s;\nh;;silent\na;a;father\n"
+    assert g2p(table=table, words="chahx") == {"chahx": "tʃ a k s"}
+
+
+@pytest.mark.parametrize(
+    ("word", "phones"),
+    [
+        ("ज़रा", "ज़ र ा"),
+        ("सच्चा", "स च् च ा"),
+        ("க்கா", "க் க ா"),
+        ("ਪੱਕਾ", "ਪੱ ਕ ਾ"),
+        ("ไม่", "ไ ม่"),
+        ("ب\u064e\u0651", "ب\u0651 \u064e"),
+        ("نام\u200cها", "ن ا م ه ا"),
+        ("ʻak'a'", "ʻ a k' a '"),
+    ],
+)
+def test_a_sign_that_changes_a_letter_is_no_phone(g2p, word, phones):
+    assert g2p("--letters", words=word) == {word: phones}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "mena\twater\ntolo\tto run\n",
+        "mena\ntolo\tto run\n",
+        'Word,Gloss\nmena,"water, rain"\ntolo,run\n',
+        "mot;n\nmena;120\ntolo;7\n",
+        "mena 120\ntolo 45\n",
+        "   120 mena\n    45 tolo\n",
+        "mena  water\ntolo  to run\n",
+        "mena tolo\n",
+    ],
+)
+def test_only_the_first_column_holds_words(g2p, words):
+    assert set(g2p("--letters", words=words)) == {"mena", "tolo"}
+
+
+def test_espeak_never_passes_english_off_as_the_language(g2p, espeak, capsys):
+    assert g2p("--language=zh", words="妈妈\nhello\n")["妈妈"].startswith("m ɑ")
+    assert set(g2p("--language=ja", words="にほん\n日本\n")) == {"にほん"}
+    assert "left out: 日本" in capsys.readouterr().err
+    assert g2p("--language=ru", words="hello\n") is None
+    assert "switched to English" in capsys.readouterr().err

@@ -111,3 +111,50 @@ def test_the_text_tools_do_not_import_jax(tmp_path):
         f"sys.exit(any(run(c.split()) for c in {commands}) or 'jax' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp", "errors"),
+    [
+        ("Işık çok az. İki kır at.", "ışık çok az iki kir at", 1),
+        ("IRMAK İKİ KIR", "ırmak iki kir", 1),
+        ("DIE STRASSE IST KALT", "die straße ist alt", 1),
+        ("in Maßen", "in massen", 1),
+        ("Η ΟΔΟΣ", "η οδός", 0),
+        ("Mena 'a tolo’. Tolo ‘a.", "mena a tolo tolo 'a", 2),
+        ("Mena ʻa tolo.", "mena a tolo", 1),
+        ("Mena,tolo...ki.", "mena tolo ki", 0),
+    ],
+)
+def test_languages_have_their_own_case_and_letters(score, ref, hyp, errors):
+    result, _ = score(ref=f"u {ref}", hyp=f"u {hyp}")
+    assert result["substitutions"] + result["deletions"] + result["insertions"] == errors
+
+
+def test_apostrophes_never_go_in_silence(score):
+    for lexicon in ({}, {"lexicon": "say s e\nno n o\n"}):
+        result, notices = score(ref="u Say 'no'.", hyp="u say no", **lexicon)
+        assert result["wer"] == 0 and "Apostrophes" in notices
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp", "cer"),
+    [("今天天气，很好。", "今天天汽很好", 100 / 6), ("今天 天气", "今天天气", 20), ("Ab cd.", "abcé", 40)],
+)
+def test_character_errors(score, ref, hyp, cer):
+    assert score(ref=f"u {ref}", hyp=f"u {hyp}")[0]["cer"] == pytest.approx(cer)
+
+
+def test_lines_that_end_in_their_ids(score):
+    ref = "<s> press star </s> (Ann-01)\nthank you (ann-02)\nlocked (bo)\n"
+    hyp = "(null) (x/bo -48)\npress(2) star (x/ann-01 -5120)\nthank ewe (x/ann-02 -60.5)\n"
+    result, _ = score(ref=ref, hyp=hyp)
+    assert (result["words"], result["substitutions"], result["deletions"], result["insertions"]) == (
+        5,
+        1,
+        1,
+        0,
+    )
+    assert score(ref="a b (u1)\n", hyp="u1 a b\n")[0]["wer"] == 0
+    assert score(ref="u1 a (laughs)\nu2 b (sighs)\n", hyp="u1 a laughs\nu2 b sighs\n")[0]["wer"] == 0
+    assert "ref:3: the line does not end in (id)" in score(ref="a (u1)\nb (u2)\nc\n", hyp="a (u1)")[1]

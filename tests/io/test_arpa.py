@@ -140,3 +140,22 @@ def test_words_that_fall_together_share_their_probability(read):
 def test_faults(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u3000", "\u2028"])
+def test_other_white_space_is_part_of_a_word_unless_the_line_needs_it(files, space):
+    lines = [
+        "-1 <s> -1",
+        "-1 </s>",
+        "-1 a_b -1",
+        "-2 _ -1",
+        "-3_a_-0.5",
+        "\\2-grams:",
+        "-1 a a_b",
+        "-1 a _",
+        "-2 a_a 0",
+    ]
+    text = "\n".join(["\\data\\", "ngram 1=5", "ngram 2=3", "\\1-grams:", *lines, "\\end\\"])
+    ngram = read_arpa(files({"lm": text.replace("_", space)}) / "lm")
+    assert ngram.vocabulary == ("<s>", "</s>", f"a{space}b", space, "a")
+    assert ngram.orders[1].words.tolist() == [[4, 2], [4, 3], [4, 4]]

@@ -1,7 +1,11 @@
+import csv
+import io
+import itertools
+
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.lexicon import read_lexicon
+from afjax.io.lexicon import read_lexicon, write_lexicon
 from afjax.io.options import ReadOptions
 
 
@@ -48,8 +52,14 @@ def test_sampa_digits_are_phones(read):
     assert [lexicon.ipa[phone] for phone in "291S"] == ["ø", "œ", "ɨ", "ʃ"]
 
 
-def test_a_phrase_before_a_tab_is_one_word(read):
-    assert list(read("new york\tn u j ɔ k\nnew\tn u\n").words) == ["new_york", "new"]
+@pytest.mark.parametrize(
+    "line", ["new york\tn u j ɔ k", "new york,n u j ɔ k", "new york\t0.5\tn u j ɔ k\ta city"]
+)
+def test_a_phrase_is_one_entry(read, tmp_path, line):
+    lexicon = read(f"{line}\nnew{line[8]}n u\n")
+    assert phones_of(lexicon) == {"new_york": "n u j ɔ k", "new": "n u"} and lexicon.phrases == ("new york",)
+    write_lexicon(tmp_path / "again", lexicon)
+    assert read_lexicon(tmp_path / "again") == lexicon
 
 
 @pytest.mark.parametrize(
@@ -80,9 +90,111 @@ def test_an_unknown_phone_is_named_and_can_be_mapped(read, files, notices):
         read(text, phone_map=files({"map": "☃ ☂\n"}) / "map")
 
 
-def test_pronunciations_without_spaces_are_noticed(read, notices):
-    read("hello\thəloʊ\nworld\twɜːld\n")
+def test_whole_word_models_are_noticed(read, notices):
+    assert spelled(read("one ONE\ntwo TWO\n")) == {"one": [("ONE", 1)], "two": [("TWO", 1)]}
     assert "Put spaces between the phones" in notices.text
+
+
+CLEAN = {"cancel": "k æ n s ə l", "press": "p ɹ ɛ s", "star": "s t ɑː ɹ", "a": "ə"}
+ARPABET = {"CANCEL": "K AE1 N S AH0 L", "PRESS": "P R EH1 S", "A": "AH0"}
+SAMPA = {"press": '"p r E s', "star": '"s t A:', "a": "@"}
+PINYIN = {"中": "zh ong1", "你": "n i3", "好": "h ao3"}
+
+
+def phones_of(lexicon):
+    return {word: " | ".join(" ".join(v.phones) for v in known) for word, known in lexicon.words.items()}
+
+
+@pytest.mark.parametrize(
+    "entries", [CLEAN, ARPABET, SAMPA, PINYIN], ids=["ipa", "arpabet", "sampa", "pinyin"]
+)
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_spreadsheets(read, entries, delimiter, quoting):
+    glosses = ["call off, stop", 'to "push"\ndown', "", "N"]
+    headers = [
+        [],
+        ["word", "pronunciation"],
+        ["Wort", "Lautschrift"],
+        ["слово", "как читать"],
+        ["Mot", "API"],
+    ]
+    for header, glossed in itertools.product(headers, (False, True)):
+        rows = [[*entry, *[gloss][:glossed]] for entry, gloss in zip(entries.items(), glosses, strict=False)]
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=delimiter, quoting=quoting)
+        writer.writerows([header + ["notes"][: glossed and len(header)], *rows, ["", ""]])
+        if entries is PINYIN and header and "pronunciation" not in header and "Lautschrift" not in header:
+            continue  # nothing tells such a header from phones of no known alphabet
+        assert phones_of(read(text.getvalue())) == entries, text.getvalue()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "{0}\t{2}",
+        "{0},{3}",
+        "{0}\t{1}\t120",
+        "{0}\tnoun\t{1}",
+        "'{0}','{1}'",
+        '"{0}" "{1}"',
+        "{0}\t/{1}/",
+        "7,{0},{1}",
+    ],
+)
+def test_other_layouts(read, line):
+    lines = [
+        line.format(word, phones, *(phones.replace(" ", d) for d in "\t,")) for word, phones in CLEAN.items()
+    ]
+    assert phones_of(read("\n".join(lines))) == CLEAN
+
+
+def test_a_first_entry_is_no_header(read):
+    for first in ("<unk>\tGARBAGE", "!SIL\tSIL", "word\tw ɜː d", "pause\tsil", "oh\toʊ"):
+        assert len(read(f"{first}\npress\tp ɹ ɛ s\nstar\ts t ɑː ɹ\n").words) == 3
+
+
+@pytest.mark.parametrize(
+    ("printed", "phones"),
+    [
+        ("/ˈstɑːɹ/", "s t ˈɑː ɹ"),
+        ("stɑːɹ", "s t ɑː ɹ"),
+        ("/'stɑ:ɹ/", "s t ˈɑ: ɹ"),
+        ("[ˈkʰæn.sl̩]", "kʰ ˈæ n s l̩"),
+        ("/tuː/, /tə/", "t uː | t ə"),
+        ("/tuː, tə/", "t uː | t ə"),
+        ("tuː,tə", "t uː | t ə"),
+        ("/ˈɒf(t)ən/", "ˈɒ f t ə n | ˈɒ f ə n"),
+        ("/t͡sʼadʒ/", "t͡sʼ a dʒ"),
+        ("/ma˨˩˦ ⁿdã́/", "m a˨˩˦ ⁿd ã́"),
+        ("/ɐ/\tthe article", "ɐ"),
+    ],
+)
+def test_ipa_as_dictionaries_print_it(read, printed, phones):
+    other = "/pɹɛs/" if printed[0] == "/" else "pɹɛs"
+    lexicon = read(f"entry\tIPA\nx\t{printed}\npress\t{other}\n")
+    assert phones_of(lexicon) == {"x": phones, "press": "p ɹ ɛ s"} and all(lexicon.ipa.values())
+
+
+@pytest.mark.parametrize(
+    ("written", "phones"),
+    [
+        ("ˈ k æ n . s ə l", "k ˈæ n s ə l"),
+        ("ˌ æ - n ‿ ' s ə | l", "ˌæ n s ˈə l"),
+        ('" k { n $ % s @ l', "k { n s @ l"),
+        ("p aʊ n d # k i ː", "p aʊ n d k iː"),
+        ("m a n ˧˥", "m a˧˥ n"),
+        ("K AE1 N - S AH0 L", "K AE1 N S AH0 L"),
+        ("| a", "| a"),
+    ],
+)
+def test_marks_that_stand_alone(read, written, phones):
+    assert phones_of(read(f"x {written}\ny m\nz n\n"))["x"] == phones
+
+
+def test_an_apostrophe_that_the_word_writes_is_a_glottal_stop(read):
+    lexicon = read("'ama ' a m a\n")
+    assert phones_of(lexicon) == {"'ama": "' a m a"} and lexicon.ipa["'"] == "ʔ"
 
 
 @pytest.mark.parametrize(

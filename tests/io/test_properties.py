@@ -14,9 +14,11 @@ from afjax.errors import InputError
 from afjax.io.arpa import read_arpa, write_arpa
 from afjax.io.ctm import CtmWord, read_ctm, write_ctm
 from afjax.io.data import read_data
+from afjax.io.letters import read_letters
 from afjax.io.lexicon import read_lexicon, write_lexicon
 from afjax.io.options import ReadOptions
-from afjax.io.spelling import speller
+from afjax.io.sentences import read_word_list
+from afjax.io.speller import Speller
 from afjax.io.textgrid import read_textgrid, write_textgrid
 from afjax.io.transcripts import read_transcripts, write_transcripts
 from afjax.lm.kneser_ney import estimate
@@ -112,7 +114,7 @@ def test_manifests(tmp_path, said, escaped):
 @seeded
 @given(st.lists(tokens, min_size=1), st.text(max_size=8) | tokens)
 def test_spelling_twice_changes_nothing(words, text):
-    spell = speller(words)
+    spell = Speller(words)
     for token in unicodedata.normalize("NFC", text).split():
         assert all(spell(word) == (word,) for word in spell(token) if word in words)
         assert all(word.split() == [word] for word in spell(token))
@@ -122,6 +124,10 @@ RECORDING = '{"id": "r", "sources": [{"type": "file", "channels": [0, 1], "sourc
 SAID = '{"id": "u", "recording_id": "r", "start": 0.5, "duration": 1, "channel": 1, "text": "hi"}'
 SAMPLES = {
     "lexicon": (read_lexicon, "a 0.5 AH\na(2) 1.0 EY\nbe 1 B IY # verb\n"),
+    "lexicon.csv": (read_lexicon, 'word,ipa\n"a b","/ˈa(b)/, /tʃa/",x\nc,/ka˥/,y\n'),
+    "letters": (lambda path: read_letters(path).pronounce("ách'x"), "ch' tʃʼ\na\ta\n◌́ ˥\n"),
+    "words": (read_word_list, "word;count\na;1\nb;2\n"),
+    "trn": (read_transcripts, "a b (u1 -5)\n<s> c </s> (u2)\n"),
     "arpa": (
         read_arpa,
         "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 a -1\n-1 </s>\n\\2-grams:\n-1 a a\n\\end\\",

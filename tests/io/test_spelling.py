@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.spelling import match_lm, match_words, speller
+from afjax.io.speller import Speller
+from afjax.io.spelling import match_lm, match_words, report_missing
 from afjax.io.utterances import Data, Skipped, Utterance
 from afjax.lm.kneser_ney import estimate
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -31,11 +32,33 @@ def lexicon_of(words):
         ("A B", "Zebra, zebra & b", "ZEBRA ZEBRA & B"),
         ("dont", "Don't", "dont"),
         ("3 5 35", "3.5", "3.5"),
+        ("tolo tolokita", "Tolo,kita...ama—tolo", "tolo kita ama tolo"),
+        ("kir ışık iki", "Kır KIR IŞIK İKİ", "kır kır ışık iki"),
+        ("οδός πότε", "ΟΔΟΣ ποτε", "οδός ποτε"),
+        ("کتابها", "کتاب\u200cها", "کتابها"),
     ],
 )
 def test_spelling(words, text, expected):
-    spell = speller(words.split())
+    spell = Speller(words.split())
     assert [word for token in text.split() for word in spell(token)] == expected.split()
+
+
+def test_one_foreign_name_does_not_make_a_lexicon_turkish():
+    assert Speller(["diyarbakır", "it", *(f"wi{k}" for k in range(60))])("It") == ("it",)
+
+
+def test_the_longest_phrase_is_matched_in_any_case():
+    spell = Speller(
+        ["the", "pound", "pound_key", "pound_key_twice", "a_lot"], phrases=["pound key", "pound key twice"]
+    )
+    assert spell.sentence(["The", "Pound", "Key,", "pound", "key", "twice,", "a", "lot", "pound"]) == (
+        "the",
+        "pound_key",
+        "pound_key_twice",
+        "a",
+        "lot",
+        "pound",
+    )
 
 
 def test_changes_and_missing_words_are_said_once(notices):
@@ -47,6 +70,14 @@ def test_changes_and_missing_words_are_said_once(notices):
     assert (
         len(notices.messages) == 2 and "2 of 4 spoken words" in notices.text and "ZEBRA (2)" in notices.text
     )
+
+
+def test_each_split_has_its_own_share_of_missing_words(notices):
+    said = {"train": ("go",) * 18, "dev": ("go", "zebra")}
+    report_missing(
+        {name: Data([Utterance("a", "s", Path(), said[name])], []) for name in said}, lexicon_of("go")
+    )
+    assert "1 of 2 spoken words of dev (50.0%)" in notices.text and "train" not in notices.text
 
 
 def test_the_language_model_follows_the_lexicon(notices):

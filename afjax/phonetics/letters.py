@@ -1,0 +1,142 @@
+"""A table from letters to phones, which can pronounce any word."""
+
+import dataclasses
+import functools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from afjax.phonetics import orthography
+from afjax.phonetics.orthography import APOSTROPHES, INVISIBLE, is_punctuation
+from afjax.phonetics.splitting import BOUNDARIES, DOTTED_CIRCLE, attach_marks, is_lone_mark, split_phones
+
+_ACCENT = "[\u0300-\u036f\u1dc0-\u1dff]"
+
+
+class Letter(NamedTuple):
+    """One of the table's entries as it stands in a word, with any marks that only change its sound."""
+
+    spelling: str
+    phones: tuple[str, ...]
+    lacking: str = ""  # what the table has no entry for; it stands for itself in `phones`
+
+
+@dataclasses.dataclass(frozen=True)
+class Letters:
+    """With an empty table, each letter with its marks is a phone."""
+
+    table: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    dotless: bool = False  # whether I is the capital of ı
+
+    @functools.cached_property
+    def punctuation(self) -> str:
+        """The marks that are letters of this language."""
+        if not self.table:
+            return APOSTROPHES + "|"
+        named = "".join(letters for letters, phones in self.table.items() if phones)
+        apostrophes = APOSTROPHES if len(self._apostrophes) == 1 else "".join(self._apostrophes)
+        return "".join(filter(is_punctuation, named)) + apostrophes
+
+    def for_text(self, words: Iterable[str]) -> "Letters":
+        """The same table, with the rule for I that it or the text shows."""
+        dotless = orthography.has_dotless_i(self.table) or orthography.has_dotless_i(words)
+        return dataclasses.replace(self, dotless=dotless)
+
+    def lower(self, word: str) -> str:
+        """Case is kept only for the capitals that the table itself tells from small letters."""
+        if self._capitals.isdisjoint(word):
+            return orthography.lower(word, self.dotless)
+        return "".join(c if c in self._capitals else orthography.lower(c, self.dotless) for c in word)
+
+    def plain(self, word: str) -> str:
+        """Without the typography that makes no difference to this table."""
+        return "".join(c if c in self._distinct else orthography.plain(c) for c in word)
+
+    def words(self, token: str) -> list[str]:
+        """Splits running text. A mark that is only part of a letter, as in k', may still be a quote."""
+        words = orthography.split_words(token, self.punctuation, "" if self.table else "!?")
+        return [word if orthography.is_tag(word) else self._trimmed(word) for word in words]
+
+    def cut(self, word: str) -> list[Letter]:
+        """Reads a word from the left, taking the longest letters that the table has."""
+        if not self.table:
+            return [Letter(phone, (phone,)) for phone in split_phones(self.lower(word))]
+        letters: list[Letter] = []
+        for spelling in self._pattern.findall(unicodedata.normalize("NFD", self.lower(word))):
+            phones = self._rules.get(spelling)
+            own = () if is_punctuation(spelling[0]) else (spelling,)
+            letter = Letter(spelling, own, spelling) if phones is None else Letter(spelling, phones)
+            if letters and (re.match(_ACCENT, spelling) or all(map(is_lone_mark, letter.phones or ["a"]))):
+                last = letters.pop()
+                lacking = last.spelling + spelling if letter.lacking and not spelling.isdigit() else ""
+                lacking = lacking or last.lacking or letter.lacking
+                letter = Letter(last.spelling + spelling, last.phones + letter.phones, lacking)
+            letters.append(letter)
+        return [
+            Letter(_composed(written), phones, _composed(lacking)) for written, phones, lacking in letters
+        ]
+
+    def pronounce(self, word: str) -> tuple[str, ...]:
+        return attach_marks(phone for letter in self.cut(word) for phone in letter.phones)
+
+    def lacking(self, words: Iterable[str]) -> Counter[str]:
+        """How often each letter occurs that the table has no entry for."""
+        counts = Counter[str]()
+        for word, times in Counter(words).items():
+            for letter in self.cut(word):
+                counts[letter.lacking] += times
+        del counts[""]
+        return counts
+
+    def _trimmed(self, word: str) -> str:
+        while word[1:] and is_punctuation(word[0]) and self._is_lacking(word, 0):
+            word = word[1:]
+        while word[1:] and is_punctuation(word[-1]) and self._is_lacking(word, -1):
+            word = word[:-1]
+        return word
+
+    def _is_lacking(self, word: str, edge: int) -> bool:
+        return any(letters[edge].lacking[-1:] == word[edge] for letters in [self.cut(word)] if letters)
+
+    @functools.cached_property
+    def _apostrophes(self) -> list[str]:
+        return [mark for mark in APOSTROPHES if any(mark in letters for letters in self.table)]
+
+    @functools.cached_property
+    def _distinct(self) -> set[str]:
+        named = set("".join(self.table))
+        return set(INVISIBLE.findall("".join(named))).union(
+            self._apostrophes if self._apostrophes[1:] else ()
+        )
+
+    @functools.cached_property
+    def _capitals(self) -> set[str]:
+        small = {letters: orthography.lower(letters, self.dotless) for letters in self.table}
+        readings = {
+            small[letters]: self.table[letters] for letters in self.table if letters == small[letters]
+        }
+        apart = [each for each, phones in self.table.items() if readings.get(small[each], phones) != phones]
+        return {c for letters in apart for c in letters if c.isupper()}
+
+    @functools.cached_property
+    def _rules(self) -> dict[str, tuple[str, ...]]:
+        rules: dict[str, tuple[str, ...]] = dict.fromkeys(BOUNDARIES, ())
+        for letters, phones in self.table.items():
+            spelling = unicodedata.normalize("NFD", self.lower(letters.lstrip(DOTTED_CIRCLE) or letters))
+            for mark in APOSTROPHES if len(self._apostrophes) == 1 else "":
+                rules[spelling.replace(self._apostrophes[0], mark)] = phones
+            rules[spelling] = phones
+            rules.setdefault(spelling.replace("σ", "ς"), phones)
+        return rules
+
+    @functools.cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        entries = "|".join(map(re.escape, sorted(self._rules, key=len, reverse=True)))
+        # An entry that leaves no accent over comes first: ný is n and ý, even where ny is a letter.
+        return re.compile(f"(?:{entries})(?!{_ACCENT})|{entries}|(?!{INVISIBLE.pattern}).")
+
+
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
