@@ -4,8 +4,8 @@ import dataclasses
 import functools
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from afjax.acoustic.aligner import align_adapted
 from afjax.acoustic.model import AcousticModel, Alignment
@@ -60,17 +60,20 @@ def train_detectors(
 ) -> list[Stream]:
     """Each source has detectors of its own, unless they are `mixed` into one pool."""
     features, settings = configured_features(config.detectors), config.detectors
-    pools = [sources] if mixed else [[source] for source in sources]
-    pools = [pool for pool in pools if learnable([source.train for source in pool], features).any()]
+    examples = [source.train for source in sources]
+    pools = [examples] if mixed else [[part] for part in examples]
+    pools = [pool for pool in pools if learnable(pool, features).any()]
     if not pools:
         logger.warning("No feature is both present and absent often enough to train a detector.")
+
+    def learned(name: str, train: Callable[..., Any], group: list[list[Examples]], *arguments: object) -> Any:
+        fingerprints = [[part.fingerprint for part in pool] for pool in group]
+        return resumable(name, functools.partial(train, group, *arguments), fingerprints, *arguments)
+
     streams: list[Stream] = []
     if pools and "mixture" in settings.kinds:
-        speech = [[source.train for source in pool] for pool in pools]
         shape = dataclasses.replace(settings, kinds=(), transform=False, prior_adaptation=False)
-        fingerprints = [[part.fingerprint for part in pool] for pool in speech]
-        train_mixtures = functools.partial(train_mixture_detectors, speech, features, shape)
-        detectors = resumable("detectors", train_mixtures, fingerprints, shape)
+        detectors = learned("detectors", train_mixture_detectors, pools, features, shape)
         streams.append(
             dataclasses.replace(
                 detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
@@ -78,18 +81,14 @@ def train_detectors(
         )
     alike = defaultdict(list)  # pools whose networks have one shape train together
     for pool in pools:
-        train = [source.train for source in pool]
-        width = sized(config.network, spoken_frames(train), filterbank_input(None)).width
-        alike[width, any(part.alignment for part in train)].append(pool)
+        width = sized(config.network, spoken_frames(pool), filterbank_input(None)).width
+        alike[width, any(part.alignment for part in pool)].append(pool)
     for (_, has_target), group in alike.items():
-        train, dev = ([[source[split] for source in pool] for pool in group] for split in range(2))
         states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
         inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
         for heard in [*inputs, *([encoder] if encoder else [])]:
-            arguments = (heard, features, states, config.network, config.seed)
-            fingerprints = [[part.fingerprint for part in pool] for pool in train + dev]
-            learn = functools.partial(train_networks, train, dev, *arguments)
-            for network in resumable("network", learn, fingerprints, *arguments):
+            arguments = heard, features, states, config.network, config.seed
+            for network in learned("network", train_networks, group, *arguments):
                 network = dataclasses.replace(network, input=heard)  # a checkpoint holds a copy
                 streams += network.streams(settings.prior_adaptation)
     return streams

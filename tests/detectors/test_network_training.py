@@ -41,9 +41,9 @@ def language(name, *ipa):
 LANGUAGES = language("tonal", "a", "á", "m"), language("hissing", "a", "s", "t")
 
 
-def train(languages=LANGUAGES, held_out=LANGUAGES, config=CONFIG):
-    pools = ([[examples] for examples in part] for part in (languages, held_out))
-    return train_networks(*pools, Points(), FEATURES, 0, config, 0)
+def train(config=CONFIG):
+    pools = [[examples] for examples in LANGUAGES]
+    return train_networks(pools, Points(), FEATURES, 0, config, 0)
 
 
 @pytest.fixture(scope="module")
@@ -70,14 +70,9 @@ def test_stacked_languages_score_under_one_vmap_with_what_they_lack_masked(netwo
 
 
 def test_a_network_that_diverges_is_an_error_with_a_remedy():
-    with pytest.raises(afjax.InputError, match="tonal diverged") as error:
+    with pytest.raises(afjax.InputError, match="diverged") as error:
         train(config=dataclasses.replace(CONFIG, learning_rate=1e38, epochs=10))
     assert "learning_rate" in error.value.remedy
-
-
-def test_training_needs_no_aligned_frame_of_held_out_speech():
-    unaligned = [examples._replace(phone=np.full_like(examples.phone, -1)) for examples in LANGUAGES]
-    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(train(held_out=unaligned)[0].parameters))
 
 
 ON_SIX_DEVICES = """
