@@ -1,6 +1,5 @@
 """What Python callers may give as audio: a path, a list of paths, one waveform, or waveforms by id."""
 
-import dataclasses
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -96,9 +95,7 @@ def _prepared(data: Data, language: Language | None, text: Texts | None) -> Data
         _require_texts(text)
         said = [text if isinstance(text, str) else text.get(each.id, "") for each in data.utterances]
         pairs = zip(data.utterances, said, strict=True)
-        data = data._replace(
-            utterances=[dataclasses.replace(each, words=tuple(own.split())) for each, own in pairs]
-        )
+        data = data._replace(utterances=[each.with_text(own) for each, own in pairs])
     if language is not None:
         data = transcribed(match_words(data, language.lexicon))
     if not data.utterances:

@@ -14,6 +14,7 @@ from afjax.io.ctm import CtmWord, write_ctm
 from afjax.io.keeping import discard
 from afjax.io.outputs import write_array, write_csv, write_number_csv
 from afjax.io.textgrid import write_textgrid
+from afjax.io.tiers import Tier
 from afjax.io.transcripts import write_transcripts
 from afjax.io.utterances import Data, Skipped, Utterance
 from afjax.scoring.significance import Score, score
@@ -23,9 +24,10 @@ ALIGN_FILES = ("ctm", "recordings.ctm", "phones.ctm", "fit.csv", "result.json")
 
 
 def references(data: Data | Speech) -> dict[str, tuple[str, ...]]:
-    """Skipped utterances are among them, so that their words count as deleted."""
+    """Skipped utterances are among them, so that their words count as deleted. Untouched drafts are not."""
+    drafts = {each.id for each in data.utterances if each.is_draft}
     listed: list[Skipped | Utterance] = [*data.skipped, *data.utterances]
-    return {each.id: each.words for each in listed if each.words is not None}
+    return {each.id: each.words for each in listed if each.words is not None and each.id not in drafts}
 
 
 def hypotheses(speech: Speech, transcripts: Sequence[Transcript]) -> dict[str, tuple[str, ...]]:
@@ -112,4 +114,4 @@ def write_tracks(path: Path, tracks: FeatureTracks, duration: float) -> None:
         table = np.column_stack([centres, tracks.speech, tracks.present])
         write_number_csv(path, ("time", "speech", *tracks.names), table)
     else:
-        write_textgrid(path, duration, tracks.tiers(duration))
+        write_textgrid(path, duration, [Tier(*named) for named in tracks.tiers(duration).items()])

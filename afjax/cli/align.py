@@ -50,6 +50,7 @@ def _write_textgrids(
     from afjax.decoding.tracks import feature_tracker
     from afjax.io.outputs import output_path
     from afjax.io.textgrid import write_textgrid
+    from afjax.io.tiers import Tier
 
     tracker = feature_tracker(detectors, speech) if detectors else None
     for index, utterance in enumerate(speech.utterances):
@@ -57,7 +58,11 @@ def _write_textgrids(
             duration = speech.duration(index)
             features = tracker(index).tiers(duration) if tracker else {}
             tiers = {"words": result.words, "phones": result.phones, **features}
-            write_textgrid(output_path(folder, utterance.id, ".TextGrid"), duration, tiers)
+            write_textgrid(
+                output_path(folder, utterance.id, ".TextGrid"),
+                duration,
+                [Tier(*named) for named in tiers.items()],
+            )
 
 
 def run(flags: absl_flags.FlagValues) -> None:

@@ -20,6 +20,15 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string(
         "phone_map", None, "File of `phone ipa` lines, for phones that are not known.", flag_values=flags
     )
+    absl_flags.DEFINE_multi_string(
+        "tier", [], "A spoken tier of the TextGrids or ELAN files. Found by default.", flag_values=flags
+    )
+    absl_flags.DEFINE_bool(
+        "drafts",
+        False,
+        "Learn from afjax's own drafts too, though nobody has changed them.",
+        flag_values=flags,
+    )
 
 
 def options(flags: absl_flags.FlagValues) -> ReadOptions:
@@ -28,4 +37,6 @@ def options(flags: absl_flags.FlagValues) -> ReadOptions:
     except (LookupError, UnicodeError) as error:
         remedy = "Give a name such as cp1252, cp1251 or gbk."
         raise InputError(f"--encoding={flags.encoding} is not a text encoding", remedy=remedy) from error
-    return ReadOptions(flags.encoding, flags.allow_pipes, flags.alphabet, flags.phone_map)
+    return ReadOptions(
+        flags.encoding, flags.allow_pipes, flags.alphabet, flags.phone_map, flags.tier, flags.drafts
+    )

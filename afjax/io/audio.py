@@ -1,6 +1,7 @@
 """The one reader of audio: any format, rate and number of channels becomes mono at 16 kHz."""
 
 import contextlib
+import dataclasses
 import functools
 import io
 import os
@@ -26,6 +27,7 @@ SAMPLE_RATE = 16000
 MIN_SECONDS = 0.025  # one frame
 _SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
 _SILENT_AMPLITUDE = 1e-20  # lossy codecs decode zeros to tiny numbers
+_ALL_ZEROS = "the audio is all zeros"
 _CONVERT = "Convert it to WAV or FLAC, or remove it."
 _PIPE_LOCK = threading.Lock()
 
@@ -43,6 +45,8 @@ class Header(NamedTuple):
 
 def read_audio(utterance: Utterance) -> Audio:
     """The utterance's samples. Raises InputError if they are of no use, so that the caller can skip it."""
+    if utterance.mixed_with:
+        return _mix(utterance)
     with _open(utterance) as sound:
         span = _span(sound, utterance)
         weights = _channel_weights(sound, span, utterance)
@@ -50,7 +54,7 @@ def read_audio(utterance: Utterance) -> Audio:
         audio = Audio(_resample(blocks, sound.samplerate, len(span)), sound.samplerate)
     _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
     if np.ptp(audio.samples) < _SILENT_AMPLITUDE:
-        raise _fault(utterance, "the audio is all zeros", "Record it again, or remove it.")
+        raise _fault(utterance, _ALL_ZEROS, "Record it again, or remove it.")
     return audio
 
 
@@ -60,6 +64,41 @@ def read_header(utterance: Utterance) -> Header:
         span = _span(sound, utterance)
         sound.require_sample(span[-1])
         return Header(len(span) / sound.samplerate, sound.samplerate, sound.channels)
+
+
+def whole_header(utterance: Utterance) -> Header | None:
+    """That of the utterance's whole recording, if it can be opened. Its faults show when it is read."""
+    with contextlib.suppress(InputError), _open(utterance) as sound:
+        return Header(sound.length / max(sound.samplerate, 1), sound.samplerate, sound.channels)
+    return None
+
+
+def _mix(utterance: Utterance) -> Audio:
+    """The mean of channels that each have a file. A silent one is left out."""
+    heard, silent = [], []
+    for path in (utterance.path, *utterance.mixed_with):
+        try:
+            heard.append(read_audio(dataclasses.replace(utterance, path=path, mixed_with=())))
+        except InputError as error:
+            silent.append(error)
+            if error.cause != _ALL_ZEROS or len(silent) > len(utterance.mixed_with):
+                raise
+    longest = max(heard, key=lambda audio: len(audio.samples))
+    mixed = np.zeros_like(longest.samples)
+    for samples, _ in heard:
+        is_opposed = samples @ longest.samples[: len(samples)] < 0
+        mixed[: len(samples)] += samples * ((-1 if is_opposed else 1) / len(heard))
+    return longest._replace(samples=mixed)
+
+
+def _archived(utterance: Utterance, offset: int) -> BinaryIO:
+    with open(utterance.path, "rb") as archive:
+        archive.seek(offset)
+        head = archive.read(8)
+        if not head.startswith(b"RIFF"):
+            remedy = "Point it at a WAV in an archive of `wav-copy`; features are not read."
+            raise _fault(utterance, f"there is no WAV at byte {offset}", remedy)
+        return io.BytesIO(head + archive.read(min(int.from_bytes(head[4:], "little"), limits.MAX_PIPE_BYTES)))
 
 
 def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:
@@ -96,7 +135,9 @@ def _open_bytes(utterance: Utterance) -> BinaryIO:
     if not os.path.isfile(utterance.path):
         raise _fault(utterance, "the audio file is missing", "Correct its path.")
     try:
-        return open(utterance.path, "rb")
+        return (
+            open(utterance.path, "rb") if utterance.offset is None else _archived(utterance, utterance.offset)
+        )
     except OSError as error:
         raise _fault(utterance, f"cannot be read ({error.strerror})", "Check its permissions.") from error
 

@@ -1,4 +1,4 @@
-"""Folders of audio, with a `.lab`, `.txt` or `.TextGrid` beside each file and one subfolder a speaker."""
+"""Folders of audio, with a transcript beside each file and one subfolder a speaker."""
 
 import dataclasses
 import os
@@ -7,54 +7,101 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from afjax.io import elan, keeping
+from afjax.io.annotations import is_elan
 from afjax.io.corpus_files import AUDIO_SUFFIX
 from afjax.io.faults import Faults
+from afjax.io.id_tables import may_be_table, read_id_tables
 from afjax.io.options import ReadOptions
-from afjax.io.text import read_lines
-from afjax.io.textgrid import Tier, read_textgrid
-from afjax.io.transcripts import read_table
+from afjax.io.tier_survey import TierSurvey
+from afjax.io.transcript_files import cut_by_tiers, transcribe
 from afjax.io.utterances import NO_AUDIO, Data, Place, Skipped, Utterance, as_id, ids_of_files
 
-_TEXT_SUFFIXES = (".lab", ".txt", ".textgrid")  # in order of preference
-_NOT_TRANSCRIPTS = re.compile(r"readme|licen[cs]e|lexicon|dict|words|phone|notes|text$", re.IGNORECASE)
-_TIME = re.compile(r"[0-9]+(\.[0-9]+)?")
-_WORD_TIER = re.compile(r"(?:(.*) - )?words?", re.IGNORECASE)
-_OTHER_TIER = re.compile(r"(?:.* - )?(?:phones?|phonemes?|syllables?|notes?|comments?)", re.IGNORECASE)
-_PLAIN_TIER = re.compile(r"|text|utterances?|sentences?|transcript(?:ion)?s?|ortho\w*", re.IGNORECASE)
+_TEXT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")  # in order of preference
+_NOT_TRANSCRIPTS = re.compile(
+    r"readme|licen[cs]e|lexicon|dict|words|letters|phone|notes|text$", re.IGNORECASE
+)
 
 
 def read_audio_folder(
-    folder: Path, options: ReadOptions, faults: Faults, leave_out: Collection[Path] = ()
+    folder: Path, options: ReadOptions, faults: Faults, survey: TierSurvey, leave_out: Collection[Path] = ()
 ) -> Data:
     files = list(_walk(folder, leave_out))
-    sounds = [path for path in files if AUDIO_SUFFIX.fullmatch(path.suffix)]
-    if not sounds:
-        return Data([], [])
-    texts = _transcripts_by_stem(files)
-    root = Path(os.path.commonpath([path.parent for path in sounds]))
-    utterances = []
-    for name, path in zip(ids_of_files(sounds), sounds, strict=True):
+    homes = {folder, *(path.parent for path in files if AUDIO_SUFFIX.fullmatch(path.suffix))}
+    # The results of an earlier run are no part of the data that they lie in.
+    files = [path for path in files if path.parent in homes or not _is_result(path)]
+    linked = {}
+    for path in filter(is_elan, files):
+        with faults.catching("Unreadable files"):
+            document = elan.open_document(path)
+            linked[path] = elan.read_tiers(document), elan.find_media(document)
+    claimed = {_stem(each.path) for _, media in linked.values() for each in media}
+    sounds = [path for path in files if AUDIO_SUFFIX.fullmatch(path.suffix) and _stem(path) not in claimed]
+    wholes, texts = _wholes([*sounds, *linked], folder), _transcripts_by_stem(files)
+    utterances, bare = [], []
+    for whole in wholes:
+        with faults.catching("Unreadable files"):
+            if whole.path in linked:
+                annotations, (media, *_) = linked[whole.path]
+                heard = dataclasses.replace(whole, path=media.path)
+                utterances += cut_by_tiers(heard, annotations, media.origin, options, survey)
+            elif text := texts.get(_stem(whole.path)):
+                utterances += transcribe(whole, text, options, survey)
+            else:
+                bare.append(whole)
+    heard_stems = claimed.union(map(_stem, [*sounds, *linked]))
+    unpaired = [path for path in files if _stem(path) not in heard_stems]
+    tabled = _with_tables(bare, unpaired, options, faults)
+    tables = {each.text_place.path for each in tabled.utterances}
+    in_use = {texts[stem].suffix.lower() for stem in map(_stem, sounds) if stem in texts}
+    for path in set(unpaired).intersection(texts.values()) - tables:
+        if path.suffix.lower() in in_use and not _NOT_TRANSCRIPTS.match(path.stem):
+            with faults.catching("Unreadable files"):
+                for lost in transcribe(Utterance(as_id(path.stem), "", path), path, options, survey):
+                    tabled.skipped.append(Skipped(lost.id, NO_AUDIO, lost.words, Place(path)))
+    return Data(utterances + tabled.utterances, tabled.skipped)
+
+
+def read_audio_file(path: Path, options: ReadOptions, survey: TierSurvey) -> Data:
+    """A recording with the transcript beside it, or a transcript with its recording."""
+    files = [other for other in sorted(path.parent.iterdir()) if not other.name.startswith(".")]
+    beside = [other for other in files if _stem(other) == _stem(path) and other != path]
+    whole = Utterance(as_id(path.stem), as_id(path.stem), path, place=Place(path))
+    if linking := next(
+        filter(is_elan, [path] if path.suffix.lower() in _TEXT_SUFFIXES else [path, *beside]), None
+    ):
+        document = elan.open_document(linking)
+        media = elan.find_media(document)
+        heard = next((each for each in media if each.path == path), media[0])
+        whole = dataclasses.replace(whole, path=heard.path)
+        return Data(cut_by_tiers(whole, elan.read_tiers(document), heard.origin, options, survey), [])
+    sounds = [other for other in beside if AUDIO_SUFFIX.fullmatch(other.suffix)]
+    if sounds and path.suffix.lower() in _TEXT_SUFFIXES:
+        return Data(transcribe(dataclasses.replace(whole, path=sounds[0]), path, options, survey), [])
+    if text := _transcripts_by_stem(beside).get(_stem(path)):
+        return Data(transcribe(whole, text, options, survey), [])
+    recordings = _wholes([other for other in files if AUDIO_SUFFIX.fullmatch(other.suffix)], path.parent)
+    stems = {_stem(each.path) for each in recordings}
+    tabled = _with_tables(
+        recordings, [other for other in files if _stem(other) not in stems], options, Faults()
+    )
+    return Data([each for each in tabled.utterances if each.path == path] or [whole], [])
+
+
+def _is_result(path: Path) -> bool:
+    """An ELAN file finds its media from anywhere, so a corrected one counts wherever it lies."""
+    return keeping.is_unchanged(path) if is_elan(path) else keeping.was_written(path)
+
+
+def _wholes(paths: list[Path], folder: Path) -> list[Utterance]:
+    root = Path(os.path.commonpath([path.parent for path in paths] or [folder]))
+
+    def whole(name: str, path: Path) -> Utterance:
         below = path.parent.relative_to(root).parts
         speaker = as_id(below[0]) if below else name if root == folder else as_id(root.name)
-        whole = Utterance(name, speaker, path, place=Place(path))
-        with faults.catching("Unreadable files"):
-            utterances += _transcribe(whole, texts.get(_stem(path)), options)
-    heard, skipped = {_stem(path) for path in sounds}, []
-    in_use = {path.suffix.lower() for stem, path in texts.items() if stem in heard}
-    for stem, path in texts.items():
-        if stem not in heard and path.suffix.lower() in in_use and not _NOT_TRANSCRIPTS.match(path.stem):
-            with faults.catching("Unreadable files"):
-                for lost in _transcribe(Utterance(as_id(path.stem), "", path), path, options):
-                    skipped.append(Skipped(lost.id, NO_AUDIO, lost.words, Place(path)))
-    if (folder / "text").is_file() and all(u.words is None for u in utterances):
-        return _with_table(utterances, folder / "text", options, faults)
-    return Data(utterances, skipped)
+        return Utterance(name, speaker, path, place=Place(path))
 
-
-def read_audio_file(path: Path, options: ReadOptions) -> Data:
-    beside = [other for other in path.parent.iterdir() if _stem(other) == _stem(path) and other != path]
-    whole = Utterance(as_id(path.stem), as_id(path.stem), path, place=Place(path))
-    return Data(_transcribe(whole, _transcripts_by_stem(beside).get(_stem(path)), options), [])
+    return list(map(whole, ids_of_files(paths), paths))
 
 
 def _walk(folder: Path, leave_out: Collection[Path]) -> Iterator[Path]:
@@ -82,64 +129,15 @@ def _transcripts_by_stem(files: list[Path]) -> dict[str, Path]:
     return {_stem(p): p for suffix in reversed(_TEXT_SUFFIXES) for p in files if p.suffix.lower() == suffix}
 
 
-def _with_table(utterances: list[Utterance], path: Path, options: ReadOptions, faults: Faults) -> Data:
-    rows = read_table(path, options, faults)
-    for k, utterance in enumerate(utterances):
-        if row := rows.pop(utterance.id, None):
-            utterances[k] = dataclasses.replace(
-                utterance, words=tuple(row.value.split()), text_place=row.place
-            )
-    return Data(
-        utterances, [Skipped(n, NO_AUDIO, tuple(row.value.split()), row.place) for n, row in rows.items()]
-    )
-
-
-def _transcribe(whole: Utterance, text: Path | None, options: ReadOptions) -> list[Utterance]:
-    if text is None:
-        return [whole]
-    whole = dataclasses.replace(whole, text_place=Place(text))
-    if text.suffix.lower() == ".textgrid":
-        return _from_tiers(whole, read_textgrid(text, options)) or [dataclasses.replace(whole, words=())]
-    rows = [line.split() for _, line in read_lines(text, options.encoding)]
-    if _are_timed(rows):
-        rows = [row[2:] for row in rows]
-    return [dataclasses.replace(whole, words=tuple(word for row in rows for word in row))]
-
-
-def _are_timed(rows: list[list[str]]) -> bool:
-    """Whether the lines are `start end words`, as HTK, TIMIT and Audacity write labels."""
-    if not rows or not all(
-        len(row) > 2 and _TIME.fullmatch(row[0]) and _TIME.fullmatch(row[1]) for row in rows
-    ):
-        return False
-    # One line may as well be spoken numbers, unless its times are too fine for that.
-    return len(rows) > 1 or (
-        float(rows[0][0]) < float(rows[0][1]) and len(rows[0][1]) > 3 + (rows[0][0] != "0")
-    )
-
-
-def _from_tiers(whole: Utterance, tiers: list[Tier]) -> list[Utterance]:
-    """Each tier is a speaker and each interval an utterance, but a tier of words is one utterance."""
-    tiers = [Tier(name.strip(), [i for i in spans if i[2].strip()]) for name, spans in tiers]
-    tiers = [tier for tier in tiers if tier.intervals and not _OTHER_TIER.fullmatch(tier.name)]
-    if any(_PLAIN_TIER.fullmatch(tier.name) for tier in tiers):
-        tiers = [tier for tier in tiers if not _WORD_TIER.fullmatch(tier.name)]
-    parts: list[tuple[float, float | None, str, str]] = []
-    for name, intervals in tiers:
-        if aligned := _WORD_TIER.fullmatch(name):
-            start, end = (0.0, None) if len(tiers) == 1 else (intervals[0][0], intervals[-1][1])
-            parts.append((start, end, aligned[1] or whole.speaker, " ".join(i[2] for i in intervals)))
-        else:
-            speaker = whole.speaker if _PLAIN_TIER.fullmatch(name) else name
-            parts += [(start, end, speaker, text) for start, end, text in intervals]
-    return [
-        dataclasses.replace(
-            whole,
-            id=whole.id if len(parts) == 1 else f"{whole.id}-{number:04d}",
-            speaker=as_id(speaker),
-            words=tuple(text.split()),
-            start=start,
-            end=end,
-        )
-        for number, (start, end, speaker, text) in enumerate(sorted(parts, key=lambda part: part[0]), 1)
+def _with_tables(
+    recordings: list[Utterance], files: list[Path], options: ReadOptions, faults: Faults
+) -> Data:
+    tables = [path for path in files if may_be_table(path)] if recordings else []
+    rows, skipped = read_id_tables(tables, recordings, options, faults)
+    utterances = [
+        dataclasses.replace(each.with_text(row.value), text_place=row.place)
+        if (row := rows.get(each.id))
+        else each
+        for each in recordings
     ]
+    return Data(utterances, skipped)

@@ -1,4 +1,4 @@
-"""Measures a corpus and lists all its faults, from text files and audio headers alone."""
+"""Measures a corpus and lists all its faults, with hardly any audio decoded."""
 
 import dataclasses
 import functools
@@ -19,7 +19,7 @@ from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.spelling import match_lm, report_missing, respell_transcripts
 from afjax.io.splits import read_splits, transcribed
-from afjax.io.utterances import REFUSED_PIPE, Data, Utterance
+from afjax.io.utterances import DRAFT, REFUSED_PIPE, Data, Utterance
 from afjax.phonetics.lexicon import Lexicon
 
 RARE_PHONE_COUNT = 10
@@ -113,6 +113,8 @@ def list_faults(faults: Sequence[Fault], most: int | None = FAULTS_SHOWN) -> str
 
 def _check_split(data: Data, lexicon: Lexicon | None, faults: Faults) -> dict[Utterance, Header]:
     for skipped in transcribed(data).skipped:
+        if skipped.reason == DRAFT:  # the list of tiers counts them
+            continue
         remedy = "Complete or remove it; until then training skips it."
         cause = f"'{shorten(skipped.id)}' is {skipped.reason}"
         faults.warn("Incomplete utterances", InputError(cause, *skipped.place, remedy))

@@ -1,44 +1,85 @@
-"""Common Voice tables: tab-separated, with a header row, and the audio in `clips/`."""
+"""Common Voice tables, of read or of spontaneous speech: tab-separated, with a header row."""
 
 import os
 from pathlib import Path
 
 from afjax.errors import InputError
+from afjax.io.corpus_files import AUDIO_SUFFIX
 from afjax.io.faults import Faults
+from afjax.io.layout import CLIP_FOLDERS, SPLIT_NAMES
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_text
 from afjax.io.utterances import Data, Place, Utterance, as_id, find_audio, ids_of_files
 
+_AUDIO_COLUMNS = ("path", "audio_file")
+_TEXT_COLUMNS = ("transcription", "sentence", "text")
 
-def read_common_voice(path: Path, options: ReadOptions, faults: Faults) -> Data:
-    lines = enumerate(read_text(path, options.encoding).split("\n"), 1)
-    rows = [(Place(path, number), _cells(line)) for number, line in lines if line.strip()]
-    header = ["_".join(cell.lower().split()) for cell in rows[0][1]] if rows else []
-    column = next((name for name in ("sentence", "text") if name in header), None)
-    if "path" not in header:
+
+def read_common_voice(path: Path, options: ReadOptions, faults: Faults, split: str | None = None) -> Data:
+    """With a `split`, only the rows that the column of that name puts in it."""
+    lines = [
+        (n, line) for n, line in enumerate(read_text(path, options.encoding).split("\n"), 1) if line.strip()
+    ]
+    header = _header(lines[0][1]) if lines else []
+    audio, text = (
+        next((name for name in names if name in header), None) for names in (_AUDIO_COLUMNS, _TEXT_COLUMNS)
+    )
+    if audio is None:
         remedy = "Start it with the tab-separated names `client_id`, `path` and `sentence`."
         raise InputError("the table has no column named `path`", path, 1, remedy)
     clips = []
-    for place, cells in rows[1:]:
+    for number, row in _rows(lines[1:], header, header.index(audio), path):
+        cells, place = _cells(row), Place(path, number)
         clip = dict(zip(header, cells, strict=False))
-        if clip.get("path") and (column or "path") in clip and not any(cells[len(header) :]):
+        if clip.get(audio) and (text or audio) in clip and not any(cells[len(header) :]):
             clips.append((place, clip))
         else:
-            remedy = "Give each row a path and a sentence on one line, with one tab between its cells."
+            remedy = "Give each row a path and a sentence, with one tab between its cells."
             faults.stop("Malformed lines", InputError("the row does not fit the header", *place, remedy))
-    sounds = [_find_clip(clip["path"], path) for _, clip in clips]
-    utterances = [
-        Utterance(
-            name,
-            as_id(clip.get("client_id") or name),
-            sound,
-            tuple(clip[column].split()) if column else None,
-            place=place,
-            text_place=place,
-        )
-        for name, sound, (place, clip) in zip(ids_of_files(sounds), sounds, clips, strict=True)
-    ]
+    sounds = [_find_clip(clip[audio], path) for _, clip in clips]
+    utterances = []
+    for name, sound, (place, clip) in zip(ids_of_files(sounds), sounds, clips, strict=True):
+        if split is None or clip.get("split", "").lower() in SPLIT_NAMES[split]:
+            utterance = Utterance(
+                name, as_id(clip.get("client_id") or name), sound, place=place, text_place=place
+            )
+            utterances.append(utterance.with_text((clip[text] or None) if text else None))
     return Data(utterances, [])
+
+
+def splits_in_table(path: Path, options: ReadOptions) -> set[str]:
+    """Those that its `split` column names, if it has one."""
+    if "split" not in _header(read_text(path, options.encoding).lstrip().partition("\n")[0]):
+        return set()
+    return {split for split in SPLIT_NAMES if read_common_voice(path, options, Faults(), split).utterances}
+
+
+def _header(line: str) -> list[str]:
+    return ["_".join(cell.lower().split()) for cell in _cells(line)]
+
+
+def _rows(lines: list[tuple[int, str]], header: list[str], audio: int, table: Path) -> list[tuple[int, str]]:
+    """Joins the lines of a row whose text has line breaks. Quotes cannot show them: some never close."""
+
+    def names_clip(line: str) -> bool:
+        name = "".join(_cells(line)[audio : audio + 1])
+        return bool(AUDIO_SUFFIX.fullmatch(os.path.splitext(name)[1])) or os.path.isfile(
+            _find_clip(name, table)
+        )
+
+    def continues(row: str, line: str) -> bool:
+        column, tabs = row.count("\t"), line.count("\t")
+        if column + tabs >= len(header) or header[column] not in (*_TEXT_COLUMNS, "prompt"):
+            return False
+        return column < audio or not names_clip(line)
+
+    rows: list[tuple[int, str]] = []
+    for number, line in lines:
+        if rows and continues(rows[-1][1], line):
+            rows[-1] = rows[-1][0], f"{rows[-1][1]} {line}"
+        else:
+            rows.append((number, line))
+    return rows
 
 
 def _cells(line: str) -> list[str]:
@@ -54,7 +95,7 @@ def _is_quoted(cell: str) -> bool:
 
 def _find_clip(name: str, table: Path) -> Path:
     # The first releases left the suffix out.
-    for candidate in (f"clips/{name}", f"clips/{name}.mp3", name):
+    for candidate in (*(f"{folder}/{name}" for folder in CLIP_FOLDERS), f"clips/{name}.mp3", name):
         if os.path.exists(found := find_audio(candidate, table)):
             return found
     return table.parent / "clips" / name

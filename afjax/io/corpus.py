@@ -14,7 +14,7 @@ from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.spelling import match_lm, report_missing, respell_transcripts
 from afjax.io.splits import hold_out, read_splits, transcribed
-from afjax.io.utterances import Data, Skipped
+from afjax.io.utterances import DRAFT, Data, Skipped
 from afjax.lm import kneser_ney
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
@@ -55,9 +55,12 @@ def read_corpus(
 
 def require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
     spoken = dict.fromkeys(word for utterance in train.utterances for word in utterance.words or ())
+    if not spoken and any(skipped.reason == DRAFT for skipped in train.skipped):
+        remedy = "Correct some of them first, or pass --drafts to train on them as they are."
+        raise InputError("the only transcripts are drafts that nobody has changed", corpus, remedy=remedy)
     if not spoken:
         remedy = (
-            "Put a .lab, .txt or .TextGrid beside each audio file, or give wav.scp and text the same ids."
+            "Put a .txt, .TextGrid or .eaf beside each audio file, or give wav.scp and text the same ids."
         )
         raise InputError("no recording has a transcript", corpus, remedy=remedy)
     if lexicon.words.keys().isdisjoint(spoken):

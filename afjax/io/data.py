@@ -14,41 +14,60 @@ from afjax.io.lhotse import read_lhotse
 from afjax.io.nemo import read_nemo
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.records import read_records
+from afjax.io.tier_survey import TierSurvey
 from afjax.io.utterances import Data, sort_by_id
 
 
-def read_data(
-    path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT, leave_out: Collection[Path] = ()
-) -> Data:
-    """A Kaldi folder, a folder of audio, an audio file, a Common Voice table, or a Lhotse or NeMo manifest.
+def read_data(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> Data:
+    """A Kaldi folder, a folder of audio, one recording or ELAN file, a Common Voice table, or a manifest."""
+    with TierSurvey(options, faults) as survey:
+        return read_part(path, options, faults, survey)
 
-    No audio is opened. `leave_out` names files and subfolders that are no part of a folder of audio.
+
+def read_part(
+    path: StrPath,
+    options: ReadOptions,
+    faults: Faults,
+    survey: TierSurvey,
+    leave_out: Collection[Path] = (),
+    split: str | None = None,
+) -> Data:
+    """The same for one set of a corpus.
+
+    `leave_out` names what is no part of a folder of audio, and `split` picks a table's rows.
     """
     if not os.path.exists(path):
         raise InputError("there is no such file or folder", path, remedy="Check the path.")
     known = len(faults.found)
-    data = _read_any(Path(os.path.abspath(path)), options, faults, leave_out)
+    data = _read_any(Path(os.path.abspath(path)), options, faults, survey, leave_out, split)
     if not data.utterances and not any(fault.fatal for fault in faults.found[known:]):
-        remedy = "Give a folder of audio files, a Kaldi folder with wav.scp, or a manifest."
+        remedy = "Give a folder of audio or ELAN files, a Kaldi folder with wav.scp, or a manifest."
         raise InputError("there are no recordings here", path, remedy=remedy)
     return Data(sort_by_id(data.utterances, faults), sorted(data.skipped, key=lambda skipped: skipped.id))
 
 
-def _read_any(path: Path, options: ReadOptions, faults: Faults, leave_out: Collection[Path]) -> Data:
+def _read_any(
+    path: Path,
+    options: ReadOptions,
+    faults: Faults,
+    survey: TierSurvey,
+    leave_out: Collection[Path],
+    split: str | None,
+) -> Data:
     if path.name == "wav.scp" or (path / "wav.scp").is_file():
         return read_kaldi(path if path.is_dir() else path.parent, options, faults)
     if path.is_dir():
         if (listing := layout.find_listing(path)) is None:
-            return read_audio_folder(path, options, faults, leave_out)
+            return read_audio_folder(path, options, faults, survey, leave_out)
         path = listing
     match layout.listing_suffix(path):
         case None:
-            return read_audio_file(path, options)
+            return read_audio_file(path, options, survey)
         case ".tsv":
-            return read_common_voice(path, options, faults)
+            return read_common_voice(path, options, faults, split)
     records = read_records(path, options, faults)
     if not records or any(record.has("audio_filepath") for record in records):
-        return read_nemo(records, faults)
+        return read_nemo(records, options, faults)
     if (
         records[0]
         .fields.keys()

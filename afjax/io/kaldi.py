@@ -1,9 +1,13 @@
-"""Kaldi data folders: `wav.scp`, with optional `text`, `utt2spk` or `spk2utt`, and `segments`."""
+"""Kaldi data folders: `wav.scp`, with optional text, speakers, segments and channels."""
 
 import dataclasses
+import os
+import re
+import string
 from pathlib import Path
 
 from afjax.errors import InputError
+from afjax.io.audio import whole_header
 from afjax.io.faults import Faults, some
 from afjax.io.options import ReadOptions
 from afjax.io.text import parse_number
@@ -11,6 +15,7 @@ from afjax.io.transcripts import Row, read_table
 from afjax.io.utterances import (
     NO_AUDIO,
     NO_RECORDING,
+    REFUSED_PIPE,
     Data,
     Place,
     Skipped,
@@ -18,6 +23,11 @@ from afjax.io.utterances import (
     admit_pipe,
     find_audio,
 )
+
+_IN_ARCHIVE = re.compile(r"(.+):([0-9]{1,15})")
+_CHANNELS = {"0": 0} | {
+    name: k for k, letter in enumerate(string.ascii_uppercase) for name in (letter, str(k + 1))
+}
 
 
 def read_kaldi(folder: Path, options: ReadOptions, faults: Faults) -> Data:
@@ -29,6 +39,10 @@ def read_kaldi(folder: Path, options: ReadOptions, faults: Faults) -> Data:
         return {}
 
     recordings = {name: _recording(name, row, options, faults) for name, row in table("wav.scp").items()}
+    for name, row in table("reco2file_and_channel").items():
+        with faults.catching("Malformed lines"):
+            if name in recordings:
+                recordings[name] = _on_channel(recordings[name], row)
     segments, texts = table("segments"), table("text")
     words = {name: tuple(row.value.split()) for name, row in texts.items()}
     spoken, orphans = _cut(recordings, segments, faults) if segments else (recordings, {})
@@ -59,7 +73,21 @@ def _recording(name: str, row: Row, options: ReadOptions, faults: Faults) -> Utt
     if row.value.endswith("|"):
         command = admit_pipe(row.value[:-1].strip(), options.allow_pipes, row.place, faults)
         return Utterance(name, name, listing, command=command, place=row.place)
-    return Utterance(name, name, find_audio(row.value, listing), place=row.place)
+    path = find_audio(row.value, listing)
+    if not os.path.exists(path) and (inside := _IN_ARCHIVE.fullmatch(row.value)):
+        return Utterance(name, name, find_audio(inside[1], listing), place=row.place, offset=int(inside[2]))
+    return Utterance(name, name, path, place=row.place)
+
+
+def _on_channel(recording: Utterance, row: Row) -> Utterance:
+    """Where wav.scp has already picked the channel, as `sph2pipe -c` does, the audio is mono."""
+    fields = row.value.upper().split()
+    if len(fields) < 2 or fields[-1] not in _CHANNELS:
+        remedy = "Write `recording file channel`, where the channel is A, B, ... or 1, 2, ..."
+        raise InputError("the line names no channel", *row.place, remedy)
+    header = None if recording.command == REFUSED_PIPE else whole_header(recording)
+    is_mono = header is not None and header.channels == 1
+    return recording if is_mono else dataclasses.replace(recording, channel=_CHANNELS[fields[-1]])
 
 
 def _cut(
@@ -81,7 +109,7 @@ def _cut(
                 id=name,
                 start=start,
                 end=None if end == -1 else end,
-                channel=int(fields[3][:9]) if fields[3:] else None,
+                channel=int(fields[3][:9]) if fields[3:] else recordings[fields[0]].channel,
                 place=place,
             )
     return spoken, orphans

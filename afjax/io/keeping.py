@@ -80,6 +80,11 @@ def was_written(path: Path) -> bool:
     return _ledger(path).entries(path.name) is not None
 
 
+def is_unchanged(path: Path) -> bool:
+    """Whether the file is as afjax wrote it."""
+    return _own_entry(path) is not None
+
+
 @contextlib.contextmanager
 def replacing(path: StrPath, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole. A `durable` one outlasts a power cut."""

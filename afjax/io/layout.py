@@ -12,6 +12,7 @@ SPLIT_NAMES = {
     "dev": ("dev", "valid", "validation", "val"),
     "test": ("test", "testing", "eval"),
 }
+CLIP_FOLDERS = ("clips", "audios")  # Common Voice's, for read and for spontaneous speech
 _LEXICONS = ("lexicon.txt", "lexicon.txt.gz", "etc/*.dic", "lexiconp.txt", "*.dict", "*.dic")
 _LANGUAGE_MODELS = ("lm.arpa", "lm.arpa.gz", "etc/*.lm", "etc/*.lm.gz", "*.arpa", "*.arpa.gz")
 
@@ -55,8 +56,8 @@ def find_listing(folder: Path) -> Path | None:
     if (folder / "validated.tsv").is_file():
         return folder / "validated.tsv"
     named = re.compile(r"manifest|cuts|supervisions|recordings|\.jsonl")
-    is_common_voice = (folder / "clips").is_dir()
-    listings = [path for path in _listings(folder) if not _splits_named(path)]
+    is_common_voice = any((folder / name).is_dir() for name in CLIP_FOLDERS)
+    listings = [path for path in _listings(folder) if not _splits_named(path) and "reported" not in path.name]
     return _only(
         [p for p in listings if (is_common_voice if listing_suffix(p) == ".tsv" else named.search(p.name))]
     )

@@ -87,10 +87,9 @@ def _supervised(
 ) -> Utterance:
     whole, start = _whole(recording, said.items("channel"), options, faults), offset + said.number("start")
     return dataclasses.replace(
-        whole,
+        whole.with_text(said.text("text") if said.has("text") else None),
         id=as_id(said.text("id")),
         speaker=as_id(said.text("speaker")) if said.has("speaker") else whole.speaker,
-        words=said.words("text"),
         start=round(start, 6),
         end=round(start + said.number("duration"), 6),
         place=said.place,
@@ -99,22 +98,26 @@ def _supervised(
 
 
 def _whole(recording: Record, channels: list[object], options: ReadOptions, faults: Faults) -> Utterance:
-    """The recording's file that holds the first of `channels`."""
+    """The recording on these channels, or on all. Channels that each have a file are mixed too."""
     if any(step.text("name") != "Resample" for step in recording.children("transforms")):
         raise recording.fault("the recording is transformed (speed, volume or the like)", _SAVE_AUDIO)
-    sources = [s for s in recording.children("sources") if not channels or channels[0] in s.items("channels")]
+    sources = [
+        source
+        for source in recording.children("sources")
+        if not channels or any(channel in source.items("channels") for channel in channels)
+    ]
     if not sources:
         raise recording.fault("the recording has no source for this channel")
-    source, name = sources[0], as_id(recording.text("id"))
-    if source.text("type") == "file":
-        path, command = find_audio(source.text("source"), source.path), None
-    elif source.text("type") == "command":
-        path, command = (
-            source.path,
-            admit_pipe(source.text("source"), options.allow_pipes, source.place, faults),
-        )
+    source, name, command = sources[0], as_id(recording.text("id")), None
+    if all(each.text("type") == "file" for each in sources):
+        path, *others = (find_audio(each.text("source"), each.path) for each in sources)
+    elif source.text("type") == "command" and len(sources) == 1:
+        path, others = source.path, []
+        command = admit_pipe(source.text("source"), options.allow_pipes, source.place, faults)
     else:
         raise recording.fault("the audio is not in a local file", _SAVE_AUDIO)
     held = source.items("channels")
     channel = held.index(channels[0]) if len(channels) == 1 and len(held) > 1 else None
-    return Utterance(name, name, path, channel=channel, command=command, place=recording.place)
+    return Utterance(
+        name, name, path, channel=channel, command=command, place=recording.place, mixed_with=tuple(others)
+    )

@@ -1,18 +1,20 @@
-"""NeMo manifests: `audio_filepath`, with optional `text`, `offset`, `duration` and a speaker."""
+"""NeMo manifests: `audio_filepath`, with optional text, `offset`, `duration` and a speaker."""
 
 import dataclasses
 from collections import Counter
 
 from afjax.io.faults import Faults
+from afjax.io.options import ReadOptions
 from afjax.io.records import Record
+from afjax.io.text import read_text
 from afjax.io.utterances import Data, Utterance, as_id, find_audio, ids_of_files
 
 
-def read_nemo(records: list[Record], faults: Faults) -> Data:
+def read_nemo(records: list[Record], options: ReadOptions, faults: Faults) -> Data:
     unnamed = []
     for record in records:
         with faults.catching("Malformed lines"):
-            unnamed.append(_utterance(record))
+            unnamed.append(_utterance(record, options))
     paths = [utterance.path for utterance in unnamed]
     uses = Counter(paths)
     utterances = [
@@ -27,11 +29,18 @@ def read_nemo(records: list[Record], faults: Faults) -> Data:
     return Data(utterances, [])
 
 
-def _utterance(record: Record) -> Utterance:
+def _utterance(record: Record, options: ReadOptions) -> Utterance:
     path = find_audio(record.text("audio_filepath"), record.path)
     speaker = next((as_id(record.text(key)) for key in ("speaker", "speaker_id") if record.has(key)), "")
     start, duration = record.number("offset", 0.0), record.number("duration", 0.0)
     end = round(start + duration, 6) if duration > 0 else None
-    return Utterance(
-        "", speaker, path, record.words("text"), start, end, place=record.place, text_place=record.place
-    )
+    utterance = Utterance("", speaker, path, None, start, end, place=record.place, text_place=record.place)
+    return utterance.with_text(_text(record, options))
+
+
+def _text(record: Record, options: ReadOptions) -> str | None:
+    """The normalised text comes first, since it spells out numbers as they were spoken."""
+    texts = [record.text(key) for key in ("normalized_text", "text") if record.has(key)]
+    if not any(texts) and record.has("text_filepath"):
+        return read_text(find_audio(record.text("text_filepath"), record.path), options.encoding)
+    return next(filter(None, texts), "" if texts else None)

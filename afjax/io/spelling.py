@@ -9,6 +9,7 @@ from afjax.io.faults import STRICT, Faults, some, with_counts
 from afjax.io.gram_tables import respell
 from afjax.io.options import StrPath
 from afjax.io.speller import Speller
+from afjax.io.turns import without_asides
 from afjax.io.utterances import Data
 from afjax.lm.ngram import END, START, UNKNOWN, Ngram
 from afjax.multilingual.grammars import add_words
@@ -46,6 +47,7 @@ def match_words(data: Data, lexicon: Lexicon) -> Data:
 
 
 def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT) -> list[Data]:
+    splits = [without_asides(data, lexicon.words, faults) for data in splits]
     tokens = dict.fromkeys(token for data in splits for u in data.utterances for token in u.words or ())
     spell = Speller.of(lexicon, tokens)
     matched = [

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io import layout
-from afjax.io.data import read_data
+from afjax.io.common_voice import splits_in_table
+from afjax.io.data import read_part
 from afjax.io.faults import Faults
 from afjax.io.options import ReadOptions
-from afjax.io.utterances import EMPTY_TEXT, NO_TEXT, Data, Skipped
+from afjax.io.tier_survey import TierSurvey
+from afjax.io.utterances import DRAFT, EMPTY_TEXT, NO_TEXT, Data, Skipped
 
 logger = logging.getLogger(__name__)
 
@@ -28,11 +30,35 @@ def read_splits(
     others = [path for split in ("dev", "test") for path in layout.split_folders(corpus, split)]
     left_out = {Path(os.path.abspath(path)) for path in (*others, *leave_out)}
     splits = {}
-    for name in names:
-        with faults.catching("Unreadable files"):
-            if path := layout.find_split(corpus, name) or (_unsplit(corpus) if name == "train" else None):
-                splits[name] = read_data(path, options, faults, left_out)
+    with TierSurvey(options, faults) as survey:
+        for name in names:
+            with faults.catching("Unreadable files"):
+                path, rows = _find(corpus, name, options)
+                if path:
+                    data = read_part(path, options, faults, survey, left_out, rows)
+                    splits[name] = data if options.drafts else _without_drafts(data)
     return splits
+
+
+def _find(corpus: Path, name: str, options: ReadOptions) -> tuple[Path | None, str | None]:
+    """Where a split is, with its name if that is a table of all splits."""
+    if path := layout.find_split(corpus, name):
+        return path, None
+    is_split = layout.find_split(corpus, "train") or (corpus / "wav.scp").is_file()
+    table = None if is_split else layout.find_listing(corpus) if corpus.is_dir() else corpus
+    if (
+        table
+        and layout.listing_suffix(table) == ".tsv"
+        and "train" in (named := splits_in_table(table, options))
+    ):
+        return table if name in named else None, name
+    return _unsplit(corpus) if name == "train" else None, None
+
+
+def _without_drafts(data: Data) -> Data:
+    """A model that learned from its own guesses would only grow surer of its errors."""
+    drafts = [Skipped(each.id, DRAFT, None, each.text_place) for each in data.utterances if each.is_draft]
+    return Data([each for each in data.utterances if not each.is_draft], data.skipped + drafts)
 
 
 def _unsplit(corpus: Path) -> Path:
@@ -43,13 +69,13 @@ def _unsplit(corpus: Path) -> Path:
 
 
 def transcribed(data: Data) -> Data:
-    """Moves the utterances without words to the skipped ones."""
+    """Moves the utterances without words to the skipped ones. Segments that await them are no fault."""
     wordless = [
         Skipped(u.id, NO_TEXT, None, u.place)
         if u.words is None
         else Skipped(u.id, EMPTY_TEXT, (), u.text_place)
         for u in data.utterances
-        if not u.words
+        if not u.words and (u.origin is None or u.words is not None)
     ]
     return Data([utterance for utterance in data.utterances if utterance.words], data.skipped + wordless)
 

@@ -34,7 +34,7 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
 
     `encoding` applies only where the file is not Unicode, so that one run can mix both kinds.
     """
-    return _as_text(_read_bytes(path), path, encoding)
+    return _as_text(read_bytes(path), path, encoding)
 
 
 def _as_text(data: bytearray, path: StrPath, encoding: str | None) -> str:
@@ -48,7 +48,7 @@ def read_lines(
     path: StrPath, encoding: str | None = None, spaces: str | None = None
 ) -> Iterator[tuple[int, str]]:
     """The stripped lines that are not blank, with their numbers. `str.split` takes every kind of space."""
-    return numbered_lines(_as_text(_read_bytes(path, in_lines=True), path, encoding), path, spaces)
+    return numbered_lines(_as_text(read_bytes(path, in_lines=True), path, encoding), path, spaces)
 
 
 def numbered_lines(text: str, path: StrPath, spaces: str | None = None) -> Iterator[tuple[int, str]]:
@@ -82,7 +82,7 @@ def _long_line(path: StrPath, number: int) -> InputError:
     return InputError(cause, path, number, "Put each entry on a line of its own.")
 
 
-def _read_bytes(path: StrPath, in_lines: bool = False) -> bytearray:
+def read_bytes(path: StrPath, in_lines: bool = False) -> bytearray:
     """A file `in_lines` is refused as soon as one is too long, since a pipe may never end."""
     note_input(path)
     data, line_length = bytearray(), 0

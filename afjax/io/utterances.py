@@ -1,6 +1,7 @@
 """What every corpus format is read into."""
 
 import dataclasses
+import itertools
 import os
 import unicodedata
 from collections.abc import Iterable
@@ -18,6 +19,16 @@ class Place(NamedTuple):
     line: int | None = None
 
 
+class Origin(NamedTuple):
+    """The tier from which an utterance was read."""
+
+    tier: str
+    speaker: str  # as the file spells the name; empty where it gives none
+    span: tuple[float, float]  # in the file's times
+    shift: float = 0.0  # from the file's times to the recording's
+    draft: bool = False  # afjax wrote the words, and nobody has changed them
+
+
 @dataclasses.dataclass(frozen=True)
 class Utterance:
     id: str
@@ -31,10 +42,31 @@ class Utterance:
     command: str | None = None  # writes the audio to its output; `path` is then the file that names it
     place: Place = dataclasses.field(default=Place(), compare=False, repr=False)
     text_place: Place = dataclasses.field(default=Place(), compare=False, repr=False)
+    origin: Origin | None = dataclasses.field(default=None, compare=False, repr=False)
+    line_starts: tuple[int, ...] = dataclasses.field(default=(), compare=False, repr=False)  # among `words`
+    offset: int | None = None  # the byte at which the audio begins in a Kaldi archive
+    mixed_with: tuple[Path, ...] = ()  # the files of further channels
 
     def __post_init__(self) -> None:
         if not self.recording:
             object.__setattr__(self, "recording", self.id)
+
+    @property
+    def is_draft(self) -> bool:
+        return self.origin is not None and self.origin.draft
+
+    @property
+    def text(self) -> str:
+        """The transcript with its line breaks, which show where a speaker's turn may begin."""
+        words, edges = self.words or (), itertools.pairwise((0, *self.line_starts, None))
+        return "\n".join(" ".join(words[start:end]) for start, end in edges)
+
+    def with_text(self, text: str | None) -> "Utterance":
+        lines = [line.split() for line in (text or "").split("\n")]
+        words = None if text is None else tuple(word for line in lines for word in line)
+        return dataclasses.replace(
+            self, words=words, line_starts=tuple(itertools.accumulate(map(len, lines[:-1])))
+        )
 
 
 class Skipped(NamedTuple):
@@ -54,6 +86,7 @@ NO_AUDIO = "a transcript without audio"
 NO_RECORDING = "a segment of a recording that is not listed"
 NO_TEXT = "audio without a transcript"
 EMPTY_TEXT = "an empty transcript"
+DRAFT = "a draft that nobody has changed"
 
 
 def as_id(name: str) -> str:

@@ -4,13 +4,16 @@ import os
 import shlex
 import unicodedata
 
+import numpy as np
 import pytest
+import soundfile
 
 from afjax.errors import InputError
 from afjax.io.audio import read_audio
 from afjax.io.data import read_data
+from afjax.io.faults import STRICT
 from afjax.io.options import ReadOptions
-from afjax.io.textgrid import write_textgrid
+from afjax.io.splits import read_splits
 
 
 def rows(data):
@@ -76,7 +79,8 @@ def test_a_pipe_runs_only_when_allowed(files, tmp_path):
         ({"wav.scp": "r a.wav", "segments": "a r 0"}, "segments:1: "),
         ({"a.wav": 1, "a.flac": 1}, "the id 'a'"),
         ({"validated.tsv": "path\na.mp3\na.mp3"}, "tsv:3: the id 'a'"),
-        ({"validated.tsv": 'id\tpath\tsentence\n1\ta\t"one\ntwo"\t2'}, "tsv:3: the row does not fit"),
+        ({"validated.tsv": "id\tpath\tsentence\n1\ta\tone\ttwo"}, "tsv:2: the row does not fit"),
+        ({"wav.scp": "r a.wav", "reco2file_and_channel": "r a left"}, "channel:1: the line names no channel"),
         ({"validated.tsv": "file,text\na.mp3,yes"}, "no column named `path`"),
         ({"manifest.json": '{"audio_filepath": "a"}\n{"audio'}, "json:2: the line is not JSON"),
         ({"manifest.json": '{"file": "a"}'}, "neither NeMo's nor Lhotse's"),
@@ -128,32 +132,6 @@ def test_a_folder_of_audio_with_one_text_file(files):
         ("a", "a", "yes"),
         ("b", "b", None),
     ]
-
-
-def test_textgrids_with_a_tier_for_each_speaker(files):
-    folder = files({"talk.wav": 4})
-    tiers = {
-        "Ann Lee": [(0.5, 1, "hi there"), (3, 4, "bye")],
-        "Bo": [(0.9, 2, "hello")],
-        "notes": [(0, 1, "x")],
-    }
-    write_textgrid(folder / "talk.TextGrid", 4, tiers)
-    data = read_data(folder)
-    assert rows(data) == [
-        ("talk-0001", "Ann_Lee", "hi there"),
-        ("talk-0002", "Bo", "hello"),
-        ("talk-0003", "Ann_Lee", "bye"),
-    ]
-    assert spans(data) == [("talk", 0.5, 1), ("talk", 0.9, 2), ("talk", 3, 4)]
-
-
-def test_an_aligned_textgrid_is_one_utterance(files):
-    folder = files({"ann/a.wav": 2})
-    write_textgrid(
-        folder / "ann/a.TextGrid", 2, {"words": [(0.2, 1, "go"), (1.2, 1.8, "on")], "phones": [(0.2, 1, "g")]}
-    )
-    data = read_data(folder)
-    assert rows(data) == [("a", "ann", "go on")] and spans(data) == [("a", 0, None)]
 
 
 def test_common_voice(files):
@@ -223,3 +201,107 @@ def test_lhotse_supervisions_count_from_their_cut(files):
 def test_lhotse_audio_that_is_not_a_plain_file(files, change, message):
     with pytest.raises(InputError, match=message):
         read_data(files({"recordings.jsonl": lines(RECORDING | change)}))
+
+
+def tone(path, *levels):
+    soundfile.write(path, np.sin(np.arange(16000) / 5)[:, None] * levels, 16000, "FLOAT", format="WAV")
+
+
+def loudness(data):
+    return [round(float(read_audio(each).samples.max()), 2) for each in data.utterances]
+
+
+@pytest.mark.parametrize("names", ["AB", "ab", "12"])
+@pytest.mark.parametrize("segments", [{}, {"segments": "1 x 0 1\n2 y 0 1\n3 z 0 1"}])
+def test_kaldi_recordings_are_heard_on_their_channels(files, names, segments):
+    channels = f"x call {names[0]}\ny call {names[1]}\nz other {names[1]}"
+    folder = files({"wav.scp": "x a.wav\ny a.wav\nz b.wav", "reco2file_and_channel": channels, **segments})
+    tone(folder / "a.wav", 0.1, 0.5)
+    tone(folder / "b.wav", 0.7)
+    assert loudness(read_data(folder)) == [0.1, 0.5, 0.7]
+
+
+def test_kaldi_archives_of_audio(files, tmp_path):
+    archive, listing = b"", ""
+    for name, level in {"a": 0.2, "b": 0.6}.items():
+        tone(tmp_path / "one", level)
+        listing += f"{name} wav.ark:{len(archive) + 2}\n"
+        archive += f"{name} ".encode() + (tmp_path / "one").read_bytes()
+    assert loudness(read_data(files({"wav.ark": archive, "wav.scp": listing}))) == [0.2, 0.6]
+    with pytest.raises(InputError, match="no WAV at byte 3"):
+        loudness(read_data(files({"wav.scp": "a wav.ark:3"})))
+
+
+def test_lhotse_recordings_with_a_file_for_each_channel(files):
+    sources = [{"type": "file", "channels": [k], "source": f"{k}.wav"} for k in range(3)]
+    channels = {"u": 1, "v": [0, 1], "w": [2, 0]}
+    said = (SAID | {"id": name, "channel": channel} for name, channel in channels.items())
+    folder = files(
+        {"recordings.jsonl": lines({"id": "r", "sources": sources}), "supervisions.jsonl": lines(*said)}
+    )
+    for number, level in enumerate([0.2, 0.6, 0]):
+        tone(folder / f"{number}.wav", level)
+    assert loudness(read_data(folder)) == [0.6, 0.4, 0.2]
+
+
+def test_nemo_text_in_other_fields(files):
+    entries = [
+        {"audio_filepath": "a.wav", "text_filepath": "a.txt"},
+        {"audio_filepath": "b.wav", "text": "Dr. 2", "normalized_text": "doctor two"},
+    ]
+    folder = files({"manifest.json": lines(*entries), "a.txt": "from a\nfile\n"})
+    assert rows(read_data(folder)) == [("a", "a", "from a file"), ("b", "b", "doctor two")]
+
+
+@pytest.mark.parametrize(
+    "name, table",
+    [
+        ("7/7-12.trans.txt", "a YES, PLEASE\nb NO\nc GONE"),
+        ("anything.txt", "a.wav\tYES, PLEASE\nb.wav\tNO\nc.wav\tGONE"),
+        ("metadata.csv", "a|Y|YES, PLEASE\nb|N|NO\nc|G|GONE"),
+        ("list.csv", 'file,words\n7/a.wav,"YES, PLEASE"\n7/b.wav,NO\nc,GONE'),
+        ("all.transcription", "YES, PLEASE (a)\nNO (b)\nGONE (c)"),
+        ("txt.done.data", '( a "YES, PLEASE" )\n( b "NO" )\n( c "GONE" )'),
+    ],
+)
+def test_one_file_holds_the_transcripts(files, name, table):
+    others = {
+        "SPEAKERS.TXT": "a ann\nb bo",
+        "lengths.txt": "a 1.0\nb 1.0",
+        "about.txt": b"caf\xe9",
+        "out/text": "a no",
+    }
+    data = read_data(files({"7/a.wav": 1, "7/b.wav": 1, name: table, **others}))
+    assert rows(data) == [("a", "7", "YES, PLEASE"), ("b", "7", "NO")]
+    assert [(each.id, each.words) for each in data.skipped] == [("c", ("GONE",))]
+
+
+def test_one_recording_finds_its_line_in_a_file_of_transcripts(files):
+    folder = files({"a.wav": 1, "b.wav": 1, "1.trans.txt": "a yes\nb no"})
+    assert rows(read_data(folder / "b.wav")) == [("b", "b", "no")]
+
+
+@pytest.mark.parametrize(
+    "columns", ["client_id path sentence votes", "path client_id sentence", "sentence path"]
+)
+@pytest.mark.parametrize("sentence", ['"one\ntwo 2"', "one\ntwo 2", "one\r\n\r\ntwo\n2"])
+def test_line_breaks_in_a_common_voice_sentence(files, columns, sentence):
+    said = {"a.mp3": '"never closed', "b.mp3": sentence, "c.mp3": 'closed"'}
+    cells = [{"path": name, "sentence": text} for name, text in said.items()]
+    table = [columns.split(), *([row.get(column, "2") for column in columns.split()] for row in cells)]
+    data = read_data(files({"validated.tsv": "\n".join(map("\t".join, table))}))
+    assert [text for _, _, text in rows(data)] == ['"never closed', "one two 2", 'closed"']
+
+
+def test_common_voice_spontaneous_speech(files):
+    table = "client_id\taudio_file\tprompt\ttranscription\tsplit\n" + "".join(
+        f"s\t{k}.mp3\tWhy?\tsaid {k}\t{split}\n"
+        for k, split in enumerate(["train", "dev", "train", "test", ""])
+    )
+    folder = files({"ss-corpus-xx.tsv": table, "ss-reported-audios-xx.tsv": "", "audios/0.mp3": 1})
+    assert len(read_data(folder).utterances) == 5
+    for corpus in (folder, folder / "ss-corpus-xx.tsv"):
+        splits = read_splits(corpus, ("train", "dev", "test"), ReadOptions(), STRICT)
+        said = {name: [text for _, _, text in rows(data)] for name, data in splits.items()}
+        assert said == {"train": ["said 0", "said 2"], "dev": ["said 1"], "test": ["said 3"]}
+        assert splits["train"].utterances[0].path == folder / "audios" / "0.mp3"

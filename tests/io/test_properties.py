@@ -20,6 +20,7 @@ from afjax.io.options import ReadOptions
 from afjax.io.sentences import read_word_list
 from afjax.io.speller import Speller
 from afjax.io.textgrid import read_textgrid, write_textgrid
+from afjax.io.tiers import Tier
 from afjax.io.transcripts import read_transcripts, write_transcripts
 from afjax.lm.kneser_ney import estimate
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -85,8 +86,8 @@ def test_ctm(tmp_path, words):
 def test_textgrid(tmp_path, name, ends, labels):
     edges = sorted({0, *ends, 10**4 + 1})
     intervals = [(*span, label) for span, label in zip(itertools.pairwise(edges), itertools.cycle(labels))]
-    write_textgrid(tmp_path / "a", edges[-1], {name: intervals})
-    assert read_textgrid(tmp_path / "a") == [(name, intervals)]
+    write_textgrid(tmp_path / "a", edges[-1], [Tier(name, intervals)])
+    assert read_textgrid(tmp_path / "a").tiers == [Tier(name, intervals)]
 
 
 @seeded

@@ -1,0 +1,50 @@
+"""What TextGrids, ELAN files and timed labels are all read into, and written from."""
+
+import hashlib
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+Interval = tuple[float, float, str]
+
+
+class Tier(NamedTuple):
+    name: str
+    intervals: list[Interval]
+    participant: str = ""
+    parent: str | None = None  # the name of the tier that this one depends on
+    points: bool = False  # its intervals have no width
+    coded: bool = False  # its labels come from a controlled vocabulary
+
+    @property
+    def labelled(self) -> list[Interval]:
+        return sorted(interval for interval in self.intervals if interval[2].strip())
+
+
+class Annotations(NamedTuple):
+    """A file of tiers. Times are seconds on the file's own axis."""
+
+    path: Path
+    tiers: list[Tier]
+    span: tuple[float, float] | None = None  # of a TextGrid, whose empty intervals may be mere gaps
+    draft_marks: tuple[Interval, ...] = ()  # where afjax wrote a draft, with the digest of its text
+
+
+def draft_mark(draft: Interval) -> Interval:
+    start, end, text = draft
+    plain = unicodedata.normalize("NFC", " ".join(text.split()))
+    return start, end, hashlib.sha256(plain.encode(errors="replace")).hexdigest()[:8]
+
+
+def untouched_drafts(tier: Tier, marks: tuple[Interval, ...]) -> set[Interval]:
+    """The intervals that still say what afjax wrote there. Moving a boundary corrects no word."""
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for start, end, digest in marks:
+        spans.setdefault(digest, []).append((start, end))
+    return {
+        interval
+        for interval in (tier.labelled if marks else ())
+        if any(
+            start < interval[1] and interval[0] < end for start, end in spans.get(draft_mark(interval)[2], ())
+        )
+    }

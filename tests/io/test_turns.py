@@ -1,0 +1,75 @@
+import pytest
+
+from afjax.io.spelling import match_words
+from afjax.io.turns import spoken_words
+from afjax.io.utterances import Data, Utterance
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+
+KNOWN = {"warning", "operator", "caller", "go", "on", "he", "said", "ka:", "ta:ma", "th[e]-"}
+
+
+def spoken(*texts):
+    return [" ".join(words) for words in spoken_words(texts, lambda token: token.lower() in KNOWN)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "go [the phone rings] on",
+        "go {a b} <c d> on ((unclear))",
+        "go[door slams]on",
+        "(( a (long) tone )) go [nested [note] here] on",
+        "go [over two\nlines] on",
+        "go 【电话 响】 on",
+        "SPEAKER 1: go\nSPEAKER 2: on",
+        "speaker 1: go on",
+        "Ann: go on",
+        "Ann Lee : go\nDr. Bo : on",
+        "Operator: go\nCaller: on",
+        "operator: go\ncaller: on",
+        "OPERATOR: go on",
+        "Ann:go\nBo:on",
+        "Ann:\ngo\nBo:\non",
+        ">> Ann: go\n- Bo (laughing): on",
+        "*CHI:\tgo\n*MOT:\ton",
+        "[Ann]: go on",
+        "Иван: go\nМария: on",
+        "张三：go\n李四：on",
+    ],
+)
+def test_notes_and_names_are_not_spoken(text):
+    assert spoken(text) == ["go on"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "go [noise] <unk> on",
+        "Warning: go on",
+        "he said: go",
+        "Ka: go\nKa: on",
+        "Ta:ma go\nTa:ma on",
+        "At 10:30 go",
+        "th[e]- go",
+        "a < b",
+        "他说：你好",
+    ],
+)
+def test_what_is_spoken_stays(text):
+    assert spoken(text) == [" ".join(text.split())]
+
+
+def test_turns_within_a_line_and_tags_that_touch_a_word():
+    assert spoken("Ann: go. Bo: on[laughs]") == ["go. on [laughs]"]
+
+
+def test_transcripts_are_judged_together():
+    assert spoken("Operator: go", "Caller: on") == ["go", "on"]
+    assert spoken("Achtung: go", *["go on"] * 20)[0] == "Achtung: go"
+
+
+def test_transcripts_are_cleaned_where_they_meet_the_lexicon(tmp_path, notices):
+    lexicon = Lexicon(dict.fromkeys(["go", "ka:"], (Pronunciation(("a",)),)), {"a": "a"})
+    utterance = Utterance("u", "s", tmp_path).with_text("Ann: go [a b]\nKa: go\nBo: go")
+    assert match_words(Data([utterance], []), lexicon).utterances[0].words == ("go", "ka:", "go", "go")
+    assert "left out of 1 transcripts" in notices.text
