@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,6 +24,8 @@ from afjax.model.system import Model
 from afjax.runtime import hosts
 from afjax.training.corpora import LoadedCorpus, load_corpus
 from afjax.training.system import train_untuned, tune_language, tune_model, tuning_speech
+
+logger = logging.getLogger(__name__)
 
 
 def _corpora(
@@ -50,6 +53,15 @@ def _corpora(
     return [loaded[path] for path in main], [loaded[path] for path in more]
 
 
+def _warn_of_unused(**sources: object) -> None:
+    if given := [f"`{name}`" for name, source in sources.items() if source]:
+        logger.warning(
+            "Streams are off, so the model will have stream 0 alone. Ignored: %s. To use what you gave, "
+            "leave out --nostreams (the setting streams = false).",
+            ", ".join(given),
+        )
+
+
 def train(
     corpus: StrPath | Sequence[StrPath],
     out: StrPath | None = None,
@@ -73,6 +85,14 @@ def train(
         config = read_config(config, Config())
     elif not isinstance(config, Config):
         config = override(Config(), config or {})
+    if not config.streams:
+        _warn_of_unused(
+            detector_corpus=detector_corpora, detectors=detectors, encoder=encoder, streams=streams
+        )
+        detector_corpora, detectors, streams, encoder = (), (), (), None
+    elif detectors and encoder and not detector_corpora:
+        # The attached detectors stand in for the usual kinds, so only the encoder's are left to train.
+        config = override(config, {"detectors.kinds": ()})
     with contextlib.nullcontext() if out is None else claim(out, models.ENTRIES) as folder:
         source = None
         if folder is not None:
@@ -84,8 +104,8 @@ def train(
         attached = [stream for path in detectors for stream in load_detectors(path)]
         first = None if init is None else load_model(init)
         paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
-        targets, others = _corpora(paths, detector_corpora if config.streams else (), lexicon, lm, options)
-        learners = others if others or attached else None
+        targets, others = _corpora(paths, detector_corpora, lexicon, lm, options)
+        learners = others if others or (attached and source is None) else None
         with resuming(folder and folder / models.CHECKPOINTS, tidy=True):
             untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)
             model = tune_model(untuned, targets)

@@ -1,18 +1,22 @@
+import dataclasses
 import json
 import shutil
 import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import soxr
 
+import afjax
 from afjax.cli.main import run
+from afjax.data.speech import load_speech
 from afjax.io import checkpoints, folders
 from afjax.io.audio import read_audio
 from afjax.io.data import read_data
 from afjax.io.trees import digest
-from afjax.model.storage import load_model
+from afjax.model.storage import load_detectors, load_model
 
 SMALLEST = ["--stage=mono", "--nostreams", "--config.acoustic.monophone_rounds=4"]
 
@@ -82,6 +86,30 @@ def test_a_changed_setting_redoes_only_what_depends_on_it(train, tiny_model, tmp
     assert train(model) == 0 and steps == []
     assert digest(load_model(model)) == digest(load_model(tiny_model))
     assert train(model, "--config.weights.eta=2") == 0 and set(steps) - {"pass"} == {"weights"}
+
+
+def test_nostreams_says_what_it_ignores(train, tiny_corpus, tiny_model, tmp_path, capsys, caplog):
+    model = shutil.copytree(tiny_model, tmp_path / "model")
+    assert train(model, "--nostreams") == 0 and "Ignored" not in capsys.readouterr().err
+    assert train(model, "--nostreams", f"--detectors={tiny_model}", f"--encoder={tmp_path}") == 0
+    assert "Ignored: `detectors`, `encoder`." in capsys.readouterr().err and not load_model(model).streams
+    settings = dataclasses.replace(load_model(tiny_model).config, streams=False)
+    afjax.train(tiny_corpus, model, config=settings, streams=load_model(tiny_model).streams)
+    assert "Ignored: `streams`." in caplog.text
+
+
+def test_an_encoders_detectors_join_attached_ones(train, tiny_corpus, tiny_model, tmp_path):
+    model, features = shutil.copytree(tiny_model, tmp_path / "model"), tmp_path / "features"
+    features.mkdir()
+    (features / "frames.json").write_text('{"frame_rate": 100}')
+    for speech in (load_speech(read_data(tiny_corpus / split)) for split in ("train", "dev")):
+        for index, utterance in enumerate(speech.utterances):
+            np.save(features / f"{utterance.id}.npy", speech.cepstra[speech.span(index)])
+    assert train(model, f"--detectors={tiny_model}", f"--encoder={features}") == 0
+    names = [name for stream in load_model(model).streams for name in stream.names]
+    attached = [name for stream in load_detectors(tiny_model) for name in stream.names]
+    trained = names[: -len(attached)]
+    assert names[len(trained) :] == attached and {name.partition("/")[0] for name in trained} == {"features"}
 
 
 def test_changed_data_is_noticed_and_a_failed_run_keeps_the_model(
