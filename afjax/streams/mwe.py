@@ -1,7 +1,8 @@
 """Minimum word error training of the stream weights (Stüker 3.2.2)."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ from afjax.streams.combination import Weights, scaled_weights
 
 STEPS = 120
 FIRST_ETA = 0.3  # of the final one: a smooth loss first finds the valley
+
+Parameters = Any  # a pytree
 
 
 class NBest(NamedTuple):
@@ -52,6 +55,30 @@ def expected_word_errors(weights: Weights, nbest: NBest, eta: ArrayLike = 3.0) -
     return utterance_errors(weights, nbest, eta).sum() / jnp.sum(nbest.reference_words)
 
 
+def mwe_step(
+    parameters: Parameters,
+    optimiser_state: optax.OptState,
+    optimiser: optax.GradientTransformation,
+    nbest: NBest,
+    weights_of: Callable[[Parameters], Weights],
+    eta: ArrayLike = 3.0,
+    cost: Callable[[Parameters], ArrayLike] = lambda _: 0.0,
+    counted: Float[ArrayLike, "*#utterances"] = 1.0,
+) -> tuple[Parameters, optax.OptState, Float[Array, ""]]:
+    """One step down the expected word errors of the `counted` utterances, plus `cost`.
+
+    `weights_of` makes weights of any pytree of parameters. Also returns the errors before the step.
+    """
+
+    def loss(parameters: Parameters) -> tuple[Array, Array]:
+        errors = jnp.sum(counted * utterance_errors(weights_of(parameters), nbest, eta))
+        return errors + cost(parameters), errors
+
+    gradients, errors = jax.grad(loss, has_aux=True)(parameters)
+    updates, optimiser_state = optimiser.update(gradients, optimiser_state, parameters)
+    return optax.apply_updates(parameters, updates), optimiser_state, errors
+
+
 class _Free(NamedTuple):
     """A few broad parameters, which the data can always settle, and many details, which are shrunk."""
 
@@ -82,33 +109,34 @@ def learn_weights(
     with `fixed`, the weights stay. The shares within a group, and the weights by class and the asynchrony
     where `start` has them, pay `shrinkage` word errors for each unit of squared distance from `start`.
     """
-    groups = jnp.asarray(groups)
+    groups, start = jnp.asarray(groups), jax.tree.map(lambda part: jnp.asarray(part, float), start)
     mass = jax.ops.segment_sum(jnp.asarray(start.streams), groups, group_count)
     sizes = jax.ops.segment_sum(jnp.ones(len(groups)), groups, group_count)
     within = jnp.where(mass[groups] > 0, start.streams / jnp.maximum(mass[groups], 1e-12), 1 / sizes[groups])
     detail = jnp.isfinite(shrinkage) & ~jnp.asarray(fixed)
     zeros = jax.tree.map(jnp.zeros_like, (within, start.by_class, start.asynchrony))
-    first = _Free(mass, jnp.log(start.scale), jnp.asarray(start.penalty, jnp.float32), *zeros)
+    first = _Free(mass, jnp.log(start.scale), jnp.asarray(start.penalty), *zeros)
 
     def weights_of(free: _Free) -> Weights:
         streams = free.mass[groups] * within * (1 + free.share)
         moved = jax.tree.map(jnp.add, (start.by_class, start.asynchrony), (free.by_class, free.asynchrony))
         return Weights(streams / streams.sum(), jnp.exp(free.log_scale), free.penalty, *moved)
 
-    def loss(free: _Free, sharpness: Array) -> tuple[Array, Array]:
-        errors = jnp.sum(counted * utterance_errors(weights_of(free), nbest, sharpness))
+    def cost(free: _Free) -> Array:
         moves = optax.tree.sub(free, first)
         drift = jnp.where(detail, shrinkage, 0) * optax.tree.norm(moves[3:], squared=True)
-        return errors + drift + anchor * optax.tree.norm(moves[:3], squared=True), errors
+        return drift + anchor * optax.tree.norm(moves[:3], squared=True)
 
     rates = _Free(jnp.where(fixed, 0, 0.015), 0.03, 0.06, *jax.tree.map(lambda _: 0.04 * detail, zeros))  # type: ignore[arg-type]
-    optimiser = optax.adam(optax.cosine_decay_schedule(1.0, steps))
+    optimiser = optax.chain(
+        optax.adam(optax.cosine_decay_schedule(1.0, steps)),
+        optax.stateless(lambda updates, _: optax.tree.mul(rates, updates)),
+    )
 
-    def step(state: tuple, sharpness: Array) -> tuple[tuple, Array]:
-        free, optimiser_state = state
-        gradients, errors = jax.grad(loss, has_aux=True)(free, sharpness)
-        updates, optimiser_state = optimiser.update(gradients, optimiser_state)
-        free = jax.tree.map(lambda value, update, rate: value + rate * update, free, updates, rates)
+    def step(state: tuple[_Free, optax.OptState], sharpness: Array) -> tuple[tuple, Array]:
+        free, optimiser_state, errors = mwe_step(
+            *state, optimiser, nbest, weights_of, sharpness, cost, counted
+        )
         free = free._replace(
             mass=optax.projections.projection_simplex(free.mass), share=jnp.maximum(free.share, -1)
         )
@@ -116,7 +144,8 @@ def learn_weights(
 
     sharpening = jnp.asarray(eta) * jnp.geomspace(FIRST_ETA, 1, steps)
     (free, _), errors = jax.lax.scan(step, (first, optimiser.init(first)), sharpening)
-    return weights_of(free), errors / jnp.sum(counted * jnp.asarray(nbest.reference_words))
+    weights = optax.tree.cast(weights_of(free), jnp.float32)
+    return weights, errors / jnp.sum(counted * jnp.asarray(nbest.reference_words))
 
 
 def cross_validate(

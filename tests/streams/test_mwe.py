@@ -1,10 +1,11 @@
 import jax
 import numpy as np
+import optax
 import pytest
 from scipy import special
 
 from afjax.streams.combination import Weights
-from afjax.streams.mwe import NBest, cross_validate, expected_word_errors, learn_weights
+from afjax.streams.mwe import NBest, cross_validate, expected_word_errors, learn_weights, mwe_step
 
 UTTERANCES, HYPOTHESES, CLASSES, ETA = 80, 8, 2, 3.0
 GROUPS = np.array([0, 1, 1, 2])
@@ -120,3 +121,23 @@ def test_cross_validation_equals_a_loop_over_folds():
     )
     expected = [np.mean([held_out(shrinkage, fold) for fold in range(2)]) for shrinkage in shrinkages]
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_a_step_goes_down_the_slope_of_the_formula():
+    nbest, optimiser, nudge = planted(2), optax.sgd(1e-3), 1e-4
+
+    def errors(scale):
+        return formula(START._replace(scale=scale), nbest) * nbest.reference_words.sum()
+
+    scale, _, before = mwe_step(0.3, optimiser.init(0.3), optimiser, nbest, lambda s: START._replace(scale=s))
+    assert before == pytest.approx(errors(0.3), rel=1e-4)
+    assert (0.3 - scale) / 1e-3 == pytest.approx(
+        (errors(0.3 + nudge) - errors(0.3 - nudge)) / (2 * nudge), rel=1e-2
+    )
+
+
+def test_64_bit_mode_learns_the_same_weights():
+    expected, _ = learn(planted(2))
+    with jax.enable_x64():
+        weights, _ = learn(planted(2))
+    np.testing.assert_allclose(flat(weights), flat(expected), atol=1e-2)

@@ -53,11 +53,12 @@ def _start(features: np.ndarray, states: np.ndarray, families: np.ndarray, gauss
 def _statistics(model: TiedMixtures, features: np.ndarray, states: np.ndarray) -> TiedStatistics:
     """Sums in float64."""
     rows, size = codebook_coefficients(model), TILES * TILE_FRAMES
+    weights = model.weights.astype(rows.dtype)
 
     def run(start: int) -> TiedStatistics:
         tiles = padded(features[start : start + size], size).reshape(TILES, TILE_FRAMES, -1)
         labels = padded(states[start : start + size], size, -1).reshape(TILES, TILE_FRAMES)
-        return jax.device_get(_accumulate(rows, model.weights, tiles, labels))
+        return jax.device_get(_accumulate(rows, weights, tiles, labels))
 
     counts, moments = np.zeros(model.weights.shape), np.zeros(rows.shape)
     for part in parallel(run, range(0, len(states), size), "Codebook"):

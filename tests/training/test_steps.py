@@ -1,0 +1,89 @@
+import jax
+import numpy as np
+import pytest
+
+from afjax.config import AcousticConfig
+from afjax.data.speech import load_speech
+from afjax.gmm.mixtures import count_gaussians
+from afjax.io.data import read_data
+from afjax.io.lexicon import read_lexicon
+from afjax.io.trees import digest
+from afjax.training import steps
+from afjax.training.stages import train_acoustic, viterbi_training
+from afjax.training.state import training_set
+
+GAUSSIANS = 400
+
+
+@pytest.fixture(scope="module")
+def data(tiny_corpus):
+    speech = load_speech(read_data(tiny_corpus / "train"), 24)
+    return training_set(speech, read_lexicon(tiny_corpus / "lexicon.txt"))
+
+
+@pytest.fixture(scope="module")
+def monophones(data):
+    return viterbi_training(steps.flat_start(data, GAUSSIANS), data, [steps.reestimate] * 3)
+
+
+def fit(trained, data):
+    return np.average(steps.realign(trained, data).fit, weights=data.speech.lengths)
+
+
+def test_a_flat_start_has_each_states_mean(data):
+    start = steps.flat_start(data, GAUSSIANS)
+    states, features = start.alignment.states(data.monophones, data.speech), start.model.features(data.speech)
+    means = np.concatenate([bank.means[:, 0] for bank in start.model.banks])
+    for state in np.flatnonzero(np.bincount(states[states >= 0]) >= 20):
+        np.testing.assert_allclose(means[state], features[states == state].mean(axis=0), atol=1e-4)
+
+
+def test_the_loop_is_its_steps_in_turn(data, monophones):
+    by_hand = steps.realign(steps.reestimate(monophones, data).with_model(tree=monophones.model.tree), data)
+    looped = viterbi_training(monophones, data, [steps.reestimate])
+    assert digest((looped.model.banks, looped.alignment)) == digest((by_hand.model.banks, by_hand.alignment))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        steps.adapt_to_speakers,
+        lambda trained, data: steps.grow(trained, data, GAUSSIANS),
+        lambda trained, data: steps.restart_mixtures(
+            steps.tie_states(trained, data, 200, 20), data, GAUSSIANS
+        ),
+    ],
+    ids=["fMLLR", "growing", "tying"],
+)
+def test_a_step_fits_the_speech_better_and_leaves_its_input_alone(step, data, monophones):
+    before = digest(monophones)
+    with_step, without = (steps.reestimate(trained, data) for trained in (step(monophones, data), monophones))
+    assert fit(with_step, data) > fit(without, data) and digest(monophones) == before
+
+
+def test_growth_follows_its_progress(data, monophones):
+    sizes = [
+        count_gaussians(steps.grow(monophones, data, 170, at).model.banks.phones) for at in (0, 0.5, 1, 2)
+    ]
+    assert len(monophones.model.banks.phones.means) == sizes[0] < sizes[1] < sizes[2] == sizes[3] <= 171
+
+
+def test_the_tables_follow_the_model_that_asks(data, monophones):
+    changed = steps.tie_states(steps.learn_lda(monophones, data, 20), data, 200, 20)
+    for trained in (monophones, changed, monophones):
+        states = trained.alignment.states(trained.model.tree, data.speech)
+        np.testing.assert_array_equal(data.features(trained.model), trained.model.features(data.speech))
+        np.testing.assert_array_equal(data.states(trained), states)
+        counts = np.concatenate([blocks.counts for blocks in data.blocks(trained)])
+        np.testing.assert_array_equal(counts, np.bincount(states, minlength=len(counts)))
+
+
+def test_every_stage_trains_in_64_bit_mode(data):
+    config, mode = AcousticConfig(vtln=False, monophone_rounds=3, rounds=1), jax.config.jax_enable_x64
+    expected = train_acoustic(data, config)
+    jax.config.update("jax_enable_x64", True)  # a context manager would not reach the workers' threads
+    try:
+        trained = train_acoustic(data, config)
+    finally:
+        jax.config.update("jax_enable_x64", mode)
+    assert trained.model.adapts and trained.fit.mean() == pytest.approx(expected.fit.mean(), abs=1)
