@@ -109,7 +109,7 @@ def test_an_encoders_detectors_join_attached_ones(train, tiny_corpus, tiny_model
     names = [name for stream in load_model(model).streams for name in stream.names]
     attached = [name for stream in load_detectors(tiny_model) for name in stream.names]
     trained = names[: -len(attached)]
-    assert names[len(trained) :] == attached and {name.partition("/")[0] for name in trained} == {"features"}
+    assert names[len(trained) :] == attached and {name.partition("/")[0] for name in trained} == {"encoder"}
 
 
 def test_changed_data_is_noticed_and_a_failed_run_keeps_the_model(
