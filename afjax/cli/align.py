@@ -1,11 +1,10 @@
 """Aligns recordings to their transcripts.
 
-Writes a TextGrid for each utterance, `ctm` and `phones.ctm`, and each utterance's fit in `fit.csv`.
+Writes a TextGrid for each utterance and each recording, `ctm`, `phones.ctm` and `phones.csv`, and each
+utterance's fit in `fit.csv`.
 """
 
 import logging
-from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -13,12 +12,8 @@ from absl import flags as absl_flags
 from afjax.cli import settings, using
 from afjax.errors import InputError
 from afjax.io.faults import some
-from afjax.io.keeping import discard
 
 if TYPE_CHECKING:
-    from afjax.data.speech import Speech
-    from afjax.decoding.forced_alignment import Aligned
-    from afjax.detectors.protocol import FeatureStream
     from afjax.io.utterances import Data
     from afjax.model.system import Language
 
@@ -28,6 +23,9 @@ logger = logging.getLogger(__name__)
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     using.define_flags(flags)
+    using.define_formats(
+        flags, ("eaf", "textgrid"), [], "eaf adds an ELAN file to each recording's TextGrid."
+    )
     absl_flags.DEFINE_bool(
         "features", False, "Add a tier for each feature, as the detectors heard it.", flag_values=flags
     )
@@ -39,47 +37,27 @@ def _transcribed(flags: absl_flags.FlagValues, language: "Language") -> "Data":
 
     data = transcribed(match_words(using.open_data(flags), language.lexicon))
     if not data.utterances:
-        remedy = "Put a .lab or .txt beside each, or add a `text` file."
+        remedy = "Put a .txt, .TextGrid or .eaf beside each, or add a `text` file."
         raise InputError("no recording has a transcript", flags.data, remedy=remedy)
     return data
 
 
-def _write_textgrids(
-    folder: Path, speech: "Speech", aligned: Mapping[str, "Aligned"], detectors: "FeatureStream | None"
-) -> None:
-    from afjax.decoding.tracks import feature_tracker
-    from afjax.io.outputs import output_path
-    from afjax.io.textgrid import write_textgrid
-    from afjax.io.tiers import Tier
-
-    tracker = feature_tracker(detectors, speech) if detectors else None
-    for index, utterance in enumerate(speech.utterances):
-        if result := aligned.get(utterance.id):
-            duration = speech.duration(index)
-            features = tracker(index).tiers(duration) if tracker else {}
-            tiers = {"words": result.words, "phones": result.phones, **features}
-            write_textgrid(
-                output_path(folder, utterance.id, ".TextGrid"),
-                duration,
-                [Tier(*named) for named in tiers.items()],
-            )
-
-
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
-    from afjax.api import results
+    from afjax.api import annotation_files, results
     from afjax.api.outputs import claim
     from afjax.cli.tables import listing, print_table, skipped_row
     from afjax.decoding import forced_alignment
-    from afjax.decoding.tracks import feature_streams
-    from afjax.io.outputs import output_path, write_json
+    from afjax.decoding.tracks import feature_streams, feature_tracker
+    from afjax.io.outputs import write_json
     from afjax.io.utterances import Skipped
 
     language = using.open_aligning_language(flags, model)
     detectors = feature_streams(model)[0] if flags.features else None
     data = _transcribed(flags, language)
-    grids = {each.id: output_path(flags.out, each.id, ".TextGrid") for each in data.utterances}
-    with claim(flags.out, [*results.ALIGN_FILES, *(path.name for path in grids.values())]) as folder:
+    with claim(
+        flags.out, [*results.ALIGN_FILES, *annotation_files.alignment_names(data, flags.formats)]
+    ) as folder:
         speech = using.read_speech(flags, data, model)
         alignment, fit = forced_alignment.force_align(model, language, speech, flags.streams)
         names = [utterance.id for utterance in speech.utterances]
@@ -90,9 +68,8 @@ def run(flags: absl_flags.FlagValues) -> None:
             raise InputError(forced_alignment.TOO_LONG, flags.data, remedy=remedy)
         if unaligned := [name for name in names if name not in aligned]:
             logger.warning("Skipped, as %s: %s.", forced_alignment.TOO_LONG, some(unaligned))
-        for name in grids.keys() - aligned.keys():
-            discard(folder / grids[name].name)
-        _write_textgrids(folder, speech, aligned, detectors)
+        tracker = feature_tracker(detectors, speech) if detectors else None
+        annotation_files.write_alignments(folder, data, speech, aligned, flags.formats, tracker)
         suspects = [names[index] for index in forced_alignment.suspects(fit)]
         results.write_alignments(folder, speech, aligned, suspects)
         skipped = [*speech.skipped, *(Skipped(name, forced_alignment.TOO_LONG) for name in unaligned)]

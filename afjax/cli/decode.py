@@ -1,4 +1,4 @@
-"""Transcribes recordings. Writes `text`, `ctm` and `result.json`."""
+"""Transcribes recordings. Writes `text`, `ctm` and `result.json`, and drafts for ELAN or Praat."""
 
 import dataclasses
 import time
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from absl import flags as absl_flags
 
-from afjax.cli import settings, using
+from afjax.cli import reading, settings, using
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
@@ -18,6 +18,7 @@ rewrite_arguments = settings.rewrite_arguments
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     using.define_flags(flags)
+    using.define_formats(flags, ("eaf", "textgrid"), [], "Drafts to correct: any of eaf and textgrid.")
     absl_flags.DEFINE_string(
         "lm", None, "An ARPA language model to use in place of the model's.", flag_values=flags
     )
@@ -67,7 +68,7 @@ def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     began = time.perf_counter()
     model = using.open_model(flags)
-    from afjax.api import results
+    from afjax.api import annotation_files, results
     from afjax.api.outputs import claim
     from afjax.decoding.transcripts import transcribe_speech
     from afjax.io.graph_size import require_graph_fits
@@ -85,10 +86,15 @@ def run(flags: absl_flags.FlagValues) -> None:
         language = using.open_language(flags, model, flags.lm)
         data = match_words(using.open_data(flags), language.lexicon)
     require_graph_fits(language.lm, language.lexicon)
-    with claim(flags.out, results.DECODE_FILES) as folder:
+    with claim(
+        flags.out, [*results.DECODE_FILES, *annotation_files.draft_names(data, flags.formats)]
+    ) as folder:
         speech = using.read_speech(flags, data, model)
         transcripts = transcribe_speech(model, language, speech, flags.streams, flags.confidences)
         results.write_hypotheses(folder, speech, transcripts, flags.confidences)
+        annotation_files.write_drafts(
+            folder, data, speech, transcripts, flags.formats, reading.options(flags)
+        )
         record = _record(speech, transcripts, time.perf_counter() - began)
         write_json(folder / "result.json", record)
     _print_summary(speech, record)

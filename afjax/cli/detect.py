@@ -24,10 +24,7 @@ logger = logging.getLogger(__name__)
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     using.define_flags(flags)
-    absl_flags.DEFINE_list("formats", list(SUFFIXES), "Any of csv, npy and textgrid.", flag_values=flags)
-    absl_flags.register_validator(
-        "formats", lambda kinds: set(kinds) <= set(SUFFIXES), "takes csv, npy and textgrid", flags
-    )
+    using.define_formats(flags, list(SUFFIXES), list(SUFFIXES), "Any of csv, npy and textgrid.")
 
 
 def _language_of(flags: absl_flags.FlagValues, model: "Model", data: "Data") -> "Language | None":

@@ -1,6 +1,7 @@
 """What `decode`, `align` and `detect` share: a model, one of its languages, and some recordings."""
 
 import logging
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -21,7 +22,7 @@ logger = logging.getLogger(__name__)
 def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the results.") -> None:
     for name, text in (
         ("model", "A model folder."),
-        ("data", "A data folder, a folder of audio, a manifest, or one audio file."),
+        ("data", "A data folder, a folder of audio, a manifest, or one audio or ELAN file."),
         ("out", out),
     ):
         absl_flags.DEFINE_string(name, None, text, flag_values=flags, required=True)
@@ -33,6 +34,19 @@ def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the re
     )
     reading.define_flags(flags)
     settings.define_flags(flags)
+
+
+def define_formats(
+    flags: absl_flags.FlagValues, known: Sequence[str], default: Sequence[str], text: str
+) -> None:
+    class Parser(absl_flags.ListParser):
+        def parse(self, argument: str | list[str]) -> list[str]:
+            kinds = [kind.lower() for kind in super().parse(argument)]
+            if not set(kinds) <= set(known):
+                raise ValueError(f"it takes {', '.join(known)}")
+            return kinds
+
+    absl_flags.DEFINE(Parser(), "formats", list(default), text, flags, absl_flags.CsvListSerializer(","))
 
 
 def open_model(flags: absl_flags.FlagValues) -> "Model":

@@ -18,8 +18,8 @@ from afjax.io.tier_survey import TierSurvey
 from afjax.io.tiers import Annotations, Interval, Tier, untouched_drafts
 
 _PAUSE = re.compile(r"sil|sp|pau|silent|silence|<(sil|eps|p:?)>|[#_]", re.IGNORECASE)
-_PLACEHOLDER = re.compile(r"sounding|speech|x+|ipu_\d+", re.IGNORECASE)
-_NO_WORDS = re.compile(r"[\s*?.…-]*")
+_PLACEHOLDER = re.compile(r"speech|x+", re.IGNORECASE)  # only where a tier has nothing else
+_NO_WORDS = re.compile(r"[\s*?.…-]*|sounding|ipu_\d+")
 _MARGIN = 0.1  # seconds that a run of words is given at each end
 # A longer gap between words may hold speech. With phones too, an aligner has most likely found a pause there.
 _LONGEST_PAUSE, _LONGEST_ALIGNED_PAUSE = 0.25, 1.0

@@ -108,12 +108,12 @@ def _is_numbering(tier: Tier) -> bool:
 
 def _annotation_of_two(first: Tier, second: Tier, annotations: Annotations) -> Tier | None:
     """The one that annotates the other, if they are not two voices."""
-    speakers = _certain_speaker(first), _certain_speaker(second)
-    if all(speakers) and speakers[0] != speakers[1]:
-        return None
     pairs = (second, first), (first, second)
     if beside := [tier for tier, other in pairs if _is_beside_transcript(tier, other)]:
         return beside[0]
+    speakers = _certain_speaker(first), _certain_speaker(second)
+    if all(speakers) and speakers[0] != speakers[1]:
+        return None
     grouped = [(tier, _within(tier, other)) for tier, other in pairs]
     following = [(tier, groups) for tier, groups in grouped if _follows(groups)]
     if not following:
@@ -135,12 +135,14 @@ def _annotation_of_two(first: Tier, second: Tier, annotations: Annotations) -> T
 
 def _is_beside_transcript(tier: Tier, transcript: Tier) -> bool:
     """Whatever their times, a speaker's words and a participant's other tiers add to the transcript."""
-    kind = read_name(tier.name).kind
+    kind, named_after = read_name(tier.name)
+    if kind is Kind.WORDS and named_after == transcript.name.strip() and transcript.labelled:
+        return True
     if read_name(transcript.name).kind is not Kind.SPEECH or kind is Kind.SPEECH or not transcript.labelled:
         return False
     if kind is Kind.WORDS:
         return speaker_of(tier) in ("", speaker_of(transcript))
-    return bool(tier.participant and transcript.participant)
+    return bool(tier.participant) and tier.participant == transcript.participant
 
 
 def _certain_speaker(tier: Tier) -> str:

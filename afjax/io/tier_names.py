@@ -49,7 +49,7 @@ def read_name(name: str) -> Named:
     """`Ann - words`, `tx@Ann` and `Ann` all name Ann."""
     speaker, dash, role = name.strip().rpartition(" - ")
     if dash and (named := read_name(role)).kind not in (Kind.UNKNOWN, Kind.DOUBTFUL):
-        return Named(named.kind, f"{speaker} {named.speaker}".strip())  # even a speaker called Gloss
+        return Named(named.kind, speaker.strip())  # even a speaker called Gloss
     role, _, speaker = name.strip().partition("@")
     kinds = [kind for kind, words in _KINDS.items() if any(map(words.fullmatch, _LETTERS.findall(role)))]
     if not kinds:

@@ -53,7 +53,14 @@ def cut_by_tiers(
             speaker=as_id(stretch.speaker) if stretch.speaker else whole.speaker,
             start=max(round(stretch.start + shift, 6), 0.0),
             end=round(stretch.end + shift, 6) if math.isfinite(stretch.end) else None,
-            origin=Origin(stretch.tier, stretch.speaker, (stretch.start, stretch.end), shift, stretch.draft),
+            origin=Origin(
+                stretch.tier,
+                stretch.speaker,
+                (stretch.start, stretch.end),
+                shift,
+                stretch.draft,
+                stretch.text is None,
+            ),
         )
 
     utterances = [utterance(*numbered) for numbered in enumerate(stretches, 1)]

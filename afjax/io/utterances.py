@@ -27,6 +27,7 @@ class Origin(NamedTuple):
     span: tuple[float, float]  # in the file's times
     shift: float = 0.0  # from the file's times to the recording's
     draft: bool = False  # afjax wrote the words, and nobody has changed them
+    blank: bool = False  # the segment is marked but empty
 
 
 @dataclasses.dataclass(frozen=True)

@@ -176,3 +176,14 @@ def test_damage(files, name, edits):
     path.write_bytes(data)
     with contextlib.suppress(InputError):
         read(path)
+
+
+@seeded
+@given(st.floats(0, 2), st.lists(st.tuples(st.floats(-1, 3), st.sampled_from([0, 1e-7, 6e-5, 0.3]))))
+def test_no_textgrid_has_an_interval_without_width(tmp_path, duration, spans):
+    write_textgrid(
+        tmp_path / "a", duration, [Tier("a", [(start, start + width, "x") for start, width in spans])]
+    )
+    grid = read_textgrid(tmp_path / "a")
+    starts, ends, _ = zip(*grid.tiers[0].intervals, strict=True)
+    assert (*starts, grid.span[1]) == (0, *ends) and np.min(np.subtract(ends, starts)) > 9e-4

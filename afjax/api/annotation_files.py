@@ -1,0 +1,82 @@
+"""Writes alignments and drafts as TextGrids and ELAN files, a recording at a time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from afjax.data.speech import Speech
+from afjax.decoding.forced_alignment import Aligned
+from afjax.decoding.tracks import FeatureTracks
+from afjax.decoding.transcripts import Transcript
+from afjax.io import recording_files
+from afjax.io.keeping import discard
+from afjax.io.options import ReadOptions
+from afjax.io.recording_tiers import PHONES, WORDS, Line
+from afjax.io.utterances import Data, Utterance
+
+
+def alignment_names(data: Data, formats: Collection[str]) -> list[str]:
+    return [name for own in _recordings(data) for name in recording_files.alignment_names(own, formats)]
+
+
+def draft_names(data: Data, formats: Collection[str]) -> list[str]:
+    return [name for own in _recordings(data) for name in recording_files.draft_names(own, formats)]
+
+
+def write_alignments(
+    folder: Path,
+    data: Data,
+    speech: Speech,
+    aligned: Mapping[str, Aligned],
+    formats: Collection[str],
+    tracker: Callable[[int], FeatureTracks] | None = None,
+) -> None:
+    """With a `tracker`, TextGrids get a tier for each feature."""
+
+    def line(index: int) -> Line:
+        utterance, duration = speech.utterances[index], speech.duration(index)
+        features, result = tracker(index).tiers(duration) if tracker else {}, aligned[utterance.id]
+        return Line.of(
+            utterance, duration, {WORDS: result.words, PHONES: result.phones, **features}, utterance.is_draft
+        )
+
+    written = set()
+    for indices in _grouped((k, each) for k, each in enumerate(speech.utterances) if each.id in aligned):
+        written.update(recording_files.write_alignment(folder, [*map(line, indices)], formats))
+    _discard_others(folder, alignment_names(data, formats), written)
+
+
+def write_drafts(
+    folder: Path,
+    data: Data,
+    speech: Speech,
+    transcripts: Sequence[Transcript],
+    formats: Collection[str],
+    options: ReadOptions,
+) -> None:
+    def line(index: int) -> Line:
+        words = [(word.start, word.end, word.word) for word in transcripts[index].words]
+        return Line.of(speech.utterances[index], speech.duration(index), {WORDS: words}, draft=True)
+
+    written = set()
+    for indices in _grouped(enumerate(speech.utterances)):
+        written.update(recording_files.write_draft(folder, [*map(line, indices)], formats, options))
+    _discard_others(folder, draft_names(data, formats), written)
+
+
+def _grouped(numbered: Iterable[tuple[int, Utterance]]) -> Iterable[list[int]]:
+    by_recording = defaultdict(list)
+    for index, utterance in numbered:
+        by_recording[utterance.recording].append(index)
+    return by_recording.values()
+
+
+def _recordings(data: Data) -> Iterator[list[Utterance]]:
+    return ([data.utterances[index] for index in indices] for indices in _grouped(enumerate(data.utterances)))
+
+
+def _discard_others(folder: Path, planned: Iterable[str], written: Collection[str]) -> None:
+    """An earlier run's file for an utterance that is now skipped would pass for this run's."""
+    for name in planned:
+        if name not in written:
+            discard(folder / name)
