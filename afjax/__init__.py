@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from afjax.api.recognition import align, detect, transcribe
     from afjax.api.research import nbest_lists, nbest_paths, search_inputs
     from afjax.api.training import add_streams, save_model, train
+    from afjax.decoding.passes import recognise
+    from afjax.decoding.recogniser import as_recogniser
     from afjax.detectors.protocol import Stream
     from afjax.errors import InputError
     from afjax.frontend.mfcc import mfcc
@@ -42,6 +44,7 @@ __all__ = [
     "Weights",
     "add_streams",
     "align",
+    "as_recogniser",
     "beam_search",
     "combine",
     "detect",
@@ -53,6 +56,7 @@ __all__ = [
     "mixture_log_likelihoods",
     "nbest_lists",
     "nbest_paths",
+    "recognise",
     "save_model",
     "saved",
     "search_inputs",
@@ -65,6 +69,8 @@ __all__ = [
 DEMO_CORPUS = Path(__file__).parent / "demo_data"
 
 _MODULES = {
+    "decoding.passes": ("recognise",),
+    "decoding.recogniser": ("as_recogniser",),
     "errors": ("InputError",),
     "frontend.mfcc": ("mfcc",),
     "gmm.mixtures": ("Mixtures", "mixture_log_likelihoods"),

@@ -8,7 +8,7 @@ import numpy as np
 from absl import flags as absl_flags
 
 from afjax.acoustic.aligner import align_adapted
-from afjax.acoustic.model import AcousticModel
+from afjax.acoustic.protocol import AcousticModel
 from afjax.api.results import references
 from afjax.cli import settings
 from afjax.config import STATE_RULES, SYSTEMS, override

@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import special
 
-from afjax.acoustic.model import Alignment, Scorer
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.protocol import Scorer
 from afjax.data.speech import Speech
 from afjax.detectors.kirchhoff.features import SIZES, frame_values
 from afjax.io.trees import saved

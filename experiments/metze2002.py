@@ -13,7 +13,7 @@ import numpy as np
 from absl import flags as absl_flags
 
 from afjax.config import override
-from afjax.detectors.accuracy import measure_accuracy, tracker
+from afjax.detectors.accuracy import detector_tracks, measure_accuracy
 from afjax.detectors.mixture import MixtureDetectors
 from afjax.hmm.clustering import group_moments
 from afjax.io.checkpoints import resumable
@@ -64,7 +64,7 @@ def accuracy_table(systems: Systems, detectors: MixtureDetectors) -> None:
     )
     shown = [index for index, feature in enumerate(detectors.features.names) if feature in SHOWN]
     index = int(np.abs(test.lengths - 300).argmin())
-    log_odds = tracker(detectors, test)(index).log_odds[:, shown]
+    log_odds = test.reader(detector_tracks(detectors, test))(index).log_odds[:, shown]
     figures.detector_outputs(
         out / name / "figure2.png",
         [detectors.features.names[each] for each in shown],

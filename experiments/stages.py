@@ -8,7 +8,8 @@ from absl import flags as absl_flags
 from scipy import signal
 
 from afjax.config import override
-from afjax.data.speech import Speech, prepare_waveform
+from afjax.data.speech import Speech
+from afjax.frontend.level import prepare_waveform
 from afjax.frontend.spectrum import SAMPLE_RATE
 from experiments import common
 from experiments.systems import Systems

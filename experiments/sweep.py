@@ -18,7 +18,8 @@ from absl import flags as absl_flags
 
 from afjax.config import Config, override
 from afjax.data.speech import Speech
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.passes import adapted_evidence
+from afjax.decoding.recogniser import bind
 from afjax.errors import InputError
 from afjax.io.checkpoints import read_checkpoint, write_checkpoint
 from afjax.io.outputs import write_csv
@@ -101,10 +102,10 @@ def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
         raise InputError(f"there is no stream {min(unknown)}", remedy="`afjax info` lists a model's streams.")
     rest = np.where([name in named for name in names], 0, weights.streams)
     rest = rest * max(1 - sum(named.values()), 0) / max(rest.sum(), 1e-9)
-    return Weights(
-        (rest + [named.get(name, 0) for name in names]).astype(np.float32),
-        np.float32(1 / point["lm_weight"] if "lm_weight" in point else np.asarray(weights.scale)),
-        np.float32(point.get("penalty", weights.penalty)),
+    return weights._replace(
+        streams=(rest + [named.get(name, 0) for name in names]).astype(np.float32),
+        scale=np.float32(1 / point["lm_weight"] if "lm_weight" in point else np.asarray(weights.scale)),
+        penalty=np.float32(point.get("penalty", weights.penalty)),
     )
 
 
@@ -112,13 +113,14 @@ def measure(experiment: common.Experiment, config: Config, speech: Speech, inner
     """The error rate at each of `points(inner)`, whose first axis may be the beam."""
     model = train_model([experiment.task(experiment.flags.target).corpus], config)
     language, rates = model.language(), []
-    recogniser, centre = Recogniser(model, language), model.all_weights(language)
+    recogniser, centre = bind(model, language), model.all_weights(language)
     names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
     grid = {name: values for name, values in inner.items() if name != BEAM}
     settings = [weights_at(centre, names, point) for point in points(grid)]
-    evidence = recogniser.adapted_evidence(speech, keep=True)
+    evidence = tuple(map(speech.map, adapted_evidence(recogniser, speech)))
     for beam in inner.get(BEAM, [config.search.beam]):
-        sweep = Sweep(recogniser.with_search(override(config, {BEAM: beam}).search), speech, evidence, centre)
+        search = recogniser.search._replace(beam=np.float32(beam))
+        sweep = Sweep(recogniser._replace(search=search), speech, evidence)
         rates += sweep.rates(sweep.errors(settings)).tolist()
     return rates
 

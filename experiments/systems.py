@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from afjax.acoustic.model import Alignment
 from afjax.api.results import hypotheses
 from afjax.config import STAGES, Config, WeightConfig
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import force_align
-from afjax.decoding.recogniser import Recogniser
-from afjax.decoding.transcripts import active_recogniser, decode
+from afjax.decoding.passes import adapted_evidence
+from afjax.decoding.recogniser import bind
+from afjax.decoding.transcripts import transcribe_speech
 from afjax.detectors.examples import Examples, frame_examples
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import Stream
@@ -73,17 +73,9 @@ class Systems:
         weights = dataclasses.replace(weights or self.config.weights, by_speaker=False)
         return tune_language(self.model(streams, weights), self.untuned, self.dev)
 
-    def _first_pass(self, recogniser: Recogniser, speech: Speech) -> Alignment | None:
-        inputs = self.base.acoustic, self.language.base_weights, self.config.search, speech.fingerprint
-        return (
-            resumable("pass", lambda: recogniser.first_pass(speech), *inputs) if recogniser.adapts else None
-        )
-
     def test(self, name: str, model: Model, language: Language) -> Hypotheses:
         def run() -> Hypotheses:
-            recogniser, weights = active_recogniser(model, language)
-            evidence = recogniser.evidence(self.task.test, self._first_pass(recogniser, self.task.test))
-            return hypotheses(self.task.test, decode(recogniser, self.task.test, evidence, weights))
+            return hypotheses(self.task.test, transcribe_speech(model, language, self.task.test))
 
         inputs = model.acoustic, model.streams, model.config.search, model.config.weights.by_speaker
         return self.experiment.system(self.task, name, run, *inputs, language.base_weights, language.weights)
@@ -96,10 +88,8 @@ class Systems:
 
     def sweep(self, streams: Sequence[Stream], speech: Speech) -> Sweep:
         """Lattices from stream 0 alone, with every stream's scores on them."""
-        recogniser = Recogniser(self.model(streams), self.language)
-        evidence = recogniser.evidence(speech, self._first_pass(recogniser, speech), keep=True)
-        alone = np.eye(len(evidence.groups), dtype=np.float32)[0]
-        return Sweep(recogniser, speech, evidence, self.language.base_weights._replace(streams=alone))
+        recogniser = bind(self.model(streams), dataclasses.replace(self.language, weights=None))
+        return Sweep(recogniser, speech, adapted_evidence(recogniser, speech))
 
     def rescored(self, streams: Sequence[Stream], settings: Mapping[str, Weights]) -> dict[str, Hypotheses]:
         """The test hypotheses of many systems, by name, from one `sweep`."""

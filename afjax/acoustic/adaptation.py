@@ -1,15 +1,19 @@
-"""Estimates and applies feature transforms over a set of recordings."""
+"""Estimates and applies feature transforms: each speaker's fMLLR, and MLLT."""
 
-import functools
-from collections.abc import Sequence
+import dataclasses
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
-from afjax.acoustic.fitting import Blocks, add_targets, gather_statistics, group_frames
+from afjax.acoustic.fitting import gather_statistics, group_frames, make_blocks
+from afjax.data.frames import Frames, Table
 from afjax.data.speech import Speech
-from afjax.gmm.mixtures import Mixtures
+from afjax.data.stages import BySpeaker, Stage, Strip, in_blocks
+from afjax.gmm.mixtures import HIGHEST, Mixtures, coefficients
+from afjax.gmm.statistics import frame_targets
 from afjax.gmm.transforms import (
     TransformStatistics,
     estimate_fmllr,
@@ -17,77 +21,82 @@ from afjax.gmm.transforms import (
     mean_scatter,
     transform_statistics,
 )
-from afjax.runtime import large_arrays
-from afjax.runtime.parallel import parallel
-from afjax.runtime.tiles import padded
 
-TILE = 512
 MAX_FRAMES = 40_000  # for one transform; more would not change it
-Transforms = Float[np.ndarray, "speakers dims dims+1"]
+MLLT_PARTS = 8  # of the utterances, summed side by side
+Transforms = Float[Table, "speakers dims dims+1"]
 
 
-def apply_transforms(speech: Speech, features: np.ndarray, transforms: Transforms | None) -> np.ndarray:
-    if transforms is None:
-        return features
-    result = large_arrays.zeros(features.shape)
-    for index, speaker in enumerate(speech.speakers):
-        rows = speech.span(index)
-        result[rows] = features[rows] @ transforms[speaker, :, :-1].T + transforms[speaker, :, -1]
-    return result
+def _transformed(
+    features: Float[Array, "*rest frames dims"], transform: Float[Array, "*rest dims dims+1"]
+) -> Array:
+    product = jnp.matmul(features, transform[..., :-1].mT, precision=HIGHEST)
+    return product + transform[..., None, :, -1]
+
+
+def _apply(_: None, strip: Strip, features: Array, transforms: Array) -> Array:
+    return _transformed(in_blocks(features), transforms).reshape(features.shape)
+
+
+def apply_transforms(speech: Frames, features: Table, transforms: Transforms | None) -> Table:
+    return (
+        features if transforms is None else speech.map(Stage(_apply, None, (features, BySpeaker(transforms))))
+    )
 
 
 def _statistics(
-    features: np.ndarray, targets: np.ndarray, frames: Int[np.ndarray, " chosen"]
+    rows: Array, weights: Array, features: Array, assigned: Int[Array, "frames choices"], transform: Array
 ) -> TransformStatistics:
-    frames = frames[:: -(-len(frames) // MAX_FRAMES) or 1]
-    tiles = padded(frames, max(1, -(-len(frames) // TILE)) * TILE, -1).reshape(-1, TILE)
-    parts = (
-        transform_statistics(features[tile], targets[tile], (tile >= 0).astype(np.float32)) for tile in tiles
-    )
-    return functools.reduce(
-        lambda total, part: jax.tree.map(np.add, total, jax.device_get(part)),
-        parts,
-        TransformStatistics(*np.zeros(3)),
-    )
+    adapted = _transformed(features, transform)
+    targets = jax.lax.map(lambda mixture: frame_targets(rows[mixture], adapted), assigned.T)
+    return transform_statistics(features, targets.mean(axis=0), weights)
 
 
-def _targets(
-    mixtures: Mixtures, features: np.ndarray, assignments: Sequence[Blocks]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's targets, averaged over the assignments, and whether it has any."""
-    targets = large_arrays.zeros((len(features), 2, features.shape[1]))
-    for blocks in assignments:
-        add_targets(targets, mixtures, features, blocks)
-    targets /= len(assignments)
-    return targets, targets[:, 1, 0] > 0
+def _by_speaker(
+    speech: Frames,
+    features: Table,
+    mixtures: Mixtures,
+    assigned: Table,
+    current: Transforms | None,
+    **how: Any,
+) -> Any:
+    dims, assigned = features.shape[1], assigned.reshape(len(assigned), -1).astype(np.int32)
+    if current is None:
+        current = np.tile(np.eye(dims, dims + 1, dtype=np.float32), (speech.speaker_count, 1, 1))
+    stage = Stage(_statistics, coefficients(mixtures), (features, assigned, BySpeaker(current)))
+    return speech.by_speaker(stage, assigned[:, 0] >= 0, **how)
 
 
 def speaker_transforms(
+    speech: Frames,
+    features: Float[Table, "frames dims"],
+    mixtures: Mixtures,
+    assigned: Int[Table, "frames *choices"],
+    current: Transforms | None = None,
+    steps: int = 1,
+) -> Transforms:
+    """Steps of EM on each speaker's fMLLR transform.
+
+    Each frame is `assigned` to one of the mixtures or to several, or left out by a negative number.
+    """
+    for _ in range(steps):
+        current = _by_speaker(
+            speech, features, mixtures, assigned, current, most=MAX_FRAMES, then=estimate_fmllr
+        )
+    return current
+
+
+def fit_mllt(
     speech: Speech,
     features: Float[np.ndarray, "frames dims"],
     mixtures: Mixtures,
-    assignments: Sequence[Blocks],
-    current: Transforms | None = None,
-) -> Transforms:
-    """One EM step of each speaker's fMLLR transform. Each of `assignments` gives frames to mixtures."""
-    targets, used = _targets(mixtures, apply_transforms(speech, features, current), assignments)
-    members = group_frames(np.where(used, speech.frame_speakers, -1), speech.speakers.max() + 1)
-    return np.stack(
-        list(
-            parallel(
-                lambda frames: np.asarray(estimate_fmllr(_statistics(features, targets, frames))), members
-            )
-        )
-    )
-
-
-def fit_mllt(features: Float[np.ndarray, "frames dims"], mixtures: Mixtures, blocks: Blocks) -> np.ndarray:
-    targets, used = _targets(mixtures, features, [blocks])
-    frames = np.flatnonzero(used)
-    pieces = np.array_split(frames, 2 * -(-len(frames) // MAX_FRAMES))
-    total = jax.tree.map(
-        lambda *parts: sum(parts), *parallel(functools.partial(_statistics, features, targets), pieces)
-    )
-    return np.asarray(
-        estimate_mllt(total, mean_scatter(mixtures, gather_statistics(mixtures, features, blocks).moments))
-    )
+    assigned: Int[np.ndarray, " frames"],
+) -> Float[np.ndarray, "dims dims"]:
+    parts = [
+        dataclasses.replace(utterance, speaker=str(index % MLLT_PARTS))
+        for index, utterance in enumerate(speech.utterances)
+    ]
+    sums = _by_speaker(Speech(parts, speech.waveforms), features, mixtures, assigned, None)
+    blocks = make_blocks(group_frames(assigned, len(mixtures.means)))
+    scatter = mean_scatter(mixtures, np.float32(gather_statistics(mixtures, features, blocks).moments))
+    return np.asarray(estimate_mllt(jax.tree.map(lambda part: part.sum(axis=0), sums), scatter))

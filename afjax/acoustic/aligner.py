@@ -2,15 +2,17 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
-from afjax.acoustic.model import AcousticModel, Alignment, Scorer
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.protocol import AcousticModel, Scorer
 from afjax.data.speech import Speech
+from afjax.data.stages import FrameSource
 from afjax.errors import InputError
 from afjax.hmm.expansion import expand
 from afjax.hmm.phones import UNALIGNED, Phones, spell
@@ -25,6 +27,7 @@ ACOUSTIC_SCALE = 0.1
 CELLS_PER_BATCH = 1 << 19  # frames × nodes
 TRANSCRIPTS_PER_GRAPH = 512
 
+_Path = tuple[int, np.ndarray, float]  # an utterance, its units and its fit
 _viterbi = compiled(jax.vmap(viterbi))
 
 
@@ -107,18 +110,33 @@ class Aligner:
         self, scorer: Scorer, chosen: Sequence[int] | None = None
     ) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
         """The alignment, and each utterance's log-likelihood a frame: NaN where it is not aligned."""
-        units = np.full(self.speech.offsets[-1], UNALIGNED, np.int32)
-        fit = np.full(len(self.speech), np.nan)
 
-        def run(batch: tuple[int, list[int]]) -> list[tuple[int, np.ndarray, float]]:
+        def run(batch: tuple[int, list[int]]) -> list[_Path]:
             size, indices = batch
-            items = [self.items[index] for index in indices]
-            scores = [scorer(index, item.columns) for index, item in zip(indices, items, strict=True)]
-            paths = zip(indices, items, best_paths(items, scores, size), strict=True)
-            return [(index, item.unit[path[0]], path[1]) for index, item, path in paths if path is not None]
+            return self._paths(indices, [scorer(index, self.items[index].columns) for index in indices], size)
 
         batches = self._batches(range(len(self.speech)) if chosen is None else chosen)
-        for index, path, score in itertools.chain.from_iterable(parallel(run, batches, "Aligning")):
+        return self._alignment(parallel(run, batches, "Aligning"))
+
+    def align_scores(self, scores: FrameSource, chosen: Sequence[int]) -> tuple[Alignment, np.ndarray]:
+        """`align` from the scores of all columns. Fits are then below each frame's best."""
+        wanted = set(chosen)
+
+        def run(index: int, rows: np.ndarray) -> list[_Path]:
+            below = rows[:, self.items[index].columns] - rows.max(axis=1, keepdims=True)
+            return self._paths([index], [below], 1) if index in wanted else []
+
+        return self._alignment(self.speech.each([scores], run, "Aligning"))
+
+    def _paths(self, indices: list[int], scores: list[np.ndarray], size: int) -> list[_Path]:
+        items = [self.items[index] for index in indices]
+        paths = zip(indices, items, best_paths(items, scores, size), strict=True)
+        return [(index, item.unit[path[0]], path[1]) for index, item, path in paths if path is not None]
+
+    def _alignment(self, paths: Iterable[list[_Path]]) -> tuple[Alignment, np.ndarray]:
+        units = np.full(self.speech.offsets[-1], UNALIGNED, np.int32)
+        fit = np.full(len(self.speech), np.nan)
+        for index, path, score in itertools.chain.from_iterable(paths):
             units[self.speech.span(index)], fit[index] = path, score
         return Alignment(self.phones, units), fit
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from afjax.acoustic.aligner import best_paths, transcript_trellises
-from afjax.acoustic.model import AcousticModel, Scorer
+from afjax.acoustic.protocol import AcousticModel, Scorer
 from afjax.data.pieces import LONGEST_PIECE, SHORTEST_PIECE, WINDOW, Cut, cut, cut_at_pauses, pieces_of
 from afjax.data.speech import Speech
 from afjax.hmm.phones import SILENCE, Phones, word_spans

@@ -1,6 +1,5 @@
 """Trains mixtures on frames that are already assigned to them."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,7 +10,7 @@ from jaxtyping import Float, Int
 from afjax.data.speech import Speech
 from afjax.frontend.lda import estimate_lda
 from afjax.gmm.mixtures import Mixtures, count_gaussians
-from afjax.gmm.statistics import Statistics, accumulate, frame_targets
+from afjax.gmm.statistics import Statistics, accumulate
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
 from afjax.runtime import large_arrays
@@ -28,7 +27,6 @@ Sums = TypeVar("Sums")
 Update = Callable[[Mixtures, np.ndarray, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
 
 _accumulate = over_devices(jax.vmap(accumulate))
-_frame_targets = over_devices(lambda mixtures, features, _: jax.vmap(frame_targets)(mixtures, features))
 
 
 class Blocks(NamedTuple):
@@ -88,16 +86,6 @@ def gather_statistics(
         moments[owners] += sums.reshape(-1, *moments.shape[1:])
         likelihood[owners] += fit
     return Statistics(moments, likelihood)
-
-
-def add_targets(
-    targets: Float[np.ndarray, "frames 2 dims"], mixtures: Mixtures, features: np.ndarray, blocks: Blocks
-) -> None:
-    """Adds each frame's `frame_targets`. No frame may be in two of the mixtures."""
-    calls, run = _calls(blocks), functools.partial(_call, _frame_targets, mixtures, features, blocks)
-    for rows, found in zip(calls, parallel(run, calls), strict=True):
-        frames = blocks.frames[rows]
-        targets[frames[frames >= 0]] += found[frames >= 0]
 
 
 def _sample(features: np.ndarray) -> np.ndarray:

@@ -8,9 +8,11 @@ from jaxtyping import Int
 from afjax.acoustic.model import MixtureModel
 from afjax.gmm.mixtures import Mixtures, count_gaussians
 from afjax.io.trees import saved
+from afjax.runtime.pytrees import pytree
 
 
 @saved
+@pytree()
 @dataclasses.dataclass(frozen=True)
 class OverlapModel(MixtureModel):
     """The states of one pool have copies of the same Gaussians."""

@@ -1,5 +1,6 @@
 """What Python callers may give as audio: a path, a list of paths, one waveform, or waveforms by id."""
 
+import dataclasses
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,8 +10,9 @@ import numpy as np
 import soxr
 from jaxtyping import Float
 
-from afjax.data.speech import Speech, load_speech, prepare_waveform
+from afjax.data.speech import Speech, load_speech
 from afjax.errors import InputError
+from afjax.frontend.level import prepare_waveform
 from afjax.io import limits
 from afjax.io.audio import MIN_SECONDS, SAMPLE_RATE
 from afjax.io.data import read_data

@@ -4,10 +4,13 @@ import dataclasses
 import operator
 from collections.abc import Mapping, Sequence
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from afjax.api import results
 from afjax.data.speech import Speech
+from afjax.data.stages import Stage, Strip
 from afjax.decoding import forced_alignment
 from afjax.decoding.tracks import feature_streams, feature_tracker
 from afjax.decoding.transcripts import transcribe_speech
@@ -16,7 +19,6 @@ from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
 from afjax.model.system import Language, Model, stream_rows
 from afjax.report.content import Content, Example, Table
-from afjax.runtime.tiles import in_tiles
 from afjax.scoring.confusions import Pair, feature_confusions, word_confusions
 from afjax.scoring.errors import edit_distance
 
@@ -112,6 +114,10 @@ def _choose(speech: Speech, names: Sequence[str]) -> list[int]:
     ].tolist()
 
 
+def _log_spectrum(_: None, strip: Strip, windows: Array) -> Array:
+    return jnp.log(power_spectrum(windows) + 1e-6)
+
+
 def _examples(model: Model, language: Language, speech: Speech, heard: Heard) -> list[Example]:
     """Words and phones follow the transcript, or what was heard where there is none."""
     best = list(heard.values())[-1]
@@ -120,7 +126,10 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
     aligned = forced_alignment.read_alignment(known, *forced_alignment.force_align(model, language, known))
     has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
     tracker = feature_tracker(feature_streams(model)[0], known) if has_detectors else None
-    examples = []
+    shown_part = Speech(
+        speech.utterances, [each[: EXAMPLE_FRAMES * FRAME_SHIFT] for each in speech.waveforms]
+    )
+    spectra, examples = shown_part.reader(Stage(_log_spectrum, None, (shown_part.windows(),))), []
     for index, (each, times) in enumerate(zip(speech.utterances, aligned, strict=True)):
         words = ({"Transcript": each.words} if each.words else {}) | {
             system: found[each.id] for system, found in heard.items()
@@ -134,8 +143,8 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
             Example(
                 each.id,
                 {name: " ".join(text)[:EXAMPLE_CHARACTERS] for name, text in words.items()},
-                speech.waveforms[index][: EXAMPLE_FRAMES * FRAME_SHIFT].astype(np.float32),
-                np.log(in_tiles(power_spectrum, speech.windows(index)[:EXAMPLE_FRAMES], (512,)) + 1e-6),  # type: ignore[arg-type]
+                shown_part.waveforms[index].astype(np.float32),
+                spectra(index),
                 times.words if times else [],
                 times.phones if times else [],
                 tracks,

@@ -7,14 +7,14 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy import ndimage
 
 from afjax.data.speech import FRAME_SECONDS, Speech
-from afjax.frontend.spectrum import FRAME_SHIFT
+from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE
 from afjax.io.utterances import Utterance
 
 WINDOW = 2048  # frames; a recording up to this long stays whole
@@ -26,6 +26,15 @@ PAUSE_FRAMES = 30  # longer than a stop's closure
 class Cut(NamedTuple):
     end: int  # the frame after a piece, counted in its recording
     words: tuple[str, ...] | None = None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Piece(Utterance):
+    """It remembers what it was cut from, through any subset or join."""
+
+    whole_id: str
+    whole_seconds: float
+    whole_start: float  # seconds into the whole
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,21 +55,33 @@ def pieces_of(whole: Speech, pieces: Speech) -> list[range]:
 
 def cut(speech: Speech, cuts: Sequence[Sequence[Cut]]) -> Speech:
     """The pieces of all recordings. The last cut of each is its end."""
-    if all(len(own) == 1 for own in cuts):
+    if all(len(ends) == 1 for ends in cuts):
         return speech
     utterances: list[Utterance] = []
     waveforms = []
-    for utterance, waveform, own in zip(speech.utterances, speech.waveforms, cuts, strict=True):
-        starts = [0, *(end for end, _ in own[:-1])]
+    for utterance, waveform, ends in zip(speech.utterances, speech.waveforms, cuts, strict=True):
+        starts = [0, *(end for end, _ in ends[:-1])]
         waveforms += np.split(waveform, FRAME_SHIFT * np.array(starts[1:], int))
-        utterances += [utterance] if len(own) == 1 else map(functools.partial(_piece, utterance), starts, own)
+        piece = functools.partial(_piece, as_piece(utterance, len(waveform) / SAMPLE_RATE))
+        utterances += [utterance] if len(ends) == 1 else map(piece, starts, ends)
     return Pieces(utterances, waveforms, speech.skipped, speech.source_rate, whole=speech)
 
 
-def _piece(utterance: Utterance, start: int, piece: Cut) -> Utterance:
-    first, last = (utterance.start + frame * FRAME_SECONDS for frame in (start, piece.end))
-    name = f"{utterance.id}@{start * FRAME_SECONDS:.2f}"
-    return dataclasses.replace(utterance, id=name, words=piece.words, start=first, end=last)
+def as_piece(utterance: Utterance, seconds: float) -> Piece:
+    """An utterance that was never cut is its own only piece."""
+    if isinstance(utterance, Piece):
+        return utterance
+    return Piece(**vars(utterance), whole_id=utterance.id, whole_seconds=seconds, whole_start=0.0)
+
+
+def _piece(whole: Piece, start: int, piece: Cut) -> Piece:
+    first, last = (frame * FRAME_SECONDS for frame in (start, piece.end))
+    times: dict[str, Any] = {
+        "start": whole.start + first,
+        "end": whole.start + last,
+        "whole_start": whole.whole_start + first,
+    }
+    return dataclasses.replace(whole, id=f"{whole.id}@{first:.2f}", words=piece.words, **times)
 
 
 def _quiet_cuts(waveform: Float[np.ndarray, " samples"], frames: int) -> Iterator[Cut]:

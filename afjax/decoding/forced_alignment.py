@@ -8,13 +8,16 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic.aligner import Aligner
+from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.cutting import cut_by_transcript, has_room
-from afjax.acoustic.model import Alignment
 from afjax.data.speech import FRAME_SECONDS, Speech
-from afjax.decoding.transcripts import active_recogniser, warn_of_bandwidth
+from afjax.decoding.passes import gather_evidence, label_scores
+from afjax.decoding.recogniser import bind
+from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.hmm.phones import NOISE, UNALIGNED, phone_spans, unit_phone, word_spans
-from afjax.io.textgrid import Interval
+from afjax.io.tiers import Interval
 from afjax.model.system import Language, Model
+from afjax.model.weights import weighted_only
 
 SPOKEN_NOISE = "spn"
 SUSPECT_DEVIATIONS = 4.0
@@ -32,7 +35,7 @@ class Aligned(NamedTuple):
 def _align_pieces(
     model: Model, language: Language, pieces: Speech, streams: bool
 ) -> tuple[Alignment, Float[np.ndarray, " pieces"]]:
-    recogniser, weights = active_recogniser(model, language, streams)
+    recogniser = bind(*weighted_only(model, language, streams), searching=False)
     fits = has_room(pieces, language.lexicon)
     said = [
         each if can else dataclasses.replace(each, words=())
@@ -40,17 +43,13 @@ def _align_pieces(
     ]
     arguments = Speech(said, pieces.waveforms), language.lexicon, model.acoustic.tree, language.phones
     chosen, first_pass = np.flatnonzero(fits).tolist(), None
-    if recogniser.adapts:
+    if any(part.adapts for part in recogniser.models):
         first_pass, fit = Aligner(*arguments).align(model.acoustic.scorer(pieces), chosen)
         if np.isnan(fit).all():
             return first_pass, fit
-    evidence = recogniser.evidence(pieces, first_pass)
-
-    def scorer(utterance: int, states: np.ndarray | None = None) -> np.ndarray:
-        scores = evidence.scores(utterance, weights._replace(scale=np.float32(1)))
-        return scores[:, states] - scores.max(axis=1, keepdims=True)
-
-    return Aligner(*arguments, by_label=True).align(scorer, chosen)
+    unscaled = recogniser._replace(weights=recogniser.weights._replace(scale=np.float32(1)))
+    scores = label_scores(unscaled, gather_evidence(recogniser, pieces, first_pass))
+    return Aligner(*arguments, by_label=True).align_scores(scores, chosen)
 
 
 def force_align(

@@ -1,4 +1,4 @@
-"""Keeps the decoding graphs that are slow to build."""
+"""Keeps the latest decoding graphs in memory, and on disk those that are slow to build."""
 
 import contextlib
 import os
@@ -17,12 +17,23 @@ VERSION = 1  # of `build_graph`; raise it when the same inputs give another grap
 FEWEST_NGRAMS = 50_000  # a smaller graph is built in a second or two
 KEPT = 4
 
+_latest: dict[str, Graph] = {}
+
 
 def cached_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
+    key = digest((VERSION, tree, labels.phones, lexicon, lm))[:20]
+    known = _latest.pop(key, None)
+    graph = _latest[key] = known or _stored_graph(key, tree, labels, lexicon, lm)
+    for old in list(_latest)[:-KEPT]:
+        _latest.pop(old, None)
+    return graph
+
+
+def _stored_graph(key: str, tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
     folder = os.environ.get(VARIABLE)
     if not folder or sum(len(grams.words) for grams in lm.orders) < FEWEST_NGRAMS:
         return build_graph(tree, labels, lexicon, lm)
-    path = Path(folder, f"graph-{digest((VERSION, tree, labels.phones, lexicon, lm))[:20]}.npz")
+    path = Path(folder, f"graph-{key}.npz")
     found = read_checkpoint(path)
     graph = Graph(*found[0]) if found else build_graph(tree, labels, lexicon, lm)
     with contextlib.suppress(OSError, InputError):  # a cache that can't be written only costs time

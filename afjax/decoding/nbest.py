@@ -1,19 +1,23 @@
 """N-best lists with a summed score for each stream, merged over several decodes."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
+from scipy import sparse
 
-from afjax.decoding.evidence import Evidence
-from afjax.decoding.recogniser import Recogniser
+from afjax.data.speech import Speech
+from afjax.decoding.passes import Evidence, search_evidence
+from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import SearchResult
+from afjax.detectors.protocol import STATE_CLASSES
+from afjax.model.system import Language
 from afjax.runtime.tiles import padded
 from afjax.scoring.errors import edit_distance
 from afjax.search.nbest import n_best
-from afjax.streams.combination import Weights
+from afjax.streams.combination import SHIFT_FRAMES, Weights
 from afjax.streams.mwe import NBest
 
 
@@ -22,47 +26,90 @@ class Hypothesis(NamedTuple):
     streams: Float[np.ndarray, "classes 1+streams"]
     slopes: Float[np.ndarray, "classes streams"] | None
     graph: float
+    arcs: Int[np.ndarray, " frames"]
 
 
-class ListMaker:
-    """Turns lattices into lists. Homophones tell the streams nothing, so they count as one word."""
+def cell_scores(
+    labels: LabelTables,
+    evidence: Sequence[np.ndarray],
+    frame: np.ndarray,
+    label: np.ndarray,
+    with_slopes: bool,
+) -> tuple[Float[np.ndarray, "cells 1+streams"], Float[np.ndarray, "cells streams"] | None]:
+    """Each stream's score in one utterance for pairs of a frame and a label, and its slope in time."""
+    base, *groups = evidence
 
-    def __init__(self, recogniser: Recogniser, evidence: Evidence, weights: Weights) -> None:
-        self.recogniser, self.evidence, self.weights = recogniser, evidence, weights
+    def at(shift: int) -> np.ndarray:
+        row = np.clip(frame + shift, 0, len(base) - 1)[:, None]
+        columns = [base[row, labels.state[label, None]]]
+        for scores, values in zip(groups, labels.values, strict=True):
+            _, streams, count = scores.shape
+            columns.append(scores.take((row * streams + np.arange(streams)) * count + values[label]))
+        return np.concatenate(columns, axis=1)
 
-    @functools.cached_property
-    def _homophones(self) -> Int[np.ndarray, " words"]:
-        language, classes = self.recogniser.language, {}  # type: ignore[var-annotated]
-        sounds = (
-            frozenset(variant.phones for variant in language.lexicon.words.get(word, ()))
-            for word in language.lm.vocabulary
-        )
-        return np.array([classes.setdefault(sound, len(classes)) for sound in sounds])
+    return at(0), (at(SHIFT_FRAMES) - at(-SHIFT_FRAMES))[:, 1:] / 2 if with_slopes else None
 
-    def paths(self, found: SearchResult) -> Int[np.ndarray, "hypotheses frames"]:
+
+def path_sums(
+    labels: LabelTables,
+    weights: Weights,
+    evidence: Sequence[np.ndarray],
+    paths: Int[np.ndarray, "paths frames"],
+) -> tuple[Float[np.ndarray, "paths classes 1+streams"], Float[np.ndarray, "paths classes streams"] | None]:
+    """`cell_scores` summed along paths of labels, in as much detail as the weights have."""
+    # Paths share most of their frames, so each (frame, label) is looked up once.
+    (count, frames), by_class = paths.shape, weights.by_class is not None
+    cells, cell = np.unique(paths + len(labels.state) * np.arange(frames), return_inverse=True)
+    classes = len(STATE_CLASSES) if by_class else 1
+    row = np.arange(count)[:, None] * classes + labels.classes[paths] * by_class
+    visits = sparse.csr_array(
+        (np.ones(paths.size), (row.ravel(), cell.ravel())), shape=(count * classes, len(cells))
+    )
+    scores = cell_scores(
+        labels, evidence, *np.divmod(cells, len(labels.state)), weights.asynchrony is not None
+    )
+    return jax.tree.map(lambda part: (visits @ part).reshape(count, classes, -1).astype(np.float32), scores)
+
+
+def homophones(language: Language) -> Int[np.ndarray, " words"]:
+    """A class for each word. Homophones tell the streams nothing, so in a list they count as one word."""
+    classes: dict[frozenset, int] = {}
+    sounds = (
+        frozenset(each.phones for each in language.lexicon.words.get(word, ()))
+        for word in language.lm.vocabulary
+    )
+    return np.array([classes.setdefault(sound, len(classes)) for sound in sounds])
+
+
+def decode_lists(
+    recogniser: Recogniser,
+    speech: Speech,
+    evidence: Evidence,
+    size: int,
+    classes: Int[np.ndarray, " words"] | None,
+) -> list[list[Hypothesis]]:
+    """Each utterance's `size` best hypotheses that differ in their words' `classes`, the best first."""
+    _, target, label, word, weight, final, _ = map(np.asarray, recogniser.search.graph)
+
+    def listed(_: int, found: SearchResult, *scores: np.ndarray) -> list[Hypothesis]:
         assert found.lattice is not None
-        size = self.recogniser.model.config.weights.hypotheses
-        return n_best(found.lattice, np.asarray(self.recogniser.graph.word), size, self._homophones).arcs
-
-    def hypotheses(
-        self, utterance: int, paths: Int[np.ndarray, "hypotheses frames"], complete: bool
-    ) -> list[Hypothesis]:
-        _, target, label, _, weight, final, _ = map(np.asarray, self.recogniser.graph)
-        by_class, with_slopes = self.weights.by_class is not None, self.weights.asynchrony is not None
-        streams, slopes = self.evidence.sums(utterance, label[paths], by_class, with_slopes)
-        graph = weight[paths].sum(axis=1, dtype=np.float64) + (final[target[paths[:, -1]]] if complete else 0)
+        paths = n_best(found.lattice, word, size, classes).arcs
+        streams, slopes = path_sums(recogniser.labels, recogniser.weights, scores, label[paths])
+        graph = weight[paths].sum(axis=1, dtype=float) + (
+            final[target[paths[:, -1]]] if found.complete[0] else 0
+        )
         return [
             Hypothesis(
-                self.recogniser.words(arcs),
+                recogniser.words(arcs),
                 streams[rank],
                 None if slopes is None else slopes[rank],
                 graph[rank],
+                arcs,
             )
             for rank, arcs in enumerate(paths)
         ]
 
-    def __call__(self, utterance: int, found: SearchResult) -> list[Hypothesis]:
-        return self.hypotheses(utterance, self.paths(found), found.complete)
+    return speech.each([search_evidence(recogniser, evidence, lattices=True), *evidence], listed, "Decoding")
 
 
 def stack_lists(
@@ -72,17 +119,19 @@ def stack_lists(
     size = max(size, *map(len, lists))
 
     def stack(field: str, fill: float = 0) -> np.ndarray:
-        rows = (np.array([getattr(hypothesis, field) for hypothesis in own]) for own in lists)
+        rows = (np.array([getattr(hypothesis, field) for hypothesis in listed]) for listed in lists)
         return np.stack([padded((row - row[0]).astype(np.float32), size, fill) for row in rows])
 
     errors = [
-        [edit_distance(words, hypothesis.words) for hypothesis in own]
-        for own, words in zip(lists, references, strict=True)
+        [edit_distance(words, hypothesis.words) for hypothesis in listed]
+        for listed, words in zip(lists, references, strict=True)
     ]
     return NBest(
         stack("streams"),
         stack("graph", -np.inf),
-        np.stack([padded(np.array([len(each.words) for each in own], np.float32), size) for own in lists]),
+        np.stack(
+            [padded(np.array([len(each.words) for each in listed], np.float32), size) for listed in lists]
+        ),
         np.stack([padded(np.array(row, np.float32), size) for row in errors]),
         np.array([len(words) for words in references], np.float32),
         None if lists[0][0].slopes is None else stack("slopes"),

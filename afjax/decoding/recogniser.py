@@ -1,96 +1,113 @@
-"""A model bound to one language's graph: the passes of decoding."""
+"""A model bound to one language, as a pytree of arrays."""
 
-import dataclasses
-import functools
-from collections.abc import Callable
-from typing import TypeVar
+import logging
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
-from afjax.acoustic.model import Alignment
-from afjax.config import SearchConfig
-from afjax.data.speech import Speech
-from afjax.decoding.evidence import BoundStream, Evidence
+from afjax.acoustic.protocol import AcousticModel, FrameModel
 from afjax.decoding.graph_cache import cached_graph
-from afjax.decoding.search import SearchResult, search_all
-from afjax.hmm.tree import Labels, make_labels
+from afjax.decoding.search import Search
+from afjax.detectors.encoded import FolderInput
+from afjax.detectors.neural import TrainedNetwork, networks_of
+from afjax.detectors.protocol import HostStream, state_classes
+from afjax.errors import InputError
+from afjax.hmm.phones import Phones
+from afjax.hmm.tree import make_labels
 from afjax.model.system import Language, Model
-from afjax.search.graph import Graph
+from afjax.runtime.pytrees import pytree, relink, unlink
 from afjax.streams.combination import Weights
 
-FIRST_PASS_BEAM = 0.75  # of the second's; adaptation needs only roughly the right sounds
-FIRST_PASS_CAPACITY = 0.25
-Result = TypeVar("Result")
+logger = logging.getLogger(__name__)
 
 
-@dataclasses.dataclass(frozen=True)
-class Recogniser:
-    model: Model
-    language: Language
+class LabelTables(NamedTuple):
+    """What each label of the graph asks of the scores."""
 
-    @functools.cached_property
-    def labels(self) -> Labels:
-        return make_labels(self.model.acoustic.tree, self.language.phones)
+    state: Int[Any, " labels"]
+    values: tuple[Int[Any, "labels streams"], ...]  # for each group of streams
+    classes: Int[Any, " labels"]
 
-    @functools.cached_property
-    def graph(self) -> Graph:
-        return cached_graph(self.model.acoustic.tree, self.labels, self.language.lexicon, self.language.lm)
 
-    def with_search(self, search: SearchConfig) -> "Recogniser":
-        """Other search settings on the same graph."""
-        config = dataclasses.replace(self.model.config, search=search)
-        other = Recogniser(dataclasses.replace(self.model, config=config), self.language)
-        vars(other).update(labels=self.labels, graph=self.graph)
-        return other
+def _as_arrays(weights: Weights) -> Weights:
+    """So that weights share one compiled program, whether they came as numbers or as arrays."""
+    return jax.tree.map(lambda part: jnp.asarray(part, jnp.float32), weights)
+
+
+@pytree("vocabulary")
+class Recogniser(NamedTuple):
+    """Each array is held once: a network links to stream 0, and its heads among `streams` link to it."""
+
+    acoustic: AcousticModel
+    networks: tuple[TrainedNetwork, ...]
+    streams: tuple[FrameModel, ...]
+    weights: Weights
+    first_pass_weights: Weights  # for stream 0 alone
+    phones: Phones
+    labels: LabelTables
+    search: Search
+    vocabulary: tuple[str, ...]
+
+    @property
+    def models(self) -> tuple[FrameModel, ...]:
+        """Stream 0, then each group of streams."""
+        return self.acoustic, *relink(self.streams, relink(self.networks, [self.acoustic]))
+
+    def with_weights(self, weights: Weights) -> "Recogniser":
+        return self._replace(weights=_as_arrays(weights))
+
+    def alone(self) -> "Recogniser":
+        """Stream 0 without the other streams."""
+        labels = self.labels._replace(values=())
+        return self._replace(networks=(), streams=(), weights=self.first_pass_weights, labels=labels)
 
     def word_numbers(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " words"]:
-        words = np.asarray(self.graph.word)[arcs]
+        words = np.asarray(self.search.graph.word)[arcs]
         return words[words >= 0]
 
     def words(self, arcs: Int[np.ndarray, " frames"]) -> tuple[str, ...]:
-        return tuple(self.language.lm.vocabulary[number] for number in self.word_numbers(arcs))
+        return tuple(self.vocabulary[number] for number in self.word_numbers(arcs))
 
     def units(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
-        return np.asarray(self.graph.unit)[np.asarray(self.graph.target)[arcs]]
+        return np.asarray(self.search.graph.unit)[np.asarray(self.search.graph.target)[arcs]]
 
-    def search(
-        self,
-        speech: Speech,
-        evidence: Evidence,
-        weights: Weights,
-        finish: Callable[[int, SearchResult], Result],
-        lattices: bool = False,
-    ) -> list[Result]:
-        scores = functools.partial(evidence.scores, weights=weights)
-        penalty = float(np.asarray(weights.penalty))
-        return search_all(
-            self.graph, speech.lengths, scores, penalty, self.model.config.search, finish, lattices
+
+def bind(model: Model, language: Language, searching: bool = True) -> Recogniser:
+    """`as_recogniser` for `Speech`, which runs any stream. Work that is not `searching` needs no graph."""
+    acoustic, networks = model.acoustic, networks_of(model.streams)
+    labels = make_labels(acoustic.tree, language.phones)
+    streams = tuple(each if isinstance(each, FrameModel) else HostStream(each) for each in model.streams)
+    values = tuple(np.asarray(stream.values(labels), np.int32) for stream in model.streams)
+    search: Any = None
+    if searching:
+        search = Search.on(
+            cached_graph(acoustic.tree, labels, language.lexicon, language.lm), model.config.search
         )
+    return Recogniser(
+        acoustic,
+        unlink(networks, [acoustic]),
+        unlink(streams, networks),
+        _as_arrays(model.all_weights(language)),
+        _as_arrays(language.base_weights),
+        language.phones,
+        LabelTables(labels.state, values, state_classes(labels)),
+        search,
+        language.lm.vocabulary,
+    )
 
-    def first_pass(self, speech: Speech) -> Alignment:
-        """A quick decode by stream 0 without adaptation."""
-        config, weights = self.model.config.search, self.language.base_weights
-        capacity = max(round(FIRST_PASS_CAPACITY * config.capacity), min(config.capacity, 1024))
-        config = dataclasses.replace(config, beam=FIRST_PASS_BEAM * config.beam, capacity=capacity)
-        evidence = Evidence(self.labels, self.model.acoustic.scorer(speech))
-        units = self.with_search(config).search(
-            speech, evidence, weights, lambda _, found: self.units(found.arcs)
+
+def as_recogniser(model: Model, language: str | None = None) -> Recogniser:
+    """All that `recognise` needs, on the default device. Streams whose weight is zero are kept."""
+    for stream in model.streams:
+        reads_files = any(isinstance(network.input, FolderInput) for network in networks_of([stream]))
+        if reads_files or not isinstance(stream, FrameModel):
+            remedy = "`transcribe` and `search_inputs` take such streams."
+            raise InputError(f"the stream {stream.names[0]} is scored on the host", remedy=remedy)
+    if model.config.weights.by_speaker:
+        logger.warning(
+            "`recognise` keeps the model's weights; `transcribe` also adapts them to each speaker."
         )
-        return Alignment(self.language.phones, np.concatenate(units))
-
-    def evidence(self, speech: Speech, first_pass: Alignment | None, keep: bool = False) -> Evidence:
-        """The scores of stream 0 and of all the model's streams, adapted where there is a first pass."""
-        streams = [
-            BoundStream(stream.scorer(speech, first_pass), stream.values(self.labels), stream.names)
-            for stream in self.model.streams
-        ]
-        return Evidence(self.labels, self.model.acoustic.scorer(speech, first_pass), streams, keep)
-
-    @property
-    def adapts(self) -> bool:
-        """Whether stream 0, or any stream with a true attribute `adapts`, can use a first pass."""
-        return any(getattr(part, "adapts", False) for part in (self.model.acoustic, *self.model.streams))
-
-    def adapted_evidence(self, speech: Speech, keep: bool = False) -> Evidence:
-        return self.evidence(speech, self.first_pass(speech) if self.adapts else None, keep)
+    return jax.device_put(bind(model, model.language(language)))

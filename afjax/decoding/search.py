@@ -1,134 +1,102 @@
-"""Runs the beam search over a set of recordings, packed end to end into strips of one length."""
+"""The search as a stage: exact on a small graph, pruned on a large one."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.config import SearchConfig
-from afjax.runtime.parallel import compiled, on_each_device, parallel
-from afjax.runtime.tiles import padded, power_of_two
+from afjax.data.stages import BLOCK, FrameSource, Stage, Strip
+from afjax.runtime.pytrees import pytree
 from afjax.search.beam import beam_search
-from afjax.search.exact import exact_search, incoming_arcs
+from afjax.search.exact import Incoming, exact_search, incoming_arcs
 from afjax.search.graph import Graph
 from afjax.search.lattice import Lattice, lattice_search
 
-STRIP_FRAMES = 2048
-STRIP_UTTERANCES = 32
-LABEL_STEP = 512  # score columns are padded to a multiple, so that similar models share a compiled search
 EXACT_ARCS = 16384  # up to here, trying every arc costs less than choosing among them
-LANES = 8
-Result = TypeVar("Result")
+EXACT_LANES = 8
+LABEL_STEP = 512  # score columns are padded to a multiple, so that similar models share a compiled search
 
-_beam_search = compiled(beam_search, static_argnames="capacity")
-_exact_search = compiled(exact_search)
-_lattice_search = compiled(lattice_search, static_argnames="capacity")
+
+@pytree("capacity")
+class Search(NamedTuple):
+    graph: Graph
+    incoming: Incoming | None  # for the exact search
+    beam: Float[ArrayLike, ""]
+    lattice_beam: Float[ArrayLike, ""]
+    capacity: int
+
+    @classmethod
+    def on(cls, graph: Graph, config: SearchConfig) -> "Search":
+        incoming = incoming_arcs(graph) if len(graph.target) <= EXACT_ARCS else None
+        beams = np.array(config.beam, np.float32), np.array(config.lattice_beam, np.float32)
+        return cls(graph, incoming, *beams, config.capacity)
 
 
 class SearchResult(NamedTuple):
-    arcs: Int[np.ndarray, " frames"]
-    complete: bool
+    arcs: Int[Any, " frames"]
+    complete: Bool[Any, " frames"]  # False throughout a path that reached no final state
     lattice: Lattice | None
 
 
-def pack(
-    lengths: Int[np.ndarray, " utterances"], chosen: Sequence[int], frames: int = STRIP_FRAMES
-) -> list[list[int]]:
-    """First fit, longest first."""
-    strips: list[list[int]] = []
-    room = np.zeros(len(chosen), int)
-    for index in sorted(chosen, key=lambda index: -lengths[index]):
-        strip = int(np.argmax(room >= lengths[index]))
-        if room[strip] < lengths[index]:
-            strip = len(strips)
-            strips.append([])
-            room[strip] = frames
-        strips[strip].append(index)
-        room[strip] = room[strip] - lengths[index] if len(strips[strip]) < STRIP_UTTERANCES else 0
-    return strips
+def _closed_up(strip: Strip, wanted: Bool[Array, " frames"]) -> tuple[Array, Array, Array]:
+    """The order that brings the wanted frames to the front, each one's place in it, and their lengths."""
+    lengths = jnp.where(wanted & (strip.before == 0), strip.after + 1, 0)[::BLOCK]
+    return jnp.argsort(~wanted, stable=True), jnp.cumsum(wanted) - 1, lengths
 
 
-def _search_exactly(
-    graph: Graph,
-    lengths: Int[np.ndarray, " utterances"],
-    scores: Callable[[int], Float[np.ndarray, "frames labels"]],
-    penalty: float,
-    finish: Callable[[int, SearchResult], Result],
-) -> list[Result]:
-    on_device, frames = (
-        on_each_device((graph, incoming_arcs(graph))),
-        power_of_two(lengths.max(), STRIP_FRAMES // 2),
-    )
-    columns = -(-(int(np.max(graph.label)) + 1) // 128) * 128
-
-    def run(strips: list[list[int]]) -> dict[int, Result]:
-        block, sizes = (
-            np.zeros((LANES, frames, columns), np.float32),
-            np.zeros((LANES, STRIP_UTTERANCES), np.int32),
-        )
-        places = {}
-        for lane, strip in enumerate(strips):
-            sizes[lane, : len(strip)] = lengths[strip]
-            for index, end in zip(strip, np.cumsum(lengths[strip]), strict=True):
-                places[index], own = (lane, slice(end - lengths[index], end)), scores(index)[:, :columns]
-                block[places[index]][:, : own.shape[1]] = own
-        arcs, complete = jax.device_get(_exact_search(*on_device(), block, sizes, float(penalty)))
-        return {
-            index: finish(index, SearchResult(arcs[at], bool(complete[at][-1]), None))
-            for index, at in places.items()
-        }
-
-    strips = pack(lengths, range(len(lengths)), frames)
-    calls = [strips[start : start + LANES] for start in range(0, len(strips), LANES)]
-    results = {index: result for done in parallel(run, calls, "Decoding") for index, result in done.items()}
-    return [results[index] for index in range(len(lengths))]
+def _exact(parameters: tuple[Search, Array], strips: Strip, scores: Array) -> SearchResult:
+    (search, penalty), take = parameters, jax.vmap(lambda rows, chosen: rows[chosen])
+    order, place, lengths = jax.vmap(_closed_up)(strips, strips.real)
+    assert search.incoming is not None
+    arcs, complete = exact_search(search.graph, search.incoming, take(scores, order), lengths, penalty)
+    return SearchResult(take(arcs, place), take(complete, place + strips.after), None)
 
 
-def search_all(
-    graph: Graph,
-    lengths: Int[np.ndarray, " utterances"],
-    scores: Callable[[int], Float[np.ndarray, "frames labels"]],
-    penalty: float,
-    config: SearchConfig,
-    finish: Callable[[int, SearchResult], Result],
-    lattices: bool = False,
-) -> list[Result]:
-    """`finish` of each utterance's search. One that reaches no final state is redone at twice the beam."""
-    if not lattices and len(graph.target) <= EXACT_ARCS:
-        return _search_exactly(graph, lengths, scores, penalty, finish)
-    on_device, results = on_each_device(graph), dict[int, Result]()
+def _pruned(lattices: bool, parameters: tuple[Search, Array], strips: Strip, scores: Array) -> SearchResult:
+    """An utterance that reaches no final state is searched again at twice the beam."""
+    (graph, _, beam, lattice_beam, capacity), penalty = parameters
 
-    def run(beam: float, is_last_try: bool, strip: list[int]) -> dict[int, Result]:
-        parts, sizes = [scores(index) for index in strip], lengths[strip].astype(np.int32)
-        shape = power_of_two(sizes.sum(), STRIP_FRAMES), -(-parts[0].shape[1] // LABEL_STEP) * LABEL_STEP
-        arguments = (
-            on_device(),
-            padded(np.concatenate(parts), shape),
-            padded(sizes, STRIP_UTTERANCES),
-            float(beam),
-            float(penalty),
-        )
+    def attempt(strip: Strip, scores: Array, wanted: Array, beam: Array) -> SearchResult:
+        order, place, lengths = _closed_up(strip, wanted)
+        arguments = graph, scores[order], lengths, beam, penalty
         if lattices:
-            best, lattice = jax.device_get(
-                _lattice_search(*arguments, config.lattice_beam, capacity=config.capacity)
-            )
+            best, lattice = lattice_search(*arguments, lattice_beam, capacity=capacity)
         else:
-            best, lattice = jax.device_get(_beam_search(*arguments, capacity=config.capacity)), None
-        finished = {}
-        for index, end, complete in zip(strip, np.cumsum(sizes), best.complete, strict=False):
-            rows = slice(end - lengths[index], end)
-            if complete or is_last_try:
-                own = None if lattice is None else Lattice(*(part[rows] for part in lattice))
-                finished[index] = finish(index, SearchResult(best.arcs[rows], bool(complete), own))
-        return finished
+            best, lattice = beam_search(*arguments, capacity=capacity), None
+        arcs, lattice = jax.tree.map(lambda rows: rows[place], (best.arcs, lattice))
+        return SearchResult(arcs, best.complete[strip.bounds[0] // BLOCK], lattice)
 
-    for attempt, beam in enumerate((config.beam, 2 * config.beam)):
-        missing = [index for index in range(len(lengths)) if index not in results]
-        for finished in parallel(
-            functools.partial(run, beam, attempt == 1), pack(lengths, missing), "Decoding"
-        ):
-            results.update(finished)
-    return [results[index] for index in range(len(lengths))]
+    def search(strip: Strip, scores: Array) -> SearchResult:
+        def wanted(state: tuple[Array, SearchResult]) -> Array:
+            return strip.real & ~state[1].complete & (state[0] <= 2)
+
+        def widen(state: tuple[Array, SearchResult]) -> tuple[Array, SearchResult]:
+            again = attempt(strip, scores, rows := wanted(state), state[0] * beam)
+            return state[0] + 1, jax.tree.map(
+                lambda new, old: jnp.where(rows, new.T, old.T).T, again, state[1]
+            )
+
+        nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, strip, scores, strip.real, beam))
+        return jax.lax.while_loop(lambda state: wanted(state).any(), widen, (jnp.int32(1), nothing))[1]
+
+    if len(scores) > 1:
+        return jax.vmap(search)(strips, scores)
+    return jax.tree.map(
+        lambda rows: rows[None], search(*jax.tree.map(lambda rows: rows[0], (strips, scores)))
+    )
+
+
+_best, _lattices = (functools.partial(_pruned, lattices) for lattices in (False, True))
+
+
+def search_stage(search: Search, scores: FrameSource, penalty: ArrayLike, lattices: bool = False) -> Stage:
+    """Gives a `SearchResult` for scores by label."""
+    if lattices or search.incoming is None:
+        return Stage(
+            _lattices if lattices else _best, (search._replace(incoming=None), penalty), (scores,), 1
+        )
+    return Stage(_exact, (search, penalty), (scores,), EXACT_LANES)

@@ -10,11 +10,11 @@ from scipy import ndimage, special
 from afjax.data.pieces import cut_at_pauses, pieces_of
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import force_align, intervals
-from afjax.detectors.accuracy import measure_accuracy, tracker
+from afjax.detectors.accuracy import detector_tracks, measure_accuracy
 from afjax.detectors.examples import frame_examples
 from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
-from afjax.io.textgrid import Interval
+from afjax.io.tiers import Interval
 from afjax.model.system import Language, Model
 
 SMOOTHING_FRAMES = 5
@@ -61,7 +61,7 @@ def track_names(stream: FeatureStream) -> tuple[str, ...]:
 def feature_tracker(stream: FeatureStream, speech: Speech) -> Callable[[int], FeatureTracks]:
     """Maps a recording's index to its tracks."""
     pieces, names = cut_at_pauses(speech), track_names(stream)
-    tracks, owned = tracker(stream, pieces), pieces_of(speech, pieces)
+    tracks, owned = pieces.reader(detector_tracks(stream, pieces)), pieces_of(speech, pieces)
 
     def probabilities(piece: int) -> tuple[np.ndarray, np.ndarray]:
         log_odds, spoken = tracks(piece)

@@ -1,6 +1,5 @@
 """Recordings in, words with times out."""
 
-import dataclasses
 import logging
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,16 +11,16 @@ from jaxtyping import Float, Int
 from afjax.acoustic.fitting import group_frames
 from afjax.data.pieces import cut_at_pauses, pieces_of
 from afjax.data.speech import FRAME_SECONDS, Speech
-from afjax.decoding.evidence import Evidence
-from afjax.decoding.nbest import ListMaker, stack_lists
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.nbest import decode_lists, homophones, stack_lists
+from afjax.decoding.passes import Evidence, adapted_evidence, search_evidence
+from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.search import SearchResult
 from afjax.hmm.phones import word_spans
 from afjax.model.system import Language, Model
+from afjax.model.weights import stream_groups, weighted_only
 from afjax.runtime.tiles import padded, power_of_two
 from afjax.scoring.word_network import TimedWord
 from afjax.search.nbest import n_best
-from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest, hypothesis_scores, learn_weights
 
 CONFIDENCE_HYPOTHESES = 50
@@ -40,26 +39,6 @@ class Transcript(NamedTuple):
         return tuple(word.word for word in self.words)
 
 
-def active_recogniser(model: Model, language: Language, streams: bool = True) -> tuple[Recogniser, Weights]:
-    """The recogniser without the streams whose weight is zero, and the weights of those that are left."""
-    if not streams or language.weights is None:
-        return Recogniser(dataclasses.replace(model, streams=()), language), language.base_weights
-    weights, active, kept = language.weights, [], [np.ones(1, bool)]
-    for stream in model.streams:
-        first = sum(map(len, kept))
-        used = np.asarray(weights.streams)[first : first + len(stream.names)] > 0
-        if used.any():
-            active.append(stream.only(used) if hasattr(stream, "only") else stream)
-        kept.append(used if hasattr(stream, "only") else np.full(len(used), used.any()))
-    chosen = np.concatenate(kept)
-    weights = weights._replace(
-        streams=np.asarray(weights.streams)[chosen],
-        by_class=None if weights.by_class is None else np.asarray(weights.by_class)[:, chosen],
-        asynchrony=None if weights.asynchrony is None else np.asarray(weights.asynchrony)[chosen[1:]],
-    )
-    return Recogniser(dataclasses.replace(model, streams=tuple(active)), language), weights
-
-
 def warn_of_bandwidth(model: Model, speech: Speech) -> None:
     if (speech.source_rate <= NARROW_BAND) != (model.source_rate <= NARROW_BAND):
         message = "The audio has %d Hz but the model was trained on %d Hz, so expect many more errors."
@@ -71,7 +50,7 @@ def _confidences(
 ) -> Float[np.ndarray, " words"]:
     """The posterior of the lattice's paths that have the same word at the middle of each word."""
     assert found.lattice is not None
-    paths = n_best(found.lattice, np.asarray(recogniser.graph.word), CONFIDENCE_HYPOTHESES)
+    paths = n_best(found.lattice, np.asarray(recogniser.search.graph.word), CONFIDENCE_HYPOTHESES)
     posteriors, middles = np.exp(-paths.behind) / np.exp(-paths.behind).sum(), spans.mean(axis=1)
     words, confidences = recogniser.word_numbers(found.arcs)[: len(spans)], np.zeros(len(spans))
     for arcs, posterior in zip(paths.arcs, posteriors, strict=True):
@@ -98,51 +77,47 @@ def _transcript(
         )
         for word, (start, end), confidence in zip(words, spans.tolist(), sure.tolist(), strict=False)
     ]
-    return Transcript(timed, found.complete)
+    return Transcript(timed, bool(found.complete[0]))
 
 
 def _by_speaker(
-    recogniser: Recogniser,
-    speech: Speech,
-    evidence: Evidence,
-    weights: Weights,
-    found: Sequence[SearchResult],
-) -> list[SearchResult]:
-    """Rescores each speaker's lists with weights of their own, learned against the best hypotheses."""
-    list_maker, rescored, groups = ListMaker(recogniser, evidence, weights), list(found), evidence.groups
-    for own in group_frames(speech.speakers, speech.speakers.max() + 1):
-        paths = [list_maker.paths(found[index]) for index in own]
-        lists = [
-            list_maker.hypotheses(index, arcs, found[index].complete)
-            for index, arcs in zip(own, paths, strict=True)
-        ]
+    model: Model, language: Language, recogniser: Recogniser, speech: Speech, evidence: Evidence
+) -> dict[int, np.ndarray]:
+    """Each utterance's arcs by weights of its speaker's own, learned against the best hypotheses."""
+    size, groups, arcs = model.config.weights.hypotheses, stream_groups(model), {}
+    lists = decode_lists(recogniser, speech, evidence, size, homophones(language))
+    for spoken in group_frames(speech.speakers, speech.speaker_count):
         nbest = stack_lists(
-            lists, [hypotheses[0].words for hypotheses in lists], recogniser.model.config.weights.hypotheses
+            [lists[index] for index in spoken], [lists[index][0].words for index in spoken], size
         )
         nbest = NBest(*jax.tree.map(lambda part: padded(part, power_of_two(len(part), 32)), nbest))
-        adapted, _ = learn_weights(weights, nbest, groups, int(groups.max()) + 1, anchor=SPEAKER_ANCHOR)
-        for index, arcs, rank in zip(
-            own, paths, np.argmax(hypothesis_scores(adapted, nbest), axis=1), strict=False
-        ):
-            rescored[index] = found[index]._replace(arcs=arcs[rank])
-    return rescored
-
-
-def decode(
-    recogniser: Recogniser, speech: Speech, evidence: Evidence, weights: Weights, confidences: bool = False
-) -> list[Transcript]:
-    """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
-
-    def finish(utterance: int, found: SearchResult) -> Transcript:
-        states = recogniser.labels.state[np.asarray(recogniser.graph.label)[found.arcs]]
-        return _transcript(
-            recogniser, evidence.base(utterance)[np.arange(len(states)), states], found, confidences
+        adapted, _ = learn_weights(
+            recogniser.weights, nbest, groups, int(groups.max()) + 1, anchor=SPEAKER_ANCHOR
         )
+        for index, rank in zip(spoken, np.argmax(hypothesis_scores(adapted, nbest), axis=1), strict=False):
+            arcs[index] = lists[index][rank].arcs
+    return arcs
 
-    if not (recogniser.model.config.weights.by_speaker and evidence.streams):
-        return recogniser.search(speech, evidence, weights, finish, confidences)
-    found = recogniser.search(speech, evidence, weights, lambda _, found: found, lattices=True)
-    return [finish(*pair) for pair in enumerate(_by_speaker(recogniser, speech, evidence, weights, found))]
+
+def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> list[tuple[str, ...]]:
+    """The words of each utterance, with no times."""
+    stage = search_evidence(recogniser, evidence)
+    return speech.each([stage], lambda _, found: recogniser.words(found.arcs), "Decoding")
+
+
+def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
+    """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
+    recogniser = bind(model, language)
+    evidence, label = adapted_evidence(recogniser, speech), np.asarray(recogniser.search.graph.label)
+    by_speaker = model.config.weights.by_speaker and bool(model.streams)
+    rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
+
+    def finish(index: int, found: SearchResult, base: np.ndarray) -> Transcript:
+        found = found._replace(arcs=rescored.get(index, found.arcs))
+        scores = base[np.arange(len(base)), recogniser.labels.state[label[found.arcs]]]
+        return _transcript(recogniser, scores, found, confidences)
+
+    return speech.each([search_evidence(recogniser, evidence, confidences), evidence[0]], finish, "Decoding")
 
 
 def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:
@@ -159,10 +134,9 @@ def transcribe_speech(
 ) -> list[Transcript]:
     """One transcript for each recording, however long."""
     warn_of_bandwidth(model, speech)
-    recogniser, weights = active_recogniser(model, language, streams)
     pieces = cut_at_pauses(speech)
-    found = decode(recogniser, pieces, recogniser.adapted_evidence(pieces), weights, confidences)
+    found = _decode(*weighted_only(model, language, streams), pieces, confidences)
     return [
-        _joined(found[own.start : own.stop], ((pieces.offsets[own] - first) * FRAME_SECONDS).tolist())
-        for own, first in zip(pieces_of(speech, pieces), speech.offsets, strict=False)
+        _joined(found[parts.start : parts.stop], ((pieces.offsets[parts] - first) * FRAME_SECONDS).tolist())
+        for parts, first in zip(pieces_of(speech, pieces), speech.offsets, strict=False)
     ]

@@ -1,16 +1,17 @@
 """Feature tracks, and how often they agree with an alignment."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-from afjax.acoustic.model import Alignment
-from afjax.data.speech import Speech
+from afjax.acoustic.alignment import Alignment, AnyAlignment
+from afjax.data.frames import Frames
+from afjax.data.stages import Stage, Strip
 from afjax.detectors.examples import Examples
 from afjax.detectors.protocol import FeatureStream
-from afjax.runtime.parallel import parallel
 from afjax.streams.detectors import ABSENT, PRESENT, SILENT
 
 
@@ -32,18 +33,14 @@ def _prior_log_odds(stream: FeatureStream) -> np.ndarray:
     return np.log(stream.prior) - np.log1p(-stream.prior)
 
 
-def tracker(
-    stream: FeatureStream, speech: Speech, first_pass: Alignment | None = None
-) -> Callable[[int], Tracks]:
-    scorer, prior = stream.scorer(speech, first_pass), stream.prior
+def _tracks(prior: Array, strip: Strip, scores: Array) -> Tracks:
+    absent, present = scores[..., ABSENT] + jnp.log1p(-prior), scores[..., PRESENT] + jnp.log(prior)
+    spoken = (jnp.logaddexp(absent, present) - scores[..., SILENT]).mean(axis=1)
+    return Tracks(present - absent, jax.nn.sigmoid(spoken))  # type: ignore[arg-type]
 
-    def tracks(utterance: int) -> Tracks:
-        scores = scorer(utterance)
-        absent, present = scores[..., ABSENT] + np.log1p(-prior), scores[..., PRESENT] + np.log(prior)
-        spoken = (np.logaddexp(absent, present) - scores[..., SILENT]).mean(axis=1)
-        return Tracks(present - absent, 0.5 + 0.5 * np.tanh(spoken / 2))
 
-    return tracks
+def detector_tracks(stream: FeatureStream, speech: Frames, first_pass: AnyAlignment | None = None) -> Stage:
+    return Stage(_tracks, stream.prior, (stream.prepare(speech, first_pass),))
 
 
 def measure_accuracy(
@@ -51,16 +48,17 @@ def measure_accuracy(
 ) -> Accuracy:
     """Pauses are left out: they have no features."""
     speech, table = examples.speech, stream.features.table(examples.ipa)
-    tracks, middle, spoken = tracker(stream, speech, first_pass), examples.middle, examples.spoken
+    middle, spoken = examples.middle, examples.spoken
 
-    def count(utterance: int) -> np.ndarray:
-        rows, log_odds = speech.span(utterance), tracks(utterance).log_odds
+    def count(utterance: int, tracks: Tracks) -> np.ndarray:
+        rows, log_odds = speech.span(utterance), tracks.log_odds
         truth, likelier = table[examples.phone[rows]], log_odds > _prior_log_odds(stream)
         right, inner = (log_odds > 0) == truth, middle[rows]
         parts = (right[inner], right[spoken[rows]], (~likelier & ~truth)[inner], (likelier & truth)[inner])
         return np.array([part.sum(axis=0) for part in parts])
 
-    on_middle, on_all, *by_value = np.sum(list(parallel(count, range(len(speech)), "Detecting")), axis=0)
+    counted = speech.each([detector_tracks(stream, speech, first_pass)], count, "Detecting")
+    on_middle, on_all, *by_value = np.sum(counted, axis=0)
     counts = examples.counts(middle, stream.features).T
     counts = np.where(counts.min(axis=0) > 0, counts, np.nan)
     total = counts.sum(axis=0)

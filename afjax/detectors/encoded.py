@@ -1,74 +1,102 @@
 """A pretrained encoder's features as the input of a neural detector."""
 
 import dataclasses
+import functools
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import AnyAlignment
 from afjax.config import NetworkConfig
+from afjax.data.batch import Batch
+from afjax.data.frames import Table
+from afjax.data.pieces import as_piece
 from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.data.stages import FrameSource
 from afjax.detectors.inputs import NetworkInput, Reader, interpolate
 from afjax.encoders.cache import encode_recordings
 from afjax.encoders.hub import open_files
 from afjax.encoders.loading import load_encoder
-from afjax.encoders.protocol import Encoder
+from afjax.encoders.protocol import Encoder, row_count
 from afjax.encoders.whisper import Whisper
+from afjax.encoders.windows import encode_any_length
+from afjax.frontend.context import moments, standardise
 from afjax.io import feature_folders
 from afjax.io.trees import saved
 from afjax.runtime import large_arrays
 from afjax.runtime.parallel import parallel
+from afjax.runtime.pytrees import pytree
 
 
 class Encoded(NamedTuple):
     """Half-precision rows on disk, so that memory doesn't grow with the corpus."""
 
     rows: Float[np.ndarray, "rows dims"]
-    offsets: Int[np.ndarray, " utterances+1"]
-    means: Float[np.ndarray, "speakers dims"]
-    scales: Float[np.ndarray, "speakers dims"]
+    offsets: Int[np.ndarray, " recordings+1"]
+    moments: Float[np.ndarray, "speakers terms"]
 
 
-def _store(speech: Speech, encodings: Iterable[np.ndarray]) -> Encoded:
-    lengths, moments = [], defaultdict[int, Any](float)
+def _store(speakers: Int[np.ndarray, " recordings"], encoded: Iterable[np.ndarray]) -> Encoded:
+    lengths, sums = [], defaultdict[int, Any](float)
 
     def parts() -> Iterator[np.ndarray]:
-        for speaker, features in zip(speech.speakers, encodings, strict=True):
-            values = features.astype(np.float32)
-            moments[speaker] += np.array([values.sum(0), (values**2).sum(0)], np.float64)
-            lengths.append(len(features))
-            yield features.astype(np.float16, copy=False)
+        for speaker, rows in zip(speakers, encoded, strict=True):
+            sums[speaker] += np.float64(moments(rows.astype(np.float32), np.ones(len(rows), np.float32)))
+            lengths.append(len(rows))
+            yield rows.astype(np.float16, copy=False)
 
     rows = large_arrays.join(parts())
-    sums = np.stack([moments[speaker] for speaker in sorted(moments)], axis=1)
-    means, squares = sums / np.bincount(speech.speakers, lengths)[:, None]
-    scales = np.maximum(squares - means**2, 1e-4) ** -0.5
-    return Encoded(rows, np.cumsum([0, *lengths]), means.astype(np.float32), scales.astype(np.float32))
+    return Encoded(rows, np.cumsum([0, *lengths]), np.array([sums[key] for key in sorted(sums)], np.float32))
 
 
-def _reader(speech: Speech, encoded: Encoded, frame_rate: float, first_centre: float) -> Reader:
-    """Lines up the centres of the encoder's frames and ours, and normalises by speaker."""
+def _row_at(frames: Table, frame_rate: float, first_centre: float) -> Table:
+    """Lines up the centres of the encoder's frames and ours."""
+    return ((frames + 0.5) * FRAME_SECONDS - first_centre) * frame_rate
+
+
+def _reader(
+    speech: Speech, encoded: Encoded, clock: tuple[float, float], recording: np.ndarray, starts: np.ndarray
+) -> Reader:
+    """Each utterance `starts` so many frames into its `recording`. Features are normalised by speaker."""
 
     def read(positions: np.ndarray) -> np.ndarray:
         utterance = np.searchsorted(speech.offsets, positions + 0.5, side="right") - 1
-        seconds = (positions - speech.offsets[utterance] + 0.5) * FRAME_SECONDS
-        first, end = encoded.offsets[utterance], encoded.offsets[utterance + 1]
-        features = interpolate(
-            encoded.rows, np.clip(first + (seconds - first_centre) * frame_rate, first, end - 1)
+        row = _row_at(positions - speech.offsets[utterance] + starts[utterance], *clock)
+        first, end = encoded.offsets[recording[utterance]], encoded.offsets[recording[utterance] + 1]
+        features, speakers = (
+            interpolate(encoded.rows, np.clip(first + row, first, end - 1)),
+            speech.speakers[utterance],
         )
-        features -= encoded.means[speech.speakers[utterance]]
-        features *= encoded.scales[speech.speakers[utterance]]
+        for speaker in np.unique(speakers):
+            features[speakers == speaker] = standardise(
+                features[speakers == speaker], encoded.moments[speaker]
+            )
         return features
 
     return read
 
 
+def _by_utterance(speech: Speech, read: Reader) -> FrameSource:
+    return lambda index: read(np.arange(speech.offsets[index], speech.offsets[index + 1]))
+
+
+def _on_frames(
+    rows: Float[Array, "rows dims"], count: Array, frames: int, clock: tuple[float, float]
+) -> Array:
+    """What `_reader` gives, for one row of a `Batch`."""
+    sums = moments(rows, (jnp.arange(len(rows)) < count).astype(rows.dtype))
+    return standardise(interpolate(rows, _row_at(jnp.arange(frames), *clock).clip(0, count - 1)), sums)
+
+
 @saved
+@pytree("name", "origin", "mel_bins", "optional")
 @dataclasses.dataclass(frozen=True)
 class EncoderInput:
     """Holds the encoder's weights, so that a model stays whole and needs no download."""
@@ -79,11 +107,22 @@ class EncoderInput:
     mel_bins: int = 0
     optional: int = 0
 
-    def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
+    @property
+    def _clock(self) -> tuple[float, float]:
+        return self.encoder.frame_rate, self.encoder.first_centre
+
+    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
         encoded = speech.derived(
-            self, lambda: _store(speech, encode_recordings(self.encoder, speech.waveforms))
+            self, lambda: _store(speech.speakers, encode_recordings(self.encoder, speech.waveforms))
         )
-        return _reader(speech, encoded, self.encoder.frame_rate, self.encoder.first_centre)
+        return _reader(speech, encoded, self._clock, np.arange(len(speech)), np.zeros(len(speech)))
+
+    def frames(self, speech: Any, first_pass: AnyAlignment | None) -> FrameSource:
+        if not isinstance(speech, Batch):
+            return _by_utterance(speech, self.reader(speech))
+        rows = encode_any_length(self.encoder, speech.waveforms, speech.lengths)
+        on_frames = functools.partial(_on_frames, frames=speech.frames, clock=self._clock)
+        return speech.joined(jax.vmap(on_frames)(rows, row_count(self.encoder, speech.lengths)))
 
 
 @saved
@@ -95,6 +134,7 @@ class WhisperInput:
 
 
 @saved
+@jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class FolderInput:
     """Features that the user wrote with any other encoder, one file an utterance."""
@@ -108,21 +148,23 @@ class FolderInput:
     optional: int = 0
     contents: str = ""  # a digest of the files at training, so that no step is resumed after they change
 
-    def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
-        speech = getattr(speech, "whole", speech)  # the files are of whole recordings, not of their pieces
+    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
+        """The files are of whole recordings, of which `speech` may hold any pieces."""
+        pieces = [as_piece(each, speech.duration(index)) for index, each in enumerate(speech.utterances)]
+        _, firsts, recording = np.unique([piece.whole_id for piece in pieces], True, True)
 
         def read(index: int) -> np.ndarray:
-            rows = speech.duration(index) * self.frame_rate
-            return feature_folders.read_features(self.folder, speech.utterances[index].id, rows, self.dims)
+            rows = pieces[index].whole_seconds * self.frame_rate
+            return feature_folders.read_features(self.folder, pieces[index].whole_id, rows, self.dims)
 
-        return _reader(
-            speech,
-            speech.derived(
-                self, lambda: _store(speech, parallel(read, range(len(speech)), "Reading features"))
-            ),
-            self.frame_rate,
-            self.first_centre,
+        encoded = speech.derived(
+            self, lambda: _store(speech.speakers[firsts], parallel(read, firsts.tolist(), "Reading features"))
         )
+        starts = np.array([piece.whole_start for piece in pieces]) / FRAME_SECONDS
+        return _reader(speech, encoded, (self.frame_rate, self.first_centre), recording, starts)
+
+    def frames(self, speech: Any, first_pass: AnyAlignment | None) -> FrameSource:
+        return _by_utterance(speech, self.reader(speech))
 
 
 def open_folder(folder: str | os.PathLike[str]) -> FolderInput:

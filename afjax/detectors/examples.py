@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.data.speech import Speech
 from afjax.detectors.protocol import Features
 from afjax.hmm.phones import PAUSES, unit_phone

@@ -4,13 +4,19 @@ import dataclasses
 from collections.abc import Callable
 from typing import Protocol
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from afjax.acoustic.adaptation import apply_transforms
-from afjax.acoustic.model import AcousticModel, Alignment, MixtureModel
-from afjax.data.speech import FILTERBANK_BINS, Speech
+from afjax.acoustic.alignment import AnyAlignment
+from afjax.acoustic.model import MixtureModel
+from afjax.acoustic.protocol import AcousticModel
+from afjax.data.frames import FILTERBANK_BINS, Frames, Table
+from afjax.data.speech import Speech
+from afjax.data.stages import FrameSource, Stage, Strip, side_by_side
 from afjax.io.trees import saved
+from afjax.runtime.pytrees import pytree
 
 ADAPTED_SCALE = 0.8  # brings features of unit variance within a state to about that overall
 Reader = Callable[[Float[np.ndarray, "*positions"]], Float[np.ndarray, "*positions dims"]]
@@ -28,21 +34,25 @@ class NetworkInput(Protocol):
     def optional(self) -> int:
         """How many trailing columns may be missing, which training then leaves out at random."""
 
-    def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
-        """Gives normalised float32 features at frame positions, which need not be whole numbers."""
+    def frames(self, speech: Frames, first_pass: AnyAlignment | None) -> FrameSource:
+        """Normalised float32 features."""
+
+    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
+        """The same for training, at frame positions that need not be whole numbers."""
 
 
-def interpolate(
-    table: Float[np.ndarray, "rows dims"], positions: Float[np.ndarray, "*positions"]
-) -> np.ndarray:
-    below = np.floor(positions).astype(np.int64)
-    first, second = (
-        table.take(rows, axis=0, mode="clip").astype(np.float32, copy=False) for rows in (below, below + 1)
-    )
+def interpolate(table: Float[Table, "rows dims"], positions: Float[Table, "*positions"]) -> Table:
+    below = (positions // 1).astype(np.int32)
+    first, second = (table.take(rows, axis=0, mode="clip").astype(np.float32) for rows in (below, below + 1))
     return first + (positions - below).astype(np.float32)[..., None] * (second - first)
 
 
+def _blank(columns: Array, strip: Strip) -> Array:
+    return jnp.tile(columns, (len(strip.after), 1))
+
+
 @saved
+@pytree("name", "mel_bins", "optional")
 @dataclasses.dataclass(frozen=True)
 class FilterbankInput:
     """Log-mel energies and pitch, which need no model, and stream 0's speaker-adapted features.
@@ -56,13 +66,19 @@ class FilterbankInput:
     optional: int = 0
     acoustic: MixtureModel | None = None
 
-    def reader(self, speech: Speech, first_pass: Alignment | None = None) -> Reader:
-        tables = [speech.filterbank, speech.pitch]
-        if self.acoustic is None or first_pass is None:
-            tables.append(np.zeros((1, self.optional), np.float32))
-        else:
+    def _tables(self, speech: Frames, first_pass: AnyAlignment | None) -> list[Table]:
+        adapted = np.zeros((1, self.optional), np.float32)
+        if self.acoustic is not None and first_pass is not None:
             transforms = ADAPTED_SCALE * self.acoustic.transforms(speech, first_pass)
-            tables.append(apply_transforms(speech, self.acoustic.features(speech), transforms))
+            adapted = apply_transforms(speech, self.acoustic.features(speech), transforms)
+        return [speech.filterbank, speech.pitch, adapted]
+
+    def frames(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        *tables, adapted = self._tables(speech, first_pass)
+        return side_by_side(*tables, Stage(_blank, adapted, ()) if len(adapted) == 1 else adapted)
+
+    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
+        tables = self._tables(speech, first_pass)
         return lambda positions: np.concatenate([interpolate(table, positions) for table in tables], axis=-1)
 
 

@@ -4,31 +4,43 @@ import dataclasses
 from collections.abc import Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import apply_transforms, speaker_transforms
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import AnyAlignment
 from afjax.config import DetectorConfig
-from afjax.data.speech import Speech, join_speech
+from afjax.data.frames import Frames, Table
+from afjax.data.speech import join_speech
+from afjax.data.stages import FrameSource, Stage, Strip, side_by_side
 from afjax.detectors.examples import Examples, learnable, pool_name
-from afjax.detectors.protocol import Features, StreamScorer, adapt_priors
+from afjax.detectors.protocol import Features, FeatureStream, adapt_priors
+from afjax.gmm.mixtures import Mixtures, mixture_log_likelihoods
 from afjax.hmm.phones import PAUSES, unit_phone
-from afjax.hmm.tree import Labels
 from afjax.io.trees import saved
 from afjax.runtime import large_arrays
-from afjax.runtime.tiles import in_tiles
-from afjax.streams.detectors import PAUSE_MIXTURES, Detectors, stream_log_likelihoods
+from afjax.runtime.pytrees import pytree
+from afjax.streams.detectors import PAUSE_MIXTURES, Detectors, values_of_mixtures
 
 ADAPTING_FEATURES = 12  # the most evenly split ones; more would only repeat the same frames
-_stacked_log_likelihoods = jax.jit(jax.vmap(stream_log_likelihoods, (0, 1), 1))
 
 saved(Detectors)
 
 
-def _inputs(speech: Speech, pitch: bool) -> Float[np.ndarray, "frames dims"]:
-    return large_arrays.side_by_side(speech.cepstra, speech.pitch) if pitch else speech.cepstra
+def _inputs(speech: Frames, pitch: bool) -> FrameSource:
+    return side_by_side(speech.cepstra, speech.pitch) if pitch else speech.cepstra
+
+
+def _scores(parameters: tuple[Mixtures, Array, Array], strip: Strip, *projected: Array) -> Array:
+    mixtures, trained, pairs = parameters
+    scores = jax.vmap(mixture_log_likelihoods)(mixtures, jnp.stack(projected))
+    return jax.vmap(values_of_mixtures, out_axes=1)(scores, trained)[:, pairs[:, 0], pairs[:, 1]]
+
+
+def _assigned(by_phone: Int[Array, "phones choices"], strip: Strip, units: Array) -> Array:
+    return by_phone[unit_phone(jnp.maximum(units, 0))]
 
 
 def _mixtures_of(features: np.ndarray) -> np.ndarray:
@@ -36,8 +48,9 @@ def _mixtures_of(features: np.ndarray) -> np.ndarray:
 
 
 @saved
+@pytree("languages", "pitch", "transform", "prior_adaptation", "pairs")
 @dataclasses.dataclass(frozen=True)
-class MixtureDetectors:
+class MixtureDetectors(FeatureStream):
     """There is a stream for each language and each feature that it has a detector for."""
 
     languages: tuple[str, ...]
@@ -46,10 +59,15 @@ class MixtureDetectors:
     pitch: bool
     transform: bool
     prior_adaptation: bool
+    pairs: tuple[tuple[int, ...], ...] = ()  # each stream's language and feature, which tracing must know
+
+    def __post_init__(self) -> None:
+        if not self.pairs:
+            object.__setattr__(self, "pairs", tuple(map(tuple, np.argwhere(self.stacked.trained).tolist())))
 
     @property
     def _streams(self) -> tuple[np.ndarray, ...]:
-        return np.nonzero(np.asarray(self.stacked.trained))
+        return tuple(np.array(self.pairs).T)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,14 +84,11 @@ class MixtureDetectors:
 
     @property
     def prior(self) -> Float[np.ndarray, " streams"]:
-        return np.asarray(self.stacked.prior)[self._streams]
+        return self.stacked.prior[self._streams]  # type: ignore[index, return-value]
 
     @property
     def adapts(self) -> bool:
         return self.transform or self.prior_adaptation
-
-    def values(self, labels: Labels) -> Int[np.ndarray, "labels streams"]:
-        return self.features.values(labels.phones.ipa)[labels.phone]
 
     def only(self, kept: Bool[np.ndarray, " streams"]) -> "MixtureDetectors":
         """Drops the other detectors, and with them the work of scoring them."""
@@ -87,6 +102,7 @@ class MixtureDetectors:
         return dataclasses.replace(
             self,
             languages=tuple(self.languages[index] for index in languages),
+            pairs=(),
             candidates=self.candidates.only(trained.any(axis=0)),
             stacked=Detectors(
                 projection,
@@ -96,37 +112,28 @@ class MixtureDetectors:
             ),
         )
 
-    def _projected(self, speech: Speech, language: int, first_pass: Alignment | None) -> np.ndarray:
+    def _projected(self, speech: Frames, language: int, first_pass: AnyAlignment | None) -> Table:
         projection, mixtures, prior, trained = jax.tree.map(lambda part: part[language], self.stacked)
         features = speech.project(_inputs(speech, self.pitch), projection)
         if first_pass is None or not self.transform:
             return features
-        phone, table = unit_phone(first_pass.units), self.candidates.table(first_pass.phones.ipa)
-        chosen = np.argsort(np.where(trained, np.abs(prior - 0.5), np.inf))[
-            : min(ADAPTING_FEATURES, trained.sum())
-        ]
-        labels = (
-            np.where(phone >= PAUSES, pair[table[phone, index].astype(int)], -1)
-            for index, pair in zip(chosen, _mixtures_of(chosen), strict=True)
+        count = min(ADAPTING_FEATURES, sum(source == language for source, _ in self.pairs))
+        chosen = jnp.argsort(jnp.where(trained, abs(prior - 0.5), np.inf))[:count]
+        has = jnp.asarray(self.candidates.table(first_pass.phones.ipa))[:, chosen]
+        by_phone = (PAUSE_MIXTURES + 2 * chosen + has).at[:PAUSES].set(-1)
+        assigned = speech.map(Stage(_assigned, by_phone, (first_pass.units,)))
+        return apply_transforms(speech, features, speaker_transforms(speech, features, mixtures, assigned))
+
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        projected = tuple(self._projected(speech, index, first_pass) for index in range(len(self.languages)))
+        scores = Stage(
+            _scores, (self.stacked.mixtures, self.stacked.trained, np.array(self.pairs)), projected
         )
-        blocks = [fitting.make_blocks(fitting.group_frames(label, len(mixtures.means))) for label in labels]
-        return apply_transforms(speech, features, speaker_transforms(speech, features, mixtures, blocks))
-
-    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        features = np.stack(
-            [self._projected(speech, index, first_pass) for index in range(len(self.languages))], axis=1
+        if first_pass is None or not self.prior_adaptation:
+            return scores
+        return adapt_priors(
+            scores, self.prior, self.features.table(first_pass.phones.ipa), speech, first_pass
         )
-        languages, chosen = self._streams
-        identities = np.tile(np.eye(features.shape[2], dtype=np.float32), (len(self.languages), 1, 1))
-        stacked = jax.device_put(self.stacked._replace(projection=identities))
-
-        def scorer(utterance: int) -> np.ndarray:
-            scores = in_tiles(
-                lambda tile: _stacked_log_likelihoods(stacked, tile), features[speech.span(utterance)]
-            )
-            return scores[:, languages, chosen]
-
-        return adapt_priors(self, scorer, speech, first_pass) if self.prior_adaptation else scorer
 
 
 def _members(pool: Sequence[Examples], features: Features, most: int, first_frame: int) -> list[np.ndarray]:
@@ -153,7 +160,7 @@ def _projection(pool: Sequence[Examples], config: DetectorConfig) -> np.ndarray:
         np.where(source.spoken, 3 * np.searchsorted(sounds, source.ipa)[source.phone] + source.part, -1)
         for source in pool
     ]
-    inputs = large_arrays.join(_inputs(source.speech, config.pitch) for source in pool)
+    inputs = large_arrays.join(source.speech.map(_inputs(source.speech, config.pitch)) for source in pool)
     return fitting.fit_lda(
         join_speech([source.speech for source in pool]), inputs, np.concatenate(classes), config.dimensions
     )

@@ -1,40 +1,52 @@
 """A trained network, and its heads as streams."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from afjax.acoustic.model import Alignment
-from afjax.data.speech import Speech
+from afjax.acoustic.alignment import AnyAlignment
+from afjax.data.frames import Frames, Table
+from afjax.data.stages import Stage, Strip
 from afjax.detectors.inputs import FilterbankInput, NetworkInput
-from afjax.detectors.protocol import Features, Stream, StreamScorer, adapt_priors
+from afjax.detectors.protocol import Features, FeatureStream, FrameStream, Stream, adapt_priors
+from afjax.gmm.mixtures import HIGHEST
 from afjax.hmm.phones import NOISE, PAUSES
 from afjax.hmm.tree import Labels
 from afjax.io.trees import saved
 from afjax.phonetics.nearest import nearest_phone
-from afjax.runtime.parallel import on_each_device
-from afjax.runtime.tiles import in_tiles, padded
+from afjax.runtime.pytrees import pytree
 from afjax.streams.heads import Heads, feature_scores, split_heads
 from afjax.streams.network import Network
-
-WINDOW = 384  # frames that the network hears at a time
-_feature_scores = jax.jit(feature_scores)
 
 saved(Heads)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _embed(network: Network, parameters: Any, features: jax.Array, length: jax.Array) -> jax.Array:
-    mask = jax.numpy.arange(len(features)) < length
-    return network.apply(parameters, features[None], mask[None], method="embed")[0]  # type: ignore[return-value]
+def _embed(trained: "TrainedNetwork", strip: Strip, features: Array) -> Any:
+    network = Network(**trained.shape)
+    return network.apply(trained.parameters, features[None], strip.real[None], method="embed")[0]
+
+
+def _logits(layer: tuple[Array, Array], embedded: Array) -> Array:
+    return jnp.matmul(embedded, layer[0], precision=HIGHEST) + layer[1]
+
+
+def _feature_scores(parameters: tuple, strip: Strip, embedded: Array) -> Array:
+    kind, features, *priors = parameters
+    return feature_scores(_logits(kind, embedded), _logits(features, embedded), *priors)
+
+
+def _class_scores(parameters: tuple, strip: Strip, embedded: Array) -> Array:
+    """A softmax's normaliser is the same for all values, so the logits serve as log posteriors."""
+    layer, prior = parameters
+    return (_logits(layer, embedded) - jnp.log(prior))[:, None]
 
 
 @saved
+@pytree("source", "shape", "phones")
 @dataclasses.dataclass(frozen=True)
 class TrainedNetwork:
     source: str  # the languages that it learned from
@@ -49,44 +61,27 @@ class TrainedNetwork:
     def name(self) -> str:
         return f"{self.input.name}/{self.source}"
 
-    def _embedded(
-        self, speech: Speech, first_pass: Alignment | None
-    ) -> Float[np.ndarray, "frames bottleneck"]:
-        network, parameters = Network(**self.shape), on_each_device(self.parameters)
-        read = self.input.reader(speech, first_pass)
-        margin = -(-network.context // network.stride) * network.stride
-        size = max(WINDOW, 4 * margin)
+    def embedded(self, speech: Frames, first_pass: AnyAlignment | None) -> Float[Table, "frames bottleneck"]:
+        """The layers below the heads, which run once for all."""
+        first_pass, trunk = first_pass if self.input.optional else None, dataclasses.replace(self, input=None)  # type: ignore[arg-type]
 
-        def embed(utterance: int) -> np.ndarray:
-            first, length, parts, done = speech.offsets[utterance], speech.lengths[utterance], [], 0
-            while done < length:
-                start = max(done - margin, 0)
-                end = min(start + size, length)
-                window = _embed(
-                    network,
-                    parameters(),
-                    padded(read(first + np.arange(start, end)), size),
-                    np.int32(end - start),
-                )
-                stop = end if end == length else end - margin
-                parts.append(np.asarray(window)[done - start : stop - start])
-                done = stop
-            return np.concatenate(parts)
+        def compute() -> Table:
+            return speech.map(
+                Stage(_embed, trunk, (self.input.frames(speech, first_pass),)), "Neural detectors"
+            )
 
-        return speech.per_frame(embed, "Neural detectors")
+        return speech.derived(self, compute, first_pass)
 
-    def logits(self, speech: Speech, first_pass: Alignment | None, *heads: str) -> Any:
-        """Maps an utterance's index to the logits of these heads. The layers below them run once for all."""
-        first_pass = first_pass if self.input.optional else None
-        embedded = speech.derived(self, lambda: self._embedded(speech, first_pass), first_pass)
-        sizes = tuple(np.size(prior) for prior in self.priors)
-        kernels, biases = (
-            split_heads(self.parameters["params"]["output"][part], sizes) for part in ("kernel", "bias")
+    def layer(self, head: str) -> tuple[Array, Array]:
+        """A head's kernel and bias."""
+        sizes, output = tuple(np.size(prior) for prior in self.priors), self.parameters["params"]["output"]
+        return getattr(split_heads(output["kernel"], sizes), head), getattr(
+            split_heads(output["bias"], sizes), head
         )
-        return lambda utterance: [
-            embedded[speech.span(utterance)] @ getattr(kernels, head) + getattr(biases, head)
-            for head in heads
-        ]
+
+    def class_scores(self, head: str, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        parameters = self.layer(head), getattr(self.priors, head)
+        return Stage(_class_scores, parameters, (self.embedded(speech, first_pass),))
 
     def streams(self, prior_adaptation: bool = False) -> list[Stream]:
         heads: tuple[Stream, ...] = (
@@ -98,8 +93,9 @@ class TrainedNetwork:
 
 
 @saved
+@pytree("adapts")
 @dataclasses.dataclass(frozen=True)
-class NeuralFeatures:
+class NeuralFeatures(FeatureStream):
     network: TrainedNetwork
     adapts: bool = False  # its priors
     kept: Int[np.ndarray, " streams"] | None = None  # of the network's features; by default all
@@ -122,36 +118,23 @@ class NeuralFeatures:
 
     @property
     def prior(self) -> Float[np.ndarray, " features"]:
-        return np.asarray(self.network.priors.features)[self._chosen]
+        return self.network.priors.features[self._chosen]  # type: ignore[index, return-value]
 
-    def values(self, labels: Labels) -> Int[np.ndarray, "labels streams"]:
-        return self.features.values(labels.phones.ipa)[labels.phone]
-
-    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        logits, priors = self.network.logits(speech, first_pass, "kind", "features"), self.network.priors
-        kinds, prior = np.size(priors.kind), self.prior
-
-        def score_tile(tile: np.ndarray) -> jax.Array:
-            return _feature_scores(tile[:, :kinds], tile[:, kinds:], priors.kind, prior)
-
-        def scorer(utterance: int) -> np.ndarray:
-            kind, features = logits(utterance)
-            return in_tiles(score_tile, np.concatenate([kind, features[:, self._chosen]], axis=1), (256,))
-
-        return adapt_priors(self, scorer, speech, first_pass) if self.adapts else scorer
-
-
-def _class_scorer(
-    network: TrainedNetwork, speech: Speech, first_pass: Alignment | None, head: str
-) -> StreamScorer:
-    """A softmax's normaliser is the same for all values, so the logits serve as log posteriors."""
-    logits, log_prior = network.logits(speech, first_pass, head), np.log(getattr(network.priors, head))
-    return lambda utterance: (logits(utterance)[0] - log_prior)[:, None]
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        network = self.network
+        layer = tuple(part[..., self._chosen] for part in network.layer("features"))
+        parameters = network.layer("kind"), layer, network.priors.kind, self.prior
+        scores = Stage(_feature_scores, parameters, (network.embedded(speech, first_pass),))
+        if first_pass is None or not self.adapts:
+            return scores
+        table = jnp.asarray(network.features.table(first_pass.phones.ipa))[:, self._chosen]
+        return adapt_priors(scores, self.prior, table, speech, first_pass)
 
 
 @saved
+@pytree()
 @dataclasses.dataclass(frozen=True)
-class NeuralPhones:
+class NeuralPhones(FrameStream):
     """One stream whose values are plain phones. A phone that the network never heard takes its nearest."""
 
     network: TrainedNetwork
@@ -168,13 +151,14 @@ class NeuralPhones:
         ]
         return np.array([*range(PAUSES), *found], np.int32)[labels.phone, None]
 
-    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        return _class_scorer(self.network, speech, first_pass, "phones")
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        return self.network.class_scores("phones", speech, first_pass)
 
 
 @saved
+@pytree()
 @dataclasses.dataclass(frozen=True)
-class NeuralStates:
+class NeuralStates(FrameStream):
     """One stream whose values are stream 0's tied states. It serves only its own tree."""
 
     network: TrainedNetwork
@@ -186,8 +170,15 @@ class NeuralStates:
     def values(self, labels: Labels) -> Int[np.ndarray, "labels 1"]:
         return labels.state[:, None]
 
-    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
-        return _class_scorer(self.network, speech, first_pass, "states")
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        return self.network.class_scores("states", speech, first_pass)
+
+
+NEURAL = NeuralFeatures, NeuralPhones, NeuralStates
+
+
+def networks_of(streams: Sequence[object]) -> tuple[TrainedNetwork, ...]:
+    return tuple({id(each.network): each.network for each in streams if isinstance(each, NEURAL)}.values())
 
 
 def with_inputs(
@@ -197,7 +188,7 @@ def with_inputs(
     changed: dict[int, TrainedNetwork] = {}
 
     def rebuilt(stream: Stream) -> Stream:
-        if not isinstance(stream, NeuralFeatures | NeuralPhones | NeuralStates):
+        if not isinstance(stream, NEURAL):
             return stream
         network = dataclasses.replace(stream.network, input=change(stream.network.input))
         return dataclasses.replace(stream, network=changed.setdefault(id(stream.network), network))

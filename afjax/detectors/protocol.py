@@ -1,19 +1,26 @@
-"""The protocol through which every stream reaches the search and the weight training."""
+"""How every stream reaches the search and the weight training: as a pure model, or from the host."""
 
+import abc
+import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment, AnyAlignment
+from afjax.acoustic.protocol import FrameModel
 from afjax.config import DetectorConfig
+from afjax.data.frames import Frames
 from afjax.data.speech import Speech
+from afjax.data.stages import BySpeaker, Stage, Strip, in_blocks
 from afjax.hmm.phones import PAUSES, unit_phone
 from afjax.hmm.tree import Labels
 from afjax.io.trees import saved
 from afjax.phonetics.features import feature_names, feature_table
+from afjax.runtime.pytrees import pytree
 from afjax.streams.detectors import SILENT, prior_offsets
 
 StreamScorer = Callable[[int], Float[np.ndarray, "frames streams values"]]
@@ -29,11 +36,34 @@ class Stream(Protocol):
     def values(self, labels: Labels) -> Int[np.ndarray, "labels streams"]:
         """The value that each stream should hear during each label."""
 
-    def scorer(self, speech: Speech, first_pass: Alignment | None) -> StreamScorer:
+    def scorer(self, speech: Speech, first_pass: AnyAlignment | None) -> StreamScorer:
         """Maps an utterance's index to each value's log-likelihood. Only differences in a frame matter."""
 
 
+class FrameStream(FrameModel, Stream):
+    """A `Stream` that is a pure model too. Its scores are [frames, streams, values]."""
+
+    def scorer(self, speech: Speech, first_pass: AnyAlignment | None) -> StreamScorer:
+        return speech.reader(self.prepare(speech, first_pass))
+
+
+@dataclasses.dataclass(frozen=True)
+class HostStream(FrameModel):
+    """Any other `Stream`, as a model that only `Speech` can run."""
+
+    stream: Stream
+
+    @property
+    def adapts(self) -> bool:
+        return bool(getattr(self.stream, "adapts", False))  # a user's stream may leave it out
+
+    def prepare(self, speech: Any, first_pass: AnyAlignment | None) -> StreamScorer:
+        score = self.stream.scorer(speech, first_pass and Alignment(first_pass.phones, first_pass.units))
+        return lambda index: np.asarray(score(index), np.float32)
+
+
 @saved
+@pytree("names", "custom")
 class Features(NamedTuple):
     """Names of binary features, with the definitions of those that a user made."""
 
@@ -53,19 +83,24 @@ class Features(NamedTuple):
         return self._replace(names=tuple(name for name, keep in zip(self.names, kept, strict=True) if keep))
 
 
-@runtime_checkable
-class FeatureStream(Stream, Protocol):
+class FeatureStream(FrameStream):
     """Streams of binary features, which `detect` can show."""
 
     @property
+    @abc.abstractmethod
     def features(self) -> Features: ...
 
     @property
+    @abc.abstractmethod
     def prior(self) -> Float[np.ndarray, " features"]:
         """P(present) in the training speech."""
 
+    @abc.abstractmethod
     def only(self, kept: Bool[np.ndarray, " streams"]) -> "FeatureStream":
         """The same without the other detectors."""
+
+    def values(self, labels: Labels) -> Int[np.ndarray, "labels streams"]:
+        return self.features.values(labels.phones.ipa)[labels.phone]
 
 
 def configured_features(config: DetectorConfig) -> Features:
@@ -82,16 +117,20 @@ def state_classes(labels: Labels) -> Int[np.ndarray, " labels"]:
     return np.where(labels.phone < PAUSES, 0, np.where(is_vowel, 1, 2)).astype(np.int32)
 
 
+def _feature_counts(table: Array, weights: Array, units: Array) -> Float[Array, " features+1"]:
+    counts = jax.ops.segment_sum(weights, unit_phone(units), len(table))
+    return jnp.append(jnp.sum(counts[:, None] * table, axis=0), counts.sum())
+
+
+def _shifted(prior: Array, strip: Strip, scores: Array, counts: Array) -> Array:
+    offsets = jax.vmap(prior_offsets, (None, 0, 0))(prior, counts[:, :-1], counts[:, -1])
+    return (in_blocks(scores) + offsets[:, None]).reshape(scores.shape)
+
+
 def adapt_priors(
-    stream: FeatureStream, scorer: StreamScorer, speech: Speech, first_pass: Alignment | None
-) -> StreamScorer:
+    scores: Stage, prior: Any, table: Bool[Any, "phones streams"], speech: Frames, first_pass: AnyAlignment
+) -> Stage:
     """Shifts each detector toward the values that the speaker used most in the first pass."""
-    if first_pass is None:
-        return scorer
-    phone, table = unit_phone(first_pass.units), stream.features.table(first_pass.phones.ipa)
-    counts = np.zeros((speech.speakers.max() + 1, len(table)), np.float32)
-    np.add.at(counts, (speech.frame_speakers[phone >= PAUSES], phone[phone >= PAUSES]), 1)
-    offsets = np.asarray(
-        jax.vmap(prior_offsets, (None, 0, 0))(stream.prior, counts @ table, counts.sum(axis=1))
-    )
-    return lambda utterance: scorer(utterance) + offsets[speech.speakers[utterance]]
+    units = first_pass.units
+    counts = speech.by_speaker(Stage(_feature_counts, table, (units,)), unit_phone(units) >= PAUSES)
+    return Stage(_shifted, prior, (scores, BySpeaker(counts)))

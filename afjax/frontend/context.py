@@ -1,11 +1,13 @@
 """Neighbouring frames, deltas, and mean and variance normalisation."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 DELTA_CONTEXT = 4
-VARIANCE_FLOOR = 1e-6
+VARIANCE_FLOOR = 1e-4
 
 
 def splice(
@@ -33,10 +35,14 @@ def delta_matrix(size: int) -> Float[np.ndarray, "9*size 3*size"]:
     return np.kron(taps, np.eye(size)).astype(np.float32)
 
 
-def normalise(
-    features: Float[Array, "frames d"], weights: Float[Array, " frames"]
-) -> Float[Array, "frames d"]:
-    """Gives each dimension a weighted mean of 0 and variance of 1; padding takes the weight 0."""
-    shares = (weights / jnp.maximum(jnp.sum(weights), jnp.finfo(jnp.float32).tiny))[:, None]
-    centred = features - jnp.sum(shares * features, axis=0)
-    return centred / jnp.sqrt(jnp.maximum(jnp.sum(shares * centred**2, axis=0), VARIANCE_FLOOR))
+def moments(features: Float[Any, "frames d"], weights: Float[Any, " frames"]) -> Float[Any, " 1+2*d"]:
+    """Σ w · [1, x, x²]. They add up across tiles; padding takes the weight 0."""
+    terms = [weights[:, None], weights[:, None] * features, weights[:, None] * features**2]
+    return features.__array_namespace__().concatenate([term.sum(axis=0) for term in terms])
+
+
+def standardise(features: Float[Array, "*frames d"], sums: Float[Array, "*#frames 1+2*d"]) -> Array:
+    """Zero mean and unit variance under these `moments`. It and they take NumPy's arrays too."""
+    size, averages = features.shape[-1], sums[..., 1:] / sums[..., :1].clip(1e-6)
+    means, squares = averages[..., :size], averages[..., size:]
+    return (features - means) * (squares - means**2).clip(VARIANCE_FLOOR) ** -0.5

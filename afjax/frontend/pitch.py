@@ -9,9 +9,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from afjax.frontend.spectrum import SAMPLE_RATE, frame_count, split_frames
+from afjax.frontend.context import splice
+from afjax.frontend.spectrum import SAMPLE_RATE
 
 PITCH_WINDOW = 640
 LOWEST_HZ = 60.0
@@ -57,13 +58,20 @@ def pitch_candidates(windows: Float[Array, "... 640"]) -> Float[Array, "... 97"]
     return jnp.concatenate([jnp.clip(correlations, -1.0, 1.0), energy], axis=-1)
 
 
-def track_pitch(candidates: Float[Array, "frames 97"], frames: Int[ArrayLike, ""]) -> PitchTrack:
-    """The smooth path through the candidates of the first `frames` frames that correlates best."""
-    candidates = jnp.where((jnp.arange(len(candidates)) < frames)[:, None], candidates, 0.0)
+def track_pitch(
+    candidates: Float[Array, "frames 97"],
+    first: Int[Array, " frames"],
+    last: Int[Array, " frames"],
+    real: Bool[Array, " frames"],
+) -> PitchTrack:
+    """The smooth path through each utterance's candidates that correlates best."""
+    candidates, times = jnp.where(real[:, None], candidates, 0), jnp.arange(len(candidates))
     energy = candidates[:, -1:]
-    ballast = QUIET_SHARE * jnp.sum(energy) / jnp.maximum(frames, 1) + 1e-30
+    total = jax.ops.segment_sum(energy, first, len(energy))[first]
+    ballast = QUIET_SHARE * total / (last - first + 1)[:, None] + 1e-30
     correlations = candidates[:, :-1] * (energy / (energy + ballast))
-    path = _best_path(correlations * (1 - OCTAVE_BIAS_HZ / CANDIDATE_HZ).astype(np.float32))
+    biased = correlations * (1 - OCTAVE_BIAS_HZ / CANDIDATE_HZ).astype(np.float32)
+    path = _best_path(biased, times == first, times == last)
     around = jnp.clip(path[:, None] + jnp.arange(-1, 2), 0, CANDIDATES - 1)
     below, peak, above = jnp.take_along_axis(correlations, around, axis=1).T
     # The top of a parabola through three candidates is finer than their grid.
@@ -71,33 +79,23 @@ def track_pitch(candidates: Float[Array, "frames 97"], frames: Int[ArrayLike, ""
     return PitchTrack(peak, float(np.log(LOWEST_HZ)) + LOG_STEP * (path + offset))
 
 
-def track_features(track: PitchTrack, frames: Int[ArrayLike, ""]) -> Float[Array, "frames 3"]:
+def pitch_of_windows(
+    windows: Float[Array, "frames 640"],
+    first: Int[Array, " frames"],
+    last: Int[Array, " frames"],
+    real: Bool[Array, " frames"],
+) -> Float[Array, "frames 3"]:
     """Voicing, log pitch less its voicing-weighted mean over 1.5 s, and its change per frame.
 
-    Rows past `frames` are zero.
+    Utterances lie end to end, each from its `first` frame to its `last`. Rows that are not `real` are zero.
     """
-    times = jnp.arange(len(track.voicing))
-    valid = times < frames
-    weights = jnp.where(valid, jnp.maximum(track.voicing, 0.1) ** 4, 0.0)
-    mean = _local_sum(weights * track.log_pitch) / jnp.maximum(_local_sum(weights), 1e-12)
-    offsets = jnp.arange(-2, 3)
-    neighbours = track.log_pitch[jnp.clip(times[:, None] + offsets, 0, jnp.asarray(frames) - 1)]
-    delta = jnp.sum(neighbours * offsets, axis=1) / 10
-    return jnp.where(valid[:, None], jnp.stack([track.voicing, track.log_pitch - mean, delta], axis=1), 0.0)
-
-
-def pitch_features(
-    waveform: Float[Array, " samples"], length: int | Int[Array, ""]
-) -> Float[Array, "frames 3"]:
-    """`track_features` of the first `length` samples, at the frame centres of the MFCCs."""
-    if frame_count(len(waveform)) == 0:
-        return jnp.zeros((0, 3))
-    # Mirror at the true end, as `split_frames` would without the padding.
-    folded = jnp.arange(len(waveform) + PITCH_WINDOW) % (2 * length)
-    mirrored = jnp.take(waveform, jnp.minimum(folded, 2 * length - 1 - folded), mode="clip")
-    windows = split_frames(mirrored, PITCH_WINDOW)[: frame_count(len(waveform))]
-    frames = frame_count(jnp.asarray(length))
-    return track_features(track_pitch(pitch_candidates(windows), frames), frames)
+    voicing, log_pitch = track_pitch(pitch_candidates(windows), first, last, real)
+    near = jnp.arange(len(windows))[:, None] + jnp.arange(-MEAN_CONTEXT, MEAN_CONTEXT + 1)
+    inside = (first[:, None] <= near) & (near <= last[:, None])
+    weights = inside * jnp.take(jnp.maximum(voicing, 0.1) ** 4, near, mode="clip")
+    mean = jnp.sum(weights * jnp.take(log_pitch, near, mode="clip"), axis=1) / weights.sum(axis=1)
+    delta = jnp.sum(splice(log_pitch[:, None], 2, first, last) * jnp.arange(-2, 3), axis=1) / 10
+    return jnp.where(real[:, None], jnp.stack([voicing, log_pitch - mean, delta], axis=1), 0)
 
 
 def _project(values: Array, matrix: np.ndarray) -> Array:
@@ -118,27 +116,26 @@ def _inverse_transform(lags: np.ndarray) -> Float[np.ndarray, "bins lags"]:
     return copies * np.cos(2 * np.pi * frequencies * lags) / CORRELATION_FFT
 
 
-def _best_path(scores: Float[Array, "frames 96"]) -> Int[Array, " frames"]:
+def _best_path(
+    scores: Float[Array, "frames 96"], begins: Bool[Array, " frames"], ends: Bool[Array, " frames"]
+) -> Int[Array, " frames"]:
+    """Not the recursion over graphs: all moves are shifts of one row, which need no gather."""
     steps = np.arange(CANDIDATES)[:, None] - np.arange(CANDIDATES)
     costs = JUMP_COST * (LOG_STEP * np.arange(-WIDEST_JUMP, WIDEST_JUMP + 1)) ** 2
-    jumps = jnp.asarray(np.where(np.abs(steps) <= WIDEST_JUMP, JUMP_COST * (LOG_STEP * steps) ** 2, np.inf))
+    jumps = np.where(np.abs(steps) <= WIDEST_JUMP, JUMP_COST * (LOG_STEP * steps) ** 2, np.inf)
+    jumps_from, free = jnp.asarray(jumps, scores.dtype), jnp.zeros(CANDIDATES, scores.dtype)
 
-    def advance(reached: Array, score: Array) -> tuple[Array, Array]:
-        totals = reached + score
+    def advance(reached: Array, frame: tuple[Array, Array]) -> tuple[Array, Array]:
+        totals = jnp.where(frame[1], 0, reached) + frame[0]
         totals -= jnp.max(totals)
         padded = jnp.pad(totals, WIDEST_JUMP, constant_values=-jnp.inf)
         options = [padded[shift : shift + CANDIDATES] - cost for shift, cost in enumerate(costs.tolist())]
         return functools.reduce(jnp.maximum, options), totals
 
     # Finding one predecessor again is far cheaper than recording all of them on the way forward.
-    def retrace(onward: Array, totals: Array) -> tuple[Array, Array]:
-        best = jnp.argmax(totals - onward)
-        return jumps[best], best
+    def retrace(onward: Array, frame: tuple[Array, Array]) -> tuple[Array, Array]:
+        best = jnp.argmax(frame[0] - jnp.where(frame[1], 0, onward))
+        return jumps_from[best], best
 
-    _, totals = jax.lax.scan(advance, jnp.zeros(CANDIDATES), scores)
-    return jax.lax.scan(retrace, jnp.zeros(CANDIDATES), totals, reverse=True)[1]
-
-
-def _local_sum(values: Float[Array, " frames"]) -> Float[Array, " frames"]:
-    margins = [(MEAN_CONTEXT, MEAN_CONTEXT)]
-    return jax.lax.reduce_window(values, 0.0, jax.lax.add, (2 * MEAN_CONTEXT + 1,), (1,), margins)
+    _, totals = jax.lax.scan(advance, free, (scores, begins))
+    return jax.lax.scan(retrace, free, (totals, ends), reverse=True)[1]

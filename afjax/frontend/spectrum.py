@@ -3,7 +3,7 @@
 The framing is Kaldi's with `snip_edges=False`: frame t is centred at (t + 0.5) * 10 ms.
 """
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,12 @@ Count = TypeVar("Count", int, np.ndarray, jax.Array)
 def frame_count(samples: Count) -> Count:
     """The number of frames in a waveform of this many samples."""
     return (samples + FRAME_SHIFT // 2) // FRAME_SHIFT
+
+
+def reflect(positions: Samples, length: Any) -> Samples:
+    """Folds positions into [0, length), as mirrors at both ends would."""
+    folded = positions % (2 * length + (length == 0))
+    return folded - (folded >= length) * (2 * folded + 1 - 2 * length)
 
 
 def split_frames(waveform: Samples, window: int = FRAME_LENGTH) -> Samples:

@@ -42,8 +42,13 @@ def accumulate(
     return Statistics(jnp.matmul(posteriors * weights, terms, precision=HIGHEST), jnp.sum(totals * weights))
 
 
-def frame_targets(mixture: Mixtures, features: Float[Array, "frames dims"]) -> Float[Array, "frames 2 dims"]:
-    """Σ_m γ μ/σ² and Σ_m γ/σ² for each frame: all that a feature transform needs to know of the model."""
-    posteriors, _ = _posteriors(coefficients(mixture), quadratic_features(features))
-    targets = jnp.stack([mixture.means / mixture.variances, 1 / mixture.variances], axis=1)
-    return jnp.einsum("mt,mkd->tkd", posteriors, targets, precision=HIGHEST)
+def frame_targets(
+    rows: Float[Array, "frames components terms"], features: Float[Array, "frames dims"]
+) -> Float[Array, "frames 2 dims"]:
+    """Σ_m γ μ/σ² and Σ_m γ/σ², from the `coefficients` of each frame's mixture.
+
+    It is all that a feature transform needs to know of the model.
+    """
+    posteriors = jax.nn.softmax(jnp.sum(rows * quadratic_features(features)[:, None], axis=-1))
+    _, pulls, curvatures = split_moments(jnp.sum(rows * posteriors[..., None], axis=1))
+    return jnp.stack([pulls, -2 * curvatures], axis=1)

@@ -4,7 +4,7 @@ A *symbol* is a phone with its place in the word. A *unit* is one step of a symb
 one unit a frame, so it outlives the tree that made it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -66,7 +66,7 @@ def spell(lexicon: Lexicon, phones: Phones) -> dict[str, list[tuple[list[int], f
     }
 
 
-def unit_phone(units: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
+def unit_phone(units: Int[Any, " frames"]) -> Int[np.ndarray, " frames"]:
     return units // (MAX_STEPS * PLACES)
 
 

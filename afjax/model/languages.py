@@ -12,7 +12,7 @@ from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
 from afjax.io.spelling import match_lm
 from afjax.lm.ngram import Ngram
 from afjax.model.system import Language, Model
-from afjax.model.weights import starting_weights, weight_groups
+from afjax.model.weights import starting_weights, stream_groups
 from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, word_loop
 from afjax.multilingual.inventory import bind_nearest, is_ipa, named_sounds
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -38,7 +38,7 @@ def choose_language(
     lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
     if known is None:
         # The learned weights suit speech that the detectors were trained on, so they are not taken over.
-        base, groups = _mean_weights(model.languages)[0], weight_groups([own.names for own in model.streams])
+        base, groups = _mean_weights(model.languages)[0], stream_groups(model)
         weights = starting_weights(base, groups, model.config.weights) if model.streams else None
         return Language(NEW_LANGUAGE, lexicon, lm, phones, base, weights)
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from afjax.acoustic.model import AcousticModel
+from afjax.acoustic.protocol import AcousticModel
 from afjax.config import Config
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError

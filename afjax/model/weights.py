@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+import dataclasses
 
 import numpy as np
 from jaxtyping import Int
 
 from afjax.config import WeightConfig
-from afjax.detectors.protocol import STATE_CLASSES
+from afjax.detectors.protocol import STATE_CLASSES, FeatureStream
+from afjax.model.system import Language, Model
 from afjax.streams.combination import Weights
 
 STREAM_MASS = 0.6  # of all streams together, at the start
@@ -47,8 +49,30 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
     )
 
 
-def weight_groups(names: Sequence[Sequence[str]]) -> Int[np.ndarray, " 1+streams"]:
+def stream_groups(model: Model) -> Int[np.ndarray, " 1+streams"]:
     """The group of each weight: stream 0 is group 0, and names that agree before a colon go together."""
-    keys = [(number, name.rpartition(":")[0]) for number, family in enumerate(names) for name in family]
+    keys = [
+        (number, name.rpartition(":")[0]) for number, each in enumerate(model.streams) for name in each.names
+    ]
     distinct = list(dict.fromkeys(keys))
     return np.array([0, *(1 + distinct.index(key) for key in keys)])
+
+
+def weighted_only(model: Model, language: Language, streams: bool = True) -> tuple[Model, Language]:
+    """Without the streams whose weight is zero, which need not be scored; or without any."""
+    if not streams or language.weights is None:
+        return dataclasses.replace(model, streams=()), dataclasses.replace(language, weights=None)
+    weights, active, kept = language.weights, [], [np.ones(1, bool)]
+    for stream in model.streams:
+        first = sum(map(len, kept))
+        used = np.asarray(weights.streams)[first : first + len(stream.names)] > 0
+        if used.any():
+            active.append(stream.only(used) if isinstance(stream, FeatureStream) else stream)
+        kept.append(used if isinstance(stream, FeatureStream) else np.full(len(used), used.any()))
+    chosen = np.concatenate(kept)
+    weights = weights._replace(
+        streams=np.asarray(weights.streams)[chosen],
+        by_class=None if weights.by_class is None else np.asarray(weights.by_class)[:, chosen],
+        asynchrony=None if weights.asynchrony is None else np.asarray(weights.asynchrony)[chosen[1:]],
+    )
+    return dataclasses.replace(model, streams=tuple(active)), dataclasses.replace(language, weights=weights)

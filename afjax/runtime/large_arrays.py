@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 import numpy as np
@@ -98,40 +98,3 @@ def zeros(shape: tuple[int, ...], dtype: np.dtype | type = np.float32) -> np.nda
     # Written out, not left as a hole, so that a full disk is an error now and no crash later.
     block = np.zeros((1 << 14, *shape[1:]), dtype)
     return join(block[: shape[0] - start] for start in range(0, shape[0], len(block)))
-
-
-class Remembered:
-    """`functools.cache` for a function from numbers to arrays. Once they are many, more go to a file."""
-
-    def __init__(self, function: Callable[[int], np.ndarray]) -> None:
-        self._function, self._lock, self._bytes = function, threading.Lock(), 0
-        self._held: dict[int, np.ndarray] = {}
-        self._places: dict[int, int] = {}
-
-    @functools.cached_property
-    def _file(self) -> IO[bytes]:
-        file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        return file
-
-    def __call__(self, number: int) -> np.ndarray:
-        with self._lock:
-            if number in self._held:
-                return self._held[number]
-            if number in self._places:
-                self._file.seek(self._places[number])
-                return np.load(self._file)
-        array = self._function(number)
-        with self._lock, _writing():
-            self._bytes += array.nbytes
-            if self._bytes <= IN_MEMORY_BYTES:
-                self._held[number] = array
-            else:
-                place = self._file.seek(0, os.SEEK_END)
-                np.save(self._file, array)
-                self._places[number] = place
-        return array
-
-
-def side_by_side(*tables: np.ndarray) -> np.ndarray:
-    return join(np.hstack([table[rows] for table in tables]) for rows in stretches(len(tables[0])))

@@ -33,11 +33,11 @@ def scaled_weights(weights: Weights) -> Float[Array, "classes 1+streams"]:
     return weights.scale * jnp.asarray(weights.streams)[None] * factors
 
 
-def time_slopes(log_likelihoods: Float[Array, "frames *rest"]) -> Float[Array, "frames *rest"]:
+def time_slopes(log_likelihoods: Float[Array, "frames *rest"], bounds: tuple = (None, None)) -> Array:
     """What a shift in time adds to the scores, to first order. Asynchrony is thus linear, like a weight."""
     frames = jnp.arange(len(log_likelihoods))
     later, earlier = (
-        jnp.take(log_likelihoods, frames + shift, axis=0, mode="clip")
+        jnp.take(log_likelihoods, (frames + shift).clip(*bounds), axis=0, mode="clip")
         for shift in (SHIFT_FRAMES, -SHIFT_FRAMES)
     )
     return (later - earlier) / 2
@@ -62,10 +62,12 @@ def combine(
     log_likelihoods: Float[Array, "frames streams values"] | tuple[Array, ...],
     values: Int[ArrayLike, "labels streams"] | tuple[ArrayLike, ...],
     classes: Int[ArrayLike, " labels"] | None = None,
+    bounds: tuple = (None, None),
 ) -> Float[Array, "frames labels"]:
     """κ · (w_0 · log p(x_t | s) + Σ_f w_f · log p(x_t | f, value_f(s))), the scores that the search takes.
 
-    Groups of streams with different numbers of values come as tuples, in the order of the weights.
+    Groups of streams with different numbers of values come as tuples, in the order of the weights. Where
+    utterances lie end to end, `bounds` keep each frame's asynchrony between its own first and last frame.
     """
     groups = (
         zip(log_likelihoods, values, strict=True)
@@ -78,6 +80,8 @@ def combine(
         group = jnp.asarray(group)
         end = first + group.shape[1]
         if weights.asynchrony is not None:
-            group = group + jnp.asarray(weights.asynchrony)[first - 1 : end - 1, None] * time_slopes(group)
+            group = group + jnp.asarray(weights.asynchrony)[first - 1 : end - 1, None] * time_slopes(
+                group, bounds
+            )
         scores, first = scores + stream_scores(scaled[..., first:end], group, group_values), end
     return scores

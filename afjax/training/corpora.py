@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from afjax.acoustic.model import AcousticModel, Alignment
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.protocol import AcousticModel
 from afjax.config import AcousticConfig
 from afjax.data.speech import Speech, load_speech
 from afjax.io.check import require_trainable

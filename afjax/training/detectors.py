@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from afjax.acoustic.aligner import align_adapted
-from afjax.acoustic.model import AcousticModel, Alignment
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.protocol import AcousticModel
 from afjax.config import AcousticConfig, Config
 from afjax.detectors.chunks import spoken_frames
 from afjax.detectors.examples import Examples, frame_examples, learnable

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.data.speech import Speech
 from afjax.hmm.phones import PAUSES, SILENCE, phone_segments, unit_phone
 from afjax.io.faults import some

@@ -17,7 +17,7 @@ from jaxtyping import Bool, Float, Int
 from afjax.acoustic.aligner import nothing_aligned
 from afjax.acoustic.cutting import between_words, cut_by_transcript, has_room
 from afjax.config import AcousticConfig
-from afjax.data.pieces import WINDOW, Cut, cut
+from afjax.data.pieces import WINDOW, Cut, cut, cut_at_pauses
 from afjax.data.speech import Speech
 from afjax.frontend.context import delta_matrix
 from afjax.hmm.banded import BAND, MAX_SHIFT, chain_posteriors
@@ -114,7 +114,8 @@ def rough_pieces(speech: Speech, lexicon: Lexicon) -> Speech:
     """Pieces whose words are mostly right, found with no model."""
     if speech.lengths.max() <= WINDOW:
         return speech
-    features = speech.project(speech.cepstra, delta_matrix(speech.cepstra.shape[1]))
+    pieces = cut_at_pauses(speech)
+    features = pieces.project(pieces.cepstra, delta_matrix(pieces.cepstra.shape[1]))
     transcripts = [utterance.words or () for utterance in speech.utterances]
     chains = [
         _first_guess(features[speech.span(index)], speech.loud[speech.span(index)], words, lexicon)

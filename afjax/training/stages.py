@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from afjax.acoustic.aligner import Aligner
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.vtln import train_warp_model
 from afjax.config import STAGES, AcousticConfig
 from afjax.hmm.phones import PAUSES, unit_phone

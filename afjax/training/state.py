@@ -9,8 +9,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic.adaptation import Transforms, apply_transforms
+from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.fitting import Blocks
-from afjax.acoustic.model import Alignment, MixtureModel, state_blocks
+from afjax.acoustic.model import MixtureModel, state_blocks
 from afjax.data.speech import Speech
 from afjax.hmm.phones import PAUSE_NAMES, Phones, bind_phones, phone_identities
 from afjax.hmm.tree import Tree, monophone_tree
@@ -63,6 +64,11 @@ class TrainingSet:
         """Each frame's tied state, or -1."""
         tree, alignment = trained.model.tree, trained.alignment
         return self._table("states", lambda: alignment.states(tree, self.speech), alignment, tree.children)
+
+    def phone_states(self, trained: "Trained") -> Int[np.ndarray, " frames"]:
+        """Each frame's mixture in the bank of phones; -1 in a pause."""
+        tree = trained.model.tree
+        return np.maximum(trained.alignment.states(tree, self.speech) - tree.pause_states, -1)
 
     def blocks(self, trained: Trained) -> tuple[Blocks, Blocks]:
         """The frames of the pauses' states, and of the phones'."""

@@ -8,7 +8,8 @@ import numpy as np
 from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import fit_mllt, speaker_transforms
 from afjax.acoustic.aligner import Aligner, nothing_aligned
-from afjax.acoustic.model import Alignment, Banks, MixtureModel, bank_scorer, model_cepstra
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.model import Banks, MixtureModel, bank_scorer, model_cepstra
 from afjax.frontend.context import delta_matrix
 from afjax.gmm.mixtures import Mixtures
 from afjax.hmm.clustering import grow_tree
@@ -146,17 +147,16 @@ def learn_lda(trained: Trained, data: TrainingSet, dimensions: int) -> Trained:
 def learn_mllt(trained: Trained, data: TrainingSet) -> Trained:
     """Turns the features and the means, so that diagonal covariances fit better."""
     model = trained.model
-    rotation = fit_mllt(data.features(model), model.banks.phones, data.blocks(trained)[1]).T
+    rotation = fit_mllt(data.speech, data.features(model), model.banks.phones, data.phone_states(trained)).T
     banks = Banks(*(bank._replace(means=bank.means @ rotation) for bank in model.banks))
     return trained.with_model(projection=model.projection @ rotation, banks=banks)
 
 
 def adapt_to_speakers(trained: Trained, data: TrainingSet, iterations: int = 1) -> Trained:
     """EM on each speaker's fMLLR transform. The steps after it see adapted features, which is SAT."""
-    model, transforms, blocks = trained.model, trained.transforms, data.blocks(trained)[1:]
-    phones = (model.adapted_banks or model.banks).phones
-    for _ in range(iterations):
-        transforms = speaker_transforms(data.speech, data.features(model), phones, blocks, transforms)
+    model, states = trained.model, data.phone_states(trained)
+    features, phones = data.features(model), (model.adapted_banks or model.banks).phones
+    transforms = speaker_transforms(data.speech, features, phones, states, trained.transforms, iterations)
     return trained._replace(transforms=transforms)
 
 

@@ -1,59 +1,88 @@
 """Decodes many weightings from one scoring and one search, by rescoring lattices in one compiled call."""
 
+import functools
 from collections.abc import Sequence
+from typing import Any
 
+import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Array, Int
 
 from afjax.data.speech import Speech
-from afjax.decoding.evidence import Evidence
+from afjax.decoding.nbest import cell_scores
+from afjax.decoding.passes import Evidence, search_evidence
 from afjax.decoding.recogniser import Recogniser
 from afjax.decoding.search import SearchResult
+from afjax.detectors.protocol import STATE_CLASSES
 from afjax.runtime.parallel import compiled, parallel
 from afjax.runtime.tiles import padded, power_of_two
 from afjax.scoring.errors import edit_distance
 from afjax.search.lattice import Lattice
 from afjax.search.rescoring import rescore_lattice
 from afjax.streams.combination import Weights
+from afjax.streams.mwe import NBest, hypothesis_scores
 
 Words = tuple[str, ...]
-_rescore = compiled(rescore_lattice)
+
+
+@compiled
+def _rescore(
+    settings: Weights, cells: NBest, cell: Array, graph: Array, words: Array, lattice: Lattice, length: int
+) -> Array:
+    """Each pair of a frame and a label is scored as a hypothesis is, and each arc reads its `cell`."""
+    acoustic = jax.vmap(hypothesis_scores, (0, None), 2)(settings, cells)[0]
+    return rescore_lattice(
+        lattice, acoustic[cell] + graph[..., None] + words[..., None] * settings.penalty, length
+    )
+
+
+def _stacked(settings: Sequence[Weights]) -> Weights:
+    """Padded to a few sizes. Where some settings lack weights by class or asynchrony, theirs are neutral."""
+
+    def stack(*parts: Any) -> np.ndarray | None:
+        if (given := next((part for part in parts if part is not None), None)) is None:
+            return None
+        rows = [np.zeros_like(given) if part is None else part for part in parts]
+        return padded(np.array(rows, np.float32), power_of_two(len(rows), 16))
+
+    return Weights(*map(stack, *settings))  # type: ignore[arg-type]
 
 
 class Sweep:
-    """A setting can only choose among the paths that the search at `centre` left in the lattices."""
+    """A setting can only choose among the paths that the recogniser's own weights left in the lattices."""
 
-    def __init__(self, recogniser: Recogniser, speech: Speech, evidence: Evidence, centre: Weights) -> None:
-        self.recogniser, self.speech, self.evidence = recogniser, speech, evidence
-        self.found: list[SearchResult] = recogniser.search(
-            speech, evidence, centre, lambda _, found: found, lattices=True
-        )
+    def __init__(self, recogniser: Recogniser, speech: Speech, evidence: Evidence) -> None:
+        self.recogniser, self.speech, self.evidence = recogniser, speech, tuple(map(speech.map, evidence))
+        stage = search_evidence(recogniser, self.evidence, lattices=True)
+        self.searched: list[SearchResult] = speech.each([stage], lambda _, found: found, "Decoding")
 
-    def _decode(self, utterance: int, factors: np.ndarray, penalties: np.ndarray) -> list[Words]:
-        _, target, label, word, weight, final, _ = map(np.asarray, self.recogniser.graph)
-        _, complete, lattice = self.found[utterance]
+    def _decode(self, settings: Weights, utterance: int) -> list[Words]:
+        _, target, label, word, weight, final, _ = map(np.asarray, self.recogniser.search.graph)
+        (_, complete, lattice), labels = self.searched[utterance], self.recogniser.labels
         assert lattice is not None
-        frames, width = lattice.arc.shape
-        frame, column = np.nonzero(np.asarray(lattice.arc) >= 0)
-        arc = np.asarray(lattice.arc)[frame, column]
-        cells, cell = np.unique(frame * len(self.evidence.classes) + label[arc], return_inverse=True)
-        acoustic = self.evidence.at(utterance, *np.divmod(cells, len(self.evidence.classes))) @ factors
-        graph = weight[arc] + np.where((frame == frames - 1) & complete, final[target[arc]], 0)
-        size = power_of_two(frames, 256)
-        scores = np.zeros((size, width, len(penalties)), np.float32)
-        scores[frame, column] = acoustic[cell] + graph[:, None] + (word[arc] >= 0)[:, None] * penalties
-        paths = np.asarray(_rescore(Lattice(*(padded(part, size, -1) for part in lattice)), scores, frames))  # type: ignore[arg-type]
-        return [self.recogniser.words(arcs) for arcs in paths[:frames].T]
+        frames, count = len(lattice.arc), len(labels.state)
+        lattice = Lattice(*(padded(part, power_of_two(frames, 256), -1) for part in lattice))  # type: ignore[arg-type]
+        arc, cell = np.asarray(lattice.arc), np.zeros(lattice.arc.shape, np.int32)
+        cells, cell[arc >= 0] = np.unique(
+            np.nonzero(arc >= 0)[0] * count + label[arc[arc >= 0]], return_inverse=True
+        )
+        cells = padded(cells, power_of_two(len(cells), 16 * len(arc)))
+        rows = [self.speech.rows(table, utterance) for table in self.evidence]
+        scores = cell_scores(labels, rows, *np.divmod(cells, count), settings.asynchrony is not None)
+        classes = np.eye(len(STATE_CLASSES), dtype=np.float32)[labels.classes[cells % count], :, None]
+        shares = np.float32(1) if settings.by_class is None else classes
+        streams, slopes = jax.tree.map(lambda part: (shares * part[:, None])[None], scores)
+        graph = weight[arc]
+        graph[frames - 1] += final[target[arc[frames - 1]]] if complete[0] else 0
+        paths = _rescore(
+            settings, NBest(streams, 0, 0, 0, 0, slopes), cell, graph, word[arc] >= 0, lattice, frames
+        )
+        return [self.recogniser.words(arcs) for arcs in np.asarray(paths)[:frames].T]
 
     def hypotheses(self, settings: Sequence[Weights]) -> list[list[Words]]:
-        """For each setting of stream weights, scale and penalty, the words of each utterance."""
-        size = power_of_two(len(settings), 16)
-        factors = padded(
-            np.array([np.asarray(each.scale) * each.streams for each in settings], np.float32), size
-        ).T
-        penalties = padded(np.array([each.penalty for each in settings], np.float32), size)
+        """For each setting of the weights, the words of each utterance."""
         found = parallel(
-            lambda index: self._decode(index, factors, penalties), range(len(self.speech)), "Rescoring"
+            functools.partial(self._decode, _stacked(settings)), range(len(self.speech)), "Rescoring"
         )
         return [list(words) for words in zip(*found, strict=True)][: len(settings)]
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from afjax.config import Config, WeightConfig
 from afjax.data.speech import Speech
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.passes import Evidence, adapted_evidence
+from afjax.decoding.recogniser import bind
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
 from afjax.io.checkpoints import resumable
 from afjax.model.system import BASE_WEIGHTS, Language, Model
-from afjax.model.weights import starting_weights
+from afjax.model.weights import starting_weights, stream_groups
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
 from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
 from afjax.training.diagnosis import diagnose
@@ -53,16 +54,17 @@ def tuning_speech(dev: Speech) -> Speech:
 
 def tune_language(model: Model, language: Language, dev: Speech) -> Language:
     """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
-    config, recogniser = model.config, Recogniser(model, language)
+    config, bare = model.config, dataclasses.replace(model, streams=())
     inputs = model.acoustic, language, dev.fingerprint, config.search
-    first_pass = functools.partial(resumable, "pass", lambda: recogniser.first_pass(dev), *inputs)
-    evidence = functools.cache(
-        lambda: recogniser.evidence(dev, first_pass() if recogniser.adapts else None, keep=True)
-    )
+
+    @functools.cache
+    def evidence() -> Evidence:
+        recogniser = bind(model, dataclasses.replace(language, weights=None))
+        return tuple(map(dev.map, adapted_evidence(recogniser, dev)))
 
     alone = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
     base = resumable(
-        "weights", lambda: tune(recogniser, dev, evidence().only([]), BASE_WEIGHTS, alone), *inputs, alone
+        "weights", lambda: tune(bare, language, dev, evidence()[:1], BASE_WEIGHTS, alone), *inputs, alone
     )
     logger.info("%s: stream 0 makes %.2f%% word errors on dev.", language.name, base.wer)
     tuning = {**language.tuning, "stream0": {"wer": base.wer, **base.record}}
@@ -70,8 +72,8 @@ def tune_language(model: Model, language: Language, dev: Speech) -> Language:
         return dataclasses.replace(language, base_weights=base.weights, weights=None, tuning=tuning)
 
     def tune_streams() -> Tuned:
-        start = starting_weights(base.weights, evidence().groups, config.weights)
-        return tune(recogniser, dev, evidence(), start, config.weights)
+        start = starting_weights(base.weights, stream_groups(model), config.weights)
+        return tune(model, language, dev, evidence(), start, config.weights)
 
     tuned = resumable("weights", tune_streams, *inputs, base.weights, model.streams, config.weights)
     logger.info("%s: with streams it makes %.2f%%.", language.name, tuned.wer)

@@ -7,10 +7,13 @@ import numpy as np
 
 from afjax.config import WeightConfig
 from afjax.data.speech import Speech
-from afjax.decoding.evidence import Evidence
-from afjax.decoding.nbest import Hypothesis, ListMaker, stack_lists
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lists
+from afjax.decoding.passes import Evidence
+from afjax.decoding.recogniser import bind
+from afjax.decoding.transcripts import best_words
 from afjax.io.trees import saved
+from afjax.model.system import Language, Model
+from afjax.model.weights import stream_groups
 from afjax.scoring.errors import edit_distance
 from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest, cross_validate, learn_weights
@@ -63,7 +66,7 @@ def _settled(before: Weights, after: Weights, groups: np.ndarray) -> bool:
 
 
 def tune(
-    recogniser: Recogniser, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
+    model: Model, language: Language, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
 ) -> Tuned:
     """Each round decodes with the latest weights, since weights drift to where older lists are blind.
 
@@ -72,24 +75,23 @@ def tune(
     references = [utterance.words or () for utterance in speech.utterances]
     words = max(sum(map(len, references)), 1)
     merged: list[dict[tuple[str, ...], Hypothesis]] = [{} for _ in references]
+    recogniser, groups, classes = bind(model, language), stream_groups(model), homophones(language)
     weights, tried = start, []
     record: dict[str, Any] = {}
     for _ in range(config.rounds):
-        lists = recogniser.search(
-            speech, evidence, weights, ListMaker(recogniser, evidence, weights), lattices=True
-        )
-        tried.append((sum(map(edit_distance, references, (own[0].words for own in lists))), weights))
-        for known, own in zip(merged, lists, strict=True):
-            known.update({hypothesis.words: hypothesis for hypothesis in own})
+        lists = decode_lists(recogniser.with_weights(weights), speech, evidence, config.hypotheses, classes)
+        tried.append((sum(map(edit_distance, references, (listed[0].words for listed in lists))), weights))
+        for known, listed in zip(merged, lists, strict=True):
+            known.update({hypothesis.words: hypothesis for hypothesis in listed})
         nbest = stack_lists(
             [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
         )
-        weights, record = learn(start, nbest, evidence.groups, speech.speakers, config)
+        weights, record = learn(start, nbest, groups, speech.speakers, config)
         least = np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1)
         record["oracle"] = float(100 * least.sum() / words)
-        if _settled(tried[-1][1], weights, evidence.groups):
+        if _settled(tried[-1][1], weights, groups):
             break
-    best = recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
+    best = best_words(recogniser.with_weights(weights), speech, evidence)
     tried.append((sum(map(edit_distance, references, best)), weights))
     fewest = min(errors for errors, _ in tried)
     errors, weights = next(item for item in reversed(tried) if item[0] <= fewest + np.sqrt(fewest) / 2)

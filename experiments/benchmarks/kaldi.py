@@ -28,12 +28,12 @@ class KaldiDecoder:
     graph's weights and the beam are divided by ours."""
 
     def __init__(self, recogniser: Recogniser, banks: Banks) -> None:
-        self.vocabulary, self.model = recogniser.language.lm.vocabulary, kaldi_hmm_gmm.AmDiagGmm()
+        self.vocabulary, self.model = recogniser.vocabulary, kaldi_hmm_gmm.AmDiagGmm()
         for bank in banks:
             for mixture in zip(*bank, strict=True):
                 self.model.add_pdf(kaldi_mixture(*mixture))
-        first, target, label, word, weight, final, _ = map(np.asarray, recogniser.graph)
-        self.scale, penalty = (float(np.asarray(part)) for part in recogniser.language.base_weights[1:3])
+        first, target, label, word, weight, final, _ = map(np.asarray, recogniser.search.graph)
+        self.scale, penalty = (float(np.asarray(part)) for part in recogniser.weights[1:3])
         source = np.repeat(np.arange(len(final)), np.diff(first))
         costs = -(weight + penalty * (word >= 0)) / self.scale
         columns = (source, target, recogniser.labels.state[label] + 1, word + 1, costs)

@@ -1,6 +1,5 @@
 """Scoring and search beside Kaldi's decoder: one pass, from features to words, on one core."""
 
-import dataclasses
 import functools
 import os
 from collections.abc import Callable
@@ -10,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afjax.acoustic.model import MixtureModel, bank_scorer
+from afjax.acoustic.model import MixtureModel, bank_scores
 from afjax.cli import runtime
-from afjax.decoding.evidence import Evidence
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.recogniser import bind
+from afjax.decoding.transcripts import best_words
 from afjax.model.storage import load_model
 from afjax.scoring.errors import edit_distance
 from experiments import figures
@@ -45,16 +44,11 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
         model.acoustic.banks,
     )
     features, references = model.acoustic.features(speech), [each.words or () for each in speech.utterances]
-    recogniser = Recogniser(model, model.language())
+    recogniser = bind(model, model.language()).alone()
 
     def ours(beam: float) -> Callable[[], list]:
-        own = recogniser.with_search(dataclasses.replace(model.config.search, beam=beam))
-        return lambda: own.search(
-            speech,
-            Evidence(own.labels, bank_scorer(speech, banks, features)),
-            own.language.base_weights,
-            lambda _, found: own.words(found.arcs),
-        )
+        pruned = recogniser._replace(search=recogniser.search._replace(beam=np.float32(beam)))
+        return lambda: best_words(pruned, speech, (bank_scores(banks, features),))
 
     def point(beam: float, decode: Callable[[], list], compiles: bool) -> Point:
         heard: list = []

@@ -5,10 +5,12 @@ import itertools
 import numpy as np
 
 from afjax.data.speech import load_speech
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.passes import adapted_evidence
+from afjax.decoding.recogniser import bind
+from afjax.decoding.transcripts import best_words
 from afjax.io.data import read_data
 from afjax.model.storage import load_model
-from afjax.model.weights import starting_weights
+from afjax.model.weights import starting_weights, stream_groups
 from afjax.scoring.errors import edit_distance
 from afjax.streams.combination import Weights, with_stream_share
 from afjax.training.sweeps import Sweep
@@ -28,11 +30,11 @@ MIXTURES = {
 def run(setting: Setting) -> list[list[object]]:
     model = load_model(model_folder(setting, "an4-en", "mixtures", MIXTURES))
     recogniser, speech = (
-        Recogniser(model, model.language()),
+        bind(model, model.language()),
         load_speech(read_data(setting.corpora / "an4-en/dev")),
     )
-    evidence = recogniser.adapted_evidence(speech, keep=True)
-    centre = starting_weights(model.language().base_weights, evidence.groups, model.config.weights)
+    evidence = tuple(map(speech.map, adapted_evidence(recogniser, speech)))
+    centre = starting_weights(model.language().base_weights, stream_groups(model), model.config.weights)
     settings = [
         with_stream_share(centre, share)._replace(scale=np.float32(factor * np.asarray(centre.scale)))
         for share, factor in itertools.product(np.linspace(0.1, 0.8, 8), np.geomspace(0.5, 1.2, 8))
@@ -40,10 +42,10 @@ def run(setting: Setting) -> list[list[object]]:
     heard = {}
 
     def decode(weights: Weights) -> list[tuple[str, ...]]:
-        return recogniser.search(speech, evidence, weights, lambda _, found: recogniser.words(found.arcs))
+        return best_words(recogniser.with_weights(weights), speech, evidence)
 
     def sweep() -> None:
-        heard["One sweep"] = Sweep(recogniser, speech, evidence, centre).hypotheses(settings)
+        heard["One sweep"] = Sweep(recogniser.with_weights(centre), speech, evidence).hypotheses(settings)
 
     def decode_all() -> None:
         heard["64 decodes"] = list(map(decode, settings))

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import special, stats
 
 from afjax.acoustic import fitting
-from afjax.data.speech import CONTEXT, Speech, prepare_waveform
+from afjax.data.frames import CONTEXT
+from afjax.data.speech import Speech
+from afjax.frontend.level import prepare_waveform
 from afjax.hmm.phones import MAX_STEPS, PLACES, SILENCE, word_symbols
 from afjax.hmm.start import seed_units
 from afjax.io.utterances import Utterance

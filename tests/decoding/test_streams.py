@@ -11,7 +11,10 @@ import afjax
 from afjax.config import override
 from afjax.data.speech import load_speech
 from afjax.decoding.forced_alignment import force_align
-from afjax.decoding.recogniser import Recogniser
+from afjax.decoding.nbest import decode_lists
+from afjax.decoding.passes import adapted_evidence
+from afjax.decoding.recogniser import bind
+from afjax.decoding.search import Search
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.examples import frame_examples
@@ -20,7 +23,7 @@ from afjax.detectors.protocol import configured_features
 from afjax.hmm.tree import frame_states
 from afjax.io.data import read_data
 from afjax.model.storage import load_detectors
-from afjax.model.weights import starting_weights
+from afjax.model.weights import starting_weights, stream_groups
 from afjax.streams.mwe import hypothesis_scores
 from afjax.training.corpora import load_corpus
 from afjax.training.sweeps import Sweep
@@ -38,12 +41,12 @@ def dev(tiny_corpus):
 
 
 @pytest.fixture(scope="module")
-def labelled(model, tiny_corpus):
+def examples(model, tiny_corpus):
     speech = load_corpus(tiny_corpus).train
     return frame_examples("one", speech, model.acoustic.tree, force_align(model, model.language(), speech)[0])
 
 
-def test_the_pure_functions_find_the_same_words_as_the_pipeline(model, tiny_corpus):
+def test_the_pure_functions_find_the_same_words_as_transcribe(model, tiny_corpus):
     inputs = afjax.search_inputs(model, tiny_corpus / "dev")
     scores = afjax.combine(inputs.weights, inputs.base, inputs.log_likelihoods, inputs.values)
     best = jax.jit(afjax.beam_search, static_argnames="capacity")(  # unpruned, as so small a graph is decoded
@@ -78,34 +81,38 @@ def test_an_array_gives_what_its_file_gives(model, dev):
 
 
 def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(model, dev):
-    recogniser = Recogniser(model, model.language())
-    evidence = recogniser.adapted_evidence(dev, keep=True)
-    centre = starting_weights(model.language().base_weights, evidence.groups, model.config.weights)
+    config = override(model.config, {"weights": {"by_class": True, "asynchrony": True}})
+    centre = starting_weights(model.language().base_weights, stream_groups(model), config.weights)
+    search = Search.on(
+        bind(model, model.language()).search.graph, override(config, {"search.lattice_beam": 12}).search
+    )
+    recogniser = bind(model, model.language())._replace(search=search).with_weights(centre)
+    evidence = adapted_evidence(recogniser, dev)
     settings = [
         centre,
-        centre._replace(penalty=centre.penalty - 1),
+        centre._replace(penalty=centre.penalty - 1, by_class=None),
         centre._replace(scale=centre.scale / 100),
+        centre._replace(by_class=centre.by_class + np.log(np.float32(0.01))),
+        centre._replace(asynchrony=centre.asynchrony + 30),
     ]
-    swept = Sweep(recogniser, dev, evidence, centre).hypotheses(settings)
-    decoded = [
-        recogniser.search(dev, evidence, each, lambda _, found: recogniser.words(found.arcs), lattices=True)
-        for each in settings[:2]
-    ]
-    assert swept[0] == decoded[0]
-    assert sum(ours == theirs for ours, theirs in zip(swept[1], decoded[1], strict=True)) >= len(dev) - 1
-    assert swept[2] != swept[0]  # the language model alone decides
+    swept = Sweep(recogniser, dev, evidence).hypotheses(settings)
+    for weights, words, slips in zip(settings, swept, (0, 1), strict=False):
+        lists = decode_lists(recogniser.with_weights(weights), dev, evidence, 1, None)
+        assert sum(ours != theirs[0].words for ours, theirs in zip(words, lists, strict=True)) <= slips
+    assert swept[0] != swept[2] == swept[3]  # the language model alone decides
+    assert swept[0] != swept[4]
 
 
 def test_richer_weights_are_learned_and_decode(model, dev):
     config = override(model.config, {"weights": {"by_class": True, "asynchrony": True, "by_speaker": True}})
-    recogniser = Recogniser(dataclasses.replace(model, config=config), model.language())
-    evidence = recogniser.adapted_evidence(dev, keep=True)
-    start = starting_weights(model.language().base_weights, evidence.groups, config.weights)
-    tuned = tune(recogniser, dev, evidence, start, config.weights)
-    assert tuned.weights.by_class.shape == (3, len(evidence.groups))
+    model = dataclasses.replace(model, config=config)
+    evidence = adapted_evidence(bind(model, model.language()), dev)
+    start = starting_weights(model.language().base_weights, stream_groups(model), config.weights)
+    tuned = tune(model, model.language(), dev, evidence, start, config.weights)
+    assert tuned.weights.by_class.shape == (3, len(start.streams))
     assert tuned.record["oracle"] <= tuned.record["rounds"][0] + 1e-4
     language = dataclasses.replace(model.language(), weights=tuned.weights)
-    found = transcribe_speech(recogniser.model, language, dev)
+    found = transcribe_speech(model, language, dev)
     assert (
         sum(len(set(each.text) & set(said.words)) for each, said in zip(found, dev.utterances, strict=True))
         > 10
@@ -161,6 +168,6 @@ def test_saved_detectors_serve_another_tree_without_their_states(model, tiny_mod
 
 
 def test_states_are_the_same_however_many_utterances_are_walked_at_once(model, dev, monkeypatch):
-    alignment, tree = Recogniser(model, model.language()).first_pass(dev), model.acoustic.tree
-    monkeypatch.setattr("afjax.acoustic.model.UTTERANCES_PER_WALK", 3)
+    (alignment, _), tree = force_align(model, model.language(), dev), model.acoustic.tree
+    monkeypatch.setattr("afjax.acoustic.alignment.UTTERANCES_PER_WALK", 3)
     np.testing.assert_array_equal(alignment.states(tree, dev), frame_states(tree, *alignment, dev.offsets))

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 
-from afjax.frontend.context import delta_matrix, normalise, splice
+from afjax.frontend.context import delta_matrix, moments, splice, standardise
 
 FEATURES = np.random.default_rng(0).normal(3.0, 2.0, size=(20, 3)).astype(np.float32)
 
@@ -29,6 +29,10 @@ def test_deltas_are_regression_slopes():
     deltas = slopes(np.pad(FEATURES, ((4, 4), (0, 0)), mode="edge"))
     expected = np.hstack([FEATURES, deltas[2:-2], slopes(deltas)])
     np.testing.assert_allclose(splice(FEATURES, 4) @ delta_matrix(3), expected, atol=1e-5)
+
+
+def normalise(features, weights):
+    return standardise(features, moments(features, weights))
 
 
 def test_normalising_ignores_frames_without_weight():

@@ -2,10 +2,15 @@ import jax
 import numpy as np
 import pytest
 
-from afjax.frontend.pitch import PITCH_WINDOW, pitch_candidates, pitch_features, track_pitch
+from afjax.frontend.pitch import PITCH_WINDOW, pitch_candidates, pitch_of_windows, track_pitch
 from afjax.frontend.spectrum import split_frames
 
-features_of = jax.jit(pitch_features)
+ALONE = np.zeros(100, int), np.full(100, 99), np.ones(100, bool)
+
+
+@jax.jit
+def features_of(waveform):
+    return pitch_of_windows(split_frames(waveform, PITCH_WINDOW), *ALONE)
 
 
 def glide(start_hz, end_hz, lowest_harmonic=1):
@@ -19,7 +24,7 @@ def glide(start_hz, end_hz, lowest_harmonic=1):
 
 @jax.jit
 def track_of(waveform):
-    return track_pitch(pitch_candidates(split_frames(waveform, PITCH_WINDOW)), 100)
+    return track_pitch(pitch_candidates(split_frames(waveform, PITCH_WINDOW)), *ALONE)
 
 
 @pytest.mark.parametrize("lowest_harmonic", [1, 2])
@@ -35,29 +40,29 @@ def test_follows_a_glide_with_or_without_its_fundamental(start_hz, end_hz, lowes
 def test_features_give_the_shape_of_a_tone_whatever_the_register_and_level():
     for start_hz, gain in [(90, 1.0), (220, 1e-3)]:
         waveform, expected = glide(start_hz, 1.8 * start_hz)
-        features = features_of(gain * waveform, 16000)
+        features = features_of(gain * waveform)
         np.testing.assert_allclose(features[25:75, 1], expected[25:75] - expected.mean(), atol=0.015)
         np.testing.assert_allclose(features[5:-5, 2], np.log(1.8) / 100, atol=0.002)
 
 
 def test_noise_and_silence_are_unvoiced():
     noise = np.random.default_rng(1).normal(size=16000).astype(np.float32)
-    assert features_of(noise, 16000)[:, 0].mean() < 0.4
-    np.testing.assert_allclose(features_of(0 * noise, 16000), 0.0, atol=1e-4)
+    assert features_of(noise)[:, 0].mean() < 0.4
+    np.testing.assert_allclose(features_of(0 * noise), 0.0, atol=1e-4)
 
 
-@pytest.mark.parametrize("length", [50, 9000, 15900])
-def test_padding_changes_nothing(length):
-    waveform, _ = glide(120, 200)
-    alone = features_of(waveform[:length], length)
-    waveform[length:] = np.nan
-    padded = features_of(waveform, length)
-    np.testing.assert_allclose(padded[: len(alone)], alone, atol=1e-4)
-    np.testing.assert_array_equal(padded[len(alone) :], 0.0)
+def test_neighbours_and_gaps_change_nothing():
+    waveforms = glide(120, 200)[0], 30 * glide(400, 300)[0]
+    low, high = (split_frames(waveform, PITCH_WINDOW) for waveform in waveforms)
+    windows, sizes = np.concatenate([low, np.ones((3, PITCH_WINDOW), "f"), high]), [100, 1, 1, 1, 100]
+    first, last = np.repeat([[0, 100, 101, 102, 103], [99, 100, 101, 102, 202]], sizes, axis=1)
+    together = jax.jit(pitch_of_windows)(windows, first, last, first < last)
+    expected = np.concatenate([features_of(waveforms[0]), np.zeros((3, 3)), features_of(waveforms[1])])
+    np.testing.assert_allclose(together, expected, atol=1e-4)
 
 
 def test_faint_hum_between_words_is_unvoiced():
     waveform, _ = glide(200, 250)
     waveform[:8000] = 1e-3 * np.sin(2 * np.pi * 120 * np.arange(8000) / 16000)
-    voicing = features_of(waveform, 16000)[:, 0]
+    voicing = features_of(waveform)[:, 0]
     assert voicing[:45].max() < 0.1 < 0.8 < voicing[55:-3].min()

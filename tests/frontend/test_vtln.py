@@ -5,7 +5,8 @@ import pytest
 from scipy import signal
 
 from afjax.acoustic.vtln import find_warps, train_warp_model
-from afjax.data.speech import Speech, prepare_waveform
+from afjax.data.speech import Speech
+from afjax.frontend.level import prepare_waveform
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.io.utterances import Utterance
 

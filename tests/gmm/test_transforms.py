@@ -4,13 +4,15 @@ import pytest
 from scipy import optimize, special
 
 from afjax.gmm import transforms
+from afjax.gmm.mixtures import coefficients
 from afjax.gmm.statistics import accumulate, frame_targets
 from tests.gmm.oracles import component_scores, mixture_scores, random_mixtures, sample
 
 DIMS, FRAMES = 4, 6000
 IDENTITY = np.eye(DIMS, DIMS + 1)
 ALL_FRAMES = np.ones(FRAMES, np.float32)
-targets_of, statistics_of = jax.jit(frame_targets), jax.jit(accumulate)
+statistics_of = jax.jit(accumulate)
+targets_of = jax.jit(lambda mixture, features: frame_targets(coefficients(mixture)[None], features))
 
 
 def speaker(seed):

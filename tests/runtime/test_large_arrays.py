@@ -31,7 +31,6 @@ def test_only_large_arrays_go_to_disk_and_they_hold_the_same(monkeypatch):
     assert is_on_disk(joined) and is_on_disk(zeros)
     zeros += joined
     np.testing.assert_array_equal(zeros, TABLE)
-    np.testing.assert_array_equal(large_arrays.side_by_side(TABLE, zeros), np.hstack([TABLE, TABLE]))
 
 
 def test_statistics_by_stretches_equal_those_of_the_whole(monkeypatch):
@@ -50,13 +49,3 @@ def test_speech_on_disk_aligns_as_in_memory(monkeypatch, tiny_corpus, tiny_model
     speech = load_speech(data)
     assert is_on_disk(speech.waveforms[0]) and is_on_disk(speech.filterbank)
     assert force_align(model, model.language(), speech)[1] == pytest.approx(expected, abs=1e-4)
-
-
-def test_remembered_arrays_are_computed_once_and_come_back_whole(monkeypatch):
-    monkeypatch.setattr(large_arrays, "IN_MEMORY_BYTES", 200)
-    arrays = [np.random.default_rng(size).normal(size=(3, size, 2)).astype("f4").T for size in range(8)]
-    waiting = dict(enumerate(arrays))
-    remembered = large_arrays.Remembered(waiting.pop)
-    for number in [1, 0, 2, 7, 3, 7, 4, 1, 3, 5, 6, 0, 4, 6]:
-        np.testing.assert_array_equal(remembered(number), arrays[number], strict=True)
-    assert sum(remembered(number) is remembered(number) for number in range(8)) == 3

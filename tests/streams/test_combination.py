@@ -2,7 +2,9 @@ import jax
 import numpy as np
 import pytest
 
-from afjax.decoding.evidence import TILE, BoundStream, Evidence
+from afjax.decoding.nbest import path_sums
+from afjax.decoding.recogniser import LabelTables
+from afjax.detectors.protocol import state_classes
 from afjax.streams.combination import SHIFT_FRAMES, Weights, combine
 from afjax.streams.mwe import NBest, hypothesis_scores
 from tests.hmm.oracles import random_language
@@ -65,18 +67,18 @@ def test_one_group_needs_no_tuple():
 def test_weight_training_scores_a_path_as_the_search_does(by_class, asynchrony):
     rng = np.random.default_rng(2)
     _, tree, labels = random_language(rng)
-    frames, weights = TILE + 9, random_weights(rng, by_class, asynchrony)
-    base = rng.normal(size=(frames, len(tree.stay)))
-    streams = [
-        BoundStream([scores].__getitem__, values, ("name",) * scores.shape[1])
-        for scores, values in zip(*random_streams(rng, frames, len(labels.state)), strict=True)
-    ]
-    evidence = Evidence(labels, [base].__getitem__, streams)
-    assert set(evidence.classes) == set(range(CLASSES))
+    frames, weights = 40, random_weights(rng, by_class, asynchrony)
+    base, (groups, values) = (
+        rng.normal(size=(frames, len(tree.stay))),
+        random_streams(rng, frames, len(labels.state)),
+    )
+    tables = LabelTables(labels.state, tuple(values), state_classes(labels))
+    assert set(tables.classes) == set(range(CLASSES))
 
     paths, graph, words = rng.integers(len(labels.state), size=(5, frames)), rng.normal(size=5), np.arange(5)
-    sums, slopes = evidence.sums(0, paths, bool(by_class), bool(asynchrony))
+    sums, slopes = path_sums(tables, weights, [base, *groups], paths)
     nbest = jax.tree.map(lambda part: part[None], NBest(sums, graph, words, np.zeros(5), np.ones(()), slopes))
-    along = evidence.scores(0, weights)[np.arange(frames), paths].sum(axis=1)
+    scores = combine(weights, base[:, labels.state], tuple(groups), tables.values, tables.classes)
+    along = scores[np.arange(frames), paths].sum(axis=1)
     expected = along + graph + weights.penalty * words
     np.testing.assert_allclose(jax.jit(hypothesis_scores)(weights, nbest)[0], expected, rtol=1e-5)

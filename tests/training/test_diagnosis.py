@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.data.speech import Speech
 from afjax.hmm.phones import MAX_STEPS, PAUSES, PLACES, SILENCE, UNALIGNED
 from afjax.io.utterances import Utterance

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.config import Config, override
 from afjax.detectors.kirchhoff.features import frame_values
 from afjax.errors import InputError

@@ -1,22 +1,23 @@
 """The two representations: MFCCs with their derivatives, and what the perceptrons make of them."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import optax
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.config import KirchhoffConfig
+from afjax.data.frames import Frames, Table, spliced
 from afjax.data.speech import Speech
+from afjax.data.stages import Stage, Strip, side_by_side
 from afjax.frontend.context import delta_matrix
 from afjax.hmm.phones import SILENCE, unit_phone
 from afjax.io.trees import saved
 from afjax.phonetics.groups import GROUPS, group_table
 from afjax.runtime.parallel import progress
-from afjax.runtime.tiles import in_tiles
+from afjax.runtime.pytrees import pytree
 from afjax.streams.perceptrons import GroupPerceptrons, group_loss
 
 CEPSTRA = 13
@@ -29,36 +30,31 @@ LEARNING_RATE = 3e-3
 WEIGHT_DECAY = 0.1
 
 
-def mfcc_features(speech: Speech) -> Float[np.ndarray, "frames 39"]:
+def mfcc_features(speech: Frames) -> Float[Table, "frames 39"]:
     return speech.derived(mfcc_features, lambda: speech.project(speech.cepstra, delta_matrix(CEPSTRA)))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _apply(hidden: int, parameters: Any, inputs: jax.Array) -> Any:
-    return GroupPerceptrons(SIZES, hidden).apply(parameters, inputs)
+def _outputs(perceptrons: "Perceptrons", strip: Strip, mfcc: Array) -> Any:
+    inputs = spliced(None, strip, mfcc / perceptrons.deviations)
+    return GroupPerceptrons(SIZES, perceptrons.hidden).apply(perceptrons.parameters, inputs)
 
 
 @saved
+@pytree("hidden")
 class Perceptrons(NamedTuple):
     hidden: int
     deviations: Float[np.ndarray, " 39"]  # of the inputs; derivatives are much smaller than cepstra
     parameters: dict[str, Any]
 
-    def outputs(self, speech: Speech) -> Float[np.ndarray, "frames 26"]:
+    def outputs(self, speech: Frames) -> Float[Table, "frames 26"]:
         """Before the softmax, where they are nearer to Gaussian."""
-
-        def compute() -> np.ndarray:
-            apply = functools.partial(_apply, self.hidden, jax.device_put(self.parameters))
-            tiles = speech.spliced(mfcc_features(speech) / self.deviations)
-            return np.concatenate([in_tiles(apply, tile, (BATCH,)) for _, tile in tiles])
-
-        return speech.derived(self, compute)
+        return speech.derived(self, lambda: speech.map(Stage(_outputs, self, (mfcc_features(speech),))))
 
 
-def joint_features(speech: Speech, perceptrons: Perceptrons | None) -> Float[np.ndarray, "frames dims"]:
+def joint_features(speech: Frames, perceptrons: Perceptrons | None) -> Float[Table, "frames dims"]:
     """The MFCCs, followed by the perceptrons' outputs where there are any."""
     mfcc = mfcc_features(speech)
-    return mfcc if perceptrons is None else np.hstack([mfcc, perceptrons.outputs(speech)])
+    return mfcc if perceptrons is None else speech.map(side_by_side(mfcc, perceptrons.outputs(speech)))
 
 
 def frame_values(alignment: Alignment) -> tuple[Int[np.ndarray, " known"], Int[np.ndarray, "known groups"]]:
@@ -85,7 +81,8 @@ def train_perceptrons(
     network = GroupPerceptrons(SIZES, config.hidden)
 
     def loss(parameters: Any, window: jax.Array, value: jax.Array) -> jax.Array:
-        return group_loss(_apply(config.hidden, parameters, window), value, SIZES, config.loss)
+        outputs: Any = network.apply(parameters, window)
+        return group_loss(outputs, value, SIZES, config.loss)
 
     def step(state: tuple, batch: tuple) -> tuple[tuple, None]:
         parameters, moments = state

@@ -1,27 +1,25 @@
 """Kirchhoff's two kinds of acoustic model: tied mixtures, and a state-level combination of them."""
 
 import dataclasses
-import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
-from afjax.acoustic.model import Alignment, Scorer
-from afjax.data.speech import Speech
+from afjax.acoustic.alignment import AnyAlignment
+from afjax.acoustic.protocol import AcousticModel
+from afjax.data.frames import Frames
+from afjax.data.stages import Stage, Strip
 from afjax.detectors.kirchhoff.features import MFCC_NAMES, Perceptrons, joint_features
+from afjax.gmm.mixtures import HIGHEST
 from afjax.gmm.tied import TiedMixtures, codebook_coefficients, tied_log_likelihoods
 from afjax.hmm.tree import Tree
 from afjax.io.trees import saved
-from afjax.runtime.parallel import compiled
-from afjax.runtime.tiles import in_tiles
+from afjax.runtime.pytrees import pytree
 from afjax.streams.rules import combine_states
 
 saved(TiedMixtures)
-_log_likelihoods = compiled(tied_log_likelihoods)
 
 
 @saved
@@ -33,35 +31,26 @@ class Observations(NamedTuple):
     mean: Float[np.ndarray, " columns"]
     projection: Float[np.ndarray, "columns dims"]
 
-    def features(self, speech: Speech) -> Float[np.ndarray, "frames dims"]:
-        return (joint_features(speech, self.perceptrons)[:, self.columns] - self.mean) @ self.projection
 
-
-def _scorer(speech: Speech, score_frames: Callable[[np.ndarray], jax.Array]) -> Scorer:
-    def scorer(utterance: int, states: np.ndarray | None = None) -> np.ndarray:
-        frames = np.arange(speech.offsets[utterance], speech.offsets[utterance + 1])
-        scores = in_tiles(score_frames, frames)
-        return scores if states is None else scores[:, states]
-
-    return scorer
+def _tied_scores(parameters: tuple, strip: Strip, joint: Array) -> Array:
+    columns, mean, projection, rows, weights = parameters
+    return tied_log_likelihoods(
+        rows, weights, jnp.matmul(joint[:, columns] - mean, projection, precision=HIGHEST)
+    )
 
 
 @saved
+@pytree()
 @dataclasses.dataclass(frozen=True)
-class TiedModel:
+class TiedModel(AcousticModel):
     tree: Tree
     observations: Observations
     mixtures: TiedMixtures
-    adapts = False
 
-    def frame_scorer(self, speech: Speech) -> Callable[[np.ndarray], Float[jax.Array, "frames states"]]:
-        """Scores the frames of `speech` that have the given numbers."""
-        features = self.observations.features(speech)
-        rows, weights = codebook_coefficients(self.mixtures), jnp.asarray(self.mixtures.weights)
-        return lambda frames: _log_likelihoods(rows, weights, features[frames])
-
-    def scorer(self, speech: Speech, first_pass: Alignment | None = None) -> Scorer:
-        return _scorer(speech, self.frame_scorer(speech))
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        perceptrons, *projection = self.observations
+        parameters = *projection, codebook_coefficients(self.mixtures), self.mixtures.weights
+        return Stage(_tied_scores, parameters, (joint_features(speech, perceptrons),))
 
     def describe(self) -> str:
         (gaussians, dims), columns = self.mixtures.means.shape, self.observations.columns
@@ -72,30 +61,27 @@ class TiedModel:
         )
 
 
-@functools.partial(compiled, static_argnums=0)
-def _combine(rule: str, scores: list[jax.Array], weights: jax.Array) -> jax.Array:
-    return combine_states(rule, jnp.stack(scores), weights)
+def _combine(model: "CombinedModel", strip: Strip, *scores: Array) -> Array:
+    return combine_states(model.rule, jnp.stack(scores), model.weights)
 
 
 @saved
+@pytree("rule")
 @dataclasses.dataclass(frozen=True)
-class CombinedModel:
+class CombinedModel(AcousticModel):
     """Systems that have one tree."""
 
     systems: tuple[TiedModel, ...]
     rule: str
     weights: Float[np.ndarray, " systems"]
-    adapts = False
 
     @property
-    def tree(self) -> Tree:
+    def tree(self) -> Tree:  # type: ignore[override]
         return self.systems[0].tree
 
-    def scorer(self, speech: Speech, first_pass: Alignment | None = None) -> Scorer:
-        parts = [system.frame_scorer(speech) for system in self.systems]
-        return _scorer(
-            speech, lambda frames: _combine(self.rule, [part(frames) for part in parts], self.weights)
-        )
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        scores = tuple(system.prepare(speech, first_pass) for system in self.systems)
+        return Stage(_combine, dataclasses.replace(self, systems=()), scores)
 
     def describe(self) -> str:
         return f"the {self.rule} of " + " and ".join(f"({system.describe()})" for system in self.systems)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Int
 
-from afjax.acoustic.model import Alignment
+from afjax.acoustic.alignment import Alignment
 from afjax.config import Config
 from afjax.hmm.phones import MAX_STEPS, PAUSES, phone_segments, unit_phone, unit_step
 from afjax.hmm.tree import THREE_STATES, monophone_tree

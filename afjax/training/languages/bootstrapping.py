@@ -8,7 +8,8 @@ import numpy as np
 from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import speaker_transforms
 from afjax.acoustic.aligner import align_adapted
-from afjax.acoustic.model import Alignment, Banks, MixtureModel
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.model import Banks, MixtureModel
 from afjax.config import SharingConfig
 from afjax.data.speech import Speech
 from afjax.gmm.mixtures import Mixtures
@@ -67,12 +68,11 @@ def copy_model(model: MixtureModel, names: tuple[str, ...], sources: np.ndarray)
 
 def _transform(trained: Trained, data: TrainingSet) -> Trained:
     """One fMLLR transform for all the speech, folded into the projection and the means."""
-    model, speech, blocks = trained.model, data.speech, data.blocks(trained)[1:]
+    model, speech, states = trained.model, data.speech, data.phone_states(trained)
     as_one = Speech([dataclasses.replace(said, speaker="") for said in speech.utterances], speech.waveforms)
-    transforms = None
-    for _ in range(TRANSFORM_STEPS):
-        transforms = speaker_transforms(as_one, data.features(model), model.banks.phones, blocks, transforms)
-    assert transforms is not None
+    transforms = speaker_transforms(
+        as_one, data.features(model), model.banks.phones, states, None, TRANSFORM_STEPS
+    )
     matrix, offset = transforms[0, :, :-1], transforms[0, :, -1]
     banks = Banks(*(bank._replace(means=bank.means - offset) for bank in model.banks))
     return trained.with_model(projection=model.projection @ matrix.T, banks=banks)

@@ -11,7 +11,8 @@ from jaxtyping import Float
 
 from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import fit_mllt
-from afjax.acoustic.model import Alignment, Banks
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.model import Banks
 from afjax.config import Config, SharingConfig
 from afjax.hmm.tree import estimate_transitions
 from afjax.io.checkpoints import resumable
@@ -45,7 +46,8 @@ def shared_start(data: TrainingSet, config: Config, first: Alignment | None = No
         features, (_, blocks) = data.features(start.model), data.blocks(start)
         sizes = fitting.allocate(blocks.counts, MLLT_COMPONENTS * len(blocks.counts), MLLT_COMPONENTS)
         mixtures = fitting.grow_mixtures(features, blocks, sizes, MLLT_COMPONENTS, 1)
-        return start.with_model(projection=start.model.projection @ fit_mllt(features, mixtures, blocks).T)
+        rotation = fit_mllt(data.speech, features, mixtures, data.phone_states(start))
+        return start.with_model(projection=start.model.projection @ rotation.T)
 
     return resumable("transform", transformed, data.speech.fingerprint, trained, dimensions, mllt)
 

@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic import fitting
-from afjax.acoustic.model import Alignment, Banks
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.model import Banks
 from afjax.acoustic.overlap import OverlapModel, distinct_gaussians, pool_mixtures
 from afjax.config import SharingConfig
 from afjax.gmm.mixtures import Mixtures

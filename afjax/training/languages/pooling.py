@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from afjax.acoustic.aligner import align_adapted
-from afjax.acoustic.model import AcousticModel, Alignment
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.protocol import AcousticModel
 from afjax.data.speech import Speech, join_speech
 from afjax.errors import InputError
 from afjax.hmm.phones import MAX_STEPS, PAUSE_NAMES, PAUSES, PLACES, Phones, phone_identities, unit_phone

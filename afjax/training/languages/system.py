@@ -5,7 +5,8 @@ import logging
 from collections.abc import Sequence
 
 from afjax.acoustic.aligner import nothing_aligned
-from afjax.acoustic.model import Alignment, MixtureModel
+from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.model import MixtureModel
 from afjax.config import Config
 from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.errors import InputError

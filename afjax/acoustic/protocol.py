@@ -1,0 +1,46 @@
+"""What decoding asks of every part of a model, and of stream 0."""
+
+import abc
+from typing import Protocol
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from afjax.acoustic.alignment import AnyAlignment
+from afjax.data.frames import Frames
+from afjax.data.speech import Speech
+from afjax.data.stages import FrameSource
+from afjax.hmm.tree import Tree
+
+
+class Scorer(Protocol):
+    def __call__(
+        self, utterance: int, states: Int[np.ndarray, " chosen"] | None = None
+    ) -> Float[np.ndarray, "frames states"]:
+        """Log-likelihoods of all states, or of those given in ascending order."""
+
+
+class FrameModel(abc.ABC):
+    """A pytree that scores frames. It is pure, so it serves `recognise` and the commands alike."""
+
+    @property
+    def adapts(self) -> bool:
+        """Whether a first pass improves the scores."""
+        return False
+
+    @abc.abstractmethod
+    def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> FrameSource:
+        """Adapts to the speakers, and gives the stage that computes the log-likelihoods."""
+
+
+class AcousticModel(FrameModel):
+    """Stream 0, whose scores are [frames, states]."""
+
+    tree: Tree
+
+    @abc.abstractmethod
+    def describe(self) -> str: ...
+
+    def scorer(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Scorer:
+        read = speech.reader(self.prepare(speech, first_pass))
+        return lambda utterance, states=None: read(utterance)[:, slice(None) if states is None else states]

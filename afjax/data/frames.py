@@ -1,0 +1,132 @@
+"""What a model may ask of speech, and the features that need no model.
+
+Models are written once, against `Frames`. A `Batch` answers within one traced computation, and `Speech`
+answers for a whole corpus, by compiled calls on a strip at a time.
+"""
+
+import abc
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from afjax.data.stages import BySpeaker, FrameSource, Stage, Strip, in_blocks
+from afjax.frontend.context import moments, splice, standardise
+from afjax.frontend.mfcc import MFCC_BINS, cepstra, log_mel, mel_filters
+from afjax.frontend.pitch import PITCH_WINDOW, pitch_of_windows
+from afjax.frontend.spectrum import FRAME_LENGTH, power_spectrum
+from afjax.gmm.mixtures import HIGHEST
+
+FILTERBANK_BINS = 40
+CONTEXT = 4  # frames on each side, for deltas and LDA
+SPEECH_MARGIN = 10  # frames around loud ones that count as speech too
+TILE = 768  # frames of one speaker that `by_speaker` takes at a time
+Table = Any  # NumPy's array for `Speech`, and JAX's for a `Batch`
+
+
+def _cepstra(_: None, strip: Strip, windows: Array, warps: Float[Array, " blocks"]) -> Array:
+    filters = jax.vmap(functools.partial(mel_filters, MFCC_BINS))(warps)
+    return cepstra(log_mel(in_blocks(power_spectrum(windows)), filters)).reshape(len(windows), -1)
+
+
+def _filterbank(_: None, strip: Strip, windows: Array) -> Array:
+    return log_mel(power_spectrum(windows), mel_filters(FILTERBANK_BINS))
+
+
+def _pitch(_: None, strip: Strip, windows: Array) -> Array:
+    return pitch_of_windows(windows, *strip.bounds, strip.real)
+
+
+def _near_speech(_: None, strip: Strip, loud: Array) -> Array:
+    return splice(loud[:, None], SPEECH_MARGIN, *strip.bounds).any(axis=1)
+
+
+def _moments(_: None, weights: Array, features: Array) -> Array:
+    return moments(features, weights)
+
+
+def _standardise(_: None, strip: Strip, features: Array, sums: Float[Array, "blocks terms"]) -> Array:
+    return standardise(in_blocks(features), sums[:, None]).reshape(features.shape)
+
+
+def spliced(_: None, strip: Strip, features: Array) -> Array:
+    return splice(features, CONTEXT, *strip.bounds)
+
+
+def _project(matrix: Array, strip: Strip, features: Array) -> Array:
+    return jnp.matmul(spliced(None, strip, features), matrix, precision=HIGHEST)
+
+
+class Frames(abc.ABC):
+    """Its tables have a row for each frame of all its utterances."""
+
+    @property
+    @abc.abstractmethod
+    def speaker_count(self) -> int: ...
+
+    @property
+    @abc.abstractmethod
+    def loud(self) -> Bool[Table, " frames"]:
+        """Where the speech is, by energy alone."""
+
+    @abc.abstractmethod
+    def windows(self, size: int = FRAME_LENGTH) -> FrameSource:
+        """The samples around each frame's centre."""
+
+    @abc.abstractmethod
+    def map(self, source: FrameSource, description: str | None = None) -> Table:
+        """Computes a stage for all frames."""
+
+    @abc.abstractmethod
+    def by_speaker(
+        self, stage: Stage, chosen: Bool[Table, " frames"], most: int = 1 << 30, then: Callable | None = None
+    ) -> Any:
+        """For each speaker, `then` of the sum of `function(parameters, weights, *inputs)` over tiles.
+
+        The tiles hold the chosen frames, thinned evenly to at most `most`; other rows have the weight 0.
+        """
+
+    @functools.cached_property
+    def _derived(self) -> dict[tuple, tuple]:
+        return {}
+
+    def derived(self, owner: object, compute: Callable[[], Any], given: object = None) -> Any:
+        """What `owner`, a part of a model, makes of this speech. It is kept, since every pass asks again,
+        until that is with another first pass or the like as `given`."""
+        leaves, structure = jax.tree.flatten(owner)
+        known = self._derived.get(key := (structure, *map(id, leaves)))
+        if known is None or known[1] is not given:
+            known = self._derived[key] = owner, given, compute()
+        return known[2]
+
+    @functools.cached_property
+    def cepstra(self) -> Float[Table, "frames 13"]:
+        return self.warped_cepstra(np.ones(self.speaker_count, np.float32))
+
+    @functools.cached_property
+    def filterbank(self) -> Float[Table, "frames 40"]:
+        return self.normalised(Stage(_filterbank, None, (self.windows(),)), "Filterbank")
+
+    @functools.cached_property
+    def pitch(self) -> Float[Table, "frames 3"]:
+        return self.normalised(Stage(_pitch, None, (self.windows(PITCH_WINDOW),)), "Pitch")
+
+    def warped_cepstra(self, warps: Float[ArrayLike, " speakers"]) -> Float[Table, "frames 13"]:
+        return self.normalised(Stage(_cepstra, None, (self.windows(), BySpeaker(warps))), "MFCCs")
+
+    def normalised(self, source: FrameSource, description: str | None = None) -> Float[Table, "frames dims"]:
+        """Zero mean and unit variance over each speaker's speech, however much silence there is."""
+        features = self.map(source, description)
+        near_speech = self.derived(_near_speech, lambda: self.map(Stage(_near_speech, None, (self.loud,))))
+        sums = self.by_speaker(Stage(_moments, None, (features,)), near_speech)
+        return self.map(Stage(_standardise, None, (features, BySpeaker(sums))))
+
+    def project(
+        self, features: FrameSource, matrix: Float[Table, "spliced dims"]
+    ) -> Float[Table, "frames dims"]:
+        """Each frame with its neighbours in the same utterance, times a matrix."""
+        return self.map(Stage(_project, matrix.astype(np.float32), (features,)))

@@ -1,0 +1,60 @@
+"""Sums a stage over each speaker's frames of a corpus, in tiles of one size."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from afjax.data.frames import TILE
+from afjax.data.stages import BySpeaker, FrameSource, Stage
+from afjax.data.strips import compiled_once
+from afjax.runtime.parallel import on_each_device, parallel
+from afjax.runtime.tiles import padded
+
+if TYPE_CHECKING:
+    from afjax.data.speech import Speech
+
+
+def _thinned(
+    speech: "Speech", speaker: int, chosen: np.ndarray, most: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """The speaker's utterances, each with the frames that are taken from it."""
+    spoken = np.flatnonzero(speech.speakers == speaker).tolist()
+    frames = [np.flatnonzero(chosen[speech.span(index)]) for index in spoken]
+    step = -(-sum(map(len, frames)) // most) or 1
+    for index, candidates in zip(spoken, frames, strict=True):
+        yield index, (taken := candidates[::step][:most])
+        most -= len(taken)
+
+
+def speaker_tiles(
+    speech: "Speech", speaker: int, sources: Sequence[FrameSource], chosen: np.ndarray, most: int
+) -> Iterator[list[np.ndarray]]:
+    """At least one tile, as its weights and its rows of each source."""
+    waiting: list[list[np.ndarray]] = []
+    for index, frames in _thinned(speech, speaker, chosen, most):
+        waiting.append([np.ones(len(frames), np.float32), *(speech.rows(s, index)[frames] for s in sources)])
+        while sum(len(parts[0]) for parts in waiting) > TILE:
+            columns = [np.concatenate(parts) for parts in zip(*waiting, strict=True)]
+            yield [column[:TILE] for column in columns]
+            waiting = [[column[TILE:] for column in columns]]
+    yield [padded(np.concatenate(parts), TILE) for parts in zip(*waiting, strict=True)]
+
+
+def sum_by_speaker(
+    speech: "Speech", stage: Stage, chosen: np.ndarray, most: int, then: Callable | None
+) -> Any:
+    """`Frames.by_speaker`. Tiles add up in float64. Inputs by speaker must come last."""
+    function, parameters = compiled_once(stage.function), on_each_device(stage.parameters)
+    sources = [source for source in stage.inputs if not isinstance(source, BySpeaker)]
+
+    def total(speaker: int) -> Any:
+        given, sums = [source.rows[speaker] for source in stage.inputs[len(sources) :]], None
+        for tile in speaker_tiles(speech, speaker, sources, chosen, most):
+            part = jax.tree.map(lambda terms: np.asarray(terms, float), function(parameters(), *tile, *given))
+            sums = part if sums is None else jax.tree.map(np.add, sums, part)
+        sums = jax.tree.map(lambda terms: terms.astype(np.float32), sums)
+        return sums if then is None else jax.device_get(compiled_once(then)(sums))
+
+    return jax.tree.map(lambda *parts: np.stack(parts), *parallel(total, range(speech.speaker_count)))

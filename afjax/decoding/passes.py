@@ -1,0 +1,110 @@
+"""The passes of recognition. Each is pure on a `Batch`, and takes a whole corpus as `Speech`."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from afjax.acoustic.alignment import AnyAlignment, FirstPass
+from afjax.data.batch import Batch
+from afjax.data.frames import Frames
+from afjax.data.stages import FrameSource, Stage, Strip
+from afjax.decoding.recogniser import LabelTables, Recogniser
+from afjax.decoding.search import LABEL_STEP, SearchResult, search_stage
+from afjax.frontend.spectrum import frame_count
+from afjax.search.graph import Graph
+from afjax.streams.combination import Weights, combine
+
+FIRST_PASS_BEAM = 0.75  # of the second's; adaptation needs only roughly the right sounds
+FIRST_PASS_CAPACITY = 0.25
+FLOOR = -1000.0  # below a frame's best value; it keeps a stream's -inf from turning into NaN
+
+Evidence = tuple[
+    FrameSource, ...
+]  # stream 0's scores by state, then each group of streams' by stream and value
+
+
+class Recognition(NamedTuple):
+    words: Int[Array, "batch frames"]  # places in the recogniser's `vocabulary`, then -1
+    labels: Int[Array, "batch frames"]  # of each frame, then -1
+    complete: Bool[Array, " batch"]  # False for the best partial path, where none reached a sentence's end
+
+
+def _relative(_: None, strip: Strip, scores: Array) -> Array:
+    """Scores below each frame's best. This changes no decision, and lets weights differ between classes."""
+    return jnp.maximum(scores - scores.max(axis=-1, keepdims=True), FLOOR).astype(jnp.float32)
+
+
+def _combine(parameters: tuple[Weights, LabelTables], strip: Strip, base: Array, *groups: Array) -> Array:
+    weights, (state, values, classes) = parameters
+    scores = combine(weights, base[:, state], groups, values, classes, strip.bounds).astype(jnp.float32)
+    return jnp.pad(scores, [(0, 0), (0, -len(state) % LABEL_STEP)], constant_values=-jnp.inf)
+
+
+def _units_and_states(
+    parameters: tuple[Graph, Array], strip: Strip, found: SearchResult
+) -> tuple[Array, Array]:
+    graph, state = parameters
+    return graph.unit[graph.target[found.arcs]], state[graph.label[found.arcs]]  # type: ignore[return-value]
+
+
+def gather_evidence(recogniser: Recogniser, speech: Frames, heard: AnyAlignment | None) -> Evidence:
+    """The scores of stream 0 and of every stream, adapted to what a first pass `heard`, if given."""
+    return tuple(Stage(_relative, None, (model.prepare(speech, heard),)) for model in recogniser.models)
+
+
+def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
+    """The weighted sum of the evidence for each label. Columns past the labels are -inf."""
+    return Stage(_combine, (recogniser.weights, recogniser.labels), evidence)
+
+
+def search_evidence(recogniser: Recogniser, evidence: Evidence, lattices: bool = False) -> Stage:
+    scores = label_scores(recogniser, evidence)
+    return search_stage(recogniser.search, scores, recogniser.weights.penalty, lattices)
+
+
+def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
+    """A quick decode by stream 0 without adaptation, if any part of the model can use one."""
+    if not any(model.adapts for model in recogniser.models):
+        return None
+    search = recogniser.search
+    capacity = max(round(FIRST_PASS_CAPACITY * search.capacity), min(search.capacity, 1024))
+    quick = recogniser.alone()._replace(
+        search=search._replace(beam=FIRST_PASS_BEAM * search.beam, capacity=capacity)
+    )
+    if isinstance(speech, Batch):  # a choice has no gradient, and the search's loop allows none
+        quick = jax.lax.stop_gradient(quick)
+    found = search_evidence(quick, gather_evidence(quick, speech, None))
+    stage = Stage(_units_and_states, (search.graph, recogniser.labels.state), (found,))
+    return FirstPass(recogniser.phones, *speech.map(stage, "First pass"))
+
+
+def adapted_evidence(recogniser: Recogniser, speech: Frames) -> Evidence:
+    return gather_evidence(recogniser, speech, first_pass(recogniser, speech))
+
+
+def frame_scores(
+    recogniser: Recogniser, waveforms: Float[ArrayLike, "batch samples"], lengths: Int[ArrayLike, " batch"]
+) -> Float[Array, "batch frames labels"]:
+    """What `recognise` searches; 0 in padding. It is differentiable in the weights and in every model."""
+    recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
+    scores = batch.map(label_scores(recogniser, adapted_evidence(recogniser, batch)))
+    scores = jnp.where(batch.strip.real[:, None], scores[:, : len(recogniser.labels.state)], 0)
+    return batch.rows(scores)[:, : frame_count(np.shape(waveforms)[1])]
+
+
+def recognise(
+    recogniser: Recogniser, waveforms: Float[ArrayLike, "batch samples"], lengths: Int[ArrayLike, " batch"]
+) -> Recognition:
+    """Waveforms at 16 kHz to words, as `transcribe` hears them. Each row adapts as a speaker of its own."""
+    recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
+    found = batch.map(search_evidence(recogniser, adapted_evidence(recogniser, batch)))
+    found, real = jax.tree.map(
+        lambda rows: rows[:, : frame_count(np.shape(waveforms)[1])], batch.rows((found, batch.strip.real))
+    )
+    graph = recogniser.search.graph
+    words, labels = (jnp.where(real, of_arc[found.arcs], -1) for of_arc in (graph.word, graph.label))
+    words = jnp.take_along_axis(words, jnp.argsort(words < 0, axis=1, stable=True), axis=1)
+    return Recognition(words, labels, (found.complete & real).any(axis=1))

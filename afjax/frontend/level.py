@@ -1,0 +1,40 @@
+"""A recording's level, and where its speech is.
+
+These take NumPy's arrays, of any length, as well as JAX's, which are padded beyond `length` samples.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from afjax.frontend.spectrum import FRAME_SHIFT, Samples, frame_count, reflect
+
+LEVEL = 0.1  # the amplitude to which each recording's loudest stretch is brought
+DITHER = np.random.default_rng(0).normal(0, 3e-5, 1 << 16).astype(np.float32)
+SPEECH_RANGE_DB = 30.0
+
+
+def _frame_power(samples: Samples, length: Any) -> Samples:
+    """Smoothed over five frames; NaN in padding."""
+    xp: Any = samples.__array_namespace__()
+    frames, real = xp.arange(frame_count(len(samples))), frame_count(length)
+    blocks = xp.pad(samples.astype(np.float32), (0, FRAME_SHIFT))[: len(frames) * FRAME_SHIFT]
+    power = blocks.reshape(-1, FRAME_SHIFT).var(axis=1)[reflect(frames[:, None] + xp.arange(-2, 3), real)]
+    return xp.where(frames < xp.maximum(real, 1), power.mean(axis=1).clip(1e-20), np.nan)
+
+
+def prepare_waveform(samples: Samples, length: Any = None) -> Samples:
+    """Removes the recording level and offset. The dither, always the same, keeps digital silence ordinary."""
+    xp: Any = samples.__array_namespace__()
+    real = True if length is None else xp.arange(len(samples)) < length
+    samples = xp.where(real, samples - xp.nan_to_num(samples.mean(where=real)), 0)
+    samples *= LEVEL / xp.sqrt(xp.nanmax(_frame_power(samples, len(samples) if length is None else length)))
+    return xp.where(real, samples + xp.resize(DITHER, len(samples)), 0).astype(np.float16)
+
+
+def loud_frames(waveform: Samples, length: Any) -> Samples:
+    """Where the speech is, by energy alone."""
+    xp: Any = waveform.__array_namespace__()
+    decibels = 10 * xp.log10(_frame_power(waveform, length))
+    floor, peak = xp.nanpercentile(decibels, 5), xp.nanmax(decibels)
+    return decibels >= xp.maximum(peak - SPEECH_RANGE_DB, floor + 0.35 * (peak - floor))

@@ -1,0 +1,77 @@
+"""Strips and batches against each utterance on its own."""
+
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import afjax
+from afjax.data.batch import Batch
+from afjax.data.frames import TILE
+from afjax.data.speech import Speech
+from afjax.data.stages import Stage, room_for
+from afjax.data.strips import STRIP_FRAMES, pack
+from afjax.frontend.level import prepare_waveform
+from afjax.io.utterances import Utterance
+
+
+def bursts(lengths):
+    random = np.random.default_rng(0)
+    times = [np.arange(length) / 16000 for length in lengths]
+    voices = [np.sin(2 * np.pi * (150 + 60 * np.sin(3 * t)) * t) * (np.sin(5 * t) > -0.5) for t in times]
+    return [(voice + 0.01 * random.normal(size=len(voice)) + 0.3).astype(np.float32) for voice in voices]
+
+
+def speech_of(waveforms, speakers):
+    utterances = [Utterance(str(number), str(speaker), Path()) for number, speaker in enumerate(speakers)]
+    return Speech(utterances, list(map(prepare_waveform, waveforms)))
+
+
+@pytest.mark.parametrize("longest", [20, 900, 3000])
+def test_strips_hold_every_utterance_once_and_waste_little(longest):
+    lengths = np.random.default_rng(0).integers(1, longest, 300)
+    strips = pack(lengths, range(300))
+    assert sorted(index for strip in strips for index in strip) == list(range(300))
+    assert all(len(strip) == 1 or room_for(lengths[strip]).sum() <= STRIP_FRAMES for strip in strips)
+    assert (len(strips) - 1) * STRIP_FRAMES < 1.15 * room_for(lengths).sum()
+
+
+def test_a_batch_has_the_features_of_speech_and_both_those_of_each_utterance_alone():
+    waveforms = bursts([400, 16079, 24080, 9000])
+    speech = speech_of(waveforms, range(4))
+
+    @jax.jit
+    def features(samples, lengths):
+        batch = Batch.of(samples, lengths)
+        return batch.rows((batch.cepstra, batch.filterbank, batch.pitch, batch.loud))
+
+    padded = np.stack([np.pad(each, (0, 24080 - len(each)), constant_values=7) for each in waveforms])
+    tables = speech.cepstra, speech.filterbank, speech.pitch, speech.loud
+    for rows, table in zip(features(padded, np.array([*map(len, waveforms)])), tables, strict=True):
+        for index in range(1, 4):
+            np.testing.assert_allclose(
+                rows[index, : speech.lengths[index]], table[speech.span(index)], atol=0.03
+            )
+        assert np.isfinite(rows).all()
+    alone = np.asarray(afjax.mfcc(speech.waveforms[2].astype(np.float32)))
+    slopes = np.diff(speech.cepstra[speech.span(2)], axis=0).std(axis=0) / np.diff(alone, axis=0).std(axis=0)
+    np.testing.assert_allclose(
+        np.diff(speech.cepstra[speech.span(2)], axis=0), np.diff(alone, axis=0) * slopes, atol=1e-3
+    )
+
+
+def weighted_sum(_, weights, values):
+    return weights.sum(), weights @ values
+
+
+def test_sums_by_speaker_cover_the_chosen_frames_or_a_thinned_share():
+    speech = speech_of(bursts([160 * 900, 160 * 30, 160 * TILE, 160 * 5]), "abac")
+    random, speakers = np.random.default_rng(1), np.repeat(speech.speakers, speech.lengths)
+    values = random.normal(size=len(speakers)).astype(np.float32)
+    chosen, stage = (values > -2) & (speakers < 2), Stage(weighted_sum, None, (values,))
+    counts, sums = speech.by_speaker(stage, chosen)
+    np.testing.assert_array_equal(counts, np.bincount(speakers, chosen))
+    np.testing.assert_allclose(sums, np.bincount(speakers, chosen * values), atol=1e-3)
+    thinned, _ = speech.by_speaker(stage, chosen, most=100)
+    assert 90 < thinned[0] <= 100 and list(thinned[1:]) == list(counts[1:])
