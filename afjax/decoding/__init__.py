@@ -1,1 +1,5 @@
 """The recogniser and its passes: words, alignments and feature tracks."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,8 +1,7 @@
 """The groups of a model's stream weights, and where their training starts."""
 
-import logging
-from collections.abc import Sequence
 import dataclasses
+import logging
 
 import numpy as np
 from jaxtyping import Int

@@ -1,1 +1,5 @@
 """The stages of training and their order; tuning on dev; sweeps."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,15 @@
+from .nbest import decode_lists as decode_lists
+from .nbest import homophones as homophones
+from .nbest import stack_lists as stack_lists
+from .passes import Recognition as Recognition
+from .passes import adapted_evidence as adapted_evidence
+from .passes import first_pass as first_pass
+from .passes import frame_scores as frame_scores
+from .passes import gather_evidence as gather_evidence
+from .passes import label_scores as label_scores
+from .passes import recognise as recognise
+from .passes import search_evidence as search_evidence
+from .recogniser import Recogniser as Recogniser
+from .recogniser import as_recogniser as as_recogniser
+from .recogniser import bind as bind
+from .transcripts import best_words as best_words
