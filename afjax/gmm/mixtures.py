@@ -90,7 +90,7 @@ def _by_frames(
 def score_coefficients(
     rows: Float[Array, "*mixtures components terms"], features: Float[Array, "frames dims"]
 ) -> Float[Array, "frames *mixtures"]:
-    """`mixture_log_likelihoods` for callers that score one model many times."""
+    """`mixture_log_likelihoods` for a model that is scored many times, on features with a mean near 0."""
     *shape, components, _ = rows.shape
     count = math.prod(shape)
     tiles = _model_tiles(rows.reshape(count, components, -1))
@@ -138,8 +138,18 @@ def score_sorted(
 def mixture_log_likelihoods(
     mixtures: Mixtures, features: Float[Array, "frames dims"]
 ) -> Float[Array, "frames *mixtures"]:
-    """log Σ_m w_m N(x_t; μ_m, σ²_m) for every frame and every mixture, as tiled matrix products."""
-    return score_coefficients(coefficients(mixtures), features)
+    """log Σ_m w_m N(x_t; μ_m, σ²_m) for every frame and every mixture, as tiled matrix products.
+
+    Far from the origin, the terms of a product cancel and float32 loses nats, so this first moves the origin
+    to the Gaussians' mean, in which narrow ones count most. It depends on no frame, and so on no padding.
+    """
+    weights = jnp.exp(mixtures.log_weights - jnp.max(mixtures.log_weights, initial=UNUSED))[..., None]
+    pull = (weights / mixtures.variances).reshape(-1, features.shape[-1])
+    centre = jnp.sum(pull * mixtures.means.reshape(pull.shape), axis=0) / jnp.maximum(pull.sum(axis=0), 1e-30)
+    centre = jax.lax.stop_gradient(centre)
+    return score_coefficients(
+        coefficients(mixtures._replace(means=mixtures.means - centre)), features - centre
+    )
 
 
 def count_gaussians(mixtures: Mixtures) -> int:

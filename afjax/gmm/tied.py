@@ -84,7 +84,7 @@ def accumulate_tied(
         moments = total.moments + jnp.matmul(terms, posteriors, precision=HIGHEST)
         return TiedStatistics(jnp.asarray(total.counts).at[state].add(posteriors), moments), None
 
-    nothing = TiedStatistics(jnp.zeros_like(weights), jnp.zeros_like(rows.T))
+    nothing = TiedStatistics(jnp.zeros(weights.shape), jnp.zeros(rows.T.shape))
     counts, moments = jax.lax.scan(add_tile, nothing, (features, states))[0]
     return TiedStatistics(counts, moments.T)
 

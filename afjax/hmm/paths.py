@@ -2,10 +2,10 @@
 
     total_t[n] = score_t[n] + ⊕_{arcs a into n} (total_{t-1}[source_a] + weight_a)
 
-Its semiring's ⊕ is `best` for the best path, and `log_sum` for the sum over paths. A form of graph only says
-what arrives along each arc, so its arcs may change from frame to frame. Independent problems are *lanes* of
-the last axis, so that each gather and scatter moves a row. The beam search alone has a recursion of its own,
-since it visits only the arcs that are alive.
+Its semiring's ⊕ is `best` for the best path, and `log_sum` or `plain_sum` for the sum over paths. A form of
+graph only says what arrives along each arc, so its arcs may change from frame to frame. Independent problems
+are *lanes* of the last axis, so that each gather and scatter moves a row. The beam search alone has a
+recursion of its own, since it visits only the arcs that are alive.
 """
 
 import functools
@@ -19,6 +19,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 UNCHECKED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 BY_NODE = "by node"  # marks what a gradient keeps of each frame; what is by arc it computes again
+FAINTEST = 1e-30
 Totals = Float[Array, "nodes lanes"]
 
 
@@ -41,6 +42,11 @@ def take(values: Array, indices: Array) -> Array:
     return values.at[indices].get(**UNCHECKED)
 
 
+def safe_log(values: Array) -> Array:
+    """Its gradient at zero is zero."""
+    return jnp.where(values == 0, -jnp.inf, jnp.log(jnp.where(values == 0, 1, values)))
+
+
 def best(values: Any, target: Array | None, nodes: int) -> Totals:
     if target is None:
         return functools.reduce(jnp.maximum, values)
@@ -48,18 +54,22 @@ def best(values: Any, target: Array | None, nodes: int) -> Totals:
 
 
 def log_sum(values: Any, target: Array | None, nodes: int) -> Totals:
-    """Each node's sum is scaled by its own best arc, and its gradient is zero where nothing arrives.
-
-    One scale for the whole frame would save a pass, but lose every path that is ever 87 nats behind.
-    """
+    """Each node's sum is scaled by its own best arc, and its gradient is zero where nothing arrives."""
     peak = best(jax.lax.stop_gradient(values), target, nodes)
     peak = checkpoint_name(jnp.where(peak == -jnp.inf, 0, peak), BY_NODE)
     if target is None:
         total = sum(jnp.exp(row - peak) for row in values)
     else:
         total = jnp.zeros_like(peak).at[target].add(jnp.exp(values - take(peak, target)), **UNCHECKED)
-    total = checkpoint_name(total, BY_NODE)
-    return jnp.where(total == 0, -jnp.inf, peak + jnp.log(jnp.where(total == 0, 1, total)))
+    return peak + safe_log(checkpoint_name(total, BY_NODE))
+
+
+def plain_sum(values: Any, target: Array | None, nodes: int) -> Totals:
+    """Of probabilities, not their logs. Dropping the faintest keeps the gradient, their inverse, finite."""
+    total = checkpoint_name(
+        jnp.zeros((nodes, values.shape[1]), values.dtype).at[target].add(values, **UNCHECKED), BY_NODE
+    )
+    return jnp.where(total < FAINTEST, 0, total)
 
 
 def at_start(nodes: int, lanes: int, dtype: Any) -> Totals:
@@ -67,11 +77,14 @@ def at_start(nodes: int, lanes: int, dtype: Any) -> Totals:
 
 
 def advance(plus: Plus, arrivals: Arrivals, nodes: int) -> tuple[Totals, Float[Array, " lanes"]]:
-    """One frame's totals, less a level that keeps sums near 0, where float32 serves for any length."""
+    """One frame's totals, and the log of what sums are divided by, so that float32 serves any length."""
     after = plus(arrivals.values, arrivals.target, nodes) + arrivals.score
-    level = jax.lax.stop_gradient(after.max(axis=0)) if plus is log_sum else jnp.zeros_like(after[0])
-    level = checkpoint_name(jnp.where(level == -jnp.inf, 0, level), BY_NODE)
-    return after - level, level
+    if plus is best:
+        return after, jnp.zeros_like(after[0])
+    top = checkpoint_name(jax.lax.stop_gradient(after.max(axis=0)), BY_NODE)
+    if plus is plain_sum:
+        return after * (1 / jnp.maximum(top, FAINTEST)), jnp.log(top)
+    return after - jnp.where(top == -jnp.inf, 0, top), top
 
 
 def forward(
@@ -103,25 +116,26 @@ def forward(
     return last, totals, levels
 
 
-def best_arcs(
-    totals: Float[Array, "frames nodes lanes"],
-    arcs_into: Callable[[Array, Int[Array, " lanes"]], tuple[Array, Array, Array]],
-    ending: Int[Array, "frames #lanes"],
-    is_first: Bool[Array, "frames #lanes"],
-) -> Int[Array, "frames lanes"]:
-    """Follows `best` totals back, from each frame whose `ending` is a node and not -1, to node 0.
+def trace_back(
+    total: Callable[[Array, Array], Array],
+    arcs_into: Callable[[Array], tuple[Array, Array]],
+    ending: Int[Array, " frames"],
+    is_first: Bool[Array, " frames"],
+) -> tuple[Int[Array, " frames"], Int[Array, " frames"]]:
+    """Each frame's node on one lane's best paths, and by which of its arcs it is reached.
 
-    `arcs_into(frame, nodes)` gives the numbers, sources and weights of the arcs, each as [choices, lanes].
-    Choosing again among one node's arcs costs less than noting every node's choice on the way forward.
+    Paths lead from node 0 to where `ending` is a node and not -1. `total` reads the `best` totals by frame
+    and nodes, and `arcs_into` gives the sources and weights of a node's arcs. Choosing among these again
+    costs less than noting every node's choice on the way forward.
     """
-    lanes = jnp.arange(totals.shape[2])
 
-    def retreat(node: Array, t: Array) -> tuple[Array, Array]:
-        arcs, source, weight = arcs_into(t, jnp.where(ending[t] >= 0, ending[t], node))
-        earlier = totals[t - 1, source[:, 0]] if source.shape[1] == 1 else totals[t - 1, source, lanes]
-        arriving = jnp.where(is_first[t], jnp.where(source == 0, 0, -jnp.inf), earlier) + weight
-        rank = jnp.arange(len(arriving))[:, None]
-        choice = jnp.where(arriving == arriving.max(axis=0), rank, len(rank) - 1).min(axis=0)
-        return source[choice, lanes % source.shape[1]].astype(node.dtype), arcs[choice, lanes % arcs.shape[1]]
+    def retreat(node: Array, frame: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        t, last, first = frame
+        node = jnp.where(last >= 0, last, node)
+        source, weight = arcs_into(node)
+        choice = jnp.argmax(
+            jnp.where(first, jnp.where(source == 0, 0, -jnp.inf), total(t - 1, source)) + weight
+        )
+        return source[choice].astype(node.dtype), (node, choice)
 
-    return jax.lax.scan(retreat, jnp.zeros_like(lanes), jnp.arange(len(totals)), reverse=True)[1]
+    return jax.lax.scan(retreat, ending[-1], (jnp.arange(len(ending)), ending, is_first), reverse=True)[1]

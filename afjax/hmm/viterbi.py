@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from afjax.hmm.paths import Arrivals, Totals, at_start, best, best_arcs, forward, take
+from afjax.hmm.paths import Arrivals, Totals, at_start, best, forward, take, trace_back
 
 
 class Trellis(NamedTuple):
@@ -25,12 +25,11 @@ def viterbi(
 ) -> tuple[Int[Array, " frames"], Float[Array, ""]]:
     """The best path's node at each of the first `length` frames, and its score: -inf if there is no path."""
     previous, weight, final = map(jnp.asarray, trellis)
-    frames, start = jnp.arange(len(scores))[:, None], at_start(len(final), 1, jnp.result_type(float, scores))
-    last, totals, _ = forward(best, start, trellis.arrive, scores[..., None], is_real=frames < length)
-    ended = last[:, 0] + final
-
-    def arcs_into(_: Array, node: Array) -> tuple[Array, Array, Array]:
-        return jnp.full((len(previous), 1), node, previous.dtype), previous[:, node], weight[:, node]
-
-    ending = jnp.where(frames >= length - 1, ended.argmax(), -1)
-    return best_arcs(totals, arcs_into, ending, frames == 0)[:, 0], ended.max()
+    frames, start = jnp.arange(len(scores)), at_start(len(final), 1, jnp.result_type(float, scores))
+    totals = forward(best, start, trellis.arrive, scores[..., None])[1][..., 0]
+    ended = jnp.where(length > 0, totals[length - 1], start[:, 0]) + final
+    ending = jnp.where(frames >= length - 1, ended.argmax(), -1).astype(previous.dtype)
+    path, _ = trace_back(
+        lambda *at: totals[at], lambda node: (previous[:, node], weight[:, node]), ending, frames == 0
+    )
+    return path, ended.max()

@@ -3,9 +3,12 @@
 Each frame, the arcs that leave the surviving tokens are laid into a queue, one *slot* each, by a prefix sum.
 The best slot to reach a node is its *winner*, and the token of the next frame. Utterances lie end to end:
 at an utterance's last frame every path takes its final weight and meets the others at the start node.
+
+This is not the recursion of `hmm.paths`, whose every frame costs the whole graph. Its queues are 32 bits
+wide, whatever JAX's default.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
 from afjax.hmm.paths import UNCHECKED, take
-from afjax.search.graph import Graph
+from afjax.search.graph import Graph, falls_short, lacks_labels
 from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, refill, within_budget
 
 DEFAULT_CAPACITY = 16384
@@ -60,7 +63,7 @@ def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
     A large graph's nodes are hashed, so that no work grows with the graph. A slot that loses its bucket to
     another node just stays unmerged, until the next frame's `salt` parts the two.
     """
-    slot, bits = jnp.arange(len(node)), (_BUCKETS_PER_SLOT * len(node) - 1).bit_length()
+    slot, bits = jnp.arange(len(node), dtype=jnp.int32), (_BUCKETS_PER_SLOT * len(node) - 1).bit_length()
     multiplier = _GOLDEN * (2 * salt.astype(jnp.uint32) + 1)
     bucket = (
         node if nodes <= 1 << bits else (node.astype(jnp.uint32) * multiplier >> 32 - bits).astype(jnp.int32)
@@ -72,7 +75,7 @@ def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
     return jnp.where(take(node, winner) == node, winner, slot)
 
 
-def run_search(
+def _run_search(
     graph: Graph,
     scores: Float[Array, "frames labels"],
     lengths: Int[Array, " utterances"],
@@ -81,14 +84,17 @@ def run_search(
     timing_beam: ArrayLike,
     capacity: int,
 ) -> Trace:
-    """The forward pass that `beam_search` and `lattice_search` share."""
     if not 0 < capacity <= MAX_CAPACITY:
         raise ValueError(f"capacity must be between 1 and {MAX_CAPACITY}, not {capacity}")
     first_arc, target, label, word, weight, final, _ = map(jnp.asarray, graph)
+    first_arc, target, label, word = (values.astype(jnp.int32) for values in (first_arc, target, label, word))
+    scores, weight, final, beam, penalty = (
+        jnp.asarray(values, jnp.float32) for values in (scores, weight, final, beam, penalty)
+    )
     capacity = min(capacity, len(target))
 
     def step(size: int, tokens: _Tokens, frame: Array, is_last: Array) -> tuple:
-        slot = jnp.arange(size)
+        slot = jnp.arange(size, dtype=jnp.int32)
         starts = jnp.where(slot < tokens.filled, tokens.start[:size], size)
         marks = jnp.zeros(size, jnp.int32).at[starts].add(1, mode="drop", wrap_negative_indices=False)
         source = jnp.maximum(prefix_sum(marks) - 1, 0)
@@ -163,7 +169,7 @@ def last_frames(lengths: Int[Array, " utterances"], frames: int) -> Bool[Array, 
     return (jnp.arange(1, frames + 1)[:, None] == jnp.cumsum(lengths)).any(axis=1)
 
 
-def trace_back(graph: Graph, trace: Trace, lengths: Int[Array, "*utterances"]) -> tuple[BestPath, Array]:
+def _best_path(graph: Graph, trace: Trace, lengths: Int[Array, "*utterances"]) -> tuple[BestPath, Array]:
     """The best path of each utterance, and its slot at each frame."""
     frame, ends = jnp.arange(len(trace.best)), jnp.cumsum(lengths.ravel())
 
@@ -180,6 +186,24 @@ def trace_back(graph: Graph, trace: Trace, lengths: Int[Array, "*utterances"]) -
     return BestPath._make([*(jnp.where(is_real, values, -1) for values in along), score, complete]), slots
 
 
+def traced_search(
+    graph: Graph,
+    scores: Float[Array, "frames labels"],
+    lengths: Int[ArrayLike, "*utterances"],
+    *settings: Any,
+) -> tuple[BestPath, Trace, Int[Array, " frames"]]:
+    """What `beam_search` and `lattice_search` share. It also gives the best path's slot at each frame."""
+    if np.ndim(scores) != 2:
+        raise ValueError(f"the scores must be [frames, labels], not of shape {np.shape(scores)}")
+    with jax.ensure_compile_time_eval():
+        lengths = jnp.asarray(lengths)
+        misfit = falls_short(len(scores), lengths.sum(), "frames") | lacks_labels(graph, np.shape(scores)[1])
+    lengths = jnp.where(misfit, 0, lengths)
+    trace = _run_search(graph, scores, lengths.ravel(), *settings)
+    best, slots = _best_path(graph, trace, lengths)
+    return best._replace(score=jnp.where(misfit, jnp.nan, best.score)), trace, slots
+
+
 def beam_search(
     graph: Graph,
     scores: Float[Array, "frames labels"],
@@ -194,7 +218,8 @@ def beam_search(
     `lengths` is one utterance's frame count, or those of a batch laid end to end in `scores`. Paths that fall
     more than `beam` below the best are dropped, and so are the worst where their arcs exceed `capacity`.
     Paths that meet are compared to 1/65,000 of the beam in use. Everything but `capacity` is traced.
+
+    Scores with too few frames or labels are a `ValueError`. Where `jit` hides the lengths or the graph, they
+    give no path at all, and a score of NaN.
     """
-    lengths = jnp.asarray(lengths)
-    trace = run_search(graph, scores, lengths.ravel(), beam, penalty, 0.0, capacity)
-    return trace_back(graph, trace, lengths)[0]
+    return traced_search(graph, scores, lengths, beam, penalty, 0.0, capacity)[0]

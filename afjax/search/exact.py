@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import first_rows
-from afjax.hmm.paths import Arrivals, at_start, best, best_arcs, forward, take
+from afjax.hmm.paths import Arrivals, at_start, best, forward, take, trace_back
 from afjax.search.beam import SCORE_FLOOR, last_frames
 from afjax.search.graph import Graph, arc_sources
 
@@ -52,16 +52,26 @@ def exact_search(
             take(before, source) + weight[:, None], target, take(jnp.maximum(score, SCORE_FLOOR), heard)
         )
 
-    def arcs_into(_: Array, node: Array) -> tuple[Array, Array, Array]:
-        arcs = table[node].T
-        return arcs, source[arcs], jnp.where(arcs >= 0, weight[arcs], -jnp.inf)
+    def arcs_into(node: Array) -> tuple[Array, Array]:
+        arcs = table[node]
+        return source[arcs], jnp.where(arcs >= 0, weight[arcs], -jnp.inf)
+
+    def finish(reached: Array, ends: Array) -> tuple[Array, Array]:
+        complete = jnp.isfinite(reached + final[:, None]).any(axis=0)
+        winners = (reached + jnp.where(complete, final[:, None], 0)).argmax(axis=0)
+        return jnp.where(ends, winners, -1), complete & ends
+
+    def at_frame(t: Array) -> tuple[Array, Array]:
+        ends = is_last[t]
+        return jax.lax.cond(
+            ends.any(), lambda: finish(totals[t], ends), lambda: (jnp.full(lanes, -1, int), ends)
+        )
 
     start = at_start(len(final), lanes, jnp.result_type(float, scores))
     totals = forward(best, start, arrive, jnp.transpose(scores, (1, 2, 0)), is_first)[1]
-    ends = jnp.where(lengths > 0, jnp.cumsum(lengths, axis=1) - 1, frames), jnp.arange(lanes)[:, None]
-    reached = totals[ends[0], :, ends[1]]
-    complete = jnp.isfinite(reached + final).any(axis=2)
-    winners = jnp.where(complete[..., None], reached + final, reached).argmax(axis=2)
-    ending = jnp.full(is_last.shape, -1).at[ends].set(winners, mode="drop")
-    arcs = best_arcs(totals, arcs_into, ending, is_first)
-    return arcs.T, jnp.zeros_like(is_last).at[ends].set(complete, mode="drop").T
+    ending, complete = jax.lax.map(at_frame, jnp.arange(frames))
+
+    def best_arcs(lane: Array) -> Array:
+        return table[trace_back(lambda *at: totals[*at, lane], arcs_into, ending[:, lane], is_first[:, lane])]
+
+    return jax.vmap(best_arcs)(jnp.arange(lanes)), complete.T

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import NO_WORD, concatenate_arcs, make_arcs, sort_arcs
 from afjax.hmm.expansion import StateGraph, expand
@@ -34,6 +34,22 @@ def arc_sources(graph: Graph) -> Int[Array | np.ndarray, " arcs"]:
     """The node that each arc leaves; for padding, the last. NumPy's for a graph on the host."""
     xp = jnp if isinstance(graph.first_arc, jax.Array) else np
     return xp.searchsorted(graph.first_arc[1:-1], xp.arange(len(graph.target)), side="right").astype(np.int32)
+
+
+def falls_short(size: int, needed: ArrayLike, what: str) -> Bool[ArrayLike, "*shape"]:
+    """An error where the sizes are known. Where they are traced, the caller must spoil its result if true."""
+    if isinstance(needed, jax.core.Tracer):
+        return needed > size
+    if np.max(needed, initial=0) > size:
+        raise ValueError(
+            f"the scores have {size} {what} but need {np.max(needed)}: give them as [frames, labels]"
+        )
+    return False
+
+
+def lacks_labels(graph: Graph, columns: int) -> Bool[ArrayLike, ""]:
+    with jax.ensure_compile_time_eval():
+        return falls_short(columns, graph.label.max() + 1, "columns")
 
 
 def padded_graph(graph: Graph, nodes: int, arcs: int) -> Graph:

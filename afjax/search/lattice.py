@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from afjax.hmm.paths import take
-from afjax.search.beam import DEFAULT_CAPACITY, BestPath, Trace, run_search, trace_back
+from afjax.search.beam import DEFAULT_CAPACITY, BestPath, Trace, traced_search
 from afjax.search.graph import Graph
 from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, within_budget
 
@@ -27,14 +27,14 @@ def _prune(trace: Trace, best_slots: Array, frames: Array, lattice_beam: ArrayLi
     def step(size: int, later_source: Array, later_slack: Array, t: Array) -> tuple:
         slot, links, behind = jnp.arange(size), trace.links[t, :size], trace.behind[t, :size]
         winner = jnp.minimum(links >> SLOT_BITS, size - 1).astype(jnp.int32)
-        onward = jnp.full(size, jnp.inf).at[later_source].min(later_slack, mode="drop")
+        onward = jnp.full(size, jnp.inf, jnp.float32).at[later_source].min(later_slack, mode="drop")
         onward = onward.at[best_slots[t]].set(jnp.where(t < frames, 0, jnp.inf))
         slack = take(onward, winner) + behind
         close = (slack <= lattice_beam) & (slack < jnp.inf) & (slot < trace.filled[t])
         span = jnp.where(close, slack, 1e-6).max() + 1e-6
         kept = within_budget(slack, span, close.astype(jnp.int32), slot == best_slots[t], width)
         rank = jnp.where(kept, prefix_sum(kept) - 1, -1)
-        chosen = jnp.full(width, -1).at[rank].set(slot, mode="drop", wrap_negative_indices=False)
+        chosen = jnp.full(width, -1, int).at[rank].set(slot, mode="drop", wrap_negative_indices=False)
         arc = jnp.where(chosen >= 0, trace.arc[t, chosen], -1)
         row = Lattice(arc, rank[later_source], rank[winner[chosen]], behind[chosen])
         source = (links[chosen] & (MAX_CAPACITY - 1)).astype(jnp.int32)
@@ -43,7 +43,7 @@ def _prune(trace: Trace, best_slots: Array, frames: Array, lattice_beam: ArrayLi
     def retreat(later: tuple[Array, Array], t: Array) -> tuple[tuple[Array, Array], Lattice]:
         return at_size(step, trace.filled[t], trace.arc.shape[1], *later, t)
 
-    nothing = (jnp.zeros(width, jnp.int32), jnp.full(width, jnp.inf))
+    nothing = (jnp.zeros(width, jnp.int32), jnp.full(width, jnp.inf, jnp.float32))
     lattice = jax.lax.scan(retreat, nothing, jnp.arange(len(best_slots)), reverse=True)[1]
     # A frame's step could only resolve the links of the frame after it.
     return lattice._replace(previous=jnp.roll(lattice.previous, 1, axis=0))
@@ -66,7 +66,5 @@ def lattice_search(
     An arc that meets a better one with the same words behind it only offers another timing. It is kept if it
     is less than `timing_beam` behind; at 0 the lattice spends its whole width on different words.
     """
-    lengths = jnp.asarray(lengths)
-    trace = run_search(graph, scores, lengths.ravel(), beam, penalty, timing_beam, capacity)
-    best, slots = trace_back(graph, trace, lengths)
-    return best, _prune(trace, slots, lengths.sum(), lattice_beam, width)
+    best, trace, slots = traced_search(graph, scores, lengths, beam, penalty, timing_beam, capacity)
+    return best, _prune(trace, slots, jnp.sum(best.arcs >= 0), lattice_beam, width)

@@ -1,38 +1,60 @@
 """The sum over a graph's paths."""
 
-from collections.abc import Callable
-
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from afjax.hmm.paths import Arrivals, at_start, forward, log_sum, take
+from afjax.hmm.paths import Arrivals, at_start, forward, log_sum, plain_sum, safe_log, take
 from afjax.hmm.viterbi import Trellis
-from afjax.search.graph import Graph, arc_sources
+from afjax.search.graph import Graph, arc_sources, falls_short, lacks_labels
 
 
-def _along_arcs(graph: Graph) -> Callable[[Array, Array], Arrivals]:
+def _sum_over_arcs(
+    graph: Graph, start: Array, scores: Array, is_real: Array, scaled: bool
+) -> tuple[Array, Array]:
     source, target, label = map(jnp.asarray, (arc_sources(graph), graph.target, graph.label))
     weight = jnp.where(jnp.arange(len(source)) < graph.first_arc[-1], graph.weight, -jnp.inf)[:, None]
-    return lambda before, score: Arrivals(take(before, source) + weight + take(score, label), target)
+    plus, times, peaks = log_sum, jnp.add, jnp.zeros(())
+    if scaled:
+        peaks = jnp.nan_to_num(jax.lax.stop_gradient(scores.max(axis=1)), neginf=0)
+        plus, times = plain_sum, jnp.multiply
+        start, weight, scores = jnp.exp(start), jnp.exp(weight), jnp.exp(scores - peaks[:, None])
+
+    def arrive(before: Array, score: Array) -> Arrivals:
+        return Arrivals(times(times(take(before, source), weight), take(score, label)), target)
+
+    last, _, levels = forward(plus, start, arrive, scores, is_real=is_real)
+    return safe_log(last) if scaled else last, levels + peaks
 
 
 def log_partition(
-    graph: Graph | Trellis, scores: Float[Array, "*batch frames labels"], length: Int[ArrayLike, "*#batch"]
+    graph: Graph | Trellis,
+    scores: Float[Array, "*batch frames labels"],
+    length: Int[ArrayLike, "*#batch"],
+    *,
+    scaled: bool = False,
 ) -> Float[Array, "*batch"]:
     """log Σ_paths exp(Σ_t (scores[t, label] + arc weight) + final weight), over the first `length` frames.
 
     Its gradient in `scores` is each label's occupancy at each frame: zero on padding and where a score is
     -inf. With no path the result is -inf, and the gradient zero. A `Trellis` reads a column for each node.
-    Give utterances that share a graph as one batch, which is faster than `vmap`.
+
+    Utterances that share a `Graph` are summed faster as one batch than by `vmap`, and faster again if
+    `scaled`. That loses any path which is ever 69 nats behind, so it suits a graph in which all nodes soon
+    reach one another, such as the denominator of MMI, but not a transcript's.
 
     A decoding graph has its back-off folded into its arcs, so a word that has an n-gram can also be reached
     by backing off, and the sum counts both. For a true distribution, use a grammar without back-off.
     """
     *batch, frames, labels = jnp.shape(scores)
+    misfit = falls_short(frames, length, "frames")
     is_real = jnp.arange(frames)[:, None] < jnp.broadcast_to(length, batch).ravel()
     lanes = jnp.where(is_real[:, None], jnp.reshape(scores, (-1, frames, labels)).transpose(1, 2, 0), 0.0)
     start = at_start(len(graph.final), lanes.shape[2], jnp.promote_types(lanes.dtype, jnp.float32))
-    arrive = graph.arrive if isinstance(graph, Trellis) else _along_arcs(graph)
-    last, _, levels = forward(log_sum, start, arrive, lanes, is_real=is_real)
+    if isinstance(graph, Trellis):
+        last, _, levels = forward(log_sum, start, graph.arrive, lanes, is_real=is_real)
+    else:
+        misfit |= lacks_labels(graph, labels)
+        last, levels = _sum_over_arcs(graph, start, lanes.astype(start.dtype), is_real, scaled)
     ended = log_sum(last + jnp.asarray(graph.final)[:, None], jnp.zeros(len(last), int), 1)[0]
-    return (ended + levels.sum(axis=0)).reshape(batch)
+    return (ended + levels.sum(axis=0)).reshape(batch) * jnp.where(misfit, jnp.nan, 1)

@@ -1,9 +1,10 @@
 """The best path through one lattice under many scorings at once."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from afjax.hmm.paths import Arrivals, at_start, best, best_arcs, forward
+from afjax.hmm.paths import Arrivals, at_start, best, forward, take
 from afjax.search.lattice import Lattice
 
 
@@ -16,19 +17,26 @@ def rescore_lattice(
     """
     frames, width, settings = scores.shape
     arc, previous, winner, _ = map(jnp.asarray, lattice)
-    frame, scores = jnp.arange(frames)[:, None], jnp.asarray(scores)
-    previous = jnp.where(frame == 0, 0, previous)
+    frame, lanes, scores = jnp.arange(frames), jnp.arange(settings), jnp.asarray(scores)
+    previous = jnp.where(frame[:, None] == 0, 0, previous)
     usable = (arc >= 0) & (previous >= 0)
     source, target = jnp.where(usable, previous, 0), jnp.where(usable, winner, 0)
+    start = at_start(width, settings, scores.dtype)
 
     def arrive(before: Array, t: Array) -> Arrivals:
-        return Arrivals(jnp.where(usable[t, :, None], before[source[t]] + scores[t], -jnp.inf), target[t])
+        return Arrivals(
+            jnp.where(usable[t, :, None], take(before, source[t]) + scores[t], -jnp.inf), target[t]
+        )
 
-    def arcs_into(t: Array, node: Array) -> tuple[Array, Array, Array]:
-        leads_there = usable[t, :, None] & (target[t, :, None] == node)
-        return arc[t, :, None], source[t, :, None], jnp.where(leads_there, scores[t], -jnp.inf)
+    totals = forward(best, start, arrive, frame)[1]
 
-    totals = forward(best, at_start(width, settings, scores.dtype), arrive, frame[:, 0])[1]
-    # All paths meet at the last frame, so any entry there names the one winner.
-    ending = jnp.where(frame == length - 1, winner[:, :1], -1)
-    return jnp.where(frame < length, best_arcs(totals, arcs_into, ending, frame == 0), -1)
+    # Any of a frame's arcs may lead to a node, so unlike `trace_back` this reads all, in every lane.
+    def retreat(node: Array, t: Array) -> tuple[Array, Array]:
+        # All paths meet at the last frame, so any entry there names the one winner.
+        node = jnp.where(t == length - 1, winner[t, 0], node)
+        values = arrive(jnp.where(t == 0, start, totals[t - 1]), t).values
+        won = (target[t, :, None] == node) & (values == totals[t, node, lanes])
+        entry = jnp.where(won, jnp.arange(width)[:, None], width - 1).min(axis=0)
+        return source[t, entry], jnp.where(t < length, arc[t, entry], -1)
+
+    return jax.lax.scan(retreat, jnp.zeros(settings, source.dtype), frame, reverse=True)[1]

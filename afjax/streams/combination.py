@@ -1,9 +1,11 @@
 """The log-linear combination of streams (Metze 2.2, Stüker 3.1)."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from afjax.gmm.mixtures import HIGHEST
@@ -56,6 +58,22 @@ def stream_scores(
     return jnp.matmul(log_likelihoods.reshape(frames, -1), selection.T, precision=HIGHEST)
 
 
+def _require_fit(weights: Weights, scores: Sequence[Any], values: Sequence[Any], classes: Any) -> None:
+    """Slices and broadcasting would let these wrong shapes pass."""
+    sizes, expected = [np.shape(group)[1:-1] for group in scores], [np.shape(table)[1:] for table in values]
+    if sizes != expected or any(len(size) != 1 for size in sizes):
+        raise ValueError(
+            "each group needs scores [frames, streams, values] and values [labels, streams], not "
+            f"{[np.shape(group) for group in scores]} and {[np.shape(table) for table in values]}"
+        )
+    count = sum(size for (size,) in sizes)
+    for name, needed in {"streams": 1 + count, "by_class": 1 + count, "asynchrony": count}.items():
+        if (given := getattr(weights, name)) is not None and np.shape(given)[-1:] != (needed,):
+            raise ValueError(f"{count} streams need {needed} of weights.{name}, not {np.shape(given)}")
+    if weights.by_class is not None and classes is None:
+        raise ValueError("these weights differ by class, so give each label's class as `classes`")
+
+
 def combine(
     weights: Weights,
     base: Float[Array, "frames labels"],
@@ -69,14 +87,12 @@ def combine(
     Groups of streams with different numbers of values come as tuples, in the order of the weights. Where
     utterances lie end to end, `bounds` keep each frame's asynchrony between its own first and last frame.
     """
-    groups = (
-        zip(log_likelihoods, values, strict=True)
-        if isinstance(values, tuple)
-        else [(log_likelihoods, values)]
-    )
+    groups: Any = log_likelihoods if isinstance(values, tuple) else (log_likelihoods,)
+    tables = values if isinstance(values, tuple) else (values,)
+    _require_fit(weights, groups, tables, classes)
     scaled = scaled_weights(weights)[0 if weights.by_class is None else classes]
     scores, first = scaled[..., 0] * base, 1
-    for group, group_values in groups:
+    for group, group_values in zip(groups, tables, strict=True):
         group = jnp.asarray(group)
         end = first + group.shape[1]
         if weights.asynchrony is not None:

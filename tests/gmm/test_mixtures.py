@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from afjax import Detectors, stream_log_likelihoods
 from afjax.gmm.mixtures import mixture_log_likelihoods, score_sorted, sort_mixtures
 from tests.gmm.oracles import component_scores, mixture_scores, random_mixtures
 
@@ -30,6 +31,19 @@ def test_sorting_by_size_changes_no_score(states, components):
     features = rng.normal(0, 2, (11, 3)).astype(np.float32)
     scores = jax.jit(score_sorted)(sort_mixtures(mixtures), features)
     np.testing.assert_allclose(scores, mixture_scores(mixtures, features), rtol=1e-5, atol=1e-4)
+
+
+def test_features_far_from_the_origin_lose_no_precision():
+    rng = np.random.default_rng(5)
+    mixtures = random_mixtures(rng, (6,), 7, 39, unused=0.3)
+    used = np.isfinite(mixtures.log_weights)[..., None]
+    mixtures = mixtures._replace(means=(mixtures.means + 100) * used)
+    features = rng.normal(100, 2, (11, 39)).astype(np.float32)
+    expected = mixture_scores(mixtures, features)
+    np.testing.assert_allclose(mixture_log_likelihoods(mixtures, features), expected, atol=1e-3)
+    detectors = Detectors(np.eye(39, dtype=np.float32), mixtures, np.full(2, 0.5), np.ones(2, bool))
+    by_stream = stream_log_likelihoods(detectors, features)
+    np.testing.assert_allclose(by_stream, expected[:, [[2, 3, 0, 1], [4, 5, 0, 1]]], atol=1e-3)
 
 
 def test_frames_far_from_every_mean_do_not_underflow():

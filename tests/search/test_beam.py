@@ -129,3 +129,16 @@ def test_a_capacity_beyond_the_queue_is_refused():
     rng = np.random.default_rng(0)
     with pytest.raises(ValueError, match="capacity"):
         beam_search(random_graph(rng, NODES, ARCS), random_scores(rng, 2), 2, WIDE, capacity=1 << 17)
+
+
+def test_empty_utterances_may_stand_anywhere_among_the_lengths():
+    rng = np.random.default_rng(0)
+    graph, scores = random_graph(rng, NODES, ARCS), random_scores(rng, FRAMES)
+    front, *others = (
+        compiled(ARCS)(graph, scores, np.int32(lengths), WIDE, 0.0)
+        for lengths in ([7, 9, 0], [0, 7, 9], [7, 0, 9])
+    )
+    for best, order in zip(others, ([2, 0, 1], [0, 2, 1]), strict=True):
+        np.testing.assert_array_equal(best.arcs, front.arcs)
+        np.testing.assert_array_equal(best.score, np.asarray(front.score)[order])
+        np.testing.assert_array_equal(best.complete, np.array([True, True, False])[order])

@@ -6,7 +6,7 @@ from afjax.search.exact import exact_search, incoming_arcs
 from tests.search.oracles import LABELS, QUICK_COMPILE, dense_search, path_score, random_graph, random_scores
 
 FRAMES, PENALTY = 16, -0.4
-LENGTHS = np.int32([[9, 1, 6], [4, 7, 0], [0, 0, 0]])
+LENGTHS = np.int32([[9, 1, 6, 0], [0, 4, 0, 7], [0, 0, 0, 0]])
 search = jax.jit(exact_search, compiler_options=QUICK_COMPILE)
 
 

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from tests.search.oracles import LABELS, QUICK_COMPILE, every_path, random_graph
 FRAMES = 6
 with_occupancy = jax.value_and_grad(log_partition, argnums=1)
 summed = jax.jit(with_occupancy, compiler_options=QUICK_COMPILE)
+scaled = jax.jit(functools.partial(with_occupancy, scaled=True), compiler_options=QUICK_COMPILE)
 
 
 def problem(seed, spread=1.0):
@@ -46,12 +49,21 @@ def test_the_sum_and_its_gradient_are_those_of_all_paths_whatever_pads_them(seed
     assert_same(summed(padded_graph(graph, 8, 16), scores, length), enumerated(graph, scores, length))
 
 
-def test_with_no_path_the_sum_is_minus_infinity_and_the_gradient_zero():
+@pytest.mark.parametrize("summed", [summed, scaled], ids=["logs", "scaled"])
+def test_with_no_path_the_sum_is_minus_infinity_and_the_gradient_zero(summed):
     graph, scores = problem(0)
     closed = graph._replace(final=np.full(5, -np.inf, np.float32))
     blocked = np.where(np.arange(FRAMES)[:, None] == 2, -np.inf, scores)
     for arguments in ((closed, scores), (graph, blocked)):
         assert_same(summed(*arguments, FRAMES), (-np.inf, np.zeros_like(scores)))
+
+
+@pytest.mark.parametrize("seed", range(7))
+def test_scaled_products_give_the_same_where_no_path_is_far_behind(seed):
+    (graph, scores), length = problem(seed, 3.0), seed
+    scores = np.where(np.arange(FRAMES)[:, None] < length, scores - 500, np.float32(np.nan))
+    assert_same(scaled(padded_graph(graph, 8, 16), scores, length), enumerated(graph, scores, length))
+    assert np.isfinite(scaled(padded_graph(graph, 8, 16), 20 * (scores + 500), length)[1]).all()
 
 
 def test_a_batch_and_vmap_equal_enumeration():
@@ -85,7 +97,8 @@ def test_the_gradient_in_the_weights_counts_each_arc():
     np.testing.assert_allclose(counts, expected, atol=1e-4)
 
 
-def test_an_offset_on_a_long_utterance_moves_the_sum_and_not_the_occupancy():
+@pytest.mark.parametrize("summed", [summed, scaled], ids=["logs", "scaled"])
+def test_an_offset_on_a_long_utterance_moves_the_sum_and_not_the_occupancy(summed):
     rng = np.random.default_rng(0)
     graph, scores = random_graph(rng, 5, 13), random_scores(rng, 5000)
     total, occupancy = summed(graph, scores, 5000)
