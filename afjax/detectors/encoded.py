@@ -29,6 +29,7 @@ from afjax.encoders.whisper import Whisper
 from afjax.encoders.windows import encode_any_length
 from afjax.frontend.context import moments, standardise
 from afjax.io import feature_folders
+from afjax.io.options import StrPath
 from afjax.io.trees import saved
 from afjax.runtime import large_arrays
 from afjax.runtime.parallel import parallel
@@ -167,14 +168,17 @@ class FolderInput:
         return _by_utterance(speech, self.reader(speech))
 
 
-def open_folder(folder: str | os.PathLike[str]) -> FolderInput:
+def open_folder(folder: StrPath) -> FolderInput:
     return FolderInput(os.path.abspath(folder), *feature_folders.describe(folder))
 
 
-def open_encoder(name_or_folder: str | os.PathLike[str], config: NetworkConfig) -> NetworkInput:
-    if feature_folders.is_feature_folder(name_or_folder):
-        return open_folder(name_or_folder)
-    files = open_files(os.fspath(name_or_folder))
+def open_encoder(source: StrPath | Encoder, config: NetworkConfig) -> NetworkInput:
+    """`source` is a pretrained model's name or folder, a folder of features, or an encoder itself."""
+    if isinstance(source, Encoder):
+        return EncoderInput(type(source).__name__, source)
+    if feature_folders.is_feature_folder(source):
+        return open_folder(source)
+    files = open_files(os.fspath(source))
     encoder = load_encoder(files, config.encoder_layers, config.encoder_precision)
     origin = files.revision and f"{files.source}@{files.revision}"
     return EncoderInput(Path(files.source).name, encoder, origin)

@@ -14,6 +14,7 @@ from jaxtyping import Float, Float16
 
 from afjax.encoders.protocol import Encoder
 from afjax.encoders.windows import encode_recording
+from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.io.checkpoints import read_checkpoint, write_checkpoint
 from afjax.io.scratch import remove_dead_drafts
 from afjax.io.text import parse_number
@@ -45,9 +46,14 @@ def encode_recordings(
         return
     gigabytes = parse_number(os.environ.get(SIZE_VARIABLE) or DEFAULT_GIGABYTES, SIZE_VARIABLE, None, None)
     cache, encoder_key = Path(folder).expanduser(), digest((VERSION, encoder))
+    entries = [(cache / f"encoding-{digest((encoder_key, one))[:32]}.npz", one) for one in waveforms]
+    minutes = np.array([len(waveform) for waveform in waveforms]) / SAMPLE_RATE / 60
+    if minutes.sum() >= 1:
+        known = minutes[[os.path.exists(path) for path, _ in entries]].sum()
+        logger.info("Encoding %.1f minutes of speech, of which the cache holds %.1f.", minutes.sum(), known)
 
-    def fetch(waveform: np.ndarray) -> np.ndarray:
-        path = cache / f"encoding-{digest((encoder_key, waveform))[:32]}.npz"
+    def fetch(entry: tuple[Path, np.ndarray]) -> np.ndarray:
+        path, waveform = entry
         if kept := read_checkpoint(path):
             with contextlib.suppress(OSError):
                 os.utime(path)
@@ -55,7 +61,7 @@ def encode_recordings(
         _keep(path, encoding := encode(waveform))
         return encoding
 
-    yield from parallel(fetch, waveforms, "Encoding")
+    yield from parallel(fetch, entries, "Encoding")
     _shrink(cache, gigabytes * 1e9)
 
 

@@ -52,6 +52,11 @@ def label_other_corpus(corpus: LoadedCorpus) -> Source:
     return label_corpus(corpus, acoustic, alignment, False)
 
 
+def _networks_without_input(*arguments: Any) -> list[Any]:
+    """For a checkpoint, which should hold no copy of an encoder's gigabytes."""
+    return [dataclasses.replace(network, input=None) for network in train_networks(*arguments)]  # type: ignore[arg-type]
+
+
 def train_detectors(
     sources: Sequence[Source],
     mixed: bool,
@@ -89,7 +94,6 @@ def train_detectors(
         inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
         for heard in [*inputs, *([encoder] if encoder else [])]:
             arguments = heard, features, states, config.network, config.seed
-            for network in learned("network", train_networks, group, *arguments):
-                network = dataclasses.replace(network, input=heard)  # a checkpoint holds a copy
-                streams += network.streams(settings.prior_adaptation)
+            for network in learned("network", _networks_without_input, group, *arguments):
+                streams += dataclasses.replace(network, input=heard).streams(settings.prior_adaptation)
     return streams
