@@ -19,6 +19,7 @@ from afjax.io.checkpoints import resuming
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.settings import read_config
 from afjax.io.trees import flatten
+from afjax.io.vocabulary import WordFiles
 from afjax.model.storage import load_detectors, load_model
 from afjax.model.system import Model
 from afjax.runtime import hosts
@@ -31,18 +32,17 @@ logger = logging.getLogger(__name__)
 def _corpora(
     targets: Sequence[StrPath],
     others: Sequence[StrPath],
-    lexicon: StrPath | None,
-    lm: StrPath | None,
+    files: WordFiles,
     options: ReadOptions,
 ) -> tuple[list[LoadedCorpus], list[LoadedCorpus]]:
     """The targets and the detector corpora. A folder that is named twice is read once."""
-    if len(targets) > 1 and (lexicon or lm):
+    if len(targets) > 1 and files.paths:
         raise InputError(
-            "--lexicon and --lm serve one corpus",
-            remedy="Put lexicon.txt and lm.arpa in each corpus's folder.",
+            "--lexicon, --lm, --table and --text serve one corpus",
+            remedy="Put lexicon.txt, lm.arpa or letters.txt in each corpus's folder.",
         )
     main, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
-    loaded = {path: load_corpus(folder, lexicon, lm, options) for path, folder in main.items()}
+    loaded = {path: load_corpus(folder, options=options, **files._asdict()) for path, folder in main.items()}
     loaded |= {
         path: load_corpus(folder, options=options) for path, folder in more.items() if path not in main
     }
@@ -69,6 +69,8 @@ def train(
     config: Config | Mapping[str, Any] | StrPath | None = None,
     lexicon: StrPath | None = None,
     lm: StrPath | None = None,
+    table: StrPath | None = None,
+    text: StrPath | Sequence[StrPath] = (),
     detector_corpora: Sequence[StrPath] = (),
     mixed: bool = False,
     detectors: Sequence[StrPath] = (),
@@ -104,7 +106,8 @@ def train(
         attached = [stream for path in detectors for stream in load_detectors(path)]
         first = None if init is None else load_model(init)
         paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
-        targets, others = _corpora(paths, detector_corpora, lexicon, lm, options)
+        files = WordFiles(lexicon, lm, table, [text] if isinstance(text, str | os.PathLike) else text)
+        targets, others = _corpora(paths, detector_corpora, files, options)
         learners = others if others or (attached and source is None) else None
         with resuming(folder and folder / models.CHECKPOINTS, tidy=True):
             untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)

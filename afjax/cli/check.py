@@ -15,6 +15,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("corpus", None, "The corpus folder.", required=True, flag_values=flags)
     absl_flags.DEFINE_string("lexicon", None, "A lexicon in place of the corpus's own.", flag_values=flags)
     absl_flags.DEFINE_string("lm", None, "An ARPA model in place of the corpus's own.", flag_values=flags)
+    absl_flags.DEFINE_string("table", None, "A table of letters in place of letters.txt.", flag_values=flags)
+    absl_flags.DEFINE_multi_string("text", [], "More text or a word list, repeatable.", flag_values=flags)
     absl_flags.DEFINE_bool("all", False, "List every fault and every missing word.", flag_values=flags)
     reading.define_flags(flags)
 
@@ -51,7 +53,9 @@ def _describe(report: "Report") -> str:
 def run(flags: absl_flags.FlagValues) -> int:
     from afjax.io import check
 
-    report = check.check_corpus(flags.corpus, flags.lexicon, flags.lm, reading.options(flags))
+    report = check.check_corpus(
+        flags.corpus, flags.lexicon, flags.lm, reading.options(flags), table=flags.table, text=flags.text
+    )
     print(_describe(report), end="\n\n")
     if report.faults:
         print(check.list_faults(report.faults, None if flags.all else check.FAULTS_SHOWN), end="\n\n")

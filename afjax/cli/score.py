@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
@@ -18,9 +18,12 @@ from afjax.errors import InputError
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
+    from afjax.phonetics.lexicon import Lexicon
     from afjax.scoring.significance import Score, Transcripts
 
 logger = logging.getLogger(__name__)
+
+Spelling = Callable[[Sequence[str]], Sequence[str]]  # from tokens to the words that they are compared as
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -29,29 +32,50 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("against", None, "A second recogniser's transcripts, to compare with.", flags)
     absl_flags.DEFINE_string("utt2spk", None, "The speakers. By default, the utt2spk beside --ref.", flags)
     absl_flags.DEFINE_string("lexicon", None, "Read all words as this lexicon spells them.", flags)
+    absl_flags.DEFINE_multi_string("text", [], "The training text, to count the words that are new", flags)
     absl_flags.DEFINE_bool("exact", False, "Count differences of case and punctuation as errors.", flags)
     absl_flags.DEFINE_bool("json", False, "Print JSON.", flags)
     reading.define_flags(flags)
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.transcripts import read_transcripts
+    from afjax.io.lexicon import read_lexicon
+    from afjax.io.sentences import read_sentences
     from afjax.scoring.significance import character_errors, score
 
-    paths = [flags.ref, flags.hyp, *([flags.against] if flags.against else [])]
-    texts: list[Transcripts] = [read_transcripts(path, reading.options(flags)) for path in paths]
+    options, paths = (
+        reading.options(flags),
+        [flags.ref, flags.hyp, *([flags.against] if flags.against else [])],
+    )
+    texts = [_read(path, flags) for path in paths]
     texts[1:] = [_in_reference_ids(texts[0], hypotheses) for hypotheses in texts[1:]]
-    (references, *systems), (said, *heard) = (texts, texts) if flags.exact else _respelled(texts, flags)
+    lexicon = read_lexicon(flags.lexicon, options) if flags.lexicon else None
+    spell: Spelling = tuple if flags.exact else _common_spelling(texts, lexicon)
+    references, *systems = ({key: spell(tokens) for key, tokens in text.items()} for text in texts)
     if not any(references.values()):
         raise InputError("holds no words", flags.ref, remedy="Write `id word word ...` on each line.")
     for path, hypotheses in zip(paths[1:], systems, strict=True):
         _compare_ids(references, hypotheses, path)
-    speakers = _speakers(flags)
-    results = [score(references, systems[k], speakers, *systems[k + 1 :]) for k in range(len(systems))]
-    for k, written in enumerate(heard):
-        cer, characters = character_errors(said, written)
-        results[k] = results[k]._replace(cer=cer, characters=characters)
+    known = {word for path in flags.text for line in read_sentences(path, options) for word in spell(line)}
+    known.update(lexicon.words if lexicon else ())
+    speakers, results = _speakers(flags), []
+    for k, hypotheses in enumerate(systems):
+        result = score(references, hypotheses, speakers, *systems[k + 1 :], vocabulary=known or None)
+        cer, characters = character_errors(*(_as_spaced(text, spell) for text in (texts[0], texts[k + 1])))
+        results.append(result._replace(cer=cer, characters=characters))
     print(_as_json(*results) if flags.json else _as_text(*results))
+
+
+def _read(path: str, flags: absl_flags.FlagValues) -> Transcripts:
+    from afjax.io.transcripts import read_transcripts
+    from afjax.io.turns import spoken_words
+
+    text = read_transcripts(path, reading.options(flags))
+    return (
+        text
+        if flags.exact
+        else dict(zip(text, spoken_words(list(map(" ".join, text.values()))), strict=True))
+    )
 
 
 def _in_reference_ids(references: Transcripts, hypotheses: Transcripts) -> Transcripts:
@@ -63,41 +87,34 @@ def _in_reference_ids(references: Transcripts, hypotheses: Transcripts) -> Trans
     return renamed if len(ids) == len(references) and len(renamed) == len(hypotheses) else hypotheses
 
 
-def _respelled(
-    texts: Sequence[Transcripts], flags: absl_flags.FlagValues
-) -> tuple[Sequence[Transcripts], Sequence[Transcripts]]:
-    """As words, and as the runs of characters between spaces. They differ in scripts without spaces."""
-    from afjax.io.lexicon import read_lexicon
+def _common_spelling(texts: Sequence[Transcripts], lexicon: Lexicon | None) -> Spelling:
     from afjax.io.speller import Speller
-    from afjax.phonetics.orthography import UNSPACED
     from afjax.scoring.conventions import common_spelling, loses_apostrophe
 
     said, *others = ({token for tokens in text.values() for token in tokens} for text in texts)
-    heard = set().union(*others)
-    lexicon = read_lexicon(flags.lexicon, reading.options(flags)) if flags.lexicon else None
-    speller = lexicon and Speller.of(lexicon, said | heard)
+    heard = set[str]().union(*others)
+    speller = Speller.of(lexicon, said | heard) if lexicon else None
     spell = speller or common_spelling(said, heard)
     # Where each spelling still stands for a word of its own, the score is that of the files as they are.
-    spellings = {spell(token) for token in said | heard}
+    spellings = {spell(token) for token in sorted(said | heard)}
     if len(spellings) < len(said | heard) or any(len(words) != 1 for words in spellings):
         logger.info("Differences of letter case and punctuation are ignored; --exact counts them.")
     if trimmed := sorted(token for token in said | heard if loses_apostrophe(token, spell(token))):
         message = "Apostrophes at the edge of a word are ignored, as in %s. If they are letters, use --exact."
         logger.warning(message, some(trimmed, 3))
+    return speller.sentence if speller else lambda tokens: [word for token in tokens for word in spell(token)]
 
-    def words(tokens: Sequence[str]) -> Sequence[str]:
-        return speller.sentence(tokens) if speller else [word for token in tokens for word in spell(token)]
+
+def _as_spaced(text: Transcripts, spell: Spelling) -> Transcripts:
+    """For counting characters: words that a script writes without a space between them get none."""
+    from afjax.phonetics.orthography import UNSPACED
 
     def runs(tokens: Sequence[str]) -> Sequence[str]:
-        return (
-            words(tokens)
-            if not UNSPACED.search("".join(tokens))
-            else [run for token in tokens if (run := "".join(spell(token)))]
-        )
+        return [run for token in tokens if (run := "".join(spell([token])))]
 
-    return tuple(
-        [{key: form(tokens) for key, tokens in text.items()} for text in texts] for form in (words, runs)
-    )  # type: ignore[return-value]
+    return {
+        key: (runs if UNSPACED.search("".join(tokens)) else spell)(tokens) for key, tokens in text.items()
+    }
 
 
 def _compare_ids(references: Transcripts, hypotheses: Transcripts, path: str) -> None:
@@ -132,7 +149,10 @@ def _as_text(result: Score, other: Score | None = None) -> str:
         lines.append(f"Against {_summary(other)}")
         lines.append(f"Difference {result.wer - other.wer:+.2f} points, p = {result.p_value:.4f} ({verdict})")
     against = f"; against {other.cer:.2f}%" if other else ""
-    return "\n".join([*lines, f"CER {result.cer:.2f}% of {result.characters} characters{against}"])
+    lines.append(f"CER {result.cer:.2f}% of {result.characters} characters{against}")
+    return "\n".join(
+        lines if result.new_words is None else [*lines, f"New words {result.describe_new_words()}"]
+    )
 
 
 def _summary(result: Score) -> str:

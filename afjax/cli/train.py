@@ -31,12 +31,14 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         "mixed", False, "Pool the detector corpora into one set of detectors.", flag_values=flags
     )
     for name, text in (
+        ("text", "Untranscribed text or a word list for the language model, repeatable."),
         ("detector_corpus", "A corpus that detectors learn from, repeatable; by default the target."),
         ("detectors", "A model whose detectors are attached as they are, repeatable."),
     ):
         absl_flags.DEFINE_multi_string(name, [], text, flag_values=flags)
     for name, text in (
         ("lexicon", "A lexicon to use in place of the corpus's."),
+        ("table", "A table of letters to use in place of the corpus's letters.txt."),
         ("lm", "An ARPA language model to use in place of the corpus's."),
         ("init", "A model of other languages to start from."),
         ("encoder", "A w2v-BERT or Whisper model, by name or folder, or a folder of .npy features."),
@@ -63,7 +65,10 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.api.training import train
     from afjax.cli.info import print_summary
 
-    same = {name: getattr(flags, name) for name in ("lexicon", "lm", "mixed", "detectors", "encoder", "init")}
+    same = {
+        name: getattr(flags, name)
+        for name in ("lexicon", "lm", "table", "text", "mixed", "detectors", "encoder", "init")
+    }
     options = reading.options(flags)
     print_summary(
         train(

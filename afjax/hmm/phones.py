@@ -4,12 +4,15 @@ A *symbol* is a phone with its place in the word. A *unit* is one step of a symb
 one unit a frame, so it outlives the tree that made it.
 """
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
 
-from afjax.phonetics.lexicon import Lexicon
+from afjax.lm import subwords
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.phonetics.segments import acoustic_identity
 
 SILENCE, NOISE = 0, 1
@@ -44,23 +47,37 @@ def bind_phones(lexicon: Lexicon, sounds: dict[str, str], model_phones: tuple[st
     )
 
 
-def word_symbols(phones: list[int]) -> list[int]:
+def word_symbols(phones: list[int], begins: bool = True, ends: bool = True) -> list[int]:
     symbols = [phone * PLACES for phone in phones]
-    symbols[0] += BEGINS_WORD
-    symbols[-1] += ENDS_WORD
+    symbols[0] += BEGINS_WORD * begins
+    symbols[-1] += ENDS_WORD * ends
     return symbols
+
+
+def with_units(lexicon: Lexicon, vocabulary: Sequence[str]) -> Lexicon:
+    """With the words of a language model that only the table can pronounce, and its parts of words."""
+    parts = {name: subwords.text_of(name) for name in vocabulary if subwords.is_part(name)}
+    by_table = Lexicon({}, lexicon.ipa, letters=lexicon.letters).with_words(parts.values())
+    whole = lexicon.with_words(name for name in vocabulary if name not in parts)
+    spelled = {name: by_table.words[text] for name, text in parts.items() if text in by_table.words}
+    return (
+        dataclasses.replace(whole, words=whole.words | spelled, ipa=whole.ipa | by_table.ipa)
+        if parts
+        else whole
+    )
 
 
 def spell(lexicon: Lexicon, phones: Phones) -> dict[str, list[tuple[list[int], float]]]:
     """Each word's pronunciations as symbols, with their log probabilities."""
     index = {name: number for number, name in enumerate(phones.names)}
+
+    def symbols(word: str, variant: Pronunciation) -> list[int]:
+        numbers = [index[name] for name in variant.phones]
+        return word_symbols(numbers, subwords.begins_word(word), subwords.ends_word(word))
+
     return {
         word: [
-            (
-                word_symbols([index[name] for name in variant.phones]),
-                float(np.log(max(variant.probability, 1e-9))),
-            )
-            for variant in variants
+            (symbols(word, variant), float(np.log(max(variant.probability, 1e-9)))) for variant in variants
         ]
         for word, variants in lexicon.words.items()
     }

@@ -15,11 +15,11 @@ from afjax.io.audio import SAMPLE_RATE, Header, read_header
 from afjax.io.corpus import require_usable
 from afjax.io.faults import Fault, Faults, shorten
 from afjax.io.graph_size import require_graph_fits
-from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.spelling import match_lm, report_missing, respell_transcripts
+from afjax.io.spelling import match_lm, report_missing
 from afjax.io.splits import read_splits, transcribed
-from afjax.io.utterances import DRAFT, REFUSED_PIPE, Data, Utterance
+from afjax.io.utterances import DRAFT, REFUSED_PIPE, Data, Utterance, words_of
+from afjax.io.vocabulary import WordFiles, read_spelling, read_texts, spell_corpus
 from afjax.phonetics.lexicon import Lexicon
 
 RARE_PHONE_COUNT = 10
@@ -58,23 +58,35 @@ def check_corpus(
     lm: StrPath | None = None,
     options: ReadOptions = DEFAULTS,
     splits: Sequence[str] = ("train", "dev", "test"),
+    table: StrPath | None = None,
+    text: Sequence[StrPath] = (),
 ) -> Report:
     """Goes on after each fault. Raises InputError only if there is no such corpus."""
     corpus, home, faults = Path(folder), layout.home(folder), Faults()
     report = Report(faults.found, faults.notes)
+    files, spelling = WordFiles(lexicon, lm, table, text), None
     with faults.catching("Lexicon"):
-        lexicon = lexicon or layout.find_lexicon(home)
-        report.lexicon = read_lexicon(lexicon, options, faults)
+        files = files.or_those_of(home)
+        spelling = read_spelling(files, options, faults)
+    data = read_splits(corpus, splits, options, faults, files.paths)
+    if spelling:
+        with faults.catching("Lexicon"):
+            data, spelling = spell_corpus(data, spelling, faults)
+            report.lexicon = spelling.with_words(
+                words_of(data["train"].utterances) if "train" in data else ()
+            )
+    if report.lexicon:
+        with faults.catching("Text"):
+            report.lexicon = report.lexicon.with_words(
+                read_texts(text, report.lexicon, options, faults).words
+            )
+        report.missing_words = report_missing(data, report.lexicon, faults)
     with faults.catching("Language model"):
-        if lm := lm or layout.find_lm(home):
-            ngram = read_arpa(lm, options)
+        if files.lm:
+            ngram = read_arpa(files.lm, options)
             report.ngrams = tuple(len(grams.words) for grams in ngram.orders)
             if report.lexicon:
-                require_graph_fits(match_lm(ngram, report.lexicon, faults, lm), report.lexicon)
-    data = read_splits(corpus, splits, options, faults, [Path(lexicon)] if lexicon else [])
-    if report.lexicon:
-        data = dict(zip(data, respell_transcripts(list(data.values()), report.lexicon, faults), strict=True))
-        report.missing_words = report_missing(data, report.lexicon, faults)
+                require_graph_fits(match_lm(ngram, report.lexicon, faults, files.lm), report.lexicon)
     for name, split in data.items():
         usable = _check_split(split, report.lexicon, faults)
         report.splits[name] = _summarise(usable)
@@ -88,9 +100,11 @@ def require_trainable(
     lexicon: StrPath | None = None,
     lm: StrPath | None = None,
     options: ReadOptions = DEFAULTS,
+    table: StrPath | None = None,
+    text: Sequence[StrPath] = (),
 ) -> Report:
     """Checks `train` and `dev` in silence, and raises one InputError that lists every fatal fault."""
-    report = check_corpus(folder, lexicon, lm, options, splits=("train", "dev"))
+    report = check_corpus(folder, lexicon, lm, options, ("train", "dev"), table, text)
     if len(report.fatal) == 1:
         raise report.fatal[0].error
     if report.fatal:
@@ -176,7 +190,7 @@ def _check_training(
 
 def _rare_phones(utterances: list[Utterance], lexicon: Lexicon) -> dict[str, int]:
     counts = dict.fromkeys(lexicon.phones, 0)
-    for word, times in Counter(word for u in utterances for word in u.words or ()).items():
+    for word, times in Counter(words_of(utterances)).items():
         variants = (Counter(variant.phones) for variant in lexicon.words.get(word, ()))
         for phone, count in functools.reduce(operator.or_, variants, Counter[str]()).items():
             counts[phone] += count * times

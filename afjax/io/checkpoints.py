@@ -15,13 +15,14 @@ from afjax.errors import InputError
 from afjax.io.scratch import DRAFTS, overwriting
 from afjax.io.trees import digest, flatten, saved, unflatten
 from afjax.lm.ngram import Grams, Ngram
+from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.runtime import hosts
 
 KEY_LENGTH = 20
 Result = TypeVar("Result")
 
-saved(Lexicon, Pronunciation, Ngram, Grams)
+saved(Lexicon, Letters, Pronunciation, Ngram, Grams)
 saved(
     config.Config,
     config.AcousticConfig,

@@ -1,8 +1,10 @@
 """A corpus, ready to train on: speech, lexicon and language model in one spelling."""
 
+import dataclasses
 import logging
 import os
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,12 +12,12 @@ from afjax.errors import InputError
 from afjax.io import layout
 from afjax.io.arpa import read_arpa
 from afjax.io.faults import STRICT, some
-from afjax.io.lexicon import read_lexicon
+from afjax.io.language_models import WORD_ORDER, subword_model, word_model
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.spelling import match_lm, report_missing, respell_transcripts
+from afjax.io.spelling import match_lm, report_missing
 from afjax.io.splits import hold_out, read_splits, transcribed
-from afjax.io.utterances import DRAFT, Data, Skipped
-from afjax.lm import kneser_ney
+from afjax.io.utterances import DRAFT, Data, Skipped, words_of
+from afjax.io.vocabulary import Text, WordFiles, read_spelling, read_texts, spell_corpus
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 
@@ -28,6 +30,7 @@ class Corpus(NamedTuple):
     dev: Data
     lexicon: Lexicon
     lm: Ngram
+    subword_lm: Ngram | None = None  # where there is a table of letters, and the user gives no language model
 
 
 def read_corpus(
@@ -35,26 +38,38 @@ def read_corpus(
     lexicon: StrPath | None = None,
     lm: StrPath | None = None,
     options: ReadOptions = DEFAULTS,
+    table: StrPath | None = None,
+    text: Sequence[StrPath] = (),
 ) -> Corpus:
     """Reads `train` and `dev`, never `test`. Every utterance that is returned has words."""
     corpus, home = Path(folder), layout.home(folder)
-    lexicon_path, lm_path = Path(lexicon or layout.find_lexicon(home)), lm or layout.find_lm(home)
-    words = read_lexicon(lexicon_path, options)
-    splits = read_splits(corpus, ("train", "dev"), options, STRICT, [lexicon_path])
-    train, *rest = map(transcribed, respell_transcripts(list(splits.values()), words))
-    require_usable(train, words, corpus)
+    files = WordFiles(lexicon, lm, table, text).or_those_of(home)
+    spelling = read_spelling(files, options)
+    splits, spelling = spell_corpus(
+        read_splits(corpus, ("train", "dev"), options, STRICT, files.paths), spelling
+    )
+    train, *rest = map(transcribed, splits.values())
+    require_usable(train, spelling.with_words(words_of(train.utterances)), corpus)
     _report_skipped([skipped for data in (train, *rest) for skipped in data.skipped])
     train, dev = (train, rest[0]) if rest and rest[0].utterances else hold_out(train)
+    words = spelling.with_words(words_of(train.utterances))
+    more = read_texts(text, words, options)
+    words = words.with_words(more.words)
     report_missing({"train": train, "dev": dev}, words)
-    if lm_path:
-        ngram = match_lm(read_arpa(lm_path, options), words, path=lm_path, add=bool(lexicon and not lm))
+    if files.lm:
+        adds = bool(text or (lexicon and not lm))
+        models = [match_lm(read_arpa(files.lm, options), words, path=files.lm, add=adds)]
+        words = words.with_words(models[0].vocabulary)
     else:
-        ngram = _estimate_lm(train, words)
-    return Corpus(os.path.basename(os.path.abspath(home)), train, dev, words, ngram)
+        said = [utterance.words or () for utterance in train.utterances]
+        models = _estimate_models(Text(said + more.sentences, more.listed), words, bool(text))
+    # The words of dev stay new, so that tuning meets as many as later speech will; but it needs their phones.
+    words = dataclasses.replace(words, ipa=words.with_words(words_of(dev.utterances)).ipa)
+    return Corpus(os.path.basename(os.path.abspath(home)), train, dev, words, *models)
 
 
 def require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
-    spoken = dict.fromkeys(word for utterance in train.utterances for word in utterance.words or ())
+    spoken = dict.fromkeys(words_of(train.utterances))
     if not spoken and any(skipped.reason == DRAFT for skipped in train.skipped):
         remedy = "Correct some of them first, or pass --drafts to train on them as they are."
         raise InputError("the only transcripts are drafts that nobody has changed", corpus, remedy=remedy)
@@ -65,7 +80,11 @@ def require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
         raise InputError("no recording has a transcript", corpus, remedy=remedy)
     if lexicon.words.keys().isdisjoint(spoken):
         cause = f"no word of the transcripts ({some(spoken, 3)}) is in the lexicon"
-        raise InputError(cause, corpus, remedy="Name the lexicon of this language with --lexicon.")
+        raise InputError(
+            cause,
+            corpus,
+            remedy="Name the lexicon of this language with --lexicon, or its letters with --table.",
+        )
 
 
 def _report_skipped(skipped: list[Skipped]) -> None:
@@ -76,7 +95,7 @@ def _report_skipped(skipped: list[Skipped]) -> None:
         logger.warning("Skipped as %s (%d): %s.", reason, len(names), some(names))
 
 
-def _estimate_lm(train: Data, lexicon: Lexicon) -> Ngram:
-    logger.info("There is no language model, so a 3-gram is estimated from the training transcripts.")
-    sentences = [utterance.words or () for utterance in train.utterances]
-    return kneser_ney.estimate(sentences, order=3, vocabulary=list(lexicon.words))
+def _estimate_models(text: Text, lexicon: Lexicon, has_more: bool) -> list[Ngram]:
+    source = "the training transcripts" + " and --text" * has_more
+    logger.info("There is no language model, so a %d-gram is estimated from %s.", WORD_ORDER, source)
+    return [word_model(text, lexicon), *([subword_model(text, lexicon)] if lexicon.letters else [])]

@@ -3,7 +3,7 @@
 import difflib
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from afjax.errors import InputError
 from afjax.io.faults import some, with_counts
@@ -47,7 +47,8 @@ def by_letters(words: Sequence[str], letters: Letters) -> Lexicon:
     """Words with a letter that the table lacks are left out."""
     if lacking := letters.lacking(words):
         logger.warning("The table lacks these letters: %s", with_counts(lacking, 40))
-    return _lexicon({word: () if letters.lacking([word]) else letters.pronounce(word) for word in words})
+    pronunciations = {word: () if letters.lacking([word]) else letters.pronounce(word) for word in words}
+    return _lexicon(pronunciations, warned=letters.ipa)
 
 
 def _voices() -> list[str]:
@@ -88,7 +89,7 @@ def _speak(words: Sequence[str], voice: str, stress: bool) -> dict[str, str]:
     return dict(zip(words, spoken, strict=True))
 
 
-def _lexicon(pronunciations: Mapping[str, Phones]) -> Lexicon:
+def _lexicon(pronunciations: Mapping[str, Phones], warned: Container[str] = ()) -> Lexicon:
     words: dict[str, tuple[Pronunciation, ...]]
     words = {word: (Pronunciation(phones),) for word, phones in pronunciations.items() if phones}
     if not words:
@@ -96,7 +97,9 @@ def _lexicon(pronunciations: Mapping[str, Phones]) -> Lexicon:
     if failed := [word for word in pronunciations if word not in words]:
         logger.warning("%d words got no pronunciation, and are left out: %s", len(failed), some(failed, 20))
     ipa = to_ipa((phone for phones in pronunciations.values() for phone in phones), "ipa")
-    if unknown := [phone for phone in ipa if not ipa[phone] and phone not in APOSTROPHES]:
+    if unknown := [
+        phone for phone in ipa if not ipa[phone] and phone not in APOSTROPHES and phone not in warned
+    ]:
         logger.warning(
             "These phones are not IPA; give their IPA by --phone_map in training: %s", some(unknown, 40)
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from afjax.errors import InputError
+from afjax.hmm.phones import with_units
 from afjax.io import limits
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
@@ -10,7 +11,8 @@ from afjax.phonetics.lexicon import Lexicon
 
 def graph_size(lm: Ngram, lexicon: Lexicon) -> int:
     """The phones of every pronunciation of every n-gram's last word: the graph before any sharing."""
-    variants = (lexicon.words.get(word, ()) for word in lm.vocabulary)
+    words = with_units(lexicon, lm.vocabulary).words
+    variants = (words.get(word, ()) for word in lm.vocabulary)
     phones = np.array([sum(len(variant.phones) for variant in known) for known in variants], np.int64)
     return sum(int(phones[grams.words[:, -1]].sum()) for grams in lm.orders)
 

@@ -14,6 +14,7 @@ SPLIT_NAMES = {
 }
 CLIP_FOLDERS = ("clips", "audios")  # Common Voice's, for read and for spontaneous speech
 _LEXICONS = ("lexicon.txt", "lexicon.txt.gz", "etc/*.dic", "lexiconp.txt", "*.dict", "*.dic")
+_TABLES = ("letters.txt", "letters.csv", "letters.tsv")
 _LANGUAGE_MODELS = ("lm.arpa", "lm.arpa.gz", "etc/*.lm", "etc/*.lm.gz", "*.arpa", "*.arpa.gz")
 
 
@@ -63,11 +64,12 @@ def find_listing(folder: Path) -> Path | None:
     )
 
 
-def find_lexicon(folder: Path) -> Path:
-    if (path := _first_match(folder, _LEXICONS, "--lexicon")) is None:
-        remedy = "Name one with --lexicon=FILE; `afjax g2p` makes one from a word list."
-        raise InputError("there is no lexicon.txt or etc/*.dic", folder, remedy=remedy)
-    return path
+def find_lexicon(folder: Path) -> Path | None:
+    return _first_match(folder, _LEXICONS, "--lexicon")
+
+
+def find_table(folder: Path) -> Path | None:
+    return _first_match(folder, _TABLES, "--table")
 
 
 def find_lm(folder: Path) -> Path | None:

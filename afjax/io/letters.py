@@ -2,14 +2,15 @@
 
 from afjax.errors import InputError
 from afjax.io.columns import is_heading, read_rows
-from afjax.io.faults import shorten
+from afjax.io.faults import STRICT, Faults, shorten
+from afjax.io.lexicon import phones_in_ipa
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.pronunciations import ENCLOSED, is_phone, is_printed, variants
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.splitting import is_lone_mark
 
 
-def read_letters(path: StrPath, options: ReadOptions = DEFAULTS) -> Letters:
+def read_letters(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> Letters:
     """Letters with no phones are silent."""
     rows = [row for row in read_rows(path, options.encoding) if not _is_comment(row.cells)]
     first = next((k for k, row in enumerate(rows[:5]) if _is_header(row.cells)), -1)
@@ -24,7 +25,8 @@ def read_letters(path: StrPath, options: ReadOptions = DEFAULTS) -> Letters:
             )
     if not any(table.values()):
         raise InputError("holds no phones", path, remedy="Write letters, a space and their IPA on each line.")
-    return Letters(table).for_text(())
+    sounds = sorted({phone for phones in table.values() for phone in phones if not is_lone_mark(phone)})
+    return Letters(table, ipa=phones_in_ipa(sounds, path, options, faults)).for_text(())
 
 
 def _are_phones(text: str) -> bool:

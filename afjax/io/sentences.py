@@ -6,35 +6,50 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from afjax.errors import InputError
+from afjax.io.annotations import spoken_lines
 from afjax.io.columns import is_heading, read_rows
 from afjax.io.faults import shorten
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
 from afjax.io.transcripts import has_ids, trn_lines
+from afjax.io.turns import spoken_words
 
 logger = logging.getLogger(__name__)
 
 _NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*%?")
+_LISTED_WORD = re.compile(r"\S+(\t.*| +[0-9]+)?")
 
 
 def read_sentences(
     path: StrPath, options: ReadOptions = DEFAULTS, ids: bool | None = None
 ) -> list[list[str]]:
-    """The tokens of each line that has any, without its id."""
-    numbered = list(read_lines(path, options.encoding))
-    lines = [line.split() for _, line in numbered]
-    if ids is None and (trn := trn_lines(numbered, path)):
-        lines = [list(words) for _, _, words in trn]
-    elif ids is None and (ids := _in_kaldi_folder(Path(path), lines) or has_ids(lines)):
-        logger.info("%s: each line's first field is read as an id; --noids keeps it as a word.", path)
-    sentences = [words for line in lines if (words := line[1:] if ids else line)]
+    """The tokens of each line that has any, without its id, notes in brackets, or the name of its speaker."""
+    lines = spoken_lines(path, options)
+    sentences = [
+        list(words)
+        for words in spoken_words(_without_ids(path, options, ids) if lines is None else lines)
+        if words
+    ]
     if not sentences:
         raise InputError("holds no words", path, remedy="Write a sentence on each line.")
     return sentences
 
 
+def is_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> bool:
+    """Whether most lines have one word, alone or in a column of its own."""
+    if not Path(path).is_file() or spoken_lines(path, options) is not None:
+        return False
+    is_table = Path(path).suffix.lower() in (".csv", ".tsv")
+    lines = [line for _, line in read_lines(path, options.encoding)]
+    if has_ids([line.split() for line in lines]):
+        return False
+    return is_table or 2 * sum(bool(_LISTED_WORD.fullmatch(line)) for line in lines) > len(lines)
+
+
 def read_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str]:
     """The words of the first column that is not numbers, as they are written."""
+    if (lines := spoken_lines(path, options)) is not None:
+        return [word for words in spoken_words(lines) for word in words]
     rows = [row.cells for row in read_rows(path, options.encoding) if row.cells[0].split()[0] != "#"]
     if len(rows) > 1 and all(len(cells) == 1 for cells in rows):
         spaced = [cells[0].split() for cells in rows]
@@ -49,6 +64,16 @@ def read_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str]:
     if not rows:
         raise InputError("holds no words", path, remedy="Write a word on each line.")
     return [word for cells in rows for word in cells[0].split()]
+
+
+def _without_ids(path: StrPath, options: ReadOptions, ids: bool | None) -> list[str]:
+    numbered = list(read_lines(path, options.encoding))
+    lines = [line.split() for _, line in numbered]
+    if ids is None and (trn := trn_lines(numbered, path)):
+        return [" ".join(words) for _, _, words in trn]
+    if ids is None and (ids := _in_kaldi_folder(Path(path), lines) or has_ids(lines)):
+        logger.info("%s: each line's first field is read as an id; --noids keeps it as a word.", path)
+    return [" ".join(line[1:] if ids else line) for line in lines]
 
 
 def _is_header(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:

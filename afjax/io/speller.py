@@ -30,10 +30,10 @@ class Speller:
         text: Iterable[str] = (),
     ) -> None:
         self.words, self.has_table = dict.fromkeys(words), letters is not None
-        self.letters = letters or Letters()
+        self.letters, text = letters or Letters(), list(text)
         if not self.letters.dotless:
             self.letters = self.letters.for_text([*self.words, *text])
-        untagged = [word for word in self.words if not is_tag(word)]
+        untagged = [word for word in self.words or text if not is_tag(word)]
         self.in_capitals = sum(map(str.isupper, untagged)) > sum(map(str.islower, untagged))
         self.has_apostrophes = any("'" in word or "’" in word for word in untagged)
         self.spelled: dict[str, tuple[str, ...]] = {}
@@ -44,7 +44,7 @@ class Speller:
 
     @classmethod
     def of(cls, lexicon: Lexicon, text: Iterable[str] = ()) -> "Speller":
-        return cls(lexicon.words, None, lexicon.phrases, text)
+        return cls(lexicon.words, lexicon.letters, lexicon.phrases, text)
 
     def __call__(self, token: str) -> tuple[str, ...]:
         if token not in self.spelled:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from afjax.errors import InputError
 from afjax.io.faults import STRICT, Faults, some, with_counts
@@ -10,7 +10,7 @@ from afjax.io.gram_tables import respell
 from afjax.io.options import StrPath
 from afjax.io.speller import Speller
 from afjax.io.turns import without_asides
-from afjax.io.utterances import Data
+from afjax.io.utterances import Data, words_of
 from afjax.lm.ngram import END, START, UNKNOWN, Ngram
 from afjax.multilingual.grammars import add_words
 from afjax.phonetics.letters import Letters
@@ -28,28 +28,42 @@ def running_words(tokens: Collection[str], letters: Letters, faults: Faults = ST
 def warn_of_trimmed_letters(tokens: Collection[str], letters: Letters, faults: Faults = STRICT) -> None:
     """An apostrophe at a word's edge may be a letter that the table lacks, so it never goes in silence."""
     marks = letters.punctuation + APOSTROPHES
-    if letters.table and (
-        trimmed := [t for t in sorted(tokens) if split_words(t, marks) != letters.words(t)]
-    ):
+    trimmed = [token for token in sorted(tokens) if split_words(token, marks) != letters.words(token)]
+    if trimmed and letters.table:
         cause = (
             f"apostrophes or other marks are read as punctuation in {len(trimmed):,} words: {some(trimmed)}"
         )
-        faults.warn(
-            "Trimmed marks", InputError(cause, remedy="If one is a letter, give it a line in the table.")
-        )
+        remedy = "If one is a letter, give it a line in the table."
+        faults.warn("Trimmed marks", InputError(cause, remedy=remedy))
+
+
+def report_lacking_letters(words: Iterable[str], lexicon: Lexicon, faults: Faults = STRICT) -> None:
+    new = (word for word in words if word not in lexicon.words and not is_tag(word))
+    if lexicon.letters and (lacking := lexicon.letters.lacking(new)):
+        cause = f"the table lacks these letters: {with_counts(lacking, 60)}"
+        remedy = "Give each a line; until then it stands for itself, and a number is spoken noise."
+        faults.warn("Letters missing from the table", InputError(cause, remedy=remedy))
 
 
 def match_words(data: Data, lexicon: Lexicon) -> Data:
     """Respells the transcripts, and says what changed and which words the lexicon still lacks."""
     (matched,) = respell_transcripts([data], lexicon)
+    report_lacking_letters(words_of(matched.utterances), lexicon)
     report_missing({"": matched}, lexicon)
     return matched
 
 
 def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT) -> list[Data]:
-    splits = [without_asides(data, lexicon.words, faults) for data in splits]
-    tokens = dict.fromkeys(token for data in splits for u in data.utterances for token in u.words or ())
+    known = [*lexicon.words]
+    if lexicon.letters and ":" in lexicon.letters.punctuation:  # it marks length, not a speaker's name
+        known += (word for data in splits for word in words_of(data.utterances) if word.islower())
+    splits = [without_asides(data, known, faults) for data in splits]
+    tokens = dict.fromkeys(token for data in splits for token in words_of(data.utterances))
     spell = Speller.of(lexicon, tokens)
+    if lexicon.letters:
+        warn_of_trimmed_letters(
+            [token for token in tokens if token not in lexicon.words], lexicon.letters, faults
+        )
     matched = [
         Data(
             [dataclasses.replace(u, words=u.words and spell.sentence(u.words)) for u in data.utterances],
@@ -72,16 +86,22 @@ def report_missing(splits: Mapping[str, Data], lexicon: Lexicon, faults: Faults 
     total = Counter[str]()
     for name, data in splits.items():
         spoken = [(word, u.text_place) for u in data.utterances for word in u.words or ()]
-        if unknown := [(word, place) for word, place in spoken if word not in lexicon.words]:
-            missing = Counter(word for word, _ in unknown)
-            cause = (
-                f"{len(unknown):,} of {len(spoken):,} spoken words{name and f' of {name}'} "
-                f"({len(unknown) / len(spoken):.1%}) are not in the lexicon: {with_counts(missing, 20)}"
-            )
+        new = Counter(word for word, _ in spoken if word not in lexicon.words)
+        missing = Counter({word: count for word, count in new.items() if not lexicon.spell(word)})
+        if spelled := new - missing:
+            faults.note(f"{_share(spelled, len(spoken), name)} are new, and the table spells them.")
+        if missing:
+            cause = f"{_share(missing, len(spoken), name)} are not in the lexicon: {with_counts(missing, 20)}"
+            place = next(place for word, place in spoken if word in missing)
             remedy = "Add them (`afjax g2p` can); until then they count as spoken noise."
-            faults.warn("Words missing from the lexicon", InputError(cause, *unknown[0][1], remedy))
+            faults.warn("Words missing from the lexicon", InputError(cause, *place, remedy))
             total += missing
     return total
+
+
+def _share(words: Counter[str], spoken: int, split: str) -> str:
+    where = split and f" of {split}"
+    return f"{words.total():,} of {spoken:,} spoken words{where} ({words.total() / spoken:.1%})"
 
 
 def match_lm(
@@ -95,13 +115,18 @@ def match_lm(
 
     def respelled(word: str) -> str:
         spelled = () if word in markers else spell.sentence(word.split())
-        return spelled[0] if len(spelled) == 1 and spelled[0] in lexicon.words else word
+        return (
+            spelled[0]
+            if len(spelled) == 1 and (spelled[0] in lexicon.words or lexicon.spell(spelled[0]))
+            else word
+        )
 
     spellings = [respelled(word) for word in lm.vocabulary]
     changed = sum(old != new for old, new in zip(lm.vocabulary, spellings, strict=True))
     if changed:
         faults.note(f"{changed:,} words of the language model are read in the lexicon's spelling.")
     modelled = set(spellings).difference(markers)
+    lexicon = lexicon.with_words(modelled)
     if modelled.isdisjoint(lexicon.words):
         cause = f"the language model ({some(sorted(modelled), 3)}) shares no word with the lexicon"
         raise InputError(cause, path, remedy="Pass a matching pair with --lm and --lexicon.")

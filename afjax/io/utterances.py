@@ -90,6 +90,10 @@ EMPTY_TEXT = "an empty transcript"
 DRAFT = "a draft that nobody has changed"
 
 
+def words_of(utterances: Iterable[Utterance]) -> list[str]:
+    return [word for utterance in utterances for word in utterance.words or ()]
+
+
 def as_id(name: str) -> str:
     """A name that can stand in the first column of a `text` or CTM file."""
     printable = name.encode("utf-8", "backslashreplace").decode()

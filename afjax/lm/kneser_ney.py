@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from afjax.errors import InputError
 from afjax.lm.ngram import END, LOG_ZERO, START, Grams, Ngram
+from afjax.lm.subwords import begins_word
 
 MAX_ORDER = 5
 _FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
@@ -26,6 +27,7 @@ def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Ite
     """p(w|h) = (c(hw) - D) / c(h) + γ(h) p(w|h'), down to a uniform distribution over the words.
 
     The words are those of the text and of `vocabulary`. Orders that no sentence fills are left out.
+    Units that begin a word and units that go on with one never compete, so the unigrams of each sum to one.
     """
     if not 1 <= order <= MAX_ORDER:
         raise InputError(f"the order of an n-gram cannot be {order}", remedy=f"Choose 1 to {MAX_ORDER}.")
@@ -38,10 +40,11 @@ def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Ite
         )
     words = (START, END, *sorted({*text, *vocabulary} - {START, END}))
     index = {word: i for i, word in enumerate(words)}
-    levels = _count(np.array([index[word] for word in text]), len(words), order)
+    within = np.array([not begins_word(word) for word in words], int)
+    levels = _count(np.array([index[word] for word in text]), within, order)
 
     orders: list[Grams] = []
-    lower = np.array([1 / (len(words) - 1)])
+    lower = 1 / np.bincount(within[1:])
     for level, higher in zip(levels, [*levels[1:], None], strict=True):
         lower, backoff = _interpolate(level, _adjusted_counts(level, higher), lower)
         if orders:
@@ -51,9 +54,9 @@ def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Ite
     return Ngram(words, tuple(orders))
 
 
-def _count(tokens: Int[np.ndarray, " tokens"], size: int, order: int) -> list[_Counts]:
-    """Word 0 starts each sentence."""
-    root = np.zeros(size, int)
+def _count(tokens: Int[np.ndarray, " tokens"], root: Int[np.ndarray, " words"], order: int) -> list[_Counts]:
+    """Word 0 starts each sentence. Words of one `root` share a distribution of unigrams."""
+    size = len(root)
     levels = [_Counts(np.arange(size)[:, None], np.bincount(tokens, minlength=size), root, root)]
     ending_at = tokens  # the n-gram that ends at each token, or -1 where the sentence is too short
     for _ in range(1, order):

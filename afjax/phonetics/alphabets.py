@@ -8,17 +8,17 @@ from afjax.phonetics.articulation import articulation, normalise
 from afjax.phonetics.chart import Vowel
 
 
-def _pairs(text: str) -> dict[str, str]:
+def pairs(text: str) -> dict[str, str]:
     return dict(zip(text.split()[::2], text.split()[1::2], strict=True))
 
 
 # TIMIT's set is ARPAbet with more symbols. A stress digit never changes the vowel, so that a lexicon gives
 # the same models with and without the digits.
-_ARPABET_VOWELS = _pairs(
+_ARPABET_VOWELS = pairs(
     "AA ɑ  AE æ  AH ʌ  AO ɔ  AW aʊ  AY aɪ  EH ɛ  ER ɝ  EY eɪ  IH ɪ  IY i  OW oʊ  OY ɔɪ  UH ʊ  UW u "
     "AX ə  AXR ɚ  AX-H ə̥  IX ᵻ  UX ʉ  OH ɒ  EA ɛə  IA ɪə  UA ʊə"
 )
-_ARPABET = _ARPABET_VOWELS | _pairs(
+_ARPABET = _ARPABET_VOWELS | pairs(
     "B b  CH tʃ  D d  DH ð  F f  G ɡ  HH h  H h  JH dʒ  K k  L l  M m  N n  NG ŋ  P p  R ɹ  S s  SH ʃ  T t "
     "TH θ  V v  W w  WH ʍ  Y j  Z z  ZH ʒ  DX ɾ  NX ɾ̃  Q ʔ  HV ɦ  EL l̩  EM m̩  EN n̩  ENG ŋ̩  TS ts "
     "BCL b̚  DCL d̚  GCL ɡ̚  PCL p̚  TCL t̚  KCL k̚"
@@ -26,7 +26,7 @@ _ARPABET = _ARPABET_VOWELS | _pairs(
 _ARPABET_STRESS = {"": "", "0": "", "1": "ˈ", "2": "ˌ"}
 
 # SAMPA's symbols are a subset of these. Lower-case letters stand for themselves.
-_X_SAMPA = _pairs(
+_X_SAMPA = pairs(
     r"""
     A ɑ  B β  C ç  D ð  E ɛ  F ɱ  G ɣ  H ɥ  I ɪ  J ɲ  K ɬ  L ʎ  M ɯ  N ŋ  O ɔ  P ʋ  Q ɒ  R ʁ  S ʃ  T θ  U ʊ
     V ʌ  W ʍ  X χ  Y ʏ  Z ʒ  @ ə  { æ  } ʉ  1 ɨ  2 ø  3 ɜ  4 ɾ  5 ɫ  6 ɐ  7 ɤ  8 ɵ  9 œ  & ɶ  ? ʔ

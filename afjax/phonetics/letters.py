@@ -9,8 +9,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from afjax.phonetics import orthography
+from afjax.phonetics.articulation import normalise
 from afjax.phonetics.orthography import APOSTROPHES, INVISIBLE, is_punctuation
 from afjax.phonetics.splitting import BOUNDARIES, DOTTED_CIRCLE, attach_marks, is_lone_mark, split_phones
+from afjax.phonetics.usual_values import usual_value
 
 _ACCENT = "[\u0300-\u036f\u1dc0-\u1dff]"
 
@@ -29,6 +31,7 @@ class Letters:
 
     table: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     dotless: bool = False  # whether I is the capital of ı
+    ipa: dict[str, str] = dataclasses.field(default_factory=dict)  # of the table's phones, as in `Lexicon`
 
     @functools.cached_property
     def punctuation(self) -> str:
@@ -65,7 +68,7 @@ class Letters:
             return [Letter(phone, (phone,)) for phone in split_phones(self.lower(word))]
         letters: list[Letter] = []
         for spelling in self._pattern.findall(unicodedata.normalize("NFD", self.lower(word))):
-            phones = self._rules.get(spelling)
+            phones = self._rules.get(spelling, () if INVISIBLE.match(spelling) else None)
             own = () if is_punctuation(spelling[0]) else (spelling,)
             letter = Letter(spelling, own, spelling) if phones is None else Letter(spelling, phones)
             if letters and (re.match(_ACCENT, spelling) or all(map(is_lone_mark, letter.phones or ["a"]))):
@@ -80,6 +83,13 @@ class Letters:
 
     def pronounce(self, word: str) -> tuple[str, ...]:
         return attach_marks(phone for letter in self.cut(word) for phone in letter.phones)
+
+    def ipa_of(self, phone: str) -> str:
+        """Also of a phone that has gained a mark, or a letter that the table lacks."""
+        if phone in self.ipa:
+            return self.ipa[phone]
+        base = max((known for known in self.ipa if phone.startswith(known)), key=len, default="")
+        return (base and normalise(self.ipa[base] + phone[len(base) :])) or usual_value(phone)
 
     def lacking(self, words: Iterable[str]) -> Counter[str]:
         """How often each letter occurs that the table has no entry for."""
@@ -135,7 +145,7 @@ class Letters:
     def _pattern(self) -> re.Pattern[str]:
         entries = "|".join(map(re.escape, sorted(self._rules, key=len, reverse=True)))
         # An entry that leaves no accent over comes first: ný is n and ý, even where ny is a letter.
-        return re.compile(f"(?:{entries})(?!{_ACCENT})|{entries}|(?!{INVISIBLE.pattern}).")
+        return re.compile(f"(?:{entries})(?!{_ACCENT})|{entries}|.")
 
 
 def _composed(text: str) -> str:

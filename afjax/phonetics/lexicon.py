@@ -4,6 +4,9 @@ import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from afjax.phonetics.letters import Letters
+from afjax.phonetics.orthography import is_tag
+
 
 class Pronunciation(NamedTuple):
     phones: tuple[str, ...]  # spelled as in the user's file
@@ -15,10 +18,39 @@ class Lexicon:
     words: dict[str, tuple[Pronunciation, ...]]
     ipa: dict[str, str]  # each phone's spelling to normalised IPA; "" where the phone is not known
     phrases: tuple[str, ...] = ()  # entries of several words; `words` has them with _ for each space
+    letters: Letters | None = None  # pronounces the words that `words` lacks
 
     @property
     def phones(self) -> tuple[str, ...]:
         return tuple(sorted(self.ipa))
+
+    def spell(self, word: str) -> tuple[str, ...]:
+        """The phones that the table gives a word; none for a tag, or a number that it has no letters for."""
+        if self.letters is None or is_tag(word):
+            return ()
+        return self.letters.pronounce(word) if any(map(str.isalpha, word)) or self.can_spell(word) else ()
+
+    def can_spell(self, word: str) -> bool:
+        """Whether the table has all its letters."""
+        return (
+            self.letters is not None
+            and not self.letters.lacking([word])
+            and bool(self.letters.pronounce(word))
+        )
+
+    def with_words(self, words: Iterable[str]) -> "Lexicon":
+        """With those of the words that it lacks and its table can pronounce."""
+        new = {
+            word: phones for word in sorted(set(words) - self.words.keys()) if (phones := self.spell(word))
+        }
+        if self.letters is None or not new:
+            return self
+        unheard = {phone for phones in new.values() for phone in phones} - self.ipa.keys()
+        return dataclasses.replace(
+            self,
+            words=self.words | {word: (Pronunciation(phones),) for word, phones in new.items()},
+            ipa=self.ipa | {phone: self.letters.ipa_of(phone) for phone in sorted(unheard)},
+        )
 
     def fewest_phones(self, words: Iterable[str] | None) -> list[int]:
         """The length of each word's shortest pronunciation. A word that the lexicon lacks is one noise."""

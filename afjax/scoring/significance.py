@@ -1,6 +1,6 @@
 """The word error rate of a test set, with a bootstrap interval and a paired test (Bisani and Ney, 2004)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from rapidfuzz.distance import Levenshtein
 
 from afjax.errors import InputError
-from afjax.scoring.errors import count_errors
+from afjax.scoring.errors import count_errors, word_alignment
 
 Transcripts = Mapping[str, Sequence[str]]
 
@@ -27,6 +27,13 @@ class Score(NamedTuple):
     p_value: float | None  # two-sided, for a difference from the other system
     cer: float  # percent of the references' characters, of which a space between two words is one
     characters: int
+    new_words: int | None = None  # of the references, that the recogniser's vocabulary lacks
+    new_word_rate: float | None = None  # their share in percent
+    new_words_right: int | None = None
+
+    def describe_new_words(self) -> str:
+        right = f" ({self.new_words}), of which {self.new_words_right} were right" if self.new_words else ""
+        return f"{self.new_word_rate:.1f}%{right}"
 
 
 def score(
@@ -34,6 +41,7 @@ def score(
     hypotheses: Transcripts,
     speakers: Mapping[str, str] | None = None,
     against: Transcripts | None = None,
+    vocabulary: Container[str] | None = None,
 ) -> Score:
     """Scores each reference; one with no hypothesis counts as deleted. The resampling is seeded."""
     ids = sorted(references)
@@ -48,16 +56,16 @@ def score(
     observed = 100 * table[:, 1:].sum(0) / words
     low, high = np.percentile(rates[:, 0], [2.5, 97.5]).tolist()
     p_value = None if against is None else _p_value(rates[:, 0] - rates[:, 1])
-    rate = float(observed[0])
-    return Score(
-        rate,
-        (low, high),
-        substitutions,
-        deletions,
-        insertions,
-        words,
-        p_value,
-        *character_errors(references, hypotheses),
+    counted = substitutions, deletions, insertions, words
+    result = Score(
+        float(observed[0]), (low, high), *counted, p_value, *character_errors(references, hypotheses)
+    )
+    if vocabulary is None:
+        return result
+    pairs = (pair for key in ids for pair in word_alignment(references[key], hypotheses.get(key, ())))
+    right = [said == heard for said, heard in pairs if said is not None and said not in vocabulary]
+    return result._replace(
+        new_words=len(right), new_word_rate=100 * len(right) / words, new_words_right=sum(right)
     )
 
 

@@ -3,18 +3,21 @@
 Composing the two and determinising has a closed form, which is built here directly: each history of the
 n-gram gets a prefix tree of the words that may follow it, with their probabilities pushed toward the root.
 Once a word is decided, the rest of it is shared with all words that end alike and lead to the same history.
+
+With parts of words, there is a second empty history, for within a word, so that backing off never breaks one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from afjax.errors import InputError
 from afjax.hmm.arcs import Arcs, PhoneGraph, concatenate_arcs, first_rows, join, make_arcs
 from afjax.hmm.phones import SILENCE
 from afjax.hmm.transcripts import LOG_NO_SILENCE, LOG_SILENCE, Spelling
 from afjax.lm.ngram import END, START, Ngram, row_keys
+from afjax.lm.subwords import begins_word, ends_word
 
 IMPOSSIBLE = -200.0  # below ARPA's -99 as a natural log, nothing is worth an arc
 
@@ -27,6 +30,7 @@ class WordGraph(NamedTuple):
     final: Float[np.ndarray, " histories"]
     start: int
     start_weight: float  # the back-off weight of START, where no n-gram follows it
+    within_word: Bool[np.ndarray, " histories"]
 
 
 def word_graph(lm: Ngram) -> WordGraph:
@@ -38,8 +42,13 @@ def word_graph(lm: Ngram) -> WordGraph:
         rows = sorter.take(np.searchsorted(key, wanted, sorter=sorter), mode="clip")
         return np.where(key[rows] == wanted, rows, -1)
 
+    # The empty history before each word and after it: 0 between words, and 1 within one.
+    before, after = (
+        np.array([not at_edge(word) for word in lm.vocabulary], np.int64)
+        for at_edge in (begins_word, ends_word)
+    )
     # Only an n-gram that something follows is a history.
-    histories, sources, count = [], [np.zeros(len(keys[0]), np.int64)], 1
+    histories, sources, count = [], [before[lm.orders[0].words[:, 0]]], 1 + int(before.any())
     for shorter, grams in zip(lm.orders, lm.orders[1:], strict=False):
         prefixes, source = np.unique(find(grams.words[:, :-1]), return_inverse=True)
         histories.append(np.full(len(shorter.words), -1))
@@ -47,25 +56,26 @@ def word_graph(lm: Ngram) -> WordGraph:
         sources.append(count + source)
         count += len(prefixes)
 
-    def settle(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def settle(words: np.ndarray, skipped: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The longest suffix that is a history, and the back-off weights passed on the way to it."""
         state, weight = np.zeros(len(words), np.int64), np.zeros(len(words))
-        for order in range(min(words.shape[1], len(histories)), 0, -1):
+        for order in range(min(words.shape[1] - skipped, len(histories)), 0, -1):
             rows = find(words[:, -order:])
             here = (state == 0) & (rows >= 0)
             found = histories[order - 1][rows]
             weight += np.where(here & (found < 0), lm.orders[order - 1].backoff[rows], 0)
             state = np.where(here & (found >= 0), found, state)
-        return state, weight
+        return np.where(state == 0, after[words[:, -1]], state), weight
 
-    words, backoffs = [], [make_arcs(np.zeros(0), 0)]
+    words, backoffs, within_word = [], [make_arcs(np.zeros(0), 0)], (np.arange(count) == 1) & before.any()
     for grams, source in zip(lm.orders, sources, strict=True):
         target, passed = settle(grams.words)
         word = grams.words[:, -1]
         passed[word == lm.vocabulary.index(END)] = 0
         words.append(make_arcs(source, target, word=word, weight=grams.log_prob + passed))
     for grams, history in zip(lm.orders, histories, strict=False):
-        target, passed = settle(grams.words[history >= 0, 1:])
+        target, passed = settle(grams.words[history >= 0], skipped=1)
+        within_word[history[history >= 0]] = after[grams.words[history >= 0, -1]]
         backoffs.append(make_arcs(history[history >= 0], target, weight=grams.backoff[history >= 0] + passed))
     arcs, backoff = concatenate_arcs(words), concatenate_arcs(backoffs)
     ends = arcs.word == lm.vocabulary.index(END)
@@ -78,6 +88,7 @@ def word_graph(lm: Ngram) -> WordGraph:
         final,
         start.item(),
         passed.item(),
+        within_word,
     )
 
 
@@ -148,14 +159,15 @@ def grammar_graph(lm: Ngram, spelling: Spelling) -> PhoneGraph:
     tails = np.unique(np.concatenate(found))
     history, ending = np.divmod(tails, size)
     states, within = count + np.arange(len(tails)), ending > 0
+    may_pause = ~within & ~grammar.within_word[history]
     following = count + np.searchsorted(tails, history * size + endings.rest[ending])
     arcs = concatenate_arcs(
         [
             *shared,
             deciding._replace(target=(count + np.searchsorted(tails, entered)).astype(np.int32)),
             make_arcs(states, following, endings.symbol[ending]).take(within),
-            make_arcs(states, history, SILENCE, weight=LOG_SILENCE).take(~within),
-            make_arcs(states, history, weight=LOG_NO_SILENCE).take(~within),
+            make_arcs(states, history, SILENCE, weight=LOG_SILENCE).take(may_pause),
+            make_arcs(states, history, weight=LOG_NO_SILENCE * may_pause).take(~within),
             grammar.backoffs,
         ]
     )

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import NO_WORD, concatenate_arcs, make_arcs, sort_arcs
 from afjax.hmm.expansion import StateGraph, expand
-from afjax.hmm.phones import spell
+from afjax.hmm.phones import spell, with_units
 from afjax.hmm.transcripts import transcript_graph
 from afjax.hmm.tree import Labels, Tree
 from afjax.lm.ngram import Ngram
@@ -75,7 +75,9 @@ def search_graph(graph: StateGraph, rounded: bool = True) -> Graph:
 
 def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
     """The decoding graph of a lexicon and a language model. Its words index `lm.vocabulary`."""
-    return search_graph(expand(grammar_graph(lm, spell(lexicon, labels.phones)), tree, labels))
+    return search_graph(
+        expand(grammar_graph(lm, spell(with_units(lexicon, lm.vocabulary), labels.phones)), tree, labels)
+    )
 
 
 def build_transcript_graph(tree: Tree, labels: Labels, lexicon: Lexicon, words: Sequence[str]) -> Graph:

@@ -1,6 +1,6 @@
 """A corpus with its audio read, and what training stream 0 on some of them gives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from afjax.acoustic.alignment import Alignment
@@ -12,6 +12,7 @@ from afjax.io.corpus import read_corpus
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.trees import saved
+from afjax.io.utterances import words_of
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.training.long_recordings import cut_for_training
@@ -25,6 +26,7 @@ class LoadedCorpus(NamedTuple):
     dev: Speech
     lexicon: Lexicon
     lm: Ngram
+    subword_lm: Ngram | None = None
 
 
 @saved
@@ -41,16 +43,19 @@ def load_corpus(
     lm: StrPath | None = None,
     options: ReadOptions = DEFAULTS,
     most: Mapping[str, int] | None = None,
+    table: StrPath | None = None,
+    text: Sequence[StrPath] = (),
 ) -> LoadedCorpus:
     """Checks a corpus, then reads `train` and `dev`, or `most` utterances of each. It never opens `test`.
 
     Long recordings come back in pieces, each with its words.
     """
-    require_trainable(folder, lexicon, lm, options)
-    corpus = read_corpus(folder, lexicon, lm, options)
+    require_trainable(folder, lexicon, lm, options, table, text)
+    corpus = read_corpus(folder, lexicon, lm, options, table, text)
     require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
-    return LoadedCorpus(corpus.name, *cut_for_training(train, dev, corpus.lexicon), corpus.lexicon, corpus.lm)
+    train, dev = cut_for_training(train, dev, corpus.lexicon.with_words(words_of(dev.utterances)))
+    return LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm, corpus.subword_lm)
 
 
 def train_monolingual(corpus: LoadedCorpus, config: AcousticConfig) -> BaseSystem:

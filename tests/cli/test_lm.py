@@ -6,6 +6,9 @@ import pytest
 
 from afjax.cli.main import run
 from afjax.io.arpa import read_arpa
+from afjax.io.lexicon import read_lexicon
+from afjax.io.textgrid import write_textgrid
+from afjax.io.tiers import Tier
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.perplexity import word_log_probs
 
@@ -62,3 +65,16 @@ def test_empty_text_stops(tmp_path, capsys):
     (tmp_path / "text").write_text("\n")
     assert run(["lm", "--text=text", "--out=lm.arpa"]) == 1
     assert "no words" in capsys.readouterr().err and not (tmp_path / "lm.arpa").exists()
+
+
+def test_an_annotation_file_gives_its_speech_not_its_markup(tmp_path):
+    tiers = {
+        "text": [(0, 1, "Ann: mena tolo [a door slams]"), (1, 2, "Bo: kita")],
+        "notes": [(0, 1, "noisy")],
+    }
+    write_textgrid(tmp_path / "talk.TextGrid", 2, list(map(Tier, tiers, tiers.values())))
+    assert run(["lm", "--text=talk.TextGrid", "--out=lm.arpa"]) == 0
+    assert set(read_arpa("lm.arpa").vocabulary) == {"<s>", "</s>", "<unk>", "mena", "tolo", "kita"}
+    for flag in ("text", "words"):
+        assert run(["g2p", f"--{flag}=talk.TextGrid", "--letters", f"--out={flag}"]) == 0
+        assert set(read_lexicon(flag).words) == {"mena", "tolo", "kita"}

@@ -158,3 +158,10 @@ def test_lines_that_end_in_their_ids(score):
     assert score(ref="a b (u1)\n", hyp="u1 a b\n")[0]["wer"] == 0
     assert score(ref="u1 a (laughs)\nu2 b (sighs)\n", hyp="u1 a laughs\nu2 b sighs\n")[0]["wer"] == 0
     assert "ref:3: the line does not end in (id)" in score(ref="a (u1)\nb (u2)\nc\n", hyp="a (u1)")[1]
+
+
+def test_new_words_are_those_that_the_training_text_lacks(score):
+    files = {"ref": "u Mena tolo [a door slams] kita ama.", "hyp": "u mena tolo kito ama"}
+    result, _ = score(text="t1 Mena, ama.\nt2 ama\n", **files)
+    assert (result["new_words"], result["new_word_rate"], result["new_words_right"]) == (2, 50, 1)
+    assert "new_words" not in score(**files)[0]

@@ -93,7 +93,7 @@ def test_the_language_model_is_found_and_respelled(files):
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
-        (spoken(2, 2), "--lexicon"),
+        (spoken(2, 2) | {"s0/s0u0.lab": " ".join(map(chr, range(0x4E00, 0x5000)))}, "too many.*--lexicon"),
         (spoken(2, 2) | {"a.dict": "", "b.dict": ""}, "a.dict, b.dict"),
         (spoken(2, 2) | {"lexicon.txt": "oui w i"}, "no word of the transcripts"),
         (LEXICON | {"a.wav": b""}, "no recording has a transcript"),

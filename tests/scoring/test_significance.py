@@ -32,7 +32,7 @@ def test_speakers_are_resampled_only_when_there_are_ten():
 def test_a_missing_hypothesis_is_deleted_and_order_does_not_matter():
     references, hypotheses = {"a": ["x", "y"], "b": ["z"], "c": []}, {"b": ["z", "z"], "other": ["q"]}
     result = score(references, hypotheses)
-    assert (result.wer, *result[2:]) == (100, 0, 2, 1, 3, None, 125, 4)
+    assert (result.wer, *result[2:9]) == (100, 0, 2, 1, 3, None, 125, 4)
     assert result == score(dict(reversed(references.items())), hypotheses)
 
 

@@ -1,8 +1,16 @@
+import functools
+import itertools
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from afjax.errors import InputError
+from afjax.lm import subwords
+from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import END, START, Grams, Ngram
+from afjax.phonetics.letters import Letters
+from afjax.phonetics.lexicon import Lexicon
 from afjax.search.graph import build_graph
 from tests.hmm.oracles import best_sentence, random_language
 from tests.search.oracles import dense_search, words_of
@@ -78,6 +86,55 @@ def test_the_graph_equals_trying_every_sentence(order, seed):
     rng = np.random.default_rng([order, seed])
     language = random_language(rng)
     check_graph(rng, language, random_grams(rng, [*language.lexicon.words, "unspelt"], order), order)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_subwords_equal_trying_every_word_that_they_spell(order, seed):
+    """So pauses and the contexts of a word's edges are only between whole words."""
+    rng = np.random.default_rng([order, seed])
+    language = random_language(rng)
+    table = {"x": language.lexicon.phones[:1], "y": language.lexicon.phones[1:2]}
+    lexicon = Lexicon({}, language.lexicon.ipa, letters=Letters(table))
+    spoken = [tuple(rng.choice(list(table), rng.integers(1, 5)).tolist()) for _ in range(12)]
+    cuts = subwords.cut_words(Counter(spoken), least=3, most=2)
+    lm = estimate([[name for word in spoken[k::4] for name in cuts[word]] for k in range(4)], order)
+    grams = {
+        tuple(lm.vocabulary[k] for k in words): logs
+        for table in lm.orders
+        for words, *logs in zip(*table, strict=True)
+    }
+
+    def recent(words):
+        return words[max(len(words) - order + 1, 0) :]
+
+    @functools.cache
+    def following(history, text=""):
+        best = {}
+        for name in lm.vocabulary[2:]:
+            word = text + subwords.text_of(name)
+            for weight, gram in routes(grams, history, name):
+                if subwords.begins_word(name) != bool(text) and len(word) <= 4:
+                    ends = (
+                        [(word, 0, recent(gram))]
+                        if subwords.ends_word(name)
+                        else following(recent(gram), word)
+                    )
+                    for whole, rest, after in ends:
+                        best[whole, after] = max(best.get((whole, after), -np.inf), weight + rest + 1.5)
+        return [(word, weight, after) for (word, after), weight in best.items()]
+
+    def ending(history):
+        return max(weight for weight, _ in routes(grams, history, END))
+
+    every_word = ["".join(word) for size in range(1, 5) for word in itertools.product(table, repeat=size)]
+    scores = 3 * rng.normal(size=(12, len(language.labels.state)))
+    whole_words = language._replace(lexicon=lexicon.with_words(every_word))
+    expected, words = best_sentence(whole_words, scores, recent((START,)), following, ending)
+    graph = build_graph(language.tree, language.labels, lexicon, lm)
+    score, arcs, _ = dense_search(graph, scores, 1.5)
+    assert score == pytest.approx(expected, abs=2e-3)
+    assert subwords.join_units(lm.vocabulary[unit] for unit in words_of(graph, arcs)) == words
 
 
 def test_an_order_may_be_empty():
