@@ -99,6 +99,7 @@ class NetworkConfig:
     epochs: int = 0
     learning_rate: float = 5e-3
     augment: bool = True
+    sequence: float = 0.5  # the share of training, at its end, that is by lattice-free MMI
     encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
     encoder_precision: str = dataclasses.field(default="float32", metadata={"choices": PRECISIONS})
 
@@ -151,6 +152,7 @@ MOST = {
     "acoustic.dimensions": 117,
     "detectors.dimensions": 117,
     "network.dropout": 0.9,
+    "network.sequence": 1.0,
 }
 
 

@@ -11,10 +11,10 @@ from afjax.hmm.phones import PAUSES
 from afjax.streams.heads import KINDS, SPEECH, Heads, Targets
 from afjax.streams.learning import LabelledChunks
 
-CHUNK_FRAMES = 128
+CHUNK_FRAMES = 132
 PAUSE_WEIGHT = 0.2  # pauses are easy and plentiful
 SPEED_RANGE = 0.15
-PRIOR_CHUNKS = 8192
+SAMPLE_CHUNKS = 8192
 
 
 def _frame_weights(examples: Examples) -> np.ndarray:
@@ -73,21 +73,24 @@ class Chunks:
         inputs = np.concatenate([self.readers[source](positions) for source, positions in drawn])
         return LabelledChunks(inputs, self._targets(drawn))
 
-    def priors(self, phones: int, states: int) -> Heads:
-        """How often the network meets each value. A value that it never meets gets an average prior,
-        because dividing by a tiny one would make that value win."""
-        kind, values, phone, state = map(
-            np.asarray, self._targets(self._positions(np.random.default_rng(0), PRIOR_CHUNKS, False))
-        )
+    def sample(self, vary_speed: bool) -> Targets:
+        """Enough targets to count what the network will meet."""
+        return self._targets(self._positions(np.random.default_rng(0), SAMPLE_CHUNKS, vary_speed))
 
-        def shares(labels: np.ndarray, size: int) -> np.ndarray:
-            counts = np.bincount(labels[labels >= 0], minlength=size)[:size] + 0.0
-            counts = np.where(
-                counts > 0, counts + 0.02 * counts.sum() / max(size, 1), counts.sum() / max(size, 1)
-            )
-            return (counts / max(counts.sum(), 1)).astype(np.float32)
 
-        present = ((values == 1).sum(axis=(0, 1)) + 1) / ((values >= 0).sum(axis=(0, 1)) + 2)
-        return Heads(
-            shares(kind, KINDS), present.astype(np.float32), shares(phone, phones), shares(state, states)
+def count_priors(targets: Targets, phones: int, states: int) -> Heads:
+    """How often the network meets each value. A value that it never meets gets an average prior,
+    because dividing by a tiny one would make that value win."""
+    kind, values, phone, state = map(np.asarray, targets)
+
+    def shares(labels: np.ndarray, size: int) -> np.ndarray:
+        counts = np.bincount(labels[labels >= 0], minlength=size)[:size] + 0.0
+        counts = np.where(
+            counts > 0, counts + 0.02 * counts.sum() / max(size, 1), counts.sum() / max(size, 1)
         )
+        return (counts / max(counts.sum(), 1)).astype(np.float32)
+
+    present = ((values == 1).sum(axis=(0, 1)) + 1) / ((values >= 0).sum(axis=(0, 1)) + 2)
+    return Heads(
+        shares(kind, KINDS), present.astype(np.float32), shares(phone, phones), shares(state, states)
+    )

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from afjax.config import NetworkConfig
-from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, spoken_frames
+from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, count_priors, spoken_frames
 from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.neural import TrainedNetwork
@@ -22,11 +22,13 @@ from afjax.hmm.phones import PAUSES
 from afjax.io.checkpoints import interim
 from afjax.runtime.parallel import progress
 from afjax.streams.heads import KINDS, Heads
-from afjax.streams.learning import LabelledChunks, Learner, network_optimiser
+from afjax.streams.learning import LabelledChunks, Learner, LearnerState, network_optimiser
 from afjax.streams.network import Network, NeuralDetectors, with_outputs
+from afjax.streams.sequence import estimate_denominator
 
 BATCH_CHUNKS = 32  # of each language, rounded up to a multiple of the devices
 PERIODS = 8  # training is saved this many times
+STRIDE = 3
 AXIS = "chunks"
 Pool = Sequence[Examples]  # the languages that one network learns from
 
@@ -49,19 +51,24 @@ def _stack(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.stack(parts), *trees)
 
 
-def _fit(learner: Learner, languages: list[Chunks], period: int, seed: int) -> tuple[Any, np.ndarray]:
-    """The parameters and the last period's loss, with a row for each language."""
+def _fit(learners: list[Learner], languages: list[Chunks], period: int, seed: int) -> tuple[Any, np.ndarray]:
+    """Each learner trains for `period` steps. Gives the parameters and the last loss, by language."""
     mesh, by_chunk = jax.sharding.Mesh(np.array(jax.devices()), AXIS), jax.P(None, AXIS)
-    step = jax.vmap(dataclasses.replace(learner, axis=AXIS).step)
-    step = jax.jit(jax.shard_map(step, mesh=mesh, in_specs=(jax.P(), by_chunk), out_specs=jax.P()))
     count = -(-BATCH_CHUNKS // mesh.size) * jax.local_device_count()
+
+    @functools.partial(jax.jit, static_argnums=0, donate_argnums=1)
+    def step(learner: Learner, state: LearnerState, batch: LabelledChunks) -> Any:
+        stacked = jax.vmap(dataclasses.replace(learner, axis=AXIS).step)
+        return jax.shard_map(stacked, mesh=mesh, in_specs=(jax.P(), by_chunk), out_specs=jax.P())(
+            state, batch
+        )
 
     def draw(number: int) -> LabelledChunks:
         random = np.random.default_rng([seed, number, jax.process_index()])
-        batch = _stack([chunks.draw(random, count, learner.augment) for chunks in languages])
+        batch = _stack([chunks.draw(random, count, learners[0].augment) for chunks in languages])
         return jax.make_array_from_process_local_data(jax.NamedSharding(mesh, by_chunk), batch)
 
-    start = jax.jit(learner.start)(seed, languages[0].draw(np.random.default_rng(0), 1, False))
+    start = jax.jit(learners[0].start)(seed, languages[0].draw(np.random.default_rng(0), 1, False))
     leaves, structure = jax.tree.flatten(_stack([start] * len(languages)))
 
     def train_period(first: int, leaves: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -70,11 +77,11 @@ def _fit(learner: Learner, languages: list[Chunks], period: int, seed: int) -> t
             coming, losses = reader.submit(draw, first), []
             for number in range(first, first + period):
                 batch, coming = coming.result(), reader.submit(draw, number + 1)
-                state, info = step(state, batch)
+                state, info = step(learners[first // period], state, batch)
                 losses.append(np.asarray(info["loss"]))
         return jax.device_get(jax.tree.leaves(state)), np.mean(losses, axis=0)
 
-    for number in progress(range(PERIODS), "Training the network", PERIODS):
+    for number in progress(range(len(learners)), "Training the network", len(learners)):
         leaves, loss = interim("period", functools.partial(train_period, number * period, leaves), number)
         if not all(np.isfinite(part).all() for part in (loss, *leaves)):
             remedy = "Lower the setting network.learning_rate."
@@ -109,25 +116,28 @@ def train_networks(
 
     frames = max(map(spoken_frames, pools))
     config = sized(config, frames, source)
-    network = Network(sum(sizes), config.width, config.layers, dropout=config.dropout)
+    network = Network(sum(sizes), config.width, config.layers, STRIDE, config.dropout)
     period = max(round(config.epochs * frames / (BATCH_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
     optimiser = network_optimiser(config.learning_rate, PERIODS * period)
     learner = Learner(network, sizes, optimiser, config.augment, source.mel_bins, source.optional)
-    stacked, losses = _fit(learner, chunks, period, seed)
+    priors = [count_priors(language.sample(config.augment), *sizes[2:]) for language in chunks]
+    learners = [learner] * PERIODS
+    if states and len(pools) == 1 and (last := round(config.sequence * PERIODS)):
+        denominator = estimate_denominator(chunks[0].sample(config.augment), priors[0], STRIDE)
+        learners[-last:] = [dataclasses.replace(learner, denominator=denominator)] * last
+    stacked, losses = _fit(learners, chunks, period, seed)
 
     def unstack(row: int) -> TrainedNetwork:
         name, inventory = pool_name(pools[row]), tuple(inventories[row])
         has_phone = np.isin([""] * PAUSES + [*phones], ["", *inventory])[: sizes[2]]
         kept = Heads(np.ones(KINDS, bool), has_feature[row], has_phone, np.ones(states, bool))
-        priors = Heads(*map(np.compress, kept, chunks[row].priors(*sizes[2:])))
+        prior = Heads(*map(np.compress, kept, priors[row]))
         outputs = np.flatnonzero(np.concatenate(kept))
         parameters = with_outputs(jax.tree.map(lambda part: part[row], stacked), outputs)
         summary = name, has_feature[row].sum(), losses[row], time.perf_counter() - began
         logger.info("%s/%s: %d features, loss %.2f; %.0f s", source.name, *summary)
         shape = network.shape | {"outputs": len(outputs)}
-        return TrainedNetwork(
-            name, source, shape, parameters, features.only(kept.features), inventory, priors
-        )
+        return TrainedNetwork(name, source, shape, parameters, features.only(kept.features), inventory, prior)
 
     return tuple(map(unstack, range(len(pools))))
 

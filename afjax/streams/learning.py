@@ -5,14 +5,18 @@ import functools
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from afjax.hmm.paths import take
 from afjax.streams.augment import augment, drop_columns
 from afjax.streams.heads import Targets, head_loss, split_heads
 from afjax.streams.network import Network
+from afjax.streams.sequence import Denominator, sequence_loss
 
 WEIGHT_DECAY = 0.05
+FRAME_WEIGHT, SEQUENCE_WEIGHT = 0.1, 5.0  # in sequence training
 
 
 class LabelledChunks(NamedTuple):
@@ -45,7 +49,7 @@ def network_optimiser(learning_rate: float, steps: int) -> optax.GradientTransfo
     return optax.chain(optax.clip_by_global_norm(5.0), muon)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Learner:
     """What stays fixed while a network learns. Its methods are pure."""
 
@@ -55,6 +59,7 @@ class Learner:
     augment: bool = True
     mel_bins: int = 0  # leading columns that are a mel spectrum
     optional: int = 0  # trailing columns that the network must learn to do without
+    denominator: Denominator | None = None  # turns on sequence training
     axis: str | None = None  # of a `shard_map` whose devices each hold some of the chunks
 
     def start(self, seed: Int[ArrayLike, ""], batch: LabelledChunks) -> LearnerState:
@@ -62,19 +67,25 @@ class Learner:
         parameters = self.network.init(first, batch.inputs)
         return LearnerState(parameters, self.optimiser.init(parameters), later)
 
-    def loss(self, parameters: Any, batch: LabelledChunks, key: Array | None = None) -> Float[Array, ""]:
-        """The mean over all devices' frames. A key turns on augmentation and dropout."""
-        inputs: Any = batch.inputs
-        rngs, frames = None, self.network.judged_frames(inputs.shape[1])
-        if key is not None:
-            key = jax.random.fold_in(key, jax.lax.axis_index(self.axis) if self.axis else 0)
-            augmenting, omitting, dropping = jax.random.split(key, 3)
-            inputs, rngs = drop_columns(omitting, inputs, self.optional), {"dropout": dropping}
-            inputs = augment(augmenting, inputs, self.mel_bins) if self.augment else inputs
-        embedded: Any = self.network.apply(parameters, inputs, train=bool(rngs), rngs=rngs, method="embed")
-        logits: Any = self.network.apply(parameters, embedded[:, frames], method="classify")
-        targets = jax.tree.map(lambda part: part[:, frames], batch.targets)
-        loss = head_loss(split_heads(logits, self.sizes), targets)
+    def loss(self, parameters: Any, batch: LabelledChunks, key: Array) -> Float[Array, ""]:
+        """The mean over all devices' chunks, with augmentation and dropout."""
+        key = jax.random.fold_in(key, jax.lax.axis_index(self.axis) if self.axis else 0)
+        augmenting, omitting, dropping, shifting = jax.random.split(key, 4)
+        inputs = drop_columns(omitting, jnp.asarray(batch.inputs), self.optional)
+        inputs = augment(augmenting, inputs, self.mel_bins) if self.augment else inputs
+        embedded = self.network.apply(
+            parameters, inputs, train=True, rngs={"dropout": dropping}, method="embed"
+        )
+        # One frame of each stride is judged, since its neighbours would teach the heads little more.
+        (count, length, _), stride = inputs.shape, self.network.stride
+        frames = stride * jnp.arange(length // stride) + jax.random.randint(shifting, (count, 1), 0, stride)
+        embedded, targets = jax.tree.map(lambda part: jax.vmap(take)(part, frames), (embedded, batch.targets))
+        outputs: Any = self.network.apply(parameters, embedded, method="classify")
+        logits = split_heads(outputs, self.sizes)
+        loss = head_loss(logits, targets)
+        if self.denominator is not None:
+            by_sequence = sequence_loss(self.denominator, logits, batch.targets, frames)
+            loss = FRAME_WEIGHT * loss + SEQUENCE_WEIGHT * by_sequence
         return jax.lax.psum(loss, self.axis) / jax.lax.axis_size(self.axis) if self.axis else loss
 
     def step(self, state: LearnerState, batch: LabelledChunks) -> tuple[LearnerState, dict[str, Array]]:

@@ -82,11 +82,6 @@ class Network(nn.Module):
         """The logits of any selection of embedded frames."""
         return _on_rows(self.output, embedded)
 
-    def judged_frames(self, frames: int) -> Int[np.ndarray, " steps"]:
-        """One frame of each stride, a different one in turn. Neighbours would teach the heads little more."""
-        steps = np.arange(frames // self.stride)
-        return self.stride * steps + steps % self.stride
-
     def _kept_units(self, batch: int, train: bool) -> Array:
         """Dropout scales, shared over time and drawn at once, since random bits are slow on a CPU."""
         if not train or self.dropout == 0:

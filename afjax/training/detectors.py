@@ -85,11 +85,11 @@ def train_detectors(
                 detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
             )
         )
-    alike = defaultdict(list)  # pools whose networks have one shape train together
-    for pool in pools:
+    alike = defaultdict(list)  # other languages' networks of one width train together
+    for number, pool in enumerate(pools):
         width = sized(config.network, spoken_frames(pool), filterbank_input(None)).width
-        alike[width, any(part.alignment for part in pool)].append(pool)
-    for (_, has_target), group in alike.items():
+        alike[(True, number) if any(part.alignment for part in pool) else (False, width)].append(pool)
+    for (has_target, _), group in alike.items():
         states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
         inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
         for heard in [*inputs, *([encoder] if encoder else [])]:

@@ -35,7 +35,7 @@ def language(name, *ipa):
     points = np.eye(len(SOUNDS) + 2)[[SOUNDS.index(sound) for sound in ipa]][phone]
     points += random.normal(0, 0.2, points.shape)
     speech = SimpleNamespace(points=points, lengths=np.full(8, 800), held=np.ones(8, bool))
-    return Examples(name, speech, ipa, phone, np.ones_like(phone), None)
+    return Examples(name, speech, ipa, phone, np.ones_like(phone), phone)
 
 
 LANGUAGES = language("tonal", "a", "á", "m"), language("hissing", "a", "s", "t")
@@ -83,6 +83,7 @@ from afjax.streams.learning import Learner
 test, shapes, loss = runpy.run_path(sys.argv[1]), set(), Learner.loss
 Learner.loss = lambda self, *given: shapes.add(len(given[1].inputs)) or loss(self, *given)
 test["test_stacked_languages_score_under_one_vmap_with_what_they_lack_masked"](test["train"](), 0)
+test["train_networks"]([test["LANGUAGES"][:1]], test["Points"](), test["FEATURES"], 5, test["CONFIG"], 0)
 assert shapes == {6}, shapes
 """
 

@@ -10,7 +10,9 @@ from afjax.streams.heads import Targets
 from afjax.streams.learning import LabelledChunks, Learner
 from afjax.streams.network import Network
 
-PLAIN = Learner(Network(5, 16, 1, dropout=0, bottleneck=8), (3, 2, 0, 0), optax.sgd(0.1), augment=False)
+PLAIN = Learner(
+    Network(5, 16, 1, stride=1, dropout=0, bottleneck=8), (3, 2, 0, 0), optax.sgd(0.1), augment=False
+)
 
 
 def chunks(seed):
