@@ -13,6 +13,8 @@ from afjax.decoding.passes import Evidence, search_evidence
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import SearchResult
 from afjax.detectors.protocol import STATE_CLASSES
+from afjax.hmm.phones import with_units
+from afjax.lm.subwords import begins_word, ends_word
 from afjax.model.system import Language
 from afjax.runtime.tiles import padded
 from afjax.scoring.errors import edit_distance
@@ -27,6 +29,7 @@ class Hypothesis(NamedTuple):
     slopes: Float[np.ndarray, "classes streams"] | None
     graph: float
     arcs: Int[np.ndarray, " frames"]
+    units: int  # words or parts of words, each of which pays the penalty
 
 
 def cell_scores(
@@ -73,9 +76,10 @@ def path_sums(
 
 def homophones(language: Language) -> Int[np.ndarray, " words"]:
     """A class for each word. Homophones tell the streams nothing, so in a list they count as one word."""
-    classes: dict[frozenset, int] = {}
+    classes: dict[tuple, int] = {}
+    words = with_units(language.lexicon, language.lm.vocabulary).words
     sounds = (
-        frozenset(each.phones for each in language.lexicon.words.get(word, ()))
+        (frozenset(each.phones for each in words.get(word, ())), begins_word(word), ends_word(word))
         for word in language.lm.vocabulary
     )
     return np.array([classes.setdefault(sound, len(classes)) for sound in sounds])
@@ -105,6 +109,7 @@ def decode_lists(
                 None if slopes is None else slopes[rank],
                 graph[rank],
                 arcs,
+                len(recogniser.word_numbers(arcs)),
             )
             for rank, arcs in enumerate(paths)
         ]
@@ -129,9 +134,7 @@ def stack_lists(
     return NBest(
         stack("streams"),
         stack("graph", -np.inf),
-        np.stack(
-            [padded(np.array([len(each.words) for each in listed], np.float32), size) for listed in lists]
-        ),
+        np.stack([padded(np.array([each.units for each in listed], np.float32), size) for listed in lists]),
         np.stack([padded(np.array(row, np.float32), size) for row in errors]),
         np.array([len(words) for words in references], np.float32),
         None if lists[0][0].slopes is None else stack("slopes"),

@@ -17,6 +17,7 @@ from afjax.detectors.protocol import HostStream, state_classes
 from afjax.errors import InputError
 from afjax.hmm.phones import Phones
 from afjax.hmm.tree import make_labels
+from afjax.lm.subwords import join_units
 from afjax.model.system import Language, Model
 from afjax.runtime.pytrees import pytree, relink, unlink
 from afjax.streams.combination import Weights
@@ -69,7 +70,7 @@ class Recogniser(NamedTuple):
         return words[words >= 0]
 
     def words(self, arcs: Int[np.ndarray, " frames"]) -> tuple[str, ...]:
-        return tuple(self.vocabulary[number] for number in self.word_numbers(arcs))
+        return join_units(self.vocabulary[number] for number in self.word_numbers(arcs))
 
     def units(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
         return np.asarray(self.search.graph.unit)[np.asarray(self.search.graph.target)[arcs]]

@@ -52,10 +52,10 @@ def _confidences(
     assert found.lattice is not None
     paths = n_best(found.lattice, np.asarray(recogniser.search.graph.word), CONFIDENCE_HYPOTHESES)
     posteriors, middles = np.exp(-paths.behind) / np.exp(-paths.behind).sum(), spans.mean(axis=1)
-    words, confidences = recogniser.word_numbers(found.arcs)[: len(spans)], np.zeros(len(spans))
+    words, confidences = np.array(recogniser.words(found.arcs)[: len(spans)], str), np.zeros(len(spans))
     for arcs, posterior in zip(paths.arcs, posteriors, strict=True):
         for word, (start, end) in zip(
-            recogniser.word_numbers(arcs), word_spans(recogniser.units(arcs)), strict=False
+            recogniser.words(arcs), word_spans(recogniser.units(arcs)), strict=False
         ):
             confidences += posterior * ((words == word) & (start <= middles) & (middles < end))
     return confidences

@@ -18,6 +18,7 @@ from afjax.detectors.mixture import train_mixture_detectors
 from afjax.detectors.network_training import sized, train_networks
 from afjax.detectors.protocol import Stream, configured_features
 from afjax.io.checkpoints import resumable
+from afjax.io.utterances import words_of
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
 TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
@@ -35,7 +36,8 @@ class Source(NamedTuple):
 def label_corpus(
     corpus: LoadedCorpus, acoustic: AcousticModel, alignment: Alignment, is_target: bool
 ) -> Source:
-    dev = align_adapted(acoustic, corpus.dev, corpus.lexicon, alignment.phones)
+    lexicon = corpus.lexicon.with_words(words_of(corpus.dev.utterances))
+    dev = align_adapted(acoustic, corpus.dev, lexicon, alignment.phones)
     parts = ((corpus.train, alignment), (corpus.dev, dev))
     return Source(
         *(frame_examples(corpus.name, speech, acoustic.tree, units, is_target) for speech, units in parts)

@@ -82,7 +82,7 @@ def tune(
         lists = decode_lists(recogniser.with_weights(weights), speech, evidence, config.hypotheses, classes)
         tried.append((sum(map(edit_distance, references, (listed[0].words for listed in lists))), weights))
         for known, listed in zip(merged, lists, strict=True):
-            known.update({hypothesis.words: hypothesis for hypothesis in listed})
+            known.update({hypothesis.words: hypothesis for hypothesis in reversed(listed)})
         nbest = stack_lists(
             [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
         )
