@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soxr
@@ -116,10 +117,10 @@ def as_speech(
     _require_rate(sample_rate)
     if isinstance(audio, Iterator):  # as `Path.glob` gives
         audio = list(audio)
-    paths = audio if isinstance(audio, list | tuple | set) else [audio]
+    paths: Any = audio if isinstance(audio, list | tuple | set) else [audio]
     if paths and all(isinstance(path, str | os.PathLike) for path in paths):
         return load_speech(_prepared(_read_paths(list(paths), options), language, text))
-    arrays = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
+    arrays: Mapping[str, Any] = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
     _require_strings(arrays)
     data = _prepared(Data([Utterance(name, name, Path(name)) for name in arrays], []), language, text)
     waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]

@@ -60,7 +60,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     known.update(lexicon.words if lexicon else ())
     speakers, results = _speakers(flags), []
     for k, hypotheses in enumerate(systems):
-        result = score(references, hypotheses, speakers, *systems[k + 1 :], vocabulary=known or None)
+        result = score(references, hypotheses, speakers, next(iter(systems[k + 1 :]), None), known or None)
         cer, characters = character_errors(*(_as_spaced(text, spell) for text in (texts[0], texts[k + 1])))
         results.append(result._replace(cer=cer, characters=characters))
     print(_as_json(*results) if flags.json else _as_text(*results))

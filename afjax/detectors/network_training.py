@@ -108,7 +108,8 @@ def train_networks(
     """
     began = time.perf_counter()
     has_feature = np.stack([learnable(pool, features) & ("features" in config.heads) for pool in pools])
-    features, has_feature = features.only(has_feature.any(axis=0)), has_feature[:, has_feature.any(axis=0)]
+    in_any = np.asarray(has_feature.any(axis=0))
+    features, has_feature = features.only(in_any), has_feature[:, in_any]
     inventories = [_phones(pool) * ("phones" in config.heads) for pool in pools]
     phones = tuple(sorted(set().union(*inventories)))
     sizes = KINDS, len(features.names), (PAUSES + len(phones)) * bool(phones), states
@@ -131,13 +132,14 @@ def train_networks(
         name, inventory = pool_name(pools[row]), tuple(inventories[row])
         has_phone = np.isin([""] * PAUSES + [*phones], ["", *inventory])[: sizes[2]]
         kept = Heads(np.ones(KINDS, bool), has_feature[row], has_phone, np.ones(states, bool))
-        prior = Heads(*map(np.compress, kept, priors[row]))
+        prior = jax.tree.map(np.compress, kept, priors[row])
         outputs = np.flatnonzero(np.concatenate(kept))
         parameters = with_outputs(jax.tree.map(lambda part: part[row], stacked), outputs)
         summary = name, has_feature[row].sum(), losses[row], time.perf_counter() - began
         logger.info("%s/%s: %d features, loss %.2f; %.0f s", source.name, *summary)
         shape = network.shape | {"outputs": len(outputs)}
-        return TrainedNetwork(name, source, shape, parameters, features.only(kept.features), inventory, prior)
+        learned = features.only(has_feature[row])
+        return TrainedNetwork(name, source, shape, parameters, learned, inventory, prior)
 
     return tuple(map(unstack, range(len(pools))))
 
@@ -149,7 +151,7 @@ def stack_networks(networks: Sequence[TrainedNetwork], features: Sequence[str]) 
     def detectors(trained: TrainedNetwork) -> NeuralDetectors:
         known = trained.features.names
         chosen = np.array([known.index(name) if name in known else 0 for name in features], int)
-        network = Network(**trained.shape | {"outputs": KINDS + len(features)})
+        network = dataclasses.replace(Network(**trained.shape), outputs=KINDS + len(features))
         parameters = with_outputs(trained.parameters, np.r_[:KINDS, KINDS + chosen])
         entry = parameters["params"]["entry"]
         kernel = entry["kernel"].reshape(network.stride, -1, network.width)

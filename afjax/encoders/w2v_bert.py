@@ -88,7 +88,7 @@ class ConformerBlock(nn.Module):
         gated = nn.glu(Linear(2 * width, use_bias=False, name="conv_module.pointwise_conv1")(inputs))
         filters = self.param("conv_module.depthwise_conv", nn.initializers.zeros, (width, 1, taps))[:, 0].T
         past = jnp.pad(gated, [(taps - 1, 0), (0, 0)])
-        filtered = sum(past[tap : tap + len(inputs)] * filters[tap] for tap in range(taps))
+        filtered = jnp.asarray(sum(past[tap : tap + len(inputs)] * filters[tap] for tap in range(taps)))
         activated = nn.swish(layer_norm("conv_module.depthwise_layer_norm", filtered))
         return Linear(width, use_bias=False, name="conv_module.pointwise_conv2")(activated)
 

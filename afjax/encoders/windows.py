@@ -23,7 +23,7 @@ def _in_windows(encoder: Encoder, encode: Callable, waveforms: Any, lengths: Any
     """Changes window in the middle of each overlap, unless the utterance ends within the earlier one."""
     step, margin = row_samples(encoder), round(MARGIN_SECONDS * encoder.frame_rate)
     size = WINDOW_SAMPLES // step
-    hop, parts = size - 2 * margin, []
+    hop, parts = size - 2 * margin, list[Any]()
     for start in range(0, max(row_count(encoder, waveforms.shape[1]) - 2 * margin, 1), hop):
         remaining = lengths - start * step
         window = encode(waveforms[:, start * step :][:, : size * step], xp.clip(remaining, 0, size * step))

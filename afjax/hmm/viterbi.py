@@ -27,7 +27,7 @@ def viterbi(
     previous, weight, final = map(jnp.asarray, trellis)
     frames, start = jnp.arange(len(scores)), at_start(len(final), 1, jnp.result_type(float, scores))
     totals = forward(best, start, trellis.arrive, scores[..., None])[1][..., 0]
-    ended = jnp.where(length > 0, totals[length - 1], start[:, 0]) + final
+    ended = jnp.where(jnp.greater(length, 0), totals[length - 1], start[:, 0]) + final
     ending = jnp.where(frames >= length - 1, ended.argmax(), -1).astype(previous.dtype)
     path, _ = trace_back(
         lambda *at: totals[at], lambda node: (previous[:, node], weight[:, node]), ending, frames == 0

@@ -67,7 +67,7 @@ def _require_room(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
 
 
 def _plain_folder(preferred: Path) -> str:
-    for folder in map(os.path.realpath, (preferred, tempfile.gettempdir(), "/tmp")):
+    for folder in map(os.path.realpath, (str(preferred), tempfile.gettempdir(), "/tmp")):
         if _PLAIN_PATH.fullmatch(os.path.splitdrive(folder)[1].replace(os.sep, "/")):
             return folder
     remedy = "Set TMPDIR to a folder whose path has only letters and digits."

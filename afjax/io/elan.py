@@ -178,16 +178,16 @@ def find_media(document: Document) -> list[Media]:
     folder, media = document.path.parent, []
     descriptors = document.root.findall("HEADER/MEDIA_DESCRIPTOR")
     for descriptor in sorted(descriptors, key=lambda each: "audio" not in each.get("MIME_TYPE", "")):
-        if path := next(filter(os.path.isfile, _places(descriptor, folder)), None):
+        if place := next(filter(os.path.isfile, _places(descriptor, folder)), None):
             origin = parse_number(descriptor.get("TIME_ORIGIN") or 0, "media's offset", document.path, None)
-            media.append(Media(Path(os.path.abspath(path)), origin / 1000, descriptor))
+            media.append(Media(Path(os.path.abspath(place)), origin / 1000, descriptor))
     if media:
         return media
     # The recording may have been converted or renamed since it was linked.
-    for descriptor in [*descriptors, None]:
-        links = [document.path] if descriptor is None else _places(descriptor, folder)
+    for stale in [*descriptors, None]:
+        links = [document.path] if stale is None else _places(stale, folder)
         stems = {_folded(Path(link).stem) for link in links}
-        timed = descriptors[0] if descriptor is None and descriptors else descriptor
+        timed = descriptors[0] if stale is None and descriptors else stale
         offset = timed.get("TIME_ORIGIN") if timed is not None else None
         origin = parse_number(offset or 0, "media's offset", document.path, None) / 1000
         for path in sorted(folder.iterdir()):

@@ -101,7 +101,7 @@ def _before_comment(fields: list[str], phones: Set[str] = frozenset()) -> list[s
         return fields
     start = fields.index("#", 1)
     rest = [field for field in fields[start:] if field != "#"]
-    return fields if phones.issuperset(rest) or is_spaced(" ".join(rest)) else fields[:start]
+    return fields if phones >= set(rest) or is_spaced(" ".join(rest)) else fields[:start]
 
 
 def _entry(row: Row) -> _Entry:

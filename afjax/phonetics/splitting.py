@@ -59,7 +59,7 @@ def split_phones(text: str, affricates: bool = False) -> tuple[str, ...]:
 def is_vowel(phone: str) -> bool:
     """Or a syllabic consonant: what can bear stress and tone."""
     segment = parse(phone)
-    return bool(segment) and any(s.letter in chart.VOWELS or "\u0329" in s.marks for s in segment.sounds)
+    return any(s.letter in chart.VOWELS or "\u0329" in s.marks for s in (segment.sounds if segment else ()))
 
 
 def is_lone_mark(symbols: str) -> bool:

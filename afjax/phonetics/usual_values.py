@@ -30,7 +30,7 @@ _TONES = re.compile(f"[{''.join(chart.TONE_ACCENTS)}{chart.TONE_LETTERS}0-9⁰¹
 def usual_value(letter: str) -> str:
     """The IPA of a letter with its marks, or "" if nothing can be guessed."""
     bare, tone = _without_tone(letter), "".join(_TONES.findall(unicodedata.normalize("NFD", letter)))
-    first, *marks = (bare or "?") if bare[:1] in _VALUES else unicodedata.normalize("NFD", bare or "?")
+    first, *marks = list(bare if bare[:1] in _VALUES else unicodedata.normalize("NFD", bare or "?"))
     sound = _VALUES.get(first) or normalise(first) or _by_name(first)
     guesses = [] if letter in _VALUES or bare in _VALUES else [letter]
     guesses += [_VALUES.get(letter, ""), sound + "".join(marks) + tone, sound + tone, sound]

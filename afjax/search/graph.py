@@ -36,7 +36,7 @@ def arc_sources(graph: Graph) -> Int[Array | np.ndarray, " arcs"]:
     return xp.searchsorted(graph.first_arc[1:-1], xp.arange(len(graph.target)), side="right").astype(np.int32)
 
 
-def falls_short(size: int, needed: ArrayLike, what: str) -> Bool[ArrayLike, "*shape"]:
+def falls_short(size: int, needed: ArrayLike, what: str) -> Bool[Array, "*shape"] | bool:
     """An error where the sizes are known. Where they are traced, the caller must spoil its result if true."""
     if isinstance(needed, jax.core.Tracer):
         return needed > size
@@ -47,7 +47,7 @@ def falls_short(size: int, needed: ArrayLike, what: str) -> Bool[ArrayLike, "*sh
     return False
 
 
-def lacks_labels(graph: Graph, columns: int) -> Bool[ArrayLike, ""]:
+def lacks_labels(graph: Graph, columns: int) -> Bool[Array, ""] | bool:
     with jax.ensure_compile_time_eval():
         return falls_short(columns, graph.label.max() + 1, "columns")
 

@@ -59,7 +59,8 @@ def estimate_denominator(targets: Targets, priors: Heads, stride: int) -> Denomi
     source, target = np.divmod(pairs, np.int32(size))
     weight, free = np.log(chance, dtype=np.float32), np.zeros(size, np.float32)
     graph = Graph(first_rows(source, size), target, target, np.full_like(target, -1), weight, free, free)
-    return Denominator(graph, pairs, label, *np.nonzero(seen), np.log(share, dtype=np.float32), priors)
+    states, phones = np.nonzero(seen)
+    return Denominator(graph, pairs, label, states, phones, np.log(share, dtype=np.float32), priors)
 
 
 def label_scores(denominator: Denominator, logits: Heads, stride: int) -> Float[Array, "*frames labels"]:
@@ -94,7 +95,7 @@ def _log_numerator(
 
 
 def sequence_loss(
-    denominator: Denominator, logits: Heads, targets: Targets, frames: Int[np.ndarray, "chunks steps"]
+    denominator: Denominator, logits: Heads, targets: Targets, frames: Int[Array, "chunks steps"]
 ) -> Float[Array, ""]:
     """−log P(the chunk's labels | its sound), a step. `logits` are of the evenly spaced `frames`, and
     `targets` of all frames. A chunk that lacks a state anywhere counts for nothing."""

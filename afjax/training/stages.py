@@ -3,7 +3,7 @@
 import functools
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -139,8 +139,8 @@ def train_stages(
     data: TrainingSet, config: AcousticConfig, first: Alignment | None = None
 ) -> Iterator[Trained]:
     """The result of each stage up to the configured one, from a flat start or from a `first` alignment."""
-    trained = None
-    trainers = train_monophones, train_triphones, train_lda, train_sat
+    trained: Trained | None = None
+    trainers: list[Callable[..., Trained]] = [train_monophones, train_triphones, train_lda, train_sat]
     for stage, train in zip(STAGES[: STAGES.index(config.stage) + 1], trainers, strict=False):
         began = time.perf_counter()
         settings = (
