@@ -51,6 +51,7 @@ def log_partition(
     is_real = jnp.arange(frames)[:, None] < jnp.broadcast_to(length, batch).ravel()
     lanes = jnp.where(is_real[:, None], jnp.reshape(scores, (-1, frames, labels)).transpose(1, 2, 0), 0.0)
     start = at_start(jnp.size(graph.final), lanes.shape[2], jnp.promote_types(lanes.dtype, jnp.float32))
+    start += jnp.zeros_like(lanes[0, :1])  # under `shard_map`, it must vary over devices as the scores do
     if isinstance(graph, Trellis):
         last, _, levels = forward(log_sum, start, graph.arrive, lanes, is_real=is_real)
     else:

@@ -103,5 +103,5 @@ def sequence_loss(
     scores = label_scores(denominator, logits, state.shape[1] // steps)
     labels = jnp.asarray(denominator.label)[state, targets.phone]
     numerator = jax.vmap(_log_numerator, (None, 0, 0, 0))(denominator, scores, labels, frames)
-    losses = log_partition(denominator.graph, scores, steps) - numerator
+    losses = log_partition(denominator.graph, scores, steps, scaled=True) - numerator
     return jnp.where((state >= 0).all(axis=1), losses, 0).mean() / steps
