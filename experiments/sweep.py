@@ -5,7 +5,6 @@ lattices in one compiled program. `search.beam` searches again with the same pro
 setting trains again from the first stage that it changes.
 """
 
-import functools
 import itertools
 import math
 import re
@@ -151,7 +150,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     data = corpus.train.fingerprint, corpus.dev.fingerprint, corpus.lexicon, corpus.lm, speech.fingerprint
     paths = [experiment.out / "points" / f"{digest((data, config, inner))[:20]}.npz" for config in configs]
     for config, path in list(zip(configs, paths, strict=True))[shard]:
-        if not hosts.by_writer(functools.partial(read_checkpoint, path)):
+        if not hosts.by_writer(lambda path=path: bool(read_checkpoint(path))):
             write_checkpoint(path, measure(experiment, config, speech, inner))
     # Each shard gathers all that is finished, so the last one leaves the whole table.
     results = [

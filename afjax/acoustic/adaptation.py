@@ -96,7 +96,7 @@ def fit_mllt(
         dataclasses.replace(utterance, speaker=str(index % MLLT_PARTS))
         for index, utterance in enumerate(speech.utterances)
     ]
-    sums = _by_speaker(Speech(parts, speech.waveforms), features, mixtures, assigned, None)
-    blocks = make_blocks(group_frames(assigned, len(mixtures.means)))
+    sums = _by_speaker(dataclasses.replace(speech, utterances=parts), features, mixtures, assigned, None)
+    blocks = make_blocks(group_frames(assigned, len(mixtures.means)), speech.held_frames)
     scatter = mean_scatter(mixtures, np.float32(gather_statistics(mixtures, features, blocks).moments))
     return np.asarray(estimate_mllt(jax.tree.map(lambda part: part.sum(axis=0), sums), scatter))

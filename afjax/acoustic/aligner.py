@@ -20,6 +20,7 @@ from afjax.hmm.transcripts import transcript_graph, trellises
 from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
+from afjax.runtime import hosts
 from afjax.runtime.parallel import compiled, parallel
 from afjax.runtime.tiles import padded, power_of_two
 
@@ -115,8 +116,10 @@ class Aligner:
             size, indices = batch
             return self._paths(indices, [scorer(index, self.items[index].columns) for index in indices], size)
 
-        batches = self._batches(range(len(self.speech)) if chosen is None else chosen)
-        return self._alignment(parallel(run, batches, "Aligning"))
+        held = self.speech.held
+        batches = self._batches(held if chosen is None else [index for index in chosen if index in held])
+        shares = hosts.gather(lambda: list(parallel(run, batches, "Aligning")), self.speech.is_spread)
+        return self._alignment(itertools.chain.from_iterable(shares))
 
     def align_scores(self, scores: FrameSource, chosen: Sequence[int]) -> tuple[Alignment, np.ndarray]:
         """`align` from the scores of all columns. Fits are then below each frame's best."""

@@ -13,7 +13,7 @@ from afjax.gmm.mixtures import Mixtures, count_gaussians
 from afjax.gmm.statistics import Statistics, accumulate
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
-from afjax.runtime import large_arrays
+from afjax.runtime import hosts, large_arrays
 from afjax.runtime.parallel import over_devices, parallel
 from afjax.runtime.tiles import padded
 
@@ -24,7 +24,7 @@ VARIANCE_SMOOTHING = 10.0  # frames
 
 Model = TypeVar("Model")
 Sums = TypeVar("Sums")
-Update = Callable[[Mixtures, np.ndarray, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
+Update = Callable[[Mixtures, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
 
 _accumulate = over_devices(jax.vmap(accumulate))
 
@@ -34,7 +34,8 @@ class Blocks(NamedTuple):
 
     frames: Int[np.ndarray, "blocks size"]  # -1 is padding
     mixture: Int[np.ndarray, " blocks"]
-    counts: Int[np.ndarray, " mixtures"]
+    counts: Int[np.ndarray, " mixtures"]  # over all processes
+    is_share: bool  # whether these are only this process's frames
 
 
 def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np.ndarray, " members"]]:
@@ -43,9 +44,11 @@ def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np
     return np.split(order, np.searchsorted(labels[order], np.arange(groups + 1)))[1:-1]
 
 
-def make_blocks(members: Sequence[Int[np.ndarray, " members"]]) -> Blocks:
+def make_blocks(members: Sequence[Int[np.ndarray, " members"]], held: slice | None = None) -> Blocks:
     """A long corpus is taken a stretch at a time, so that features on disk are read once and in order."""
     counts = np.array([len(frames) for frames in members])
+    if held is not None:
+        members = [frames[(frames >= held.start) & (frames < held.stop)] for frames in members]
     stretches = large_arrays.stretches(1 + max(frames.max(initial=0) for frames in members))
     size = 64 if counts.mean() < 2000 * len(stretches) else 512
     groups = (
@@ -53,7 +56,7 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]]) -> Blocks:
     )
     blocks = [padded(frames, -(-len(frames) // size) * size, -1).reshape(-1, size) for frames in groups]
     owners = np.repeat(np.arange(len(blocks)) % len(members), [len(group) for group in blocks])
-    return Blocks(np.concatenate(blocks), owners, counts)
+    return Blocks(np.concatenate(blocks), owners, counts, held is not None)
 
 
 def _calls(blocks: Blocks) -> list[slice]:
@@ -80,23 +83,29 @@ def gather_statistics(
         sums = sum_by(owner, statistics.moments.reshape(len(owner), -1), len(owners))
         return owners, sums, np.bincount(owner, statistics.log_likelihood)
 
-    count, components, dims = mixtures.means.shape
-    moments, likelihood = np.zeros((count, components, 2 * dims + 1)), np.zeros(count)
-    for owners, sums, fit in parallel(run, _calls(blocks)):
-        moments[owners] += sums.reshape(-1, *moments.shape[1:])
-        likelihood[owners] += fit
-    return Statistics(moments, likelihood)
+    def add_up() -> Statistics:
+        count, components, dims = mixtures.means.shape
+        moments, likelihood = np.zeros((count, components, 2 * dims + 1)), np.zeros(count)
+        for owners, sums, fit in parallel(run, _calls(blocks)):
+            moments[owners] += sums.reshape(-1, *moments.shape[1:])
+            likelihood[owners] += fit
+        return Statistics(moments, likelihood)
+
+    return hosts.total(add_up, blocks.is_share)
 
 
-def _sample(features: np.ndarray) -> np.ndarray:
-    return features[:: max(1, len(features) // 20_000)]
+def _pooled(moments: Float[np.ndarray, "mixtures components terms"]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of all frames."""
+    total = moments.sum(axis=(0, 1))
+    if total[0] == 0:
+        return np.zeros(len(total) // 2), np.ones(len(total) // 2)
+    mean, square = np.split(total[1:] / total[0], 2)
+    return mean, np.maximum(square - mean**2, 1e-4)
 
 
-def update_mixtures(
-    mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], moments: np.ndarray
-) -> Mixtures:
-    """The M step. The features only set the variance floor."""
-    floor = VARIANCE_FLOOR * np.maximum(_sample(features).var(axis=0), 1e-4)
+def update_mixtures(mixtures: Mixtures, moments: Float[np.ndarray, "mixtures components terms"]) -> Mixtures:
+    """The M step."""
+    floor = np.float32(VARIANCE_FLOOR * _pooled(moments)[1])
     return jax.device_get(maximise(mixtures, moments.astype(np.float32), floor, VARIANCE_SMOOTHING))
 
 
@@ -119,7 +128,7 @@ def fit_mixtures(
     return expectation_maximisation(
         mixtures,
         lambda model: np.asarray(gather_statistics(model, features, blocks).moments),
-        lambda model, moments: update(model, features, moments),
+        update,
         iterations,
     )
 
@@ -142,9 +151,13 @@ def enlarge(mixtures: Mixtures, sizes: Int[np.ndarray, " mixtures"]) -> Mixtures
 
 def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mixtures:
     """One Gaussian each. A mixture with no frames is the Gaussian of all frames."""
-    sample = _sample(features)
-    flat = single_gaussians(sample.mean(axis=0), sample.var(axis=0) + 1e-4, len(blocks.counts), components)
-    return fit_mixtures(jax.device_get(flat), features, blocks)
+
+    def flat(*gaussian: np.ndarray) -> Mixtures:
+        return jax.device_get(single_gaussians(*np.float32(gaussian), len(blocks.counts), components))  # type: ignore[misc]
+
+    standard = flat(np.zeros(features.shape[1]), np.ones(features.shape[1]))
+    moments = np.asarray(gather_statistics(standard, features, blocks).moments)
+    return update_mixtures(flat(*_pooled(moments)), moments)
 
 
 def grow_mixtures(
@@ -172,5 +185,6 @@ def fit_lda(
             sums + sum_by(classes[rows], tile, count),
             scatter + (used.T @ used).astype(np.float64),
         )
+    sums, scatter = hosts.total(lambda: (sums, scatter), speech.is_spread)
     counts = np.bincount(classes[classes >= 0], minlength=count)
     return estimate_lda(counts, sums, scatter, dimensions).astype(np.float32)

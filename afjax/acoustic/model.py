@@ -52,10 +52,12 @@ class Banks(NamedTuple):
     phones: Mixtures
 
 
-def state_blocks(tree: Tree, states: Int[np.ndarray, " frames"]) -> tuple[Blocks, Blocks]:
+def state_blocks(
+    tree: Tree, states: Int[np.ndarray, " frames"], held: slice | None = None
+) -> tuple[Blocks, Blocks]:
     """The frames of each bank."""
     members = group_frames(states, len(tree.stay))
-    return make_blocks(members[: tree.pause_states]), make_blocks(members[tree.pause_states :])
+    return make_blocks(members[: tree.pause_states], held), make_blocks(members[tree.pause_states :], held)
 
 
 def bank_scores(banks: Banks, features: FrameSource) -> Stage:

@@ -9,6 +9,7 @@ import numpy as np
 from afjax.data.frames import TILE
 from afjax.data.stages import BySpeaker, FrameSource, Stage
 from afjax.data.strips import compiled_once
+from afjax.runtime import hosts
 from afjax.runtime.parallel import on_each_device, parallel
 from afjax.runtime.tiles import padded
 
@@ -28,12 +29,19 @@ def _thinned(
         most -= len(taken)
 
 
+def _reads_share(speech: "Speech", sources: Sequence[FrameSource]) -> bool:
+    """Tables may be spread, but every process can make windows of any audio."""
+    return speech.is_spread and not all(map(callable, sources))
+
+
 def speaker_tiles(
     speech: "Speech", speaker: int, sources: Sequence[FrameSource], chosen: np.ndarray, most: int
 ) -> Iterator[list[np.ndarray]]:
     """At least one tile, as its weights and its rows of each source."""
+    held = speech.held if _reads_share(speech, sources) else range(len(speech))
     waiting: list[list[np.ndarray]] = []
     for index, frames in _thinned(speech, speaker, chosen, most):
+        frames = frames if index in held else frames[:0]
         waiting.append([np.ones(len(frames), np.float32), *(speech.rows(s, index)[frames] for s in sources)])
         while sum(len(parts[0]) for parts in waiting) > TILE:
             columns = [np.concatenate(parts) for parts in zip(*waiting, strict=True)]
@@ -54,7 +62,14 @@ def sum_by_speaker(
         for tile in speaker_tiles(speech, speaker, sources, chosen, most):
             part = jax.tree.map(lambda terms: np.asarray(terms, float), function(parameters(), *tile, *given))
             sums = part if sums is None else jax.tree.map(np.add, sums, part)
-        sums = jax.tree.map(lambda terms: terms.astype(np.float32), sums)
+        return jax.tree.map(lambda terms: terms.astype(np.float32), sums)
+
+    def finished(sums: Any) -> Any:
         return sums if then is None else jax.device_get(compiled_once(then)(sums))
 
-    return jax.tree.map(lambda *parts: np.stack(parts), *parallel(total, range(speech.speaker_count)))
+    speakers = range(speech.speaker_count)
+    if _reads_share(speech, sources):
+        rows = parallel(finished, hosts.total(lambda: list(parallel(total, speakers))))
+    else:
+        rows = parallel(lambda speaker: finished(total(speaker)), speakers)
+    return jax.tree.map(lambda *parts: np.stack(parts), *rows)

@@ -27,7 +27,7 @@ from afjax.frontend.spectrum import (
 )
 from afjax.io.audio import read_audio
 from afjax.io.utterances import Data, Skipped, Utterance
-from afjax.runtime import large_arrays
+from afjax.runtime import hosts, large_arrays
 from afjax.runtime.parallel import parallel
 
 FRAME_SECONDS = FRAME_SHIFT / SAMPLE_RATE
@@ -46,6 +46,7 @@ class Speech(Frames):
     waveforms: Sequence[Float[np.ndarray, " samples"]]  # from `prepare_waveform`
     skipped: Sequence[Skipped] = ()
     source_rate: int = SAMPLE_RATE  # the median over the files
+    is_spread: bool = dataclasses.field(default=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.utterances)
@@ -53,6 +54,21 @@ class Speech(Frames):
     def subset(self, indices: Sequence[int]) -> "Speech":
         chosen = ([items[index] for index in indices] for items in (self.utterances, self.waveforms))
         return Speech(*chosen, self.skipped, self.source_rate)  # type: ignore[call-arg, arg-type]
+
+    def spread(self) -> "Speech":
+        """The same speech, of whose tables of features each process holds only its share; the rest is 0."""
+        return dataclasses.replace(self, is_spread=True) if 1 < hosts.count() <= len(self) else self
+
+    @property
+    def held(self) -> range:
+        """The utterances of this process."""
+        number, count = (jax.process_index(), jax.process_count()) if self.is_spread else (0, 1)
+        return range(len(self) * number // count, len(self) * (number + 1) // count)
+
+    @property
+    def held_frames(self) -> slice | None:
+        """None unless it is spread."""
+        return slice(self.offsets[self.held.start], self.offsets[self.held.stop]) if self.is_spread else None
 
     def span(self, index: int) -> slice:
         return slice(self.offsets[index], self.offsets[index + 1])
@@ -105,7 +121,7 @@ class Speech(Frames):
     def _computed(
         self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None
     ) -> Iterator[tuple[int, Result]]:
-        run, strips = StripRunner(self, sources), pack(self.lengths, range(len(self)))
+        run, strips = StripRunner(self, sources), pack(self.lengths, self.held)
 
         def finished(start: int) -> list[tuple[int, Result]]:
             computed = run(strips[start : start + run.lanes])
@@ -119,21 +135,32 @@ class Speech(Frames):
         self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None = None
     ) -> list[Result]:
         """`finish(index, *rows)` of each utterance's rows of the sources, which are not kept."""
-        results = dict(self._computed(sources, finish, description))
+        shares = hosts.gather(lambda: list(self._computed(sources, finish, description)), self.is_spread)
+        results = dict(itertools.chain.from_iterable(shares))
         return [results[index] for index in range(len(self))]
 
     def map(self, source: FrameSource, description: str | None = None) -> Any:
-        tables = None
-        for index, rows in self._computed([source], lambda _, rows: rows, description):
-            parts, structure = jax.tree.flatten(rows)
-            tables = tables or [large_arrays.zeros((self.offsets[-1], *p.shape[1:]), p.dtype) for p in parts]
-            for table, part in zip(tables, parts, strict=True):
-                table[self.span(index)] = part
-        return jax.tree.unflatten(structure, tables or [])
+        """Tables of labels, unlike those of features, are whole in every process."""
+        tables, used = None, self.held_frames or slice(None)
+
+        def new_table(part: np.ndarray) -> np.ndarray:
+            return large_arrays.zeros((self.offsets[-1], *part.shape[1:]), part.dtype, used)
+
+        def fill() -> None:
+            nonlocal tables
+            for index, rows in self._computed([source], lambda _, rows: rows, description):
+                tables = jax.tree.map(new_table, rows) if tables is None else tables
+                for table, part in zip(jax.tree.leaves(tables), jax.tree.leaves(rows), strict=True):
+                    table[self.span(index)] = part
+
+        hosts.gather(fill, self.is_spread)
+        return jax.tree.map(
+            lambda table: hosts.total(lambda: table, self.is_spread and table.dtype.kind != "f"), tables
+        )
 
     def reader(self, source: FrameSource) -> Callable[[int], Any]:
         """An utterance's rows on demand. It is quick where utterances are asked for roughly in order."""
-        run, strips = StripRunner(self, [source]), pack(self.lengths, range(len(self)))
+        run, strips = StripRunner(self, [source]), pack(self.lengths, self.held)
         strip_of = {index: tuple(strip) for strip in strips for index in strip}
         recent = functools.lru_cache(RECENT_STRIPS)(lambda strip: run([strip]))
         return lambda index: recent(strip_of[index])[index][0]
@@ -141,9 +168,12 @@ class Speech(Frames):
     def spliced(self, features: Float[np.ndarray, "frames dims"]) -> Iterator[tuple[slice, np.ndarray]]:
         """Each frame with its neighbours in the same utterance, a few utterances at a time."""
         read = self.reader(Stage(spliced, None, (features,)))
-        for first in range(0, len(self), SPLICED_UTTERANCES):
-            group = range(len(self))[first : first + SPLICED_UTTERANCES]
-            yield slice(self.offsets[first], self.offsets[group.stop]), np.concatenate([*map(read, group)])
+        for first in range(0, len(self.held), SPLICED_UTTERANCES):
+            group = self.held[first : first + SPLICED_UTTERANCES]
+            yield (
+                slice(self.offsets[group.start], self.offsets[group.stop]),
+                np.concatenate([*map(read, group)]),
+            )
 
     def by_speaker(
         self, stage: Stage, chosen: np.ndarray, most: int = 1 << 30, then: Callable | None = None
@@ -183,6 +213,8 @@ def load_speech(data: Data, most: int | None = None) -> Speech:
 
 def join_speech(parts: Sequence[Speech]) -> Speech:
     """Speakers of the same name are one speaker."""
+    if len(parts) == 1:
+        return parts[0]
     return Speech(
         [utterance for part in parts for utterance in part.utterances],
         [waveform for part in parts for waveform in part.waveforms],

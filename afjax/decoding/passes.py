@@ -8,12 +8,15 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.acoustic.alignment import AnyAlignment, FirstPass
+from afjax.acoustic.protocol import FrameModel
 from afjax.data.batch import Batch
 from afjax.data.frames import Frames
+from afjax.data.speech import Speech
 from afjax.data.stages import FrameSource, Stage, Strip
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import LABEL_STEP, SearchResult, search_stage
 from afjax.frontend.spectrum import frame_count
+from afjax.model.system import Model
 from afjax.search.graph import Graph
 from afjax.streams.combination import Weights, combine
 
@@ -48,6 +51,11 @@ def _units_and_states(
 ) -> tuple[Array, Array]:
     graph, state = parameters
     return graph.unit[graph.target[found.arcs]], state[graph.label[found.arcs]]  # type: ignore[return-value]
+
+
+def spread_for(model: Model, speech: Speech) -> Speech:
+    """Over the processes, unless a user's stream may read any utterance's features."""
+    return speech.spread() if all(isinstance(stream, FrameModel) for stream in model.streams) else speech
 
 
 def gather_evidence(recogniser: Recogniser, speech: Frames, heard: AnyAlignment | None) -> Evidence:

@@ -12,7 +12,7 @@ from afjax.acoustic.fitting import group_frames
 from afjax.data.pieces import cut_at_pauses, pieces_of
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
-from afjax.decoding.passes import Evidence, adapted_evidence, search_evidence
+from afjax.decoding.passes import Evidence, adapted_evidence, search_evidence, spread_for
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.search import SearchResult
 from afjax.hmm.phones import word_spans
@@ -107,7 +107,7 @@ def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> li
 
 def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
     """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
-    recogniser = bind(model, language)
+    recogniser, speech = bind(model, language), spread_for(model, speech)
     evidence, label = adapted_evidence(recogniser, speech), np.asarray(recogniser.search.graph.label)
     by_speaker = model.config.weights.by_speaker and bool(model.streams)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}

@@ -49,15 +49,16 @@ class Chunks:
         return [np.concatenate([column, np.full_like(column[:1], -1)]) for column in columns]
 
     def _positions(
-        self, random: np.random.Generator, count: int, vary_speed: bool
+        self, random: np.random.Generator, count: int, vary_speed: bool, held_only: bool
     ) -> list[tuple[int, np.ndarray]]:
         drawn = []
         for source, chunks in enumerate(random.multinomial(count, self.shares)):
-            cumulative = self.cumulative[source]
-            centres = np.searchsorted(cumulative, random.uniform(0, cumulative[-1], (chunks, 1)))
+            cumulative, held = self.cumulative[source], self.pool[source].speech.held_frames
+            first, last = (held.start, held.stop - 1) if held and held_only else (0, len(cumulative) - 1)
+            centres = np.searchsorted(cumulative, random.uniform(*cumulative[[first, last]], (chunks, 1)))
             speeds = 1 + vary_speed * random.uniform(-SPEED_RANGE, SPEED_RANGE, (chunks, 1))
             positions = centres + speeds * (np.arange(CHUNK_FRAMES) - CHUNK_FRAMES // 2)
-            drawn.append((source, positions.clip(0, len(cumulative) - 1)))
+            drawn.append((source, positions.clip(first, last)))
         return drawn
 
     def _targets(self, drawn: list[tuple[int, np.ndarray]]) -> Targets:
@@ -69,13 +70,15 @@ class Chunks:
         return Targets(*map(np.concatenate, zip(*parts, strict=True)))
 
     def draw(self, random: np.random.Generator, count: int, vary_speed: bool) -> LabelledChunks:
-        drawn = self._positions(random, count, vary_speed)
+        drawn = self._positions(random, count, vary_speed, held_only=True)
         inputs = np.concatenate([self.readers[source](positions) for source, positions in drawn])
         return LabelledChunks(inputs, self._targets(drawn))
 
     def sample(self, vary_speed: bool) -> Targets:
         """Enough targets to count what the network will meet."""
-        return self._targets(self._positions(np.random.default_rng(0), SAMPLE_CHUNKS, vary_speed))
+        return self._targets(
+            self._positions(np.random.default_rng(0), SAMPLE_CHUNKS, vary_speed, held_only=False)
+        )
 
 
 def count_priors(targets: Targets, phones: int, states: int) -> Heads:

@@ -1,5 +1,6 @@
 """A pretrained encoder's features as the input of a neural detector."""
 
+import contextlib
 import dataclasses
 import functools
 import os
@@ -31,7 +32,7 @@ from afjax.frontend.context import moments, standardise
 from afjax.io import feature_folders
 from afjax.io.options import StrPath
 from afjax.io.trees import saved
-from afjax.runtime import large_arrays
+from afjax.runtime import hosts, large_arrays
 from afjax.runtime.parallel import parallel
 from afjax.runtime.pytrees import pytree
 
@@ -44,7 +45,7 @@ class Encoded(NamedTuple):
     moments: Float[np.ndarray, "speakers terms"]
 
 
-def _store(speakers: Int[np.ndarray, " recordings"], encoded: Iterable[np.ndarray]) -> Encoded:
+def _store(speakers: Int[np.ndarray, " recordings"], encoded: Iterable[np.ndarray], count: int) -> Encoded:
     lengths, sums = [], defaultdict[int, Any](float)
 
     def parts() -> Iterator[np.ndarray]:
@@ -54,7 +55,8 @@ def _store(speakers: Int[np.ndarray, " recordings"], encoded: Iterable[np.ndarra
             yield rows.astype(np.float16, copy=False)
 
     rows = large_arrays.join(parts())
-    return Encoded(rows, np.cumsum([0, *lengths]), np.array([sums[key] for key in sorted(sums)], np.float32))
+    moments_by_speaker = np.float32([sums[key] + np.zeros(1 + 2 * rows.shape[1]) for key in range(count)])
+    return Encoded(rows, np.cumsum([0, *lengths]), moments_by_speaker)  # type: ignore[arg-type]
 
 
 def _row_at(frames: Table, frame_rate: float, first_centre: float) -> Table:
@@ -113,10 +115,16 @@ class EncoderInput:
         return self.encoder.frame_rate, self.encoder.first_centre
 
     def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
-        encoded = speech.derived(
-            self, lambda: _store(speech.speakers, encode_recordings(self.encoder, speech.waveforms))
-        )
-        return _reader(speech, encoded, self._clock, np.arange(len(speech)), np.zeros(len(speech)))
+        held = speech.held
+
+        def encode() -> Encoded:
+            with hosts.alone() if speech.is_spread else contextlib.nullcontext():
+                encodings = encode_recordings(self.encoder, speech.waveforms[held.start : held.stop])
+                share = _store(speech.speakers[held], encodings, speech.speaker_count)
+            return share._replace(moments=hosts.total(lambda: share.moments, speech.is_spread))
+
+        recordings = np.arange(len(speech)) - held.start
+        return _reader(speech, speech.derived(self, encode), self._clock, recordings, np.zeros(len(speech)))
 
     def frames(self, speech: Any, first_pass: AnyAlignment | None) -> FrameSource:
         if not isinstance(speech, Batch):
@@ -159,7 +167,12 @@ class FolderInput:
             return feature_folders.read_features(self.folder, pieces[index].whole_id, rows, self.dims)
 
         encoded = speech.derived(
-            self, lambda: _store(speech.speakers[firsts], parallel(read, firsts.tolist(), "Reading features"))
+            self,
+            lambda: _store(
+                speech.speakers[firsts],
+                parallel(read, firsts.tolist(), "Reading features"),
+                speech.speaker_count,
+            ),
         )
         starts = np.array([piece.whole_start for piece in pieces]) / FRAME_SECONDS
         return _reader(speech, encoded, (self.frame_rate, self.first_centre), recording, starts)

@@ -183,7 +183,10 @@ def train_mixture_detectors(
         ]
         counts = np.stack([source.counts(source.spoken, features) + 1 for source in pool])
         priors.append((counts[..., 1] / counts.sum(axis=-1)).mean(axis=0))
-    frames, blocks = large_arrays.join(projected), fitting.make_blocks(members)
+    frames, blocks = (
+        large_arrays.join(projected),
+        fitting.make_blocks(members, pools[0][0].speech.held_frames),
+    )
     sizes = np.clip(blocks.counts // fitting.MIN_FRAMES_PER_GAUSSIAN, 1, config.gaussians).astype(np.int32)
     mixtures = fitting.grow_mixtures(frames, blocks, sizes, config.gaussians, iterations=1)
     mixtures = fitting.fit_mixtures(mixtures, frames, blocks, max(config.iterations - 1, 0))

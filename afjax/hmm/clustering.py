@@ -9,6 +9,7 @@ from scipy import sparse
 
 from afjax.hmm.phones import BEGINS_WORD, ENDS_WORD, PAUSES, PLACES
 from afjax.hmm.tree import LEFT, MIDDLE, PLACE, RIGHT, Tree
+from afjax.runtime import hosts
 
 VARIANCE_FLOOR = 0.01
 MOMENT_ROWS = 1 << 20  # squared at a time, since the features may be larger than memory
@@ -83,17 +84,19 @@ def grow_tree(
     classes: Bool[np.ndarray, "classes phones"],
     leaves: int,
     min_frames: float,
+    is_spread: bool = False,
 ) -> Tree:
     """Splits the states of `monophones`, by which the frames are labelled, into at most `leaves`.
 
     Questions ask whether a neighbour is in one of `classes` or in a cluster found in the data, and where the
-    phone stands in its word. Pauses are not split.
+    phone stands in its word. Pauses are not split. Features that are spread over processes are summed there.
     """
     roots, answers = len(monophones.state), monophones.members.shape[1]
     shape = (roots, answers, answers, PLACES)
     keys = np.where(states < 0, -1, np.ravel_multi_index((np.maximum(states, 0), *contexts.T), shape))
     keys, group = np.unique(keys, return_inverse=True)
     moments = group_moments(group, features, len(keys))[keys >= 0]
+    moments[:, 1:] = hosts.total(lambda: moments[:, 1:], is_spread)
     seen = np.stack(np.unravel_index(keys[keys >= 0], shape), axis=1)
     root, seen = seen[:, 0], seen[:, 1:]
 

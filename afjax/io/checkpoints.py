@@ -1,6 +1,7 @@
 """Saves each step of a training run, so that a run that is started again redoes only what is missing."""
 
 import contextlib
+import io
 import json
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -82,7 +83,7 @@ def interim(name: str, compute: Callable[[], Result], *inputs: Any) -> Result:
 
 
 def _read_or_compute(path: Path, compute: Callable[[], Result]) -> Result:
-    if earlier := hosts.by_writer(lambda: read_checkpoint(path)):
+    if earlier := _read_for_all(path):
         return earlier[0]
     result = compute()
     if hosts.is_writer():
@@ -90,12 +91,20 @@ def _read_or_compute(path: Path, compute: Callable[[], Result]) -> Result:
     return result
 
 
+def _read_for_all(path: Path) -> list[Any]:
+    """Only the first process need see the folder."""
+    if hosts.count() == 1:
+        return read_checkpoint(path)
+    data = hosts.by_writer(lambda: np.fromfile(path, np.uint8) if path.is_file() else None)
+    return [] if data is None else read_checkpoint(io.BytesIO(data.data))
+
+
 def _delete(paths: Iterable[Path]) -> None:
     for path in list(paths) if hosts.is_writer() else ():
         path.unlink(missing_ok=True)
 
 
-def read_checkpoint(path: Path) -> list[Any]:
+def read_checkpoint(path: Path | io.BytesIO) -> list[Any]:
     """The value, or nothing: a missing or damaged file only means that the step runs again."""
     try:
         with np.load(path, allow_pickle=False) as arrays:

@@ -92,9 +92,17 @@ def join(parts: Iterable[np.ndarray]) -> np.ndarray:
         return mapped(file, dtype, row_shape)
 
 
-def zeros(shape: tuple[int, ...], dtype: np.dtype | type = np.float32) -> np.ndarray:
-    if math.prod(shape) * np.dtype(dtype).itemsize <= IN_MEMORY_BYTES:
+def zeros(
+    shape: tuple[int, ...], dtype: np.dtype | type = np.float32, used: slice = slice(None)
+) -> np.ndarray:
+    """Only the rows that will be `used` take room."""
+    row_bytes, rows = math.prod(shape[1:]) * np.dtype(dtype).itemsize, range(shape[0])[used]
+    if shape[0] * row_bytes <= IN_MEMORY_BYTES:
         return np.zeros(shape, dtype)
-    # Written out, not left as a hole, so that a full disk is an error now and no crash later.
-    block = np.zeros((1 << 14, *shape[1:]), dtype)
-    return join(block[: shape[0] - start] for start in range(0, shape[0], len(block)))
+    with tempfile.TemporaryFile() as file, _writing():
+        # Written out, not left as a hole, so that a full disk is an error now and no crash later.
+        file.seek(rows.start * row_bytes)
+        for start in range(0, len(rows), 1 << 14):
+            file.write(bytes(len(rows[start : start + (1 << 14)]) * row_bytes))
+        file.truncate(shape[0] * row_bytes)
+        return mapped(file, dtype, shape[1:])

@@ -74,9 +74,9 @@ def _on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> It
 
 def _on_processes(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     count = jax.process_count()
-    own = _on_threads(functools.partial(hosts.attempt, function), items[jax.process_index() :: count])
+    results = _on_threads(functools.partial(hosts.attempt, function), items[jax.process_index() :: count])
     for start in range(0, len(items), count * ITEMS_PER_EXCHANGE):
-        shares = hosts.exchange(list(itertools.islice(own, ITEMS_PER_EXCHANGE)))
+        shares = hosts.exchange(list(itertools.islice(results, ITEMS_PER_EXCHANGE)))
         for number in range(min(count * ITEMS_PER_EXCHANGE, len(items) - start)):
             yield hosts.settle(shares[number % count][number // count])
 
@@ -87,7 +87,7 @@ def parallel(
     """`map` over every core, device and process. `function` must act through its result alone."""
     if threading.current_thread().name.startswith(_THREAD_NAME):
         return map(function, items)  # a worker that waited for other workers could wait for ever
-    spread = _on_processes if 1 < jax.process_count() <= len(items) else _on_threads
+    spread = _on_processes if 1 < hosts.count() <= len(items) else _on_threads
     return progress(spread(function, items), description, len(items))
 
 

@@ -73,7 +73,9 @@ class TrainingSet:
     def blocks(self, trained: Trained) -> tuple[Blocks, Blocks]:
         """The frames of the pauses' states, and of the phones'."""
         states = self.states(trained)
-        return self._table("blocks", lambda: state_blocks(trained.model.tree, states), states)
+        return self._table(
+            "blocks", lambda: state_blocks(trained.model.tree, states, self.speech.held_frames), states
+        )
 
     def _table(self, name: str, compute: Callable[[], Any], *sources: object) -> Any:
         """Step after step asks for the same table, so the latest is kept while its sources stay."""

@@ -131,6 +131,7 @@ def tie_states(
         feature_table(sounds, feature_names("all")).T,
         states,
         min_frames,
+        data.speech.is_spread,
     )
     tied = trained.with_model(tree=tree)
     return tied.with_model(tree=estimate_transitions(tree, data.states(tied), units))

@@ -10,7 +10,7 @@ import numpy as np
 
 from afjax.config import Config, WeightConfig
 from afjax.data.speech import Speech
-from afjax.decoding.passes import Evidence, adapted_evidence
+from afjax.decoding.passes import Evidence, adapted_evidence, spread_for
 from afjax.decoding.recogniser import bind
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.inputs import NetworkInput
@@ -55,6 +55,7 @@ def tuning_speech(dev: Speech) -> Speech:
 def tune_language(model: Model, language: Language, dev: Speech) -> Language:
     """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
     config, bare = model.config, dataclasses.replace(model, streams=())
+    dev = spread_for(model, dev)
     inputs = model.acoustic, language, dev.fingerprint, config.search
 
     @functools.cache
@@ -114,6 +115,8 @@ def train_untuned(
     init: Model | None = None,
 ) -> Untuned:
     """Detectors learn from `detector_corpora`, by default the pool of `corpora`; `streams` join them."""
+    if len(corpora) == 1 and detector_corpora is None and init is None and not config.kirchhoff.system:
+        corpora = [corpora[0]._replace(train=corpora[0].train.spread())]
     acoustic, alignments = train_base(corpora, config, init)
     pairs = list(zip(corpora, alignments, strict=True))
     for corpus, alignment in pairs:

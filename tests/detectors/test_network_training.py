@@ -34,7 +34,7 @@ def language(name, *ipa):
     phone = np.repeat(random.integers(len(ipa), size=800), 8)
     points = np.eye(len(SOUNDS) + 2)[[SOUNDS.index(sound) for sound in ipa]][phone]
     points += random.normal(0, 0.2, points.shape)
-    speech = SimpleNamespace(points=points, lengths=np.full(8, 800), held=np.ones(8, bool))
+    speech = SimpleNamespace(points=points, lengths=np.full(8, 800), held_frames=None)
     return Examples(name, speech, ipa, phone, np.ones_like(phone), phone)
 
 

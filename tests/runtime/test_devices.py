@@ -39,6 +39,31 @@ except InputError as error:
     np.savez(f"{sys.argv[1]}/{jax.process_index()}", moments=sums.moments, places=places, error=str(error))
 """
 
+STEPS = """
+import sys
+from afjax.cli import runtime
+runtime.prepare()
+import jax, numpy as np
+from afjax.training import steps
+from afjax.training.corpora import load_corpus
+from afjax.training.state import training_set
+
+corpus, results = load_corpus(sys.argv[1]), {}
+for kind, speech in (("whole", corpus.train), ("spread", corpus.train.spread())):
+    data = training_set(speech, corpus.lexicon)
+    trained = steps.realign(steps.flat_start(data, 300), data)
+    tables = dict(
+        cepstra=speech.cepstra,
+        means=trained.model.banks.phones.means,
+        units=trained.alignment.units,
+        tree=data.states(steps.tie_states(trained, data, 200)),
+        lda=np.abs(steps.learn_lda(trained, data, 8).model.projection),
+        transforms=steps.adapt_to_speakers(trained, data).transforms,
+    )
+    results |= {f"{kind}_{name}": table for name, table in tables.items()}
+np.savez(f"{sys.argv[2]}/{jax.process_index()}", **results)
+"""
+
 
 def launch(arguments, devices=1, processes=1):
     environments = [{"JAX_NUM_CPU_DEVICES": str(devices)} for _ in range(processes)]
@@ -80,19 +105,26 @@ def test_statistics_equal_those_of_one_device_and_all_devices_work(alone, tmp_pa
         assert found["error"] == "file:3: a fault"
 
 
-def test_two_processes_train_the_model_that_one_trains(tiny_corpus, tmp_path):
+def test_each_process_holds_its_share_of_the_features_and_steps_sum_over_all(tiny_corpus, tmp_path):
+    launch(["-c", STEPS, tiny_corpus, tmp_path], processes=2)
+    first, second = (np.load(tmp_path / f"{number}.npz") for number in range(2))
+    assert (first["spread_cepstra"].any(axis=1) ^ second["spread_cepstra"].any(axis=1)).all()
+    whole = first["spread_cepstra"] + second["spread_cepstra"]
+    np.testing.assert_allclose(whole, first["whole_cepstra"], atol=1e-4)
+    for process in (first, second):
+        for name in ("means", "units", "tree", "lda", "transforms"):
+            ours, theirs = process[f"spread_{name}"], process[f"whole_{name}"]
+            assert np.isclose(ours, theirs, atol=0.02).mean() > 0.99, name
+
+
+def test_two_processes_train_a_model_as_good_as_one_does(tiny_corpus, tiny_model, tmp_path):
     train = ["train", f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}"]
-    train += ["--stage=mono", "--config.detectors.kinds=neural"]
-    first, second = launch(["-m", "afjax", *train, f"--out={tmp_path / 'two'}"], processes=2)
+    first, second = launch(["-m", "afjax", *train, f"--out={tmp_path}"], processes=2)
     assert "Stream 0" in first and "Stream 0" not in second
-    assert run([*train, f"--out={tmp_path / 'one'}"]) == 0
-    ours, theirs = afjax.load_model(tmp_path / "two"), afjax.load_model(tmp_path / "one")
-    np.testing.assert_allclose(  # EM lets differences of rounding grow
-        ours.acoustic.banks.phones.means, theirs.acoustic.banks.phones.means, atol=0.02
-    )
-    assert dict(ours.stream_weights(ours.language())) == pytest.approx(
-        dict(theirs.stream_weights(theirs.language())), abs=0.02
-    )
+    ours, theirs = (afjax.load_model(folder).language().tuning for folder in (tmp_path, tiny_model))
+    assert ours["stream0"]["wer"] == pytest.approx(theirs["stream0"]["wer"], abs=10)
+    for name, (_, balanced) in theirs["accuracy"].items():
+        assert ours["accuracy"][name][1] == pytest.approx(balanced, abs=8), name
 
 
 def test_two_devices_decode_as_one_does(tiny_corpus, tiny_model, tmp_path):

@@ -37,12 +37,11 @@ WEIGHT_SMOOTHING = 5.0  # frames
 
 def _update_pools(
     mixtures: Mixtures,
-    features: np.ndarray,
     moments: Float[np.ndarray, "states components terms"],
     pools: np.ndarray,
 ) -> Mixtures:
     sums = sum_by(pools, moments.reshape(len(pools), -1), pools.max() + 1).reshape(-1, *moments.shape[1:])
-    shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), features, sums)
+    shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), sums)
     return own_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
 
 
