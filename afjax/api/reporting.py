@@ -41,24 +41,18 @@ DEFAULT_EXAMPLES, CONFUSIONS = 3, 15
 Heard = Mapping[str, dict[str, tuple[str, ...]]]  # by system, then by utterance
 
 
-def _error_table(speech: Speech, heard: Heard) -> Table:
+def _error_table(speech: Speech, heard: Heard, language: Language) -> Table:
     rows: list[tuple[object, ...]] = []
     for system, found in heard.items():
-        if score := results.score_speech(speech, found, None if system == ALONE else heard[ALONE]):
-            interval, p_value = (
-                "{:.1f} to {:.1f}".format(*score.interval),
-                "" if score.p_value is None else f"{score.p_value:.3f}",
-            )
-            rows.append(
-                (system, score.wer, interval, score.substitutions, score.deletions, score.insertions, p_value)
-            )
+        against = None if system == ALONE else heard[ALONE]
+        if score := results.score_speech(speech, found, against, language.lexicon.words):
+            interval = "{:.1f} to {:.1f}".format(*score.interval)
+            edits = score.substitutions, score.deletions, score.insertions
+            p_value = "" if score.p_value is None else f"{score.p_value:.3f}"
+            rows.append((system, score.wer, interval, *edits, p_value, score.cer, score.describe_new_words()))
     note = "The intervals, and the p-value against stream 0, come from a bootstrap."
-    return Table(
-        "Word errors",
-        note,
-        ("System", "Errors %", "95% interval", "Substituted", "Deleted", "Inserted", "p"),
-        rows,
-    )
+    header = "System", "Errors %", "95% interval", "Substituted", "Deleted", "Inserted", "p"
+    return Table("Word errors", note, (*header, "Character errors %", "New words"), rows)
 
 
 def _speaker_table(speech: Speech, heard: Heard) -> Table:
@@ -171,7 +165,11 @@ def gather(
     best = list(heard.values())[-1]
     pairs = [(each.words, best[each.id]) for each in speech.utterances if each.words]
     tables = (
-        [_error_table(speech, heard), _speaker_table(speech, heard), *_confusion_tables(pairs, language)]
+        [
+            _error_table(speech, heard, language),
+            _speaker_table(speech, heard),
+            *_confusion_tables(pairs, language),
+        ]
         if pairs
         else []
     )

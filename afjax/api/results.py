@@ -1,6 +1,6 @@
 """Writes what decoding, alignment and detection found, and scores words where there are transcripts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,10 @@ def hypotheses(speech: Speech, transcripts: Sequence[Transcript]) -> dict[str, t
 
 
 def score_speech(
-    speech: Speech, found: dict[str, tuple[str, ...]], against: dict[str, tuple[str, ...]] | None = None
+    speech: Speech,
+    found: dict[str, tuple[str, ...]],
+    against: dict[str, tuple[str, ...]] | None = None,
+    vocabulary: Container[str] | None = None,
 ) -> Score | None:
     known = references(speech)
     if not any(known.values()):
@@ -46,7 +49,7 @@ def score_speech(
     speakers = {name: name for name in known} | {
         utterance.id: utterance.speaker for utterance in speech.utterances
     }
-    return score(known, found, speakers, against)
+    return score(known, found, speakers, against, vocabulary)
 
 
 def skip_record(skipped: Iterable[Skipped]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING, Any
 
 from absl import flags as absl_flags
@@ -28,12 +28,14 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_bool("phones", False, "Recognise phones in IPA, with no word list.", flag_values=flags)
 
 
-def _record(speech: "Speech", transcripts: Sequence["Transcript"], seconds: float) -> dict[str, Any]:
+def _record(
+    speech: "Speech", transcripts: Sequence["Transcript"], vocabulary: Container[str], seconds: float
+) -> dict[str, Any]:
     """`words` counts the references' words where there are any, and else those that were heard."""
     from afjax.api import results
 
     heard = sum(len(found.words) for found in transcripts)
-    score = results.score_speech(speech, results.hypotheses(speech, transcripts))
+    score = results.score_speech(speech, results.hypotheses(speech, transcripts), None, vocabulary)
     errors = (
         {} if score is None else {key: value for key, value in score._asdict().items() if key != "p_value"}
     )
@@ -52,6 +54,7 @@ def _record(speech: "Speech", transcripts: Sequence["Transcript"], seconds: floa
 
 def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
     from afjax.cli.tables import listing, print_table, skipped_row
+    from afjax.scoring.significance import NEW_WORDS
 
     decoded = f"{len(speech)} utterances, {speech.seconds:.0f} s of audio in {record['seconds']:.1f} s"
     rows = [("Decoded", decoded), skipped_row(speech.skipped)]
@@ -62,6 +65,9 @@ def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
         rows.append(
             ("Word errors", f"{record['wer']:.2f}% of {record['words']} (95%: {low:.1f} to {high:.1f})")
         )
+        rows.append(("Character errors", f"{record['cer']:.2f}% of {record['characters']}"))
+        if record["new_words"]:
+            rows.append(("New words", NEW_WORDS.format(**record)))
     print_table(("", ""), rows)
 
 
@@ -95,6 +101,6 @@ def run(flags: absl_flags.FlagValues) -> None:
         annotation_files.write_drafts(
             folder, data, speech, transcripts, flags.formats, reading.options(flags)
         )
-        record = _record(speech, transcripts, time.perf_counter() - began)
+        record = _record(speech, transcripts, language.lexicon.words, time.perf_counter() - began)
         write_json(folder / "result.json", record)
     _print_summary(speech, record)

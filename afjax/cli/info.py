@@ -14,11 +14,14 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def print_summary(model: "Model") -> None:
     from afjax.cli.tables import print_table
+    from afjax.lm.subwords import is_part
+    from afjax.scoring.significance import NEW_WORDS
 
     def row(language: "Language") -> list[object]:
         rates = [language.tuning.get(system, {}).get("wer", "-") for system in ("stream0", "streams")]
         used = 0 if language.weights is None else sum(weight > 0 for weight in language.weights.streams[1:])  # type: ignore[index]
-        sizes = len(language.lexicon.words), len(language.lexicon.ipa), f"{len(language.lm.orders)}-gram"
+        kind = f"{len(language.lm.orders)}-gram" + " of subwords" * any(map(is_part, language.lm.vocabulary))
+        sizes = len(language.lexicon.words), len(language.lexicon.ipa), kind
         return [
             language.name,
             *sizes,
@@ -29,6 +32,13 @@ def print_summary(model: "Model") -> None:
     print(f"Stream 0: {model.acoustic.describe()}")
     header = "Language", "Words", "Phones", "LM", "Streams in use", "Dev errors %, stream 0", "With streams"
     print_table(header, map(row, model.languages))
+    for language in model.languages:
+        if "cer" in (dev := language.on_dev):
+            new = NEW_WORDS.format(**dev)
+            line = (
+                f"{language.name} on dev: {dev['wer']:.2f}% word errors, {dev['cer']:.2f}% character errors"
+            )
+            print(f"{line}; new words: {new}." if dev["new_words"] else f"{line}.")
 
 
 def _print_weights(model: "Model", language: "Language") -> None:

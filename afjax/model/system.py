@@ -30,6 +30,11 @@ class Language:
     weights: Weights | None = None  # for stream 0 and the model's streams; None where no stream helps
     tuning: dict[str, Any] = dataclasses.field(default_factory=dict)  # what was measured on dev
 
+    @property
+    def on_dev(self) -> dict[str, Any]:
+        """What was measured with the weights that decoding uses."""
+        return self.tuning.get("stream0" if self.weights is None else "streams", {})
+
 
 @saved
 @dataclasses.dataclass(frozen=True)

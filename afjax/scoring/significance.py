@@ -13,6 +13,7 @@ from afjax.scoring.errors import count_errors, word_alignment
 Transcripts = Mapping[str, Sequence[str]]
 
 MIN_SPEAKERS = 10  # with fewer, utterances are resampled
+NEW_WORDS = "{new_word_rate:.1f}% ({new_words}), of which {new_words_right} were right"
 _RESAMPLES = 10_000
 _BATCH = 100  # resamples drawn at once, to bound the memory on large test sets
 
@@ -32,8 +33,7 @@ class Score(NamedTuple):
     new_words_right: int | None = None
 
     def describe_new_words(self) -> str:
-        right = f" ({self.new_words}), of which {self.new_words_right} were right" if self.new_words else ""
-        return f"{self.new_word_rate:.1f}%{right}"
+        return NEW_WORDS.format(**self._asdict()) if self.new_words else "none"
 
 
 def score(

@@ -137,10 +137,21 @@ def train_untuned(
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 
+def _tune_and_choose(model: Model, language: Language, corpus: LoadedCorpus) -> Language:
+    """Words or subwords, whichever leave fewer word and character errors together on dev."""
+    dev = tuning_speech(corpus.dev)
+    by_words = tune_language(model, language, dev)
+    if corpus.subword_lm is None:
+        return by_words
+    logger.info("%s: the same with subwords, which can spell new words.", language.name)
+    by_subwords = tune_language(model, dataclasses.replace(language, lm=corpus.subword_lm), dev)
+    return min(by_words, by_subwords, key=lambda tuned: tuned.on_dev["wer"] + tuned.on_dev["cer"])
+
+
 def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
     model, languages = untuned.model, []
     for corpus, language in zip(corpora, model.languages, strict=True):
-        language = tune_language(model, language, tuning_speech(corpus.dev))
+        language = _tune_and_choose(model, language, corpus)
         if model.streams:
             language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
         languages.append(language)

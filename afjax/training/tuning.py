@@ -15,6 +15,7 @@ from afjax.io.trees import saved
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups
 from afjax.scoring.errors import edit_distance
+from afjax.scoring.significance import score
 from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest, cross_validate, learn_weights
 
@@ -80,7 +81,7 @@ def tune(
     record: dict[str, Any] = {}
     for _ in range(config.rounds):
         lists = decode_lists(recogniser.with_weights(weights), speech, evidence, config.hypotheses, classes)
-        tried.append((sum(map(edit_distance, references, (listed[0].words for listed in lists))), weights))
+        tried.append(([listed[0].words for listed in lists], weights))
         for known, listed in zip(merged, lists, strict=True):
             known.update({hypothesis.words: hypothesis for hypothesis in reversed(listed)})
         nbest = stack_lists(
@@ -91,9 +92,14 @@ def tune(
         record["oracle"] = float(100 * least.sum() / words)
         if _settled(tried[-1][1], weights, groups):
             break
-    best = best_words(recogniser.with_weights(weights), speech, evidence)
-    tried.append((sum(map(edit_distance, references, best)), weights))
-    fewest = min(errors for errors, _ in tried)
-    errors, weights = next(item for item in reversed(tried) if item[0] <= fewest + np.sqrt(fewest) / 2)
-    record["rounds"] = [100 * errors / words for errors, _ in tried]
-    return Tuned(weights, 100 * errors / words, record)
+    tried.append((best_words(recogniser.with_weights(weights), speech, evidence), weights))
+    errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
+    heard, weights = tried[np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)[-1]]
+    record["rounds"] = (100 * errors / words).tolist()
+    names = list(map(str, range(len(references))))
+    said, best = (dict(zip(names, texts, strict=True)) for texts in (references, heard))
+    result = score(said, best, vocabulary=language.lexicon.words)
+    record |= {
+        name: getattr(result, name) for name in ("cer", "new_words", "new_word_rate", "new_words_right")
+    }
+    return Tuned(weights, result.wer, record)
