@@ -33,6 +33,7 @@ def _record(
 ) -> dict[str, Any]:
     """`words` counts the references' words where there are any, and else those that were heard."""
     from afjax.api import results
+    from afjax.decoding.transcripts import without_speech
 
     heard = sum(len(found.words) for found in transcripts)
     score = results.score_speech(speech, results.hypotheses(speech, transcripts), None, vocabulary)
@@ -48,6 +49,7 @@ def _record(
         "audio_seconds": speech.seconds,
         "seconds": seconds,
         "partial": [utterance.id for utterance, found in pairs if not found.complete],
+        "no_speech": without_speech(speech),
         **results.skip_record(speech.skipped),
     }
 
@@ -60,6 +62,8 @@ def _print_summary(speech: "Speech", record: dict[str, Any]) -> None:
     rows = [("Decoded", decoded), skipped_row(speech.skipped)]
     if record["partial"]:
         rows.append(("Partial results", listing(record["partial"])))
+    if record["no_speech"]:
+        rows.append(("No speech", listing(record["no_speech"])))
     if "wer" in record:
         low, high = record["interval"]
         rows.append(

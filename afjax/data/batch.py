@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.data.frames import Frames
 from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, Strip, lay_out, room_for
+from afjax.frontend.activity import active_frames
 from afjax.frontend.level import loud_frames, prepare_waveform
 from afjax.frontend.spectrum import FRAME_LENGTH, FRAME_SHIFT, frame_count, reflect, split_frames
 from afjax.runtime.pytrees import pytree
@@ -63,6 +64,10 @@ class Batch(Frames):
     @functools.cached_property
     def loud(self) -> Bool[Array, " frames"]:
         return self.joined(jax.vmap(loud_frames)(self.waveforms, self.lengths))
+
+    @functools.cached_property
+    def active(self) -> Bool[Array, " frames"]:
+        return self.joined(jax.vmap(active_frames)(jax.lax.stop_gradient(self.waveforms), self.lengths))
 
     def windows(self, size: int = FRAME_LENGTH) -> Float[Array, "frames size"]:
         def split(waveform: Array, length: Array) -> Array:

@@ -73,6 +73,11 @@ class Frames(abc.ABC):
     def loud(self) -> Bool[Table, " frames"]:
         """Where the speech is, by energy alone."""
 
+    @property
+    @abc.abstractmethod
+    def active(self) -> Bool[Table, " frames"]:
+        """False where there is surely no speech."""
+
     @abc.abstractmethod
     def windows(self, size: int = FRAME_LENGTH) -> FrameSource:
         """The samples around each frame's centre."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from scipy import ndimage
 
 from afjax.data.speech import FRAME_SECONDS, Speech
@@ -44,7 +44,16 @@ class Pieces(Speech):
     @functools.cached_property
     def loud(self) -> Bool[np.ndarray, " frames"]:
         """Judged against the whole recording, or a piece of mere room noise would seem to hold speech."""
-        return self.whole.loud
+        return self.whole.loud & self.active
+
+    @functools.cached_property
+    def active(self) -> Bool[np.ndarray, " frames"]:
+        return self.whole.active
+
+
+def runs(chosen: Bool[np.ndarray, " frames"]) -> Int[np.ndarray, "runs 2"]:
+    """The first frame of each chosen stretch, and the frame after its last."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
 
 
 def pieces_of(whole: Speech, pieces: Speech) -> list[range]:

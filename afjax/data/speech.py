@@ -13,10 +13,12 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from afjax.data.frames import Frames, spliced
+from afjax.data.music import music_frames
 from afjax.data.speakers import sum_by_speaker
 from afjax.data.stages import FrameSource, Stage
 from afjax.data.strips import StripRunner, pack
 from afjax.errors import InputError
+from afjax.frontend.activity import active_frames
 from afjax.frontend.level import loud_frames, prepare_waveform
 from afjax.frontend.spectrum import (
     FRAME_LENGTH,
@@ -107,6 +109,18 @@ class Speech(Frames):
     @functools.cached_property
     def loud(self) -> Bool[np.ndarray, " frames"]:
         return self.per_frame(lambda index: loud_frames(self.waveforms[index], len(self.waveforms[index])))
+
+    @functools.cached_property
+    def active(self) -> Bool[np.ndarray, " frames"]:
+        """A segment that somebody marked is never taken for music, since it may be sung."""
+
+        def find(index: int) -> np.ndarray:
+            waveform, is_uncut = self.waveforms[index], self.utterances[index].is_uncut
+            return active_frames(waveform, len(waveform)) & ~(
+                music_frames(waveform) if is_uncut else np.False_
+            )
+
+        return self.per_frame(find)
 
     def windows(self, size: int = FRAME_LENGTH) -> Callable[[int], Float[np.ndarray, "frames size"]]:
         return lambda index: split_frames(self.waveforms[index].astype(np.float32), size)

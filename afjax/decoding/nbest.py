@@ -114,7 +114,8 @@ def decode_lists(
             for rank, arcs in enumerate(paths)
         ]
 
-    return speech.each([search_evidence(recogniser, evidence, lattices=True), *evidence], listed, "Decoding")
+    found = search_evidence(recogniser, speech, evidence, lattices=True)
+    return speech.each([found, *evidence], listed, "Decoding")
 
 
 def stack_lists(

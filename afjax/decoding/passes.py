@@ -16,6 +16,7 @@ from afjax.data.stages import FrameSource, Stage, Strip
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import LABEL_STEP, SearchResult, search_stage
 from afjax.frontend.spectrum import frame_count
+from afjax.hmm.phones import SILENCE
 from afjax.model.system import Model
 from afjax.search.graph import Graph
 from afjax.streams.combination import Weights, combine
@@ -23,6 +24,7 @@ from afjax.streams.combination import Weights, combine
 FIRST_PASS_BEAM = 0.75  # of the second's; adaptation needs only roughly the right sounds
 FIRST_PASS_CAPACITY = 0.25
 FLOOR = -1000.0  # below a frame's best value; it keeps a stream's -inf from turning into NaN
+NO_SPEECH_COST = 100.0  # a frame; finite, so that a beam which is inside a word can still leave it
 
 Evidence = tuple[
     FrameSource, ...
@@ -44,6 +46,12 @@ def _combine(parameters: tuple[Weights, LabelTables], strip: Strip, base: Array,
     weights, (state, values, classes) = parameters
     scores = combine(weights, base[:, state], groups, values, classes, strip.bounds).astype(jnp.float32)
     return jnp.pad(scores, [(0, 0), (0, -len(state) % LABEL_STEP)], constant_values=-jnp.inf)
+
+
+def _silenced(tables: tuple[Array, Array], strip: Strip, scores: Array, active: Array) -> Array:
+    state_phone, state = tables
+    sounding = jnp.pad(state_phone[state] != SILENCE, (0, scores.shape[1] - len(state)))
+    return scores - NO_SPEECH_COST * (sounding & ~active[:, None]).astype(scores.dtype)
 
 
 def _units_and_states(
@@ -68,8 +76,12 @@ def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
     return Stage(_combine, (recogniser.weights, recogniser.labels), evidence)
 
 
-def search_evidence(recogniser: Recogniser, evidence: Evidence, lattices: bool = False) -> Stage:
-    scores = label_scores(recogniser, evidence)
+def search_evidence(
+    recogniser: Recogniser, speech: Frames, evidence: Evidence, lattices: bool = False
+) -> Stage:
+    """Every search for words passes here, so that none finds any where there is no speech."""
+    tables = recogniser.acoustic.tree.state_phone, recogniser.labels.state
+    scores = Stage(_silenced, tables, (label_scores(recogniser, evidence), speech.active))
     return search_stage(recogniser.search, scores, recogniser.weights.penalty, lattices)
 
 
@@ -84,7 +96,7 @@ def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
     )
     if isinstance(speech, Batch):  # a choice has no gradient, and the search's loop allows none
         quick = jax.lax.stop_gradient(quick)
-    found = search_evidence(quick, gather_evidence(quick, speech, None))
+    found = search_evidence(quick, speech, gather_evidence(quick, speech, None))
     stage = Stage(_units_and_states, (search.graph, recogniser.labels.state), (found,))
     return FirstPass(recogniser.phones, *speech.map(stage, "First pass"))
 
@@ -96,7 +108,7 @@ def adapted_evidence(recogniser: Recogniser, speech: Frames) -> Evidence:
 def frame_scores(
     recogniser: Recogniser, waveforms: Float[ArrayLike, "batch samples"], lengths: Int[ArrayLike, " batch"]
 ) -> Float[Array, "batch frames labels"]:
-    """What `recognise` searches; 0 in padding. It is differentiable in the weights and in every model."""
+    """What `recognise` searches in speech; 0 in padding. Differentiable in the weights and the models."""
     recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
     scores = batch.map(label_scores(recogniser, adapted_evidence(recogniser, batch)))
     scores = jnp.where(batch.strip.real[:, None], scores[:, : len(recogniser.labels.state)], 0)
@@ -108,7 +120,7 @@ def recognise(
 ) -> Recognition:
     """Waveforms at 16 kHz to words, as `transcribe` hears them. Each row adapts as a speaker of its own."""
     recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
-    found = batch.map(search_evidence(recogniser, adapted_evidence(recogniser, batch)))
+    found = batch.map(search_evidence(recogniser, batch, adapted_evidence(recogniser, batch)))
     found, real = jax.tree.map(
         lambda rows: rows[:, : frame_count(np.shape(waveforms)[1])], batch.rows((found, batch.strip.real))
     )

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import ndimage, special
 
-from afjax.data.pieces import cut_at_pauses, pieces_of
+from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import force_align, intervals
 from afjax.detectors.accuracy import detector_tracks, measure_accuracy
@@ -29,11 +29,9 @@ class FeatureTracks(NamedTuple):
     def tiers(self, duration: float) -> dict[str, list[Interval]]:
         """For each feature, the stretches in which it was heard."""
         heard = ndimage.median_filter(self.present > 0.5, (SMOOTHING_FRAMES, 1), mode="nearest")
-        edges = np.diff(heard.astype(np.int8), axis=0, prepend=0, append=0).T
-        spans = (np.flatnonzero(edge).reshape(-1, 2) for edge in edges)
         return {
             name: intervals(own, [name] * len(own), len(heard), duration)
-            for name, own in zip(self.names, spans, strict=True)
+            for name, own in zip(self.names, map(runs, heard.T), strict=True)
         }
 
 

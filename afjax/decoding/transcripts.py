@@ -9,13 +9,14 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic.fitting import group_frames
-from afjax.data.pieces import cut_at_pauses, pieces_of
+from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
 from afjax.decoding.passes import Evidence, adapted_evidence, search_evidence, spread_for
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.search import SearchResult
 from afjax.hmm.phones import word_spans
+from afjax.io.faults import some
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups, weighted_only
 from afjax.runtime.tiles import padded, power_of_two
@@ -26,6 +27,7 @@ from afjax.streams.mwe import NBest, hypothesis_scores, learn_weights
 CONFIDENCE_HYPOTHESES = 50
 SPEAKER_ANCHOR = 200.0  # word errors for each unit of squared distance from the global weights
 NARROW_BAND = 8000
+NOTABLE_FRAMES = 500
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +45,23 @@ def warn_of_bandwidth(model: Model, speech: Speech) -> None:
     if (speech.source_rate <= NARROW_BAND) != (model.source_rate <= NARROW_BAND):
         message = "The audio has %d Hz but the model was trained on %d Hz, so expect many more errors."
         logger.warning(message, speech.source_rate, model.source_rate)
+
+
+def without_speech(speech: Speech) -> list[str]:
+    return [each.id for k, each in enumerate(speech.utterances) if not speech.active[speech.span(k)].any()]
+
+
+def _report_no_speech(speech: Speech) -> None:
+    if silent := without_speech(speech):
+        logger.warning("There is no speech, and so no words, in %s.", some(silent))
+    stretches = [
+        f"{each.id} {start * FRAME_SECONDS:.0f}-{end * FRAME_SECONDS:.0f} s"
+        for index, each in enumerate(speech.utterances)
+        for start, end in runs(~speech.active[speech.span(index)])
+        if NOTABLE_FRAMES <= end - start < speech.lengths[index]
+    ]
+    if stretches:
+        logger.info("Silence, noise or music is left without words: %s.", some(stretches))
 
 
 def _confidences(
@@ -101,7 +120,7 @@ def _by_speaker(
 
 def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> list[tuple[str, ...]]:
     """The words of each utterance, with no times."""
-    stage = search_evidence(recogniser, evidence)
+    stage = search_evidence(recogniser, speech, evidence)
     return speech.each([stage], lambda _, found: recogniser.words(found.arcs), "Decoding")
 
 
@@ -117,7 +136,8 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
         scores = base[np.arange(len(base)), recogniser.labels.state[label[found.arcs]]]
         return _transcript(recogniser, scores, found, confidences)
 
-    return speech.each([search_evidence(recogniser, evidence, confidences), evidence[0]], finish, "Decoding")
+    stage = search_evidence(recogniser, speech, evidence, confidences)
+    return speech.each([stage, evidence[0]], finish, "Decoding")
 
 
 def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:
@@ -134,6 +154,7 @@ def transcribe_speech(
 ) -> list[Transcript]:
     """One transcript for each recording, however long."""
     warn_of_bandwidth(model, speech)
+    _report_no_speech(speech)
     pieces = cut_at_pauses(speech)
     found = _decode(*weighted_only(model, language, streams), pieces, confidences)
     return [

@@ -76,8 +76,7 @@ def write_draft(
 ) -> list[str]:
     """Utterances with their words beneath, in new files or in a copy of their own file. Returns the names."""
     first = lines[0].utterance
-    is_uncut = first.id == first.recording and first.origin is None
-    cut = [part for line in lines for part in cut_at_pauses(line)] if is_uncut else lines
+    cut = [part for line in lines for part in cut_at_pauses(line)] if first.is_uncut else lines
     names = draft_names([line.utterance for line in lines], formats)
     for path in (folder / name for name in names):
         if is_elan(path) and _source_format(first) == "eaf":

@@ -114,7 +114,7 @@ def _unicode_encoding(data: bytearray) -> str | None:
             return encoding
     # Without a mark, UTF-16 shows in the zero byte that goes with each space, digit and line end.
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if len(data) % 2 == 0 and max(even, odd) > 4 * min(even, odd) + min(len(data), 4096) // 100:
+    if len(data) % 2 == 0 and max(even, odd) > 4 * min(even, odd) + max(min(len(data), 4096) // 100, 1):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -57,6 +57,11 @@ class Utterance:
         return self.origin is not None and self.origin.draft
 
     @property
+    def is_uncut(self) -> bool:
+        """Whether it is a whole recording, in which nobody has marked a segment."""
+        return self.id == self.recording and self.origin is None
+
+    @property
     def text(self) -> str:
         """The transcript with its line breaks, which show where a speaker's turn may begin."""
         words, edges = self.words or (), itertools.pairwise((0, *self.line_starts, None))

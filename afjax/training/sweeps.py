@@ -53,7 +53,7 @@ class Sweep:
 
     def __init__(self, recogniser: Recogniser, speech: Speech, evidence: Evidence) -> None:
         self.recogniser, self.speech, self.evidence = recogniser, speech, tuple(map(speech.map, evidence))
-        stage = search_evidence(recogniser, self.evidence, lattices=True)
+        stage = search_evidence(recogniser, speech, self.evidence, lattices=True)
         self.searched: list[SearchResult] = speech.each([stage], lambda _, found: found, "Decoding")
 
     def _decode(self, settings: Weights, utterance: int) -> list[Words]:

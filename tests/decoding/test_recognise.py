@@ -115,3 +115,13 @@ def test_what_it_cannot_do_is_refused(batch):
         afjax.as_recogniser(model_of("feature-folder"))
     with pytest.raises(ValueError, match=r"\[batch, samples\]"):
         afjax.recognise(afjax.as_recogniser(model_of("default")), batch[0][0], batch[1][0])
+
+
+def test_silence_and_hiss_give_no_words_and_transcribe_says_so(waveforms, batch, caplog):
+    model, hiss = model_of("default"), np.random.default_rng(0).normal(size=48001).astype(np.float32)
+    rows = {"zeros": 0 * hiss, "hiss": hiss, "speech": np.resize(waveforms[RECORDINGS[0]], 48001)}
+    recogniser = afjax.as_recogniser(model)
+    heard = recognise(recogniser, *jax.device_put((np.stack([*rows.values()]), np.full(3, 48001, np.int32))))
+    assert list(map(bool, texts(recogniser, heard.words))) == [False, False, True] and heard.complete.all()
+    assert [bool(each.words) for each in afjax.transcribe(model, rows).values()] == [False, False, True]
+    assert "no speech, and so no words, in zeros, hiss." in caplog.text
