@@ -7,6 +7,18 @@ from typing import Any
 
 from afjax.errors import InputError
 
+__all__ = [
+    "AcousticConfig",
+    "Config",
+    "DetectorConfig",
+    "KirchhoffConfig",
+    "NetworkConfig",
+    "SearchConfig",
+    "SharingConfig",
+    "WeightConfig",
+    "override",
+]
+
 STAGES = ("mono", "tri", "lda", "sat")
 HEADS = ("features", "phones", "states")
 PRECISIONS = ("float32", "bfloat16")

@@ -6,16 +6,14 @@ Each part runs in a process of its own, and leaves its table in --out.
 import importlib
 import multiprocessing
 import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from absl import flags as absl_flags
 
-from afjax.cli import runtime
-from afjax.cli.main import run_command
-from afjax.errors import InputError
+from afjax import InputError
+from afjax.cli import prepare, run_script
 from experiments.benchmarks import Setting
 from experiments.tables import write_table
 
@@ -41,7 +39,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def _in_child(part: str, setting: Setting) -> tuple[str, Any, Any]:
-    runtime.prepare()
+    prepare()
     try:
         module = importlib.import_module(f"experiments.benchmarks.{part}")
     except ModuleNotFoundError as error:
@@ -59,4 +57,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_command("python -m experiments.benchmark", sys.modules[__name__], sys.argv[1:]))
+    run_script()

@@ -2,28 +2,32 @@
 
 import atexit
 import contextlib
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 from absl import flags as absl_flags
 
-from afjax.api.results import score_speech
-from afjax.cli import runtime, settings
-from afjax.cli.main import exit_on_interrupt, run_command
+from afjax import Model
+from afjax.api import score_speech
+from afjax.cli import define_settings, prepare, read_settings
 from afjax.config import Config, override
-from afjax.data.speech import Speech, load_speech
-from afjax.io.checkpoints import resumable, resuming
-from afjax.io.data import read_data
-from afjax.io.outputs import output_path
-from afjax.io.scratch import temporary_folder
-from afjax.io.settings import read_config
-from afjax.io.spelling import match_words
-from afjax.io.transcripts import write_transcripts
-from afjax.runtime import hosts
-from afjax.scoring.significance import Score
-from afjax.training.corpora import LoadedCorpus, load_corpus
+from afjax.data import Speech, load_speech
+from afjax.decoding import transcribe_speech
+from afjax.io import (
+    match_words,
+    output_path,
+    read_config,
+    read_data,
+    resumable,
+    resuming,
+    temporary_folder,
+    write_transcripts,
+)
+from afjax.model import Language
+from afjax.scoring import Score
+from afjax.training import LoadedCorpus, load_corpus
 from experiments.tables import write_table
 
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -53,7 +57,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_bool(
         "quick", False, "A small run that checks the code; its figures mean nothing.", flag_values=flags
     )
-    settings.define_flags(flags)
+    define_settings(flags)
 
 
 def resumes(run: Callable[[absl_flags.FlagValues], None]) -> Callable[[absl_flags.FlagValues], None]:
@@ -65,9 +69,9 @@ class Experiment:
     """The flags of a run, its corpora, and the folder for its results."""
 
     def __init__(self, flags: absl_flags.FlagValues) -> None:
-        runtime.prepare()
+        prepare()
         self.flags, self.out, self.quick = flags, Path(flags.out), flags.quick
-        if not hosts.is_writer():
+        if jax.process_index():  # the first process alone leaves results
             self._scratch = contextlib.ExitStack()
             self.out = self._scratch.enter_context(temporary_folder())
             atexit.register(self._scratch.close)
@@ -76,7 +80,7 @@ class Experiment:
     def config(self, name: str | None = None) -> Config:
         """The defaults, then `configs/NAME.toml`, then the quick run's sizes, then the flags."""
         config = read_config(CONFIGS / f"{name}.toml", Config()) if name else Config()
-        return settings.config(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
+        return read_settings(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
 
     def task(self, name: str, lexicon: str | None = None) -> Task:
         """A corpus with its test speech, read once. `lexicon` names another file in its folder."""
@@ -111,6 +115,11 @@ class Experiment:
             print(text, flush=True)
 
 
+def decode(model: Model, language: Language, speech: Speech) -> Hypotheses:
+    transcripts = transcribe_speech(model, language, speech)
+    return {each.id: heard.text for each, heard in zip(speech.utterances, transcripts, strict=True)}
+
+
 def judge(task: Task, found: Hypotheses, against: Hypotheses | None = None) -> Score:
     score = score_speech(task.test, found, against)
     assert score is not None
@@ -119,11 +128,3 @@ def judge(task: Task, found: Hypotheses, against: Hypotheses | None = None) -> S
 
 def with_interval(score: Score) -> str:
     return f"{score.wer:.2f} ({score.interval[0]:.1f}–{score.interval[1]:.1f})"
-
-
-def main() -> None:
-    """Runs the module that was started with `python -m`, as `afjax` runs a command."""
-    exit_on_interrupt()
-    module = sys.modules["__main__"]
-    name = f"python -m {module.__spec__.name if module.__spec__ else 'experiments'}"
-    sys.exit(run_command(name, module, settings.rewrite_arguments(sys.argv[1:])))

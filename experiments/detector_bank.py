@@ -1,23 +1,25 @@
 """Detectors from other languages alone, with and without a pretrained encoder, on a language left out."""
 
 import dataclasses
+import functools
 
 import numpy as np
 from absl import flags as absl_flags
 
-from afjax.api.results import hypotheses, score_speech
-from afjax.decoding.forced_alignment import force_align
-from afjax.decoding.transcripts import transcribe_speech
-from afjax.detectors.accuracy import measure_accuracy
-from afjax.detectors.encoded import open_encoder
-from afjax.detectors.examples import frame_examples
-from afjax.detectors.inputs import NetworkInput
-from afjax.detectors.neural import portable_streams
-from afjax.detectors.protocol import FeatureStream
-from afjax.model.languages import choose_language
-from afjax.model.system import Model
-from afjax.training.languages.pooling import random_part
-from afjax.training.system import train_untuned, tune_language
+from afjax import Model
+from afjax.api import score_speech
+from afjax.cli import run_script
+from afjax.decoding import force_align
+from afjax.detectors import (
+    FeatureStream,
+    NetworkInput,
+    frame_examples,
+    measure_accuracy,
+    open_encoder,
+    portable_streams,
+)
+from afjax.model import choose_language
+from afjax.training import random_part, train_untuned, tune_language
 from experiments import common, new_language
 from experiments.common import Experiment, Hypotheses, Task
 
@@ -44,7 +46,7 @@ def unheard(task: Task, bank: Model, own: Model) -> list[str]:
     language, figures = choose_language(bank, None, task.corpus.lexicon, task.corpus.lm), []
     for speech in (task.test, task.corpus.dev):
         aligned = new_language.align(bank, language, speech), new_language.align(own, own.language(), speech)
-        score = score_speech(speech, hypotheses(speech, transcribe_speech(bank, language, speech)))
+        score = score_speech(speech, common.decode(bank, language, speech))
         assert score is not None
         figures.append((1000 * np.abs(new_language.boundary_gaps(*aligned)).mean(), score.wer))
     return [f"{test:.1f} ({dev:.1f})" for test, dev in zip(*figures, strict=True)]
@@ -52,10 +54,7 @@ def unheard(task: Task, bank: Model, own: Model) -> list[str]:
 
 def recognise(experiment: Experiment, task: Task, name: str, model: Model) -> tuple[float, Hypotheses]:
     language = tune_language(model, model.language(), task.corpus.dev)
-
-    def decode() -> Hypotheses:
-        return hypotheses(task.test, transcribe_speech(model, language, task.test))
-
+    decode = functools.partial(common.decode, model, language, task.test)
     dev = language.tuning["streams" if model.streams else "stream0"]["wer"]
     return dev, experiment.system(task, f"bank-{name}", decode, model, language)
 
@@ -65,11 +64,11 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     sources = new_language.source_corpora(experiment, corpus.name, config)
     with_streams = dataclasses.replace(config, streams=True)
     bank = train_untuned(sources, with_streams, encoder=encoder).model
-    own = new_language.train(experiment, [corpus], config)
+    own = new_language.train([corpus], config)
     alignment, _ = force_align(own, own.language(), task.test)
     examples = frame_examples(corpus.name, task.test, own.acoustic.tree, alignment)
     little = corpus._replace(train=random_part(corpus.train, 60 * MINUTES))
-    bootstrapped = new_language.train(experiment, [little], config, bank)
+    bootstrapped = new_language.train([little], config, bank)
 
     rows, alone = [], None
     for name in ("none", "neural", *([encoder.name] if encoder else [])):
@@ -98,4 +97,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from afjax.data.speech import FRAME_SECONDS
-from afjax.io.keeping import replacing
+from afjax.io import replacing
 from experiments.selection import TreeSplit
 
 Lines = Mapping[str, tuple[Sequence | np.ndarray, Sequence | np.ndarray]]
@@ -38,7 +37,7 @@ def curves(path: Path, lines: Lines, x_label: str, y_label: str = "Word errors %
 def detector_outputs(path: Path, names: Sequence[str], log_odds: np.ndarray, words: Sequence[str]) -> None:
     """Above the line a feature is present, and the height is the difference of the scores."""
     figure = Figure(figsize=(8, 0.6 * len(names) + 0.9), layout="constrained")
-    times = (np.arange(len(log_odds)) + 0.5) * FRAME_SECONDS
+    times = (np.arange(len(log_odds)) + 0.5) / 100
     rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name, track in zip(rows, names, log_odds.T, strict=True):
         axes.fill_between(times, track.clip(0), color="black", linewidth=0)

@@ -3,25 +3,23 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from absl import flags as absl_flags
 
-from afjax.acoustic.aligner import align_adapted
-from afjax.acoustic.protocol import AcousticModel
-from afjax.api.results import references
-from afjax.cli import settings
-from afjax.config import STATE_RULES, SYSTEMS, override
-from afjax.data.speech import Speech
-from afjax.detectors.kirchhoff.features import AF_NAMES, MFCC_NAMES
-from afjax.detectors.kirchhoff.models import CombinedModel
-from afjax.io.checkpoints import resumable
-from afjax.lm.kneser_ney import estimate
-from afjax.model.system import Language, Model
-from afjax.scoring.rover import rover
-from afjax.training.kirchhoff.states import train_states
-from afjax.training.kirchhoff.systems import Systems
-from afjax.training.system import tune_language
+from afjax import Model
+from afjax.acoustic import AcousticModel, align_adapted
+from afjax.api import references
+from afjax.cli import read_settings, run_script
+from afjax.config import override
+from afjax.data import Speech
+from afjax.detectors import frame_examples
+from afjax.io import resumable
+from afjax.lm import estimate
+from afjax.model import Language
+from afjax.scoring import rover
+from afjax.training import kirchhoff_systems, tune_language
 from experiments import common
 from experiments import kirchhoff_analysis as analysis
 from experiments.common import Experiment, judge, with_interval
@@ -32,6 +30,8 @@ PAPER = {
     "rover": 27.97, "selected": 28.90,
 }  # fmt: skip
 BASELINES = ("mfcc", "af")
+STATE_RULES = ("product", "sum", "max", "min")
+SYSTEMS = (*BASELINES, *STATE_RULES, "selected", "lda")
 VOTERS = ("product", "lda", "selected", *BASELINES)
 AF_WEIGHTS = (1.0, 2 / 3, 1.5)
 DEV_SECONDS = 600  # enough for the two or three weights of a system
@@ -64,10 +64,10 @@ class Study:
     def __init__(self, experiment: Experiment, name: str) -> None:
         config = experiment.config("kirchhoff2000")
         if experiment.quick:
-            config = settings.config(experiment.flags, override(config, {"kirchhoff": QUICK_SIZES}))
+            config = read_settings(experiment.flags, override(config, {"kirchhoff": QUICK_SIZES}))
         self.experiment, self.task = experiment, experiment.task(name)
         corpus = self.task.corpus
-        self.systems = Systems(corpus.train, train_states(corpus, config), config)
+        self.systems = kirchhoff_systems(corpus, config)
         self.dev = _thinned(corpus.dev)
         sentences = [utterance.words or () for utterance in corpus.train.utterances]
         bigram = estimate(sentences, order=2, vocabulary=corpus.lexicon.words)
@@ -155,7 +155,8 @@ def report_frames(study: Study) -> None:
         study.language,
         dev.fingerprint,
     )
-    accuracies = analysis.group_accuracies(systems.perceptrons.outputs(dev), alignment)
+    examples = frame_examples(study.language.name, dev, bootstrap.tree, alignment)
+    accuracies = analysis.group_accuracies(systems.perceptrons.outputs(dev), examples)
     header = "Group", "All frames", "In phones", "Commonest value, in phones"
     rows = [[group, *rates] for group, rates in accuracies.items()]
     study.table("groups", "the perceptrons' frame accuracy on dev, in percent.", header, rows)
@@ -164,8 +165,8 @@ def report_frames(study: Study) -> None:
     states = np.where(states < bootstrap.tree.pause_states, -1, states)
 
     def measure(name: str) -> analysis.Sharpness:
-        model = systems.system(name)
-        if isinstance(model, CombinedModel):  # the paper's product, not the geometric mean that is decoded
+        model: Any = systems.system(name)
+        if name in STATE_RULES:  # the paper's product, not the geometric mean that is decoded
             model = dataclasses.replace(model, weights=np.ones(2, np.float32))
         return resumable(
             "sharpness",
@@ -181,10 +182,11 @@ def report_frames(study: Study) -> None:
 
 
 def report_selection(study: Study) -> None:
-    names, dropped = (*MFCC_NAMES, *AF_NAMES), study.systems.dropped.tolist()
+    mfcc, articulatory = study.systems.feature_names
+    names, dropped = (*mfcc, *articulatory), study.systems.dropped.tolist()
     lists = {
-        "Articulatory, kept": [name for name in AF_NAMES if names.index(name) not in dropped],
-        "MFCC, kept": [name for name in MFCC_NAMES if names.index(name) not in dropped],
+        "Articulatory, kept": [name for name in articulatory if names.index(name) not in dropped],
+        "MFCC, kept": [name for name in mfcc if names.index(name) not in dropped],
         "Dropped, in order": [names[column] for column in dropped],
     }
     rows = [[kind, len(members), ", ".join(members)] for kind, members in lists.items()]
@@ -202,4 +204,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -1,21 +1,20 @@
 """Why the systems combine: frame accuracies, the sharpness of state distributions, and shared errors."""
 
 from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy import special
 
-from afjax.acoustic.alignment import Alignment
-from afjax.acoustic.protocol import Scorer
-from afjax.data.speech import Speech
-from afjax.detectors.kirchhoff.features import SIZES, frame_values
-from afjax.io.trees import saved
-from afjax.phonetics.groups import GROUPS
-from afjax.scoring.errors import word_alignment
-from afjax.scoring.significance import Transcripts
-from afjax.streams.perceptrons import split_groups
+from afjax import saved
+from afjax.data import Speech
+from afjax.detectors import Examples
+from afjax.phonetics import GROUPS, group_table
+from afjax.scoring import word_alignment
+
+Transcripts = Mapping[str, Sequence[str]]
 
 
 class GroupAccuracy(NamedTuple):
@@ -50,21 +49,21 @@ class Overlap(NamedTuple):
         return 100 * unshared / max(unshared + 2 * self.alike, 1)
 
 
-def group_accuracies(
-    outputs: Float[np.ndarray, "frames 26"], alignment: Alignment
-) -> dict[str, GroupAccuracy]:
-    frames, values = frame_values(alignment)
-    accuracies = {}
-    for (group, names), logits, truth in zip(
-        GROUPS.items(), split_groups(outputs[frames], SIZES), values.T, strict=True
-    ):
-        right, spoken = np.argmax(np.asarray(logits), axis=1) == truth, truth != names.index("silence")
+def group_accuracies(outputs: Float[np.ndarray, "frames 26"], examples: Examples) -> dict[str, GroupAccuracy]:
+    """Over the frames of silence, which is phone 0, and of phones whose features are known."""
+    frames, accuracies = examples.spoken | (examples.phone == 0), {}
+    by_group = np.split(outputs[frames], np.cumsum([len(names) for names in GROUPS.values()])[:-1], axis=1)
+    values = group_table(examples.ipa)[examples.phone[frames]]
+    for (group, names), logits, truth in zip(GROUPS.items(), by_group, values.T, strict=True):
+        right, spoken = logits.argmax(axis=1) == truth, truth != names.index("silence")
         majority = np.bincount(truth[spoken]).max() / spoken.sum()
         accuracies[group] = GroupAccuracy(100 * right.mean(), 100 * right[spoken].mean(), 100 * majority)
     return accuracies
 
 
-def sharpness(scorer: Scorer, speech: Speech, states: Int[np.ndarray, " frames"]) -> Sharpness:
+def sharpness(
+    scorer: Callable[[int], np.ndarray], speech: Speech, states: Int[np.ndarray, " frames"]
+) -> Sharpness:
     """Frames of state -1 are left out."""
 
     def measure(utterance: int) -> np.ndarray:

@@ -3,17 +3,15 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-from afjax.data.speech import Speech
-from afjax.decoding.transcripts import transcribe_speech
-from afjax.io.trees import saved
-from afjax.lm.ngram import Ngram
-from afjax.model.system import Model
-from afjax.scoring.errors import edit_distance
-from afjax.scoring.rover import Rescoring, Words, rover
-from afjax.scoring.word_network import TimedWord
+from afjax import Model, saved
+from afjax.data import Speech
+from afjax.decoding import transcribe_speech
+from afjax.lm import Ngram
+from afjax.scoring import Rescoring, TimedWord, edit_distance, rover
 
 ACOUSTIC_SCALES = (0.0, 0.05, 0.1, 0.2, 0.4, 0.8)
 WORD_PENALTIES = (0.0, -2.0, 2.0, 4.0)
+Words = tuple[str, ...]
 Decoded = Mapping[str, Sequence[TimedWord]]
 
 saved(TimedWord, Rescoring)

@@ -10,19 +10,24 @@ from absl import flags as absl_flags
 from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
 
-from afjax.acoustic.overlap import distinct_gaussians
-from afjax.hmm.phones import PAUSES
-from afjax.model.languages import phone_language, phone_transcripts
-from afjax.model.system import Model
-from afjax.multilingual.grammars import single_words
-from afjax.training.languages.clustering import Dendrogram, phone_dendrogram, share_clusters
-from afjax.training.languages.monophones import shared_start, train_shared
-from afjax.training.languages.overlapping import train_overlap
-from afjax.training.languages.pooling import make_pool
-from afjax.training.state import Trained
+from afjax import Model
+from afjax.acoustic import distinct_gaussians
+from afjax.cli import run_script
+from afjax.hmm import PAUSES
+from afjax.model import Language, phone_language, phone_transcripts
+from afjax.multilingual import single_words
+from afjax.training import (
+    Trained,
+    make_pool,
+    phone_dendrogram,
+    share_clusters,
+    shared_start,
+    train_overlap,
+    train_shared,
+)
 from experiments import common, figures
 from experiments.common import Experiment, Hypotheses, Task
-from experiments.languages import as_model, error_rows, judge_together, p_value, rate, recognise
+from experiments.languages import error_rows, judge_together, p_value, rate, recognise
 
 WORD_CORPORA = [f"prompts-{language}" for language in ("en", "es", "fr", "it", "ru")]
 PHONE_CORPORA = [f"cv-{language}" for language in ("en", "de", "es", "fr", "it", "pt")]
@@ -64,7 +69,11 @@ class Comparison:
         return round(share * distinct_gaussians(self.ldp.model))
 
     def model(self, trained: Trained) -> Model:
-        return as_model(self.pool.corpora, self.pool.system(trained.model, trained.alignment), self.config)
+        """Its languages keep the default weights, so that no system gains by tuning on a minute of `dev`."""
+        acoustic, alignments = self.pool.system(trained.model, trained.alignment)
+        pairs = zip(self.pool.corpora, alignments, strict=True)
+        languages = (Language(each.name, each.lexicon, each.lm, aligned.phones) for each, aligned in pairs)
+        return Model(acoustic, tuple(languages), (), self.config)
 
     def words(self, name: str, trained: Trained) -> list[Hypotheses]:
         model = self.model(trained)
@@ -106,12 +115,12 @@ class Comparison:
         members = [[cluster.count(" + ") + 1, cluster] for cluster in clusters]
         table(f"{name}-clusters", "The clusters of MUL-CLUS", ["Size", "Members"], members, show=False)
         path = self.experiment.out / f"{name}-dendrogram.png"
-        draw_dendrogram(phone_dendrogram(self.ldp, pool.speech), len(clusters), path)
+        merges, phones, _ = phone_dendrogram(self.ldp, pool.speech)
+        draw_dendrogram(merges, phones, len(clusters), path)
 
 
-def draw_dendrogram(dendrogram: Dendrogram, clusters: int, path: Path) -> None:
+def draw_dendrogram(merges: np.ndarray, phones: Sequence[str], clusters: int, path: Path) -> None:
     """The clusters that are kept have colours."""
-    merges, phones, _ = dendrogram
     figure = Figure(figsize=(6, 1 + 0.1 * len(phones)), layout="constrained")
     axes, cut = figure.subplots(), merges[min(len(phones) - clusters, len(merges) - 1), 2]
     hierarchy.dendrogram(
@@ -210,4 +219,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -5,25 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from afjax.acoustic.model import MixtureModel
-from afjax.api.results import hypotheses, references
-from afjax.config import Config
-from afjax.decoding.transcripts import transcribe_speech
-from afjax.model.system import Language, Model
-from afjax.scoring.significance import Score, score
-from afjax.training.corpora import BaseSystem, LoadedCorpus
-from afjax.training.languages.bootstrapping import copy_model
-from experiments.common import Experiment, Hypotheses, Task
+from afjax import Model
+from afjax.acoustic import MixtureModel
+from afjax.api import references
+from afjax.model import Language
+from afjax.scoring import Score, score
+from afjax.training import copy_model
+from experiments.common import Experiment, Hypotheses, Task, decode
 
 
-def as_model(corpora: Sequence[LoadedCorpus], system: BaseSystem, config: Config) -> Model:
-    """Its languages keep the default weights, so that no system gains by tuning on a minute of `dev`."""
-    pairs = zip(corpora, system.alignments, strict=True)
-    languages = tuple(Language(each.name, each.lexicon, each.lm, own.phones) for each, own in pairs)
-    return Model(system.acoustic, languages, (), config)
-
-
-def _own_phones(model: Model, language: Language) -> tuple[Model, Language]:
+def _only_language(model: Model, language: Language) -> tuple[Model, Language]:
     """Leaves out the phones of other languages, which would be scored for nothing."""
     assert isinstance(model.acoustic, MixtureModel)
     used, numbers = np.unique(language.phones.model_phone, return_inverse=True)
@@ -33,10 +24,10 @@ def _own_phones(model: Model, language: Language) -> tuple[Model, Language]:
 
 
 def recognise(experiment: Experiment, task: Task, name: str, model: Model, language: Language) -> Hypotheses:
-    def decode() -> Hypotheses:
-        return hypotheses(task.test, transcribe_speech(*_own_phones(model, language), task.test))
+    def run() -> Hypotheses:
+        return decode(*_only_language(model, language), task.test)
 
-    return experiment.system(task, name, decode, model.acoustic, language, model.config.search)
+    return experiment.system(task, name, run, model.acoustic, language, model.config.search)
 
 
 def judge_together(

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from absl import flags as absl_flags
 
+from afjax import saved
+from afjax.cli import run_script
 from afjax.config import override
-from afjax.detectors.accuracy import detector_tracks, measure_accuracy
-from afjax.detectors.mixture import MixtureDetectors
-from afjax.hmm.clustering import group_moments
-from afjax.io.checkpoints import resumable
-from afjax.io.trees import saved
-from afjax.scoring.errors import edit_distance
+from afjax.detectors import MixtureDetectors, detector_tracks, measure_accuracy
+from afjax.hmm import group_moments
+from afjax.io import resumable
+from afjax.scoring import edit_distance
 from experiments import common, figures, selection
 from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
@@ -235,4 +235,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -1,5 +1,6 @@
 """Leaves each language out of a multilingual model in turn; then aligns it, and learns it from minutes."""
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -7,18 +8,17 @@ import numpy as np
 from absl import flags as absl_flags
 from jaxtyping import Float
 
+from afjax import Model
+from afjax.cli import run_script
 from afjax.config import Config
-from afjax.data.speech import Speech
-from afjax.decoding.forced_alignment import Aligned, force_align, read_alignment
-from afjax.model.languages import choose_language
-from afjax.model.system import Language, Model
-from afjax.training.corpora import LoadedCorpus
-from afjax.training.languages.pooling import make_pool, random_part
-from afjax.training.system import train_base
+from afjax.data import Speech
+from afjax.decoding import Aligned, force_align, read_alignment
+from afjax.model import Language, choose_language
+from afjax.training import LoadedCorpus, make_pool, random_part, train_untuned
 from experiments import common
 from experiments.common import Experiment, Hypotheses, Task
 from experiments.koehler1999 import PHONE_CORPORA, WORD_CORPORA
-from experiments.languages import as_model, error_rows, p_value, recognise
+from experiments.languages import error_rows, p_value, recognise
 
 SOURCES = [*PHONE_CORPORA, "fillets-cs", "prompts-ru"]
 MINUTES = (1, 5)
@@ -43,10 +43,9 @@ def source_corpora(experiment: Experiment, target: str, config: Config) -> list[
     return [corpus._replace(train=part) for corpus, part in zip(corpora, parts, strict=True)]
 
 
-def train(
-    experiment: Experiment, corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None
-) -> Model:
-    return as_model(corpora, train_base(corpora, config, init), config)
+def train(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None) -> Model:
+    """Stream 0 at the default weights, so that no system gains by tuning on a minute of `dev`."""
+    return train_untuned(corpora, dataclasses.replace(config, streams=False), init=init).model
 
 
 def boundary_gaps(
@@ -80,7 +79,7 @@ def learn(experiment: Experiment, task: Task, multilingual: Model, own: Model) -
     for minutes in MINUTES[: 1 if experiment.quick else None]:
         little = corpus._replace(train=random_part(corpus.train, 60 * minutes))
         for name, init in (("flat", None), ("bootstrapped", multilingual)):
-            model = train(experiment, [little], config, init)
+            model = train([little], config, init)
             system = f"{name}-{minutes}"
             found[f"{minutes} min, {name}"] = recognise(experiment, task, system, model, model.language())
     return found | {"All, flat": recognise(experiment, task, "flat-all", own, own.language())}
@@ -112,7 +111,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     systems, boundaries = defaultdict(list), []
     for done, task in enumerate(tasks, 1):
         name, sources = task.corpus.name, source_corpora(experiment, task.corpus.name, config)
-        multilingual, own = train(experiment, sources, config), train(experiment, [task.corpus], config)
+        multilingual, own = train(sources, config), train([task.corpus], config)
         for system, found in learn(experiment, task, multilingual, own).items():
             systems[system].append(found)
         unheard = choose_language(multilingual, None, task.corpus.lexicon, task.corpus.lm)
@@ -122,4 +121,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -1,19 +1,16 @@
 """Makes the corpus `an4-en` from a download of AN4 (github.com/cmusphinx/an4), with this project's splits."""
 
+import io
 import re
-import sys
 from pathlib import Path
 
+import soundfile
 from absl import flags as absl_flags
 
-from afjax.cli.main import run_command
-from afjax.errors import InputError
-from afjax.io import folders
-from afjax.io.audio import SAMPLE_RATE, read_audio
-from afjax.io.keeping import replacing
-from afjax.io.outputs import write_audio
-from afjax.io.text import read_text, write_text
-from afjax.io.utterances import Utterance
+from afjax import InputError
+from afjax.cli import run_script
+from afjax.frontend import SAMPLE_RATE
+from afjax.io import Utterance, claim, read_audio, read_text, replacing, write_text
 
 SPLITS = Path(__file__).parent / "splits" / "an4-en.txt"
 LINE = re.compile(r"(?:<s>)?(?P<words>.*?)(?:</s>)?\s*\((?P<name>(?P<prompt>\w+)-(?P<speaker>\w+)-b)\)")
@@ -46,14 +43,17 @@ def run(flags: absl_flags.FlagValues) -> None:
     utterances = read_an4(source)
     if missing := split_of.keys() - utterances.keys():
         raise InputError(f"{len(missing)} utterances are missing, such as {min(missing)}", source)
-    with folders.claim(flags.out, [f"{split}/text" for split in set(split_of.values())]) as out:
+    with claim(flags.out, [f"{split}/text" for split in set(split_of.values())]) as out:
         for name, choices in COPIES.items():
             paths = [source / "etc" / each for each in choices]
             content = next(filter(Path.exists, paths), paths[0]).read_bytes()
             with replacing(out / "etc" / name) as file:
                 file.write(content)
         for name in split_of:
-            write_audio(out / "audio" / f"{name}.flac", read_audio(utterances[name]).samples, SAMPLE_RATE)
+            encoded = io.BytesIO()  # a full disk could not be reported from inside libsndfile
+            soundfile.write(encoded, read_audio(utterances[name]).samples, SAMPLE_RATE, format="FLAC")
+            with replacing(out / "audio" / f"{name}.flac") as file:
+                file.write(encoded.getbuffer())
         for split in set(split_of.values()):
             chosen = [utterances[name] for name, own in split_of.items() if own == split]
             write_text(out / split / "text", "".join(f"{u.id} {' '.join(u.words or ())}\n" for u in chosen))
@@ -62,4 +62,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_command("python -m experiments.prepare_an4", sys.modules[__name__], sys.argv[1:]))
+    run_script()

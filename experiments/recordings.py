@@ -15,15 +15,19 @@ import soxr
 from absl import flags as absl_flags
 
 import afjax
-from afjax.io.audio import SAMPLE_RATE, read_audio
-from afjax.io.ctm import read_ctm
-from afjax.io.data import read_data
-from afjax.io.outputs import output_path
-from afjax.io.scratch import temporary_folder
-from afjax.io.text import write_text
-from afjax.io.transcripts import read_transcripts
-from afjax.io.utterances import Utterance
-from afjax.scoring.errors import edit_distance
+from afjax.cli import run_script
+from afjax.frontend import SAMPLE_RATE
+from afjax.io import (
+    Utterance,
+    output_path,
+    read_audio,
+    read_ctm,
+    read_data,
+    read_transcripts,
+    temporary_folder,
+    write_text,
+)
+from afjax.scoring import edit_distance
 from experiments import common
 from experiments.benchmarks.timing import command
 
@@ -132,4 +136,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

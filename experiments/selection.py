@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from afjax.hmm.clustering import gaussian_fit
-from afjax.streams.combination import Weights
+from afjax import Weights
+from afjax.hmm import gaussian_fit
 
 FIXED_WEIGHT = 0.05
 

@@ -7,10 +7,10 @@ import numpy as np
 from absl import flags as absl_flags
 from scipy import signal
 
+from afjax.cli import run_script
 from afjax.config import override
-from afjax.data.speech import Speech
-from afjax.frontend.level import prepare_waveform
-from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.data import Speech
+from afjax.frontend import SAMPLE_RATE, prepare_waveform
 from experiments import common
 from experiments.systems import Systems
 
@@ -107,4 +107,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from absl import flags as absl_flags
 
-from afjax.api.results import references
+from afjax import Stream
+from afjax.api import references
+from afjax.cli import run_script
 from afjax.config import override
-from afjax.detectors.accuracy import measure_accuracy
-from afjax.detectors.encoded import open_encoder
-from afjax.detectors.protocol import FeatureStream, Stream
-from afjax.scoring.significance import score
-from afjax.training.detectors import Source, label_other_corpus
+from afjax.detectors import FeatureStream, measure_accuracy, open_encoder
+from afjax.scoring import score
+from afjax.training import Source, label_other_corpus
 from experiments import common
 from experiments.selection import order_by_accuracy
 from experiments.systems import RESULT_HEADER, Systems
@@ -159,4 +159,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

@@ -8,13 +8,19 @@ import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 
+import jax
 import numpy as np
 from absl import flags as absl_flags
+from jaxtyping import Array, Bool, Float
+from scipy import special
 
-from afjax.detectors.accuracy import measure_accuracy
-from afjax.detectors.mixture import MixtureDetectors
-from afjax.scoring.significance import Score
-from afjax.training.detectors import Source, label_other_corpus
+from afjax import stream_log_likelihoods
+from afjax.cli import run_script
+from afjax.config import Config
+from afjax.detectors import Examples, MixtureDetectors, configured_features, measure_accuracy
+from afjax.scoring import Score
+from afjax.streams import NeuralDetectors
+from afjax.training import Source, label_other_corpus, train_stacked_detectors
 from experiments import common, figures, selection
 from experiments.common import Hypotheses
 from experiments.systems import RESULT_HEADER, Systems
@@ -27,6 +33,7 @@ PAPER = {  # with learned weights
     "EN": "The paper: 13.1 falls to 11.7 (EN), 11.9 (GE), 11.8 (MM4), 11.9 (MM5) and 11.5 (All).",
     "CH": "The paper: 22.6 falls to 21.4 with each set.",
 }
+TILE = 4096  # frames that the stacked networks score at a time
 MOST_FEATURES = 10
 COUNTS = tuple(range(MOST_FEATURES + 1))
 
@@ -68,6 +75,45 @@ def accuracy_table(
     title = "Mean accuracy (and balanced accuracy) on dev's middle frames."
     title += " The paper: 93 to 95 within a language, 83 to 88 across."
     experiment.table(f"{name}/accuracy", title, ["Detectors", *sources], rows)
+
+
+@jax.jit
+def _log_ratios(stacked: NeuralDetectors, frames: Array) -> Float[Array, "languages frames features"]:
+    scores = jax.vmap(stream_log_likelihoods, (0, None))(stacked, frames)
+    return scores[..., 1] - scores[..., 0]
+
+
+def stacked_accuracy(
+    stacked: NeuralDetectors, examples: Examples, table: Bool[np.ndarray, "phones features"]
+) -> Float[np.ndarray, "languages 2"]:
+    """As `measure_accuracy`'s middle and balanced, over the features that both languages have."""
+    frames, middle = np.hstack([examples.speech.filterbank, examples.speech.pitch]), examples.middle
+    tiles = np.resize(frames, (-(-len(frames) // TILE), TILE, frames.shape[1]))
+    ratios = np.concatenate([_log_ratios(stacked, tile) for tile in tiles], axis=1)[:, np.flatnonzero(middle)]
+    truth = table[examples.phone[middle]]
+    varies = truth.any(axis=0) & ~truth.all(axis=0)
+    ratios, truth = ratios[..., varies], truth[:, varies]
+    prior, trained = (np.asarray(part)[:, varies] for part in (stacked.prior, stacked.trained))
+    plain = np.mean((ratios + special.logit(prior)[:, None] > 0) == truth, axis=1)
+    balanced = sum(np.mean((ratios > 0) == value, axis=1, where=truth == value) for value in (0, 1)) / 2
+    return 100 * np.mean([plain, balanced], axis=2, where=trained).T
+
+
+def neural_table(
+    experiment: common.Experiment, name: str, config: Config, sources: dict[str, Source]
+) -> None:
+    """The same for networks. Languages are an axis, in training and in scoring."""
+    stacked = train_stacked_detectors([source.train for source in sources.values()], config)
+    features = configured_features(config.detectors)
+    columns = [
+        stacked_accuracy(stacked, source.dev, features.table(source.dev.ipa)) for source in sources.values()
+    ]
+    rows = [
+        [language, *(f"{plain:.1f} ({balanced:.1f})" for plain, balanced in cells)]
+        for language, cells in zip(sources, np.stack(columns, axis=1), strict=True)
+    ]
+    title = "Neural detectors: mean accuracy (and balanced accuracy) on dev's middle frames."
+    experiment.table(f"{name}/neural-accuracy", title, ["Detectors", *sources], rows)
 
 
 def fixed_curve(systems: Systems, name: str, detectors: MixtureDetectors) -> list[Score]:
@@ -125,6 +171,7 @@ def run_target(experiment: common.Experiment, target: str, others: dict[str, Sou
         for title, pool in pools.items()
     }
     accuracy_table(experiment, name, sets, sources)
+    neural_table(experiment, name, systems.config, sources)
 
     sets = {title: sets[title] for title in shown}
     fixed_table(systems, sets)
@@ -153,4 +200,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

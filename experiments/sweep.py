@@ -5,6 +5,8 @@ lattices in one compiled program. `search.beam` searches again with the same pro
 setting trains again from the first stage that it changes.
 """
 
+import contextlib
+import functools
 import itertools
 import math
 import re
@@ -15,24 +17,27 @@ from typing import Any
 import numpy as np
 from absl import flags as absl_flags
 
+from afjax import InputError, Weights
+from afjax.cli import run_script
 from afjax.config import Config, override
-from afjax.data.speech import Speech
-from afjax.decoding.passes import adapted_evidence
-from afjax.decoding.recogniser import bind
-from afjax.errors import InputError
-from afjax.io.checkpoints import read_checkpoint, write_checkpoint
-from afjax.io.outputs import write_csv
-from afjax.io.text import read_text
-from afjax.io.trees import digest
-from afjax.runtime import hosts
-from afjax.streams.combination import Weights, with_stream_share
-from afjax.training.sweeps import Sweep
-from afjax.training.system import train_model
+from afjax.data import Speech
+from afjax.decoding import adapted_evidence, bind
+from afjax.io import read_text, resumable, write_csv
+from afjax.streams import with_stream_share
+from afjax.training import Sweep, train_untuned, tune_language, tuning_speech
 from experiments import common, figures
 
 Grid = dict[str, list[Any]]
 Point = dict[str, Any]
 BEAM = "search.beam"
+
+
+class Unfinished(Exception):
+    """Another shard has yet to measure this point."""
+
+
+def unfinished() -> list[float]:
+    raise Unfinished
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -110,8 +115,9 @@ def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
 
 def measure(experiment: common.Experiment, config: Config, speech: Speech, inner: Grid) -> list[float]:
     """The error rate at each of `points(inner)`, whose first axis may be the beam."""
-    model = train_model([experiment.task(experiment.flags.target).corpus], config)
-    language, rates = model.language(), []
+    corpus = experiment.task(experiment.flags.target).corpus
+    model, rates = train_untuned([corpus], config).model, []
+    language = tune_language(model, model.language(), tuning_speech(corpus.dev))
     recogniser, centre = bind(model, language), model.all_weights(language)
     names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
     grid = {name: values for name, values in inner.items() if name != BEAM}
@@ -148,17 +154,14 @@ def run(flags: absl_flags.FlagValues) -> None:
     task = experiment.task(flags.target)
     speech, corpus = task.test if flags.split == "test" else task.corpus.dev, task.corpus
     data = corpus.train.fingerprint, corpus.dev.fingerprint, corpus.lexicon, corpus.lm, speech.fingerprint
-    paths = [experiment.out / "points" / f"{digest((data, config, inner))[:20]}.npz" for config in configs]
-    for config, path in list(zip(configs, paths, strict=True))[shard]:
-        if not hosts.by_writer(lambda path=path: bool(read_checkpoint(path))):
-            write_checkpoint(path, measure(experiment, config, speech, inner))
+    for config in configs[shard]:
+        resumable("point", functools.partial(measure, experiment, config, speech, inner), data, config, inner)
     # Each shard gathers all that is finished, so the last one leaves the whole table.
-    results = [
-        (point | detail, rate)
-        for point, path in zip(outer, paths, strict=True)
-        for rates in read_checkpoint(path)
-        for detail, rate in zip(points(inner), rates, strict=True)
-    ]
+    results: list[tuple[Point, float]] = []
+    for point, config in zip(outer, configs, strict=True):
+        with contextlib.suppress(Unfinished):
+            rates = resumable("point", unfinished, data, config, inner)
+            results += [(point | detail, rate) for detail, rate in zip(points(inner), rates, strict=True)]
     rows = ([*(point[name] for name in grid), round(rate, 2)] for point, rate in results)
     write_csv(experiment.out / "sweep.csv", [*grid, "wer"], rows)
     if results:
@@ -168,4 +171,4 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    common.main()
+    run_script()

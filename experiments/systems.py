@@ -7,26 +7,26 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from afjax.api.results import hypotheses
-from afjax.config import STAGES, Config, WeightConfig
-from afjax.data.speech import Speech
-from afjax.decoding.forced_alignment import force_align
-from afjax.decoding.passes import adapted_evidence
-from afjax.decoding.recogniser import bind
-from afjax.decoding.transcripts import transcribe_speech
-from afjax.detectors.examples import Examples, frame_examples
-from afjax.detectors.inputs import NetworkInput
-from afjax.detectors.protocol import Stream
-from afjax.io.checkpoints import resumable
-from afjax.model.system import Language, Model
-from afjax.streams.combination import Weights
-from afjax.training.detectors import Source, label_corpus, train_detectors
-from afjax.training.stages import train_stages
-from afjax.training.state import training_set
-from afjax.training.sweeps import Sweep
-from afjax.training.system import tune_language, tuning_speech
-from experiments.common import Experiment, Hypotheses, Task, judge, with_interval
+from afjax import Model, Stream, Weights
+from afjax.config import Config, WeightConfig
+from afjax.data import Speech
+from afjax.decoding import adapted_evidence, bind, force_align
+from afjax.detectors import Examples, NetworkInput, frame_examples
+from afjax.io import resumable
+from afjax.model import Language
+from afjax.training import (
+    Source,
+    Sweep,
+    label_corpus,
+    train_detectors,
+    train_stages,
+    training_set,
+    tune_language,
+    tuning_speech,
+)
+from experiments.common import Experiment, Hypotheses, Task, decode, judge, with_interval
 
+STAGES = ("mono", "tri", "lda", "sat")
 RESULT_HEADER = ("System", "Dev", "Test (95% interval)", "Change %", "p")
 
 
@@ -74,9 +74,7 @@ class Systems:
         return tune_language(self.model(streams, weights), self.untuned, self.dev)
 
     def test(self, name: str, model: Model, language: Language) -> Hypotheses:
-        def run() -> Hypotheses:
-            return hypotheses(self.task.test, transcribe_speech(model, language, self.task.test))
-
+        run = functools.partial(decode, model, language, self.task.test)
         inputs = model.acoustic, model.streams, model.config.search, model.config.weights.by_speaker
         return self.experiment.system(self.task, name, run, *inputs, language.base_weights, language.weights)
 

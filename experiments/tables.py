@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from afjax.io.text import write_text
+from afjax.io import write_text
 
 
 def write_table(path: Path, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -27,7 +27,7 @@ def commands(page):
 def test_flags_and_settings_exist(page, monkeypatch):
     def read_settings(flags):
         if "set" in flags:
-            settings.config(flags, Config())
+            settings.read_settings(flags, Config())
 
     monkeypatch.chdir(ROOT)
     for program, *rest in commands(page):

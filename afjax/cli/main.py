@@ -148,6 +148,16 @@ def exit_on_interrupt() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def run_script() -> None:
+    """Runs the module that was started with `python -m`, as `afjax` runs a command."""
+    from afjax.cli.settings import rewrite_arguments
+
+    exit_on_interrupt()
+    module = sys.modules["__main__"]
+    name = f"python -m {module.__spec__.name}" if module.__spec__ else sys.argv[0]
+    sys.exit(run_command(name, module, rewrite_arguments(sys.argv[1:])))
+
+
 def main() -> None:
     exit_on_interrupt()
     for stream in (sys.stdout, sys.stderr):

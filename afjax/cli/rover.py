@@ -46,7 +46,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.transcripts import write_transcripts
-    from afjax.scoring.rover import Rescoring, Voting, rover
+    from afjax.scoring.voting import Rescoring, Voting, rover
 
     files = _in_one_spelling(_read_files(flags))
     require_replaceable(Path(flags.out, name) for name in ("text", "ctm"))

@@ -10,7 +10,7 @@ from afjax.io.settings import read_config
 PREFIX = "--config."
 
 
-def define_flags(flags: absl_flags.FlagValues) -> None:
+def define_settings(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string(
         "config", None, "A TOML file of settings that differ from the defaults.", flag_values=flags
     )
@@ -28,7 +28,8 @@ def rewrite_arguments(arguments: Sequence[str]) -> list[str]:
     ]
 
 
-def config(flags: absl_flags.FlagValues, base: Config) -> Config:
+def read_settings(flags: absl_flags.FlagValues, base: Config) -> Config:
+    """`base`, changed by the file and then by the single settings."""
     changes = {
         name: value if equals else "true"
         for name, equals, value in (item.partition("=") for item in flags.set)

@@ -45,7 +45,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     ):
         absl_flags.DEFINE_string(name, None, text, flag_values=flags)
     reading.define_flags(flags)
-    settings.define_flags(flags)
+    settings.define_settings(flags)
 
 
 def _config(flags: absl_flags.FlagValues) -> Config:
@@ -55,7 +55,8 @@ def _config(flags: absl_flags.FlagValues) -> Config:
         "streams": None if flags.streams else False,
     }
     return override(
-        settings.config(flags, Config()), {name: value for name, value in chosen.items() if value is not None}
+        settings.read_settings(flags, Config()),
+        {name: value for name, value in chosen.items() if value is not None},
     )
 
 

@@ -33,7 +33,7 @@ def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the re
         "encoder", None, "A folder of .npy features in place of the model's.", flag_values=flags
     )
     reading.define_flags(flags)
-    settings.define_flags(flags)
+    settings.define_settings(flags)
 
 
 def define_formats(
@@ -60,7 +60,7 @@ def open_model(flags: absl_flags.FlagValues) -> "Model":
         from afjax.model.storage import with_feature_folder
 
         model = with_feature_folder(model, flags.encoder)
-    return dataclasses.replace(model, config=settings.config(flags, model.config))
+    return dataclasses.replace(model, config=settings.read_settings(flags, model.config))
 
 
 def _lexicon(flags: absl_flags.FlagValues) -> "Lexicon | None":

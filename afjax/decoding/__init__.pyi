@@ -1,3 +1,6 @@
+from .forced_alignment import Aligned as Aligned
+from .forced_alignment import force_align as force_align
+from .forced_alignment import read_alignment as read_alignment
 from .nbest import decode_lists as decode_lists
 from .nbest import homophones as homophones
 from .nbest import stack_lists as stack_lists
@@ -13,3 +16,4 @@ from .recogniser import Recogniser as Recogniser
 from .recogniser import as_recogniser as as_recogniser
 from .recogniser import bind as bind
 from .transcripts import best_words as best_words
+from .transcripts import transcribe_speech as transcribe_speech

@@ -1,1 +1,5 @@
 """IPA segments, alphabets, lexicons and feature sets, in plain Python."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

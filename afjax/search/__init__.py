@@ -1,1 +1,5 @@
 """Decoding graphs, beam search and n-best lists."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

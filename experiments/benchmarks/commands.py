@@ -4,7 +4,7 @@ import shutil
 import statistics
 from pathlib import Path
 
-from afjax.io.scratch import temporary_folder
+from afjax.io import temporary_folder
 from experiments.benchmarks import Setting
 from experiments.benchmarks.timing import Usage, command
 

@@ -3,8 +3,8 @@
 import functools
 
 from afjax.config import NetworkConfig
-from afjax.data.speech import Speech
-from afjax.detectors.encoded import open_encoder
+from afjax.data import Speech
+from afjax.detectors import open_encoder
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat

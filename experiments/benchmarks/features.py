@@ -3,9 +3,8 @@
 import kaldi_native_fbank as knf
 import numpy as np
 
-from afjax.data.speech import Speech
-from afjax.runtime.parallel import CORES
-from experiments.benchmarks import Setting
+from afjax.data import Speech
+from experiments.benchmarks import CORES, Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat
 

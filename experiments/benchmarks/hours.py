@@ -3,24 +3,20 @@
 import dataclasses
 import resource
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from afjax.acoustic import fitting
-from afjax.acoustic.aligner import Aligner
-from afjax.acoustic.model import MixtureModel, bank_scorer, state_blocks
-from afjax.cli import runtime
-from afjax.data.speech import load_speech
-from afjax.io.audio import SAMPLE_RATE, read_audio
-from afjax.io.data import read_data
-from afjax.io.scratch import temporary_folder
-from afjax.io.utterances import Data, Utterance
-from afjax.model.storage import load_model
-from afjax.runtime.parallel import parallel
+from afjax import load_model
+from afjax.acoustic import Aligner, Alignment, MixtureModel
+from afjax.cli import prepare
+from afjax.data import load_speech
+from afjax.frontend import SAMPLE_RATE
+from afjax.io import Data, Utterance, read_audio, read_data, temporary_folder
+from afjax.training import Trained, realign, reestimate, training_set
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import model_folder
 from experiments.benchmarks.timing import compile_seconds
@@ -41,16 +37,15 @@ def _copies(utterance: Utterance, folder: Path) -> list[Utterance]:
 
 
 def _measure(folder: Path, utterances: list[Utterance]) -> list[object]:
-    runtime.prepare()
+    prepare()
     model, began = load_model(folder), time.time()
-    acoustic, language, speech = model.acoustic, model.language(), load_speech(Data(utterances, []))
+    acoustic, speech = model.acoustic, load_speech(Data(utterances, []))
     assert isinstance(acoustic, MixtureModel)
-    features = acoustic.features(speech)
-    aligner, ready = Aligner(speech, language.lexicon, acoustic.tree, language.phones), time.time()
-    alignment, _ = aligner.align(bank_scorer(speech, acoustic.banks, features))
-    blocks = state_blocks(acoustic.tree, alignment.states(acoustic.tree, speech))
-    for bank, own in zip(acoustic.banks, blocks, strict=True):
-        fitting.fit_mixtures(bank, features, own, 2)
+    data = training_set(speech, model.language().lexicon)
+    data.features(acoustic)
+    unaligned = Trained(acoustic, Alignment(data.phones, np.zeros(0, np.int32)), np.zeros(0))
+    aligner, ready = Aligner(speech, data.lexicon, acoustic.tree, data.phones), time.time()
+    reestimate(realign(unaligned, data, aligner), data)
     compiling, peak = compile_seconds(ready), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [speech.seconds / 3600, ready - began, time.time() - ready - compiling, compiling, peak]
 
@@ -58,8 +53,8 @@ def _measure(folder: Path, utterances: list[Utterance]) -> list[object]:
 def run(setting: Setting) -> list[list[object]]:
     model, rows = model_folder(setting, CORPUS), []
     originals = read_data(setting.corpora / CORPUS / "train").utterances
-    with temporary_folder(setting.out) as folder:
-        by_speed = list(zip(*parallel(lambda each: _copies(each, folder), originals), strict=True))
+    with temporary_folder(setting.out) as folder, ThreadPoolExecutor() as threads:
+        by_speed = list(zip(*threads.map(lambda each: _copies(each, folder), originals), strict=True))
         for count in (1, len(SPEEDS)):
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # for a peak of its own
                 chosen = [each for copies in by_speed[:count] for each in copies]

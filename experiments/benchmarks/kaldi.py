@@ -1,5 +1,6 @@
 """afjax's models and graphs in Kaldi's own mixture and decoder code."""
 
+from collections.abc import Iterable
 from typing import Any
 
 # isort: off
@@ -9,9 +10,9 @@ import kaldi_hmm_gmm
 # isort: on
 import numpy as np
 
-from afjax.acoustic.model import Banks
-from afjax.data.speech import Speech
-from afjax.decoding.recogniser import Recogniser
+from afjax import Mixtures
+from afjax.data import Speech
+from afjax.decoding import Recogniser
 
 
 def kaldi_mixture(log_weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> Any:
@@ -27,7 +28,7 @@ class KaldiDecoder:
     """`FasterDecoder`, which scores only the states that are alive. It takes no acoustic scale, so the
     graph's weights and the beam are divided by ours."""
 
-    def __init__(self, recogniser: Recogniser, banks: Banks) -> None:
+    def __init__(self, recogniser: Recogniser, banks: Iterable[Mixtures]) -> None:
         self.vocabulary, self.model = recogniser.vocabulary, kaldi_hmm_gmm.AmDiagGmm()
         for bank in banks:
             for mixture in zip(*bank, strict=True):

@@ -2,15 +2,16 @@
 
 import functools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import gmmx
 import jax
 import numpy as np
 from sklearn.mixture import GaussianMixture
 
-from afjax.gmm.mixtures import Mixtures, coefficients, quadratic_features, score_coefficients
-from afjax.runtime.parallel import parallel
-from experiments.benchmarks import Setting
+from afjax import Mixtures
+from afjax.gmm import coefficients, score_coefficients
+from experiments.benchmarks import CORES, Setting
 from experiments.benchmarks.kaldi import kaldi_mixture
 from experiments.benchmarks.timing import Timing, repeat
 
@@ -39,15 +40,16 @@ def _compare(shape: tuple[int, int, int], repeats: int) -> list[list[object]]:
         def call(tile: object) -> None:
             jax.block_until_ready(score(tile))
 
-        return min(repeat(lambda each=each: list(each(call, tiles)), repeats) for each in (map, parallel))  # type: ignore[misc, operator]
+        return min(repeat(lambda each=each: list(each(call, tiles)), repeats) for each in (map, threads.map))  # type: ignore[misc, operator]
 
-    random = np.random.default_rng(0)
+    random, threads = np.random.default_rng(0), ThreadPoolExecutor(CORES)
     log_weights = np.full(shape[:2], -np.log(shape[1]), np.float32)
     mixtures = Mixtures(log_weights, random.standard_normal(shape, np.float32), np.ones(shape, np.float32))
     rows, frames = coefficients(mixtures), random.standard_normal((CALLS, FRAMES, shape[2]), np.float32)
     tiles, matrix = list(jax.device_put(frames)), rows.reshape(-1, rows.shape[-1]).T
     product = jax.jit(functools.partial(jax.numpy.matmul, precision="highest"))
-    plain = timed(lambda terms: product(terms, matrix), [quadratic_features(tile) for tile in tiles])
+    terms = jax.device_put(np.concatenate([np.ones_like(frames[..., :1]), frames, frames**2], axis=-1))
+    plain = timed(lambda tile: product(tile, matrix), list(terms))
     timings = {
         "afjax": (shape[0], timed(functools.partial(score_coefficients, rows), tiles)),
         "A plain matrix product": (shape[0], plain),

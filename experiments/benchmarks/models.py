@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import afjax
-from afjax.data.speech import Speech, load_speech
-from afjax.io.data import read_data
+from afjax.data import Speech, load_speech
+from afjax.io import read_data
 from experiments.benchmarks import Setting
 
 STREAM_0 = {"acoustic.stage": "lda", "streams": False}

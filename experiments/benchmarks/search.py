@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afjax.acoustic.model import MixtureModel, bank_scores
-from afjax.cli import runtime
-from afjax.decoding.recogniser import bind
-from afjax.decoding.transcripts import best_words
-from afjax.model.storage import load_model
-from afjax.scoring.errors import edit_distance
+from afjax import load_model
+from afjax.acoustic import MixtureModel
+from afjax.cli import prepare
+from afjax.decoding import best_words, bind, gather_evidence
+from afjax.scoring import edit_distance
 from experiments import figures
 from experiments.benchmarks import Setting
 from experiments.benchmarks.kaldi import KaldiDecoder
@@ -36,7 +35,7 @@ class Point(NamedTuple):
 
 
 def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
-    runtime.prepare()
+    prepare()
     model = load_model(model_folder(setting, corpus))
     assert isinstance(model.acoustic, MixtureModel)
     speech, banks = (
@@ -48,7 +47,7 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
 
     def ours(beam: float) -> Callable[[], list]:
         pruned = recogniser._replace(search=recogniser.search._replace(beam=np.float32(beam)))
-        return lambda: best_words(pruned, speech, (bank_scores(banks, features),))
+        return lambda: best_words(pruned, speech, gather_evidence(pruned, speech, None))
 
     def point(beam: float, decode: Callable[[], list], compiles: bool) -> Point:
         heard: list = []

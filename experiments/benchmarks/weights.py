@@ -4,16 +4,14 @@ import itertools
 
 import numpy as np
 
-from afjax.data.speech import load_speech
-from afjax.decoding.passes import adapted_evidence
-from afjax.decoding.recogniser import bind
-from afjax.decoding.transcripts import best_words
-from afjax.io.data import read_data
-from afjax.model.storage import load_model
-from afjax.model.weights import starting_weights, stream_groups
-from afjax.scoring.errors import edit_distance
-from afjax.streams.combination import Weights, with_stream_share
-from afjax.training.sweeps import Sweep
+from afjax import Weights, load_model
+from afjax.data import load_speech
+from afjax.decoding import adapted_evidence, best_words, bind
+from afjax.io import read_data
+from afjax.model import starting_weights, stream_groups
+from afjax.scoring import edit_distance
+from afjax.streams import with_stream_share
+from afjax.training import Sweep
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import model_folder
 from experiments.benchmarks.timing import repeat

@@ -3,20 +3,22 @@ import types
 import numpy as np
 import pytest
 
+from afjax.detectors import Examples
 from afjax.detectors.kirchhoff.features import AF_NAMES
 from afjax.lm.kneser_ney import estimate
-from afjax.scoring.rover import rover
+from afjax.scoring.voting import rover
 from afjax.scoring.word_network import TimedWord
 from experiments import kirchhoff_analysis as analysis
 from experiments.kirchhoff_words import texts, tune_rescoring
-from tests.training.test_kirchhoff import aligned
 
 
 def test_accuracy_by_group():
     always_t = np.isin(
         AF_NAMES, ["voicing:-voice", "manner:stop", "place:coronal", "front-back:nil", "rounding:nil"]
     )
-    found = analysis.group_accuracies(np.tile(1.0 * always_t, (20, 1)), aligned((0, 10), (2, 3), (4, 7)))
+    phone = np.repeat([0, 1, 2, 3, -1], [10, 2, 3, 7, 4])  # noise and unaligned frames don't count
+    examples = Examples("", None, ("", "", "t", "m"), phone, phone, None)
+    found = analysis.group_accuracies(np.tile(1.0 * always_t, (len(phone), 1)), examples)
     assert found["voicing"] == pytest.approx((15, 30, 70))
     assert found["rounding"] == pytest.approx((50, 100, 100))
 

@@ -27,7 +27,7 @@ def test_the_quick_run_makes_every_table_and_resumes(flags, tmp_path, monkeypatc
     table = (tmp_path / "words.md").read_text("utf-8")
 
     monkeypatch.delattr(steps, "realign")
-    monkeypatch.delattr(languages, "transcribe_speech")
+    monkeypatch.delattr(languages, "decode")
     assert run_command("koehler1999", koehler1999, arguments) == 0
     assert (tmp_path / "words.md").read_text("utf-8") == table
 

@@ -1,5 +1,7 @@
 """The quick form of each experiment on streams, with the tiny corpus standing in for every language."""
 
+import re
+
 import pytest
 
 from afjax.cli.main import run_command
@@ -49,6 +51,8 @@ def test_stueker_decodes_with_detectors_of_other_languages(start):
     out = start(stueker2003)
     assert decoded(out, "en", "ge", "mm2", "mm3", "all", "ge-2", "mm3-10")
     assert "| MM3 |" in (out / "accuracy.md").read_text() and (out / "fixed.png").exists()
+    balanced = re.findall(r"\((\d+\.\d)\)", (out / "neural-accuracy.md").read_text())
+    assert len(balanced) == 3 * 3 and min(map(float, balanced)) > 60
 
 
 def test_streams_and_stages_are_compared(start):

@@ -5,7 +5,7 @@ import pytest
 
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.perplexity import word_log_probs
-from afjax.scoring.rover import Rescoring, Voting, rover
+from afjax.scoring.voting import Rescoring, Voting, rover
 from afjax.scoring.word_network import TimedWord, word_network
 
 

@@ -12,7 +12,13 @@ from jaxtyping import Int
 
 from afjax.config import JOINT_DIMENSIONS, STATE_RULES, Config
 from afjax.data.speech import Speech
-from afjax.detectors.kirchhoff.features import MFCC_NAMES, Perceptrons, joint_features, train_perceptrons
+from afjax.detectors.kirchhoff.features import (
+    AF_NAMES,
+    MFCC_NAMES,
+    Perceptrons,
+    joint_features,
+    train_perceptrons,
+)
 from afjax.detectors.kirchhoff.models import CombinedModel, Observations, TiedModel
 from afjax.frontend.lda import estimate_lda
 from afjax.hmm.clustering import sum_by
@@ -87,6 +93,11 @@ class Systems:
     bootstrap: Trained  # the diagonal mixtures whose tree and alignment all systems take
     config: Config
 
+    @property
+    def feature_names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Of the joint features: the MFCCs, then the articulatory ones."""
+        return MFCC_NAMES, AF_NAMES
+
     @functools.cached_property
     def perceptrons(self) -> Perceptrons:
         sizes, seed, alignment = self.config.kirchhoff, self.config.seed, self.bootstrap.alignment
@@ -128,7 +139,12 @@ class Systems:
         return resumable(name, compute, self.speech.fingerprint, self.bootstrap, *arguments)
 
 
+def kirchhoff_systems(corpus: LoadedCorpus, config: Config) -> Systems:
+    """Trains the states that all systems share. `.system(name)` then gives any one's acoustic model."""
+    return Systems(corpus.train, train_states(corpus, config), config)
+
+
 def train_system(corpus: LoadedCorpus, config: Config) -> BaseSystem:
-    systems = Systems(corpus.train, train_states(corpus, config), config)
+    systems = kirchhoff_systems(corpus, config)
     acoustic = systems.system(config.kirchhoff.system, config.kirchhoff.af_weight)
     return BaseSystem(acoustic, (systems.bootstrap.alignment,))

@@ -1,0 +1,12 @@
+from .accuracy import detector_tracks as detector_tracks
+from .accuracy import measure_accuracy as measure_accuracy
+from .encoded import open_encoder as open_encoder
+from .examples import Examples as Examples
+from .examples import frame_examples as frame_examples
+from .inputs import NetworkInput as NetworkInput
+from .mixture import MixtureDetectors as MixtureDetectors
+from .mixture import train_mixture_detectors as train_mixture_detectors
+from .neural import portable_streams as portable_streams
+from .protocol import FeatureStream as FeatureStream
+from .protocol import FrameStream as FrameStream
+from .protocol import configured_features as configured_features

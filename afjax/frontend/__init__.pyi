@@ -1,0 +1,4 @@
+from .context import splice as splice
+from .lda import estimate_lda as estimate_lda
+from .level import prepare_waveform as prepare_waveform
+from .spectrum import SAMPLE_RATE as SAMPLE_RATE

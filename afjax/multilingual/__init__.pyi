@@ -1,0 +1,1 @@
+from .grammars import single_words as single_words

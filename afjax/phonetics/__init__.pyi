@@ -1,0 +1,5 @@
+from .features import feature_table as feature_table
+from .groups import GROUPS as GROUPS
+from .groups import group_table as group_table
+from .lexicon import Lexicon as Lexicon
+from .lexicon import Pronunciation as Pronunciation
