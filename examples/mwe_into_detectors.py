@@ -32,10 +32,10 @@ base, count = model.language().base_weights, len(detectors.prior)
 
 def errors(learned: dict, data: dict, eta: float = 1.0) -> jax.Array:
     """The lists keep their alignments, so a hypothesis's score is a sum of the detectors' along its path."""
-    own = detectors._replace(
+    moved = detectors._replace(
         mixtures=detectors.mixtures._replace(means=learned.get("means", detectors.mixtures.means))
     )
-    streams = afjax.stream_log_likelihoods(own, data["features"])
+    streams = afjax.stream_log_likelihoods(moved, data["features"])
     weights = afjax.Weights(jnp.append(0, learned["weights"]), base.scale)
     scores = afjax.combine(weights, jnp.zeros((1, 1)), streams, data["values"])
     along = jnp.take_along_axis(scores, data["paths"].T, axis=1)  # [frames, hypotheses]

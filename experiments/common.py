@@ -94,12 +94,12 @@ class Experiment:
 
     def system(self, task: Task, name: str, decode: Callable[[], Hypotheses], *inputs: object) -> Hypotheses:
         """A system's test hypotheses, left in `<corpus>/<name>/text`. They are redone if `inputs` change."""
-        found = resumable("hypotheses", decode, name, task.test.fingerprint, *inputs)
-        self.leave(task, name, found)
-        return found
+        heard = resumable("hypotheses", decode, name, task.test.fingerprint, *inputs)
+        self.leave(task, name, heard)
+        return heard
 
-    def leave(self, task: Task, name: str, found: Hypotheses) -> None:
-        write_transcripts(output_path(self.out / task.corpus.name, name, "") / "text", found)
+    def leave(self, task: Task, name: str, heard: Hypotheses) -> None:
+        write_transcripts(output_path(self.out / task.corpus.name, name, "") / "text", heard)
 
     def table(
         self,
@@ -120,8 +120,8 @@ def decode(model: Model, language: Language, speech: Speech) -> Hypotheses:
     return {each.id: heard.text for each, heard in zip(speech.utterances, transcripts, strict=True)}
 
 
-def judge(task: Task, found: Hypotheses, against: Hypotheses | None = None) -> Score:
-    score = score_speech(task.test, found, against)
+def judge(task: Task, heard: Hypotheses, against: Hypotheses | None = None) -> Score:
+    score = score_speech(task.test, heard, against)
     assert score is not None
     return score
 

@@ -41,11 +41,14 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("encoder", "openai/whisper-base", "Empty for none.", flag_values=flags)
 
 
-def unheard(task: Task, bank: Model, own: Model) -> list[str]:
+def unheard(task: Task, bank: Model, monolingual: Model) -> list[str]:
     """The gap to the boundaries of the language's own model, and the word errors, with none of its speech."""
     language, figures = choose_language(bank, None, task.corpus.lexicon, task.corpus.lm), []
     for speech in (task.test, task.corpus.dev):
-        aligned = new_language.align(bank, language, speech), new_language.align(own, own.language(), speech)
+        aligned = (
+            new_language.align(bank, language, speech),
+            new_language.align(monolingual, monolingual.language(), speech),
+        )
         score = score_speech(speech, common.decode(bank, language, speech))
         assert score is not None
         figures.append((1000 * np.abs(new_language.boundary_gaps(*aligned)).mean(), score.wer))
@@ -64,9 +67,9 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     sources = new_language.source_corpora(experiment, corpus.name, config)
     with_streams = dataclasses.replace(config, streams=True)
     bank = train_untuned(sources, with_streams, encoder=encoder).model
-    own = new_language.train([corpus], config)
-    alignment, _ = force_align(own, own.language(), task.test)
-    examples = frame_examples(corpus.name, task.test, own.acoustic.tree, alignment)
+    monolingual = new_language.train([corpus], config)
+    alignment, _ = force_align(monolingual, monolingual.language(), task.test)
+    examples = frame_examples(corpus.name, task.test, monolingual.acoustic.tree, alignment)
     little = corpus._replace(train=random_part(corpus.train, 60 * MINUTES))
     bootstrapped = new_language.train([little], config, bank)
 
@@ -78,12 +81,12 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
             f"{np.nanmean(each.middle):.1f} ({np.nanmean(each.balanced):.1f})" for each in rates
         )
         model = dataclasses.replace(bootstrapped, streams=portable_streams(streams))
-        dev, found = recognise(experiment, task, name, model)
-        score = common.judge(task, found, alone)
-        without_speech = unheard(task, dataclasses.replace(bank, streams=streams), own)
+        dev, heard = recognise(experiment, task, name, model)
+        score = common.judge(task, heard, alone)
+        without_speech = unheard(task, dataclasses.replace(bank, streams=streams), monolingual)
         p = f"{score.p_value:.4f}" if alone else ""
         rows.append([name, accuracy, *without_speech, f"{score.wer:.1f} ({dev:.1f})", p])
-        alone = alone or found
+        alone = alone or heard
     title = f"{corpus.name}, left out: with none of its speech, then word errors with {MINUTES} minutes."
     experiment.table(f"{corpus.name}/detector-bank", title, HEADER, rows)
 

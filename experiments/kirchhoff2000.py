@@ -108,9 +108,9 @@ class Study:
 
     def results(self) -> dict[str, Result]:
         models = {name: self.tuned(self.systems.system(name)) for name in SYSTEMS}
-        found = {name: self.result(model) for name, model in models.items()}
-        rule = min(STATE_RULES, key=lambda name: found[name].dev_wer)
-        return found | {
+        by_name = {name: self.result(model) for name, model in models.items()}
+        rule = min(STATE_RULES, key=lambda name: by_name[name].dev_wer)
+        return by_name | {
             "rover": self.word_level([models[name] for name in BASELINES], rescored=True),
             "vote": self.word_level([models[name] for name in VOTERS], rescored=False),
             "weighted": self.weighted(rule, models[rule]),
@@ -122,11 +122,11 @@ class Study:
 
 
 def report_errors(study: Study, results: dict[str, Result]) -> None:
-    task, found = study.task, {}
+    task, heard = study.task, {}
     for name, result in results.items():
-        found[name] = study.experiment.system(task, name, functools.partial(texts, result.test), result.test)
-    baseline = min(BASELINES, key=lambda name: judge(task, found[name]).wer)
-    scores = {name: judge(task, words, found[baseline]) for name, words in found.items()}
+        heard[name] = study.experiment.system(task, name, functools.partial(texts, result.test), result.test)
+    baseline = min(BASELINES, key=lambda name: judge(task, heard[name]).wer)
+    scores = {name: judge(task, words, heard[baseline]) for name, words in heard.items()}
     best = min((name for name in results if name not in BASELINES), key=lambda name: results[name].dev_wer)
 
     def row(name: str) -> list[object]:
@@ -134,14 +134,22 @@ def report_errors(study: Study, results: dict[str, Result]) -> None:
         kinds = "/".join(map(str, (score.substitutions, score.deletions, score.insertions)))
         change = f"{100 * (score.wer / (scores[baseline].wer or np.nan) - 1):+.1f}%"
         against = ["", ""] if name == baseline else [change, f"{score.p_value:.4f}"]
-        own = results[name]
-        return [name, PAPER.get(name, ""), own.dev_wer, with_interval(score), kinds, *against, own.weights]
+        outcome = results[name]
+        return [
+            name,
+            PAPER.get(name, ""),
+            outcome.dev_wer,
+            with_interval(score),
+            kinds,
+            *against,
+            outcome.weights,
+        ]
 
     header = "System", "Paper", "Dev", "Test (95%)", "Sub/del/ins", f"Against {baseline}", "p", "Tuned on dev"
     title = f"word errors in percent. The best combination on dev is {best}."
     study.table("errors", title, header, [row(name) for name in results])
 
-    overlap = analysis.error_overlap(references(task.test), *(found[name] for name in BASELINES))
+    overlap = analysis.error_overlap(references(task.test), *(heard[name] for name in BASELINES))
     columns = "Only mfcc", "Only af", "Both, differently", "Both, alike", "Errors that differ, %"
     study.table("overlap", "where the two systems err on test.", columns, [[*overlap, overlap.differing]])
 

@@ -80,21 +80,21 @@ class Comparison:
         pairs = zip(self.tasks, model.languages, strict=True)
         return [recognise(self.experiment, task, name, model, language) for task, language in pairs]
 
-    def table(self, name: str, title: str, tasks: Sequence[Task], found: dict[str, list[Hypotheses]]) -> None:
+    def table(self, name: str, title: str, tasks: Sequence[Task], heard: dict[str, list[Hypotheses]]) -> None:
         rows: list[Sequence[object]] = [
-            *error_rows(tasks, found),
-            ["p against LDP", "", *(p_value(tasks, own, found["ldp"]) for own in found.values())],
+            *error_rows(tasks, heard),
+            ["p against LDP", "", *(p_value(tasks, of_system, heard["ldp"]) for of_system in heard.values())],
             ["Gaussians", "", *(distinct_gaussians(each.model) for each in self.systems.values())],
         ]
-        self.experiment.table(name, title, ["Corpus", "Tokens", *map(str.upper, found)], rows)
+        self.experiment.table(name, title, ["Corpus", "Tokens", *map(str.upper, heard)], rows)
 
     def describe(self, name: str) -> None:
         """The paper's tables 1, 5 and 6: the corpora, the phones that they share, and the clusters."""
         pool, table = self.pool, self.experiment.table
-        own = pool.sounds(shared=False)
+        inventories = pool.sounds(shared=False)
         sizes = [
             [corpus.name, part.speakers.max() + 1, len(part), part.seconds / 60, len(sounds)]
-            for corpus, part, sounds in zip(pool.corpora, pool.parts, own, strict=True)
+            for corpus, part, sounds in zip(pool.corpora, pool.parts, inventories, strict=True)
         ]
         table(
             f"{name}-corpora",
@@ -103,8 +103,8 @@ class Comparison:
             sizes,
         )
         by_count = defaultdict(list)
-        for sound in sorted(set().union(*own)):
-            by_count[sum(sound in sounds for sounds in own)].append(sound)
+        for sound in sorted(set().union(*inventories)):
+            by_count[sum(sound in sounds for sounds in inventories)].append(sound)
         shared = [
             [count, len(by_count[count]), " ".join(by_count[count])] for count in sorted(by_count)[::-1]
         ]
@@ -137,9 +137,9 @@ def draw_dendrogram(merges: np.ndarray, phones: Sequence[str], clusters: int, pa
     figures.save(path, figure)
 
 
-def draw_curve(comparison: Comparison, found: dict[str, list[Hypotheses]], shares: Sequence[float]) -> None:
+def draw_curve(comparison: Comparison, heard: dict[str, list[Hypotheses]], shares: Sequence[float]) -> None:
     """Word accuracy against Gaussians: a line for IPA-OVL, and a point for each other method."""
-    points = [(name, comparison.systems[name], own) for name, own in found.items()]
+    points = [(name, comparison.systems[name], of_method) for name, of_method in heard.items()]
     for share in shares:
         trained = train_overlap(
             comparison.ldp, comparison.pool, comparison.config.sharing, comparison.gaussians(share)
@@ -147,14 +147,14 @@ def draw_curve(comparison: Comparison, found: dict[str, list[Hypotheses]], share
         points.append(("ipa-ovl", trained, comparison.words(f"ipa-ovl-{100 * share:.0f}", trained)))
     figure, rows = Figure(figsize=(5.5, 3.5), layout="constrained"), []
     axes = figure.subplots()
-    for method in found:
-        own = sorted(
+    for method in heard:
+        of_method = sorted(
             (distinct_gaussians(trained.model), judge_together(comparison.tasks, hypotheses))
             for name, trained, hypotheses in points
             if name == method
         )
-        rows += [[method.upper(), gaussians, rate(score)] for gaussians, score in own]
-        sizes, errors, lows, highs = np.array([(size, s.wer, *s.interval) for size, s in own]).T
+        rows += [[method.upper(), gaussians, rate(score)] for gaussians, score in of_method]
+        sizes, errors, lows, highs = np.array([(size, s.wer, *s.interval) for size, s in of_method]).T
         axes.errorbar(
             sizes, 100 - errors, (highs - errors, errors - lows), fmt="o-", capsize=3, label=method.upper()
         )
@@ -165,10 +165,10 @@ def draw_curve(comparison: Comparison, found: dict[str, list[Hypotheses]], share
 
 
 def compare_words(comparison: Comparison, shares: Sequence[float]) -> None:
-    found = {name: comparison.words(name, trained) for name, trained in comparison.systems.items()}
+    heard = {name: comparison.words(name, trained) for name, trained in comparison.systems.items()}
     comparison.describe("words")
-    comparison.table("words", "Word errors (%), with 95% intervals", comparison.tasks, found)
-    draw_curve(comparison, found, shares)
+    comparison.table("words", "Word errors (%), with 95% intervals", comparison.tasks, heard)
+    draw_curve(comparison, heard, shares)
 
 
 def compare_isolated(comparison: Comparison) -> None:
@@ -194,17 +194,17 @@ def compare_phones(comparison: Comparison) -> None:
     tasks = [
         task._replace(test=phone_transcripts(task.test, task.corpus.lexicon)) for task in comparison.tasks
     ]
-    found = {}
+    heard = {}
     for name, trained in comparison.systems.items():
         model = comparison.model(trained)
-        found[name] = [
+        heard[name] = [
             recognise(
                 comparison.experiment, task, f"{name}-phones", model, phone_language(model, task.corpus.name)
             )
             for task in tasks
         ]
     comparison.describe("phones")
-    comparison.table("phones", "Phone errors (%), with 95% intervals", tasks, found)
+    comparison.table("phones", "Phone errors (%), with 95% intervals", tasks, heard)
 
 
 @common.resumes

@@ -32,7 +32,7 @@ def recognise(experiment: Experiment, task: Task, name: str, model: Model, langu
 
 def judge_together(
     tasks: Sequence[Task],
-    found: Sequence[Hypotheses],
+    heard: Sequence[Hypotheses],
     against: Sequence[Hypotheses] | None = None,
 ) -> Score:
     """Over the test sets of all tasks."""
@@ -43,21 +43,21 @@ def judge_together(
 
     known = joined([references(task.test) for task in tasks])
     speakers = joined([{u.id: f"{t.corpus.name}/{u.speaker}" for u in t.test.utterances} for t in tasks])
-    return score(known, joined(found), speakers, joined(against) if against else None)
+    return score(known, joined(heard), speakers, joined(against) if against else None)
 
 
-def rate(found: Score) -> str:
-    return f"{found.wer:.1f} ({found.interval[0]:.0f}–{found.interval[1]:.0f})"
+def rate(result: Score) -> str:
+    return f"{result.wer:.1f} ({result.interval[0]:.0f}–{result.interval[1]:.0f})"
 
 
 def error_rows(tasks: Sequence[Task], systems: dict[str, list[Hypotheses]]) -> list[list[object]]:
     """A column for each system: each language's error rate, their mean, and that of all their words."""
     scores = [
-        [judge_together([task], [found[number]]) for found in systems.values()]
+        [judge_together([task], [heard[number]]) for heard in systems.values()]
         for number, task in enumerate(tasks)
     ]
     rates = [[each.wer for each in row] for row in scores]
-    together = [judge_together(tasks, found) for found in systems.values()]
+    together = [judge_together(tasks, heard) for heard in systems.values()]
     return [
         *([task.corpus.name, row[0].words, *map(rate, row)] for task, row in zip(tasks, scores, strict=True)),
         ["Mean", "", *(f"{mean:.1f}" for mean in np.mean(rates, axis=0))],
@@ -65,5 +65,5 @@ def error_rows(tasks: Sequence[Task], systems: dict[str, list[Hypotheses]]) -> l
     ]
 
 
-def p_value(tasks: Sequence[Task], found: Sequence[Hypotheses], against: Sequence[Hypotheses]) -> str:
-    return "" if found is against else f"{judge_together(tasks, found, against).p_value:.4f}"
+def p_value(tasks: Sequence[Task], heard: Sequence[Hypotheses], against: Sequence[Hypotheses]) -> str:
+    return "" if heard is against else f"{judge_together(tasks, heard, against).p_value:.4f}"

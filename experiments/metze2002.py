@@ -51,7 +51,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def accuracy_table(systems: Systems, detectors: MixtureDetectors) -> None:
     name, out, test = systems.language.name, systems.experiment.out, systems.task.test
-    rates = np.stack(measure_accuracy(detectors, systems.labelled_test), axis=1)
+    rates = np.stack(measure_accuracy(detectors, systems.test_examples), axis=1)
     rows = [
         [feature, *(rate if np.isfinite(rate) else "n/a" for rate in row)]
         for feature, row in zip(detectors.features.names, rates.tolist(), strict=True)
@@ -115,21 +115,21 @@ def rescore_test(systems: Systems, detectors: MixtureDetectors, selected: Select
 
 
 def selection_tables(
-    systems: Systems, names: Sequence[str], selected: Selected, found: Mapping[str, Hypotheses]
+    systems: Systems, names: Sequence[str], selected: Selected, heard: Mapping[str, Hypotheses]
 ) -> None:
     name, experiment = systems.language.name, systems.experiment
     scores = {
-        method: [common.judge(systems.task, found[f"{method.lower()}-{size}"]) for size in COUNTS]
+        method: [common.judge(systems.task, heard[f"{method.lower()}-{size}"]) for size in COUNTS]
         for method in PAPER
     }
     header = ["Features", *(f"{method}{source}" for source in ("", ", dev", ", paper") for method in PAPER)]
-    test = (map(common.with_interval, own) for own in scores.values())
+    test = (map(common.with_interval, curve) for curve in scores.values())
     rows = zip(
         COUNTS, *test, *(selected.dev[method].tolist() for method in PAPER), *PAPER.values(), strict=True
     )
     title = f"Table 2, {name}: test word errors in percent, with features at 0.05 each."
     experiment.table(f"{name}/table2", title, header, rows)
-    curves = {method: (COUNTS, [score.wer for score in own]) for method, own in scores.items()}
+    curves = {method: (COUNTS, [score.wer for score in curve]) for method, curve in scores.items()}
     figures.curves(experiment.out / name / "table2.png", curves, "Feature streams")
     orders = [
         (method, ", ".join(names[index] for index in order[: max(COUNTS)]))
@@ -139,11 +139,11 @@ def selection_tables(
     experiment.table(f"{name}/orders", title, ("Method", "Features"), orders)
 
 
-def oracle_table(systems: Systems, names: Sequence[str], found: Mapping[str, Hypotheses]) -> None:
+def oracle_table(systems: Systems, names: Sequence[str], heard: Mapping[str, Hypotheses]) -> None:
     test, name = systems.task.test, systems.language.name
-    singles = [found[f"only-{feature}"] for feature in names]
+    singles = [heard[f"only-{feature}"] for feature in names]
     errors = np.array(
-        [[edit_distance(each.words or (), own[each.id]) for each in test.utterances] for own in singles]
+        [[edit_distance(each.words or (), words[each.id]) for each in test.utterances] for words in singles]
     )
     best, worst = errors.sum(axis=1).argmin(), errors.sum(axis=1).argmax()
     choices = (errors @ np.eye(test.speakers.max() + 1)[test.speakers]).argmin(axis=0)[test.speakers]
@@ -152,12 +152,14 @@ def oracle_table(systems: Systems, names: Sequence[str], found: Mapping[str, Hyp
     }
     systems.experiment.leave(systems.task, "oracle-by-speaker", oracle)
     shown = {
-        "None": found["tree-0"],
+        "None": heard["tree-0"],
         f"The worst: {names[worst]}": singles[worst],
         f"Oracle, the best: {names[best]}": singles[best],
         "Oracle, the best for each speaker": oracle,
     }
-    rows = [(title, common.with_interval(common.judge(systems.task, own))) for title, own in shown.items()]
+    rows = [
+        (title, common.with_interval(common.judge(systems.task, words))) for title, words in shown.items()
+    ]
     title = f"{name}: one added feature. An oracle chooses by the test errors, which no system can."
     systems.experiment.table(f"{name}/oracle", title, ("Feature", "Test word errors %"), rows)
 
@@ -172,9 +174,9 @@ def retuned_row(
     ]
     weights = dataclasses.replace(systems.config.weights, fixed=selection.FIXED_WEIGHT)
     language = systems.tuned(streams, weights)
-    found = systems.test("retuned", systems.model(streams, weights), language)
+    heard = systems.test("retuned", systems.model(streams, weights), language)
     title = f"{method}, {PAPER_FEATURES} features, language-model weight tuned again"
-    return systems.row(title, language.tuning["streams"]["wer"], found, baseline)
+    return systems.row(title, language.tuning["streams"]["wer"], heard, baseline)
 
 
 def system_table(systems: Systems, detectors: MixtureDetectors, selected: Selected) -> None:
@@ -183,13 +185,13 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
     for method, order in selected.orders.items():
         best = 1 + int(selected.dev[method][1:].argmin())
         chosen.append((float(selected.dev[method][best]), order[: COUNTS[best]]))
-        found = systems.with_weights(
+        heard = systems.with_weights(
             method.lower(),
             [detectors],
             selection.fixed_weights(systems.language.base_weights, count, chosen[-1][1]),
         )
         title = f"{method}, the first {len(chosen[-1][1])}"
-        rows.append(systems.row(title, chosen[-1][0], found, baseline))
+        rows.append(systems.row(title, chosen[-1][0], heard, baseline))
     features = min(chosen, key=lambda pair: pair[0])[1]
     rows.append(systems.control_row(1 - selection.FIXED_WEIGHT * len(features), baseline))
     rows.append(retuned_row(systems, detectors, selected, baseline))
@@ -203,14 +205,14 @@ def system_table(systems: Systems, detectors: MixtureDetectors, selected: Select
             baseline,
         )
     )
-    for name, title, own, priors, transform in (
+    for name, title, base, priors, transform in (
         ("priors", "Best on dev, with prior adaptation", systems, True, False),
         ("adapted-stream0", "Best on dev, fMLLR for stream 0", adapted, False, False),
         ("adapted-both", "Best on dev, fMLLR for stream 0 and detectors", adapted, False, True),
     ):
-        weights = selection.fixed_weights(own.language.base_weights, count, features)
+        weights = selection.fixed_weights(base.language.base_weights, count, features)
         streams = [dataclasses.replace(detectors, prior_adaptation=priors, transform=transform)]
-        rows.append(systems.row(title, "", own.with_weights(name, streams, weights), baseline))
+        rows.append(systems.row(title, "", base.with_weights(name, streams, weights), baseline))
     title = f"{systems.language.name}: word errors in percent."
     title += " The paper: 13.4 falls to 11.6; with fMLLR, 13.0 to 11.2."
     systems.experiment.table(f"{systems.language.name}/systems", title, RESULT_HEADER, rows)
@@ -228,9 +230,9 @@ def run(flags: absl_flags.FlagValues) -> None:
         by_tree = tree_order(systems, detectors)
         choose = functools.partial(select, systems, detectors, by_tree)
         selected = resumable("selection", choose, systems.base, systems.language, detectors)
-        found = rescore_test(systems, detectors, selected)
-        selection_tables(systems, detectors.features.names, selected, found)
-        oracle_table(systems, detectors.features.names, found)
+        heard = rescore_test(systems, detectors, selected)
+        selection_tables(systems, detectors.features.names, selected, heard)
+        oracle_table(systems, detectors.features.names, heard)
         system_table(systems, detectors, selected)
 
 

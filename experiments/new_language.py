@@ -49,12 +49,12 @@ def train(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = 
 
 
 def boundary_gaps(
-    found: Sequence[Aligned | None], own: Sequence[Aligned | None]
+    aligned: Sequence[Aligned | None], monolingual: Sequence[Aligned | None]
 ) -> Float[np.ndarray, " edges"]:
     """How much later each phone begins and ends, over the utterances in which both have the same phones."""
     gaps = [
         np.subtract(ours[:2], theirs[:2])
-        for first, second in zip(found, own, strict=True)
+        for first, second in zip(aligned, monolingual, strict=True)
         if first and second and [each[2] for each in first.phones] == [each[2] for each in second.phones]
         for ours, theirs in zip(first.phones, second.phones, strict=True)
     ]
@@ -65,24 +65,26 @@ def align(model: Model, language: Language, speech: Speech) -> list[Aligned | No
     return read_alignment(speech, *force_align(model, language, speech))
 
 
-def boundary_row(found: Sequence[Aligned | None], own: Sequence[Aligned | None]) -> list[object]:
-    gaps, aligned = boundary_gaps(found, own), sum(each is not None for each in found)
+def boundary_row(borrowed: Sequence[Aligned | None], monolingual: Sequence[Aligned | None]) -> list[object]:
+    gaps, aligned = boundary_gaps(borrowed, monolingual), sum(each is not None for each in borrowed)
     figures = 1000 * np.abs(gaps).mean(), 1000 * gaps.mean(), 100 * np.mean(np.abs(gaps) < NEAR_SECONDS)
-    return [f"{aligned} of {len(found)}", len(gaps), *(f"{figure:.1f}" for figure in figures)]
+    return [f"{aligned} of {len(borrowed)}", len(gaps), *(f"{figure:.1f}" for figure in figures)]
 
 
-def learn(experiment: Experiment, task: Task, multilingual: Model, own: Model) -> dict[str, Hypotheses]:
+def learn(
+    experiment: Experiment, task: Task, multilingual: Model, monolingual: Model
+) -> dict[str, Hypotheses]:
     """The test hypotheses with none of the language's speech, with minutes of it, and with all."""
     corpus, config = task.corpus, multilingual.config
     unheard = choose_language(multilingual, None, corpus.lexicon, corpus.lm)
-    found = {"0 min": recognise(experiment, task, "unheard", multilingual, unheard)}
+    heard = {"0 min": recognise(experiment, task, "unheard", multilingual, unheard)}
     for minutes in MINUTES[: 1 if experiment.quick else None]:
         little = corpus._replace(train=random_part(corpus.train, 60 * minutes))
         for name, init in (("flat", None), ("bootstrapped", multilingual)):
             model = train([little], config, init)
             system = f"{name}-{minutes}"
-            found[f"{minutes} min, {name}"] = recognise(experiment, task, system, model, model.language())
-    return found | {"All, flat": recognise(experiment, task, "flat-all", own, own.language())}
+            heard[f"{minutes} min, {name}"] = recognise(experiment, task, system, model, model.language())
+    return heard | {"All, flat": recognise(experiment, task, "flat-all", monolingual, monolingual.language())}
 
 
 def write_tables(
@@ -111,11 +113,14 @@ def run(flags: absl_flags.FlagValues) -> None:
     systems, boundaries = defaultdict(list), []
     for done, task in enumerate(tasks, 1):
         name, sources = task.corpus.name, source_corpora(experiment, task.corpus.name, config)
-        multilingual, own = train(sources, config), train([task.corpus], config)
-        for system, found in learn(experiment, task, multilingual, own).items():
-            systems[system].append(found)
+        multilingual, monolingual = train(sources, config), train([task.corpus], config)
+        for system, heard in learn(experiment, task, multilingual, monolingual).items():
+            systems[system].append(heard)
         unheard = choose_language(multilingual, None, task.corpus.lexicon, task.corpus.lm)
-        ours, reference = align(multilingual, unheard, task.test), align(own, own.language(), task.test)
+        ours, reference = (
+            align(multilingual, unheard, task.test),
+            align(monolingual, monolingual.language(), task.test),
+        )
         boundaries.append([name, *boundary_row(ours, reference)])
         write_tables(experiment, tasks[:done], systems, boundaries, show=done == len(tasks))
 

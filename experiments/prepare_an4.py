@@ -24,7 +24,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def read_an4(folder: Path) -> dict[str, Utterance]:
     audio = {path.stem: path for path in folder.glob("wav/*/*/*") if path.suffix in (".wav", ".sph")}
-    found = {}
+    utterances = {}
     for path in (folder / "etc" / f"an4_{part}.transcription" for part in ("train", "test")):
         for number, line in enumerate(read_text(path).splitlines(), 1):
             if not line.strip():
@@ -34,8 +34,8 @@ def read_an4(folder: Path) -> dict[str, Utterance]:
             if parts["name"] not in audio:
                 raise InputError(f"wav/ has no {parts['name']}.wav or .sph", path, number)
             name, words = f"{parts['speaker']}-{parts['prompt']}", tuple(parts["words"].split())
-            found[name] = Utterance(name, parts["speaker"], audio[parts["name"]], words=words)
-    return found
+            utterances[name] = Utterance(name, parts["speaker"], audio[parts["name"]], words=words)
+    return utterances
 
 
 def run(flags: absl_flags.FlagValues) -> None:
@@ -55,7 +55,7 @@ def run(flags: absl_flags.FlagValues) -> None:
             with replacing(out / "audio" / f"{name}.flac") as file:
                 file.write(encoded.getbuffer())
         for split in set(split_of.values()):
-            chosen = [utterances[name] for name, own in split_of.items() if own == split]
+            chosen = [utterances[name] for name, its_split in split_of.items() if its_split == split]
             write_text(out / split / "text", "".join(f"{u.id} {' '.join(u.words or ())}\n" for u in chosen))
             write_text(out / split / "utt2spk", "".join(f"{u.id} {u.speaker}\n" for u in chosen))
             write_text(out / split / "wav.scp", "".join(f"{u.id} audio/{u.id}.flac\n" for u in chosen))

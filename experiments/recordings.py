@@ -78,10 +78,10 @@ def forms_table(experiment: common.Experiment, task: common.Task, model: afjax.M
     rows, first = [], None
     for name, form in itertools.islice(FORMS.items(), 4 if experiment.quick else None):
         decode = functools.partial(decode_form, model, task.test.utterances, form)
-        found = experiment.system(task, name, decode, model)
-        first = first or found
-        same = 100 * np.mean([found[key] == words for key, words in first.items()])
-        rows.append((form.title, common.with_interval(common.judge(task, found)), f"{same:.0f}"))
+        heard = experiment.system(task, name, decode, model)
+        first = first or heard
+        same = 100 * np.mean([heard[key] == words for key, words in first.items()])
+        rows.append((form.title, common.with_interval(common.judge(task, heard)), f"{same:.0f}"))
     header = "Form", "Word errors %", "Utterances with the same words %"
     experiment.table(f"{task.corpus.name}/forms", f"{task.corpus.name}: the test speech.", header, rows)
 

@@ -91,28 +91,28 @@ def accuracy_cells(systems: Systems, streams: Sequence[Stream]) -> list[object]:
     """Of the last kind of detector among the streams, which is the one that the system adds."""
     for stream in reversed(streams):
         if isinstance(stream, FeatureStream):
-            accuracy = measure_accuracy(stream, systems.labelled_test)
+            accuracy = measure_accuracy(stream, systems.test_examples)
             return [f"{np.nanmean(accuracy.middle):.1f} ({np.nanmean(accuracy.balanced):.1f})"]
     return [""]
 
 
 def pooled_row(results: list[tuple[Systems, common.Hypotheses, common.Hypotheses]]) -> list[object]:
     """The mean relative change over the corpora, and a paired test over all their utterances together."""
-    truth, found, before, units, changes = {}, {}, {}, {}, []  # type: ignore[var-annotated]
-    for systems, own, baseline in results:
+    truth, heard, before, units, changes = {}, {}, {}, {}, []  # type: ignore[var-annotated]
+    for systems, with_streams, baseline in results:
         test, name = systems.task.test, systems.language.name
-        for pooled, part in ((truth, references(test)), (found, own), (before, baseline)):
+        for pooled, part in ((truth, references(test)), (heard, with_streams), (before, baseline)):
             pooled.update({f"{name}/{utterance}": words for utterance, words in part.items()})
         by_speaker = test.speakers.max() >= 9
         units |= {
             f"{name}/{each.id}": f"{name}/{each.speaker if by_speaker else each.id}"
             for each in test.utterances
         }
-        after, alone = (common.judge(systems.task, each).wer for each in (own, baseline))
+        after, alone = (common.judge(systems.task, each).wer for each in (with_streams, baseline))
         changes.append(100 * (after / alone - 1) if alone else np.nan)
     return [
         f"{np.mean(changes):+.1f}",
-        f"{score(truth, found, {name: units.get(name, name) for name in truth}, before).p_value:.4f}",
+        f"{score(truth, heard, {name: units.get(name, name) for name in truth}, before).p_value:.4f}",
     ]
 
 
@@ -133,11 +133,11 @@ def run(flags: absl_flags.FlagValues) -> None:
             title, settings = SYSTEMS[name]
             streams, weights = streams_of(name, systems, others, encoder), override(config, settings).weights
             language = systems.tuned(streams, weights)
-            found = systems.test(name, systems.model(streams, weights), language)
-            results[name].append((systems, found, baseline))
+            heard = systems.test(name, systems.model(streams, weights), language)
+            results[name].append((systems, heard, baseline))
             rows.append(
                 [
-                    *systems.row(title, language.tuning["streams"]["wer"], found, baseline),
+                    *systems.row(title, language.tuning["streams"]["wer"], heard, baseline),
                     *accuracy_cells(systems, streams),
                 ]
             )
@@ -149,7 +149,7 @@ def run(flags: absl_flags.FlagValues) -> None:
                 rows,
                 show=name == flags.systems[-1],
             )
-    rows = [[SYSTEMS[name][0], *pooled_row(own)] for name, own in results.items()]
+    rows = [[SYSTEMS[name][0], *pooled_row(of_system)] for name, of_system in results.items()]
     experiment.table(
         "streams",
         f"Test errors against stream 0 over {', '.join(flags.targets)}.",

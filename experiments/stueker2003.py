@@ -123,7 +123,7 @@ def fixed_curve(systems: Systems, name: str, detectors: MixtureDetectors) -> lis
     chosen = detectors.only(np.isin(np.arange(len(detectors.names)), order))
     ranks, base = np.argsort(np.argsort(order)), systems.language.base_weights
     settings = {f"{name}-{size}": selection.fixed_weights(base, len(order), ranks[:size]) for size in COUNTS}
-    return [common.judge(systems.task, found) for found in systems.rescored([chosen], settings).values()]
+    return [common.judge(systems.task, heard) for heard in systems.rescored([chosen], settings).values()]
 
 
 def fixed_table(systems: Systems, sets: dict[str, MixtureDetectors]) -> None:
@@ -141,12 +141,12 @@ def learned_row(
 ) -> list[object]:
     """A row under `RESULT_HEADER`, and the weight that each language's detectors got together."""
     model, language = systems.model([detectors]), systems.tuned([detectors])
-    found = systems.test(title.lower(), model, language)
+    heard = systems.test(title.lower(), model, language)
     masses = defaultdict[str, float](float)
     for stream, weight in model.stream_weights(language):
         masses[stream.rpartition(":")[0].removeprefix("mixture/")] += weight
     used = ", ".join(f"{source} {mass:.2f}" for source, mass in masses.items() if source and mass >= 0.005)
-    return [*systems.row(title, language.tuning["streams"]["wer"], found, baseline), used or "none"]
+    return [*systems.row(title, language.tuning["streams"]["wer"], heard, baseline), used or "none"]
 
 
 def run_target(experiment: common.Experiment, target: str, others: dict[str, Source]) -> None:
@@ -178,7 +178,10 @@ def run_target(experiment: common.Experiment, target: str, others: dict[str, Sou
 
     baseline = systems.baseline()
     rows = [[*row, ""] for row in (systems.baseline_row(baseline), systems.control_row(0.75, baseline))]
-    rows += [learned_row(systems, title, own, baseline) for title, own in (sets | {"All": every}).items()]
+    rows += [
+        learned_row(systems, title, detectors, baseline)
+        for title, detectors in (sets | {"All": every}).items()
+    ]
     heading = f"Tables 4 and 5, {name}: word errors in percent, with learned weights. {PAPER[target]}"
     experiment.table(f"{name}/learned", heading, (*RESULT_HEADER, "Weights of the detectors"), rows)
 

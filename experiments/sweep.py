@@ -80,16 +80,16 @@ def read_grid(flags: absl_flags.FlagValues) -> Grid:
     if not grid or not all(grid.values()):
         raise InputError("the grid is empty", remedy="Give --grid=NAME=A,B,C or --grid_file.")
     return {
-        name: [_weight_value(name, each) if is_weight(name) else each for each in own]
-        for name, own in grid.items()
+        name: [_weight_value(name, each) if is_weight(name) else each for each in choices]
+        for name, choices in grid.items()
     }
 
 
 def read_shard(text: str) -> slice:
-    found = re.fullmatch(r"(\d+)/(\d+)", text)
-    if not found or int(found[1]) >= int(found[2]):
+    numbers = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not numbers or int(numbers[1]) >= int(numbers[2]):
         raise InputError(f"--shard cannot be {text!r}", remedy="Give I/N, with I from 0 to N - 1.")
-    return slice(int(found[1]), None, int(found[2]))
+    return slice(int(numbers[1]), None, int(numbers[2]))
 
 
 def points(grid: Grid) -> list[Point]:

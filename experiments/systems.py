@@ -51,7 +51,7 @@ class Systems:
         return label_corpus(self.task.corpus, self.base.acoustic, self.alignment, True)
 
     @functools.cached_property
-    def labelled_test(self) -> Examples:
+    def test_examples(self) -> Examples:
         alignment, _ = force_align(self.base, self.language, self.task.test)
         return frame_examples(self.language.name, self.task.test, self.base.acoustic.tree, alignment)
 
@@ -94,24 +94,26 @@ class Systems:
         ids = [utterance.id for utterance in self.task.test.utterances]
 
         def run() -> dict[str, Hypotheses]:
-            found = self.sweep(streams, self.task.test).hypotheses(list(settings.values()))
-            return {name: dict(zip(ids, own, strict=True)) for name, own in zip(settings, found, strict=True)}
+            heard = self.sweep(streams, self.task.test).hypotheses(list(settings.values()))
+            return {
+                name: dict(zip(ids, words, strict=True)) for name, words in zip(settings, heard, strict=True)
+            }
 
         inputs = self.base, self.language, tuple(streams), settings, self.task.test.fingerprint
         systems = resumable("rescored", run, *inputs)
-        for name, found in systems.items():
-            self.experiment.leave(self.task, name, found)
+        for name, heard in systems.items():
+            self.experiment.leave(self.task, name, heard)
         return systems
 
-    def row(self, title: str, dev: float | str, found: Hypotheses, against: Hypotheses) -> list[object]:
+    def row(self, title: str, dev: float | str, heard: Hypotheses, against: Hypotheses) -> list[object]:
         """A row under `RESULT_HEADER`."""
-        score, before = judge(self.task, found, against), judge(self.task, against).wer
+        score, before = judge(self.task, heard, against), judge(self.task, against).wer
         change = f"{100 * (score.wer / before - 1):+.1f}" if before else "n/a"
         return [
             title,
             dev,
             with_interval(score),
-            *(("", "") if found is against else (change, f"{score.p_value:.3f}")),
+            *(("", "") if heard is against else (change, f"{score.p_value:.3f}")),
         ]
 
     def baseline_row(self, baseline: Hypotheses) -> list[object]:

@@ -42,18 +42,18 @@ class TranscriptTrellis(NamedTuple):
 def transcript_trellises(
     transcripts: Sequence[Sequence[str]], lexicon: Lexicon, tree: Tree, labels: Labels, by_label: bool = False
 ) -> list[TranscriptTrellis]:
-    spelling, found = spell(lexicon, labels.phones), []
+    spelling, items = spell(lexicon, labels.phones), []
     for start in range(0, len(transcripts), TRANSCRIPTS_PER_GRAPH):
         graph = expand(
             transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling), tree, labels
         )
         label = np.maximum(graph.label, 0)
         columns = label if by_label else labels.state[label]
-        found += [
+        items += [
             TranscriptTrellis(trellis, *np.unique(columns[nodes], return_inverse=True), graph.unit[nodes])
             for trellis, nodes in trellises(graph)
         ]
-    return found
+    return items
 
 
 def _shape(item: TranscriptTrellis, frames: int) -> tuple[int, int, int]:

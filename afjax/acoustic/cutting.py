@@ -30,14 +30,14 @@ def has_room(speech: Speech, lexicon: Lexicon) -> Bool[np.ndarray, " utterances"
 
 
 def _frame_scores(
-    scorer: Scorer, pieces: Speech, own: range, filled: Int[np.ndarray, " states"]
+    scorer: Scorer, pieces: Speech, numbers: range, filled: Int[np.ndarray, " states"]
 ) -> FrameScores:
     """The scores of any stretch of one recording. The `filled` states also cover speech of any kind."""
-    edges = pieces.offsets[own.start : own.stop + 1] - pieces.offsets[own.start]
+    edges = pieces.offsets[numbers.start : numbers.stop + 1] - pieces.offsets[numbers.start]
 
     @functools.lru_cache(WINDOW // SHORTEST_PIECE + 1)
     def piece_scores(number: int) -> np.ndarray:
-        scores = np.array(scorer(own[number]), np.float32)
+        scores = np.array(scorer(numbers[number]), np.float32)
         rank = -1 - round(FILLER_RANK * scores.shape[1])
         scores[:, filled] = np.maximum(scores[:, filled], np.partition(scores, rank, axis=1)[:, rank, None])
         return scores

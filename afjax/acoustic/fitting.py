@@ -153,7 +153,8 @@ def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mix
     """One Gaussian each. A mixture with no frames is the Gaussian of all frames."""
 
     def flat(*gaussian: np.ndarray) -> Mixtures:
-        return jax.device_get(single_gaussians(*np.float32(gaussian), len(blocks.counts), components))  # type: ignore[misc]
+        mean, variance = np.array(gaussian, np.float32)
+        return jax.device_get(single_gaussians(mean, variance, len(blocks.counts), components))
 
     standard = flat(np.zeros(features.shape[1]), np.ones(features.shape[1]))
     moments = np.asarray(gather_statistics(standard, features, blocks).moments)

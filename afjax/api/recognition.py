@@ -11,7 +11,7 @@ from afjax.io.audio import SAMPLE_RATE
 from afjax.io.graph_size import require_graph_fits
 from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.model.languages import aligning_language, choose_language
+from afjax.model.languages import choose_language, language_without_lm
 from afjax.model.system import Model
 
 
@@ -48,7 +48,7 @@ def align(
     options: ReadOptions = DEFAULTS,
 ) -> dict[str, forced_alignment.Aligned | None]:
     """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
-    chosen = aligning_language(model, language, None if lexicon is None else read_lexicon(lexicon, options))
+    chosen = language_without_lm(model, language, None if lexicon is None else read_lexicon(lexicon, options))
     speech = as_speech(audio, sample_rate, chosen, text, options)
     found = forced_alignment.read_alignment(
         speech, *forced_alignment.force_align(model, chosen, speech, streams)

@@ -52,7 +52,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.outputs import write_json
     from afjax.io.utterances import Skipped
 
-    language = using.open_aligning_language(flags, model)
+    language = using.open_language_without_lm(flags, model)
     detectors = feature_streams(model)[0] if flags.features else None
     data = _transcribed(flags, language)
     with claim(

@@ -32,7 +32,7 @@ def _language_of(flags: absl_flags.FlagValues, model: "Model", data: "Data") -> 
     if not any(utterance.words for utterance in data.utterances):
         return None
     if flags.language or flags.lexicon or len(model.languages) == 1:
-        return using.open_aligning_language(flags, model)
+        return using.open_language_without_lm(flags, model)
     logger.info("Give --language or --lexicon to measure accuracies on the transcripts.")
     return None
 

@@ -79,10 +79,10 @@ def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None =
     )
 
 
-def open_aligning_language(flags: absl_flags.FlagValues, model: "Model") -> "Language":
-    from afjax.model.languages import aligning_language
+def open_language_without_lm(flags: absl_flags.FlagValues, model: "Model") -> "Language":
+    from afjax.model.languages import language_without_lm
 
-    return aligning_language(model, flags.language, _lexicon(flags))
+    return language_without_lm(model, flags.language, _lexicon(flags))
 
 
 def open_data(flags: absl_flags.FlagValues) -> "Data":

@@ -34,10 +34,10 @@ def _stored_graph(key: str, tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ng
     if not folder or sum(len(grams.words) for grams in lm.orders) < FEWEST_NGRAMS:
         return build_graph(tree, labels, lexicon, lm)
     path = Path(folder, f"graph-{key}.npz")
-    found = read_checkpoint(path)
-    graph = Graph(*found[0]) if found else build_graph(tree, labels, lexicon, lm)
+    stored = read_checkpoint(path)
+    graph = Graph(*stored[0]) if stored else build_graph(tree, labels, lexicon, lm)
     with contextlib.suppress(OSError, InputError):  # a cache that can't be written only costs time
-        if not found:
+        if not stored:
             write_checkpoint(path, tuple(graph))
         path.touch()
         for old in sorted(path.parent.glob("graph-*.npz"), key=os.path.getmtime)[:-KEPT]:

@@ -95,12 +95,12 @@ def decode_lists(
     """Each utterance's `size` best hypotheses that differ in their words' `classes`, the best first."""
     _, target, label, word, weight, final, _ = map(np.asarray, recogniser.search.graph)
 
-    def listed(_: int, found: SearchResult, *scores: np.ndarray) -> list[Hypothesis]:
-        assert found.lattice is not None
-        paths = n_best(found.lattice, word, size, classes).arcs
+    def listed(_: int, searched: SearchResult, *scores: np.ndarray) -> list[Hypothesis]:
+        assert searched.lattice is not None
+        paths = n_best(searched.lattice, word, size, classes).arcs
         streams, slopes = path_sums(recogniser.labels, recogniser.weights, scores, label[paths])
         graph = weight[paths].sum(axis=1, dtype=float) + (
-            final[target[paths[:, -1]]] if found.complete[0] else 0
+            final[target[paths[:, -1]]] if searched.complete[0] else 0
         )
         return [
             Hypothesis(
@@ -114,8 +114,8 @@ def decode_lists(
             for rank, arcs in enumerate(paths)
         ]
 
-    found = search_evidence(recogniser, speech, evidence, lattices=True)
-    return speech.each([found, *evidence], listed, "Decoding")
+    searched = search_evidence(recogniser, speech, evidence, lattices=True)
+    return speech.each([searched, *evidence], listed, "Decoding")
 
 
 def stack_lists(

@@ -55,10 +55,10 @@ def _silenced(tables: tuple[Array, Array], strip: Strip, scores: Array, active: 
 
 
 def _units_and_states(
-    parameters: tuple[Graph, Array], strip: Strip, found: SearchResult
+    parameters: tuple[Graph, Array], strip: Strip, searched: SearchResult
 ) -> tuple[Array, Array]:
     graph, state = parameters
-    return graph.unit[graph.target[found.arcs]], state[graph.label[found.arcs]]  # type: ignore[return-value]
+    return graph.unit[graph.target[searched.arcs]], state[graph.label[searched.arcs]]  # type: ignore[return-value]
 
 
 def spread_for(model: Model, speech: Speech) -> Speech:
@@ -96,8 +96,8 @@ def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
     )
     if isinstance(speech, Batch):  # a choice has no gradient, and the search's loop allows none
         quick = jax.lax.stop_gradient(quick)
-    found = search_evidence(quick, speech, gather_evidence(quick, speech, None))
-    stage = Stage(_units_and_states, (search.graph, recogniser.labels.state), (found,))
+    searched = search_evidence(quick, speech, gather_evidence(quick, speech, None))
+    stage = Stage(_units_and_states, (search.graph, recogniser.labels.state), (searched,))
     return FirstPass(recogniser.phones, *speech.map(stage, "First pass"))
 
 
@@ -120,11 +120,11 @@ def recognise(
 ) -> Recognition:
     """Waveforms at 16 kHz to words, as `transcribe` hears them. Each row adapts as a speaker of its own."""
     recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
-    found = batch.map(search_evidence(recogniser, batch, adapted_evidence(recogniser, batch)))
-    found, real = jax.tree.map(
-        lambda rows: rows[:, : frame_count(np.shape(waveforms)[1])], batch.rows((found, batch.strip.real))
+    searched = batch.map(search_evidence(recogniser, batch, adapted_evidence(recogniser, batch)))
+    searched, real = jax.tree.map(
+        lambda rows: rows[:, : frame_count(np.shape(waveforms)[1])], batch.rows((searched, batch.strip.real))
     )
     graph = recogniser.search.graph
-    words, labels = (jnp.where(real, of_arc[found.arcs], -1) for of_arc in (graph.word, graph.label))
+    words, labels = (jnp.where(real, of_arc[searched.arcs], -1) for of_arc in (graph.word, graph.label))
     words = jnp.take_along_axis(words, jnp.argsort(words < 0, axis=1, stable=True), axis=1)
-    return Recognition(words, labels, (found.complete & real).any(axis=1))
+    return Recognition(words, labels, (searched.complete & real).any(axis=1))

@@ -30,8 +30,8 @@ class FeatureTracks(NamedTuple):
         """For each feature, the stretches in which it was heard."""
         heard = ndimage.median_filter(self.present > 0.5, (SMOOTHING_FRAMES, 1), mode="nearest")
         return {
-            name: intervals(own, [name] * len(own), len(heard), duration)
-            for name, own in zip(self.names, map(runs, heard.T), strict=True)
+            name: intervals(spans, [name] * len(spans), len(heard), duration)
+            for name, spans in zip(self.names, map(runs, heard.T), strict=True)
         }
 
 
@@ -44,10 +44,10 @@ def feature_streams(model: Model) -> list[FeatureStream]:
             np.mean([known[name][1] for known in accuracies for name in stream.names if name in known] or 0)
         )
 
-    found = [stream for stream in model.streams if isinstance(stream, FeatureStream)]
-    if not found:
+    streams = [stream for stream in model.streams if isinstance(stream, FeatureStream)]
+    if not streams:
         raise InputError("the model has no feature detectors", remedy="Train it without --nostreams.")
-    return sorted(found, key=balanced_accuracy, reverse=True)
+    return sorted(streams, key=balanced_accuracy, reverse=True)
 
 
 def track_names(stream: FeatureStream) -> tuple[str, ...]:

@@ -65,13 +65,13 @@ def _report_no_speech(speech: Speech) -> None:
 
 
 def _confidences(
-    recogniser: Recogniser, found: SearchResult, spans: Int[np.ndarray, "words 2"]
+    recogniser: Recogniser, searched: SearchResult, spans: Int[np.ndarray, "words 2"]
 ) -> Float[np.ndarray, " words"]:
     """The posterior of the lattice's paths that have the same word at the middle of each word."""
-    assert found.lattice is not None
-    paths = n_best(found.lattice, np.asarray(recogniser.search.graph.word), CONFIDENCE_HYPOTHESES)
+    assert searched.lattice is not None
+    paths = n_best(searched.lattice, np.asarray(recogniser.search.graph.word), CONFIDENCE_HYPOTHESES)
     posteriors, middles = np.exp(-paths.behind) / np.exp(-paths.behind).sum(), spans.mean(axis=1)
-    words, confidences = np.array(recogniser.words(found.arcs)[: len(spans)], str), np.zeros(len(spans))
+    words, confidences = np.array(recogniser.words(searched.arcs)[: len(spans)], str), np.zeros(len(spans))
     for arcs, posterior in zip(paths.arcs, posteriors, strict=True):
         for word, (start, end) in zip(
             recogniser.words(arcs), word_spans(recogniser.units(arcs)), strict=False
@@ -81,11 +81,11 @@ def _confidences(
 
 
 def _transcript(
-    recogniser: Recogniser, scores: Float[np.ndarray, " frames"], found: SearchResult, confidences: bool
+    recogniser: Recogniser, scores: Float[np.ndarray, " frames"], searched: SearchResult, confidences: bool
 ) -> Transcript:
-    words = recogniser.words(found.arcs)
-    spans = word_spans(recogniser.units(found.arcs))[: len(words)]
-    sure = _confidences(recogniser, found, spans) if confidences else np.ones(len(spans))
+    words = recogniser.words(searched.arcs)
+    spans = word_spans(recogniser.units(searched.arcs))[: len(words)]
+    sure = _confidences(recogniser, searched, spans) if confidences else np.ones(len(spans))
     timed = [
         TimedWord(
             word,
@@ -96,7 +96,7 @@ def _transcript(
         )
         for word, (start, end), confidence in zip(words, spans.tolist(), sure.tolist(), strict=False)
     ]
-    return Transcript(timed, bool(found.complete[0]))
+    return Transcript(timed, bool(searched.complete[0]))
 
 
 def _by_speaker(
@@ -121,7 +121,7 @@ def _by_speaker(
 def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> list[tuple[str, ...]]:
     """The words of each utterance, with no times."""
     stage = search_evidence(recogniser, speech, evidence)
-    return speech.each([stage], lambda _, found: recogniser.words(found.arcs), "Decoding")
+    return speech.each([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 
 
 def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
@@ -131,10 +131,10 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
     by_speaker = model.config.weights.by_speaker and bool(model.streams)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
 
-    def finish(index: int, found: SearchResult, base: np.ndarray) -> Transcript:
-        found = found._replace(arcs=rescored.get(index, found.arcs))
-        scores = base[np.arange(len(base)), recogniser.labels.state[label[found.arcs]]]
-        return _transcript(recogniser, scores, found, confidences)
+    def finish(index: int, searched: SearchResult, base: np.ndarray) -> Transcript:
+        searched = searched._replace(arcs=rescored.get(index, searched.arcs))
+        scores = base[np.arange(len(base)), recogniser.labels.state[label[searched.arcs]]]
+        return _transcript(recogniser, scores, searched, confidences)
 
     stage = search_evidence(recogniser, speech, evidence, confidences)
     return speech.each([stage, evidence[0]], finish, "Decoding")
@@ -156,8 +156,10 @@ def transcribe_speech(
     warn_of_bandwidth(model, speech)
     _report_no_speech(speech)
     pieces = cut_at_pauses(speech)
-    found = _decode(*weighted_only(model, language, streams), pieces, confidences)
+    by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
     return [
-        _joined(found[parts.start : parts.stop], ((pieces.offsets[parts] - first) * FRAME_SECONDS).tolist())
+        _joined(
+            by_piece[parts.start : parts.stop], ((pieces.offsets[parts] - first) * FRAME_SECONDS).tolist()
+        )
         for parts, first in zip(pieces_of(speech, pieces), speech.offsets, strict=False)
     ]

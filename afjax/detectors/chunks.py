@@ -32,7 +32,7 @@ class Chunks:
     def __init__(
         self, pool: Sequence[Examples], source: NetworkInput, features: Features, phones: tuple[str, ...]
     ) -> None:
-        self.pool, self.readers = pool, [source.reader(own.speech, own.alignment) for own in pool]
+        self.pool, self.readers = pool, [source.reader(each.speech, each.alignment) for each in pool]
         self.cumulative = [np.cumsum(_frame_weights(examples)) for examples in pool]
         shares = np.sqrt([cumulative[-1] for cumulative in self.cumulative])
         self.shares = shares / shares.sum()
@@ -55,7 +55,9 @@ class Chunks:
         for source, chunks in enumerate(random.multinomial(count, self.shares)):
             cumulative, held = self.cumulative[source], self.pool[source].speech.held_frames
             first, last = (held.start, held.stop - 1) if held and held_only else (0, len(cumulative) - 1)
-            centres = np.searchsorted(cumulative, random.uniform(*cumulative[[first, last]], (chunks, 1)))
+            centres = np.searchsorted(
+                cumulative, random.uniform(cumulative[first], cumulative[last], (chunks, 1))
+            )
             speeds = 1 + vary_speed * random.uniform(-SPEED_RANGE, SPEED_RANGE, (chunks, 1))
             positions = centres + speeds * (np.arange(CHUNK_FRAMES) - CHUNK_FRAMES // 2)
             drawn.append((source, positions.clip(first, last)))

@@ -55,8 +55,8 @@ def _store(speakers: Int[np.ndarray, " recordings"], encoded: Iterable[np.ndarra
             yield rows.astype(np.float16, copy=False)
 
     rows = large_arrays.join(parts())
-    moments_by_speaker = np.float32([sums[key] + np.zeros(1 + 2 * rows.shape[1]) for key in range(count)])
-    return Encoded(rows, np.cumsum([0, *lengths]), moments_by_speaker)  # type: ignore[arg-type]
+    moments_by_speaker = np.array([sums[key] + np.zeros(1 + 2 * rows.shape[1]) for key in range(count)])
+    return Encoded(rows, np.cumsum([0, *lengths]), moments_by_speaker.astype(np.float32))
 
 
 def _row_at(frames: Table, frame_rate: float, first_centre: float) -> Table:

@@ -145,11 +145,11 @@ class NeuralPhones(FrameStream):
 
     def values(self, labels: Labels) -> Int[np.ndarray, "labels 1"]:
         known = self.network.phones
-        found = [
+        outputs = [
             PAUSES + known.index(ipa if ipa in known else nearest_phone(ipa, known)) if ipa else NOISE
             for ipa in labels.phones.ipa[PAUSES:]
         ]
-        return np.array([*range(PAUSES), *found], np.int32)[labels.phone, None]
+        return np.array([*range(PAUSES), *outputs], np.int32)[labels.phone, None]
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         return self.network.class_scores("phones", speech, first_pass)

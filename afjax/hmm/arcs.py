@@ -78,9 +78,11 @@ def best_parallel_arcs(arcs: Arcs) -> Arcs:
 def follow_empty_arcs(arcs: Arcs, empty: Arcs, states: int) -> Arcs:
     """Adds a copy of each arc for each state that empty arcs lead to from its target."""
     empty, first = sort_arcs(empty, states)
-    found = [arcs]
-    while len(found[-1].source):
-        owner, row = join(found[-1].target, first)
-        copies = found[-1].take(owner)
-        found.append(copies._replace(target=empty.target[row], weight=copies.weight + empty.weight[row]))
-    return concatenate_arcs(found)
+    generations = [arcs]
+    while len(generations[-1].source):
+        owner, row = join(generations[-1].target, first)
+        copies = generations[-1].take(owner)
+        generations.append(
+            copies._replace(target=empty.target[row], weight=copies.weight + empty.weight[row])
+        )
+    return concatenate_arcs(generations)

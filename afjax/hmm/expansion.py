@@ -137,20 +137,20 @@ def _mix(*columns: np.ndarray) -> np.ndarray:
 def _merge_equal_nodes(graph: StateGraph) -> StateGraph:
     """Merges nodes that have the same future, and orders the nodes part by part, start nodes first."""
     arcs = graph.arcs
-    own, on_arcs = _mix(graph.label, graph.unit, graph.part, graph.final), _mix(arcs.word, arcs.weight)
-    stands_for = np.arange(len(own))
+    on_nodes, on_arcs = _mix(graph.label, graph.unit, graph.part, graph.final), _mix(arcs.word, arcs.weight)
+    stands_for = np.arange(len(on_nodes))
     for _ in range(MERGE_ROUNDS):
-        signature = own.copy()
+        signature = on_nodes.copy()
         np.add.at(signature, arcs.source, _mix(on_arcs + stands_for[arcs.target].astype(np.uint64)))
         _, kept, group = np.unique(signature, return_index=True, return_inverse=True)
         stands_for = kept[group]
         remains = stands_for[arcs.source] == arcs.source
         arcs, on_arcs = arcs.take(remains), on_arcs[remains]
-        own = own[stands_for] * (stands_for == np.arange(len(own)))
+        on_nodes = on_nodes[stands_for] * (stands_for == np.arange(len(on_nodes)))
         arcs = arcs._replace(target=stands_for[arcs.target].astype(np.int32))
-    kept = np.flatnonzero(own)
+    kept = np.flatnonzero(on_nodes)
     kept = kept[np.argsort(2 * graph.part[kept] + (graph.label[kept] >= 0), kind="stable")]
-    number = np.zeros(len(own), np.int32)
+    number = np.zeros(len(on_nodes), np.int32)
     number[kept] = np.arange(len(kept))
     arcs = graphs.best_parallel_arcs(arcs._replace(source=number[arcs.source], target=number[arcs.target]))
     return StateGraph(arcs, *(column[kept] for column in graph[1:]))

@@ -74,5 +74,5 @@ def _look_up(
     if not len(keys):
         return np.full((2, len(rows)), np.nan)
     wanted = row_keys(rows)
-    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[found] == wanted, values[:, found], np.nan)
+    place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[place] == wanted, values[:, place], np.nan)

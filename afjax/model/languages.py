@@ -44,7 +44,7 @@ def choose_language(
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
 
 
-def aligning_language(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
+def language_without_lm(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
     """`choose_language` for work that follows transcripts, and so has no use for a language model."""
     return choose_language(model, name, lexicon, word_loop(list(lexicon.words)) if lexicon else None)
 
@@ -105,7 +105,7 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
     """
     names, wanted = model.acoustic.tree.phones, set(phone_identities(lexicon).values())
     # Another language's stand-ins are not taken over, nor its phones that are not IPA.
-    own = [
+    by_language = [
         {
             sound: number
             for sound, number in _inventory(language).items()
@@ -113,9 +113,9 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
         }
         for language in model.languages
     ]
-    own.sort(key=lambda inventory: len(wanted & inventory.keys()))
+    by_language.sort(key=lambda inventory: len(wanted & inventory.keys()))
     shared = {name: number for number, name in enumerate(names) if is_ipa(name)}
-    ranked = [*own, shared, _inventory(known) if known else {}]
+    ranked = [*by_language, shared, _inventory(known) if known else {}]
     return {sound: number for inventory in ranked for sound, number in inventory.items()}
 
 

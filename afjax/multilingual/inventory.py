@@ -18,7 +18,7 @@ def is_ipa(sound: str) -> bool:
     return articulation(sound) is not None
 
 
-def own_name(sound: str, language: str) -> str:
+def name_in_language(sound: str, language: str) -> str:
     return f"{sound} ({language})"
 
 

@@ -81,7 +81,7 @@ def merged_places(merges: Merges, steps: int, gaussians: int) -> Int[np.ndarray,
     return np.unique(parent, return_inverse=True)[1]
 
 
-def own_weights(
+def language_weights(
     shared: Mixtures,
     pool: Int[np.ndarray, " states"],
     counts: Float[np.ndarray, "states components"],

@@ -102,7 +102,7 @@ def _movement(vowels: Sequence[Vowel], peak: int) -> set[str]:
     nucleus = vowels[peak]
     end = vowels[min(peak + 1, len(vowels) - 1)]
     closes = end is not nucleus and end.height < 2.5 and end.height <= nucleus.height
-    found = {
+    traits = {
         "DIPHTHONG": True,
         "ON-GLIDE": peak > 0,
         "Y-DIP": closes and end.backness < 1,
@@ -115,7 +115,7 @@ def _movement(vowels: Sequence[Vowel], peak: int) -> set[str]:
         and (nucleus.backness > 0.5 or nucleus.height > 5),
         "CENTRING-DIP": end is not nucleus and "REDUCED" in end.traits,
     }
-    return {name for name, present in found.items() if present}
+    return {name for name, present in traits.items() if present}
 
 
 def _consonant(sound: Sound) -> Consonant:

@@ -135,12 +135,12 @@ def features_of(ipa: str) -> frozenset[str]:
     if isinstance(made, chart.Vowel):
         height = ("CLOSE", "CLOSE-MID", "OPEN-MID", "OPEN")[sum(made.height > h for h in (1.5, 3.5, 4.95))]
         backness = ("FRONT", "CENTRAL", "BACK")[sum(made.backness > b for b in (0.5, 1.5))]
-        found = {"VOWEL", height, backness, *made.traits}
+        present = {"VOWEL", height, backness, *made.traits}
     else:
-        found = {"CONSONANT", made.manner, *made.places, *made.traits}
+        present = {"CONSONANT", made.manner, *made.places, *made.traits}
     for name, definition in _DERIVED.items():
-        found = found | {name} if _holds(definition, found) else found - {name}
-    return frozenset(found & _KNOWN)
+        present = present | {name} if _holds(definition, present) else present - {name}
+    return frozenset(present & _KNOWN)
 
 
 def _holds(definition: str, features: set[str]) -> bool:

@@ -90,8 +90,8 @@ def _choices(slot: Slot, voting: Voting, rates: Sequence[float]) -> list[_Choice
 
 def _vote(slot: Slot, backers: Sequence[int], voting: Voting) -> float:
     rated = [fmean(word.confidence for word in words) if words else voting.empty_confidence for words in slot]
-    own = [rated[system] for system in backers]
-    confidence = max(own) if voting.maximum else sum(own) / (sum(rated) or 1.0)
+    backing = [rated[system] for system in backers]
+    confidence = max(backing) if voting.maximum else sum(backing) / (sum(rated) or 1.0)
     return (1 - voting.confidence_weight) * len(backers) / len(slot) + voting.confidence_weight * confidence
 
 
@@ -100,7 +100,7 @@ def _acoustic_rates(hypotheses: Sequence[Sequence[TimedWord]]) -> list[float]:
     everything = [word for words in hypotheses for word in words]
     return [
         sum(word.acoustic for word in words) / (sum(word.end - word.start for word in words) or 1.0)
-        for words in (own or everything for own in hypotheses)
+        for words in (of_system or everything for of_system in hypotheses)
     ]
 
 
@@ -151,7 +151,7 @@ def _best_path(
         reached: dict[Words, float] = {}
         pointers.append({})
         for (history, choice), log_prob in zip(arcs, log_probs, strict=True):
-            total = scores[history] + log_prob + _own_score(choice, rescoring, word_credit)
+            total = scores[history] + log_prob + _score_without_lm(choice, rescoring, word_credit)
             state = (history + _spelled(choice.words))[-context:] if context else ()
             if total > reached.get(state, -math.inf):
                 reached[state], pointers[-1][state] = total, (history, choice)
@@ -165,7 +165,7 @@ def _best_path(
     return path[::-1]
 
 
-def _own_score(choice: _Choice, rescoring: Rescoring, word_credit: float) -> float:
+def _score_without_lm(choice: _Choice, rescoring: Rescoring, word_credit: float) -> float:
     vote = rescoring.vote_weight * math.log(max(choice.vote, _LEAST_VOTE))
     return vote + rescoring.acoustic_scale * choice.acoustic + word_credit * len(choice.words)
 

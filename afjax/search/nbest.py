@@ -69,7 +69,7 @@ def n_best(
 
     # A path is its earliest detour, its cost, the words after that detour, and the path it branched from.
     paths: list[tuple[int, float, tuple[int, ...], int]] = []
-    found: dict[tuple[int, ...], int] = {}
+    path_of_words: dict[tuple[int, ...], int] = {}
     tried: set[tuple[int, tuple[int, ...]]] = set()
     queue: list[tuple[float, int, int]] = []
 
@@ -82,11 +82,11 @@ def n_best(
         if (entry, later) not in tried:
             tried.add((entry, later))
             paths.append((entry, cost, later, parent))
-            found.setdefault(chain(entry).words + later, len(paths) - 1)
+            path_of_words.setdefault(chain(entry).words + later, len(paths) - 1)
             offer(len(paths) - 1, 0)
 
     add(int(winner[-1]), 0.0, (), -1)
-    while queue and len(found) < size and len(paths) < EXPANSIONS_PER_HYPOTHESIS * size:
+    while queue and len(path_of_words) < size and len(paths) < EXPANSIONS_PER_HYPOTHESIS * size:
         cost, path, rank = heapq.heappop(queue)
         offer(path, rank + 1)
         entry, _, later, _ = paths[path]
@@ -99,7 +99,7 @@ def n_best(
         head = chain(entry).entries
         return head if parent < 0 else np.concatenate([head, entries_of(parent)[len(head) :]])
 
-    chosen = list(found.values())
+    chosen = list(path_of_words.values())
     return Paths(
         arc[np.stack([entries_of(path) for path in chosen])], np.array([paths[path][1] for path in chosen])
     )

@@ -51,5 +51,7 @@ def prior_offsets(
 ) -> Float[Array, "features 4"]:
     """log P_speaker(value) − log P_training(value), from a speaker's counts of speech frames (Metze 2.5)."""
     prior = jnp.asarray(prior)
-    own = (present + PRIOR_FRAMES * prior) / (frames + PRIOR_FRAMES)
-    return jnp.pad(jnp.log(jnp.stack([(1 - own) / (1 - prior), own / prior], axis=-1)), [(0, 0), (0, 2)])
+    adapted = (present + PRIOR_FRAMES * prior) / (frames + PRIOR_FRAMES)
+    return jnp.pad(
+        jnp.log(jnp.stack([(1 - adapted) / (1 - prior), adapted / prior], axis=-1)), [(0, 0), (0, 2)]
+    )

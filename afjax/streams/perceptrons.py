@@ -28,7 +28,9 @@ class GroupPerceptrons(nn.Module):
         # The hidden layers are one matrix product.
         layers = nn.relu(nn.Dense(len(self.sizes) * self.hidden, kernel_init=KERNEL_INIT)(inputs))
         pairs = zip(self.sizes, jnp.split(layers, len(self.sizes), axis=-1), strict=True)
-        return jnp.concatenate([nn.Dense(size, kernel_init=KERNEL_INIT)(own) for size, own in pairs], axis=-1)
+        return jnp.concatenate(
+            [nn.Dense(size, kernel_init=KERNEL_INIT)(units) for size, units in pairs], axis=-1
+        )
 
 
 def split_groups(outputs: Float[ArrayLike, "frames outputs"], sizes: Sequence[int]) -> list[Array]:

@@ -54,7 +54,7 @@ class Sweep:
     def __init__(self, recogniser: Recogniser, speech: Speech, evidence: Evidence) -> None:
         self.recogniser, self.speech, self.evidence = recogniser, speech, tuple(map(speech.map, evidence))
         stage = search_evidence(recogniser, speech, self.evidence, lattices=True)
-        self.searched: list[SearchResult] = speech.each([stage], lambda _, found: found, "Decoding")
+        self.searched: list[SearchResult] = speech.each([stage], lambda _, searched: searched, "Decoding")
 
     def _decode(self, settings: Weights, utterance: int) -> list[Words]:
         _, target, label, word, weight, final, _ = map(np.asarray, self.recogniser.search.graph)
@@ -81,10 +81,10 @@ class Sweep:
 
     def hypotheses(self, settings: Sequence[Weights]) -> list[list[Words]]:
         """For each setting of the weights, the words of each utterance."""
-        found = parallel(
+        by_utterance = parallel(
             functools.partial(self._decode, _stacked(settings)), range(len(self.speech)), "Rescoring"
         )
-        return [list(words) for words in zip(*found, strict=True)][: len(settings)]
+        return [list(words) for words in zip(*by_utterance, strict=True)][: len(settings)]
 
     def errors(self, settings: Sequence[Weights]) -> Int[np.ndarray, "settings utterances"]:
         references = [utterance.words or () for utterance in self.speech.utterances]

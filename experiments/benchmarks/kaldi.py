@@ -44,9 +44,9 @@ class KaldiDecoder:
 
     def decode(self, speech: Speech, features: np.ndarray, beam: float, tokens: int) -> list[tuple[str, ...]]:
         options = kaldi_hmm_gmm.FasterDecoderOptions(beam / self.scale, tokens, beam_delta=0.5 / self.scale)
-        decoder, found = kaldi_hmm_gmm.FasterDecoder(self.graph, options), []
+        decoder, heard = kaldi_hmm_gmm.FasterDecoder(self.graph, options), []
         for index in range(len(speech)):
             decoder.decode(kaldi_hmm_gmm.DecodableAmDiagGmmUnmapped(self.model, features[speech.span(index)]))
             words = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
-            found.append(tuple(self.vocabulary[word - 1] for word in words))
-        return found
+            heard.append(tuple(self.vocabulary[word - 1] for word in words))
+        return heard

@@ -62,11 +62,11 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
     }
 
 
-def _speed_at_equal_errors(own: Point, others: list[Point]) -> float | str:
+def _speed_at_equal_errors(point: Point, others: list[Point]) -> float | str:
     """Against the peer's fastest setting that is as good; where it has none, a bound from its best."""
-    if equal := [other.timing.median for other in others if other.errors <= EQUAL * own.errors]:
-        return min(equal) / own.timing.median
-    return f"> {min(others, key=lambda other: other.errors).timing.median / own.timing.median:.2f}"
+    if equal := [other.timing.median for other in others if other.errors <= EQUAL * point.errors]:
+        return min(equal) / point.timing.median
+    return f"> {min(others, key=lambda other: other.errors).timing.median / point.timing.median:.2f}"
 
 
 def run(setting: Setting) -> list[list[object]]:
@@ -77,8 +77,8 @@ def run(setting: Setting) -> list[list[object]]:
     for corpus in setting.targets:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # so that all its threads have one core
             points = pool.submit(_measure, setting, corpus).result()
-        for name, own in points.items():
-            for each in own:
+        for name, of_decoder in points.items():
+            for each in of_decoder:
                 speed = _speed_at_equal_errors(each, points["Kaldi"]) if name == "afjax" else ""
                 rows.append(
                     [
@@ -92,8 +92,11 @@ def run(setting: Setting) -> list[list[object]]:
                     ]
                 )
         panels[corpus] = {
-            name: (np.array([each.timing.median for each in own]), [each.errors for each in own])
-            for name, own in points.items()
+            name: (
+                np.array([each.timing.median for each in of_decoder]),
+                [each.errors for each in of_decoder],
+            )
+            for name, of_decoder in points.items()
         }
     figures.panels(setting.out / "search.png", panels, "Seconds on one core")
     return rows

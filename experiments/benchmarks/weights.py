@@ -51,13 +51,13 @@ def run(setting: Setting) -> list[list[object]]:
     swept, _ = repeat(sweep, setting.repeats), decode(centre)
     decoded, rows = repeat(decode_all, 1, warm_up=False), []
     references = [each.words or () for each in speech.utterances]
-    for (name, found), timing in zip(heard.items(), (swept, decoded), strict=True):
-        errors = np.array([sum(map(edit_distance, references, words)) for words in found])
+    for (name, by_setting), timing in zip(heard.items(), (swept, decoded), strict=True):
+        errors = np.array([sum(map(edit_distance, references, words)) for words in by_setting])
         rates = 100 * errors / sum(map(len, references))
         same = np.mean(
             [
                 a == b
-                for pair in zip(found, heard["64 decodes"], strict=True)
+                for pair in zip(by_setting, heard["64 decodes"], strict=True)
                 for a, b in zip(*pair, strict=True)
             ]
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from afjax.gmm.mixtures import Mixtures
-from afjax.multilingual.overlap import gaussian_moments, own_weights
+from afjax.multilingual.overlap import gaussian_moments, language_weights
 from afjax.training.languages.overlapping import merge_gaussians
 
 
@@ -57,7 +57,7 @@ def test_each_language_has_its_own_weights_that_sum_to_one():
     log_weights = np.array([[np.log(0.25), np.log(0.75), -np.inf]])
     shared = Mixtures(log_weights, np.arange(6.0).reshape(1, 3, 2), np.ones((1, 3, 2)))
     counts = np.array([[96, 0, 1], [0, 16, 0], [0, 0, 0]])
-    found = own_weights(shared, np.zeros(3, int), counts, smoothing=4)
+    found = language_weights(shared, np.zeros(3, int), counts, smoothing=4)
     expected = [[0.97, 0.03, 0], [0.05, 0.95, 0], [0.25, 0.75, 0]]
     np.testing.assert_allclose(np.exp(found.log_weights), expected, rtol=1e-5)
     assert (found.means == shared.means).all()

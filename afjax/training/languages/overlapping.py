@@ -20,9 +20,9 @@ from afjax.multilingual.inventory import is_ipa
 from afjax.multilingual.overlap import (
     Merges,
     gaussian_moments,
+    language_weights,
     merge_pool,
     merged_places,
-    own_weights,
     share_merges,
 )
 from afjax.runtime.parallel import parallel
@@ -42,7 +42,7 @@ def _update_pools(
 ) -> Mixtures:
     sums = sum_by(pools, moments.reshape(len(pools), -1), pools.max() + 1).reshape(-1, *moments.shape[1:])
     shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), sums)
-    return own_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
+    return language_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
 
 
 def merge_gaussians(
@@ -93,7 +93,7 @@ def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> T
     merged = sum_by(state * room + places, moments, len(pools) * room).reshape(len(pools), room, -1)
     empty = single_gaussians(features.mean(axis=0), features.var(axis=0), len(pools), room)
     update = functools.partial(_update_pools, pools=pools)
-    banks = Banks(ldp.model.banks.pauses, update(jax.device_get(empty), features, merged))
+    banks = Banks(ldp.model.banks.pauses, update(jax.device_get(empty), merged))
     model = OverlapModel(data.monophones, ldp.model.warp_model, ldp.model.projection, banks, pools=pools)
     return refine(Trained(model, Alignment(data.phones, ldp.alignment.units), ldp.fit), data, config, update)
 

@@ -15,7 +15,7 @@ from afjax.data.speech import Speech, join_speech
 from afjax.errors import InputError
 from afjax.hmm.phones import MAX_STEPS, PAUSE_NAMES, PAUSES, PLACES, Phones, phone_identities, unit_phone
 from afjax.hmm.tree import THREE_STATES, Tree, monophone_tree
-from afjax.multilingual.inventory import bind_nearest, is_ipa, own_name
+from afjax.multilingual.inventory import bind_nearest, is_ipa, name_in_language
 from afjax.phonetics.lexicon import Lexicon
 from afjax.training.corpora import BaseSystem, LoadedCorpus
 from afjax.training.state import TrainingSet
@@ -96,7 +96,11 @@ class Pool:
         common = {sound: sound for sound in _frequent(sum(tokens, Counter())) if shared and is_ipa(sound)}
         return [
             common
-            | {sound: own_name(sound, corpus.name) for sound in _frequent(counts) if sound not in common}
+            | {
+                sound: name_in_language(sound, corpus.name)
+                for sound in _frequent(counts)
+                if sound not in common
+            }
             for corpus, counts in zip(self.corpora, tokens, strict=True)
         ]
 
