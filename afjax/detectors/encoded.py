@@ -190,7 +190,7 @@ def open_encoder(source: StrPath | Encoder, config: NetworkConfig) -> NetworkInp
     if isinstance(source, Encoder):
         return EncoderInput(type(source).__name__, source)
     if feature_folders.is_feature_folder(source):
-        return open_folder(source)
+        return dataclasses.replace(open_folder(source), contents=feature_folders.digest(source))
     files = open_files(os.fspath(source))
     encoder = load_encoder(files, config.encoder_layers, config.encoder_precision)
     origin = files.revision and f"{files.source}@{files.revision}"

@@ -80,7 +80,7 @@ def test_a_model_on_a_folder_of_features_trains_and_decodes_from_another(tiny_co
     folder, model = tmp_path / "features", shutil.copytree(tiny_model, tmp_path / "model")
     folder.mkdir()
     (folder / "frames.json").write_text('{"frame_rate": 50, "first_centre": 0.005}')
-    for split in ("train", "dev"):
+    for split in ("train", "dev", "test"):
         recordings = load_speech(read_data(tiny_corpus / split))
         for index, utterance in enumerate(recordings.utterances):
             np.save(folder / f"{utterance.id}.npy", recordings.cepstra[recordings.span(index)][::2])

@@ -12,6 +12,7 @@ from afjax.io.trees import digest
 from tests.encoders.random_models import WHISPER, whisper_tensors, write_model, write_shards
 
 hub = pytest.importorskip("huggingface_hub")
+constants = pytest.importorskip("huggingface_hub.constants")
 errors = pytest.importorskip("huggingface_hub.errors")
 
 OLD, NEW = "a" * 40, "b" * 40
@@ -20,8 +21,8 @@ OLD, NEW = "a" * 40, "b" * 40
 @pytest.fixture(autouse=True)
 def cached(tmp_path, monkeypatch):
     """`someone/model` in shards at the commit OLD, which `main` names, and with other weights at NEW."""
-    monkeypatch.setattr(hub.constants, "HF_HUB_CACHE", str(tmp_path))
-    monkeypatch.setattr(hub.constants, "HF_HUB_OFFLINE", True)
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
     root, tensors = tmp_path / "models--someone--model", whisper_tensors()
     write_shards(root / "snapshots" / OLD, WHISPER, tensors)
     write_model(root / "snapshots" / NEW, WHISPER, {name: -tensor for name, tensor in tensors.items()})
