@@ -1,4 +1,4 @@
-"""What the examples have in common. Each takes a model's folder; by default, the one that the demo leaves."""
+"""For the examples that take a model's folder; by default, the one that the demo leaves."""
 
 import sys
 
@@ -16,11 +16,11 @@ def load_model() -> afjax.Model:
     return afjax.load_model(sys.argv[1] if len(sys.argv) > 1 else "afjax-demo/model")
 
 
-def cepstra(ids: tuple[str, ...], lengths: np.ndarray, warp: float = 1.0) -> jax.Array:
+def cepstra(ids: tuple[str, ...], lengths: np.ndarray) -> jax.Array:
     """[frames, 13] for demo utterances laid end to end."""
     waveforms = (soundfile.read(afjax.DEMO_CORPUS / "audio" / f"{name}.opus")[0] for name in ids)
     joined = np.concatenate([np.resize(*pair) for pair in zip(waveforms, 160 * lengths, strict=True)])
-    return jax.nn.standardize(jax.jit(afjax.mfcc)(joined, warp), axis=0)
+    return jax.nn.standardize(jax.jit(afjax.mfcc)(joined), axis=0)
 
 
 def fit_detectors(features: jax.Array, values: jax.Array) -> afjax.Detectors:

@@ -67,7 +67,6 @@ def test_every_setting_is_in_the_manual():
     assert [key for name, key in settings if not re.search(rf"(`|{name}\.){key}\b", manual)] == []
 
 
-def test_every_export_exists_and_importing_the_package_loads_no_jax():
-    assert all(getattr(afjax, name) is not None for name in afjax.__all__)
+def test_importing_the_package_loads_no_jax():
     check = "import sys, afjax.cli.train; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0

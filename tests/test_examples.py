@@ -1,3 +1,4 @@
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -24,9 +25,27 @@ def test_the_picture_shows_the_models_features(example, tmp_path, monkeypatch):
     assert (tmp_path / "tracks.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_detectors_do_better_in_their_own_language(example):
-    table = np.asarray(example("vmap_languages")["table"])
-    assert table.diagonal().mean() > max(table[0, 2], table[2, 0], 60)
+def run_on(monkeypatch, name, *folders):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, folders)])
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"))
+
+
+def test_the_recipe_is_short_and_builds_a_system_that_hears(tiny_corpus, monkeypatch, capsys):
+    source = (EXAMPLES / "recipe.py").read_text("utf-8")
+    assert len(source.splitlines()) <= 130 and not re.search(r"afjax\.train\b", source)
+    run_on(monkeypatch, "recipe", tiny_corpus)
+    rates = re.findall(r"([\d.]+)% with", capsys.readouterr().out.splitlines()[-1])
+    assert len(rates) == 2 and max(map(float, rates)) < 50
+
+
+def test_detectors_do_best_in_their_own_language(corpora, monkeypatch):
+    table = np.asarray(run_on(monkeypatch, "vmap_languages", corpora / "cv-de", corpora / "cv-ja")["table"])
+    assert table.argmax(axis=0).tolist() == [0, 1] and table.min() > 60
+
+
+def test_a_missing_language_is_named(monkeypatch, tmp_path):
+    with pytest.raises(SystemExit, match="no corpus at .*absent"):
+        run_on(monkeypatch, "vmap_languages", tmp_path / "absent")
 
 
 def test_a_higher_penalty_term_gives_more_words(example):

@@ -24,6 +24,12 @@ def test_every_export_exists_and_no_submodule_can_hide_one(name):
     assert not submodules.intersection(package.__all__)
 
 
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name != "afjax"])
+def test_the_manual_lists_every_part(name):
+    manual = (ROOT / "docs/research.md").read_text("utf-8")
+    assert [part for part in importlib.import_module(name).__all__ if f"`{part}`" not in manual] == []
+
+
 def private_names(source):
     """import-linter sees modules, but neither names nor attributes."""
     modules, used = {"afjax": afjax}, []

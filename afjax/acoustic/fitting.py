@@ -15,7 +15,7 @@ from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
 from afjax.runtime import hosts, large_arrays
 from afjax.runtime.parallel import over_devices, parallel
-from afjax.runtime.tiles import padded
+from afjax.runtime.tiles import padded, tiles
 
 FRAMES_PER_CALL = 16384  # on each device
 MIN_FRAMES_PER_GAUSSIAN = 20
@@ -54,7 +54,7 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]], held: slice | No
     groups = (
         frames[(frames >= rows.start) & (frames < rows.stop)] for rows in stretches for frames in members
     )
-    blocks = [padded(frames, -(-len(frames) // size) * size, -1).reshape(-1, size) for frames in groups]
+    blocks = [tiles(frames, size, -1) for frames in groups]
     owners = np.repeat(np.arange(len(blocks)) % len(members), [len(group) for group in blocks])
     return Blocks(np.concatenate(blocks), owners, counts, held is not None)
 

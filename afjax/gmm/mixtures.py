@@ -53,7 +53,10 @@ def _log_sum(values: Float[Array, "components *rest"]) -> Float[Array, "*rest"]:
 
 
 def _tiles(rows: Array, most: int) -> Array:
-    """Cuts the first axis into equal tiles of at most `most` rows, padded with zeros."""
+    """Cuts the first axis into equal tiles of at most `most` rows, padded with zeros.
+
+    `runtime.tiles` gives one fixed size, to spare compiling. Within a program, sizes are free to pad least.
+    """
     count = -(-len(rows) // most)
     size = -(-len(rows) // count)
     padding = [(0, count * size - len(rows))] + [(0, 0)] * (rows.ndim - 1)

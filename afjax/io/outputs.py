@@ -48,16 +48,6 @@ def write_array(path: StrPath, array: np.ndarray) -> None:
         np.save(file, array)
 
 
-def write_audio(path: Path, samples: Float[np.ndarray, " samples"], rate: int) -> None:
-    """In the format of the suffix."""
-    import soundfile
-
-    encoded = io.BytesIO()  # a full disk could not be reported from inside libsndfile
-    soundfile.write(encoded, samples, rate, format=path.suffix[1:])
-    with replacing(path) as file:
-        file.write(encoded.getbuffer())
-
-
 def write_json(path: StrPath, value: object) -> None:
     """Writes strict JSON: arrays become lists, paths text, and NaN and infinity null."""
     write_text(path, json.dumps(_plain(value), ensure_ascii=False, indent=2) + "\n")

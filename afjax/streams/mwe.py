@@ -31,7 +31,10 @@ class NBest(NamedTuple):
 
 
 def hypothesis_scores(weights: Weights, nbest: NBest) -> Float[Array, "utterances hypotheses"]:
-    """κ · Σ_f w_f · φ_f + graph score + ρ · words."""
+    """κ · Σ_f w_f · φ_f + graph score + ρ · words.
+
+    It has `combine`'s factors. That sum must pick each label's values; in these scores they are picked.
+    """
 
     def weighted(sums: ArrayLike, factors: Array) -> Array:
         factors = jnp.broadcast_to(factors, jnp.shape(sums)[2:]).ravel()

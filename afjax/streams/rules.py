@@ -1,4 +1,7 @@
-"""Combines several systems' scores for the same states (Kirchhoff, Fink and Sagerer 2000, section 3)."""
+"""Combines several systems' scores for the same states (Kirchhoff, Fink and Sagerer 2000, section 3).
+
+Unlike `combine`, the rules work on distributions over the states, and only the product is log-linear.
+"""
 
 from collections.abc import Callable
 

@@ -6,9 +6,11 @@ import jiwer
 import numpy as np
 import pytest
 
+import afjax
 from afjax.acoustic import cutting
 from afjax.data.pieces import WINDOW, cut_at_pauses, pieces_of
 from afjax.data.speech import Speech, load_speech
+from afjax.decoding import adapted_evidence, bind
 from afjax.decoding.forced_alignment import force_align, read_alignment
 from afjax.decoding.tracks import feature_streams, feature_tracker
 from afjax.decoding.transcripts import transcribe_speech
@@ -70,6 +72,20 @@ def test_a_long_recording_gives_its_words_at_their_times(model, joined, true_tim
     same = [chunk for chunk in output.alignments[0] if chunk.type == "equal"]
     shifts = [found.words[chunk.hyp_end_idx - 1].start - starts[chunk.ref_end_idx - 1] for chunk in same]
     assert np.abs(shifts).max() < 0.2
+
+
+def test_the_arrays_for_research_come_from_the_pieces_of_a_long_recording(model, joined, record, tmp_path):
+    (_, talk), (_, samples) = joined.utterances, joined.waveforms
+    folder = record(tmp_path, {"talk": (samples.astype(np.float32), talk.words)})
+    nbest, paths = afjax.nbest_paths(model, folder)
+    assert len(nbest.errors) > 1 and nbest.reference_words.sum() == len(talk.words)
+    assert nbest.errors[:, 0].sum() < 0.1 * len(talk.words) and paths.shape[1] == joined.lengths[1]
+
+    inputs, pieces = afjax.search_inputs(model, folder), cut_at_pauses(load_speech(read_data(folder)))
+    assert inputs.ids == ("talk",) and inputs.lengths.tolist() == [joined.lengths[1]]
+    recogniser = bind(model, model.language())
+    by_piece = pieces.map(adapted_evidence(recogniser, pieces)[0])
+    np.testing.assert_array_equal(inputs.base, by_piece[:, recogniser.labels.state])
 
 
 def test_a_long_recording_aligns_as_its_parts_do(model, joined, true_times):

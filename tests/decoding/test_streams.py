@@ -112,6 +112,8 @@ def test_richer_weights_are_learned_and_decode(model, dev):
     assert tuned.weights.by_class.shape == (3, len(start.streams))
     assert tuned.record["oracle"] <= tuned.record["rounds"][0] + 1e-4
     language = dataclasses.replace(model.language(), weights=tuned.weights)
+    x = afjax.search_inputs(dataclasses.replace(model, languages=(language,)), dev.utterances[0].path)
+    assert np.isfinite(afjax.combine(x.weights, x.base, x.log_likelihoods, x.values, x.classes)).all()
     found = transcribe_speech(model, language, dev)
     assert (
         sum(len(set(each.text) & set(said.words)) for each, said in zip(found, dev.utterances, strict=True))

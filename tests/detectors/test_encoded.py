@@ -7,6 +7,7 @@ import pytest
 
 from afjax.cli.main import run
 from afjax.config import NetworkConfig
+from afjax.data.pieces import Cut, cut
 from afjax.data.speech import Speech, load_speech
 from afjax.detectors.encoded import open_encoder
 from afjax.errors import InputError
@@ -62,6 +63,14 @@ def test_a_faulty_folder_of_features_is_named(tmp_path, damage, message):
     damage(tmp_path)
     with pytest.raises(InputError, match=message):
         open_encoder(tmp_path, NetworkConfig()).reader(speech())
+
+
+def test_a_subset_of_pieces_reads_the_files_of_their_whole_recordings(tmp_path):
+    write_clocks(tmp_path, 50.0, 0.01)
+    source, whole = open_encoder(tmp_path, NetworkConfig()), speech()
+    last = cut(whole, [[Cut(50)], [Cut(40), Cut(130)]]).subset([2])
+    expected = source.reader(whole.subset([1]))(np.arange(40, 130))
+    np.testing.assert_allclose(source.reader(last)(np.arange(90)), expected, atol=1e-5)
 
 
 def test_the_key_of_saved_steps_follows_the_contents_of_a_folder(tmp_path):

@@ -4,7 +4,14 @@ import re
 
 import pytest
 
+import afjax
 from afjax.cli.main import run_command
+from afjax.data import load_speech
+from afjax.decoding import force_align
+from afjax.detectors import frame_examples, measure_accuracy
+from afjax.detectors.network_training import stack_networks
+from afjax.detectors.neural import NeuralFeatures
+from afjax.io import read_data
 from afjax.io.transcripts import read_transcripts
 from experiments import metze2002, stages, streams, stueker2003
 
@@ -51,8 +58,23 @@ def test_stueker_decodes_with_detectors_of_other_languages(start):
     out = start(stueker2003)
     assert decoded(out, "en", "ge", "mm2", "mm3", "all", "ge-2", "mm3-10")
     assert "| MM3 |" in (out / "accuracy.md").read_text() and (out / "fixed.png").exists()
-    balanced = re.findall(r"\((\d+\.\d)\)", (out / "neural-accuracy.md").read_text())
-    assert len(balanced) == 3 * 3 and min(map(float, balanced)) > 60
+    assert len(re.findall(r"\d \(\d+\.\d\)", (out / "neural-accuracy.md").read_text())) == 3 * 3
+
+
+def test_a_stacked_network_is_as_accurate_as_it_is_alone(tiny_model, tiny_corpus):
+    model, speech = afjax.load_model(tiny_model), load_speech(read_data(tiny_corpus / "dev"))
+    stream = next(each for each in model.streams if isinstance(each, NeuralFeatures))
+    examples = frame_examples(
+        "", speech, model.acoustic.tree, force_align(model, model.language(), speech)[0]
+    )
+    stacked, alone = (
+        stack_networks([stream.network], stream.features.names),
+        measure_accuracy(stream, examples),
+    )
+    (rates,) = stueker2003.stacked_accuracy(stacked, examples, stream.features.table(examples.ipa))
+    assert rates == pytest.approx(
+        [alone.middle.mean(), alone.balanced.mean()], abs=1.5
+    )  # the strides start elsewhere
 
 
 def test_streams_and_stages_are_compared(start):

@@ -32,7 +32,7 @@ def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(start, tmp
     assert len(rates) == 8 and rates["mono", "12", "12.0"] < rates["mono", "3", "12.0"]
     assert rates["mono", "12", "12.0"] < rates["mono", "12", "900.0"]
     assert (tmp_path / "sweep.png").stat().st_size
-    monkeypatch.setattr(sweep, "measure", None)
+    monkeypatch.setattr(sweep, "measure", lambda *_: pytest.fail("it measures again"))
     assert start(*grid) == 0 and len(rows()) == 8
 
 

@@ -20,6 +20,7 @@ from afjax.detectors.kirchhoff.features import (
     train_perceptrons,
 )
 from afjax.detectors.kirchhoff.models import CombinedModel, Observations, TiedModel
+from afjax.frontend.context import moments, standardise
 from afjax.frontend.lda import estimate_lda
 from afjax.hmm.clustering import sum_by
 from afjax.io.checkpoints import resumable
@@ -74,7 +75,7 @@ def dropped_features(
     """The joint features that backward elimination drops, in order, judged on that many `frames`."""
     tree, states = trained.model.tree, trained.alignment.states(trained.model.tree, speech)
     features = joint_features(speech, perceptrons)
-    features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-4)
+    features = np.asarray(standardise(features, moments(features, np.ones(len(features)))), np.float32)
     order = np.random.default_rng(seed).permutation(len(features))
     share = order[: round(SELECTION_SHARE * len(order))]
     model = fit_tied_mixtures(

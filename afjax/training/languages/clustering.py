@@ -21,7 +21,7 @@ from afjax.multilingual.phone_clusters import (
     phone_distances,
 )
 from afjax.runtime.parallel import parallel
-from afjax.runtime.tiles import padded
+from afjax.runtime.tiles import padded, tiles
 from afjax.training.languages.pooling import Pool, phone_tree
 from afjax.training.state import Trained, TrainingSet
 
@@ -61,14 +61,16 @@ def cluster_phones(ldp: Trained, speech: Speech) -> Dendrogram:
         )
     )
     members = fitting.group_frames(np.where(states < 0, -1, states % SEGMENTS), SEGMENTS)
-    size = -(-max(map(len, members)) // TILE) * TILE
-    frames, features = np.stack([padded(group, size, -1) for group in members]), ldp.model.features(speech)
+    frames = np.stack(
+        [tiles(padded(group, max(map(len, members)), -1), TILE, -1) for group in members], axis=1
+    )
+    features = ldp.model.features(speech)
 
     def score(tile: np.ndarray) -> np.ndarray:
         owners = np.where(tile < 0, -1, states[tile] // SEGMENTS)
         return np.asarray(cross_likelihoods(models, features[tile], owners), np.float64)
 
-    likelihoods = np.sum(list(parallel(score, np.split(frames, size // TILE, axis=1), "Distances")), axis=0)
+    likelihoods = np.sum(list(parallel(score, list(frames), "Distances")), axis=0)
     totals = np.bincount(states[states >= 0] // SEGMENTS, minlength=count)
     tokens = np.bincount(
         states[(states >= 0) & phone_starts(ldp.alignment.units)] // SEGMENTS, minlength=count
