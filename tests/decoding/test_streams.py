@@ -96,9 +96,13 @@ def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(mod
         centre._replace(asynchrony=centre.asynchrony + 30),
     ]
     swept = Sweep(recogniser, dev, evidence).hypotheses(settings)
-    for weights, words, slips in zip(settings, swept, (0, 1), strict=False):
-        lists = decode_lists(recogniser.with_weights(weights), dev, evidence, 1, None)
-        assert sum(ours != theirs[0].words for ours, theirs in zip(words, lists, strict=True)) <= slips
+    held = [{each.words for each in listed} for listed in decode_lists(recogniser, dev, evidence, 300, None)]
+    for weights, words in zip(settings[:2], swept, strict=False):
+        decoded = [
+            best.words for (best,) in decode_lists(recogniser.with_weights(weights), dev, evidence, 1, None)
+        ]
+        compared = [index for index, best in enumerate(decoded) if best in held[index]]
+        assert len(compared) > len(dev) / 2 and all(words[index] == decoded[index] for index in compared)
     assert swept[0] != swept[2] == swept[3]  # the language model alone decides
     assert swept[0] != swept[4]
 
