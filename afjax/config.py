@@ -21,7 +21,7 @@ __all__ = [
 
 STAGES = ("mono", "tri", "lda", "sat")
 HEADS = ("features", "phones", "states")
-PRECISIONS = ("float32", "bfloat16")
+PRECISIONS = ("fastest", "float32", "bfloat16")
 STATE_RULES = ("product", "sum", "max", "min")
 SYSTEMS = ("mfcc", "af", *STATE_RULES, "selected", "lda")
 JOINT_DIMENSIONS = 65  # 39 of MFCCs and 26 articulatory ones
@@ -113,7 +113,7 @@ class NetworkConfig:
     augment: bool = True
     sequence: float = 0.5  # the share of training, at its end, that is by lattice-free MMI
     encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
-    encoder_precision: str = dataclasses.field(default="float32", metadata={"choices": PRECISIONS})
+    encoder_precision: str = dataclasses.field(default="fastest", metadata={"choices": PRECISIONS})
 
 
 @dataclasses.dataclass(frozen=True)

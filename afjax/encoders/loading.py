@@ -22,7 +22,7 @@ def load_encoder(
     """The encoder in a folder or on the hub, as `owner/name` or `owner/name@revision`.
 
     It gives `layers`, counted from 1, side by side, and holds no block above them; each kind has its
-    default. `precision` is the type of its matrices, "float32" or "bfloat16".
+    default. `precision` is the type of its matrices, "float32" or "bfloat16", or the "fastest" here.
     """
     model = Pretrained(source if isinstance(source, ModelFiles) else open_files(os.fspath(source)), precision)
     kind = str(model.config.get("model_type", "unknown"))

@@ -19,12 +19,20 @@ FETCH_AGAIN = "Download or save the model again."
 SAVE_AS_SAFETENSORS = "Save the model with safetensors weights, as save_pretrained in transformers does."
 
 
+def _fastest_precision() -> str:
+    """bfloat16 where the device multiplies it itself. Other processors would only convert it back."""
+    processor = Path("/proc/cpuinfo")
+    is_native = jax.default_backend() != "cpu" or processor.exists() and "bf16" in processor.read_text()
+    return "bfloat16" if is_native else "float32"
+
+
 class Pretrained:
     def __init__(self, files: ModelFiles, precision: str) -> None:
         self._safetensors = import_extra("safetensors")  # before gigabytes are fetched
         if not files.has(CONFIG):
             raise InputError(f"there is no {CONFIG}", files.source, remedy=NAME_A_MODEL)
-        self.files, self.precision, self.config = files, precision, _read_json(files.folder / CONFIG)
+        self.files, self.config = files, _read_json(files.folder / CONFIG)
+        self.precision = _fastest_precision() if precision == "fastest" else precision
 
     def refusal(self, cause: str) -> InputError:
         return InputError(cause, self.files.source, remedy=NAME_A_MODEL)

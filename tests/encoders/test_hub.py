@@ -16,6 +16,7 @@ constants = pytest.importorskip("huggingface_hub.constants")
 errors = pytest.importorskip("huggingface_hub.errors")
 
 OLD, NEW = "a" * 40, "b" * 40
+FULL = NetworkConfig(encoder_precision="float32")
 
 
 @pytest.fixture(autouse=True)
@@ -32,15 +33,15 @@ def cached(tmp_path, monkeypatch):
 
 
 def test_cached_shards_open_offline_and_their_commit_is_recorded(folders):
-    source = open_encoder("someone/model", NetworkConfig())
+    source = open_encoder("someone/model", FULL)
     assert (source.name, source.origin) == ("model", f"someone/model@{OLD}")
     assert digest(source.encoder) == digest(load_encoder(folders["whisper"]))
 
 
 def test_a_recorded_revision_loads_the_same_weights_after_main_has_moved(cached):
-    source = open_encoder("someone/model", NetworkConfig())
+    source = open_encoder("someone/model", FULL)
     (cached / "refs" / "main").write_text(NEW)
-    assert digest(open_encoder(source.origin, NetworkConfig())) == digest(source)
+    assert digest(open_encoder(source.origin, FULL)) == digest(source)
     assert digest(load_encoder("someone/model")) != digest(source.encoder)
 
 

@@ -1,0 +1,124 @@
+"""Field languages with no lexicon: what each method gives, and errors against minutes of training speech."""
+
+import dataclasses
+import functools
+import re
+import shutil
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from absl import flags as absl_flags
+
+from afjax.api import references
+from afjax.cli import run_script
+from afjax.config import override
+from afjax.detectors import NetworkInput, open_encoder
+from afjax.io import write_text
+from afjax.scoring import score
+from afjax.training import load_corpus, train_untuned, tune_language, tuning_speech
+from experiments import common
+from experiments.common import Experiment, Hypotheses, Task, with_interval
+
+TONE_MARKS = re.compile("[\u0300\u0301\u0302\u0304\u030c]")
+SYSTEMS = {
+    "subwords": "Sequence training and subwords",
+    "frames": "The same, trained on frames only",
+    "words": "The same, with whole words only",
+    "encoder": "The same, with the encoder",
+}
+HEADER = (
+    *("Corpus", "System", "Dev words / characters", "Test words (95% interval)", "Characters", "p"),
+    *("New words %", "Of those, right %", "Without tone marks"),
+)
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    common.define_flags(flags)
+    absl_flags.DEFINE_list("targets", ["field-mboshi", "field-kichwa"], "The corpora.", flag_values=flags)
+    absl_flags.DEFINE_list("systems", list(SYSTEMS), "The first is compared with.", flag_values=flags)
+    absl_flags.register_validator(
+        "systems", lambda names: set(names) <= set(SYSTEMS), "unknown system", flags
+    )
+    absl_flags.DEFINE_list("minutes", ["10", "20"], "Smaller training sets to try too.", flag_values=flags)
+    absl_flags.DEFINE_string("encoder", "facebook/w2v-bert-2.0", "A name or folder.", flag_values=flags)
+
+
+def smaller(experiment: Experiment, task: Task, minutes: str) -> Task:
+    """A corpus of random utterances, whose lexicon and language model know nothing of the others."""
+    speech, source = task.corpus.train, Path(experiment.flags.corpora, task.corpus.name).resolve()
+    order = np.random.default_rng(0).permutation(len(speech))
+    count = np.searchsorted(np.cumsum(speech.lengths[order]), 6000 * float(minutes))
+    chosen = [speech.utterances[index] for index in sorted(order[:count])]
+    folder = experiment.out / "corpora" / f"{source.name}-{minutes}"
+    shutil.rmtree(folder, ignore_errors=True)
+    (folder / "train").mkdir(parents=True)
+    for name in ("dev", "letters.txt", "audio"):
+        if (source / name).exists():
+            (folder / name).symlink_to(source / name)
+    tables = {
+        "wav.scp": {each.recording: Path(each.path).resolve() for each in chosen},
+        "segments": {each.id: f"{each.recording} {each.start} {each.end or -1}" for each in chosen},
+        "utt2spk": {each.id: each.speaker for each in chosen},
+        "text": {each.id: each.text for each in chosen},
+    }
+    for name, rows in tables.items():
+        write_text(folder / "train" / name, "".join(f"{key} {value}\n" for key, value in rows.items()))
+    return task._replace(
+        corpus=load_corpus(folder, most=common.QUICK_UTTERANCES if experiment.quick else None)
+    )
+
+
+def measure(
+    experiment: Experiment, task: Task, name: str, encoder: Callable[[], NetworkInput]
+) -> tuple[str, Hypotheses]:
+    """The errors on dev, and the test hypotheses."""
+    corpus, config = task.corpus, experiment.config()
+    config = override(config, {"network.sequence": 0}) if name == "frames" else config
+    model, _ = train_untuned([corpus], config, encoder=encoder() if name == "encoder" else None)
+    lm = corpus.lm if name == "words" else corpus.subword_lm or corpus.lm
+    language = tune_language(model, dataclasses.replace(model.language(), lm=lm), tuning_speech(corpus.dev))
+    decode = functools.partial(common.decode, model, language, task.test)
+    heard = experiment.system(task, name, decode, model.acoustic, model.streams, language, config.search)
+    return "{wer:.2f} / {cer:.2f}".format(**language.on_dev), heard
+
+
+def without_tones(text: Hypotheses) -> Hypotheses:
+    def plain(word: str) -> str:
+        return unicodedata.normalize("NFC", TONE_MARKS.sub("", unicodedata.normalize("NFD", word)))
+
+    return {key: tuple(map(plain, words)) for key, words in text.items()}
+
+
+def figures(task: Task, heard: Hypotheses, against: Hypotheses) -> list[str]:
+    said = references(task.test)
+    result = score(said, heard, against=against, vocabulary=task.corpus.lexicon.words)
+    plain = score(without_tones(said), without_tones(heard))
+    return [
+        with_interval(result),
+        f"{result.cer:.2f}",
+        "" if heard is against else f"{result.p_value:.4f}",
+        f"{result.new_word_rate:.1f}",
+        f"{100 * (result.new_words_right or 0) / (result.new_words or 1):.1f}",
+        f"{plain.wer:.2f} / {plain.cer:.2f}",
+    ]
+
+
+@common.resumes
+def run(flags: absl_flags.FlagValues) -> None:
+    experiment, rows = Experiment(flags), []
+    encoder = functools.cache(lambda: open_encoder(flags.encoder, experiment.config().network))
+    for minutes in (None, *flags.minutes):
+        for target in flags.targets:
+            task = experiment.task(target)
+            task, first = smaller(experiment, task, minutes) if minutes else task, None
+            for name in (name for name in flags.systems if not minutes or name in ("subwords", "encoder")):
+                dev, heard = measure(experiment, task, name, encoder)
+                first = first or heard
+                rows.append([task.corpus.name, SYSTEMS[name], dev, *figures(task, heard, first)])
+                experiment.table("field", "Errors in percent.", HEADER, rows)
+
+
+if __name__ == "__main__":
+    run_script()
