@@ -109,6 +109,7 @@ class NetworkConfig:
     layers: int = 0
     dropout: float = 0.1
     epochs: int = 0
+    effort: float = 0.0  # multiplies the default epochs on the filterbank
     learning_rate: float = 5e-3
     augment: bool = True
     sequence: float = 0.5  # the share of training, at its end, that is by lattice-free MMI

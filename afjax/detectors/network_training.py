@@ -38,7 +38,7 @@ logger = logging.getLogger(__name__)
 def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> NetworkConfig:
     """Little speech needs a small network, and more passes to get as many updates. An encoder has done the
     work of the lower layers already."""
-    layers, epochs = (6, 10) if source.mel_bins else (3, 6)
+    layers, epochs = (6, 10 * (config.effort or 1)) if source.mel_bins else (3, 6)
     return dataclasses.replace(
         config,
         width=config.width or (128 if frames < 1e5 else 192 if frames < 2e6 else 384),

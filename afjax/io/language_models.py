@@ -13,8 +13,8 @@ from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
 WORD_ORDER = 3
-SUBWORD_ORDER = 5
-LEAST_JOINED = 40  # times that two units must stand together to become one
+SUBWORD_ORDER = 4
+LEAST_JOINED = 8  # times that two units must stand together to become one
 MOST_JOINS = 2000
 
 

@@ -160,14 +160,16 @@ def grammar_graph(lm: Ngram, spelling: Spelling) -> PhoneGraph:
     history, ending = np.divmod(tails, size)
     states, within = count + np.arange(len(tails)), ending > 0
     may_pause = ~within & ~grammar.within_word[history]
+    # Only whole words would pay for the choice of a pause, so a graph of parts would run words together.
+    free = -LOG_NO_SILENCE * grammar.within_word.any()
     following = count + np.searchsorted(tails, history * size + endings.rest[ending])
     arcs = concatenate_arcs(
         [
             *shared,
             deciding._replace(target=(count + np.searchsorted(tails, entered)).astype(np.int32)),
             make_arcs(states, following, endings.symbol[ending]).take(within),
-            make_arcs(states, history, SILENCE, weight=LOG_SILENCE).take(may_pause),
-            make_arcs(states, history, weight=LOG_NO_SILENCE * may_pause).take(~within),
+            make_arcs(states, history, SILENCE, weight=LOG_SILENCE + free).take(may_pause),
+            make_arcs(states, history, weight=LOG_NO_SILENCE + free).take(~within),
             grammar.backoffs,
         ]
     )

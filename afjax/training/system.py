@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afjax.config import Config, WeightConfig
+from afjax.config import Config, WeightConfig, override
 from afjax.data.speech import Speech
 from afjax.decoding.passes import Evidence, adapted_evidence, spread_for
 from afjax.decoding.recogniser import bind
@@ -24,6 +24,7 @@ from afjax.training.diagnosis import diagnose
 from afjax.training.tuning import Tuned, tune
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
+OPEN_EFFORT = 2.5  # with no list of words to lean on, every sound must be heard right
 
 logger = logging.getLogger(__name__)
 
@@ -133,6 +134,8 @@ def train_untuned(
         for corpus in (corpora if detector_corpora is None else detector_corpora)
     ]
     pooled = mixed or detector_corpora is None
+    if any(corpus.subword_lm for corpus in corpora):
+        config = override(config, {"network.effort": config.network.effort or OPEN_EFFORT})
     trained = train_detectors(sources, pooled, acoustic, config, encoder) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 

@@ -116,7 +116,7 @@ def test_subwords_equal_trying_every_word_that_they_spell(order, seed):
             for weight, gram in routes(grams, history, name):
                 if subwords.begins_word(name) != bool(text) and len(word) <= 4:
                     ends = (
-                        [(word, 0, recent(gram))]
+                        [(word, np.log(2), recent(gram))]
                         if subwords.ends_word(name)
                         else following(recent(gram), word)
                     )
