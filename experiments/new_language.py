@@ -11,9 +11,8 @@ from jaxtyping import Float
 from afjax import Model
 from afjax.cli import run_script
 from afjax.config import Config
-from afjax.data import Speech
-from afjax.decoding import Aligned, force_align, read_alignment
-from afjax.model import Language, choose_language
+from afjax.decoding import Aligned, align_speech
+from afjax.model import choose_language
 from afjax.training import LoadedCorpus, make_pool, random_part, train_untuned
 from experiments import common
 from experiments.common import Experiment, Hypotheses, Task
@@ -59,10 +58,6 @@ def boundary_gaps(
         for ours, theirs in zip(first.phones, second.phones, strict=True)
     ]
     return np.ravel(gaps)
-
-
-def align(model: Model, language: Language, speech: Speech) -> list[Aligned | None]:
-    return read_alignment(speech, *force_align(model, language, speech))
 
 
 def boundary_row(borrowed: Sequence[Aligned | None], monolingual: Sequence[Aligned | None]) -> list[object]:
@@ -118,8 +113,8 @@ def run(flags: absl_flags.FlagValues) -> None:
             systems[system].append(heard)
         unheard = choose_language(multilingual, None, task.corpus.lexicon, task.corpus.lm)
         ours, reference = (
-            align(multilingual, unheard, task.test),
-            align(monolingual, monolingual.language(), task.test),
+            align_speech(multilingual, unheard, task.test),
+            align_speech(monolingual, monolingual.language(), task.test),
         )
         boundaries.append([name, *boundary_row(ours, reference)])
         write_tables(experiment, tasks[:done], systems, boundaries, show=done == len(tasks))

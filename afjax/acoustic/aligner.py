@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel, Scorer
 from afjax.data.speech import Speech
-from afjax.data.stages import FrameSource
 from afjax.errors import InputError
 from afjax.hmm.expansion import expand
 from afjax.hmm.phones import UNALIGNED, Phones, spell
@@ -37,22 +36,36 @@ class TranscriptTrellis(NamedTuple):
     columns: np.ndarray  # the states or labels to score, ascending
     column: np.ndarray  # each node's place among them
     unit: np.ndarray
+    word_arcs: Int[
+        np.ndarray, "arcs 3"
+    ]  # with `leaps`: the two nodes of each arc that carries a word's place
 
 
 def transcript_trellises(
-    transcripts: Sequence[Sequence[str]], lexicon: Lexicon, tree: Tree, labels: Labels, by_label: bool = False
+    transcripts: Sequence[Sequence[str]],
+    lexicon: Lexicon,
+    tree: Tree,
+    labels: Labels,
+    by_label: bool = False,
+    leaps: Sequence[int] = (),
 ) -> list[TranscriptTrellis]:
-    spelling, items = spell(lexicon, labels.phones), []
+    said = {word: lexicon.words[word] for words in transcripts for word in words if word in lexicon.words}
+    spelling, items = spell(Lexicon(said, lexicon.ipa), labels.phones), []
     for start in range(0, len(transcripts), TRANSCRIPTS_PER_GRAPH):
         graph = expand(
-            transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling), tree, labels
+            transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling, leaps),
+            tree,
+            labels,
         )
         label = np.maximum(graph.label, 0)
         columns = label if by_label else labels.state[label]
-        items += [
-            TranscriptTrellis(trellis, *np.unique(columns[nodes], return_inverse=True), graph.unit[nodes])
-            for trellis, nodes in trellises(graph)
-        ]
+        arcs = np.column_stack([graph.arcs.source, graph.arcs.target, graph.arcs.word])[graph.arcs.word >= 0]
+        for trellis, nodes in trellises(graph):
+            own = arcs[slice(*np.searchsorted(arcs[:, 0], [nodes.start, nodes.stop]))]
+            scored = np.unique(columns[nodes], return_inverse=True)
+            items.append(
+                TranscriptTrellis(trellis, *scored, graph.unit[nodes], own - [nodes.start, nodes.start, 0])
+            )
     return items
 
 
@@ -89,12 +102,10 @@ def best_paths(
 class Aligner:
     """Holds the graphs of the transcripts, to align them again as the model improves."""
 
-    def __init__(
-        self, speech: Speech, lexicon: Lexicon, tree: Tree, phones: Phones, by_label: bool = False
-    ) -> None:
+    def __init__(self, speech: Speech, lexicon: Lexicon, tree: Tree, phones: Phones) -> None:
         self.speech, self.phones = speech, phones
         transcripts = [utterance.words or () for utterance in speech.utterances]
-        self.items = transcript_trellises(transcripts, lexicon, tree, make_labels(tree, phones), by_label)
+        self.items = transcript_trellises(transcripts, lexicon, tree, make_labels(tree, phones))
 
     def _batches(self, chosen: Sequence[int]) -> list[tuple[int, list[int]]]:
         by_shape = defaultdict(list)
@@ -120,16 +131,6 @@ class Aligner:
         batches = self._batches(held if chosen is None else [index for index in chosen if index in held])
         shares = hosts.gather(lambda: list(parallel(run, batches, "Aligning")), self.speech.is_spread)
         return self._alignment(itertools.chain.from_iterable(shares))
-
-    def align_scores(self, scores: FrameSource, chosen: Sequence[int]) -> tuple[Alignment, np.ndarray]:
-        """`align` from the scores of all columns. Fits are then below each frame's best."""
-        wanted = set(chosen)
-
-        def run(index: int, rows: np.ndarray) -> list[_Path]:
-            below = rows[:, self.items[index].columns] - rows.max(axis=1, keepdims=True)
-            return self._paths([index], [below], 1) if index in wanted else []
-
-        return self._alignment(self.speech.each([scores], run, "Aligning"))
 
     def _paths(self, indices: list[int], scores: list[np.ndarray], size: int) -> list[_Path]:
         items = [self.items[index] for index in indices]

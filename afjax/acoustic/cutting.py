@@ -1,7 +1,7 @@
 """Cuts long recordings into pieces with their words, by following the transcripts."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -21,6 +21,8 @@ FILLER_RANK = 0.03  # speech outside the transcript scores like the state this f
 
 Words = tuple[str, ...]
 FrameScores = Callable[[int, int], Float[np.ndarray, "frames states"]]
+Anchors = Int[np.ndarray, "anchors 3"]  # a word's place in the transcript, its first frame, and the one after
+NO_ANCHORS = np.zeros((0, 3), int)
 
 
 def has_room(speech: Speech, lexicon: Lexicon) -> Bool[np.ndarray, " utterances"]:
@@ -72,33 +74,57 @@ def _open_ended_spans(
     return word_spans(item.unit[path[0]])
 
 
-def cut_by_transcript(speech: Speech, acoustic: AcousticModel, lexicon: Lexicon, phones: Phones) -> Speech:
+def _between_anchors(anchors: Anchors, start: int) -> tuple[int, int] | None:
+    """A cut in the longest pause between anchored neighbours, and the place of the word after it."""
+    middles, pauses = (anchors[:-1, 2] + anchors[1:, 1]) // 2, anchors[1:, 1] - anchors[:-1, 2]
+    in_reach = (start + SHORTEST_PIECE <= middles) & (middles <= start + LONGEST_PIECE)
+    if not len(chosen := np.flatnonzero(in_reach & (np.diff(anchors[:, 0]) == 1))):
+        return None
+    best = chosen[np.argmax(pauses[chosen])]
+    return int(middles[best]), int(anchors[best + 1, 0])
+
+
+def cut_by_transcript(
+    speech: Speech, acoustic: AcousticModel, lexicon: Lexicon, phones: Phones, anchors: Sequence[Anchors] = ()
+) -> Speech:
     """Pieces with their words; `speech` itself if no recording is long.
 
-    A window at a time is aligned to the words ahead, and cut well before its open end.
+    Where no `anchors` show a cut, a window is aligned to the words ahead, and cut well before its open end.
     """
     if (pieces := cut_at_pauses(speech)) is speech:
         return speech
     tree, scorer, owned = acoustic.tree, acoustic.scorer(pieces), pieces_of(speech, pieces)
     labels, silence = make_labels(tree, phones), np.flatnonzero(tree.state_phone == SILENCE)
 
-    def walk(index: int, filled: np.ndarray) -> list[Cut]:
+    def walk(index: int, filled: np.ndarray, anchored: Anchors) -> list[Cut]:
         words, frames = speech.utterances[index].words or (), int(speech.lengths[index])
         scores = _frame_scores(scorer, pieces, owned[index], filled)
         before = np.cumsum([0, *lexicon.fewest_phones(words)])
+        places = np.concatenate([[-1], anchored[:, 0], [len(words)]])
+
+        def said_by(frame: int) -> tuple[int, int]:
+            """At least and at most."""
+            passed = np.searchsorted(anchored[:, 1:].mean(axis=1), frame)
+            return places[passed] + 1, places[passed + 1]
+
+        def in_window(start: int, said: int) -> tuple[int, int]:
+            stop = min(np.searchsorted(before, before[said] + PHONES_IN_WINDOW), said_by(start + WINDOW)[1])
+            spans = _open_ended_spans(words[said:stop], scores(start, start + WINDOW), lexicon, tree, labels)
+            length, count = between_words(spans)
+            return start + length, int(np.clip(said + count, *said_by(start + length)))
+
         cuts, start, said = [], 0, 0
         while frames - start > WINDOW:
-            ahead = words[said : np.searchsorted(before, before[said] + PHONES_IN_WINDOW)]
-            spans = _open_ended_spans(ahead, scores(start, start + WINDOW), lexicon, tree, labels)
-            length, count = between_words(spans)
-            start, said = start + length, said + count
-            cuts.append(Cut(start, ahead[:count]))
+            start, following = _between_anchors(anchored, start) or in_window(start, said)
+            cuts.append(Cut(start, words[said:following]))
+            said = following
         return [*cuts, Cut(frames, words[said:])]
 
     def follow(index: int) -> list[Cut]:
         """Silence may stand for untranscribed speech. If words are left over, it has swallowed some."""
-        cuts = walk(index, silence)
+        anchored = anchors[index] if anchors else NO_ANCHORS
+        cuts = walk(index, silence, anchored)
         left_over = sum(lexicon.fewest_phones(cuts[-1].words)) > PHONES_IN_WINDOW
-        return walk(index, silence[:0]) if left_over else cuts
+        return walk(index, silence[:0], anchored) if left_over and not len(anchored) else cuts
 
     return cut(speech, list(parallel(follow, range(len(speech)), "Following transcripts")))

@@ -12,6 +12,8 @@ from afjax.io import recording_files
 from afjax.io.keeping import discard
 from afjax.io.options import ReadOptions
 from afjax.io.recording_tiers import PHONES, WORDS, Line
+from afjax.io.tier_names import MISMATCHES
+from afjax.io.tiers import Interval
 from afjax.io.utterances import Data, Utterance
 
 
@@ -21,6 +23,17 @@ def alignment_names(data: Data, formats: Collection[str]) -> list[str]:
 
 def draft_names(data: Data, formats: Collection[str]) -> list[str]:
     return [name for own in _recordings(data) for name in recording_files.draft_names(own, formats)]
+
+
+def aligned_line(speech: Speech, index: int, result: Aligned, /, **more: Sequence[Interval]) -> Line:
+    utterance, marks = speech.utterances[index], [(*each[:2], each.label) for each in result.mismatches]
+    contents = {WORDS: result.words, PHONES: result.phones, **more, MISMATCHES: marks}
+    return Line.of(utterance, speech.duration(index), contents, utterance.is_draft)
+
+
+def heard_line(speech: Speech, index: int, transcript: Transcript) -> Line:
+    words = [(word.start, word.end, word.word) for word in transcript.words]
+    return Line.of(speech.utterances[index], speech.duration(index), {WORDS: words}, draft=True)
 
 
 def write_alignments(
@@ -34,11 +47,8 @@ def write_alignments(
     """With a `tracker`, TextGrids get a tier for each feature."""
 
     def line(index: int) -> Line:
-        utterance, duration = speech.utterances[index], speech.duration(index)
-        features, result = tracker(index).tiers(duration) if tracker else {}, aligned[utterance.id]
-        return Line.of(
-            utterance, duration, {WORDS: result.words, PHONES: result.phones, **features}, utterance.is_draft
-        )
+        features = tracker(index).tiers(speech.duration(index)) if tracker else {}
+        return aligned_line(speech, index, aligned[speech.utterances[index].id], **features)
 
     written = set()
     for indices in _grouped((k, each) for k, each in enumerate(speech.utterances) if each.id in aligned):
@@ -54,13 +64,10 @@ def write_drafts(
     formats: Collection[str],
     options: ReadOptions,
 ) -> None:
-    def line(index: int) -> Line:
-        words = [(word.start, word.end, word.word) for word in transcripts[index].words]
-        return Line.of(speech.utterances[index], speech.duration(index), {WORDS: words}, draft=True)
-
     written = set()
     for indices in _grouped(enumerate(speech.utterances)):
-        written.update(recording_files.write_draft(folder, [*map(line, indices)], formats, options))
+        lines = [heard_line(speech, index, transcripts[index]) for index in indices]
+        written.update(recording_files.write_draft(folder, lines, formats, options))
     _discard_others(folder, draft_names(data, formats), written)
 
 

@@ -50,9 +50,7 @@ def align(
     """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
     chosen = language_without_lm(model, language, None if lexicon is None else read_lexicon(lexicon, options))
     speech = as_speech(audio, sample_rate, chosen, text, options)
-    found = forced_alignment.read_alignment(
-        speech, *forced_alignment.force_align(model, chosen, speech, streams)
-    )
+    found = forced_alignment.align_speech(model, chosen, speech, streams)
     return {utterance.id: aligned for utterance, aligned in zip(speech.utterances, found, strict=True)}
 
 

@@ -117,7 +117,7 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
     best = list(heard.values())[-1]
     said = [dataclasses.replace(each, words=each.words or best[each.id]) for each in speech.utterances]
     known = dataclasses.replace(speech, utterances=said)
-    aligned = forced_alignment.read_alignment(known, *forced_alignment.force_align(model, language, known))
+    aligned = forced_alignment.align_speech(model, language, known)
     has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
     tracker = feature_tracker(feature_streams(model)[0], known) if has_detectors else None
     shown_part = Speech(

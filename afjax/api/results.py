@@ -1,11 +1,14 @@
 """Writes what decoding, alignment and detection found, and scores words where there are transcripts."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+import bisect
+import itertools
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from afjax.api.annotation_files import aligned_line, heard_line
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
@@ -13,14 +16,24 @@ from afjax.decoding.transcripts import Transcript
 from afjax.io.ctm import CtmWord, write_ctm
 from afjax.io.keeping import discard
 from afjax.io.outputs import write_array, write_csv, write_number_csv
+from afjax.io.recording_tiers import PHONES, WORDS, Line, draft_lines
 from afjax.io.textgrid import write_textgrid
+from afjax.io.tier_names import MISMATCHES
 from afjax.io.tiers import Tier
 from afjax.io.transcripts import write_transcripts
 from afjax.io.utterances import Data, Skipped, Utterance
 from afjax.scoring.significance import Score, score
 
-DECODE_FILES = ("text", "ctm", "recordings.ctm", "result.json")
-ALIGN_FILES = ("ctm", "recordings.ctm", "phones.ctm", "fit.csv", "result.json")
+DECODE_FILES = ("text", "ctm", "recordings.ctm", "utterances.csv", "result.json")
+ALIGN_FILES = (
+    "ctm",
+    "recordings.ctm",
+    "phones.ctm",
+    "phones.csv",
+    "fit.csv",
+    "mismatches.csv",
+    "result.json",
+)
 
 
 def references(data: Data | Speech) -> dict[str, tuple[str, ...]]:
@@ -89,10 +102,61 @@ def write_hypotheses(
     _write_words(folder, speech, list(rows))
 
 
-def write_alignments(
-    folder: Path, speech: Speech, aligned: Mapping[str, Aligned], suspects: Iterable[str]
+def _write_placed(
+    path: Path, header: Sequence[str], rows: Iterable[tuple[Line, float, float, tuple]]
 ) -> None:
-    """The CTM files of the aligned utterances, by id, and their fits, worst first."""
+    """Rows that begin with where they are in their recordings."""
+    placed = sorted(rows, key=lambda row: (row[0].utterance.recording, row[1]))
+    write_csv(
+        path,
+        ("recording", "utterance", "speaker", "start", "end", *header),
+        (
+            (
+                line.utterance.recording,
+                line.utterance.id,
+                line.utterance.speaker,
+                round(start, 3),
+                round(end, 3),
+                *rest,
+            )
+            for line, start, end, rest in placed
+        ),
+    )
+
+
+def write_utterances(
+    folder: Path, speech: Speech, transcripts: Sequence[Transcript], confidences: bool
+) -> None:
+    """The lines of a draft, each with the mean confidence of its words."""
+
+    def rows(index: int) -> Iterator[tuple[Line, float, float, tuple]]:
+        sure = (word.confidence for word in transcripts[index].words)
+        for line in draft_lines([heard_line(speech, index, transcripts[index])]):
+            of_line = list(itertools.islice(sure, len(line.contents[WORDS])))
+            confidence = round(float(np.mean(of_line)), 3) if confidences and of_line else ""
+            yield line, line.start, line.end, (confidence, line.interval[2])
+
+    every = (row for index in range(len(speech)) for row in rows(index))
+    _write_placed(folder / "utterances.csv", ("confidence", "text"), every)
+
+
+def _write_tables(folder: Path, speech: Speech, aligned: Mapping[str, Aligned]) -> None:
+    phones, mismatches = [], []
+    for index, utterance in enumerate(speech.utterances):
+        if result := aligned.get(utterance.id):
+            line = aligned_line(speech, index, result)
+            words, starts = line.contents[WORDS], [start for start, _, _ in line.contents[WORDS]]
+            for (start, end, phone), sure in zip(line.contents[PHONES], result.confidences, strict=True):
+                word = words[bisect.bisect(starts, start) - 1][2]
+                phones.append((line, start, end, (word, phone, round(sure, 3))))
+            for (start, end, _), each in zip(line.contents[MISMATCHES], result.mismatches, strict=True):
+                mismatches.append((line, start, end, (each.kind, " ".join(each.words))))
+    _write_placed(folder / "phones.csv", ("word", "phone", "confidence"), phones)
+    _write_placed(folder / "mismatches.csv", ("kind", "words"), mismatches)
+
+
+def write_alignments(folder: Path, speech: Speech, aligned: Mapping[str, Aligned]) -> None:
+    """The CTM files and tables of the aligned utterances, by id, and their fits, worst first."""
 
     def rows(tier: str) -> list[CtmWord]:
         return [
@@ -103,8 +167,9 @@ def write_alignments(
 
     _write_words(folder, speech, rows("words"))
     write_ctm(folder / "phones.ctm", rows("phones"))
-    ranked, doubted = sorted((result.fit, name) for name, result in aligned.items()), set(suspects)
-    fits = [(name, round(fit, 3), int(name in doubted)) for fit, name in ranked]
+    _write_tables(folder, speech, aligned)
+    ranked = sorted((result.fit, name, result.suspect) for name, result in aligned.items())
+    fits = [(name, round(fit, 3), int(suspect)) for fit, name, suspect in ranked]
     write_csv(folder / "fit.csv", ("utterance", "fit", "suspect"), fits)
 
 

@@ -1,10 +1,11 @@
 """Aligns recordings to their transcripts.
 
-Writes a TextGrid for each utterance and each recording, `ctm`, `phones.ctm` and `phones.csv`, and each
-utterance's fit in `fit.csv`.
+Writes a TextGrid for each utterance and each recording, `ctm`, `phones.ctm` and `phones.csv`, each
+utterance's fit in `fit.csv`, and where transcript and speech disagree in `mismatches.csv`.
 """
 
 import logging
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -59,9 +60,8 @@ def run(flags: absl_flags.FlagValues) -> None:
         flags.out, [*results.ALIGN_FILES, *annotation_files.alignment_names(data, flags.formats)]
     ) as folder:
         speech = using.read_speech(flags, data, model)
-        alignment, fit = forced_alignment.force_align(model, language, speech, flags.streams)
         names = [utterance.id for utterance in speech.utterances]
-        found = zip(names, forced_alignment.read_alignment(speech, alignment, fit), strict=True)
+        found = zip(names, forced_alignment.align_speech(model, language, speech, flags.streams), strict=True)
         aligned = {name: result for name, result in found if result is not None}
         if not aligned:
             remedy = "Check that the transcripts belong to the recordings."
@@ -70,10 +70,13 @@ def run(flags: absl_flags.FlagValues) -> None:
             logger.warning("Skipped, as %s: %s.", forced_alignment.TOO_LONG, some(unaligned))
         tracker = feature_tracker(detectors, speech) if detectors else None
         annotation_files.write_alignments(folder, data, speech, aligned, flags.formats, tracker)
-        suspects = [names[index] for index in forced_alignment.suspects(fit)]
-        results.write_alignments(folder, speech, aligned, suspects)
+        results.write_alignments(folder, speech, aligned)
+        suspects = sorted((name for name in aligned if aligned[name].suspect), key=lambda n: aligned[n].fit)
+        kinds = Counter(each.kind for result in aligned.values() for each in result.mismatches)
         skipped = [*speech.skipped, *(Skipped(name, forced_alignment.TOO_LONG) for name in unaligned)]
-        record = {"aligned": len(aligned), "suspects": suspects, **results.skip_record(skipped)}
-        write_json(folder / "result.json", record)
+        record = {"aligned": len(aligned), "suspects": suspects, "mismatches": kinds}
+        write_json(folder / "result.json", record | results.skip_record(skipped))
     rows = [("Aligned", f"{len(aligned)} utterances"), skipped_row(skipped)]
+    if kinds:
+        rows.append(("In mismatches.csv", ", ".join(f"{count} {kind}" for kind, count in kinds.items())))
     print_table(("", ""), rows + [("Suspect transcripts", listing(suspects))] * bool(suspects))

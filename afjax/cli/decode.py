@@ -1,4 +1,7 @@
-"""Transcribes recordings. Writes `text`, `ctm` and `result.json`, and drafts for ELAN or Praat."""
+"""Transcribes recordings.
+
+Writes `text`, `ctm`, `utterances.csv` and `result.json`, and drafts for ELAN or Praat.
+"""
 
 import dataclasses
 import time
@@ -96,11 +99,12 @@ def run(flags: absl_flags.FlagValues) -> None:
         language = using.open_language(flags, model, flags.lm)
         data = match_words(using.open_data(flags), language.lexicon)
     require_graph_fits(language.lm, language.lexicon)
-    with claim(
-        flags.out, [*results.DECODE_FILES, *annotation_files.draft_names(data, flags.formats)]
-    ) as folder:
+    drafts = annotation_files.draft_names(data, flags.formats)
+    with claim(flags.out, [*results.DECODE_FILES, *drafts]) as folder:
         speech = using.read_speech(flags, data, model)
-        transcripts = transcribe_speech(model, language, speech, flags.streams, flags.confidences)
+        confidences = flags.confidences or bool(drafts)
+        transcripts = transcribe_speech(model, language, speech, flags.streams, confidences)
+        results.write_utterances(folder, speech, transcripts, confidences)
         results.write_hypotheses(folder, speech, transcripts, flags.confidences)
         annotation_files.write_drafts(
             folder, data, speech, transcripts, flags.formats, reading.options(flags)

@@ -1,6 +1,6 @@
 from .forced_alignment import Aligned as Aligned
+from .forced_alignment import align_speech as align_speech
 from .forced_alignment import force_align as force_align
-from .forced_alignment import read_alignment as read_alignment
 from .nbest import decode_lists as decode_lists
 from .nbest import homophones as homophones
 from .nbest import stack_lists as stack_lists

@@ -1,68 +1,151 @@
 """Recordings and transcripts in, times of words and phones out."""
 
 import dataclasses
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.acoustic.aligner import Aligner
 from afjax.acoustic.alignment import Alignment
-from afjax.acoustic.cutting import cut_by_transcript, has_room
+from afjax.acoustic.cutting import Anchors, cut_by_transcript, has_room
+from afjax.acoustic.matching import Match, Matcher, mean_over
+from afjax.data.pieces import WINDOW, pieces_of
 from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.decoding.anchors import find_anchors, words_with_room
+from afjax.decoding.mismatches import MOST_MARKED, UNSPOKEN, Mismatch, find_mismatches, misfit_limit
 from afjax.decoding.passes import gather_evidence, label_scores
-from afjax.decoding.recogniser import bind
+from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.transcripts import warn_of_bandwidth
-from afjax.hmm.phones import NOISE, UNALIGNED, phone_spans, unit_phone, word_spans
+from afjax.hmm.phones import NOISE, UNALIGNED, Phones, phone_spans, unit_phone, word_spans
+from afjax.hmm.tree import make_labels
+from afjax.io.faults import some
 from afjax.io.tiers import Interval
+from afjax.io.utterances import words_of
+from afjax.model.languages import spelling_language
 from afjax.model.system import Language, Model
 from afjax.model.weights import weighted_only
 
 SPOKEN_NOISE = "spn"
-SUSPECT_DEVIATIONS = 4.0
 TOO_LONG = "the transcript is too long for the audio"
+FIRST_GAP_LOSS = 0.4  # more than the right words have with any model
+GAP_MARGIN = 0.2  # above the loss of the run's usual word
+CONFIDENCE_SLOPE = 4.0
+
+logger = logging.getLogger(__name__)
 
 
-class Aligned(NamedTuple):
-    """Times are seconds from the utterance's start. A frame reaches 5 ms to each side of its centre."""
-
+class _Times(NamedTuple):
     words: list[Interval]
     phones: list[Interval]
     fit: float  # how far the transcript's states score below the best ones, for each frame of speech
 
 
-def _align_pieces(
-    model: Model, language: Language, pieces: Speech, streams: bool
-) -> tuple[Alignment, Float[np.ndarray, " pieces"]]:
-    recogniser = bind(*weighted_only(model, language, streams), searching=False)
-    fits = has_room(pieces, language.lexicon)
-    said = [
-        each if can else dataclasses.replace(each, words=())
-        for each, can in zip(pieces.utterances, fits, strict=True)
+class Aligned(_Times):
+    """Times are seconds from the utterance's start. A frame reaches 5 ms to each side of its centre.
+
+    It unpacks as words, phones and fit.
+    """
+
+    confidences: Sequence[float] = ()  # of the phones; 1 where no other sound fits better
+    mismatches: Sequence[Mismatch] = ()
+    suspect: bool = False  # the transcript may be another recording's
+
+
+def _alignment(phones: Phones, speech: Speech, matches: Sequence[Match | None]) -> Alignment:
+    pairs = zip(matches, speech.lengths, strict=True)
+    units = [match.units if match else np.full(frames, UNALIGNED) for match, frames in pairs]
+    return Alignment(phones, np.concatenate(units, dtype=np.int32))
+
+
+def _match_pieces(
+    recogniser: Recogniser, matcher: Matcher, pieces: Speech
+) -> tuple[list[Match | None], float]:
+    """A first pass by stream 0 adapts the model, and shows how well it fits. Returns the gaps' loss too."""
+
+    def run(using: Recogniser, heard: Alignment | None, gap_loss: float) -> list[Match | None]:
+        def match(index: int, scores: np.ndarray) -> Match | None:
+            return matcher.match(index, scores, loud[pieces.span(index)], gap_loss, heard is not None)
+
+        unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
+        return pieces.each([label_scores(unscaled, gather_evidence(using, pieces, heard))], match, "Aligning")
+
+    loud = pieces.loud
+    first = run(recogniser.alone(), None, FIRST_GAP_LOSS)
+    losses = [loss for match in first if match for loss in match.word_losses]
+    gap_loss = min(float(np.median(losses or 1)) + GAP_MARGIN, FIRST_GAP_LOSS)
+    return run(recogniser, _alignment(recogniser.phones, pieces, first), gap_loss), gap_loss
+
+
+def _kept_places(
+    speech: Speech, pieces: Speech, anchors: Sequence[Anchors], language: Language
+) -> list[Int[np.ndarray, " kept"]]:
+    """For each piece, the words to align, by their places in the whole transcript."""
+    kept = []
+    for index, own in enumerate(pieces_of(speech, pieces)):
+        first, anchored = 0, anchors[index]
+        for piece in own:
+            phones = language.lexicon.fewest_phones(pieces.utterances[piece].words)
+            start, places = pieces.offsets[piece] - speech.offsets[index], np.arange(len(phones))
+            if len(own) > 1:
+                within = anchored[slice(*np.searchsorted(anchored[:, 0], [first, first + len(phones)]))]
+                places = words_with_room(phones, within - [first, start, start], pieces.lengths[piece])
+            kept.append(first + places)
+            first += len(phones)
+    return kept
+
+
+def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Match | None:
+    found = [
+        match._replace(places=own[match.places]) for match, own in zip(matches, kept, strict=True) if match
     ]
-    arguments = Speech(said, pieces.waveforms), language.lexicon, model.acoustic.tree, language.phones
-    chosen, first_pass = np.flatnonzero(fits).tolist(), None
-    if any(part.adapts for part in recogniser.models):
-        first_pass, fit = Aligner(*arguments).align(model.acoustic.scorer(pieces), chosen)
-        if np.isnan(fit).all():
-            return first_pass, fit
-    unscaled = recogniser._replace(weights=recogniser.weights._replace(scale=np.float32(1)))
-    scores = label_scores(unscaled, gather_evidence(recogniser, pieces, first_pass))
-    return Aligner(*arguments, by_label=True).align_scores(scores, chosen)
+    if len(found) < len(matches):
+        return None
+    units, places, loss, below, misfit = zip(*found, strict=True)
+    return Match(np.concatenate(units), np.concatenate(places), np.concatenate(loss), sum(below), misfit[0])
+
+
+def _match(
+    model: Model, language: Language, speech: Speech, streams: bool
+) -> tuple[Phones, list[Match | None], float]:
+    warn_of_bandwidth(model, speech)
+    language = spelling_language(model, language, words_of(speech.utterances))
+    lexicon, tree, fits = language.lexicon, model.acoustic.tree, has_room(speech, language.lexicon)
+    if not fits.all():
+        pairs = zip(speech.utterances, fits, strict=True)
+        speech = Speech(
+            [u if can else dataclasses.replace(u, words=()) for u, can in pairs], speech.waveforms
+        )
+    anchors = find_anchors(model, language, speech)
+    pieces = cut_by_transcript(speech, model.acoustic, lexicon, language.phones, anchors)
+    owned, kept = pieces_of(speech, pieces), _kept_places(speech, pieces, anchors, language)
+    whole = [index for index, own in enumerate(owned) for _ in own]
+    said = [
+        [(speech.utterances[index].words or ())[k] for k in own]
+        for index, own in zip(whole, kept, strict=True)
+    ]
+    matcher = Matcher(said, speech.lengths[whole] > WINDOW, lexicon, tree, make_labels(tree, language.phones))
+    recogniser = bind(*weighted_only(model, language, streams), searching=False)
+    found, gap_loss = _match_pieces(recogniser, matcher, pieces)
+    matches = [
+        _joined(found[own.start : own.stop], kept[own.start : own.stop]) if can else None
+        for own, can in zip(owned, fits, strict=True)
+    ]
+    return language.phones, matches, gap_loss
+
+
+def _fits(speech: Speech, matches: Sequence[Match | None]) -> Float[np.ndarray, " utterances"]:
+    below = np.array([match.below if match else np.nan for match in matches])
+    return -below / np.add.reduceat(speech.loud.astype(int), speech.offsets[:-1]).clip(1)
 
 
 def force_align(
     model: Model, language: Language, speech: Speech, streams: bool = True
 ) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
     """The alignment, after adapting to a first one, and each utterance's fit: NaN where it is not aligned."""
-    warn_of_bandwidth(model, speech)
-    pieces = cut_by_transcript(speech, model.acoustic, language.lexicon, language.phones)
-    alignment, fit = _align_pieces(model, language, pieces, streams)
-    starts = speech.offsets[:-1]
-    totals = np.add.reduceat(fit * pieces.lengths, np.searchsorted(pieces.offsets, starts))
-    units = np.where(np.repeat(np.isnan(totals), speech.lengths), UNALIGNED, alignment.units)
-    return alignment._replace(units=units), totals / np.add.reduceat(speech.loud.astype(int), starts)
+    phones, matches, _ = _match(model, language, speech, streams)
+    return _alignment(phones, speech, matches), _fits(speech, matches)
 
 
 def intervals(
@@ -73,25 +156,35 @@ def intervals(
     return [(start, end, text) for (start, end), text in zip(times, texts, strict=True)]
 
 
-def read_alignment(
-    speech: Speech, alignment: Alignment, fit: Float[np.ndarray, " utterances"]
+def align_speech(
+    model: Model, language: Language, speech: Speech, streams: bool = True
 ) -> list[Aligned | None]:
-    names = list(alignment.phones.names)
-    names[NOISE] = SPOKEN_NOISE
+    """`force_align` as words and phones with their times, and with what does not match."""
+    phones, matches, gap_loss = _match(model, language, speech, streams)
+    names = [SPOKEN_NOISE if number == NOISE else name for number, name in enumerate(phones.names)]
+    fits, limit = _fits(speech, matches), misfit_limit(np.array([match.misfit for match in matches if match]))
 
-    def read(index: int) -> Aligned:
-        units, duration = alignment.units[speech.span(index)], speech.duration(index)
-        spans = phone_spans(units)
-        phones = [names[phone] for phone in unit_phone(units[spans[:, 0]])]
-        words = intervals(word_spans(units), speech.utterances[index].words or (), len(units), duration)
-        return Aligned(words, intervals(spans, phones, len(units), duration), float(fit[index]))
+    def read(index: int, match: Match) -> Aligned:
+        units, words = match.units, speech.utterances[index].words or ()
+        spans, size = phone_spans(units), (len(units), speech.duration(index))
+        aligned = Aligned(
+            intervals(word_spans(units), [words[place] for place in match.places], *size),
+            intervals(spans, [names[phone] for phone in unit_phone(units[spans[:, 0]])], *size),
+            float(fits[index]),
+        )
+        aligned.confidences = np.exp(-CONFIDENCE_SLOPE * mean_over(match.loss, spans)).tolist()
+        aligned.mismatches = list(find_mismatches(match, words, speech.loud[speech.span(index)], gap_loss))
+        marked = sum(len(each.words) for each in aligned.mismatches)
+        aligned.suspect = (
+            marked > MOST_MARKED * len(words) if np.isnan(match.misfit) else match.misfit > limit
+        )
+        return aligned
 
-    return [None if np.isnan(fit[index]) else read(index) for index in range(len(speech))]
-
-
-def suspects(fit: Float[np.ndarray, " utterances"]) -> Int[np.ndarray, " suspects"]:
-    """The utterances that fit far worse than most, worst first: their transcripts may be wrong."""
-    middle = np.nanmedian(fit)
-    deviation = max(1.48 * np.nanmedian(np.abs(fit - middle)), 0.1 * abs(middle))
-    order = np.argsort(fit)
-    return order[fit[order] < middle - SUSPECT_DEVIATIONS * deviation]
+    results = [match and read(index, match) for index, match in enumerate(matches)]
+    if missed := [
+        word for each in results if each for m in each.mismatches if m.kind == UNSPOKEN for word in m.words
+    ]:
+        logger.warning(
+            "%d words of the transcripts were not heard, and have no times: %s.", len(missed), some(missed)
+        )
+    return results

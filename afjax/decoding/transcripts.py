@@ -155,6 +155,13 @@ def transcribe_speech(
     """One transcript for each recording, however long."""
     warn_of_bandwidth(model, speech)
     _report_no_speech(speech)
+    return hear(model, language, speech, streams, confidences)
+
+
+def hear(
+    model: Model, language: Language, speech: Speech, streams: bool = True, confidences: bool = False
+) -> list[Transcript]:
+    """The same, with no warnings."""
     pieces = cut_at_pauses(speech)
     by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
     return [

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from afjax.hmm.arcs import EMPTY, PhoneGraph, first_rows, make_arcs
+from afjax.hmm.arcs import EMPTY, NO_WORD, PhoneGraph, first_rows, make_arcs
 from afjax.hmm.expansion import StateGraph
 from afjax.hmm.phones import NOISE, SILENCE, word_symbols
 from afjax.hmm.viterbi import Trellis
@@ -12,34 +12,56 @@ from afjax.hmm.viterbi import Trellis
 LOG_SILENCE = LOG_NO_SILENCE = float(np.log(0.5))
 Spelling = Mapping[str, Sequence[tuple[list[int], float]]]
 SPOKEN_NOISE = ((word_symbols([NOISE]), 0.0),)
+GAP = word_symbols([SILENCE], begins=False)[0]  # to its neighbours a silence, but it may hold anything
 
 
-def transcript_graph(transcripts: Sequence[Sequence[str]], spelling: Spelling) -> PhoneGraph:
-    """One part for each transcript. A word that the lexicon lacks is spoken noise."""
-    rows: list[tuple[int, int, int, float]] = []
+def transcript_graph(
+    transcripts: Sequence[Sequence[str]], spelling: Spelling, leaps: Sequence[int] = ()
+) -> PhoneGraph:
+    """One part for each transcript. A word that the lexicon lacks is spoken noise.
+
+    With `leaps`, a `GAP` may stand between words and pass over that many of them, and each word's first
+    arc carries its place in the transcript.
+    """
+    rows: list[tuple[int, int, int, int, float]] = []
     starts, finals, count = [], [], 0
 
     def optional_silence(state: int) -> int:
-        rows.extend([(state, state + 1, SILENCE, LOG_SILENCE), (state, state + 1, EMPTY, LOG_NO_SILENCE)])
+        rows.append((state, state + 1, SILENCE, NO_WORD, LOG_SILENCE))
+        rows.append((state, state + 1, EMPTY, NO_WORD, LOG_NO_SILENCE))
         return state + 1
+
+    def add_gaps(between: list[int], first: int) -> None:
+        """A gap has a state of its own at each place, so that few arcs lead into any one node."""
+        for place, state in enumerate(between):
+            rows.append((state, first + place, GAP, NO_WORD, 0.0))
+            rows.append((first + place, state + 1, EMPTY, NO_WORD, 0.0))
+            ends = (place + leap for leap in leaps if leap and place + leap < len(between))
+            rows.extend((first + place, first + end, GAP, NO_WORD, 0.0) for end in ends)
 
     for words in transcripts:
         starts.append(count)
-        count = optional_silence(count)
-        for word in words:
+        between, count = [count], optional_silence(count)
+        for place, word in enumerate(words):
             variants = spelling.get(word, SPOKEN_NOISE)
             before, after = count, count + 1 + sum(len(symbols) - 1 for symbols, _ in variants)
             for symbols, weight in variants:
                 path = [before, *range(count + 1, count + len(symbols)), after]
-                rows.extend(zip(path, path[1:], symbols, [weight] + [0.0] * len(symbols), strict=False))
+                rows.append((path[0], path[1], symbols[0], place if leaps else NO_WORD, weight))
+                rows.extend(
+                    (*arc, NO_WORD, 0.0) for arc in zip(path[1:], path[2:], symbols[1:], strict=False)
+                )
                 count += len(symbols) - 1
+            between.append(after)
             count = optional_silence(after)
         finals.append(count)
         count += 1
-    source, target, symbol, weights = np.array(rows).T
+        if leaps:
+            add_gaps(between, count)
+            count += len(between)
     final = np.full(count, -np.inf, np.float32)
     final[finals] = 0
-    return PhoneGraph(make_arcs(source, target, symbol, weight=weights), final, np.array(starts))
+    return PhoneGraph(make_arcs(*np.array(rows).T), final, np.array(starts))
 
 
 def trellises(graph: StateGraph) -> list[tuple[Trellis, slice]]:

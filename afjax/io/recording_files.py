@@ -14,12 +14,12 @@ from afjax.io.recording_tiers import (
     UTTERANCES,
     WORDS,
     Line,
-    cut_at_pauses,
+    draft_lines,
     nested_tiers,
     speaker_tiers,
 )
 from afjax.io.textgrid import read_textgrid, write_textgrid
-from afjax.io.tier_names import HEARD, UNCHECKED
+from afjax.io.tier_names import HEARD, MISMATCHES, UNCHECKED
 from afjax.io.tiers import Annotations, Tier, draft_mark
 from afjax.io.utterances import Origin, Utterance
 
@@ -63,11 +63,13 @@ def write_alignment(folder: Path, lines: Sequence[Line], formats: Collection[str
             elan.read_tiers(document),
             Editor.copy(document, path := output_path(folder, first.recording, ".eaf")),
         )
-        for tier in _tiers_beneath(lines, [WORDS, PHONES], source):
+        for tier in _tiers_beneath(lines, [WORDS, PHONES, MISMATCHES], source):
             editor.add(tier)
         editor.save(path)
     elif "eaf" in formats:
-        _write_new_elan(output_path(folder, first.recording, ".eaf"), lines, [UTTERANCES, WORDS, PHONES])
+        _write_new_elan(
+            output_path(folder, first.recording, ".eaf"), lines, [UTTERANCES, WORDS, PHONES, MISMATCHES]
+        )
     return alignment_names([line.utterance for line in lines], formats)
 
 
@@ -75,8 +77,7 @@ def write_draft(
     folder: Path, lines: Sequence[Line], formats: Collection[str], options: ReadOptions
 ) -> list[str]:
     """Utterances with their words beneath, in new files or in a copy of their own file. Returns the names."""
-    first = lines[0].utterance
-    cut = [part for line in lines for part in cut_at_pauses(line)] if first.is_uncut else lines
+    first, cut = lines[0].utterance, draft_lines(lines)
     names = draft_names([line.utterance for line in lines], formats)
     for path in (folder / name for name in names):
         if is_elan(path) and _source_format(first) == "eaf":

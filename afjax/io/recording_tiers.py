@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from afjax.io.tier_names import UNCHECKED, tier_name
+from afjax.io.tier_names import MISMATCHES, UNCHECKED, tier_name
 from afjax.io.tiers import Interval, Tier, draft_mark
 from afjax.io.utterances import Utterance
 
@@ -53,7 +53,12 @@ class Line(NamedTuple):
         return utterance.speaker if is_named and utterance.id != utterance.recording else ""
 
 
-def cut_at_pauses(line: Line) -> Iterator[Line]:
+def draft_lines(lines: Sequence[Line]) -> list[Line]:
+    """Segments that somebody marked stay as they are."""
+    return [part for line in lines for part in (_cut_at_pauses(line) if line.utterance.is_uncut else [line])]
+
+
+def _cut_at_pauses(line: Line) -> Iterator[Line]:
     """Lines that end at each long pause, and at the longest others until they are short enough."""
     words = list(line.contents[WORDS])
     edges = [
@@ -115,7 +120,8 @@ def nested_tiers(
         wanted = tier_name(above.name, content)
         names = itertools.chain([wanted], (f"{wanted} {number}" for number in itertools.count(2)))
         intervals = [interval for line in lines for interval in _intervals(line, content)]
-        if intervals or content != UNCHECKED:
+        if intervals or content not in (UNCHECKED, MISMATCHES):
+            parent = None if content == MISMATCHES else parent  # they lie between words too
             tiers.append(
                 Tier(next(name for name in names if name not in taken), intervals, above.participant, parent)
             )

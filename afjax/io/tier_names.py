@@ -16,6 +16,7 @@ class Kind(enum.Enum):
 
 
 UNCHECKED = "unchecked"  # the TextGrid tier that marks drafts
+MISMATCHES = "mismatches"  # where a transcript and its speech disagree
 HEARD = "heard"  # the tier for what `decode` hears where there is a transcript already
 
 # In order of precedence: `word-gls` holds glosses, and `word-txt` words.
@@ -25,7 +26,7 @@ _PATTERNS = {
         translat\w* transl tradu[cçz]\w* [uü]bersetzung\w* vertaling terjemahan перевод\w* 翻[译譯訳]
         gloss\w* glosas? gloses? gls morph(eme)?s? morphology lemmas? syll\w* s[ií]labas? silben?
         notes? notas? comments? comm?enta[ri]\w+ kommentare? remarks? gestures? gaze noises? events? title
-        {UNCHECKED} {HEARD}
+        {UNCHECKED} {HEARD} {MISMATCHES}
     """,
     Kind.NUMBERING: r"ref reference segnum paragraph",
     Kind.DOUBTFUL: r"ft[a-z]? g[en] mb ps nt u?pos id lit free ipa phon phonetics? phonemic tones? tobi",

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import jax
 import numpy as np
@@ -47,6 +47,15 @@ def choose_language(
 def language_without_lm(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
     """`choose_language` for work that follows transcripts, and so has no use for a language model."""
     return choose_language(model, name, lexicon, word_loop(list(lexicon.words)) if lexicon else None)
+
+
+def spelling_language(model: Model, language: Language, words: Iterable[str]) -> Language:
+    """With those of the words that only its table of letters can pronounce."""
+    if (lexicon := language.lexicon.with_words(words)) is language.lexicon:
+        return language
+    is_bound = lexicon.phones == language.lexicon.phones
+    phones = language.phones if is_bound else bind_lexicon(model, lexicon, language)
+    return dataclasses.replace(language, lexicon=lexicon, phones=phones)
 
 
 def phone_language(model: Model, name: str | None = None) -> Language:

@@ -11,7 +11,7 @@ from afjax.acoustic import cutting
 from afjax.data.pieces import WINDOW, cut_at_pauses, pieces_of
 from afjax.data.speech import Speech, load_speech
 from afjax.decoding import adapted_evidence, bind
-from afjax.decoding.forced_alignment import force_align, read_alignment
+from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.tracks import feature_streams, feature_tracker
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.io.data import read_data
@@ -43,7 +43,7 @@ def joined(separate):
 
 
 def word_times(model, speech):
-    found = read_alignment(speech, *force_align(model, model.language(), speech))
+    found = align_speech(model, model.language(), speech)
     return [np.array([word[:2] for word in aligned.words]) if aligned else None for aligned in found]
 
 

@@ -7,7 +7,7 @@ from afjax.acoustic.overlap import distinct_gaussians
 from afjax.api.results import hypotheses, score_speech
 from afjax.config import Config, override
 from afjax.data.speech import Speech
-from afjax.decoding.forced_alignment import force_align, read_alignment
+from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.hmm.phones import NOISE, PAUSES, phone_starts, unit_phone
 from afjax.io.checkpoints import resuming
@@ -125,7 +125,7 @@ def test_unheard_phones_align_and_times_follow_the_sound(pair, train):
     plain = corpus.train.subset(range(8))
     noise = np.random.default_rng(0).normal(0, 1e-4, 16000).astype(np.float16)
     padded = Speech(plain.utterances, [np.concatenate([noise, own, noise]) for own in plain.waveforms])
-    before, after = (read_alignment(each, *force_align(model, language, each)) for each in (plain, padded))
+    before, after = (align_speech(model, language, each) for each in (plain, padded))
     shifts = [
         b[1] - a[1]
         for x, y in zip(before, after, strict=True)

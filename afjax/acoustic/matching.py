@@ -1,0 +1,122 @@
+"""Aligns transcripts that may be wrong, against a filler that stands for speech of any kind.
+
+A frame's *loss* is how far the path scores below the best label. Its unit is the *spread*, the usual distance
+from the best label to the median one, which makes it alike for all models: about 0.05 for the right words,
+0.2 with a model of another language, and 0.4 for the wrong words.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy import ndimage
+
+from afjax.acoustic.aligner import ACOUSTIC_SCALE, TranscriptTrellis, best_paths, transcript_trellises
+from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, unit_step, word_spans
+from afjax.hmm.transcripts import GAP
+from afjax.hmm.tree import Labels, Tree
+from afjax.phonetics.lexicon import Lexicon
+
+SPREAD = 25.0  # scores are brought to this, against the graph's weights
+UNKNOWN_WORD_LOSS = 0.12
+GAP_COST = 3.0  # of opening a gap, and of each leap over words, as a loss summed over frames
+LEAPS = (1, 4, 16)
+MISFIT_FRAMES, MISFIT_MARGIN = 50, 0.1  # this much worse than a gap for this long, and gaps are tried
+
+
+class Match(NamedTuple):
+    units: Int[np.ndarray, " frames"]
+    places: Int[np.ndarray, " aligned"]  # in the transcript, of the words that were given a time
+    loss: Float[np.ndarray, " frames"]
+    below: float  # the scores' own sum below the best ones
+    misfit: float = np.nan  # the loss over that on the audio played backwards; about 0.8 for wrong words
+
+    @property
+    def word_losses(self) -> Float[np.ndarray, " aligned"]:
+        return mean_over(self.loss, word_spans(self.units))
+
+
+def mean_over(values: Float[np.ndarray, " frames"], spans: Int[np.ndarray, "spans 2"]) -> np.ndarray:
+    sums = np.cumsum(np.append(0, values), dtype=float)
+    return (sums[spans[:, 1]] - sums[spans[:, 0]]) / (spans[:, 1] - spans[:, 0])
+
+
+def in_gap(units: Int[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
+    return units // MAX_STEPS == GAP
+
+
+class Matcher:
+    """A `loose` transcript may lose words. Any other keeps them, and has gaps only if it fits badly."""
+
+    def __init__(
+        self,
+        transcripts: Sequence[Sequence[str]],
+        loose: Bool[np.ndarray, " transcripts"],
+        lexicon: Lexicon,
+        tree: Tree,
+        labels: Labels,
+    ) -> None:
+        self.transcripts, self.loose, self.lexicon, self.tree = transcripts, loose, lexicon, tree
+        self.labels, self.items = labels, dict[int, TranscriptTrellis]()
+        for chosen, leaps in ((np.flatnonzero(loose), LEAPS), (np.flatnonzero(~loose), ())):
+            self.items.update(zip(chosen.tolist(), self._trellises(chosen, leaps), strict=True))
+
+    def _trellises(self, chosen: Sequence[int] | np.ndarray, leaps: Sequence[int]) -> list[TranscriptTrellis]:
+        """Gaps read the column after the labels."""
+        said = [self.transcripts[index] for index in chosen]
+
+        def with_gaps(item: TranscriptTrellis) -> TranscriptTrellis:
+            gap, weight = in_gap(item.unit), np.array(item.trellis.weight)
+            weight[1:, gap & (unit_step(item.unit) == 0)] -= GAP_COST * SPREAD * ACOUSTIC_SCALE
+            return item._replace(
+                trellis=item.trellis._replace(weight=weight),
+                columns=np.append(item.columns, len(self.labels.state)),
+                column=np.where(gap, len(item.columns), item.column),
+            )
+
+        items = transcript_trellises(said, self.lexicon, self.tree, self.labels, True, leaps)
+        return list(map(with_gaps, items)) if leaps else items
+
+    def _losses(
+        self, scores: Float[np.ndarray, "frames labels"], loud: Bool[np.ndarray, " frames"], gap_loss: float
+    ) -> tuple[Float[np.ndarray, "frames labels+1"], float]:
+        phone = self.labels.phone
+        below = scores.max(axis=1, keepdims=True) - scores
+        spreads = np.median(below[:, :: max(len(phone) // 256, 1)], axis=1)
+        spread = max(float(spreads[loud if loud.any() else ~loud].mean()), 1e-6)
+        nearest = below[:, phone >= PAUSES].min(axis=1)
+        below[:, phone == NOISE] = np.minimum(
+            below[:, phone == NOISE], (nearest + UNKNOWN_WORD_LOSS * spreads)[:, None]
+        )
+        gap = np.minimum(nearest + gap_loss * spreads, below[:, phone == SILENCE].min(axis=1))
+        return np.column_stack([below, gap]) / spread, spread
+
+    def match(
+        self, index: int, scores: np.ndarray, loud: Bool[np.ndarray, " frames"], gap_loss: float, judge: bool
+    ) -> Match | None:
+        """None where the transcript is too long. Speech in a gap has the `gap_loss`."""
+        losses, spread = self._losses(scores[:, : len(self.labels.state)], loud, gap_loss)
+
+        def follow(item: TranscriptTrellis, losses: np.ndarray) -> Match | None:
+            (found,) = best_paths([item], [-SPREAD * losses[:, item.columns]])
+            if found is None:
+                return None
+            path = found[0]
+            loss = losses[np.arange(len(path)), item.columns[item.column[path]]]
+            return Match(item.unit[path], _places(item, path), loss, spread * float(loss.sum()))
+
+        match = follow(self.items[index], losses)
+        if match is None or self.loose[index]:
+            return match
+        if judge and (backwards := follow(self.items[index], losses[::-1])):
+            match = match._replace(misfit=match.below / max(backwards.below, 1e-6))
+        if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
+            again = follow(self._trellises([index], (0,))[0], losses) or match
+            match = match._replace(units=again.units, loss=again.loss)
+        return match._replace(places=np.arange(len(self.transcripts[index])))
+
+
+def _places(item: TranscriptTrellis, path: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " aligned"]:
+    (source, target, place), nodes = item.word_arcs.T.astype(np.int64), len(item.unit)
+    return np.unique(place[np.isin(source * nodes + target, np.append(0, path[:-1]) * nodes + path)])

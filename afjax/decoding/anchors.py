@@ -1,0 +1,68 @@
+"""Finds where a long recording surely says its transcript: where a recogniser that expects it hears it."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Int
+from rapidfuzz.distance import LCSseq
+
+from afjax.acoustic.cutting import NO_ANCHORS, Anchors
+from afjax.data.pieces import WINDOW
+from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.decoding.transcripts import hear
+from afjax.lm.kneser_ney import estimate
+from afjax.model.system import Language, Model
+
+RUN = 3  # words in a row that must be heard
+WORDS_PER_GRAPH = 20_000
+LEAST_SHARE = 0.15  # with fewer anchors, the model hears too little for them to be trusted
+FRAMES_PER_PHONE = 5  # in fast speech
+SPARE_PHONES = 20
+
+
+def shared_runs(said: Sequence[str], heard: Sequence[str]) -> Int[np.ndarray, "shared 2"]:
+    """The places in both of the words that they share in runs; ascending, and as many as can be."""
+    numbers: dict[tuple[str, ...], int] = {}
+    runs = [
+        [numbers.setdefault(tuple(words[k : k + RUN]), len(numbers)) for k in range(len(words) - RUN + 1)]
+        for words in (said, heard)
+    ]
+    pairs = [(-1, -1)]
+    for first, other, size in LCSseq.editops(*runs).as_matching_blocks()[:-1]:
+        overlap = max(pairs[-1][0] + 1 - first, pairs[-1][1] + 1 - other, 0)
+        pairs += [(first + k, other + k) for k in range(overlap, size + RUN - 1)]
+    return np.array(pairs)[1:]
+
+
+def find_anchors(model: Model, language: Language, speech: Speech) -> list[Anchors]:
+    """For each recording; none for one that is aligned whole."""
+    said, anchors = [each.words or () for each in speech.utterances], [NO_ANCHORS] * len(speech)
+    known = language.lexicon.words
+    long = [
+        k for k, words in enumerate(said) if speech.lengths[k] > WINDOW and any(w in known for w in words)
+    ]
+    before = dict(zip(long, np.cumsum([0, *(len(said[k]) for k in long)]), strict=False))
+    for _, group in itertools.groupby(long, lambda index: before[index] // WORDS_PER_GRAPH):
+        chosen = list(group)
+        expecting = dataclasses.replace(language, lm=estimate([said[index] for index in chosen], 2))
+        part = speech if len(chosen) == len(speech) else speech.subset(chosen)
+        for index, heard in zip(chosen, hear(model, expecting, part, streams=False), strict=True):
+            places, found = shared_runs(said[index], heard.text).T
+            if len(places) >= LEAST_SHARE * min(len(said[index]), len(heard.words) or 1):
+                times = np.array([(heard.words[k].start, heard.words[k].end) for k in found]).reshape(-1, 2)
+                anchors[index] = np.column_stack([places, np.rint(times / FRAME_SECONDS).astype(int)])
+    return anchors
+
+
+def words_with_room(phones: Sequence[int], anchors: Anchors, frames: int) -> Int[np.ndarray, " kept"]:
+    """The words that may have been said. Of far too many between two anchors, the middle ones go."""
+    kept, before = np.ones(len(phones), bool), np.cumsum([0, *phones])
+    edges = [(-1, 0, 0), *anchors.tolist(), (len(phones), frames, frames)]
+    for (last, _, start), (following, end, _) in itertools.pairwise(edges):
+        room, places = max(end - start, 0) / FRAMES_PER_PHONE + SPARE_PHONES, np.arange(last + 1, following)
+        kept[places] = (
+            np.minimum(before[places] - before[last + 1], before[following] - before[places + 1]) < room
+        )
+    return np.flatnonzero(kept)
