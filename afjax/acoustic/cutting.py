@@ -17,6 +17,7 @@ from afjax.runtime.parallel import parallel
 
 PHONES_IN_WINDOW = 440  # more than the fastest speech has
 FEWEST_FRAMES_IN_PHONE = 2
+SURPLUS = 1.3
 FILLER_RANK = 0.03  # speech outside the transcript scores like the state this far down each frame's ranking
 
 Words = tuple[str, ...]
@@ -98,7 +99,7 @@ def cut_by_transcript(
 
     def walk(index: int, filled: np.ndarray, anchored: Anchors) -> list[Cut]:
         words, frames = speech.utterances[index].words or (), int(speech.lengths[index])
-        scores = _frame_scores(scorer, pieces, owned[index], filled)
+        scores, plain = (_frame_scores(scorer, pieces, owned[index], each) for each in (filled, filled[:0]))
         before = np.cumsum([0, *lexicon.fewest_phones(words)])
         places = np.concatenate([[-1], anchored[:, 0], [len(words)]])
 
@@ -107,9 +108,20 @@ def cut_by_transcript(
             passed = np.searchsorted(anchored[:, 1:].mean(axis=1), frame)
             return places[passed] + 1, places[passed + 1]
 
+        def has_surplus(start: int, said: int) -> bool:
+            """Whether the speech up to the anchor after this window is much more than its words need."""
+            if not len(anchored):
+                return True
+            pace = np.diff(anchored[:, 1:]).sum() / np.diff(before)[anchored[:, 0]].sum()
+            place, end, _ = [*anchored[anchored[:, 1] > start + WINDOW][:1], (len(words), frames, 0)][0]
+            return pieces.loud[speech.span(index)][start:end].sum() > SURPLUS * pace * (
+                before[place] - before[said]
+            )
+
         def in_window(start: int, said: int) -> tuple[int, int]:
             stop = min(np.searchsorted(before, before[said] + PHONES_IN_WINDOW), said_by(start + WINDOW)[1])
-            spans = _open_ended_spans(words[said:stop], scores(start, start + WINDOW), lexicon, tree, labels)
+            window = (scores if has_surplus(start, said) else plain)(start, start + WINDOW)
+            spans = _open_ended_spans(words[said:stop], window, lexicon, tree, labels)
             length, count = between_words(spans)
             return start + length, int(np.clip(said + count, *said_by(start + length)))
 

@@ -12,15 +12,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import ndimage
 
-from afjax.acoustic.aligner import ACOUSTIC_SCALE, TranscriptTrellis, best_paths, transcript_trellises
-from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, unit_step, word_spans
+from afjax.acoustic.aligner import TranscriptTrellis, best_paths, transcript_trellises
+from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, word_spans
 from afjax.hmm.transcripts import GAP
 from afjax.hmm.tree import Labels, Tree
 from afjax.phonetics.lexicon import Lexicon
 
 SPREAD = 25.0  # scores are brought to this, against the graph's weights
 UNKNOWN_WORD_LOSS = 0.12
-GAP_COST = 3.0  # of opening a gap, and of each leap over words, as a loss summed over frames
 LEAPS = (1, 4, 16)
 MISFIT_FRAMES, MISFIT_MARGIN = 50, 0.1  # this much worse than a gap for this long, and gaps are tried
 
@@ -67,13 +66,8 @@ class Matcher:
         said = [self.transcripts[index] for index in chosen]
 
         def with_gaps(item: TranscriptTrellis) -> TranscriptTrellis:
-            gap, weight = in_gap(item.unit), np.array(item.trellis.weight)
-            weight[1:, gap & (unit_step(item.unit) == 0)] -= GAP_COST * SPREAD * ACOUSTIC_SCALE
-            return item._replace(
-                trellis=item.trellis._replace(weight=weight),
-                columns=np.append(item.columns, len(self.labels.state)),
-                column=np.where(gap, len(item.columns), item.column),
-            )
+            column = np.where(in_gap(item.unit), len(item.columns), item.column)
+            return item._replace(columns=np.append(item.columns, len(self.labels.state)), column=column)
 
         items = transcript_trellises(said, self.lexicon, self.tree, self.labels, True, leaps)
         return list(map(with_gaps, items)) if leaps else items

@@ -16,6 +16,9 @@ from afjax.lm.kneser_ney import estimate
 from afjax.model.system import Language, Model
 
 RUN = 3  # words in a row that must be heard
+ORDER = 3
+SOUND_SHARE = 0.6  # of the usual acoustic scale, so that the transcript counts for more
+WORD_BONUS = 2.5  # or a model of another language hears mostly silence
 WORDS_PER_GRAPH = 20_000
 LEAST_SHARE = 0.15  # with fewer anchors, the model hears too little for them to be trusted
 FRAMES_PER_PHONE = 5  # in fast speech
@@ -46,11 +49,15 @@ def find_anchors(model: Model, language: Language, speech: Speech) -> list[Ancho
     before = dict(zip(long, np.cumsum([0, *(len(said[k]) for k in long)]), strict=False))
     for _, group in itertools.groupby(long, lambda index: before[index] // WORDS_PER_GRAPH):
         chosen = list(group)
-        expecting = dataclasses.replace(language, lm=estimate([said[index] for index in chosen], 2))
+        lm, weights = estimate([said[index] for index in chosen], ORDER), language.base_weights
+        weights = weights._replace(
+            scale=np.float32(SOUND_SHARE * np.asarray(weights.scale)), penalty=np.float32(WORD_BONUS)
+        )
+        expecting = dataclasses.replace(language, lm=lm, base_weights=weights)
         part = speech if len(chosen) == len(speech) else speech.subset(chosen)
         for index, heard in zip(chosen, hear(model, expecting, part, streams=False), strict=True):
             places, found = shared_runs(said[index], heard.text).T
-            if len(places) >= LEAST_SHARE * min(len(said[index]), len(heard.words) or 1):
+            if len(places) >= LEAST_SHARE * len(said[index]):
                 times = np.array([(heard.words[k].start, heard.words[k].end) for k in found]).reshape(-1, 2)
                 anchors[index] = np.column_stack([places, np.rint(times / FRAME_SECONDS).astype(int)])
     return anchors

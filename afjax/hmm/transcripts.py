@@ -10,6 +10,7 @@ from afjax.hmm.phones import NOISE, SILENCE, word_symbols
 from afjax.hmm.viterbi import Trellis
 
 LOG_SILENCE = LOG_NO_SILENCE = float(np.log(0.5))
+LOG_GAP, LOG_UNSPOKEN = -10.0, -2.5  # for opening a gap, and for each word that it passes over
 Spelling = Mapping[str, Sequence[tuple[list[int], float]]]
 SPOKEN_NOISE = ((word_symbols([NOISE]), 0.0),)
 GAP = word_symbols([SILENCE], begins=False)[0]  # to its neighbours a silence, but it may hold anything
@@ -34,10 +35,11 @@ def transcript_graph(
     def add_gaps(between: list[int], first: int) -> None:
         """A gap has a state of its own at each place, so that few arcs lead into any one node."""
         for place, state in enumerate(between):
-            rows.append((state, first + place, GAP, NO_WORD, 0.0))
+            rows.append((state, first + place, GAP, NO_WORD, LOG_GAP))
             rows.append((first + place, state + 1, EMPTY, NO_WORD, 0.0))
-            ends = (place + leap for leap in leaps if leap and place + leap < len(between))
-            rows.extend((first + place, first + end, GAP, NO_WORD, 0.0) for end in ends)
+            for leap in leaps:
+                if 0 < leap < len(between) - place:
+                    rows.append((first + place, first + place + leap, GAP, NO_WORD, leap * LOG_UNSPOKEN))
 
     for words in transcripts:
         starts.append(count)

@@ -132,4 +132,4 @@ def nested_tiers(
 def _intervals(line: Line, content: str) -> Sequence[Interval]:
     if content == UNCHECKED:
         return [draft_mark(line.interval)] if line.draft and line.contents[WORDS] else []
-    return line.contents.get(content, [line.interval])
+    return line.contents.get(content, [] if content == MISMATCHES else [line.interval])

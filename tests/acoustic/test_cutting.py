@@ -11,6 +11,7 @@ from afjax.acoustic import cutting
 from afjax.data.pieces import WINDOW, cut_at_pauses, pieces_of
 from afjax.data.speech import Speech, load_speech
 from afjax.decoding import adapted_evidence, bind
+from afjax.decoding.anchors import shared_runs
 from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.tracks import feature_streams, feature_tracker
 from afjax.decoding.transcripts import transcribe_speech
@@ -132,3 +133,39 @@ def test_a_long_training_recording_is_cut_with_its_words(tiny_corpus, joined, tr
         assert piece.words == tuple(
             w for w, time in zip(words, middles, strict=True) if piece.start < time < piece.end
         )
+
+
+def test_what_a_loose_transcript_has_wrong_is_marked_and_the_rest_keeps_its_times(
+    model, separate, joined, true_times
+):
+    def said(indices):
+        return tuple(word for index in indices for word in separate.utterances[index].words)
+
+    invented, right = 8 * said(range(24))[::-5], [*range(4), *range(9, 24)]
+    words = said(range(4)) + said(range(9, 16)) + invented + said(range(16, 24))
+    speech = Speech([dataclasses.replace(joined.utterances[1], words=words)], joined.waveforms[1:])
+    (aligned,) = align_speech(model, model.language(), speech)
+    assert tuple(word for _, _, word in aligned.words) == said(right)
+    times = np.array([word[:2] for word in aligned.words])
+    assert np.mean(np.abs(times - np.concatenate([true_times[index] for index in right])) < 0.05) > 0.9
+    skipped, unheard = aligned.mismatches
+    assert (skipped.kind, unheard.kind, unheard.words) == ("untranscribed", "unspoken", invented)
+    assert skipped[:2] == pytest.approx((true_times[4][0, 0], true_times[8][-1, 1]), abs=0.3)
+
+
+def test_a_word_that_the_lexicon_lacks_takes_its_own_speech(model, separate, true_times):
+    def without_longest(utterance):
+        longest = max(utterance.words, key=len)
+        return dataclasses.replace(
+            utterance, words=tuple("?" if w == longest else w for w in utterance.words)
+        )
+
+    found = word_times(model, Speech(list(map(without_longest, separate.utterances)), separate.waveforms))
+    pairs = zip(found, separate.offsets, true_times, strict=False)
+    assert np.mean([np.abs(times + start / 100 - true).max() < 0.061 for times, start, true in pairs]) > 0.7
+
+
+def test_anchors_are_runs_in_order_even_where_the_text_repeats():
+    said, heard = list("abcdabcdef"), list("abcdxfabcde")
+    assert shared_runs(said, heard).T.tolist() == [[*range(9)], [0, 1, 2, 3, 6, 7, 8, 9, 10]]
+    assert not len(shared_runs(said, []))

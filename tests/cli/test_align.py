@@ -1,12 +1,17 @@
 import csv
+import itertools
 import json
 
+import numpy as np
 import pytest
 from praatio import textgrid
 
 from afjax.cli.main import run
+from afjax.io.annotations import spoken_lines
 from afjax.io.ctm import read_ctm
 from afjax.io.lexicon import read_lexicon
+from afjax.io.textgrid import write_textgrid
+from afjax.io.tiers import Tier
 
 
 @pytest.fixture
@@ -54,6 +59,28 @@ def test_a_planted_wrong_transcript_is_the_suspect(align, prompts, record, tmp_p
     with open(tmp_path / "out" / "fit.csv") as table:
         worst, *rest = csv.DictReader(table)
     assert (worst["utterance"], worst["suspect"]) == ("planted", "1") and len(rest) == len(prompts)
+
+
+def test_tables_of_phones_and_mismatches_are_in_the_recordings_time(align, prompts, record, tmp_path):
+    (first, _), (second, words), (third, _) = prompts[:3]
+    data = record(tmp_path / "data", {"talk": (np.concatenate([first, second, third]), None)})
+    start, middle, end = np.cumsum([len(first), len(second), len(third)]) / 16000
+    write_textgrid(data / "talk.TextGrid", end, [Tier("Ann", [(start, end, " ".join(words))])])
+    assert align(data) == 0
+    phones, (mismatch,) = (
+        list(csv.DictReader((tmp_path / "out" / name).read_text("utf-8").splitlines()))
+        for name in ("phones.csv", "mismatches.csv")
+    )
+    tiers = grid(tmp_path, "talk")
+    assert [(float(row["start"]), row["phone"]) for row in phones] == [
+        (pytest.approx(each.start, abs=1e-3), each.label) for each in tiers.getTier("phones").entries
+    ]
+    assert tuple(word for word, _ in itertools.groupby(row["word"] for row in phones)) == words
+    assert {(row["recording"], row["speaker"]) for row in phones} == {("talk", "Ann")}
+    assert 0.4 < np.mean([float(row["confidence"]) for row in phones]) <= 1
+    assert float(phones[-1]["end"]) <= middle + 0.1 and middle - 0.1 <= float(mismatch["start"])
+    assert labels(tiers.getTier("mismatches")) == (mismatch["kind"],) == ("untranscribed",)
+    assert spoken_lines(tmp_path / "out" / "talk.TextGrid") == [" ".join(words)]
 
 
 def test_missing_words_overlong_transcripts_and_odd_ids(align, prompts, record, tmp_path, capsys):

@@ -1,3 +1,4 @@
+import csv
 import json
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import soxr
 from afjax.cli.main import run
 from afjax.io import limits
 from afjax.io.ctm import read_ctm
+from afjax.io.data import read_data
 from afjax.io.transcripts import read_transcripts
 
 ONLY_CONFERENCE = r"""
@@ -116,6 +118,24 @@ def test_segments_have_times_of_their_own_and_of_their_recording(decode, prompts
     report = subprocess.check_output(["sctk", "sclite", *files, "-o", "sum", "stdout"], text=True)
     total = next(line for line in report.splitlines() if "Sum/Avg" in line).replace("|", " ").split()
     assert float(total[7]) == pytest.approx(result["wer"], abs=0.06) and result["wer"] > 0
+
+
+def test_a_long_recording_is_cut_into_utterances_and_noise_has_no_words(decode, prompts, record, tmp_path):
+    hiss = np.random.default_rng(0).normal(0, 0.003, 96000)
+    parts = [
+        part for k, (said, _) in enumerate(prompts) for part in (said, hiss[: 96000 if k == 3 else 16000])
+    ]
+    data = record(tmp_path / "data", {"talk": (np.concatenate(parts), None), "hiss": (hiss, None)})
+    found, result = decode(data, "--formats=eaf")
+    assert result["no_speech"] == ["hiss"] and found["hiss"] == ()
+    rows = list(csv.DictReader((tmp_path / "out" / "utterances.csv").read_text("utf-8").splitlines()))
+    assert " ".join(row["text"] for row in rows) == " ".join(found["talk"])
+    times = np.array([(row["start"], row["end"]) for row in rows], float)
+    true = np.cumsum([0, *map(len, parts[:-1])]).reshape(-1, 2) / 16000
+    np.testing.assert_allclose(times, true, atol=0.5)
+    assert all(0 < float(row["confidence"]) <= 1 for row in rows)
+    drafts = read_data(tmp_path / "out" / "talk.eaf").utterances
+    np.testing.assert_allclose([(each.start, each.end) for each in drafts], times, atol=2e-3)
 
 
 def test_a_search_that_reaches_no_end_is_flagged(decode, prompts, record, tmp_path, capsys):

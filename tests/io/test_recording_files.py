@@ -13,7 +13,7 @@ from afjax.io.corpus import read_corpus
 from afjax.io.data import read_data
 from afjax.io.options import DEFAULTS, ReadOptions
 from afjax.io.recording_files import write_alignment, write_draft
-from afjax.io.recording_tiers import Line, cut_at_pauses
+from afjax.io.recording_tiers import Line, draft_lines
 from afjax.io.textgrid import write_textgrid
 from afjax.io.tiers import Tier
 from afjax.io.utterances import Utterance
@@ -189,7 +189,7 @@ def laid_out(words):
 @seeded
 @given(spoken.map(laid_out))
 def test_lines_are_short_hold_every_word_and_never_overlap(words):
-    lines = list(cut_at_pauses(Line(Utterance("a", "a", Path()), 0, 60, {"words": words}, True)))
+    lines = draft_lines([Line(Utterance("a", "a", Path()), 0, 60, {"words": words}, True)])
     assert [word for each in lines for word in each.contents["words"]] == words
     assert all(each.end - each.start <= 10.41 for each in lines)
     assert all(before.end <= after.start for before, after in itertools.pairwise(lines))
