@@ -9,7 +9,7 @@ from absl import flags as absl_flags
 from afjax import Model
 from afjax.api import score_speech
 from afjax.cli import run_script
-from afjax.decoding import force_align
+from afjax.decoding import align_speech, force_align
 from afjax.detectors import (
     FeatureStream,
     NetworkInput,
@@ -46,8 +46,8 @@ def unheard(task: Task, bank: Model, monolingual: Model) -> list[str]:
     language, figures = choose_language(bank, None, task.corpus.lexicon, task.corpus.lm), []
     for speech in (task.test, task.corpus.dev):
         aligned = (
-            new_language.align(bank, language, speech),
-            new_language.align(monolingual, monolingual.language(), speech),
+            align_speech(bank, language, speech),
+            align_speech(monolingual, monolingual.language(), speech),
         )
         score = score_speech(speech, common.decode(bank, language, speech))
         assert score is not None

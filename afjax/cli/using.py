@@ -27,7 +27,9 @@ def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the re
     ):
         absl_flags.DEFINE_string(name, None, text, flag_values=flags, required=True)
     absl_flags.DEFINE_string("language", None, "One of a multilingual model's languages.", flag_values=flags)
-    absl_flags.DEFINE_string("lexicon", None, "A lexicon to use in place of the model's.", flag_values=flags)
+    absl_flags.DEFINE_string(
+        "lexicon", None, "Words and their phones; new ones can then be recognised.", flag_values=flags
+    )
     absl_flags.DEFINE_bool("streams", True, "Use the feature streams beside stream 0.", flag_values=flags)
     absl_flags.DEFINE_string(
         "encoder", None, "A folder of .npy features in place of the model's.", flag_values=flags

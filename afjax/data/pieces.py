@@ -93,13 +93,15 @@ def _piece(whole: Piece, start: int, piece: Cut) -> Piece:
     return dataclasses.replace(whole, id=f"{whole.id}@{first:.2f}", words=piece.words, **times)
 
 
-def _quiet_cuts(waveform: Float[np.ndarray, " samples"], frames: int) -> Iterator[Cut]:
-    start = 0
+def _quiet_cuts(
+    waveform: Float[np.ndarray, " samples"], active: Bool[np.ndarray, " frames"]
+) -> Iterator[Cut]:
+    """Noise or music, however loud, is quieter than any speech."""
+    start, frames = 0, len(active)
     while frames - start > WINDOW:
         samples = waveform[FRAME_SHIFT * start : FRAME_SHIFT * (start + WINDOW)].astype(np.float32)
-        level = ndimage.uniform_filter1d(
-            np.log(samples.reshape(WINDOW, -1).var(axis=1) + 1e-12), PAUSE_FRAMES
-        )
+        power = samples.reshape(WINDOW, -1).var(axis=1) * active[start : start + WINDOW]
+        level = ndimage.uniform_filter1d(np.log(power + 1e-12), PAUSE_FRAMES)
         start += SHORTEST_PIECE + int(np.argmin(level[SHORTEST_PIECE:LONGEST_PIECE]))
         yield Cut(start)
     yield Cut(frames)
@@ -109,7 +111,7 @@ def cut_at_pauses(speech: Speech) -> Speech:
     """Pieces without words, cut where it is quietest; `speech` itself if no recording is long."""
     if speech.lengths.max() <= WINDOW:
         return speech
-    recordings = zip(speech.waveforms, speech.lengths.tolist(), strict=True)
+    recordings = zip(speech.waveforms, np.split(speech.active, speech.offsets[1:-1]), strict=True)
     return speech.derived(
         cut_at_pauses, lambda: cut(speech, [list(_quiet_cuts(*each)) for each in recordings])
     )

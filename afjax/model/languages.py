@@ -9,8 +9,9 @@ import numpy as np
 
 from afjax.data.speech import Speech
 from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
+from afjax.io.speller import Speller
 from afjax.io.spelling import match_lm
-from afjax.lm.ngram import Ngram
+from afjax.lm.ngram import END, START, Ngram
 from afjax.model.system import Language, Model
 from afjax.model.weights import starting_weights, stream_groups
 from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, word_loop
@@ -20,6 +21,7 @@ from afjax.streams.combination import Weights
 
 NEW_LANGUAGE = "new"
 FOREIGN_SHARE = 0.2  # a lexicon that shares fewer of its words with a language model is another language's
+FEW_WORDS = 50  # a lexicon this short may share none
 PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
 PHONE_PENALTY = 1.0  # it offsets the cost of choosing silence or none, which phones pay as words do
 
@@ -31,9 +33,10 @@ def choose_language(
 ) -> Language:
     """A new `lexicon` needs no `name`: it is then a language that a multilingual model never heard."""
     if lexicon is None:
-        language = model.language(name)
-        return language if lm is None else dataclasses.replace(language, lm=match_lm(lm, language.lexicon))
+        return _with_lm(model, model.language(name), lm)
     known = None if name is None and len(model.languages) > 1 else model.language(name)
+    if known and _adds_to_table(lexicon, known.lexicon):
+        return _with_lm(model, _with_entries(model, known, lexicon), lm)
     phones = bind_lexicon(model, lexicon, known)
     lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
     if known is None:
@@ -44,9 +47,40 @@ def choose_language(
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
 
 
+def _with_lm(model: Model, language: Language, lm: Ngram | None) -> Language:
+    if lm is None:
+        return language
+    lm = match_lm(lm, language.lexicon)
+    return dataclasses.replace(spelling_language(model, language, set(lm.vocabulary) - {START, END}), lm=lm)
+
+
+def _adds_to_table(lexicon: Lexicon, known: Lexicon) -> bool:
+    """Where a table spells the words, a lexicon gives the exceptions, unless it is another language's."""
+    if known.letters is None or any(known.ipa.get(name, ipa) != ipa for name, ipa in lexicon.ipa.items()):
+        return False
+    words = {word.casefold() for word in lexicon.words}
+    shared, fewest = words.intersection(map(str.casefold, known.words)), min(len(words), len(known.words))
+    return len(words) <= FEW_WORDS or len(shared) >= FOREIGN_SHARE * fewest
+
+
+def _with_entries(model: Model, language: Language, entries: Lexicon) -> Language:
+    old, spell = language.lexicon, Speller.of(language.lexicon)
+    words = {"_".join(spell(word)) or word: variants for word, variants in entries.words.items()}
+    lexicon = Lexicon(old.words | words, old.ipa | entries.ipa, old.phrases + entries.phrases, old.letters)
+    new = sorted(words.keys() - set(language.lm.vocabulary))
+    lm = add_words(language.lm, new) if new else language.lm
+    return dataclasses.replace(
+        language, lexicon=lexicon, lm=lm, phones=bind_lexicon(model, lexicon, language)
+    )
+
+
 def language_without_lm(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
     """`choose_language` for work that follows transcripts, and so has no use for a language model."""
-    return choose_language(model, name, lexicon, word_loop(list(lexicon.words)) if lexicon else None)
+    known = model.language(name).lexicon if name or len(model.languages) == 1 else None
+    is_new = lexicon and not (known and _adds_to_table(lexicon, known))
+    return choose_language(
+        model, name, lexicon, word_loop(list(lexicon.words)) if lexicon and is_new else None
+    )
 
 
 def spelling_language(model: Model, language: Language, words: Iterable[str]) -> Language:

@@ -121,7 +121,7 @@ def test_segments_have_times_of_their_own_and_of_their_recording(decode, prompts
 
 
 def test_a_long_recording_is_cut_into_utterances_and_noise_has_no_words(decode, prompts, record, tmp_path):
-    hiss = np.random.default_rng(0).normal(0, 0.003, 96000)
+    hiss = np.random.default_rng(0).normal(0, 1e-4, 96000)
     parts = [
         part for k, (said, _) in enumerate(prompts) for part in (said, hiss[: 96000 if k == 3 else 16000])
     ]

@@ -9,8 +9,9 @@ from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSE_NAMES, bind_phones
 from afjax.hmm.tree import monophone_tree
 from afjax.lm.kneser_ney import estimate
-from afjax.model.languages import choose_language, phone_language
+from afjax.model.languages import choose_language, language_without_lm, phone_language, spelling_language
 from afjax.model.system import BASE_WEIGHTS, Language, Model
+from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
 NAMES = (*PAUSE_NAMES, "a (one)", "a (two)", "k (one)", "m (two)", "s (two)")
@@ -67,6 +68,20 @@ def test_a_named_language_keeps_its_phones_and_learns_new_words():
     language = choose_language(MODEL, "one", lexicon_of(ka="k a", ak="a k", sam="s a m"))
     assert (models_of(language)["a"], models_of(language)["s"]) == ("a (one)", "s (two)")
     assert "sam" in language.lm.vocabulary and len(language.lm.orders) == 2
+
+
+def test_a_table_spells_the_words_of_transcripts_and_language_models_beside_a_lexicon():
+    one = MODEL.languages[0]
+    lexicon = dataclasses.replace(one.lexicon, letters=Letters({letter: (letter,) for letter in "akg"}))
+    model = dataclasses.replace(MODEL, languages=(dataclasses.replace(one, lexicon=lexicon),))
+    for language in (
+        spelling_language(model, language_without_lm(model, None, lexicon_of(ok="a k")), ["gak", "ok"]),
+        choose_language(model, lexicon=lexicon_of(Ok="a k"), lm=estimate([["ok", "Gak"]], 1)),
+    ):
+        said = {word: variants[0].phones for word, variants in language.lexicon.words.items()}
+        assert (said["gak"], said["ok"], said["ka"]) == (("g", "a", "k"), ("a", "k"), ("k", "ˈa"))
+        assert models_of(language)["g"] == "k (one)"
+    assert {"ok", "ka"} < set(choose_language(model, lexicon=lexicon_of(ok="a k")).lm.vocabulary)
 
 
 def test_without_a_lexicon_a_language_must_be_named():
