@@ -100,7 +100,8 @@ def _quiet_cuts(
     start, frames = 0, len(active)
     while frames - start > WINDOW:
         samples = waveform[FRAME_SHIFT * start : FRAME_SHIFT * (start + WINDOW)].astype(np.float32)
-        power = samples.reshape(WINDOW, -1).var(axis=1) * active[start : start + WINDOW]
+        power = samples.reshape(WINDOW, -1).var(axis=1)
+        power *= np.where(active[start : start + WINDOW], 1, 1e-6)
         level = ndimage.uniform_filter1d(np.log(power + 1e-12), PAUSE_FRAMES)
         start += SHORTEST_PIECE + int(np.argmin(level[SHORTEST_PIECE:LONGEST_PIECE]))
         yield Cut(start)
