@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 from afjax.io.tiers import Interval
 
-_TIME = r"(?:\d{1,3}:){0,2}\d{1,15}(?:[.,]\d{1,20})?"
-_LABEL = re.compile(rf"({_TIME})(\s+|\s*[;,]\s*)({_TIME})(?:(?:\2|\s+)(.*))?")
+_TIME = r"(?:\d{1,3}:){0,2}\d{1,15}(?:[.,]\d{1,20}(?:[eE][-+]?\d{1,2})?)?"
+_LABEL = re.compile(rf'"?({_TIME})"?(\s+|\s*[;,]\s*)"?({_TIME})"?(?:(?:\2|\s+)(.*))?')
+_SURE_LABEL = re.compile(r"\d+[.,]\d+\t\d+[.,]\d+\t")  # what stands above it is a title
+_MOST_TITLES = 3
 _CUE = re.compile(rf"\[?({_TIME})\s*-->\s*({_TIME})(?:\]\s*(.*)|\s.*)?")
 _HEADER = re.compile(r"\W*(start|begin|onset|t?min)\w*\W.*\b(end|stop|offset|t?max).*", re.IGNORECASE)
 _MARKUP = re.compile(r"</?(?:[ibucv]|font)\b[^<>]*>|<[\d:.]+>|\{\\[^{}]*\}")
@@ -27,9 +29,10 @@ def parse_labels(text: str, audio: Callable[[], tuple[float, int] | None]) -> li
         return _cues(lines)
     # Audacity gives a label's frequencies on a line that starts with a backslash.
     lines = [line for line in lines if line and not line.startswith(("\\\t", "#"))]
-    lines = lines[1:] if lines and _HEADER.fullmatch(lines[0]) else lines
+    first = next((k for k, line in enumerate(lines[: _MOST_TITLES + 1]) if _SURE_LABEL.match(line)), 0)
+    lines = lines[first or int(bool(lines and _HEADER.fullmatch(lines[0]))) :]
     rows = [match for match in map(_LABEL.fullmatch, lines) if match]
-    labels = [(_seconds(row[1]), _seconds(row[3]), row[4] or "") for row in rows]
+    labels = [(_seconds(row[1]), _seconds(row[3]), _unquoted(row[4] or "")) for row in rows]
     if not rows or len(rows) < len(lines) or any(end < start for start, end, _ in labels):
         return None
     if all(row[1].isdigit() and row[3].isdigit() for row in rows):
@@ -45,6 +48,10 @@ def parse_labels(text: str, audio: Callable[[], tuple[float, int] | None]) -> li
         ends = [*sorted(start for start, _, _ in labels)[1:], float("inf")]
         return [(start, end, text) for (start, _, text), end in zip(sorted(labels), ends, strict=True)]
     return labels
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if re.fullmatch('".*"', cell) else cell
 
 
 def _seconds(time: str) -> float:

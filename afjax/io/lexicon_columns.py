@@ -17,7 +17,7 @@ _MOST_TITLE_ROWS = 4
 
 def words_and_phones(rows: list[Row], path: StrPath, faults: Faults) -> list[Row]:
     """The rows without the header, and without the cells that hold something else, such as glosses."""
-    rows = _without_row_numbers(rows)
+    rows = _without_row_numbers(_parted_by_spaces(rows))
     if column := _column_of_phones([row.cells for row in sample(rows)]):
         kept = [row._replace(cells=_up_to_phones(row.cells, column)) for row in rows]
         unused = (
@@ -39,6 +39,19 @@ def count_numbers(fields: Sequence[str]) -> int:
         if field not in ("0", "1") and not FRACTION.fullmatch(field):
             return count
     return min(len(fields), _MOST_NUMBERS)
+
+
+def _parted_by_spaces(rows: list[Row]) -> list[Row]:
+    """Where a run of spaces follows the word on most lines, it follows a phrase on the others."""
+    parts = [re.split("  +", row.cells[0], maxsplit=1) for row in rows]
+    if any(row.cells[1:] for row in rows) or 2 * sum(" " not in cells[0] for cells in parts) < len(rows):
+        return rows
+
+    def is_phrase(cells: list[str]) -> bool:
+        return bool(cells[1:]) and any(word.isalpha() and not is_phone(word) for word in cells[0].split()[1:])
+
+    is_phrased = all(cells[1:] for cells in parts) and any(map(is_phrase, parts))
+    return [row._replace(cells=cells) for row, cells in zip(rows, parts, strict=True)] if is_phrased else rows
 
 
 def _without_row_numbers(rows: list[Row]) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Takes out of transcripts what nobody said: notes in brackets, and the names that open speakers' turns."""
+"""Takes out of transcripts what nobody said: notes in brackets, time stamps, and the names that open turns."""
 
 import dataclasses
 import re
@@ -14,6 +14,9 @@ _NOTE = re.compile(
 _NAME = r"[^\s:：,;!?\"“”]{1,30}"
 # After any dash or >>, up to four words and a colon that is not part of a time or a URL.
 _LABEL = re.compile(rf"\s*(?:[-–—>]+\s*)?(?P<name>{_NAME}(?: {_NAME}){{0,3}}) ?(?:：|:(?![\d/:]))")
+_CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:[.,-]\d{1,3})?"
+_STAMP = re.compile(rf"\[{_CLOCK}\]|\({_CLOCK}\)|#{_CLOCK}#")
+_STAMPED_NAME = re.compile(rf"^({_NAME}(?: {_NAME}){{0,3}}) +{_CLOCK}(?=\n)", re.MULTILINE)
 _SENTENCE_END = re.compile(r"(?<=[.!?…]) (?=\S)|(?<=[。！？])")
 _MOSTLY, _SOMETIMES = 0.5, 0.1  # shares of the lines
 
@@ -48,6 +51,7 @@ def spoken_words(texts: Sequence[str], known: Known = lambda token: False) -> li
     A tag of one word, such as `[noise]`, stays. The transcripts are judged together, since a name and colon
     are told from speech ("Warning: ...") by how often lines begin so.
     """
+    texts = [_STAMP.sub(" ", _STAMPED_NAME.sub(_as_label, text)) for text in texts]
     plain = [_NOTE.sub(lambda note: _without_note(note, known), text) for text in texts]
     documents = [[" ".join(line.split()) for line in text.split("\n") if line.strip()] for text in plain]
     lines = [line for document in documents for line in document]
@@ -93,6 +97,11 @@ def spoken_words(texts: Sequence[str], known: Known = lambda token: False) -> li
         return tuple(spoken)
 
     return list(map(tokens, documents, names))
+
+
+def _as_label(line: re.Match[str]) -> str:
+    """Transcription services head each turn with a line of name and time."""
+    return f"{line[1]}:" if _is_name(line[1]) and line[1][0].isupper() else line[0]
 
 
 def _is_name(name: str) -> bool:

@@ -62,6 +62,11 @@ def test_a_phrase_is_one_entry(read, tmp_path, line):
     assert read_lexicon(tmp_path / "again") == lexicon
 
 
+def test_runs_of_spaces_part_a_phrase_from_its_phones(read):
+    lexicon = read("NEW YORK  N UW1 Y AO1 R K\nNEW  N UW1\n")
+    assert phones_of(lexicon) == {"NEW_YORK": "N UW1 Y AO1 R K", "NEW": "N UW1"}
+
+
 @pytest.mark.parametrize(
     ("text", "alphabet"),
     [

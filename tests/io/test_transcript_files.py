@@ -118,6 +118,8 @@ def test_binary_and_chronological_textgrids_and_trigraphs(files):
         ("a.txt", "1.000000\t2.500000\tone two\n\\\t100.0\t3000.0\n4.000000\t5.000000\tthree\n"),
         ("a.txt", "4,0\t5,0\tthree\r\n1,0\t2,5\tone two\r\n"),
         ("a.txt", "start,end,label\n1.0,2.5,one two\n4.0,5.0,three"),
+        ("a.txt", '"1.0E+00","2.5","one two"\n"4.0","5.0","three"'),
+        ("a.txt", "Tape 3, side A\n1.0\t2.5\tone two\n4.0\t5.0\tthree"),
         ("a.txt", "1000 2500 one two\n4000 5000 three"),
         ("a.txt", "16000 40000 one two\n64000 80000 three"),
         ("a.lab", "0 10000000 sil\n10000000 25000000 one two\n40000000 50000000 three"),
