@@ -1,4 +1,4 @@
-"""Takes out of transcripts what nobody said: notes in brackets, time stamps, and the names that open turns."""
+"""Takes out of transcripts what nobody said: notes in brackets, time stamps, and speakers' names."""
 
 import dataclasses
 import re
@@ -51,8 +51,7 @@ def spoken_words(texts: Sequence[str], known: Known = lambda token: False) -> li
     A tag of one word, such as `[noise]`, stays. The transcripts are judged together, since a name and colon
     are told from speech ("Warning: ...") by how often lines begin so.
     """
-    texts = [_STAMP.sub(" ", _STAMPED_NAME.sub(_as_label, text)) for text in texts]
-    plain = [_NOTE.sub(lambda note: _without_note(note, known), text) for text in texts]
+    plain = [_NOTE.sub(lambda note: _without_note(note, known), _without_stamps(text)) for text in texts]
     documents = [[" ".join(line.split()) for line in text.split("\n") if line.strip()] for text in plain]
     lines = [line for document in documents for line in document]
     inner = {token.casefold() for line in lines for token in line.split()[4:] if token.endswith(":")}
@@ -99,9 +98,11 @@ def spoken_words(texts: Sequence[str], known: Known = lambda token: False) -> li
     return list(map(tokens, documents, names))
 
 
-def _as_label(line: re.Match[str]) -> str:
+def _without_stamps(text: str) -> str:
     """Transcription services head each turn with a line of name and time."""
-    return f"{line[1]}:" if _is_name(line[1]) and line[1][0].isupper() else line[0]
+    names = _STAMPED_NAME.findall(text)
+    has_heads = len(names) > 1 and all(map(_is_name, names))
+    return _STAMP.sub(" ", _STAMPED_NAME.sub(r"\1:", text) if has_heads else text)
 
 
 def _is_name(name: str) -> bool:
