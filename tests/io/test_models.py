@@ -141,5 +141,5 @@ def test_a_whole_model_is_replaced_though_the_ledger_has_no_checksum_for_it(fold
 
 
 def test_a_users_class_cannot_take_the_name_of_a_models_part():
-    with pytest.raises(ValueError, match="another name"):
+    with pytest.raises(ValueError, match="under one name"):
         afjax.saved(collections.namedtuple(afjax.Model.__name__, "weights"))
