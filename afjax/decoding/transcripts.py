@@ -1,7 +1,8 @@
 """Recordings in, words with times out."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ from afjax.io.faults import some
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups, weighted_only
 from afjax.runtime.tiles import padded, power_of_two
+from afjax.scoring.calibration import calibrated
 from afjax.scoring.word_network import TimedWord
 from afjax.search.nbest import n_best
 from afjax.streams.mwe import NBest, hypothesis_scores, learn_weights
@@ -124,20 +126,36 @@ def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> li
     return speech.each([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 
 
-def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
+def best_transcripts(
+    recogniser: Recogniser,
+    speech: Speech,
+    evidence: Evidence,
+    posteriors: bool,
+    rescored: Mapping[int, np.ndarray] = MappingProxyType({}),
+) -> list[Transcript]:
     """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
-    recogniser, speech = bind(model, language), spread_for(model, speech)
-    evidence, label = adapted_evidence(recogniser, speech), np.asarray(recogniser.search.graph.label)
-    by_speaker = model.config.weights.by_speaker and bool(model.streams)
-    rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
+    label = np.asarray(recogniser.search.graph.label)
 
     def finish(index: int, searched: SearchResult, base: np.ndarray) -> Transcript:
         searched = searched._replace(arcs=rescored.get(index, searched.arcs))
         scores = base[np.arange(len(base)), recogniser.labels.state[label[searched.arcs]]]
-        return _transcript(recogniser, scores, searched, confidences)
+        return _transcript(recogniser, scores, searched, posteriors)
 
-    stage = search_evidence(recogniser, speech, evidence, confidences)
+    stage = search_evidence(recogniser, speech, evidence, posteriors)
     return speech.each([stage, evidence[0]], finish, "Decoding")
+
+
+def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
+    recogniser, speech = bind(model, language), spread_for(model, speech)
+    evidence = adapted_evidence(recogniser, speech)
+    by_speaker = model.config.weights.by_speaker and bool(model.streams)
+    rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
+    heard = best_transcripts(recogniser, speech, evidence, confidences, rescored)
+    if not confidences or (calibration := language.on_dev.get("calibration")) is None:
+        return heard
+    return [
+        each._replace(words=calibrated(each.words, calibration, language.lexicon.words)) for each in heard
+    ]
 
 
 def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:

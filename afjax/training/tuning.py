@@ -10,10 +10,11 @@ from afjax.data.speech import Speech
 from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lists
 from afjax.decoding.passes import Evidence
 from afjax.decoding.recogniser import bind
-from afjax.decoding.transcripts import best_words
+from afjax.decoding.transcripts import best_transcripts
 from afjax.io.trees import saved
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups
+from afjax.scoring.calibration import fit_calibration
 from afjax.scoring.errors import edit_distance
 from afjax.scoring.significance import score
 from afjax.streams.combination import Weights
@@ -92,7 +93,9 @@ def tune(
         record["oracle"] = float(100 * least.sum() / words)
         if _settled(tried[-1][1], weights, groups):
             break
-    tried.append((best_words(recogniser.with_weights(weights), speech, evidence), weights))
+    last = best_transcripts(recogniser.with_weights(weights), speech, evidence, posteriors=True)
+    tried.append(([transcript.text for transcript in last], weights))
+    record["calibration"] = fit_calibration(references, [each.words for each in last], language.lexicon.words)
     errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
     heard, weights = tried[np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)[-1]]
     record["rounds"] = (100 * errors / words).tolist()

@@ -133,7 +133,7 @@ def test_subwords_equal_trying_every_word_that_they_spell(order, seed):
     expected, words = best_sentence(whole_words, scores, recent((START,)), following, ending)
     graph = build_graph(language.tree, language.labels, lexicon, lm)
     score, arcs, _ = dense_search(graph, scores, 1.5)
-    assert score == pytest.approx(expected, abs=2e-3)
+    assert score == pytest.approx(expected + np.log(2), abs=2e-3)  # the first pause is free too
     assert subwords.join_units(lm.vocabulary[unit] for unit in words_of(graph, arcs)) == words
 
 
