@@ -1,5 +1,6 @@
 import pathlib
 
+from .api.finding import find as find
 from .api.recognition import align as align
 from .api.recognition import detect as detect
 from .api.recognition import transcribe as transcribe

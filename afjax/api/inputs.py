@@ -55,8 +55,11 @@ def _require_texts(text: Texts) -> None:
             raise InputError(f"a transcript is of the type {type(said).__name__}", remedy=remedy)
 
 
-def _read_paths(paths: Sequence[StrPath], options: ReadOptions) -> Data:
-    """As in a folder, files that share a name get ids that start with their folders."""
+def read_paths(audio: Audio, options: ReadOptions) -> Data | None:
+    """None for arrays. As in a folder, files that share a name get ids that start with their folders."""
+    paths: Any = list(audio) if isinstance(audio, list | tuple | set) else [audio]
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        return None
     parts = [read_data(path, options) for path in paths]
     if max(Counter(utterance.id for part in parts for utterance in part.utterances).values()) > 1:
         files = [Path(os.path.abspath(path)) for path in paths]
@@ -117,9 +120,8 @@ def as_speech(
     _require_rate(sample_rate)
     if isinstance(audio, Iterator):  # as `Path.glob` gives
         audio = list(audio)
-    paths: Any = audio if isinstance(audio, list | tuple | set) else [audio]
-    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        return load_speech(_prepared(_read_paths(list(paths), options), language, text))
+    if listed := read_paths(audio, options):
+        return load_speech(_prepared(listed, language, text))
     arrays: Mapping[str, Any] = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
     _require_strings(arrays)
     data = _prepared(Data([Utterance(name, name, Path(name)) for name in arrays], []), language, text)

@@ -34,6 +34,7 @@ def _corpora(
     others: Sequence[StrPath],
     files: WordFiles,
     options: ReadOptions,
+    last_dev: Sequence[str],
 ) -> tuple[list[LoadedCorpus], list[LoadedCorpus]]:
     """The targets and the detector corpora. A folder that is named twice is read once."""
     if len(targets) > 1 and files.paths:
@@ -42,7 +43,10 @@ def _corpora(
             remedy="Put lexicon.txt, lm.arpa or letters.txt in each corpus's folder.",
         )
     main, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
-    loaded = {path: load_corpus(folder, options=options, **files._asdict()) for path, folder in main.items()}
+    loaded = {
+        path: load_corpus(folder, options=options, last_dev=last_dev, **files._asdict())
+        for path, folder in main.items()
+    }
     loaded |= {
         path: load_corpus(folder, options=options) for path, folder in more.items() if path not in main
     }
@@ -51,6 +55,11 @@ def _corpora(
             "two corpora have folders of one name", remedy="Rename one: a language is named after its folder."
         )
     return [loaded[path] for path in main], [loaded[path] for path in more]
+
+
+def _last_dev(out: StrPath) -> tuple[str, ...]:
+    records = list(models.read_dev_records(out).values())
+    return records[0]["ids"] if len(records) == 1 else ()
 
 
 def _warn_of_unused(**sources: object) -> None:
@@ -107,7 +116,8 @@ def train(
         first = None if init is None else load_model(init)
         paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
         files = WordFiles(lexicon, lm, table, [text] if isinstance(text, str | os.PathLike) else text)
-        targets, others = _corpora(paths, detector_corpora, files, options)
+        last_dev = () if out is None else hosts.by_writer(lambda: _last_dev(out))
+        targets, others = _corpora(paths, detector_corpora, files, options, last_dev)
         learners = others if others or (attached and source is None) else None
         with resuming(folder and folder / models.CHECKPOINTS, tidy=True):
             untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)

@@ -27,6 +27,7 @@ COMMANDS = {
     "decode": "Transcribe recordings",
     "align": "Align recordings to their transcripts",
     "detect": "Write articulatory feature tracks",
+    "find": "Search recordings for words, IPA or features",
     "score": "Error rate, interval and significance",
     "info": "Describe a model",
     "report": "Write an HTML page of results",

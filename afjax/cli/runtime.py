@@ -49,6 +49,7 @@ def prepare() -> None:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "afjax"
     os.environ.setdefault("AFJAX_GRAPH_CACHE", str(cache / "graphs"))
     os.environ.setdefault("AFJAX_ENCODER_CACHE", str(cache / "encodings"))
+    os.environ.setdefault("AFJAX_SCORE_CACHE", str(cache / "scores"))
     if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
     compile_cache.install()

@@ -3,12 +3,15 @@
 Started again with the same --out, it goes on from where it stopped.
 """
 
+from typing import Any
+
 from absl import flags as absl_flags
 
 from afjax.cli import reading, runtime, settings
 from afjax.config import METHODS, STAGES, Config, override
 
 rewrite_arguments = settings.rewrite_arguments
+RATES = {"word": "wer", "character": "cer"}
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -65,19 +68,28 @@ def run(flags: absl_flags.FlagValues) -> None:
     runtime.prepare()
     from afjax.api.training import train
     from afjax.cli.info import print_summary
+    from afjax.io.models import read_dev_records
 
     same = {
         name: getattr(flags, name)
         for name in ("lexicon", "lm", "table", "text", "mixed", "detectors", "encoder", "init")
     }
-    options = reading.options(flags)
-    print_summary(
-        train(
-            flags.corpus,
-            flags.out,
-            config=config,
-            detector_corpora=flags.detector_corpus,
-            options=options,
-            **same,
-        )
+    options, last = reading.options(flags), read_dev_records(flags.out)
+    model = train(
+        flags.corpus,
+        flags.out,
+        config=config,
+        detector_corpora=flags.detector_corpus,
+        options=options,
+        **same,
     )
+    print_summary(model)
+    for language in model.languages:
+        if before := last.get(language.name):
+            print(_comparison(before, language.tuning["dev"]))
+
+
+def _comparison(before: dict[str, Any], now: dict[str, Any]) -> str:
+    changes = [f"{unit} errors {before[rate]:.2f}% → {now[rate]:.2f}%" for unit, rate in RATES.items()]
+    dev = "the same dev" if before["text"] == now["text"] else "a dev whose transcripts have changed"
+    return f"From the last model to this one, on {dev}: {', '.join(changes)}."

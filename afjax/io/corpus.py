@@ -4,7 +4,7 @@ import dataclasses
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +40,7 @@ def read_corpus(
     options: ReadOptions = DEFAULTS,
     table: StrPath | None = None,
     text: Sequence[StrPath] = (),
+    last_dev: Collection[str] = (),
 ) -> Corpus:
     """Reads `train` and `dev`, never `test`. Every utterance that is returned has words."""
     corpus, home = Path(folder), layout.home(folder)
@@ -51,7 +52,7 @@ def read_corpus(
     train, *rest = map(transcribed, splits.values())
     require_usable(train, spelling.with_words(words_of(train.utterances)), corpus)
     _report_skipped([skipped for data in (train, *rest) for skipped in data.skipped])
-    train, dev = (train, rest[0]) if rest and rest[0].utterances else hold_out(train)
+    train, dev = (train, rest[0]) if rest and rest[0].utterances else hold_out(train, last_dev)
     words = spelling.with_words(words_of(train.utterances))
     more = read_texts(text, words, options)
     words = words.with_words(more.words)

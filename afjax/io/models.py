@@ -85,6 +85,16 @@ def _remove_unused_arrays(folder: Path) -> None:
                 shutil.rmtree(path, ignore_errors=True)
 
 
+def read_dev_records(folder: StrPath) -> dict[str, dict[str, Any]]:
+    """By language, what a model that is about to be replaced was tuned on, and its errors there."""
+    try:
+        described = json.loads((Path(folder) / DESCRIPTION).read_bytes())["model"]["fields"]["languages"]
+        languages = [each["fields"] for each in described]
+        return {each["name"]: unflatten(each["tuning"]["dict"]["dev"], {}) for each in languages}
+    except (*_DAMAGE, InputError):
+        return {}
+
+
 def read_model(folder: StrPath) -> Any:
     path = Path(folder) / DESCRIPTION
     if not path.is_file():

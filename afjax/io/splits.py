@@ -80,8 +80,11 @@ def transcribed(data: Data) -> Data:
     return Data([utterance for utterance in data.utterances if utterance.words], data.skipped + wordless)
 
 
-def hold_out(data: Data) -> tuple[Data, Data]:
-    """Train and dev. Dev is about a tenth: whole speakers where they are small enough, else utterances."""
+def hold_out(data: Data, last: Collection[str] = ()) -> tuple[Data, Data]:
+    """Train and dev. Dev is about a tenth: whole speakers where they are small enough, else utterances.
+
+    It is the `last` model's while most of that is there, so that the two can be compared.
+    """
     total = len(data.utterances)
     if total == 1:
         logger.warning("There is only one utterance, so it serves for both training and tuning.")
@@ -92,7 +95,10 @@ def hold_out(data: Data) -> tuple[Data, Data]:
         if size < wanted and size + sizes[speaker] <= _LARGEST_DEV_SHARE * total:
             speakers.add(speaker)
             size += sizes[speaker]
-    if 2 * size >= wanted:
+    held = {u.id for u in data.utterances}.intersection(last)
+    if len(last) < 2 * len(held) <= total:
+        how = "the same as for the last model"
+    elif 2 * size >= wanted:
         held = {u.id for u in data.utterances if u.speaker in speakers}
         how = f"those of {len(speakers)} of {len(sizes)} speakers"
     else:

@@ -11,7 +11,7 @@ from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.report import plots
 from afjax.report.content import Content, Example, Interval, Table
 
-POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 SPECTROGRAM_RANGE = 12.0  # natural log of power; about 52 dB
 PIXELS_A_SECOND = 220
 STYLE = """
@@ -27,6 +27,7 @@ thead th {border-bottom: 1px solid #a0aec0} td {overflow-wrap: anywhere; font-va
 .tier {position: relative; height: 22px}
 .tier span {position: absolute; box-sizing: border-box; border-left: 1px solid #718096; background: #edf2f7;
   height: 100%; text-align: center; line-height: 22px; overflow: hidden; white-space: nowrap}
+.axis span {background: none; text-align: left; padding-left: 3px}
 """
 
 
@@ -53,14 +54,19 @@ def _table(table: Table) -> str:
     return f"<h2>{_text(table.title)}</h2><p>{_text(table.note)}</p>{body if table.rows else '<p>None.</p>'}"
 
 
-def _tier(intervals: list[Interval], seconds: float) -> str:
+def _tier(intervals: list[Interval], seconds: float, style: str = "tier") -> str:
     spans = (
         f'<span style="left:{start / seconds:.2%};width:{(min(end, seconds) - start) / seconds:.2%}" '
         f'title="{escape(text)}">{escape(text)}</span>'
         for start, end, text in intervals
         if start < seconds
     )
-    return f'<div class="tier">{"".join(spans)}</div>'
+    return f'<div class="{style}">{"".join(spans)}</div>'
+
+
+def _axis(seconds: float) -> str:
+    ticks = [(time, time + 0.5, f"{time:g}") for time in np.arange(0, seconds, 0.5).tolist()]
+    return _tier(ticks, seconds, "tier axis")
 
 
 def _example(example: Example) -> str:
@@ -69,6 +75,7 @@ def _example(example: Example) -> str:
     spectrogram = plots.heat_map(example.spectrogram[:, ::-1], "gray_r", top - SPECTROGRAM_RANGE, top)
     rows = [
         ("0 to 8 kHz", _image(spectrogram, "Spectrogram", "spectrum")),
+        ("Seconds", _axis(seconds)),
         ("Words", _tier(example.words, seconds)),
         ("Phones", _tier(example.phones, seconds)),
         *(
@@ -95,11 +102,13 @@ def render(content: Content) -> str:
         parts.append(f"<h2>Learning the weights</h2><p>{note}</p>")
         parts.append(_image(plots.learning_curve(content.curve), "Expected word errors by step", "curve"))
     parts += ["<h2>Utterances</h2><p>A darker track means that the feature is more likely present.</p>"]
+    return document(content.title, [*parts, *map(_example, content.examples)])
+
+
+def document(title: str, parts: list[str], allowed: str = "media-src data:") -> str:
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}; {allowed}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{_text(content.title)}</title><style>{STYLE}</style>\n"
-        + "\n".join([*parts, *map(_example, content.examples)])
-        + "</html>\n"
+        f"<title>{_text(title)}</title><style>{STYLE}</style>\n" + "\n".join(parts) + "</html>\n"
     )

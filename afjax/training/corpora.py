@@ -1,6 +1,6 @@
 """A corpus with its audio read, and what training stream 0 on some of them gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from afjax.acoustic.alignment import Alignment
@@ -45,13 +45,14 @@ def load_corpus(
     most: Mapping[str, int] | None = None,
     table: StrPath | None = None,
     text: Sequence[StrPath] = (),
+    last_dev: Collection[str] = (),
 ) -> LoadedCorpus:
     """Checks a corpus, then reads `train` and `dev`, or `most` utterances of each. It never opens `test`.
 
     Long recordings come back in pieces, each with its words.
     """
     require_trainable(folder, lexicon, lm, options, table, text)
-    corpus = read_corpus(folder, lexicon, lm, options, table, text)
+    corpus = read_corpus(folder, lexicon, lm, options, table, text, last_dev)
     require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
     train, dev = cut_for_training(train, dev, corpus.lexicon.with_words(words_of(dev.utterances)))

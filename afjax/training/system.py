@@ -4,11 +4,12 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from afjax.config import Config, WeightConfig, override
+from afjax.data.pieces import as_piece
 from afjax.data.speech import Speech
 from afjax.decoding.passes import Evidence, adapted_evidence, spread_for
 from afjax.decoding.recogniser import bind
@@ -16,6 +17,8 @@ from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
 from afjax.io.checkpoints import resumable
+from afjax.io.trees import digest
+from afjax.io.utterances import words_of
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.model.weights import starting_weights, stream_groups
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
@@ -151,12 +154,20 @@ def _tune_and_choose(model: Model, language: Language, corpus: LoadedCorpus) -> 
     return min(by_words, by_subwords, key=lambda tuned: tuned.on_dev["wer"] + tuned.on_dev["cer"])
 
 
+def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
+    """For the next model of this corpus to compare itself with. How recordings were cut doesn't count."""
+    ids = dict.fromkeys(as_piece(utterance, 0).whole_id for utterance in dev.utterances)
+    errors = {rate: language.on_dev[rate] for rate in ("wer", "cer")}
+    return {"ids": tuple(ids), "text": digest(words_of(dev.utterances)), **errors}
+
+
 def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
     model, languages = untuned.model, []
     for corpus, language in zip(corpora, model.languages, strict=True):
         language = _tune_and_choose(model, language, corpus)
         if model.streams:
             language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
+        language.tuning["dev"] = _dev_record(corpus.dev, language)
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))
 

@@ -10,6 +10,7 @@ from afjax.encoders import cache
 from afjax.encoders.cache import encode_recordings
 from afjax.encoders.windows import encode_recording
 from afjax.errors import InputError
+from afjax.io import cache as kept
 
 WAVEFORMS = list(np.random.default_rng(0).normal(0, 0.1, (3, 4000)).astype(np.float16))
 
@@ -17,7 +18,7 @@ WAVEFORMS = list(np.random.default_rng(0).normal(0, 0.1, (3, 4000)).astype(np.fl
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("AFJAX_ENCODER_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(cache, "SPARE_BYTES", 0)
+    monkeypatch.setattr(kept, "SPARE_BYTES", 0)
     return tmp_path / "cache"
 
 
@@ -77,7 +78,7 @@ def test_a_cache_that_cannot_be_written_costs_a_warning(
     if fault == "No space":
         monkeypatch.setattr(np, "savez", fill_the_disk)
     elif fault == "nearly full":
-        monkeypatch.setattr(cache, "SPARE_BYTES", 1 << 60)
+        monkeypatch.setattr(kept, "SPARE_BYTES", 1 << 60)
     else:
         folder.write_text("in the way")
     assert [computed(w2v_bert, WAVEFORMS[:1]), computed(w2v_bert)] == [1, 3]

@@ -1,0 +1,102 @@
+"""What to look for: a word or phrase, IPA between slashes, or features such as [NASAL][PLOSIVE & VOICED]."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from afjax.errors import InputError
+from afjax.hmm.phones import PAUSES, Phones
+from afjax.io.speller import Speller
+from afjax.phonetics.features import feature_table, features_of
+from afjax.phonetics.lexicon import Lexicon
+from afjax.phonetics.nearest import nearest_phone
+from afjax.phonetics.splitting import split_phones
+
+MOST_VARIANTS = 16
+MOST_PLACES = 80
+
+
+class Place(NamedTuple):
+    phones: tuple[int, ...]  # any of these
+    may_pause: bool = False  # after it
+
+
+Pattern = tuple[Place, ...]
+
+
+def _having(definition: str, phones: Phones) -> tuple[int, ...]:
+    has = feature_table(phones.ipa[PAUSES:], ["this query"], {"this query": definition})[:, 0]
+    return tuple((PAUSES + np.flatnonzero(has)).tolist())
+
+
+def _sounding_like(ipa: str, phones: Phones) -> tuple[int, ...]:
+    """With any stress or tone, unless it has its own. A sound that the language lacks takes its nearest."""
+    known = [sound for sound in phones.ipa[PAUSES:] if features_of(sound)]
+    if not known or not features_of(ipa):
+        raise InputError(f"the model has nothing like the sound {ipa!r}", remedy="Write it in IPA.")
+    return _having(f"{{{ipa}}}", phones) or (phones.ipa.index(nearest_phone(ipa, known)),)
+
+
+def _of_features(text: str, phones: Phones) -> Pattern:
+    if not re.fullmatch(r"(\[[^\[\]]+\]\s*)+", text):
+        raise InputError("its brackets don't match", remedy="Write a pair for each phone: [NASAL][VOWEL].")
+    places = []
+    for definition in re.findall(r"\[(.*?)\]", text):
+        if not (members := _having(definition if "{" in definition else definition.upper(), phones)):
+            raise InputError(f"no phone of the language is [{definition}]")
+        places.append(Place(members))
+    return tuple(places)
+
+
+def _joined(words: list[list[tuple[int, ...]]]) -> Pattern:
+    return tuple(
+        Place(members, index == len(word) - 1 and number < len(words) - 1)
+        for number, word in enumerate(words)
+        for index, members in enumerate(word)
+    )
+
+
+def _of_ipa(text: str, phones: Phones) -> Pattern:
+    """Letters are joined where the language has them as one phone, as tʃ may be."""
+    words = []
+    for word in text.split():
+        sounds: list[str] = []
+        for sound in split_phones(word):
+            joins = (
+                sounds and features_of(sounds[-1] + sound) and _having(f"{{{sounds[-1] + sound}}}", phones)
+            )
+            sounds.append(sounds.pop() + sound if joins else sound)
+        words.append([_sounding_like(sound, phones) for sound in sounds])
+    return _joined(words)
+
+
+def _of_words(text: str, phones: Phones, lexicon: Lexicon, speller: Speller) -> list[Pattern]:
+    words = speller.sentence(text.split())
+    lexicon = lexicon.with_words(words)
+    if unknown := [word for word in words if word not in lexicon.words]:
+        remedy = "Add it with --lexicon, or write its IPA between slashes."
+        raise InputError(f"the model has no pronunciation of {unknown[0]!r}", remedy=remedy)
+
+    def members(name: str) -> tuple[int, ...]:
+        return (
+            (phones.names.index(name),) if name in phones.names else _sounding_like(lexicon.ipa[name], phones)
+        )
+
+    variants = itertools.islice(itertools.product(*(lexicon.words[word] for word in words)), MOST_VARIANTS)
+    return [_joined([list(map(members, each.phones)) for each in variant]) for variant in variants]
+
+
+def patterns_of(query: str, phones: Phones, lexicon: Lexicon, speller: Speller) -> list[Pattern]:
+    """One for each way to say it."""
+    text = query.strip()
+    if text.startswith("["):
+        patterns = [_of_features(text, phones)]
+    elif len(text) > 1 and text[0] == text[-1] == "/":
+        patterns = [_of_ipa(text[1:-1], phones)]
+    else:
+        patterns = _of_words(text, phones, lexicon, speller)
+    if not all(0 < len(pattern) <= MOST_PLACES for pattern in patterns):
+        raise InputError(f"a query needs from 1 to {MOST_PLACES} phones")
+    return patterns

@@ -1,0 +1,90 @@
+"""A page on which each hit of a search can be heard, from one sound file of the stretches around the hits."""
+
+import base64
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from html import escape
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from afjax.data.speech import Speech
+from afjax.decoding.finding import Hit
+from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.io.keeping import replacing
+from afjax.io.text import write_text
+from afjax.report.page import document
+
+PAGE, SOUND = "hits.html", "hits.flac"
+CONTEXT = 1.0  # seconds on each side
+SCRIPT = """
+const sound = document.querySelector("audio");
+let timer;
+document.addEventListener("click", async ({target: {dataset: {from, to}}}) => {
+  if (!from) return;
+  clearTimeout(timer);
+  sound.currentTime = from;
+  await sound.play();
+  timer = setTimeout(() => sound.pause(), 1000 * (to - from));
+});
+"""
+
+
+def _stretches(speech: Speech, hits: Sequence[Hit], places: dict[Hit, list[float]]) -> Iterator[np.ndarray]:
+    """The audio that any hit needs. Fills `places` with where each context and hit begin and end in it."""
+    by_utterance, written = defaultdict(list), 0
+    for hit in hits:
+        by_utterance[hit.utterance].append(hit)
+    for utterance, waveform in zip(speech.utterances, speech.waveforms, strict=True):
+        if listed := by_utterance[utterance.id]:
+            times = np.array([(h.start - CONTEXT, h.start, h.end, h.end + CONTEXT) for h in listed])
+            edges = ((times - max(utterance.start, 0)) * SAMPLE_RATE).astype(int).clip(0, len(waveform))
+            needed = np.zeros(len(waveform), bool)
+            for first, *_, last in edges:
+                needed[first:last] = True
+            kept = np.flatnonzero(needed)
+            places.update(
+                zip(listed, ((written + kept.searchsorted(edges)) / SAMPLE_RATE).tolist(), strict=True)
+            )
+            samples, written = waveform[kept].astype(np.float32), written + len(kept)
+            yield 0.9 * samples / max(np.abs(samples).max(), 1e-6)
+
+
+def _row(hit: Hit, times: list[float]) -> str:
+    before, start, end, after = (f"{time:.3f}" for time in times)
+    minutes, seconds = divmod(hit.start, 60)
+    return (
+        f'<tr><td><button data-from="{start}" data-to="{end}">Hit</button> '
+        f'<button data-from="{before}" data-to="{after}">In context</button></td>'
+        f"<td>{hit.score:.2f}</td><td>{escape(hit.recording)}</td><td>{minutes:.0f}:{seconds:05.2f}</td></tr>"
+    )
+
+
+def write_page(folder: Path, queries: Sequence[str], speech: Speech, hits: Sequence[Hit]) -> None:
+    places: dict[Hit, list[float]] = {}
+    with (
+        replacing(folder / SOUND) as file,
+        soundfile.SoundFile(file, "w", SAMPLE_RATE, 1, format="FLAC", compression_level=0) as sound,
+    ):
+        for samples in _stretches(speech, hits, places):
+            sound.write(samples)
+    rows = defaultdict(list)
+    for hit in hits:
+        rows[hit.query].append(_row(hit, places[hit]))
+    header = "<thead><tr><th>Listen</th><th>Score</th><th>Recording</th><th>Time</th></tr></thead>"
+    parts = [
+        "<h1>Hits</h1><p>The best come first. A score of 1 means that no other phones fit better.</p>",
+        f'<audio preload="metadata" src="{SOUND}"></audio>',
+        *(
+            f"<details{' open' * (len(queries) <= 3)}><summary><bdi>{escape(query)}</bdi>: "
+            f"{len(rows[query])} hits</summary><table>{header}{''.join(rows[query])}</table></details>"
+            for query in queries
+        ),
+        f"<script>{SCRIPT}</script>",
+    ]
+    allowed = base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()
+    write_text(
+        folder / PAGE, document("Hits", parts, f"media-src 'self' file:; script-src 'sha256-{allowed}'")
+    )
