@@ -8,8 +8,8 @@ import soundfile
 import afjax
 from afjax.api import finding
 from afjax.cli.main import run
-from afjax.io.speller import Speller
 from afjax.decoding.queries import patterns_of
+from afjax.io.speller import Speller
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,12 @@ def test_ipa_and_features_name_phones(model):
 
 @pytest.mark.parametrize(
     ("query", "cause"),
-    [("xylophone", "no pronunciation"), ("[NASEL]", "Did you mean NASAL"), ("[NASAL", "brackets"), ("//", "1 to")],
+    [
+        ("xylophone", "no pronunciation"),
+        ("[NASEL]", "Did you mean NASAL"),
+        ("[NASAL", "brackets"),
+        ("//", "1 to"),
+    ],
 )
 def test_a_bad_query_is_explained(model, query, cause):
     with pytest.raises(afjax.InputError, match=cause):

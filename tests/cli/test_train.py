@@ -65,6 +65,27 @@ def test_a_newcomers_folder_trains_and_says_what_was_decided(train, tiny_corpus,
     assert "no feature detectors" in capsys.readouterr().err
 
 
+def test_without_a_lexicon_new_words_are_spelled_and_a_second_model_is_compared(
+    train, tiny_corpus, tmp_path, capsys
+):
+    corpus, model = tmp_path / "corpus", tmp_path / "model"
+    shutil.copytree(tiny_corpus / "train", corpus / "train")
+    assert train(model, *SMALLEST, corpus=corpus) == 0
+    assert "letters stand for themselves" in (printed := capsys.readouterr()).err
+    assert "character errors" in printed.out and "last model" not in printed.out
+    first = load_model(model)
+    waveform = read_audio(read_data(tiny_corpus / "test").utterances[4]).samples
+    assert "spn" not in {
+        phone for *_, phone in afjax.align(first, waveform, "pleas tri agen")["audio"].phones
+    }
+    for name in ("text", "wav.scp", "utt2spk"):
+        with open(corpus / "train" / name, "a") as file:
+            file.write((tiny_corpus / "dev" / name).read_text())
+    assert train(model, *SMALLEST, corpus=corpus) == 0
+    assert "From the last model to this one, on the same dev" in capsys.readouterr().out
+    assert load_model(model).language().tuning["dev"]["ids"] == first.language().tuning["dev"]["ids"]
+
+
 def test_an_interrupted_run_ends_as_an_unbroken_one(train, tmp_path, steps, monkeypatch):
     assert train(tmp_path / "unbroken", *SMALLEST) == 0
     unbroken, write = list(steps), checkpoints.write_checkpoint

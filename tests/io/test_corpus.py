@@ -40,6 +40,13 @@ def test_few_speakers_give_up_utterances_instead(files, speakers, each, sizes):
     assert set(ids(corpus.train)).isdisjoint(ids(corpus.dev))
 
 
+def test_dev_stays_the_last_models_when_the_corpus_grows(files):
+    last = ids(read_corpus(files(spoken(4, 5) | LEXICON)).dev)
+    grown = files(spoken(12, 5) | LEXICON)
+    assert ids(read_corpus(grown, last_dev=last).dev) == last != ids(read_corpus(grown).dev)
+    assert read_corpus(grown, last_dev=["gone", "lost", last[0]]).dev == read_corpus(grown).dev
+
+
 def nemo(name):
     return json.dumps({"audio_filepath": f"{name}.wav", "text": "yes"})
 

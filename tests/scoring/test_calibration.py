@@ -25,7 +25,9 @@ def test_it_is_a_ridge_logistic_regression_and_mends_other_speech():
     np.testing.assert_allclose(coefficients, peer.fit(cues, right).coef_[0], atol=2e-3)
     said, heard = overconfident(1)
     mended = [calibration.calibrated(words, coefficients, {"old"}) for words in heard]
-    assert calibration.calibration_error(said, mended) < 0.04 < 0.15 < calibration.calibration_error(said, heard)
+    assert (
+        calibration.calibration_error(said, mended) < 0.04 < 0.15 < calibration.calibration_error(said, heard)
+    )
 
 
 def test_the_error_weighs_each_bin_by_its_words():

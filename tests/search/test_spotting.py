@@ -11,7 +11,10 @@ QUERIES = [[2], [0, 1, 0], [3, 3]]
 def enumerated(columns, scores, end):
     """The best of all ways to give each node at least one frame, up to the frame `end`."""
     ways = [
-        (sum(scores[a:b, c].sum() for c, a, b in zip(columns, starts, (*starts[1:], end), strict=True)), end - starts[0])
+        (
+            sum(scores[a:b, c].sum() for c, a, b in zip(columns, starts, (*starts[1:], end), strict=True)),
+            end - starts[0],
+        )
         for starts in itertools.combinations(range(end), len(columns))
     ]
     return max(ways, default=(-np.inf, None))
