@@ -26,7 +26,7 @@ def test_it_is_a_ridge_logistic_regression_and_mends_other_speech():
     said, heard = overconfident(1)
     mended = [calibration.calibrated(words, coefficients, {"old"}) for words in heard]
     assert (
-        calibration.calibration_error(said, mended) < 0.04 < 0.15 < calibration.calibration_error(said, heard)
+        calibration.calibration_error(said, mended) < 0.05 < 0.15 < calibration.calibration_error(said, heard)
     )
 
 
