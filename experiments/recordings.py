@@ -13,6 +13,7 @@ import numpy as np
 import soundfile
 import soxr
 from absl import flags as absl_flags
+from rapidfuzz.distance import LCSseq
 
 import afjax
 from afjax.cli import run_script
@@ -119,8 +120,12 @@ def long_table(experiment: common.Experiment, name: str, model: Path) -> None:
         rows.append([*measure("detect"), ""])
     errors = edit_distance(said, read_transcripts(out / "long-decode" / "text")["long"])
     rows[0].append(f"{100 * errors / len(said):.1f}% word errors")
-    middles = np.array([word.start + word.duration / 2 for word in read_ctm(out / "long-align" / "ctm")])
-    inside = np.sum((spans[:, 0] < middles) & (middles < spans[:, 1]))
+    words = read_ctm(out / "long-align" / "ctm")
+    middles = [word.start + word.duration / 2 for word in words]
+    aligned = [word.word for word in words]  # a word that was not heard has no time
+    blocks = LCSseq.editops(said, aligned).as_matching_blocks()
+    pairs = ((first + k, other + k) for first, other, size in blocks for k in range(size))
+    inside = sum(spans[place, 0] < middles[number] < spans[place, 1] for place, number in pairs)
     rows[1].append(f"{inside:,} of {len(said):,} words have their middle inside their utterance")
     title = f"{name}: {spans[-1, 1]:.0f} s of test speech in one file."
     experiment.table(f"{name}/long", title, ("Command", "Seconds", "Peak GB", "Result"), rows)

@@ -43,7 +43,8 @@ def test_the_first_steps(tiny_corpus, record, prompts, tmp_path, monkeypatch):
     record(
         tmp_path / "my recordings/ann", {each.id: (read_audio(each).samples, each.words) for each in spoken}
     )
-    shutil.copy(tiny_corpus / "lexicon.txt", "words.dict")
+    for name in ("words.dict", "my recordings/lexicon.txt"):
+        shutil.copy(tiny_corpus / "lexicon.txt", name)
     soundfile.write("interview.wav", prompts[0][0], 16000)
     small = [f"--config={tiny_corpus / 'settings.toml'}", "--stage=mono", "--config.detectors.kinds=neural"]
     for page in ("docs/your-corpus.md", "README.md"):

@@ -13,7 +13,8 @@ from jaxtyping import Bool, Float, Int
 from scipy import ndimage
 
 from afjax.acoustic.aligner import TranscriptTrellis, best_paths, transcript_trellises
-from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, word_spans
+from afjax.data.pieces import runs
+from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, unit_phone, word_spans
 from afjax.hmm.transcripts import GAP
 from afjax.hmm.tree import Labels, Tree
 from afjax.phonetics.lexicon import Lexicon
@@ -100,15 +101,37 @@ class Matcher:
             loss = losses[np.arange(len(path)), item.columns[item.column[path]]]
             return Match(item.unit[path], _places(item, path), loss, spread * float(loss.sum()))
 
-        match = follow(self.items[index], losses)
-        if match is None or self.loose[index]:
-            return match
-        if judge and (backwards := follow(self.items[index], losses[::-1])):
-            match = match._replace(misfit=match.below / max(backwards.below, 1e-6))
-        if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
-            again = follow(self._trellises([index], (0,))[0], losses) or match
-            match = match._replace(units=again.units, loss=again.loss)
-        return match._replace(places=np.arange(len(self.transcripts[index])))
+        match, words = follow(self.items[index], losses), self.transcripts[index]
+        if match is None:
+            return None
+        if not self.loose[index]:
+            if judge and 2 * sum(word in self.lexicon.words for word in words) > len(words):
+                backwards = follow(self.items[index], losses[::-1]) or match
+                match = match._replace(misfit=_known_loss(match) / _known_loss(backwards))
+            if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
+                again = follow(self._trellises([index], (0,))[0], losses) or match
+                match = match._replace(units=again.units, loss=again.loss)
+            match = match._replace(places=np.arange(len(words)))
+        sizes = [0 if words[k] in self.lexicon.words else len(words[k]) for k in match.places]
+        return match._replace(units=_shared_out(match.units, np.array(sizes, int)))
+
+
+def _known_loss(match: Match) -> float:
+    """A word with no pronunciation fits anything alike."""
+    known = unit_phone(match.units) != NOISE
+    return max(float(match.loss[known].sum()) / max(int(known.sum()), 1), 1e-6)
+
+
+def _shared_out(units: Int[np.ndarray, " frames"], letters: Int[np.ndarray, " words"]) -> np.ndarray:
+    """No sound parts unknown words that touch, so they share their frames by length. Known ones have 0."""
+    units, spans = units.copy(), word_spans(units)
+    for first, last in runs((letters[:-1] > 0) & (letters[1:] > 0) & (spans[:-1, 1] == spans[1:, 0])):
+        (start, end), weights = spans[[first, last], [0, 1]], letters[first : last + 1]
+        steps = np.unique(units[start:end])
+        spare = np.cumsum([0, *weights]) * (end - start - len(steps) * len(weights)) // weights.sum()
+        lengths = len(steps) + np.diff(spare)
+        units[start:end] = np.concatenate([steps[np.arange(size) * len(steps) // size] for size in lengths])
+    return units
 
 
 def _places(item: TranscriptTrellis, path: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " aligned"]:

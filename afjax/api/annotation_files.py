@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from afjax.data.pieces import WINDOW
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
@@ -26,7 +27,9 @@ def draft_names(data: Data, formats: Collection[str]) -> list[str]:
 
 
 def aligned_line(speech: Speech, index: int, result: Aligned, /, **more: Sequence[Interval]) -> Line:
-    utterance, marks = speech.utterances[index], [(*each[:2], each.label) for each in result.mismatches]
+    """Only a long one has a tier of mismatches, so that a corpus's files all have the same tiers."""
+    utterance, is_long = speech.utterances[index], speech.lengths[index] > WINDOW
+    marks = [(each.start, each.end, each.label) for each in result.mismatches if is_long]
     contents = {WORDS: result.words, PHONES: result.phones, **more, MISMATCHES: marks}
     return Line.of(utterance, speech.duration(index), contents, utterance.is_draft)
 

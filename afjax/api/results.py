@@ -18,7 +18,6 @@ from afjax.io.keeping import discard
 from afjax.io.outputs import write_array, write_csv, write_number_csv
 from afjax.io.recording_tiers import PHONES, WORDS, Line, draft_lines
 from afjax.io.textgrid import write_textgrid
-from afjax.io.tier_names import MISMATCHES
 from afjax.io.tiers import Tier
 from afjax.io.transcripts import write_transcripts
 from afjax.io.utterances import Data, Skipped, Utterance
@@ -149,8 +148,8 @@ def _write_tables(folder: Path, speech: Speech, aligned: Mapping[str, Aligned]) 
             for (start, end, phone), sure in zip(line.contents[PHONES], result.confidences, strict=True):
                 word = words[bisect.bisect(starts, start) - 1][2]
                 phones.append((line, start, end, (word, phone, round(sure, 3))))
-            for (start, end, _), each in zip(line.contents[MISMATCHES], result.mismatches, strict=True):
-                mismatches.append((line, start, end, (each.kind, " ".join(each.words))))
+            for start, end, kind, said in result.mismatches:
+                mismatches.append((line, line.start + start, line.start + end, (kind, " ".join(said))))
     _write_placed(folder / "phones.csv", ("word", "phone", "confidence"), phones)
     _write_placed(folder / "mismatches.csv", ("kind", "words"), mismatches)
 

@@ -12,7 +12,7 @@ from afjax.hmm.phones import word_spans
 
 UNTRANSCRIBED, UNSPOKEN, DOUBTFUL = "untranscribed", "unspoken", "doubtful"
 LEAST_UNTRANSCRIBED = 25  # loud frames
-DOUBTFUL_EXCESS = 6.0  # a word's loss beyond that of a gap, summed over its frames
+DOUBTFUL_EXCESS = 2.0  # a word's loss beyond that of a gap, summed over its frames
 FAIR_MISFIT, HIGHEST_MISFIT, WRONG_MISFIT = 0.3, 0.65, 0.86
 MOST_MARKED = 0.5  # of the words of a long recording
 
@@ -32,7 +32,7 @@ def find_mismatches(
     match: Match, words: Sequence[str], loud: Bool[np.ndarray, " frames"], gap_loss: float
 ) -> Iterator[Mismatch]:
     """In order of time. Words that were not heard stand over the pause or speech in their place."""
-    spans, other_speech = word_spans(match.units), in_gap(match.units) & loud
+    spans, other_speech = word_spans(match.units), in_gap(match.units) & loud & (match.loss > gap_loss / 2)
     pauses = np.concatenate([[0], spans.ravel(), [len(loud)]]).reshape(-1, 2)
     places = [-1, *match.places.tolist(), len(words)]
     excess = (match.word_losses - gap_loss) * (spans[:, 1] - spans[:, 0])

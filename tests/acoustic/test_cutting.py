@@ -165,6 +165,16 @@ def test_a_word_that_the_lexicon_lacks_takes_its_own_speech(model, separate, tru
     assert np.mean([np.abs(times + start / 100 - true).max() < 0.061 for times, start, true in pairs]) > 0.7
 
 
+def test_unknown_words_that_touch_share_their_speech_by_length(model, separate):
+    utterance = dataclasses.replace(separate.utterances[0], words=("xx", "yyyy", "zzzzzzzz"))
+    loud = np.flatnonzero(separate.loud[separate.span(0)])
+    (aligned,) = align_speech(
+        model, model.language(), Speech([utterance], [separate.waveforms[0][160 * loud[0] :][:12000]])
+    )
+    short, middle, long = (end - start for start, end, _ in aligned.words)
+    assert 0.05 < short < middle < long and not aligned.suspect
+
+
 def test_anchors_are_runs_in_order_even_where_the_text_repeats():
     said, heard = list("abcdabcdef"), list("abcdxfabcde")
     assert shared_runs(said, heard).T.tolist() == [[*range(9)], [0, 1, 2, 3, 6, 7, 8, 9, 10]]

@@ -79,8 +79,17 @@ def test_tables_of_phones_and_mismatches_are_in_the_recordings_time(align, promp
     assert {(row["recording"], row["speaker"]) for row in phones} == {("talk", "Ann")}
     assert 0.4 < np.mean([float(row["confidence"]) for row in phones]) <= 1
     assert float(phones[-1]["end"]) <= middle + 0.1 and middle - 0.1 <= float(mismatch["start"])
-    assert labels(tiers.getTier("mismatches")) == (mismatch["kind"],) == ("untranscribed",)
-    assert spoken_lines(tmp_path / "out" / "talk.TextGrid") == [" ".join(words)]
+    assert mismatch["kind"] == "untranscribed" and tiers.tierNames == ("words", "phones")
+
+
+def test_a_long_recording_has_a_tier_of_mismatches_that_is_no_speech(align, prompts, record, tmp_path):
+    samples = np.concatenate([np.zeros(32000), *(each for each, _ in prompts), np.zeros(32000)])
+    words = [word for _, said in prompts[1:] for word in said]
+    assert align(record(tmp_path / "data", {"talk": (samples, words)}), "--formats=eaf") == 0
+    first = grid(tmp_path, "talk").getTier("mismatches").entries[0]
+    assert first.label == "untranscribed" and 1.9 < first.start < first.end < 2.1 + len(prompts[0][0]) / 16000
+    for suffix in (".TextGrid", ".eaf"):
+        assert " ".join(spoken_lines(tmp_path / "out" / f"talk{suffix}")).split() == words
 
 
 def test_missing_words_overlong_transcripts_and_odd_ids(align, prompts, record, tmp_path, capsys):
