@@ -9,6 +9,7 @@ from jaxtyping import Int
 from rapidfuzz.distance import LCSseq
 
 from afjax.acoustic.cutting import NO_ANCHORS, Anchors
+from afjax.config import override
 from afjax.data.pieces import WINDOW
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.transcripts import hear
@@ -19,6 +20,7 @@ RUN = 3  # words in a row that must be heard
 ORDER = 3
 SOUND_SHARE = 0.6  # of the usual acoustic scale, so that the transcript counts for more
 WORD_BONUS = 2.5  # or a model of another language hears mostly silence
+CAPACITY = 1024  # arcs a frame; few words compete
 WORDS_PER_GRAPH = 20_000
 LEAST_SHARE = 0.15  # with fewer anchors, the model hears too little for them to be trusted
 FRAMES_PER_PHONE = 5  # in fast speech
@@ -42,7 +44,8 @@ def shared_runs(said: Sequence[str], heard: Sequence[str]) -> Int[np.ndarray, "s
 def find_anchors(model: Model, language: Language, speech: Speech) -> list[Anchors]:
     """For each recording; none for one that is aligned whole."""
     said, anchors = [each.words or () for each in speech.utterances], [NO_ANCHORS] * len(speech)
-    known = language.lexicon.words
+    known, capacity = language.lexicon.words, min(model.config.search.capacity, CAPACITY)
+    model = dataclasses.replace(model, config=override(model.config, {"search": {"capacity": capacity}}))
     long = [
         k for k, words in enumerate(said) if speech.lengths[k] > WINDOW and any(w in known for w in words)
     ]

@@ -40,7 +40,7 @@ def check(html):
     page = Page(html)
     assert MARKUP in page.texts and "script" not in page.tags
     assert page.tags.count("audio") == 3 and all(source.startswith("data:") for source in page.sources)
-    assert {"Word errors", "Errors by speaker", "Streams", "Learning the weights", "VOICED"} <= set(
+    assert {"Word errors", "Errors by speaker", "Streams", "Learning the weights", "VOICED", "1.5"} <= set(
         page.texts
     )
 
