@@ -181,10 +181,7 @@ def align_speech(
         return aligned
 
     results = [match and read(index, match) for index, match in enumerate(matches)]
-    if missed := [
-        word for each in results if each for m in each.mismatches if m.kind == UNSPOKEN for word in m.words
-    ]:
-        logger.warning(
-            "%d words of the transcripts were not heard, and have no times: %s.", len(missed), some(missed)
-        )
+    marks = (mark for aligned in filter(None, results) for mark in aligned.mismatches)
+    if missed := [word for mark in marks if mark.kind == UNSPOKEN for word in mark.words]:
+        logger.warning("Words that were not heard, and so have no times (%d): %s.", len(missed), some(missed))
     return results

@@ -27,7 +27,6 @@ thead th {border-bottom: 1px solid #a0aec0} td {overflow-wrap: anywhere; font-va
 .tier {position: relative; height: 22px}
 .tier span {position: absolute; box-sizing: border-box; border-left: 1px solid #718096; background: #edf2f7;
   height: 100%; text-align: center; line-height: 22px; overflow: hidden; white-space: nowrap}
-.axis span {background: none; padding-left: 3px}
 .axis span {background: none; text-align: left; padding-left: 3px}
 """
 
@@ -70,15 +69,6 @@ def _axis(seconds: float) -> str:
     return _tier(ticks, seconds, "tier axis")
 
 
-def _axis(seconds: float) -> str:
-    """A tick each half second."""
-    ticks = (
-        f'<span style="left:{time / seconds:.2%}">{time:g}</span>'
-        for time in np.arange(0, seconds - 0.1, 0.5)
-    )
-    return f'<div class="tier axis">{"".join(ticks)}</div>'
-
-
 def _example(example: Example) -> str:
     seconds, sound, top = len(example.waveform) / SAMPLE_RATE, io.BytesIO(), float(example.spectrogram.max())
     soundfile.write(sound, 0.9 * example.waveform / np.abs(example.waveform).max(), SAMPLE_RATE, format="WAV")
@@ -92,7 +82,6 @@ def _example(example: Example) -> str:
             (name, _image(plots.heat_map(track[:, None], "Blues", 0, 1), name))
             for name, track in example.features.items()
         ),
-        ("Seconds", _axis(seconds)),
     ]
     texts = "".join(
         f"<tr><th>{_text(name)}</th><td>{_text(text)}</td></tr>" for name, text in example.texts.items()
