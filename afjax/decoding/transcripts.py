@@ -1,5 +1,6 @@
 """Recordings in, words with times out."""
 
+import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -167,6 +168,15 @@ def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Trans
     return Transcript(words, all(transcript.complete for transcript in transcripts))
 
 
+def _each_its_own_speaker(pieces: Speech) -> Speech:
+    """Unless the data names one. A model that learned from lone utterances is best adapted to such."""
+    alone = [
+        dataclasses.replace(each, speaker=each.id) if each.speaker == each.recording else each
+        for each in pieces.utterances
+    ]
+    return pieces if alone == list(pieces.utterances) else dataclasses.replace(pieces, utterances=alone)
+
+
 def transcribe_speech(
     model: Model, language: Language, speech: Speech, streams: bool = True, confidences: bool = False
 ) -> list[Transcript]:
@@ -181,6 +191,8 @@ def hear(
 ) -> list[Transcript]:
     """The same, with no warnings."""
     pieces = cut_at_pauses(speech)
+    if language.tuning.get("speakerless"):
+        pieces = _each_its_own_speaker(pieces)
     by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
     return [
         _joined(

@@ -167,6 +167,7 @@ def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
         language = _tune_and_choose(model, language, corpus)
         if model.streams:
             language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
+        language.tuning["speakerless"] = corpus.train.speaker_count == len(corpus.train)
         language.tuning["dev"] = _dev_record(corpus.dev, language)
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))

@@ -10,7 +10,7 @@ import afjax
 from afjax.acoustic import cutting
 from afjax.data.pieces import WINDOW, cut_at_pauses, pieces_of
 from afjax.data.speech import Speech, load_speech
-from afjax.decoding import adapted_evidence, bind
+from afjax.decoding import adapted_evidence, bind, transcripts
 from afjax.decoding.anchors import shared_runs
 from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.tracks import feature_streams, feature_tracker
@@ -87,6 +87,23 @@ def test_the_arrays_for_research_come_from_the_pieces_of_a_long_recording(model,
     recogniser = bind(model, model.language())
     by_piece = pieces.map(adapted_evidence(recogniser, pieces)[0])
     np.testing.assert_array_equal(inputs.base, by_piece[:, recogniser.labels.state])
+
+
+@pytest.mark.parametrize("speakerless, speaker", [(True, "talk"), (True, "allison"), (False, "talk")])
+def test_unnamed_pieces_are_speakers_where_training_had_none(
+    model, joined, monkeypatch, speakerless, speaker
+):
+    language, counts = dataclasses.replace(model.language(), tuning={"speakerless": speakerless}), []
+
+    def count(model, language, pieces, confidences):
+        counts.extend([pieces.speaker_count, len(pieces)])
+        return [transcripts.Transcript([], True)] * len(pieces)
+
+    monkeypatch.setattr(transcripts, "_decode", count)
+    talk = dataclasses.replace(joined.utterances[1], speaker=speaker)
+    transcribe_speech(model, language, Speech([talk], joined.waveforms[1:]))
+    assert counts[0] == (counts[1] if speakerless and speaker == "talk" else 1) and counts[1] > 2
+    assert model.language().tuning["speakerless"] is False
 
 
 def test_a_long_recording_aligns_as_its_parts_do(model, joined, true_times):
