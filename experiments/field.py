@@ -57,7 +57,7 @@ def smaller(experiment: Experiment, task: Task, minutes: str) -> Task:
     for name in ("dev", "letters.txt", "audio"):
         if (source / name).exists():
             (folder / name).symlink_to(source / name)
-    tables = {
+    tables: dict[str, dict[str, object]] = {
         "wav.scp": {each.recording: Path(each.path).resolve() for each in chosen},
         "segments": {each.id: f"{each.recording} {each.start} {each.end or -1}" for each in chosen},
         "utt2spk": {each.id: each.speaker for each in chosen},

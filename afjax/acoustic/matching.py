@@ -19,7 +19,7 @@ from afjax.hmm.transcripts import GAP
 from afjax.hmm.tree import Labels, Tree
 from afjax.phonetics.lexicon import Lexicon
 
-SPREAD = 25.0  # scores are brought to this, against the graph's weights
+SPREAD = 25.0  # scores are brought to this, against the weights of gaps and leaps
 UNKNOWN_WORD_LOSS = 0.12
 LEAPS = (1, 4, 16)
 MISFIT_FRAMES, MISFIT_MARGIN = 50, 0.1  # this much worse than a gap for this long, and gaps are tried
@@ -93,23 +93,24 @@ class Matcher:
         """None where the transcript is too long. Speech in a gap has the `gap_loss`."""
         losses, spread = self._losses(scores[:, : len(self.labels.state)], loud, gap_loss)
 
-        def follow(item: TranscriptTrellis, losses: np.ndarray) -> Match | None:
-            (found,) = best_paths([item], [-SPREAD * losses[:, item.columns]])
+        def follow(item: TranscriptTrellis, losses: np.ndarray, scale: float) -> Match | None:
+            (found,) = best_paths([item], [-scale * losses[:, item.columns]])
             if found is None:
                 return None
             path = found[0]
             loss = losses[np.arange(len(path)), item.columns[item.column[path]]]
             return Match(item.unit[path], _places(item, path), loss, spread * float(loss.sum()))
 
-        match, words = follow(self.items[index], losses), self.transcripts[index]
+        scale = SPREAD if self.loose[index] else spread
+        match, words = follow(self.items[index], losses, scale), self.transcripts[index]
         if match is None:
             return None
         if not self.loose[index]:
             if judge and 2 * sum(word in self.lexicon.words for word in words) > len(words):
-                backwards = follow(self.items[index], losses[::-1]) or match
+                backwards = follow(self.items[index], losses[::-1], scale) or match
                 match = match._replace(misfit=_known_loss(match) / _known_loss(backwards))
             if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
-                again = follow(self._trellises([index], (0,))[0], losses) or match
+                again = follow(self._trellises([index], (0,))[0], losses, SPREAD) or match
                 match = match._replace(units=again.units, loss=again.loss)
             match = match._replace(places=np.arange(len(words)))
         sizes = [0 if words[k] in self.lexicon.words else len(words[k]) for k in match.places]

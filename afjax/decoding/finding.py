@@ -144,5 +144,6 @@ def _best(query: str, peaks: Float[np.ndarray, "peaks 3"], speech: Speech, most:
             taken[frames], index = True, np.searchsorted(speech.offsets, first, side="right") - 1
             said = speech.utterances[index]
             times = max(said.start, 0) + (np.array([first, end]) - speech.offsets[index]) * FRAME_SECONDS
-            hits.append(Hit(query, said.recording, *times.round(2).tolist(), round(float(score), 4), said.id))
+            start, stop = times.round(2).tolist()
+            hits.append(Hit(query, said.recording, start, stop, round(float(score), 4), said.id))
     return hits

@@ -71,10 +71,15 @@ class Chunks:
             parts.append([*(table[examples.phone[frames]] for table in self.tables[source]), states])
         return Targets(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def draw(self, random: np.random.Generator, count: int, vary_speed: bool) -> LabelledChunks:
+    def draw(
+        self, random: np.random.Generator, count: int, vary_speed: bool, step: int = 1
+    ) -> LabelledChunks:
+        """Only the middle input of every `step` frames is read, and it stands for them all."""
         drawn = self._positions(random, count, vary_speed, held_only=True)
-        inputs = np.concatenate([self.readers[source](positions) for source, positions in drawn])
-        return LabelledChunks(inputs, self._targets(drawn))
+        inputs = np.concatenate(
+            [self.readers[source](places[:, step // 2 :: step]) for source, places in drawn]
+        )
+        return LabelledChunks(inputs.repeat(step, axis=1), self._targets(drawn))
 
     def sample(self, vary_speed: bool) -> Targets:
         """Enough targets to count what the network will meet."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from afjax.config import NetworkConfig
 from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, count_priors, spoken_frames
+from afjax.detectors.encoded import EncoderInput
 from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.neural import TrainedNetwork
@@ -38,7 +39,7 @@ logger = logging.getLogger(__name__)
 def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> NetworkConfig:
     """Little speech needs a small network, and more passes to get as many updates. An encoder has done the
     work of the lower layers already."""
-    layers, epochs = (6, 10 * (config.effort or 1)) if source.mel_bins else (3, 6)
+    layers, epochs = (6, 10 * (config.effort or 1)) if source.mel_bins else (3, 13)
     return dataclasses.replace(
         config,
         width=config.width or (128 if frames < 1e5 else 192 if frames < 2e6 else 384),
@@ -54,7 +55,7 @@ def _stack(trees: Sequence[Any]) -> Any:
 def _fit(learners: list[Learner], languages: list[Chunks], period: int, seed: int) -> tuple[Any, np.ndarray]:
     """Each learner trains for `period` steps. Gives the parameters and the last loss, by language."""
     mesh, by_chunk = jax.sharding.Mesh(np.array(jax.devices()), AXIS), jax.P(None, AXIS)
-    count = -(-BATCH_CHUNKS // mesh.size) * jax.local_device_count()
+    count, network = -(-BATCH_CHUNKS // mesh.size) * jax.local_device_count(), learners[0].network
 
     @functools.partial(jax.jit, static_argnums=0, donate_argnums=1)
     def step(learner: Learner, state: LearnerState, batch: LabelledChunks) -> Any:
@@ -65,7 +66,12 @@ def _fit(learners: list[Learner], languages: list[Chunks], period: int, seed: in
 
     def draw(number: int) -> LabelledChunks:
         random = np.random.default_rng([seed, number, jax.process_index()])
-        batch = _stack([chunks.draw(random, count, learners[0].augment) for chunks in languages])
+        batch = _stack(
+            [
+                chunks.draw(random, count, learners[0].augment, 1 if network.hears_all else network.stride)
+                for chunks in languages
+            ]
+        )
         return jax.make_array_from_process_local_data(jax.NamedSharding(mesh, by_chunk), batch)
 
     start = jax.jit(learners[0].start)(seed, languages[0].draw(np.random.default_rng(0), 1, False))
@@ -117,7 +123,14 @@ def train_networks(
 
     frames = max(map(spoken_frames, pools))
     config = sized(config, frames, source)
-    network = Network(sum(sizes), config.width, config.layers, STRIDE, config.dropout)
+    network = Network(
+        sum(sizes),
+        config.width,
+        config.layers,
+        STRIDE,
+        config.dropout,
+        hears_all=not isinstance(source, EncoderInput),
+    )
     period = max(round(config.epochs * frames / (BATCH_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
     optimiser = network_optimiser(config.learning_rate, PERIODS * period)
     learner = Learner(network, sizes, optimiser, config.augment, source.mel_bins, source.optional)
@@ -154,7 +167,7 @@ def stack_networks(networks: Sequence[TrainedNetwork], features: Sequence[str]) 
         network = dataclasses.replace(Network(**trained.shape), outputs=KINDS + len(features))
         parameters = with_outputs(trained.parameters, np.r_[:KINDS, KINDS + chosen])
         entry = parameters["params"]["entry"]
-        kernel = entry["kernel"].reshape(network.stride, -1, network.width)
+        kernel = entry["kernel"].reshape(network.stride if network.hears_all else 1, -1, network.width)
         kernel = kernel[:, : kernel.shape[1] - trained.input.optional].reshape(-1, network.width)
         parameters["params"]["entry"] = entry | {"kernel": kernel}
         priors = trained.priors.kind, np.asarray(trained.priors.features)[chosen]

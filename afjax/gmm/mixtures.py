@@ -148,7 +148,9 @@ def mixture_log_likelihoods(
     """
     weights = jnp.exp(mixtures.log_weights - jnp.max(mixtures.log_weights, initial=UNUSED))[..., None]
     pull = (weights / mixtures.variances).reshape(-1, features.shape[-1])
-    centre = jnp.sum(pull * mixtures.means.reshape(pull.shape), axis=0) / jnp.maximum(pull.sum(axis=0), 1e-30)
+    means = mixtures.means.reshape(pull.shape)
+    pull = jnp.where(jnp.isfinite(pull * means), pull, 0)  # a broken mixture must spoil only its own scores
+    centre = jnp.nansum(pull * means, axis=0) / jnp.maximum(pull.sum(axis=0), 1e-30)
     centre = jax.lax.stop_gradient(centre)
     return score_coefficients(
         coefficients(mixtures._replace(means=mixtures.means - centre)), features - centre

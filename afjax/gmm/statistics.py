@@ -49,6 +49,8 @@ def frame_targets(
 
     It is all that a feature transform needs to know of the model.
     """
+    if len(rows) != len(features):  # on a CPU, XLA sums one row that is broadcast to thousands wrongly
+        raise ValueError(f"each of {len(features)} frames needs its own row, but there are {len(rows)}")
     posteriors = jax.nn.softmax(jnp.sum(rows * quadratic_features(features)[:, None], axis=-1))
     _, pulls, curvatures = split_moments(jnp.sum(rows * posteriors[..., None], axis=1))
     return jnp.stack([pulls, -2 * curvatures], axis=1)

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 MASKS = 2
 DROPPED_CHUNKS, DROPPED_COLUMNS = 0.25, 0.1
+THINNED_COLUMNS = 0.3
 
 
 class Augmentation(NamedTuple):
@@ -51,6 +52,12 @@ def drop_columns(key: PRNGKeyArray, chunks: Float[Array, "batch frames d"], last
     draws = jax.random.uniform(key, (len(chunks), 1, 1 + last), jnp.float32)
     kept = (draws[..., :1] > DROPPED_CHUNKS) & (draws[..., 1:] > DROPPED_COLUMNS)
     return jnp.concatenate([chunks[..., :-last], chunks[..., -last:] * kept], axis=-1)
+
+
+def thin_columns(key: PRNGKeyArray, chunks: Float[Array, "batch frames d"]) -> Array:
+    """Dropout on an encoder's thousands of columns, the same throughout a chunk."""
+    kept = jax.random.uniform(key, (len(chunks), 1, chunks.shape[2]), jnp.float32) > THINNED_COLUMNS
+    return chunks * kept / (1 - THINNED_COLUMNS)
 
 
 def _warp_matrices(shifts: Float[Array, "batch 1"], bins: int) -> Float[Array, "batch bins bins"]:

@@ -10,7 +10,7 @@ import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from afjax.hmm.paths import take
-from afjax.streams.augment import augment, drop_columns
+from afjax.streams.augment import augment, drop_columns, thin_columns
 from afjax.streams.heads import Targets, head_loss, split_heads
 from afjax.streams.network import Network
 from afjax.streams.sequence import Denominator, sequence_loss
@@ -72,6 +72,7 @@ class Learner:
         key = jax.random.fold_in(key, jax.lax.axis_index(self.axis) if self.axis else 0)
         augmenting, omitting, dropping, shifting = jax.random.split(key, 4)
         inputs = drop_columns(omitting, jnp.asarray(batch.inputs), self.optional)
+        inputs = inputs if self.network.hears_all else thin_columns(omitting, inputs)
         inputs = augment(augmenting, inputs, self.mel_bins) if self.augment else inputs
         embedded = self.network.apply(
             parameters, inputs, train=True, rngs={"dropout": dropping}, method="embed"

@@ -29,11 +29,12 @@ class Network(nn.Module):
     dropout: float = 0.1
     bottleneck: int = 96
     widest_dilation: int = 3
+    hears_all: bool = True  # or only the middle frame of each stride, which suits an encoder's slow rows
 
     @property
     def shape(self) -> dict[str, int]:
         """The arguments that a trained network needs, so that no later default can change it."""
-        names = "outputs", "width", "layers", "stride", "bottleneck", "widest_dilation"
+        names = "outputs", "width", "layers", "stride", "bottleneck", "widest_dilation", "hears_all"
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -72,7 +73,9 @@ class Network(nn.Module):
         if mask is not None:
             features = jnp.where(mask[..., None], features, 0)
             present = _stack_frames(mask[..., None], self.stride).any(axis=-1, keepdims=True)
-        hidden = _on_rows(self.entry, _stack_frames(features, self.stride))
+        heard = _stack_frames(features, self.stride)
+        heard = heard if self.hears_all else jnp.split(heard, self.stride, axis=-1)[self.stride // 2]
+        hidden = _on_rows(self.entry, heard)
         for delay, kept in zip(self.delays, self._kept_units(batch, train), strict=True):
             inputs = _layer_norm(hidden) if present is None else _layer_norm(hidden) * present
             hidden += kept * nn.relu(delay(inputs))

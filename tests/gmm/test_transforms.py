@@ -12,7 +12,10 @@ DIMS, FRAMES = 4, 6000
 IDENTITY = np.eye(DIMS, DIMS + 1)
 ALL_FRAMES = np.ones(FRAMES, np.float32)
 statistics_of = jax.jit(accumulate)
-targets_of = jax.jit(lambda mixture, features: frame_targets(coefficients(mixture)[None], features))
+
+
+def targets_of(mixture, features):
+    return jax.jit(frame_targets)(np.repeat(coefficients(mixture)[None], len(features), axis=0), features)
 
 
 def speaker(seed):
