@@ -13,5 +13,5 @@ from afjax.runtime.hosts import by_writer, is_writer
 def claim(folder: StrPath, names: Iterable[str]) -> Iterator[Path]:
     """`folders.claim` in the first process. The others get a scratch folder, which is thrown away."""
     with contextlib.ExitStack() as stack:
-        claimed = by_writer(lambda: stack.enter_context(folders.claim(folder, names)))
-        yield claimed if is_writer() else stack.enter_context(scratch.temporary_folder())
+        claimed = by_writer(lambda: str(stack.enter_context(folders.claim(folder, names))))
+        yield Path(claimed) if is_writer() else stack.enter_context(scratch.temporary_folder())

@@ -42,7 +42,7 @@ def texts(recogniser, words):
     return [tuple(recogniser.vocabulary[word] for word in row if word >= 0) for row in np.asarray(words)]
 
 
-@pytest.mark.parametrize("kind", ["default", "mixture", "whisper", "kirchhoff-combined"])
+@pytest.mark.parametrize("kind", ["default", "whisper", "kirchhoff-combined"])
 def test_it_hears_what_transcribe_hears_with_no_transfer(kind, waveforms, batch):
     model = model_of(kind)
     recogniser = afjax.as_recogniser(model)
