@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import threading
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
@@ -21,6 +22,7 @@ from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.runtime import hosts
 
 KEY_LENGTH = 20
+READING_NUMPY = threading.Lock()  # it parses headers with `ast`, which in Python 3.11 fails on two threads
 Result = TypeVar("Result")
 
 saved(Lexicon, Letters, Pronunciation, Ngram, Grams)
@@ -107,7 +109,7 @@ def _delete(paths: Iterable[Path]) -> None:
 def read_checkpoint(path: Path | io.BytesIO) -> list[Any]:
     """The value, or nothing: a missing or damaged file only means that the step runs again."""
     try:
-        with np.load(path, allow_pickle=False) as arrays:
+        with READING_NUMPY, np.load(path, allow_pickle=False) as arrays:
             return [unflatten(json.loads(arrays["description"].tobytes()), arrays)]
     except (InputError, OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         return []

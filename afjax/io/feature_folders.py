@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from afjax.errors import InputError
+from afjax.io.checkpoints import READING_NUMPY
 from afjax.io.options import StrPath
 from afjax.io.outputs import output_path
 from afjax.io.text import read_text
@@ -30,7 +31,8 @@ def digest(folder: StrPath) -> str:
 
 def _load(path: Path) -> Float[np.ndarray, "rows dims"]:
     try:
-        features = np.load(path, allow_pickle=False)
+        with READING_NUMPY:
+            features = np.load(path, allow_pickle=False)
     except FileNotFoundError:
         remedy = "Write features for every utterance, and name their folder with --encoder."
         raise InputError("the encoder's features are missing", path, remedy=remedy) from None
