@@ -38,6 +38,7 @@ def test_the_recipe_is_short_and_builds_a_system_that_hears(tiny_corpus, monkeyp
     assert len(rates) == 2 and max(map(float, rates)) < 50
 
 
+@pytest.mark.slow
 def test_detectors_do_best_in_their_own_language(corpora, monkeypatch):
     table = np.asarray(run_on(monkeypatch, "vmap_languages", corpora / "cv-de", corpora / "cv-ja")["table"])
     assert table.argmax(axis=0).tolist() == [0, 1] and table.min() > 60
@@ -58,6 +59,7 @@ def test_the_own_stream_gets_a_weight(example):
     assert 0 <= weights["vowels"] < 1 and sum(weights.values()) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_learning_the_means_lowers_the_errors_that_it_learns_from(example):
     found = example("mwe_into_detectors")
     start, weights, both = (float(found["errors"](own, found["dev"])) for own in found["results"].values())

@@ -88,6 +88,7 @@ assert shapes == {6}, shapes
 """
 
 
+@pytest.mark.slow
 def test_six_devices_share_the_chunks_also_in_double_precision():
     settings = {"JAX_NUM_CPU_DEVICES": "6", "JAX_ENABLE_X64": "1"}
     subprocess.run([sys.executable, "-c", ON_SIX_DEVICES, __file__], env=os.environ | settings, check=True)

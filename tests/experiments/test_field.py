@@ -1,8 +1,11 @@
+import pytest
+
 from afjax.cli.main import run_command
 from afjax.io.transcripts import read_transcripts
 from experiments import field
 
 
+@pytest.mark.slow
 def test_a_smaller_corpus_has_only_its_own_words(tiny_corpus, tmp_path):
     corpus, out = tmp_path / "letters", tmp_path / "out"
     corpus.mkdir()

@@ -13,6 +13,7 @@ def read(path):
     return {key: words for key, *words in map(str.split, path.read_text("utf-8").splitlines())}
 
 
+@pytest.mark.slow
 def test_the_quick_run_leaves_every_system_and_resumes(tiny_corpus, tmp_path):
     flags = [f"--corpora={tiny_corpus.parent}", "--targets=tiny", f"--out={tmp_path}", "--quick"]
     assert run_command("kirchhoff2000", kirchhoff2000, flags) == 0

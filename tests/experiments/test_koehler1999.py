@@ -17,6 +17,7 @@ def flags(tiny_corpus, tmp_path_factory):
     return ["--quick", f"--corpora={folder}"]
 
 
+@pytest.mark.slow
 def test_the_quick_run_makes_every_table_and_resumes(flags, tmp_path, monkeypatch):
     arguments = [*flags, f"--out={tmp_path}", "--words=tiny-aa,tiny-bb", "--phones=tiny-aa,tiny-bb"]
     assert run_command("koehler1999", koehler1999, arguments) == 0
@@ -32,6 +33,7 @@ def test_the_quick_run_makes_every_table_and_resumes(flags, tmp_path, monkeypatc
     assert (tmp_path / "words.md").read_text("utf-8") == table
 
 
+@pytest.mark.slow
 def test_the_quick_run_leaves_a_language_out(flags, tmp_path):
     arguments = [*flags, f"--out={tmp_path}", "--sources=tiny-aa,tiny-bb,tiny-cc", "--targets=tiny-aa"]
     assert run_command("new_language", new_language, arguments) == 0

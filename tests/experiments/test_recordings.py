@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import soundfile
 
 import afjax
@@ -7,6 +8,7 @@ from afjax.io.data import read_data
 from experiments import recordings
 
 
+@pytest.mark.slow
 def test_every_form_is_decoded_and_lossless_ones_give_the_same_words(tiny_corpus, tiny_model):
     model, utterances = afjax.load_model(tiny_model), read_data(tiny_corpus / "test").utterances[:3]
     heard = {name: recordings.decode_form(model, utterances, form) for name, form in recordings.FORMS.items()}

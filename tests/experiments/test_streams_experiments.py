@@ -54,6 +54,7 @@ def test_metze_makes_its_tables_and_figures_and_resumes(start):
     assert (out / "systems.md").read_text() == table
 
 
+@pytest.mark.slow
 def test_stueker_decodes_with_detectors_of_other_languages(start):
     out = start(stueker2003)
     assert decoded(out, "en", "ge", "mm2", "mm3", "all", "ge-2", "mm3-10")
@@ -77,6 +78,7 @@ def test_a_stacked_network_is_as_accurate_as_it_is_alone(tiny_model, tiny_corpus
     )  # the strides start elsewhere
 
 
+@pytest.mark.slow
 def test_streams_and_stages_are_compared(start):
     out = start(streams, "--targets=ocean-en", "--systems=fixed")
     assert decoded(out, "baseline", "fixed") and "0.05 each" in (out.parent / "streams.md").read_text()

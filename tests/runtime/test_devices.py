@@ -129,6 +129,7 @@ def test_two_processes_train_one_model_that_hears(tiny_corpus, tiny_model, tmp_p
         assert balanced == pytest.approx(theirs["accuracy"][name][1], abs=15), name
 
 
+@pytest.mark.slow
 def test_two_devices_decode_as_one_does(tiny_corpus, tiny_model, tmp_path):
     decode = ["decode", f"--model={tiny_model}", f"--data={tiny_corpus / 'train'}"]
     launch(["-m", "afjax", *decode, f"--out={tmp_path / 'two'}"], devices=2)
