@@ -24,7 +24,7 @@ VARIANCE_SMOOTHING = 10.0  # frames
 
 Model = TypeVar("Model")
 Sums = TypeVar("Sums")
-Update = Callable[[Mixtures, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
+Update = Callable[[Mixtures, np.ndarray, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
 
 _accumulate = over_devices(jax.vmap(accumulate))
 
@@ -35,7 +35,7 @@ class Blocks(NamedTuple):
     frames: Int[np.ndarray, "blocks size"]  # -1 is padding
     mixture: Int[np.ndarray, " blocks"]
     counts: Int[np.ndarray, " mixtures"]  # over all processes
-    is_share: bool  # whether these are only this process's frames
+    held: slice | None  # where these are only this process's frames
 
 
 def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np.ndarray, " members"]]:
@@ -56,7 +56,7 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]], held: slice | No
     )
     blocks = [tiles(frames, size, -1) for frames in groups]
     owners = np.repeat(np.arange(len(blocks)) % len(members), [len(group) for group in blocks])
-    return Blocks(np.concatenate(blocks), owners, counts, held is not None)
+    return Blocks(np.concatenate(blocks), owners, counts, held)
 
 
 def _calls(blocks: Blocks) -> list[slice]:
@@ -91,21 +91,26 @@ def gather_statistics(
             likelihood[owners] += fit
         return Statistics(moments, likelihood)
 
-    return hosts.total(add_up, blocks.is_share)
+    return hosts.total(add_up, blocks.held is not None)
 
 
-def _pooled(moments: Float[np.ndarray, "mixtures components terms"]) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of all frames."""
-    total = moments.sum(axis=(0, 1))
-    if total[0] == 0:
-        return np.zeros(len(total) // 2), np.ones(len(total) // 2)
-    mean, square = np.split(total[1:] / total[0], 2)
-    return mean, np.maximum(square - mean**2, 1e-4)
+def overall_gaussian(
+    features: Float[np.ndarray, "frames dims"], held: slice | None = None
+) -> tuple[Float[np.ndarray, " dims"], Float[np.ndarray, " dims"]]:
+    """The mean and variance of an even sample, to which each process gives the rows that it holds."""
+    rows = np.arange(0, len(features), max(1, len(features) // 20_000))
+    rows = rows if held is None else rows[(rows >= held.start) & (rows < held.stop)]
+    sample = np.concatenate(hosts.gather(lambda: features[rows], held is not None))
+    return sample.mean(axis=0), sample.var(axis=0)
 
 
-def update_mixtures(mixtures: Mixtures, moments: Float[np.ndarray, "mixtures components terms"]) -> Mixtures:
-    """The M step."""
-    floor = np.float32(VARIANCE_FLOOR * _pooled(moments)[1])
+def update_mixtures(
+    mixtures: Mixtures,
+    variance: Float[np.ndarray, " dims"],
+    moments: Float[np.ndarray, "mixtures components terms"],
+) -> Mixtures:
+    """The M step. The variance of all frames sets the floor."""
+    floor = VARIANCE_FLOOR * np.maximum(variance, 1e-4)
     return jax.device_get(maximise(mixtures, moments.astype(np.float32), floor, VARIANCE_SMOOTHING))
 
 
@@ -125,10 +130,11 @@ def fit_mixtures(
     update: Update = update_mixtures,
 ) -> Mixtures:
     """EM on diagonal mixtures, each with its own frames."""
+    _, variance = overall_gaussian(features, blocks.held)
     return expectation_maximisation(
         mixtures,
         lambda model: np.asarray(gather_statistics(model, features, blocks).moments),
-        update,
+        lambda model, moments: update(model, variance, moments),
         iterations,
     )
 
@@ -151,14 +157,9 @@ def enlarge(mixtures: Mixtures, sizes: Int[np.ndarray, " mixtures"]) -> Mixtures
 
 def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mixtures:
     """One Gaussian each. A mixture with no frames is the Gaussian of all frames."""
-
-    def flat(*gaussian: np.ndarray) -> Mixtures:
-        mean, variance = np.array(gaussian, np.float32)
-        return jax.device_get(single_gaussians(mean, variance, len(blocks.counts), components))
-
-    standard = flat(np.zeros(features.shape[1]), np.ones(features.shape[1]))
-    moments = np.asarray(gather_statistics(standard, features, blocks).moments)
-    return update_mixtures(flat(*_pooled(moments)), moments)
+    mean, variance = overall_gaussian(features, blocks.held)
+    flat = single_gaussians(mean, variance + 1e-4, len(blocks.counts), components)  # type: ignore[arg-type]
+    return fit_mixtures(jax.device_get(flat), features, blocks)
 
 
 def grow_mixtures(

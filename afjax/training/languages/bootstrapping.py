@@ -78,7 +78,7 @@ def _transform(trained: Trained, data: TrainingSet) -> Trained:
     return trained.with_model(projection=model.projection @ matrix.T, banks=banks)
 
 
-def _map_update(mixtures: Mixtures, moments: np.ndarray) -> Mixtures:
+def _map_update(mixtures: Mixtures, variance: np.ndarray, moments: np.ndarray) -> Mixtures:
     return jax.device_get(adapt_mixtures(mixtures, moments.astype(np.float32), RELEVANCE))
 
 

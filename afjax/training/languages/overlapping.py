@@ -37,11 +37,12 @@ WEIGHT_SMOOTHING = 5.0  # frames
 
 def _update_pools(
     mixtures: Mixtures,
+    variance: Float[np.ndarray, " dims"],
     moments: Float[np.ndarray, "states components terms"],
     pools: np.ndarray,
 ) -> Mixtures:
     sums = sum_by(pools, moments.reshape(len(pools), -1), pools.max() + 1).reshape(-1, *moments.shape[1:])
-    shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), sums)
+    shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), variance, sums)
     return language_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
 
 
@@ -93,7 +94,9 @@ def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> T
     merged = sum_by(state * room + places, moments, len(pools) * room).reshape(len(pools), room, -1)
     empty = single_gaussians(features.mean(axis=0), features.var(axis=0), len(pools), room)
     update = functools.partial(_update_pools, pools=pools)
-    banks = Banks(ldp.model.banks.pauses, update(jax.device_get(empty), merged))
+    banks = Banks(
+        ldp.model.banks.pauses, update(jax.device_get(empty), fitting.overall_gaussian(features)[1], merged)
+    )
     model = OverlapModel(data.monophones, ldp.model.warp_model, ldp.model.projection, banks, pools=pools)
     return refine(Trained(model, Alignment(data.phones, ldp.alignment.units), ldp.fit), data, config, update)
 
