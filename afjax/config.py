@@ -169,6 +169,14 @@ MOST = {
 }
 
 
+Grid = dict[str, list[Any]]  # the values of each axis of a sweep
+
+
+def is_weight(axis: str) -> bool:
+    """Such an axis is no setting, but something that training learns."""
+    return axis in ("lm_weight", "penalty", "share") or axis.startswith("weight:")
+
+
 def _convert(name: str, default: Any, value: Any, choices: tuple[str, ...] | None) -> Any:
     if isinstance(default, tuple):
         if not isinstance(value, str | list | tuple):

@@ -30,7 +30,6 @@ from afjax.scoring import Score
 from afjax.training import LoadedCorpus, load_corpus
 from experiments.tables import write_table
 
-CONFIGS = Path(__file__).parents[1] / "configs"
 QUICK_UTTERANCES = {"train": 60, "dev": 12, "test": 12}
 QUICK_SETTINGS = {
     "acoustic": {"vtln": False, "monophone_rounds": 5, "rounds": 1},
@@ -79,7 +78,7 @@ class Experiment:
 
     def config(self, name: str | None = None) -> Config:
         """The defaults, then `configs/NAME.toml`, then the quick run's sizes, then the flags."""
-        config = read_config(CONFIGS / f"{name}.toml", Config()) if name else Config()
+        config = read_config(name, Config()) if name else Config()
         return read_settings(self.flags, override(config, QUICK_SETTINGS) if self.quick else config)
 
     def task(self, name: str, lexicon: str | None = None) -> Task:

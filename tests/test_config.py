@@ -36,13 +36,22 @@ def test_a_bad_setting_is_named(name, value, message):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parents[2] / "configs").glob("*.toml")), ids=lambda path: path.stem
+    "path", sorted((Path(__file__).parents[1] / "configs").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_each_config_file_changes_something_and_names_real_features(path):
     config = read_config(str(path), Config())
-    assert config != Config()
+    assert Config() != config == read_config(path.stem, Config())
     features = configured_features(config.detectors)
     assert features.table(("m",)).shape == (1, len(features.names))
+
+
+def test_a_file_comes_before_a_set_up_of_its_name_and_a_wrong_name_lists_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "metze2002").write_text("seed = 7")
+    (tmp_path / "stueker2003").mkdir()  # as --out may be called
+    assert read_config("metze2002", Config()) == Config(seed=7) != read_config("stueker2003", Config())
+    with pytest.raises(InputError, match="no file or set-up metze.*stueker2003"):
+        read_config("metze", Config())
 
 
 def test_users_features_join_the_set_or_a_choice_from_it():

@@ -29,7 +29,7 @@ from afjax.training.system import train_untuned, tune_language, tune_model, tuni
 logger = logging.getLogger(__name__)
 
 
-def _corpora(
+def load_corpora(
     targets: Sequence[StrPath],
     others: Sequence[StrPath],
     files: WordFiles,
@@ -117,9 +117,9 @@ def train(
         paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
         files = WordFiles(lexicon, lm, table, [text] if isinstance(text, str | os.PathLike) else text)
         last_dev = () if out is None else hosts.by_writer(lambda: _last_dev(out))
-        targets, others = _corpora(paths, detector_corpora, files, options, last_dev)
+        targets, others = load_corpora(paths, detector_corpora, files, options, last_dev)
         learners = others if others or (attached and source is None) else None
-        with resuming(folder and folder / models.CHECKPOINTS, tidy=True):
+        with resuming(folder / models.CHECKPOINTS, tidy=True) if folder else contextlib.nullcontext():
             untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)
             model = tune_model(untuned, targets)
             if folder is not None and hosts.is_writer():

@@ -28,6 +28,7 @@ COMMANDS = {
     "align": "Align recordings to their transcripts",
     "detect": "Write articulatory feature tracks",
     "find": "Search recordings for words, IPA or features",
+    "sweep": "Word errors over a grid of settings",
     "score": "Error rate, interval and significance",
     "info": "Describe a model",
     "report": "Write an HTML page of results",

@@ -12,7 +12,10 @@ PREFIX = "--config."
 
 def define_settings(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string(
-        "config", None, "A TOML file of settings that differ from the defaults.", flag_values=flags
+        "config",
+        None,
+        "A TOML file of settings that differ from the defaults, or a set-up's name, such as metze2002.",
+        flag_values=flags,
     )
     help_text = (
         "One setting, as NAME=VALUE; --config.NAME=VALUE is the same. For example, --config.search.beam=15."

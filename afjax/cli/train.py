@@ -51,7 +51,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     settings.define_settings(flags)
 
 
-def _config(flags: absl_flags.FlagValues) -> Config:
+def read_config(flags: absl_flags.FlagValues) -> Config:
     chosen = {
         "acoustic.stage": flags.stage,
         "sharing.method": flags.sharing,
@@ -63,26 +63,22 @@ def _config(flags: absl_flags.FlagValues) -> Config:
     )
 
 
+def keywords(flags: absl_flags.FlagValues) -> dict[str, Any]:
+    """Of `afjax.train`."""
+    same = "lexicon", "lm", "table", "text", "mixed", "detectors", "encoder", "init"
+    renamed = {"detector_corpora": flags.detector_corpus, "options": reading.options(flags)}
+    return {name: getattr(flags, name) for name in same} | renamed
+
+
 def run(flags: absl_flags.FlagValues) -> None:
-    config = _config(flags)
+    config = read_config(flags)
     runtime.prepare()
     from afjax.api.training import train
     from afjax.cli.info import print_summary
     from afjax.io.models import read_dev_records
 
-    same = {
-        name: getattr(flags, name)
-        for name in ("lexicon", "lm", "table", "text", "mixed", "detectors", "encoder", "init")
-    }
-    options, last = reading.options(flags), read_dev_records(flags.out)
-    model = train(
-        flags.corpus,
-        flags.out,
-        config=config,
-        detector_corpora=flags.detector_corpus,
-        options=options,
-        **same,
-    )
+    last = read_dev_records(flags.out)
+    model = train(flags.corpus, flags.out, config=config, **keywords(flags))
     print_summary(model)
     for language in model.languages:
         if before := last.get(language.name):

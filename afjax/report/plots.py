@@ -1,6 +1,7 @@
-"""The report's pictures. They hold no text of the user's: the page sets that, in the reader's own fonts."""
+"""Pictures. The report's hold no text of the user's: the page sets that, in the reader's own fonts."""
 
 import io
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -20,7 +21,22 @@ def learning_curve(errors: Float[np.ndarray, " steps"]) -> bytes:
     axes = figure.subplots()
     axes.plot(errors)
     axes.set(xlabel="Step", ylabel="Expected word errors %")
-    axes.spines[["top", "right"]].set_visible(False)
+    return _png(figure)
+
+
+def error_curves(by_axis: Mapping[str, tuple[Sequence, Sequence[float]]]) -> bytes:
+    figure = Figure(figsize=(0.8 + 3.2 * len(by_axis), 3), layout="constrained")
+    for place, (name, points) in enumerate(by_axis.items(), 1):
+        axes = figure.add_subplot(1, len(by_axis), place)
+        axes.plot(*points, marker="o")
+        axes.set_xlabel(name, parse_math=False)
+    figure.axes[0].set_ylabel("Fewest word errors %")
+    return _png(figure)
+
+
+def _png(figure: Figure) -> bytes:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
     return buffer.getvalue()

@@ -3,21 +3,22 @@ import csv
 import numpy as np
 import pytest
 
-from afjax.cli.main import run_command
+from afjax.api import sweeping
+from afjax.cli.main import run, run_command
 from afjax.streams.combination import Weights
+from afjax.training.grids import weights_at
 from experiments import sweep
 
 
 @pytest.fixture
 def start(tiny_corpus, tmp_path):
-    def start(*flags):
-        corpus = [f"--corpora={tiny_corpus.parent}", "--target=tiny", f"--out={tmp_path}", "--quick"]
-        return run_command("sweep", sweep, [*corpus, "--set=streams=false", *flags])
-
-    return start
+    given = [f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}", f"--out={tmp_path}"]
+    return lambda *flags: run(["sweep", *given, "--nostreams", *flags])
 
 
-def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(start, tmp_path, monkeypatch):
+def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(
+    start, tiny_corpus, tmp_path, monkeypatch
+):
     def rows():
         return list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
 
@@ -32,8 +33,27 @@ def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(start, tmp
     assert len(rates) == 8 and rates["mono", "12", "12.0"] < rates["mono", "3", "12.0"]
     assert rates["mono", "12", "12.0"] < rates["mono", "12", "900.0"]
     assert (tmp_path / "sweep.png").stat().st_size
-    monkeypatch.setattr(sweep, "measure", lambda *_: pytest.fail("it measures again"))
-    assert start(*grid) == 0 and len(rows()) == 8
+    monkeypatch.setattr(sweeping, "error_rates", lambda *_: [-1.0] * 4)
+    assert start(*grid) == 0 and [float(row["wer"]) for row in rows()] == list(rates.values())
+
+    lexicon = tmp_path / "other.txt"
+    lexicon.write_text((tiny_corpus / "lexicon.txt").read_text() + "zzz Z\n")
+    assert start(*grid, f"--lexicon={lexicon}", "--shard=2/3") == 0 and rows() == []
+    assert start(*grid, f"--data={tiny_corpus / 'train'}", "--shard=0/2") == 0
+    assert [row["wer"] for row in rows()] == ["-1.0"] * 4
+
+
+def test_a_table_of_the_users_is_not_replaced(start, tmp_path, capsys):
+    (tmp_path / "sweep.csv").write_text("mine")
+    assert start("--grid=penalty=0") == 1 and "won't replace" in capsys.readouterr().err
+    assert (tmp_path / "sweep.csv").read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_the_experiment_takes_its_own_flags(tiny_corpus, tmp_path):
+    corpus = [f"--corpora={tiny_corpus.parent}", "--target=tiny", f"--out={tmp_path}", "--quick"]
+    assert run_command("sweep", sweep, [*corpus, "--set=acoustic.stage=mono", "--grid=share=0,0.5"]) == 0
+    assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 3
 
 
 @pytest.mark.parametrize(
@@ -52,8 +72,6 @@ def test_a_faulty_grid_is_refused_before_training(start, tmp_path, capsys, flag,
 
 def test_a_named_stream_takes_its_weight_from_the_others():
     centre = Weights(np.array([0.5, 0.4, 0.1]), 0.1, 0.0)
-    found = sweep.weights_at(
-        centre, ["stream 0", "a", "b"], {"share": 0.25, "weight:a": 0.6, "lm_weight": 20}
-    )
+    found = weights_at(centre, ["stream 0", "a", "b"], {"share": 0.25, "weight:a": 0.6, "lm_weight": 20})
     np.testing.assert_allclose(found.streams, [0.375, 0.6, 0.025], atol=1e-6)
     assert found.scale == pytest.approx(0.05)

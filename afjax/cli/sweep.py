@@ -1,0 +1,88 @@
+"""Counts word errors over a grid of settings. It takes the flags of `train`, and resumes.
+
+Writes `sweep.csv` and `sweep.png`. The axes `lm_weight`, `penalty`, `share` (of all streams together) and
+`weight:STREAM` rescore one set of lattices. `search.beam` searches again with the same scores. Any other
+setting trains again from the first stage that it changes.
+"""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from absl import flags as absl_flags
+
+from afjax.cli import runtime, settings, train
+from afjax.config import Config, Grid, is_weight, override
+from afjax.errors import InputError
+from afjax.io.text import read_text
+
+rewrite_arguments = settings.rewrite_arguments
+
+
+def define_grid(flags: absl_flags.FlagValues) -> None:
+    absl_flags.DEFINE_multi_string("grid", [], "An axis, as NAME=A,B,C; repeatable.", flag_values=flags)
+    absl_flags.DEFINE_string("grid_file", None, 'A TOML file of axes, as "NAME" = [A, B].', flag_values=flags)
+    absl_flags.DEFINE_string("shard", "0/1", "I/N runs the I-th of N shares, from 0.", flag_values=flags)
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+    train.define_flags(flags)
+    flags["out"].help = "The folder for the table, the plot and the checkpoints."
+    absl_flags.DEFINE_string(
+        "data", None, "Transcribed speech to decode; by default the first corpus's dev.", flag_values=flags
+    )
+    define_grid(flags)
+
+
+def _axes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    for name, values in table.items():
+        if isinstance(values, Mapping):
+            yield from _axes(values, f"{prefix}{name}.")
+        else:
+            yield prefix + name, values if isinstance(values, list) else [values]
+
+
+def _weight_value(name: str, text: Any) -> float:
+    low, high = {"lm_weight": (1e-3, 1e3), "penalty": (-1e3, 1e3)}.get(name, (0, 1))
+    try:
+        if low <= float(text) <= high:
+            return float(text)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"the axis {name} takes numbers from {low:g} to {high:g}, not {text!r}")
+
+
+def _value(name: str, given: Any) -> Any:
+    if is_weight(name):
+        return _weight_value(name, given)
+    override(Config(), {name: given})  # a fault shows now, not after training
+    return given
+
+
+def _shard(text: str) -> slice:
+    numbers = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not numbers or int(numbers[1]) >= int(numbers[2]):
+        raise InputError(f"--shard cannot be {text!r}", remedy="Give I/N, with I from 0 to N - 1.")
+    return slice(int(numbers[1]), None, int(numbers[2]))
+
+
+def read_grid(flags: absl_flags.FlagValues) -> tuple[Grid, slice]:
+    """The axes, and this run's share of the points that need training."""
+    try:
+        grid = dict(_axes(tomllib.loads(read_text(flags.grid_file)))) if flags.grid_file else {}
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not TOML: {error}", flags.grid_file) from None
+    grid |= {name: values.split(",") for name, _, values in (axis.partition("=") for axis in flags.grid)}
+    if not grid or not all(grid.values()):
+        raise InputError("the grid is empty", remedy="Give --grid=NAME=A,B,C or --grid_file.")
+    checked = {name: [_value(name, each) for each in choices] for name, choices in grid.items()}
+    return checked, _shard(flags.shard)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    config, (grid, shard) = train.read_config(flags), read_grid(flags)
+    runtime.prepare()
+    from afjax.api.sweeping import sweep_corpora
+
+    sweep_corpora(flags.corpus, flags.out, grid, config, flags.data, shard, **train.keywords(flags))

@@ -1,0 +1,61 @@
+"""Grids of settings, and the word errors of one model at those points which need no training."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from afjax.config import Grid, is_weight
+from afjax.data.speech import Speech
+from afjax.decoding.passes import adapted_evidence
+from afjax.decoding.recogniser import bind
+from afjax.errors import InputError
+from afjax.model.system import Model
+from afjax.streams.combination import Weights, with_stream_share
+from afjax.training.sweeps import Sweep
+
+Point = dict[str, Any]
+BEAM = "search.beam"
+
+
+def split_grid(grid: Grid) -> tuple[Grid, Grid]:
+    """The axes that need training, and the others, of which the beam comes first."""
+    inner = {name: grid[name] for name in sorted(grid, key=is_weight) if is_weight(name) or name == BEAM}
+    return {name: values for name, values in grid.items() if name not in inner}, inner
+
+
+def points(grid: Grid) -> list[Point]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
+    """A named stream takes its weight from all the others in proportion."""
+    weights = with_stream_share(centre, point["share"]) if "share" in point else centre
+    named = {
+        name.removeprefix("weight:"): value for name, value in point.items() if name.startswith("weight:")
+    }
+    if unknown := named.keys() - set(names):
+        raise InputError(f"there is no stream {min(unknown)}", remedy="`afjax info` lists a model's streams.")
+    rest = np.where([name in named for name in names], 0, weights.streams)
+    rest = rest * max(1 - sum(named.values()), 0) / max(rest.sum(), 1e-9)
+    return weights._replace(
+        streams=(rest + [named.get(name, 0) for name in names]).astype(np.float32),
+        scale=np.float32(1 / point["lm_weight"] if "lm_weight" in point else np.asarray(weights.scale)),
+        penalty=np.float32(point.get("penalty", weights.penalty)),
+    )
+
+
+def error_rates(model: Model, speech: Speech, inner: Grid) -> list[float]:
+    """At each of `points(inner)`, in the model's first language."""
+    language, rates = model.languages[0], []
+    recogniser, centre = bind(model, language), model.all_weights(language)
+    names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
+    grid = {name: values for name, values in inner.items() if name != BEAM}
+    settings = [weights_at(centre, names, point) for point in points(grid)]
+    evidence = tuple(map(speech.map, adapted_evidence(recogniser, speech)))
+    for beam in inner.get(BEAM, [model.config.search.beam]):
+        search = recogniser.search._replace(beam=np.float32(beam))
+        sweep = Sweep(recogniser._replace(search=search), speech, evidence)
+        rates += sweep.rates(sweep.errors(settings)).tolist()
+    return rates
