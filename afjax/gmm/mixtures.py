@@ -48,7 +48,8 @@ def _fold(operation: Callable[[Array, Array], Array], values: Array) -> Array:
 
 
 def _log_sum(values: Float[Array, "components *rest"]) -> Float[Array, "*rest"]:
-    peak = jax.lax.stop_gradient(_fold(jnp.maximum, values))
+    # `maximum` pays for passing NaN on, which the sum does anyway.
+    peak = jax.lax.stop_gradient(_fold(lambda one, other: jnp.where(one > other, one, other), values))
     return peak + jnp.log(_fold(jnp.add, jnp.exp(values - peak)))
 
 

@@ -5,6 +5,7 @@ from .ctm import read_ctm as read_ctm
 from .data import read_data as read_data
 from .folders import claim as claim
 from .keeping import replacing as replacing
+from .lexicon import read_lexicon as read_lexicon
 from .outputs import output_path as output_path
 from .outputs import write_csv as write_csv
 from .scratch import temporary_folder as temporary_folder

@@ -1,29 +1,21 @@
-"""Time-synchronous beam search.
+"""Time-synchronous beam search, over utterances that lie end to end.
 
-Each frame, the arcs that leave the surviving tokens are laid into a queue, one *slot* each, by a prefix sum.
-The best slot to reach a node is its *winner*, and the token of the next frame. Utterances lie end to end:
-at an utterance's last frame every path takes its final weight and meets the others at the start node.
-
-This is not the recursion of `hmm.paths`, whose every frame costs the whole graph. Its queues are 32 bits
-wide, whatever JAX's default.
+This is not the recursion of `hmm.paths`, whose every frame costs the whole graph.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from afjax.hmm.paths import UNCHECKED, take
 from afjax.search.graph import Graph, falls_short, lacks_labels
-from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, refill, within_budget
+from afjax.search.queues import MAX_CAPACITY, for_whole_batch, queue_sizes, smallest_tier
+from afjax.search.tokens import Pruning, Tokens, Trace, advance, within_capacity
 
 DEFAULT_CAPACITY = 16384
-_BUCKETS_PER_SLOT = 8
-_VACANT = np.uint32(0xFFFFFFFF)
-_GOLDEN = np.uint32(2654435761)  # 2³² over the golden ratio
-SCORE_FLOOR = -1e9  # keeps one path alive, and NaN away, on a frame where every score is -inf
 
 
 class BestPath(NamedTuple):
@@ -36,133 +28,73 @@ class BestPath(NamedTuple):
     complete: Bool[Array, "*utterances"]  # False for the best partial path, where no final node was alive
 
 
-class Trace(NamedTuple):
-    """Every arc that the search tried. Slots past `filled` hold nothing."""
-
-    arc: Int[Array, "frames slots"]
-    links: UInt32[Array, "frames slots"]  # the slot it left in the frame before, and above that its winner
-    behind: Float[Array, "frames slots"]  # how far it lies below its winner; inf if it was pruned
-    filled: Int[Array, " frames"]
-    best: Int[Array, " frames"]  # the best slot
-    gain: Float[Array, " frames"]  # what the frame added to the best score
-    complete: Bool[Array, " frames"]
+class _State(NamedTuple):
+    frame: Int[Array, ""]
+    tier: Int[Array, ""]  # of the queue that this frame needs; -1 after the last
+    tokens: Tokens
+    filled: Int[Array, ""]  # how many of them are the last frame's; the rest is stale
+    trace: Trace
 
 
-class _Tokens(NamedTuple):
-    start: Int[Array, " slots"]  # where its arcs begin in the next queue
-    shift: Int[Array, " slots"]  # arc = slot + shift
-    score: Float[Array, " slots"]  # relative to the best
-    history: UInt32[Array, " slots"]  # a hash of its words
-    needed: Int[Array, ""]  # slots in the next queue
-    filled: Int[Array, ""]  # slots in this one
+def _narrow(values: Any) -> Array:
+    values = jnp.asarray(values)
+    return values.astype(jnp.int32 if jnp.issubdtype(values.dtype, jnp.integer) else jnp.float32)
 
 
-def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
-    """Each slot's winner. Rank and slot share one key, so a single scatter finds it and breaks ties.
+def _overwritten(whole: Any, parts: Any, *place: Array) -> Any:
+    """Writes each part at the front of its array, or of a row. What has no part stays as it is."""
 
-    A large graph's nodes are hashed, so that no work grows with the graph. A slot that loses its bucket to
-    another node just stays unmerged, until the next frame's `salt` parts the two.
-    """
-    slot, bits = jnp.arange(len(node), dtype=jnp.int32), (_BUCKETS_PER_SLOT * len(node) - 1).bit_length()
-    multiplier = _GOLDEN * (2 * salt.astype(jnp.uint32) + 1)
-    bucket = (
-        node if nodes <= 1 << bits else (node.astype(jnp.uint32) * multiplier >> 32 - bits).astype(jnp.int32)
-    )
-    key = rank.astype(jnp.uint32) << SLOT_BITS | slot.astype(jnp.uint32)
-    table = jnp.full(min(nodes, 1 << bits), _VACANT)
-    table = table.at[bucket].min(key, **UNCHECKED)
-    winner = (take(table, bucket) & (MAX_CAPACITY - 1)).astype(jnp.int32)
-    return jnp.where(take(node, winner) == node, winner, slot)
+    def write(array: Array, part: Array) -> Array:
+        start = [*place, *[jnp.int32(0)] * part.ndim]
+        return jax.lax.dynamic_update_slice(array, part[(None,) * len(place)], start)
+
+    return whole._make(old if new is None else write(old, new) for old, new in zip(whole, parts, strict=True))
 
 
 def _run_search(
     graph: Graph,
     scores: Float[Array, "frames labels"],
     lengths: Int[Array, " utterances"],
-    beam: ArrayLike,
-    penalty: ArrayLike,
-    timing_beam: ArrayLike,
+    pruning: Pruning,
     capacity: int,
 ) -> Trace:
+    """A loop for each size of queue runs while that size suits. Unlike branches, loops copy no arrays."""
     if not 0 < capacity <= MAX_CAPACITY:
         raise ValueError(f"capacity must be between 1 and {MAX_CAPACITY}, not {capacity}")
-    first_arc, target, label, word, weight, final, _ = map(jnp.asarray, graph)
-    first_arc, target, label, word = (values.astype(jnp.int32) for values in (first_arc, target, label, word))
-    scores, weight, final, beam, penalty = (
-        jnp.asarray(values, jnp.float32) for values in (scores, weight, final, beam, penalty)
-    )
-    capacity = min(capacity, len(target))
+    graph, frames = jax.tree.map(_narrow, graph), len(scores)
+    pruning, scores = jax.tree.map(lambda part: jnp.asarray(part, jnp.float32), (pruning, scores))
+    capacity, is_last, total = min(capacity, len(graph.target)), last_frames(lengths, frames), lengths.sum()
+    sizes = queue_sizes(capacity)
 
-    def step(size: int, tokens: _Tokens, frame: Array, is_last: Array) -> tuple:
-        slot = jnp.arange(size, dtype=jnp.int32)
-        starts = jnp.where(slot < tokens.filled, tokens.start[:size], size)
-        marks = jnp.zeros(size, jnp.int32).at[starts].add(1, mode="drop", wrap_negative_indices=False)
-        source = jnp.maximum(prefix_sum(marks) - 1, 0)
-        valid = slot < tokens.needed
-        arc = jnp.where(valid, slot + take(tokens.shift, source), 0)
-        spoken, node = take(word, arc), take(target, arc)
-        gain = take(weight, arc) + take(frame, take(label, arc)) + jnp.where(spoken >= 0, penalty, 0)
-        score = jnp.where(valid, take(tokens.score, source) + jnp.maximum(gain, SCORE_FLOOR), -jnp.inf)
+    def tier_at(frame: Array, needed: Array) -> Array:
+        # Only the largest queue has the code for ending an utterance, and for keeping to the capacity.
+        tier = smallest_tier(jnp.where(is_last[frame], capacity, needed), sizes)
+        return for_whole_batch(jnp.where(frame < total, tier, -1))
 
-        def finish() -> tuple[Array, Array, Array]:
-            ended = score + take(final, node)
-            complete = jnp.isfinite(ended).any()
-            return jnp.where(complete, ended, score), jnp.zeros_like(node), complete
-
-        score, node, complete = jax.lax.cond(is_last, finish, lambda: (score, node, jnp.array(False)))
-        top = score.max()
-        cost = jnp.where(score > -jnp.inf, top - score, jnp.inf)
-        alive = cost <= jnp.minimum(beam, -SCORE_FLOOR / 2)
-        span = jnp.where(alive, cost, 1e-6).max() + 1e-6
-        rank = jnp.where(alive, jnp.ceil(cost / span * (MAX_CAPACITY - 3)), MAX_CAPACITY - 1)
-        winner = _recombine(node, rank, len(final), tokens.needed)
-        best = jnp.where(cost == 0, slot, size - 1).min()
-
-        first = take(first_arc, node)
-        degree = jnp.where(alive & (winner == slot), take(first_arc, node + 1) - first, 0)
-        degree = jnp.where(within_budget(cost, span, degree, slot == best, capacity), degree, 0)
-        end = prefix_sum(degree)
-        history = take(tokens.history, source)
-        history = jnp.where(spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * _GOLDEN, history)
-        survivors = _Tokens(
-            refill(tokens.start, end - degree),
-            refill(tokens.shift, first - end + degree),
-            refill(tokens.score, -cost),
-            refill(tokens.history, history),
-            jnp.minimum(end[-1], capacity),
-            tokens.needed,
+    def step(size: int, state: _State) -> _State:
+        frame, tokens = state.frame, jax.tree.map(lambda queue: queue[:size], state.tokens)
+        tokens = tokens._replace(degree=jnp.where(jnp.arange(size) < state.filled, tokens.degree, 0))
+        tokens, ends = (within_capacity(tokens), is_last[frame]) if size == capacity else (tokens, None)
+        tokens, row = advance(graph, pruning, tokens, scores[frame], ends)
+        filled = jnp.where(frame + 1 < total, row.filled, 0)
+        tier = tier_at(frame + 1, jnp.maximum(tokens.degree.sum(dtype=jnp.int32), filled))
+        return _State(
+            frame + 1, tier, _overwritten(state.tokens, tokens), filled, _overwritten(state.trace, row, frame)
         )
-        behind = jnp.maximum(cost - take(cost, winner), 0)
-        retimes = (history == take(history, winner)) & (winner != slot) & (behind >= timing_beam)
-        links = winner.astype(jnp.uint32) << SLOT_BITS | source.astype(jnp.uint32)
-        behind = refill(tokens.score, jnp.where(alive & ~retimes, behind, jnp.inf))
-        trace = Trace(
-            refill(tokens.shift, arc),
-            refill(tokens.history, links),
-            behind,
-            tokens.needed,
-            best,
-            top,
-            complete,
-        )
-        return survivors, trace
 
-    def advance(tokens: _Tokens, frame: tuple[Array, Array, Array]) -> tuple:
-        score, is_last, is_real = frame
-        tokens = tokens._replace(needed=jnp.where(is_real, tokens.needed, 0))
-        return at_size(step, jnp.maximum(tokens.needed, tokens.filled), capacity, tokens, score, is_last)
+    def each_tier(state: _State) -> _State:
+        for tier, size in enumerate(sizes):
+            suits = functools.partial(lambda tier, state: state.tier == tier, tier)
+            state = jax.lax.while_loop(suits, functools.partial(step, size), state)
+        return state
 
-    zeros = jnp.zeros(capacity, jnp.int32)
-    tokens = _Tokens(
-        zeros,
-        zeros,
-        zeros.astype(jnp.float32),
-        zeros.astype(jnp.uint32),
-        jnp.minimum(first_arc[1], capacity),
-        jnp.int32(1),
-    )
-    frames = (scores, last_frames(lengths, len(scores)), jnp.arange(len(scores)) < lengths.sum())
-    return jax.lax.scan(advance, tokens, frames)[1]
+    zeros, costs, frame = jnp.zeros(capacity, jnp.int32), jnp.zeros(capacity, jnp.float32), jnp.int32(0)
+    history = None if pruning.timing_beam is None else zeros.astype(jnp.uint32)
+    tokens = Tokens(zeros, zeros.at[0].set(graph.first_arc[1]), costs, history)
+    row = jax.eval_shape(advance, graph, pruning, tokens, scores[0], is_last[0])[1]
+    trace = jax.tree.map(lambda part: jnp.zeros((frames, *part.shape), part.dtype), row)
+    state = _State(frame, tier_at(frame, tokens.degree[0]), tokens, (total > 0).astype(jnp.int32), trace)
+    return jax.lax.while_loop(lambda state: state.tier >= 0, each_tier, state).trace
 
 
 def last_frames(lengths: Int[Array, " utterances"], frames: int) -> Bool[Array, " frames"]:
@@ -171,10 +103,13 @@ def last_frames(lengths: Int[Array, " utterances"], frames: int) -> Bool[Array, 
 
 def _best_path(graph: Graph, trace: Trace, lengths: Int[Array, "*utterances"]) -> tuple[BestPath, Array]:
     """The best path of each utterance, and its slot at each frame."""
-    frame, ends = jnp.arange(len(trace.best)), jnp.cumsum(lengths.ravel())
+    frame, ends = jnp.arange(len(trace.gain)), jnp.cumsum(lengths.ravel())
+    assert trace.best is not None and trace.complete is not None
+
+    last, best = ends[-1] - 1, trace.best[ends[-1] - 1]
 
     def step(slot: Array, t: Array) -> tuple[Array, Array]:
-        slot = jnp.where(t == ends[-1] - 1, trace.best[t], slot)
+        slot = jnp.where(t == last, best, slot)
         return (trace.links[t, slot] & (MAX_CAPACITY - 1)).astype(jnp.int32), slot
 
     slots = jax.lax.scan(step, jnp.int32(0), frame, reverse=True)[1]
@@ -222,4 +157,4 @@ def beam_search(
     Scores with too few frames or labels are a `ValueError`. Where `jit` hides the lengths or the graph, they
     give no path at all, and a score of NaN.
     """
-    return traced_search(graph, scores, lengths, beam, penalty, 0.0, capacity)[0]
+    return traced_search(graph, scores, lengths, Pruning(beam, penalty, None), capacity)[0]

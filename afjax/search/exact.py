@@ -9,8 +9,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import first_rows
 from afjax.hmm.paths import Arrivals, at_start, best, forward, take, trace_back
-from afjax.search.beam import SCORE_FLOOR, last_frames
+from afjax.search.beam import last_frames
 from afjax.search.graph import Graph, arc_sources
+from afjax.search.tokens import SCORE_FLOOR
 
 
 class Incoming(NamedTuple):

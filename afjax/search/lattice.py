@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from afjax.hmm.paths import take
-from afjax.search.beam import DEFAULT_CAPACITY, BestPath, Trace, traced_search
+from afjax.search.beam import DEFAULT_CAPACITY, BestPath, traced_search
 from afjax.search.graph import Graph
 from afjax.search.queues import MAX_CAPACITY, SLOT_BITS, at_size, prefix_sum, within_budget
+from afjax.search.tokens import Pruning, Trace
 
 
 class Lattice(NamedTuple):
@@ -24,8 +25,11 @@ class Lattice(NamedTuple):
 def _prune(trace: Trace, best_slots: Array, frames: Array, lattice_beam: ArrayLike, width: int) -> Lattice:
     """Walks backward with each kept arc's slack: how far the best path through it lies below the best."""
 
+    all_behind = trace.behind
+    assert all_behind is not None
+
     def step(size: int, later_source: Array, later_slack: Array, t: Array) -> tuple:
-        slot, links, behind = jnp.arange(size), trace.links[t, :size], trace.behind[t, :size]
+        slot, links, behind = jnp.arange(size), trace.links[t, :size], all_behind[t, :size]
         winner = jnp.minimum(links >> SLOT_BITS, size - 1).astype(jnp.int32)
         onward = jnp.full(size, jnp.inf, jnp.float32).at[later_source].min(later_slack, mode="drop")
         onward = onward.at[best_slots[t]].set(jnp.where(t < frames, 0, jnp.inf))
@@ -66,5 +70,5 @@ def lattice_search(
     An arc that meets a better one with the same words behind it only offers another timing. It is kept if it
     is less than `timing_beam` behind; at 0 the lattice spends its whole width on different words.
     """
-    best, trace, slots = traced_search(graph, scores, lengths, beam, penalty, timing_beam, capacity)
+    best, trace, slots = traced_search(graph, scores, lengths, Pruning(beam, penalty, timing_beam), capacity)
     return best, _prune(trace, slots, jnp.sum(best.arcs >= 0), lattice_beam, width)

@@ -43,26 +43,27 @@ def within_budget(
 
 
 @jax.custom_batching.custom_vmap
-def _for_whole_batch(tier: Int[Array, ""]) -> Int[Array, ""]:
+def for_whole_batch(tier: Int[Array, ""]) -> Int[Array, ""]:
     return tier
 
 
-@_for_whole_batch.def_vmap
+@for_whole_batch.def_vmap
 def _widest(_size: int, _batched: Any, tiers: Int[Array, " batch"]) -> tuple[Int[Array, ""], bool]:
-    # With a batched index, `switch` would run every branch.
-    return _for_whole_batch(tiers.max()), False
+    # With a batched tier, every branch or loop would run.
+    return for_whole_batch(tiers.max()), False
+
+
+def queue_sizes(capacity: int) -> list[int]:
+    """A queue costs its size, not its content, so a choice of sizes makes the cost follow the live arcs."""
+    return [size for size in (capacity * part // 16 for part in (1, 3, 7)) if size >= 64] + [capacity]
+
+
+def smallest_tier(needed: Int[Array, ""], sizes: list[int]) -> Int[Array, ""]:
+    return sum((needed > size for size in sizes[:-1]), jnp.int32(0))
 
 
 def at_size(step: Callable[..., Any], needed: Int[Array, ""], capacity: int, *operands: Any) -> Any:
-    """Runs `step(size, *operands)` at the smallest of a few sizes that holds `needed` slots.
-
-    A queue costs its size, not its content, so this is what makes the cost follow the arcs that are alive.
-    """
-    sizes = [size for size in (capacity // 32, capacity // 8, capacity * 3 // 8) if size >= 64] + [capacity]
-    tier = _for_whole_batch(jnp.sum(needed > jnp.array(sizes[:-1], jnp.int32)))
+    """Runs `step(size, *operands)` at the smallest of the sizes that holds `needed` slots."""
+    sizes = queue_sizes(capacity)
+    tier = for_whole_batch(smallest_tier(needed, sizes))
     return jax.lax.switch(tier, [lambda *values, size=size: step(size, *values) for size in sizes], *operands)
-
-
-def refill(queue: Array, values: Array) -> Array:
-    """Overwrites the front of a queue and leaves the stale rest, which is much cheaper than padding."""
-    return jax.lax.dynamic_update_slice(queue, values, (0,))
