@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel, Scorer
@@ -20,7 +20,7 @@ from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
 from afjax.runtime import hosts
-from afjax.runtime.parallel import compiled, parallel
+from afjax.runtime.parallel import batch_factor, compiled, parallel
 from afjax.runtime.tiles import padded, power_of_two
 
 ACOUSTIC_SCALE = 0.1
@@ -28,7 +28,13 @@ CELLS_PER_BATCH = 1 << 19  # frames × nodes
 TRANSCRIPTS_PER_GRAPH = 512
 
 _Path = tuple[int, np.ndarray, float]  # an utterance, its units and its fit
-_viterbi = compiled(jax.vmap(viterbi))
+
+
+def _each_viterbi(trellis: Trellis, scores: Array, lengths: Array) -> tuple[Array, Array]:
+    return jax.vmap(viterbi)(trellis, scores, lengths)
+
+
+_viterbi = compiled(_each_viterbi)
 
 
 class TranscriptTrellis(NamedTuple):
@@ -111,7 +117,10 @@ class Aligner:
         by_shape = defaultdict(list)
         for index in chosen:
             by_shape[_shape(self.items[index], self.speech.lengths[index])].append(index)
-        sizes = {shape: min(max(CELLS_PER_BATCH // (shape[0] * shape[2]), 1), 8) for shape in by_shape}
+        sizes = {
+            shape: batch_factor() * min(max(CELLS_PER_BATCH // (shape[0] * shape[2]), 1), 8)
+            for shape in by_shape
+        }
         return [
             (sizes[shape], indices[start : start + sizes[shape]])
             for shape, indices in by_shape.items()

@@ -14,10 +14,10 @@ from afjax.gmm.statistics import Statistics, accumulate
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
 from afjax.runtime import hosts, large_arrays
-from afjax.runtime.parallel import over_devices, parallel
+from afjax.runtime.parallel import batch_factor, over_devices, parallel
 from afjax.runtime.tiles import padded, tiles
 
-FRAMES_PER_CALL = 16384  # on each device
+FRAMES_PER_CALL = 16384  # on each device, times its `batch_factor`
 MIN_FRAMES_PER_GAUSSIAN = 20
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
 VARIANCE_SMOOTHING = 10.0  # frames
@@ -60,7 +60,7 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]], held: slice | No
 
 
 def _calls(blocks: Blocks) -> list[slice]:
-    count = jax.local_device_count() * FRAMES_PER_CALL // blocks.frames.shape[1]
+    count = jax.local_device_count() * batch_factor() * FRAMES_PER_CALL // blocks.frames.shape[1]
     return [slice(start, start + count) for start in range(0, len(blocks.mixture), count)]
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -28,7 +29,7 @@ from afjax.gmm.mixtures import (
 from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Tree
 from afjax.io.trees import saved
-from afjax.runtime.parallel import compiled
+from afjax.runtime.parallel import batch_factor, compiled
 from afjax.runtime.pytrees import pytree
 from afjax.runtime.tiles import tiles
 
@@ -42,6 +43,17 @@ _score_rows = compiled(score_coefficients)
 
 def _score_all(banks: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
     return jnp.hstack([score_coefficients(banks[0], features), score_sorted(banks[1], features)])
+
+
+def _score_some(stride: int, banks: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
+    """The middle frame of each stride stands for it. No stride reaches from one utterance into the next."""
+    middles = jnp.minimum(jnp.arange(0, len(features), stride) + stride // 2, strip.bounds[1][::stride])
+    return jnp.repeat(_score_all(banks, strip, features[middles]), stride, axis=0)
+
+
+@functools.cache
+def _scoring(stride: int) -> Callable:
+    return _score_all if stride == 1 else functools.partial(_score_some, stride)
 
 
 @saved
@@ -60,8 +72,8 @@ def state_blocks(
     return make_blocks(members[: tree.pause_states], held), make_blocks(members[tree.pause_states :], held)
 
 
-def bank_scores(banks: Banks, features: FrameSource) -> Stage:
-    return Stage(_score_all, (coefficients(banks.pauses), sort_mixtures(banks.phones)), (features,))
+def bank_scores(banks: Banks, features: FrameSource, stride: int = 1) -> Stage:
+    return Stage(_scoring(stride), (coefficients(banks.pauses), sort_mixtures(banks.phones)), (features,))
 
 
 def bank_scorer(
@@ -71,13 +83,17 @@ def bank_scorer(
     pauses, phones = (np.asarray(coefficients(bank)) for bank in banks)
     features = apply_transforms(speech, features, transforms)
     every_state = functools.cache(lambda: speech.reader(bank_scores(banks, features)))
+    growth = min(batch_factor(), 4)  # which holds most utterances whole
     jacobians = np.zeros(speech.speaker_count, np.float32)
     if transforms is not None:
         jacobians = np.linalg.slogdet(transforms[:, :, :-1])[1]
 
     def score_chosen(frames: np.ndarray, states: np.ndarray) -> np.ndarray:
-        groups = [pauses, *phones[tiles(states[states >= len(pauses)] - len(pauses), STATES_PER_CALL)]]
-        frame_tiles = tiles(frames, FRAMES_PER_CALL)
+        groups = [
+            pauses,
+            *phones[tiles(states[states >= len(pauses)] - len(pauses), growth * STATES_PER_CALL)],
+        ]
+        frame_tiles = tiles(frames, growth * FRAMES_PER_CALL)
         parts = [np.concatenate([_score_rows(rows, tile) for tile in frame_tiles]) for rows in groups]
         parts[0] = parts[0][:, states[states < len(pauses)]]
         return np.concatenate(parts, axis=1)[: len(frames), : len(states)]
@@ -98,7 +114,7 @@ def model_cepstra(speech: Frames, warp_model: Mixtures | None) -> Float[Table, "
 
 
 @saved
-@pytree()
+@pytree("first_stride")
 @dataclasses.dataclass(frozen=True)
 class MixtureModel(AcousticModel):
     tree: Tree
@@ -106,6 +122,7 @@ class MixtureModel(AcousticModel):
     projection: Float[np.ndarray, "spliced dims"]  # deltas, or LDA and MLLT
     banks: Banks
     adapted_banks: Banks | None = None  # for features after each speaker's transform
+    first_stride: int = 1  # a pass before adaptation scores one frame in this many; it must divide a block
 
     @property
     def adapts(self) -> bool:
@@ -130,7 +147,8 @@ class MixtureModel(AcousticModel):
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         banks, transforms = self._adapted(speech, first_pass)
-        return bank_scores(banks, apply_transforms(speech, self.features(speech), transforms))
+        stride = self.first_stride if self.adapts and first_pass is None else 1
+        return bank_scores(banks, apply_transforms(speech, self.features(speech), transforms), stride)
 
     def scorer(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Scorer:
         banks, transforms = self._adapted(speech, first_pass)

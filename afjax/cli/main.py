@@ -16,6 +16,7 @@ from types import ModuleType
 
 from absl import flags as absl_flags
 
+from afjax.cli import runtime
 from afjax.errors import InputError
 from afjax.io import keeping, scratch
 from afjax.io.options import StrPath
@@ -161,6 +162,7 @@ def run_script() -> None:
 
 
 def main() -> None:
+    runtime.own_process()
     exit_on_interrupt()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]

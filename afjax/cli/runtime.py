@@ -1,6 +1,8 @@
 """Settings of the whole process, which the commands make and an import of afjax never does."""
 
+import atexit
 import ctypes
+import gc
 import io
 import logging
 import os
@@ -10,6 +12,8 @@ from pathlib import Path
 from afjax.errors import InputError
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_is_command = False
 
 
 def _keep_freed_memory() -> None:
@@ -19,6 +23,15 @@ def _keep_freed_memory() -> None:
     if mallopt is not None:
         for option, value in ((_M_TRIM_THRESHOLD, 2**31 - 1), (_M_MMAP_MAX, 0), (_M_ARENA_MAX, 1)):
             mallopt(option, value)
+
+
+def own_process() -> None:
+    """For the `afjax` command, whose process runs no other code."""
+    global _is_command
+    _is_command = True
+    # Imports make objects by the hundred thousand and no garbage. Nor is it worth seeking any at the end.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _join_processes() -> None:
@@ -53,6 +66,8 @@ def prepare() -> None:
     if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
     compile_cache.install()
+    if _is_command:
+        compile_cache.find_by_name()
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     if os.environ.get("JAX_COORDINATOR_ADDRESS") and not jax.distributed.is_initialized():

@@ -1,8 +1,8 @@
 """Finds music with nobody speaking over it. Instruments hold their pitches, and a voice's pitch glides."""
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy import fft, ndimage
 
 from afjax.frontend.spectrum import SAMPLE_RATE, split_frames
 
@@ -20,9 +20,9 @@ _GLIDES = range(-6, 7)
 def _harmonics(windows: Float[np.ndarray, "steps samples"]) -> Float[np.ndarray, "steps pitches"]:
     """The ripple of the spectrum about its envelope, as unit vectors."""
     bins, between = np.divmod((_HERTZ * _FFT / SAMPLE_RATE).astype(np.float32), 1)
-    spectrum = fft.rfft(windows * np.hanning(_WINDOW).astype(np.float32), _FFT)
+    spectrum = scipy.fft.rfft(windows * np.hanning(_WINDOW).astype(np.float32), _FFT)
     levels = np.sqrt(np.abs(spectrum[:, : _FFT // 5]))
-    ripple, bins = levels - ndimage.uniform_filter1d(levels, 25), bins.astype(int)
+    ripple, bins = levels - scipy.ndimage.uniform_filter1d(levels, 25), bins.astype(int)
     ripple = (ripple[:, bins] * (1 - between) + ripple[:, bins + 1] * between) * np.sqrt(
         bins, dtype=np.float32
     )
@@ -44,6 +44,8 @@ def music_frames(waveform: Float[np.ndarray, " samples"]) -> Bool[np.ndarray, " 
         return np.zeros(len(windows), bool)
     chunks = (steps[start : start + _CHUNK + HOLD] for start in range(0, len(steps), _CHUNK))
     held, glide = np.concatenate([_held_and_glide(chunk)[:_CHUNK] for chunk in chunks]).T
-    spoken = ndimage.maximum_filter1d(ndimage.uniform_filter1d(glide, SECOND), SECOND) > MOST_GLIDE
-    music = (ndimage.uniform_filter1d(held, 2 * SECOND) > LEAST_HELD) & ~spoken
-    return np.repeat(ndimage.grey_opening(music, SHORTEST_MUSIC), STEP)[: len(windows)]
+    spoken = (
+        scipy.ndimage.maximum_filter1d(scipy.ndimage.uniform_filter1d(glide, SECOND), SECOND) > MOST_GLIDE
+    )
+    music = (scipy.ndimage.uniform_filter1d(held, 2 * SECOND) > LEAST_HELD) & ~spoken
+    return np.repeat(scipy.ndimage.grey_opening(music, SHORTEST_MUSIC), STEP)[: len(windows)]

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy import ndimage
 
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE
@@ -102,7 +102,7 @@ def _quiet_cuts(
         samples = waveform[FRAME_SHIFT * start : FRAME_SHIFT * (start + WINDOW)].astype(np.float32)
         power = samples.reshape(WINDOW, -1).var(axis=1)
         power *= np.where(active[start : start + WINDOW], 1, 1e-6)
-        level = ndimage.uniform_filter1d(np.log(power + 1e-12), PAUSE_FRAMES)
+        level = scipy.ndimage.uniform_filter1d(np.log(power + 1e-12), PAUSE_FRAMES)
         start += SHORTEST_PIECE + int(np.argmin(level[SHORTEST_PIECE:LONGEST_PIECE]))
         yield Cut(start)
     yield Cut(frames)

@@ -16,7 +16,7 @@ from afjax.data.frames import Frames, spliced
 from afjax.data.music import music_frames
 from afjax.data.speakers import sum_by_speaker
 from afjax.data.stages import FrameSource, Stage
-from afjax.data.strips import StripRunner, pack
+from afjax.data.strips import StripRunner
 from afjax.errors import InputError
 from afjax.frontend.activity import active_frames
 from afjax.frontend.level import loud_frames, prepare_waveform
@@ -135,15 +135,12 @@ class Speech(Frames):
     def _computed(
         self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None
     ) -> Iterator[tuple[int, Result]]:
-        run, strips = StripRunner(self, sources), pack(self.lengths, self.held)
+        run = StripRunner(self, sources)
 
-        def finished(start: int) -> list[tuple[int, Result]]:
-            computed = run(strips[start : start + run.lanes])
-            return [(index, finish(index, *rows)) for index, rows in computed.items()]
+        def finished(group: int) -> list[tuple[int, Result]]:
+            return [(index, finish(index, *rows)) for index, rows in run(group).items()]
 
-        return itertools.chain.from_iterable(
-            parallel(finished, range(0, len(strips), run.lanes), description)
-        )
+        return itertools.chain.from_iterable(parallel(finished, range(len(run.groups)), description))
 
     def each(
         self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None = None
@@ -174,10 +171,10 @@ class Speech(Frames):
 
     def reader(self, source: FrameSource) -> Callable[[int], Any]:
         """An utterance's rows on demand. It is quick where utterances are asked for roughly in order."""
-        run, strips = StripRunner(self, [source]), pack(self.lengths, self.held)
-        strip_of = {index: tuple(strip) for strip in strips for index in strip}
-        recent = functools.lru_cache(RECENT_STRIPS)(lambda strip: run([strip]))
-        return lambda index: recent(strip_of[index])[index][0]
+        run = StripRunner(self, [source])
+        group_of = {index: group for group, strips in enumerate(run.groups) for index in sum(strips, [])}
+        recent = functools.lru_cache(max(RECENT_STRIPS // run.width, 2))(run)
+        return lambda index: recent(group_of[index])[index][0]
 
     def spliced(self, features: Float[np.ndarray, "frames dims"]) -> Iterator[tuple[slice, np.ndarray]]:
         """Each frame with its neighbours in the same utterance, a few utterances at a time."""

@@ -1,15 +1,17 @@
 """Packs a corpus's utterances into strips, and runs stages on them as compiled calls."""
 
 import functools
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
-from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, lay_out, room_for
-from afjax.runtime.parallel import compiled, on_each_device
+from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, Strip, lay_out, room_for
+from afjax.runtime.parallel import batch_factor, compiled, on_each_device
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
@@ -35,36 +37,68 @@ def pack(lengths: Int[np.ndarray, " utterances"], chosen: Iterable[int]) -> list
     return strips
 
 
+def _in_parts(items: list, size: int) -> list[list]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
 def _stages(sources: Iterable[FrameSource]) -> Iterator[Stage]:
     for source in sources:
         if isinstance(source, Stage):
             yield from (source, *_stages(source.inputs))
 
 
+def _by_lane(function: Callable, size: int, parameters: Any, batches: list[tuple]) -> list:
+    """Takes the inputs of several batches, and gives each strip of `size` frames a lane."""
+    lanes = jax.tree.map(lambda *parts: jnp.stack(parts).reshape(-1, size, *parts[0].shape[1:]), *batches)
+    results = jax.tree.map(
+        lambda table: table.reshape(len(batches), -1, *table.shape[2:]), function(parameters, *lanes)
+    )
+    return [jax.tree.map(operator.itemgetter(number), results) for number in range(len(batches))]
+
+
+@functools.cache
+def _in_lanes(function: Callable, size: int) -> Callable:
+    return compiled(functools.partial(_by_lane, function, size))
+
+
 class StripRunner:
-    """Computes some sources on up to `lanes` strips at a time. Values stay on the device between stages."""
+    """Computes some sources on one of its `groups` of strips at a time. Values stay on the device.
+
+    A batch is `batch_factor` strips end to end. A group is as many batches as fill the stages' lanes.
+    """
 
     def __init__(self, speech: "Speech", sources: Sequence[FrameSource]) -> None:
-        self.speech, self.sources = speech, sources
+        self.speech, self.sources, strips = speech, sources, pack(speech.lengths, speech.held)
         self.parameters = {stage: on_each_device(stage.parameters) for stage in _stages(sources)}
-        self.lanes = max([1, *(stage.lanes for stage in self.parameters)])
+        lanes = max([1, *(stage.lanes for stage in self.parameters)])
+        self.width, self.batches = (
+            (1, 1) if len(strips) == 1 else (width := batch_factor(), -(-lanes // width))
+        )
+        self.groups = _in_parts(strips, self.width * self.batches)
 
-    def __call__(self, strips: Sequence[Sequence[int]]) -> dict[int, list[Any]]:
+    def _lay_out(self, batch: list[list[int]], size: int) -> tuple[dict[int, slice], Strip, np.ndarray]:
+        """Each utterance's rows, the frames' places in their utterances, and each block's speaker."""
+        speech, chosen, frames = self.speech, sum(batch, []), np.arange(self.width * size)
+        rooms = (room_for(speech.lengths[strip]) for strip in batch)
+        starts = np.concatenate([size * lane + np.cumsum(room) - room for lane, room in enumerate(rooms)])
+        lengths, owner = speech.lengths[chosen], np.searchsorted(starts, frames, side="right") - 1
+        return (
+            dict(zip(chosen, map(slice, starts, starts + lengths), strict=True)),
+            lay_out(*np.array([frames - starts[owner], lengths[owner]], np.int32)),
+            speech.speakers[chosen][owner[::BLOCK]],
+        )
+
+    def __call__(self, group: int) -> dict[int, list[Any]]:
         """By utterance, its rows of each source."""
-        speech, known = self.speech, dict[int, list]()
-        rooms = [room_for(speech.lengths[list(strip)]) for strip in strips]
-        size = -(-max(room.sum() for room in rooms) // STRIP_FRAMES) * STRIP_FRAMES
-        spans, layouts, speakers = [], [], []
-        for strip, room in zip(strips, rooms, strict=True):
-            starts, lengths = np.cumsum(room) - room, speech.lengths[list(strip)]
-            owner = np.searchsorted(starts, np.arange(size), side="right") - 1
-            spans.append(dict(zip(strip, map(slice, starts, starts + lengths), strict=True)))
-            layouts.append(lay_out(*np.array([np.arange(size) - starts[owner], lengths[owner]], np.int32)))
-            speakers.append(speech.speakers[list(strip)][owner[::BLOCK]])
+        speech, strips, known = self.speech, self.groups[group], dict[int, list]()
+        longest = max(room_for(speech.lengths[strip]).sum() for strip in strips)
+        size = int(-(-longest // STRIP_FRAMES) * STRIP_FRAMES)
+        batches = (self._lay_out(batch, size) for batch in _in_parts(strips, self.width))
+        spans, layouts, speakers = zip(*batches, strict=True)
 
         def load(source: FrameSource, places: dict[int, slice]) -> np.ndarray:
             parts = [speech.rows(source, index) for index in places]
-            table = np.zeros((size, *parts[0].shape[1:]), parts[0].dtype)
+            table = np.zeros((self.width * size, *parts[0].shape[1:]), parts[0].dtype)
             for rows, part in zip(places.values(), parts, strict=True):
                 table[rows] = part
             return table
@@ -74,9 +108,12 @@ class StripRunner:
                 return [source.rows[chosen] for chosen in speakers]
             if not isinstance(source, Stage):
                 return [load(source, places) for places in spans]
-            function = functools.partial(compiled_once(source.function), self.parameters[source]())
+            parameters = self.parameters[source]()
             calls = list(zip(layouts, *map(values, source.inputs), strict=True))
-            return _in_lanes(function, calls, source.lanes) if source.lanes else [function(*c) for c in calls]
+            if not source.lanes:
+                return [compiled_once(source.function)(parameters, *call) for call in calls]
+            spare = calls[:1] * (self.batches - len(calls))
+            return _in_lanes(source.function, size)(parameters, calls + spare)[: len(calls)]
 
         def values(source: FrameSource) -> list:
             if id(source) not in known:
@@ -90,13 +127,3 @@ class StripRunner:
             for places, tables in zip(spans, results, strict=True)
             for index, rows in places.items()
         }
-
-
-def _stack(calls: list[tuple]) -> tuple:
-    return jax.tree.map(lambda *parts: jax.numpy.stack(parts), *calls)
-
-
-def _in_lanes(function: Callable, calls: list[tuple], lanes: int) -> list:
-    """Lanes that are left over repeat the first."""
-    results = jax.device_get(function(*compiled_once(_stack)(calls + calls[:1] * (lanes - len(calls)))))
-    return [jax.tree.map(lambda table, lane=lane: table[lane], results) for lane in range(len(calls))]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy import sparse
 
 from afjax.data.speech import Speech
 from afjax.decoding.passes import Evidence, search_evidence
@@ -65,7 +65,7 @@ def path_sums(
     cells, cell = np.unique(paths + len(labels.state) * np.arange(frames), return_inverse=True)
     classes = len(STATE_CLASSES) if by_class else 1
     row = np.arange(count)[:, None] * classes + labels.classes[paths] * by_class
-    visits = sparse.csr_array(
+    visits = scipy.sparse.csr_array(
         (np.ones(paths.size), (row.ravel(), cell.ravel())), shape=(count * classes, len(cells))
     )
     scores = cell_scores(

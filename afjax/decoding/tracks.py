@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import ndimage, special
 
 from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import Speech
@@ -28,7 +28,7 @@ class FeatureTracks(NamedTuple):
 
     def tiers(self, duration: float) -> dict[str, list[Interval]]:
         """For each feature, the stretches in which it was heard."""
-        heard = ndimage.median_filter(self.present > 0.5, (SMOOTHING_FRAMES, 1), mode="nearest")
+        heard = scipy.ndimage.median_filter(self.present > 0.5, (SMOOTHING_FRAMES, 1), mode="nearest")
         return {
             name: intervals(spans, [name] * len(spans), len(heard), duration)
             for name, spans in zip(self.names, map(runs, heard.T), strict=True)
@@ -63,7 +63,7 @@ def feature_tracker(stream: FeatureStream, speech: Speech) -> Callable[[int], Fe
 
     def probabilities(piece: int) -> tuple[np.ndarray, np.ndarray]:
         log_odds, spoken = tracks(piece)
-        return (special.expit(log_odds) * spoken[:, None]).astype(np.float32), spoken
+        return (scipy.special.expit(log_odds) * spoken[:, None]).astype(np.float32), spoken
 
     def joined(recording: int) -> FeatureTracks:
         present, spoken = zip(*map(probabilities, owned[recording]), strict=True)

@@ -1,7 +1,7 @@
 """Linear discriminant analysis from summed statistics, in float64 on the host."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 from jaxtyping import Float
 
 # A share of each variance: enough to invert a singular covariance, too little to matter otherwise.

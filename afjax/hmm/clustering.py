@@ -4,8 +4,8 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy import sparse
 
 from afjax.hmm.phones import BEGINS_WORD, ENDS_WORD, PAUSES, PLACES
 from afjax.hmm.tree import LEFT, MIDDLE, PLACE, RIGHT, Tree
@@ -25,7 +25,7 @@ def sum_by(groups: Int[np.ndarray, " rows"], values: Float[np.ndarray, "rows k"]
     """Sums the rows of each group. Rows of group -1 are left out."""
     rows = np.arange(len(groups) + 1)
     indicator = ((groups >= 0).astype(values.dtype), np.maximum(groups, 0), rows)
-    return (sparse.csc_array(indicator, shape=(size, len(groups))) @ values).astype(np.float64)
+    return (scipy.sparse.csc_array(indicator, shape=(size, len(groups))) @ values).astype(np.float64)
 
 
 def group_moments(groups: Int[np.ndarray, " frames"], features: np.ndarray, size: int) -> np.ndarray:
@@ -48,14 +48,12 @@ def gaussian_fit(moments: Float[np.ndarray, "*rest terms"]) -> Float[np.ndarray,
 
 def _clustered_questions(monophones: Tree, moments: Float[np.ndarray, "states terms"]) -> np.ndarray:
     """Every cluster of phones that sound alike, from single phones up."""
-    from scipy.cluster import hierarchy  # slow to import, and decoding needs none of it
-
     count = len(monophones.phones)
     middle = np.where(monophones.state_part == MIDDLE, monophones.state_phone, -1)
     by_phone = sum_by(middle, moments, count)
     means = np.split(by_phone[:, 1:], 2, axis=1)[0] / np.maximum(by_phone[:, :1], 1)
     clusters = list(np.eye(count, dtype=bool))
-    for first, second, *_ in hierarchy.linkage(means, "ward").astype(int):
+    for first, second, *_ in scipy.cluster.hierarchy.linkage(means, "ward").astype(int):
         clusters.append(clusters[first] | clusters[second])
     return np.array(clusters)
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Int
-from scipy import ndimage
 
 from afjax.hmm.phones import MAX_STEPS, PLACES, SILENCE
 from afjax.hmm.transcripts import SPOKEN_NOISE, Spelling
@@ -14,10 +14,10 @@ SHORTEST_BURST = 8  # loud frames alone between pauses; fewer are a click
 
 
 def _speech_frames(loud: Bool[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
-    bridged = ndimage.binary_closing(np.pad(loud, LONGEST_GAP), np.ones(LONGEST_GAP))[
+    bridged = scipy.ndimage.binary_closing(np.pad(loud, LONGEST_GAP), np.ones(LONGEST_GAP))[
         LONGEST_GAP:-LONGEST_GAP
     ]
-    return ndimage.binary_opening(bridged, np.ones(SHORTEST_BURST))
+    return scipy.ndimage.binary_opening(bridged, np.ones(SHORTEST_BURST))
 
 
 def seed_units(
@@ -37,7 +37,7 @@ def seed_units(
     speech = _speech_frames(loud)
     if speech.sum() < len(sequence):
         speech = np.ones_like(loud)
-    pause = ndimage.label(~speech)[0]
+    pause = scipy.ndimage.label(~speech)[0]
     sizes = np.bincount(pause)[pause]
     elapsed = np.arange(len(loud)) - np.maximum.accumulate(np.where(speech, np.arange(len(loud)), -1)) - 1
     units = SILENCE + elapsed * steps[SILENCE] // sizes

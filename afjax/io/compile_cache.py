@@ -12,6 +12,7 @@ from typing import Any
 import jax
 
 from afjax.io import scratch
+from afjax.runtime import programs
 
 
 class WholeEntries:
@@ -32,6 +33,16 @@ class WholeEntries:
             file.write(value)
 
 
+def _is_plain(path: str) -> bool:
+    return "://" not in path and jax.config.values["jax_compilation_cache_max_size"] == -1
+
+
+def find_by_name() -> None:
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    if folder and _is_plain(folder) and jax.config.values["jax_enable_compilation_cache"]:
+        programs.store = WholeEntries(folder)
+
+
 @functools.cache
 def install() -> None:
     """JAX has no public way to choose the store. If its private one changes, its own store stays."""
@@ -41,8 +52,7 @@ def install() -> None:
         original = compilation_cache.get_file_cache
 
         def open_cache(path: str) -> Any:
-            is_plain = "://" not in path and jax.config.values["jax_compilation_cache_max_size"] == -1
-            return (WholeEntries(path), path) if is_plain else original(path)
+            return (WholeEntries(path), path) if _is_plain(path) else original(path)
 
         compilation_cache.get_file_cache = open_cache
         warnings.filterwarnings("ignore", "Error reading persistent compilation cache entry")

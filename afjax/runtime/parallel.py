@@ -15,7 +15,9 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
+from afjax.errors import InputError
 from afjax.runtime import hosts
+from afjax.runtime.programs import remembered
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,16 +25,18 @@ Result = TypeVar("Result")
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 MOST_CORES = 8  # each search holds its own trace, so more would cost too much memory
 ITEMS_PER_EXCHANGE = 16  # of each process
+BATCH_VARIABLE = "AFJAX_BATCH"
+BATCH_BYTES = 1 << 29  # that a worker may need for each strip, most of it for the search's trace
+MOST_BATCHES = 64
 _THREAD_NAME = "afjax"
 _BAR = threading.Lock()
 
 
-def compiled(function: Callable, **options: Any) -> Any:
+def compiled(function: Callable) -> Callable:
     """`jax.jit` for code that `parallel` runs. XLA would hand each small loop to other threads, which on a
     CPU costs more than the loop."""
-    return jax.jit(
-        function, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}, **options
-    )
+    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    return remembered(function, functools.partial(jax.jit, compiler_options=options))
 
 
 def progress(items: Iterable[Item], description: str | None, total: int) -> Iterator[Item]:
@@ -49,6 +53,19 @@ def progress(items: Iterable[Item], description: str | None, total: int) -> Iter
 def _pool() -> tuple[ThreadPoolExecutor, int]:
     workers = max(min(CORES, MOST_CORES), jax.local_device_count())
     return ThreadPoolExecutor(workers, _THREAD_NAME), workers
+
+
+def batch_factor() -> int:
+    """How many times as much work a call takes as on a CPU, whose batches must fit its cache."""
+    if given := os.environ.get(BATCH_VARIABLE):
+        if not (given.isdecimal() and 0 < int(given) <= MOST_BATCHES):
+            remedy = f"Give a whole number from 1 to {MOST_BATCHES}."
+            raise InputError(f"{BATCH_VARIABLE} cannot be {given!r}", remedy=remedy)
+        return int(given)
+    devices = jax.local_devices()
+    memory = min((device.memory_stats() or {}).get("bytes_limit", 0) for device in devices)
+    fitting = memory // (BATCH_BYTES * -(-_pool()[1] // len(devices)))
+    return min(1 << max(fitting.bit_length() - 1, 0), MOST_BATCHES)
 
 
 def _on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

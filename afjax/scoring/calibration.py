@@ -6,8 +6,8 @@ Posteriors alone are far too sure: they know nothing of the words that the latti
 from collections.abc import Container, Sequence
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import special
 
 from afjax.scoring.errors import word_alignment
 from afjax.scoring.word_network import TimedWord
@@ -25,7 +25,7 @@ def _cues(words: Sequence[TimedWord], vocabulary: Container[str]) -> Float[np.nd
     beside = np.pad(posterior, 1, "edge")
     columns = (
         np.ones(len(words)),
-        special.logit(posterior.clip(0.01, 0.99)),
+        scipy.special.logit(posterior.clip(0.01, 0.99)),
         np.minimum(beside[:-2], beside[2:]),
         np.full(len(words), posterior.mean()),
         [word.word not in vocabulary for word in words],
@@ -47,7 +47,7 @@ def fit_calibration(
     right = np.concatenate(list(map(are_right, references, heard)))
     coefficients = np.zeros(CUES)
     for _ in range(NEWTON_STEPS):
-        chance = special.expit(cues @ coefficients)
+        chance = scipy.special.expit(cues @ coefficients)
         curvature = (cues.T * chance * (1 - chance)) @ cues + RIDGE * np.eye(CUES)
         coefficients += np.linalg.solve(curvature, (right - chance) @ cues - RIDGE * coefficients)
     return coefficients
@@ -56,7 +56,7 @@ def fit_calibration(
 def calibrated(
     words: Sequence[TimedWord], coefficients: Float[np.ndarray, " cues"], vocabulary: Container[str]
 ) -> list[TimedWord]:
-    chances = special.expit(_cues(words, vocabulary) @ coefficients).tolist()
+    chances = scipy.special.expit(_cues(words, vocabulary) @ coefficients).tolist()
     return [word._replace(confidence=chance) for word, chance in zip(words, chances, strict=True)]
 
 

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 _MAX_SHIFT = 0.15  # seconds between the middles of two copies of a word too short to overlap
 
@@ -40,8 +39,8 @@ def word_network(systems: Sequence[Sequence[TimedWord]]) -> list[Slot]:
     ]
     # Steps lead forward and rivals both ways, so a strong component is a slot that breaks no system's order.
     edges = np.array(steps + rivals + [(j, i) for i, j in rivals], int).reshape(-1, 2)
-    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(owned), len(owned)))
-    count, labels = connected_components(graph, connection="strong")
+    graph = scipy.sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(owned), len(owned)))
+    count, labels = scipy.sparse.csgraph.connected_components(graph, connection="strong")
 
     slots: list[list[list[TimedWord]]] = [[[] for _ in systems] for _ in range(count)]
     for label, (system, word) in zip(labels, owned, strict=True):

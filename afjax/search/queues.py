@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from afjax.hmm.paths import UNCHECKED
@@ -13,18 +14,20 @@ SLOT_BITS = 16
 MAX_CAPACITY = 1 << SLOT_BITS
 BLOCK = 32
 BINS = 128
+SMALLEST_QUEUE = 256  # a smaller one would save less than it takes to compile
 
 
 def prefix_sum(counts: Int[Array, " n"]) -> Int[Array, " n"]:
     """`cumsum` as products with a triangle, eight times as fast on a CPU. Exact below 2²⁴."""
 
     def scan(values: Array) -> Array:
-        block = min(len(values), BLOCK)
+        block = len(values) if len(values) <= BINS else BLOCK
         rows = jnp.pad(values, (0, -len(values) % block)).reshape(-1, block)
-        rows = jnp.matmul(rows, jnp.triu(jnp.ones((block, block))), precision=jax.lax.Precision.HIGHEST)
-        if len(rows) > 1:
-            rows += (scan(rows[:, -1]) - rows[:, -1])[:, None]
-        return rows.reshape(-1)[: len(values)]
+        if len(rows) > 1:  # before the product, or XLA would repeat this within every gather that follows
+            totals = rows.sum(axis=1)
+            rows += (scan(totals) - totals)[:, None] * (np.arange(block) == 0).astype(np.float32)
+        triangle = np.triu(np.ones((block, block), np.float32))
+        return jnp.matmul(rows, triangle, precision=jax.lax.Precision.HIGHEST).reshape(-1)[: len(values)]
 
     return scan(counts.astype(jnp.float32)).astype(jnp.int32)
 
@@ -55,7 +58,9 @@ def _widest(_size: int, _batched: Any, tiers: Int[Array, " batch"]) -> tuple[Int
 
 def queue_sizes(capacity: int) -> list[int]:
     """A queue costs its size, not its content, so a choice of sizes makes the cost follow the live arcs."""
-    return [size for size in (capacity * part // 16 for part in (1, 3, 7)) if size >= 64] + [capacity]
+    return [size for size in (capacity * part // 16 for part in (1, 3, 7)) if size >= SMALLEST_QUEUE] + [
+        capacity
+    ]
 
 
 def smallest_tier(needed: Int[Array, ""], sizes: list[int]) -> Int[Array, ""]:

@@ -117,7 +117,7 @@ def advance(
     survivors = Tokens(first, jnp.where(alive & (winner == slot), after - first, 0), cost, None)
     best = None if is_last is None else _best_slot(cost)
     trace = Trace(arc, source.astype(jnp.uint32), None, filled, top, best, complete)
-    if tokens.history is None:
+    if tokens.history is None or pruning.timing_beam is None:
         return survivors, trace
     history = take(tokens.history, source)
     history = jnp.where(spoken >= 0, (history + spoken.astype(jnp.uint32) + 1) * _GOLDEN, history)

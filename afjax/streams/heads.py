@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
 SPEECH = 2  # after silence and noise
@@ -50,7 +49,7 @@ def head_loss(logits: Heads, targets: Targets) -> Float[Array, ""]:
         return (jax.nn.logsumexp(scores, axis=-1) - chosen) * (jnp.asarray(labels) >= 0)
 
     values = jnp.asarray(targets.features)
-    features = optax.sigmoid_binary_cross_entropy(logits.features, values) * (values >= 0)
+    features = -jax.nn.log_sigmoid(jnp.asarray(logits.features) * (2 * values - 1)) * (values >= 0)
     classes = [softmax_loss(logits[head], targets[head]) for head in (0, 2, 3)]
     return jnp.mean(FEATURE_LOSS_WEIGHT * features.sum(axis=-1) + sum(classes))
 

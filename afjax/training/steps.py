@@ -23,6 +23,7 @@ from afjax.training.state import Trained, TrainingSet
 PAUSE_COMPONENTS = 32
 MOST_COMPONENTS = 256
 MIN_FRAMES_PER_STATE = 60
+FIRST_STRIDE = 3
 
 Step = Callable[[Trained, TrainingSet], Trained]
 
@@ -164,4 +165,6 @@ def adapt_to_speakers(trained: Trained, data: TrainingSet, iterations: int = 1) 
 def finish_sat(trained: Trained, data: TrainingSet, iterations: int = 3) -> Trained:
     """Adds the mixtures that a first pass needs: the same states, on features that are not adapted yet."""
     unadapted = reestimate(trained._replace(transforms=None), data, iterations).model
-    return trained._replace(model=dataclasses.replace(unadapted, adapted_banks=trained.model.banks))
+    return trained._replace(
+        model=dataclasses.replace(unadapted, adapted_banks=trained.model.banks, first_stride=FIRST_STRIDE)
+    )

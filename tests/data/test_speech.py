@@ -5,14 +5,17 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import afjax
+from afjax.acoustic.model import Banks, bank_scores
 from afjax.data.batch import Batch
 from afjax.data.frames import TILE
 from afjax.data.speech import Speech
-from afjax.data.stages import Stage, room_for
+from afjax.data.stages import BLOCK, BySpeaker, Stage, room_for
 from afjax.data.strips import STRIP_FRAMES, pack
 from afjax.frontend.level import prepare_waveform
+from afjax.gmm.mixtures import Mixtures
 from afjax.io.utterances import Utterance
 
 
@@ -59,6 +62,36 @@ def test_a_batch_has_the_features_of_speech_and_both_those_of_each_utterance_alo
     np.testing.assert_allclose(
         np.diff(speech.cepstra[speech.span(2)], axis=0), np.diff(alone, axis=0) * slopes, atol=1e-3
     )
+
+
+def running_sum(_, strips, values):
+    sums = jax.numpy.cumsum(values, axis=1)
+    return sums - jax.numpy.take_along_axis(sums - values, np.arange(sums.shape[1]) - strips.before, axis=1)
+
+
+def scaled(_, strip, values, factors):
+    return values * factors.repeat(BLOCK)
+
+
+@pytest.mark.parametrize(("factor", "lanes"), [(1, 1), (1, 4), (3, 1), (3, 4)])
+def test_batches_and_lanes_of_any_size_keep_utterances_and_speakers_apart(factor, lanes, monkeypatch):
+    monkeypatch.setenv("AFJAX_BATCH", str(factor))
+    lengths = [2000, 30, 1500, 900, 2500, 1200, 1300, 700, 2200, 1900]
+    speech = speech_of([np.ones(160 * frames, np.float32) for frames in lengths], "abcabcabca")
+    values = np.random.default_rng(0).integers(9, size=sum(lengths), dtype=np.int32)
+    stage = Stage(running_sum, None, (Stage(scaled, None, (values, BySpeaker(np.int32([1, 2, 3])))),), lanes)
+    expected = [np.cumsum(values[speech.span(k)]) * (1 + k % 3) for k in range(len(lengths))]
+    np.testing.assert_array_equal(speech.map(stage), np.concatenate(expected))
+    np.testing.assert_array_equal(speech.reader(stage)(7), expected[7])
+
+
+def test_scores_with_a_stride_are_those_of_each_strides_middle_frame_within_the_utterance():
+    speech, random = speech_of(bursts([160 * 7, 160 * 9]), "ab"), np.random.default_rng(0)
+    means, features = random.normal(size=(2, 3, 1, 4)), random.normal(size=(16, 4)).astype(np.float32)
+    banks = Banks(*(Mixtures(np.zeros((3, 1)), own, np.ones_like(own)) for own in means))
+    heard = features[[1, 1, 1, 4, 4, 4, 6, 8, 8, 8, 11, 11, 11, 14, 14, 14]]
+    expected = norm.logpdf(heard[:, None], means.reshape(6, 4)).sum(axis=2)
+    np.testing.assert_allclose(speech.map(bank_scores(banks, features, 3)), expected, atol=1e-4)
 
 
 def weighted_sum(_, weights, values):

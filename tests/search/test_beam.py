@@ -4,9 +4,11 @@ import jax
 import numpy as np
 import pytest
 
+from afjax.search import queues
 from afjax.search.beam import beam_search
 from tests.search.oracles import (
     CLOSE,
+    QUICK_COMPILE,
     dense_search,
     every_path,
     path_score,
@@ -58,6 +60,21 @@ def test_a_narrow_beam_equals_a_dense_search_with_that_beam(beam):
         )
         if best.complete[0]:
             assert best.score[0] == pytest.approx(expected, abs=CLOSE)
+
+
+def test_queues_of_every_size_give_what_a_dense_search_gives(monkeypatch):
+    monkeypatch.setattr(queues, "SMALLEST_QUEUE", 1)
+    rng, sizes = np.random.default_rng(0), queues.queue_sizes(512)
+    graph = random_graph(rng, 150, 512)._replace(final=np.zeros(150, np.float32))
+    scores = random_scores(rng, 40) * np.tile(np.float32([0.1] * 8 + [30, 30]), 4)[:, None]
+    beams, lengths, needed = np.float32([2, 6]), np.int32([[25, 15], [12, 20]]), []
+    each = jax.vmap(functools.partial(beam_search, capacity=512), (None, None, 0, 0))
+    best = jax.jit(each, compiler_options=QUICK_COMPILE)(graph, scores, lengths, beams)
+    for beam, own, found in zip(beams, lengths, best.score, strict=True):
+        dense = [dense_search(graph, part, beam=beam) for part in np.split(scores, np.cumsum(own))[:2]]
+        np.testing.assert_allclose(found, [score for score, *_ in dense], atol=CLOSE)
+        needed += [count for *_, counts in dense for count in counts]
+    assert set(np.searchsorted(sizes, needed)) == {0, 1, 2, 3}
 
 
 def test_a_small_capacity_still_gives_a_path_and_its_true_score():
