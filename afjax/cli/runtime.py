@@ -2,27 +2,51 @@
 
 import atexit
 import ctypes
+import functools
 import gc
 import io
 import logging
+import mmap
 import os
 import sys
+import threading
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 from afjax.errors import InputError
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_SPARE_BYTES = 256 << 20
 _is_command = False
 
 
+def _own_bytes() -> int:
+    resident, of_files = Path("/proc/self/statm").read_text().split()[1:3]
+    return (int(resident) - int(of_files)) * mmap.PAGESIZE
+
+
+def _close_holes(trim: Callable[[int], int]) -> None:
+    """Small arrays land in freed buffers, whose rest is then of little use. It goes back at each new peak."""
+    limit = _SPARE_BYTES
+    while True:
+        time.sleep(0.05)
+        if _own_bytes() > limit:
+            trim(0)
+            limit = max(_own_bytes() + _SPARE_BYTES, limit + _SPARE_BYTES // 8)
+
+
+@functools.cache
 def _keep_freed_memory() -> None:
     """Compiled calls take large buffers and free them again. Handing them back to Linux each time costs
     more in page faults than the arithmetic on them."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt is not None:
+    library = ctypes.CDLL(None) if sys.platform == "linux" else None
+    if library is not None and hasattr(library, "malloc_trim"):
         for option, value in ((_M_TRIM_THRESHOLD, 2**31 - 1), (_M_MMAP_MAX, 0), (_M_ARENA_MAX, 1)):
-            mallopt(option, value)
+            library.mallopt(option, value)
+        if os.path.exists("/proc/self/statm"):
+            threading.Thread(target=_close_holes, args=[library.malloc_trim], daemon=True).start()
 
 
 def own_process() -> None:

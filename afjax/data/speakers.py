@@ -60,7 +60,8 @@ def sum_by_speaker(
     def total(speaker: int) -> Any:
         given, sums = [source.rows[speaker] for source in stage.inputs[len(sources) :]], None
         for tile in speaker_tiles(speech, speaker, sources, chosen, most):
-            part = jax.tree.map(lambda terms: np.asarray(terms, float), function(parameters(), *tile, *given))
+            part = jax.device_get(function(parameters(), *tile, *given))
+            part = jax.tree.map(lambda terms: terms.astype(float), part)
             sums = part if sums is None else jax.tree.map(np.add, sums, part)
         return jax.tree.map(lambda terms: terms.astype(np.float32), sums)
 

@@ -28,6 +28,7 @@ class Search(NamedTuple):
     beam: Float[ArrayLike, ""]
     lattice_beam: Float[ArrayLike, ""]
     capacity: int
+    timing_beam: Float[ArrayLike, ""] = np.zeros((), np.float32)  # see `lattice_search`
 
     @classmethod
     def on(cls, graph: Graph, config: SearchConfig) -> "Search":
@@ -58,13 +59,13 @@ def _exact(parameters: tuple[Search, Array], strips: Strip, scores: Array) -> Se
 
 def _pruned(lattices: bool, parameters: tuple[Search, Array], strips: Strip, scores: Array) -> SearchResult:
     """An utterance that reaches no final state is searched again at twice the beam."""
-    (graph, _, beam, lattice_beam, capacity), penalty = parameters
+    (graph, _, beam, lattice_beam, capacity, timing_beam), penalty = parameters
 
     def attempt(strip: Strip, scores: Array, wanted: Array, beam: Array) -> SearchResult:
         order, place, lengths = _closed_up(strip, wanted)
         arguments = graph, scores[order], lengths, beam, penalty
         if lattices:
-            best, lattice = lattice_search(*arguments, lattice_beam, capacity=capacity)
+            best, lattice = lattice_search(*arguments, lattice_beam, timing_beam, capacity=capacity)
         else:
             best, lattice = beam_search(*arguments, capacity=capacity), None
         arcs, lattice = jax.tree.map(lambda rows: rows[place], (best.arcs, lattice))

@@ -20,11 +20,12 @@ import numpy as np
 
 from afjax.errors import InputError
 
-IN_MEMORY_BYTES = 256 << 20
+IN_MEMORY_BYTES = 256 << 20  # of one array; all together may take twice that
 RESIDENT_BYTES = 256 << 20  # of all files together
 STRETCH = 1 << 20  # rows; about three hours of frames
 
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_held: weakref.WeakValueDictionary[int, np.ndarray] = weakref.WeakValueDictionary()
 _lock = threading.Lock()
 
 
@@ -70,19 +71,32 @@ def _writing() -> Iterator[None]:
         raise InputError(cause, tempfile.gettempdir(), remedy="Set TMPDIR to a folder with room.") from error
 
 
+def _room() -> int:
+    """For the next array. A small one always fits, since a file would cost more."""
+    with _lock:
+        held = sum(array.nbytes for array in _held.values())
+    return min(max(2 * IN_MEMORY_BYTES - held, IN_MEMORY_BYTES // 32), IN_MEMORY_BYTES)
+
+
+def _counted(array: np.ndarray) -> np.ndarray:
+    with _lock:
+        _held[id(array)] = array
+    return array
+
+
 def stretches(rows: int) -> list[slice]:
     return [slice(start, start + STRETCH) for start in range(0, rows, STRETCH)]
 
 
 def join(parts: Iterable[np.ndarray]) -> np.ndarray:
     """`np.concatenate`, for parts of one type that arrive one at a time."""
-    parts, held, size = iter(parts), [], 0
+    parts, held, size, room = iter(parts), [], 0, _room()
     for part in parts:
         held.append(part)
-        if (size := size + part.nbytes) > IN_MEMORY_BYTES:
+        if (size := size + part.nbytes) > room:
             break
     else:
-        return np.concatenate(held)
+        return _counted(np.concatenate(held))
     dtype, row_shape = held[0].dtype, held[0].shape[1:]
     with tempfile.TemporaryFile() as file:
         for part in itertools.chain((held.pop(0) for _ in range(len(held))), parts):
@@ -97,8 +111,8 @@ def zeros(
 ) -> np.ndarray:
     """Only the rows that will be `used` take room."""
     row_bytes, rows = math.prod(shape[1:]) * np.dtype(dtype).itemsize, range(shape[0])[used]
-    if shape[0] * row_bytes <= IN_MEMORY_BYTES:
-        return np.zeros(shape, dtype)
+    if shape[0] * row_bytes <= _room():
+        return _counted(np.zeros(shape, dtype))
     with tempfile.TemporaryFile() as file, _writing():
         # Written out, not left as a hole, so that a full disk is an error now and no crash later.
         file.seek(rows.start * row_bytes)

@@ -22,6 +22,8 @@ from afjax.search.rescoring import rescore_lattice
 from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest, hypothesis_scores
 
+WIDENING = 1.5  # of the lattice's beam
+TIMING_SHARE = 1 / 3  # of that; other weights prefer other timings of the same words
 Words = tuple[str, ...]
 
 
@@ -53,7 +55,9 @@ class Sweep:
 
     def __init__(self, recogniser: Recogniser, speech: Speech, evidence: Evidence) -> None:
         self.recogniser, self.speech, self.evidence = recogniser, speech, tuple(map(speech.map, evidence))
-        stage = search_evidence(recogniser, speech, self.evidence, lattices=True)
+        wide = WIDENING * np.asarray(recogniser.search.lattice_beam)
+        search = recogniser.search._replace(lattice_beam=wide, timing_beam=TIMING_SHARE * wide)
+        stage = search_evidence(recogniser._replace(search=search), speech, self.evidence, lattices=True)
         self.searched: list[SearchResult] = speech.each([stage], lambda _, searched: searched, "Decoding")
 
     def _decode(self, settings: Weights, utterance: int) -> list[Words]:

@@ -13,3 +13,12 @@ class Setting(NamedTuple):
     out: Path
     targets: list[str]
     repeats: int
+    kaldi_scripts: Path | None
+    encoders: list[str]
+    beams: list[float]
+    commands: list[str]
+
+    @property
+    def cache(self) -> Path:
+        """For the commands that are timed warm."""
+        return self.out.resolve() / "cache"

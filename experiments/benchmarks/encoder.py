@@ -1,24 +1,62 @@
-"""Whisper's encoder on utterances of `ocean-en`, on all cores."""
+"""Encoders on utterances of `ocean-en`, on all cores, beside the same layers of transformers on PyTorch."""
 
-import functools
+import importlib.util
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from afjax.config import NetworkConfig
 from afjax.data import Speech
 from afjax.detectors import open_encoder
-from experiments.benchmarks import Setting
+from afjax.frontend import SAMPLE_RATE
+from experiments.benchmarks import CORES, Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat
 
-HEADER = ("Encoder", "Seconds", "Times real time", "Compiling")
-UTTERANCES = {"tiny": 40, "base": 24, "small": 8}
+HEADER = ("Encoder", "Seconds", "Times real time", "PyTorch's seconds", "afjax is this many times as fast")
+UTTERANCES = 8
+
+
+def _on_pytorch(name: str, depth: int) -> Callable[[np.ndarray], object]:
+    """From samples. Whisper's own `forward` takes 30 s only, so its layers get the utterance unpadded."""
+    import torch
+    import transformers
+
+    torch.set_num_threads(CORES)
+    torch.set_grad_enabled(False)
+    model = transformers.AutoModel.from_pretrained(name, dtype=torch.float32).eval()
+    extract, encoder = transformers.AutoFeatureExtractor.from_pretrained(name), model.encoder
+    encoder.layers = encoder.layers[:depth]
+
+    def whisper(mels: Any) -> Any:
+        gelu = torch.nn.functional.gelu
+        hidden = gelu(encoder.conv2(gelu(encoder.conv1(mels)))).mT
+        hidden = hidden + encoder.embed_positions.weight[: hidden.shape[1]]
+        for layer in encoder.layers:
+            hidden = layer(hidden, None)
+        return hidden
+
+    def encode(samples: np.ndarray) -> None:
+        inputs = extract(samples, sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt")
+        (whisper if model.config.model_type == "whisper" else model)(inputs.input_features)
+
+    return encode
+
+
+def _compare(name: str, speech: Speech, repeats: int) -> list[object]:
+    source: Any = open_encoder(name, NetworkConfig())
+    ours = repeat(lambda: source.reader(Speech(speech.utterances, speech.waveforms)), repeats)
+    row = [name, str(ours), speech.seconds / ours.median]
+    if not all(map(importlib.util.find_spec, ("torch", "transformers"))):
+        return [*row, "", ""]
+    encode = _on_pytorch(name, max(source.encoder.layers))
+    theirs = repeat(lambda: [encode(each.astype(np.float32)) for each in speech.waveforms], repeats)
+    return [*row, str(theirs), theirs.median / ours.median]
 
 
 def run(setting: Setting) -> list[list[object]]:
-    rows = []
-    for size, count in UTTERANCES.items():
-        speech = test_speech(setting, "ocean-en", count)
-        read = open_encoder(f"openai/whisper-{size}", NetworkConfig()).reader
-        fresh = functools.partial(Speech, speech.utterances, speech.waveforms)
-        timing = repeat(lambda read=read, fresh=fresh: read(fresh()), setting.repeats)  # type: ignore[misc]
-        rows.append([f"whisper-{size}", str(timing), speech.seconds / timing.median, timing.compiling])
-    return rows
+    os.environ["AFJAX_ENCODER_CACHE"] = ""  # or every run but the first would only read its result
+    speech = test_speech(setting, "ocean-en", UTTERANCES)
+    return [_compare(name, speech, setting.repeats) for name in setting.encoders]

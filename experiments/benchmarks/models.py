@@ -9,6 +9,12 @@ from afjax.io import read_data
 from experiments.benchmarks import Setting
 
 STREAM_0 = {"acoustic.stage": "lda", "streams": False}
+MIXTURES = {
+    "acoustic.stage": "lda",
+    "detectors.kinds": "mixture",
+    "detectors.gaussians": 16,
+    "weights.rounds": 1,
+}
 
 
 def model_folder(setting: Setting, corpus: str, name: str = "lda", config: Any = STREAM_0) -> Path:
@@ -17,6 +23,14 @@ def model_folder(setting: Setting, corpus: str, name: str = "lda", config: Any =
     if not (folder / "model.json").exists():
         afjax.train(setting.corpora / corpus, folder, config=config)
     return folder
+
+
+def default_model(setting: Setting, corpus: str) -> Path:
+    return model_folder(setting, corpus, "default", {})
+
+
+def mixtures_model(setting: Setting, corpus: str) -> Path:
+    return model_folder(setting, corpus, "mixtures", MIXTURES)
 
 
 def test_speech(setting: Setting, corpus: str, utterances: int) -> Speech:

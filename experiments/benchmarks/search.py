@@ -1,10 +1,13 @@
 """Scoring and search beside Kaldi's decoder: one pass, from features to words, on one core."""
 
+import dataclasses
 import functools
 import os
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +20,10 @@ from afjax.scoring import edit_distance
 from experiments import figures
 from experiments.benchmarks import Setting
 from experiments.benchmarks.kaldi import KaldiDecoder
-from experiments.benchmarks.models import model_folder, test_speech
+from experiments.benchmarks.models import default_model, mixtures_model, test_speech
 from experiments.benchmarks.timing import Timing, repeat
 
-HEADER = ("Corpus", "Decoder", "Beam", "Word errors %", "Seconds", "Compiling", "Speed against Kaldi's")
-BEAMS = (7.0, 9.0, 11.0, 13.0)
+HEADER = ("Corpus", "Decoder", "Beam", "Word errors %", "CPU seconds", "Compiling", "Speed against Kaldi's")
 TOKENS = 7000  # Kaldi's usual limit
 UTTERANCES = {"an4-en": 130}
 SOME_UTTERANCES = 50
@@ -34,16 +36,21 @@ class Point(NamedTuple):
     timing: Timing
 
 
+def _model(setting: Setting, corpus: str) -> Path:
+    """One that another part needs too."""
+    return (mixtures_model if corpus == "an4-en" else default_model)(setting, corpus)
+
+
 def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
     prepare()
-    model = load_model(model_folder(setting, corpus))
+    model = load_model(_model(setting, corpus))
     assert isinstance(model.acoustic, MixtureModel)
-    speech, banks = (
-        test_speech(setting, corpus, UTTERANCES.get(corpus, SOME_UTTERANCES)),
-        model.acoustic.banks,
-    )
-    features, references = model.acoustic.features(speech), [each.words or () for each in speech.utterances]
-    recogniser = bind(model, model.language()).alone()
+    # The unadapted mixtures alone, on every frame, as the peer scores them.
+    acoustic = dataclasses.replace(model.acoustic, adapted_banks=None)
+    language = dataclasses.replace(model.language(), weights=None)
+    recogniser = bind(dataclasses.replace(model, acoustic=acoustic, streams=()), language)
+    speech = test_speech(setting, corpus, UTTERANCES.get(corpus, SOME_UTTERANCES))
+    features, references = acoustic.features(speech), [each.words or () for each in speech.utterances]
 
     def ours(beam: float) -> Callable[[], list]:
         pruned = recogniser._replace(search=recogniser.search._replace(beam=np.float32(beam)))
@@ -51,14 +58,14 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
 
     def point(beam: float, decode: Callable[[], list], compiles: bool) -> Point:
         heard: list = []
-        timing = repeat(lambda: heard.append(decode()), setting.repeats, warm_up=compiles)
+        timing = repeat(lambda: heard.append(decode()), setting.repeats, compiles, time.process_time)
         errors = sum(map(edit_distance, references, heard[-1]))
         return Point(beam, 100 * errors / sum(map(len, references)), timing)
 
-    kaldi = functools.partial(KaldiDecoder(recogniser, banks).decode, speech, features)
+    kaldi = functools.partial(KaldiDecoder(recogniser, acoustic.banks).decode, speech, features)
     return {
-        "afjax": [point(beam, ours(beam), True) for beam in BEAMS],
-        "Kaldi": [point(beam, functools.partial(kaldi, beam, TOKENS), False) for beam in BEAMS],
+        "afjax": [point(beam, ours(beam), beam == setting.beams[0]) for beam in setting.beams],
+        "Kaldi": [point(beam, functools.partial(kaldi, beam, TOKENS), False) for beam in setting.beams],
     }
 
 
@@ -71,7 +78,7 @@ def _speed_at_equal_errors(point: Point, others: list[Point]) -> float | str:
 
 def run(setting: Setting) -> list[list[object]]:
     for corpus in setting.targets:
-        model_folder(setting, corpus)
+        _model(setting, corpus)
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     rows, panels = [], {}
     for corpus in setting.targets:
@@ -98,5 +105,5 @@ def run(setting: Setting) -> list[list[object]]:
             )
             for name, of_decoder in points.items()
         }
-    figures.panels(setting.out / "search.png", panels, "Seconds on one core")
+    figures.panels(setting.out / "search.png", panels, "CPU seconds on one core")
     return rows

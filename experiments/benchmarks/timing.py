@@ -5,11 +5,13 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
 
+OWN_VARIABLES = "JAX_COMPILATION", "AFJAX_"  # they would lead a cold run to warm caches
 _compiling: list[tuple[float, float]] = []
 
 
@@ -31,17 +33,31 @@ def compile_seconds(since: float) -> float:
 
 class Usage(NamedTuple):
     seconds: float
-    gigabytes: float
+    cpu_seconds: float
+    gigabytes: float  # of the largest process
 
 
-def command(arguments: list[str], **variables: str) -> Usage:
-    """Runs `afjax ARGUMENTS` under GNU time, since a child of this process would inherit its peak memory."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("JAX_COMPILATION")}
-    line, began = ["time", "-f", "%M", sys.executable, "-m", "afjax", *arguments], time.perf_counter()
-    done = subprocess.run(line, env=inherited | variables, capture_output=True, text=True)
+def command(line: Sequence[object], folder: Path | None = None, **variables: object) -> Usage:
+    """Runs it under GNU time, since a child of this process would inherit its peak memory."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(OWN_VARIABLES)}
+    environment = inherited | {name: str(value) for name, value in variables.items()}
+    timed = ["time", "-f", "%e %U %S %M", *map(str, line)]
+    done = subprocess.run(
+        timed, cwd=folder, env=environment, capture_output=True, text=True, errors="replace"
+    )
     if done.returncode:
-        raise RuntimeError(done.stderr)
-    return Usage(time.perf_counter() - began, int(done.stderr.split()[-1]) / 2**20)
+        raise ChildProcessError(f"`{' '.join(timed[3:])}` failed:\n{(done.stdout + done.stderr)[-3000:]}")
+    seconds, user, system, kilobytes = map(float, done.stderr.split()[-4:])
+    return Usage(seconds, user + system, kilobytes * 1024 / 1e9)
+
+
+def afjax_command(arguments: Sequence[object], cache: Path) -> Usage:
+    return command([sys.executable, "-m", "afjax", *arguments], XDG_CACHE_HOME=cache)
+
+
+def in_turn(usages: Iterable[Usage]) -> Usage:
+    seconds, cpu_seconds, gigabytes = zip(*usages, strict=True)
+    return Usage(sum(seconds), sum(cpu_seconds), max(gigabytes))
 
 
 class Timing(NamedTuple):
@@ -53,11 +69,16 @@ class Timing(NamedTuple):
         return f"{self.median:.2f} ± {self.spread / 2:.2f}"
 
 
-def repeat(work: Callable[[], object], repeats: int, warm_up: bool = True) -> Timing:
+def repeat(
+    work: Callable[[], object],
+    repeats: int,
+    warm_up: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
+) -> Timing:
     began, seconds = time.time(), []
     for _ in range(warm_up + repeats):
-        start = time.perf_counter()
+        start = clock()
         jax.block_until_ready(work())
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     seconds = seconds[warm_up:]
     return Timing(statistics.median(seconds), max(seconds) - min(seconds), compile_seconds(began))

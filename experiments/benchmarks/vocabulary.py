@@ -27,7 +27,7 @@ from afjax.training import (
 )
 from experiments.benchmarks import Setting
 from experiments.benchmarks.models import model_folder
-from experiments.benchmarks.timing import command
+from experiments.benchmarks.timing import afjax_command
 
 HEADER = ("Measure", "Value")
 CORPUS = "ocean-en"
@@ -89,7 +89,7 @@ def _build(setting: Setting) -> afjax.Model:
 
 
 def run(setting: Setting) -> list[list[object]]:
-    folder, graphs = setting.out / CORPUS / "large", setting.out / CORPUS / "graphs"
+    folder, cache = setting.out / CORPUS / "large", (setting.out / CORPUS / "cache").resolve()
     if not (folder / "model.json").exists():
         afjax.save_model(_build(setting), folder)
     model, test, out = (
@@ -97,14 +97,14 @@ def run(setting: Setting) -> list[list[object]]:
         setting.corpora / CORPUS / "test",
         folder.with_name("decoded"),
     )
-    shutil.rmtree(graphs, ignore_errors=True)
+    shutil.rmtree(cache, ignore_errors=True)
     decode = ["decode", f"--model={folder}", f"--out={out}"]
     one = next((setting.corpora / CORPUS / "audio").iterdir())
     began = time.time()
-    building = command([*decode, f"--data={one}"], AFJAX_GRAPH_CACHE=str(graphs))
-    (graph,) = graphs.iterdir()
+    building = afjax_command([*decode, f"--data={one}"], cache)
+    (graph,) = cache.glob("afjax/graphs/*.npz")
     built = graph.stat().st_mtime - began
-    decoding = command([*decode, f"--data={test}"], AFJAX_GRAPH_CACHE=str(graphs))
+    decoding = afjax_command([*decode, f"--data={test}"], cache)
     result, language = json.loads((out / "result.json").read_text()), model.language()
     with np.load(graph) as arrays:
         nodes, arcs = int(np.count_nonzero(np.diff(arrays["a0"]))), int(arrays["a0"][-1])

@@ -13,20 +13,14 @@ from afjax.scoring import edit_distance
 from afjax.streams import with_stream_share
 from afjax.training import Sweep
 from experiments.benchmarks import Setting
-from experiments.benchmarks.models import model_folder
+from experiments.benchmarks.models import mixtures_model
 from experiments.benchmarks.timing import repeat
 
 HEADER = ("Way", "Seconds", "Compiling", "Speed", "Mean word errors %", "Fewest", "Same words as decoded, %")
-MIXTURES = {
-    "acoustic.stage": "lda",
-    "detectors.kinds": "mixture",
-    "detectors.gaussians": 16,
-    "weights.rounds": 1,
-}
 
 
 def run(setting: Setting) -> list[list[object]]:
-    model = load_model(model_folder(setting, "an4-en", "mixtures", MIXTURES))
+    model = load_model(mixtures_model(setting, "an4-en"))
     recogniser, speech = (
         bind(model, model.language()),
         load_speech(read_data(setting.corpora / "an4-en/dev")),
