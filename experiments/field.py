@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from absl import flags as absl_flags
 
+from afjax import load_model
 from afjax.api import references
 from afjax.cli import run_script
 from afjax.config import override
@@ -23,9 +24,10 @@ from experiments.common import Experiment, Hypotheses, Task, with_interval
 
 TONE_MARKS = re.compile("[\u0300\u0301\u0302\u0304\u030c]")
 SYSTEMS = {
-    "subwords": "Sequence training and subwords",
+    "subwords": "Sequence training and subwords, with --init=none",
     "frames": "The same, trained on frames only",
     "words": "The same, with whole words only",
+    "universal": "The same, with --init=universal",
     "encoder": "The same, with the encoder",
 }
 HEADER = (
@@ -76,7 +78,8 @@ def measure(
     """The errors on dev, and the test hypotheses."""
     corpus, config = task.corpus, experiment.config()
     config = override(config, {"network.sequence": 0}) if name == "frames" else config
-    model, _ = train_untuned([corpus], config, encoder=encoder() if name == "encoder" else None)
+    init = load_model(name) if name == "universal" else None
+    model, _ = train_untuned([corpus], config, encoder=encoder() if name == "encoder" else None, init=init)
     lm = corpus.lm if name == "words" else corpus.subword_lm or corpus.lm
     language = tune_language(model, dataclasses.replace(model.language(), lm=lm), tuning_speech(corpus.dev))
     decode = functools.partial(common.decode, model, language, task.test)
@@ -113,7 +116,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         for target in flags.targets:
             task = experiment.task(target)
             task, first = smaller(experiment, task, minutes) if minutes else task, None
-            for name in (name for name in flags.systems if not minutes or name in ("subwords", "encoder")):
+            for name in (name for name in flags.systems if not minutes or name not in ("frames", "words")):
                 dev, heard = measure(experiment, task, name, encoder)
                 first = first or heard
                 rows.append([task.corpus.name, SYSTEMS[name], dev, *figures(task, heard, first)])

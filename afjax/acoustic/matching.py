@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float, Int
 from scipy import ndimage
 
 from afjax.acoustic.aligner import TranscriptTrellis, best_paths, transcript_trellises
+from afjax.acoustic.boundaries import boundary_shifts
 from afjax.data.pieces import runs
 from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, unit_phone, word_spans
 from afjax.hmm.transcripts import GAP
@@ -31,6 +32,16 @@ class Match(NamedTuple):
     loss: Float[np.ndarray, " frames"]
     below: float  # the scores' own sum below the best ones
     misfit: float = np.nan  # the loss over that on the audio played backwards; about 0.8 for wrong words
+    shifts: Float[np.ndarray, " frames"] | None = None  # of each frame's start, for times finer than a frame
+
+    @property
+    def shifted_units(self) -> Int[np.ndarray, " frames"]:
+        """With each boundary at the frame nearest to its time."""
+        if self.shifts is None:
+            return self.units
+        starts = np.flatnonzero(np.diff(self.units, prepend=-1))
+        moved = np.floor(starts + self.shifts[starts] + 0.5)
+        return self.units[starts[np.searchsorted(moved, np.arange(len(self.units)), side="right") - 1]]
 
     @property
     def word_losses(self) -> Float[np.ndarray, " aligned"]:
@@ -88,18 +99,35 @@ class Matcher:
         return np.column_stack([below, gap]) / spread, spread
 
     def match(
-        self, index: int, scores: np.ndarray, loud: Bool[np.ndarray, " frames"], gap_loss: float, judge: bool
+        self,
+        index: int,
+        scores: np.ndarray,
+        loud: Bool[np.ndarray, " frames"],
+        gap_loss: float,
+        judge: bool,
+        change: Float[np.ndarray, " frames"] | None = None,
     ) -> Match | None:
-        """None where the transcript is too long. Speech in a gap has the `gap_loss`."""
+        """None where the transcript is too long. Speech in a gap has the `gap_loss`.
+
+        With the spectrum's `change`, the match has shifts.
+        """
         losses, spread = self._losses(scores[:, : len(self.labels.state)], loud, gap_loss)
 
-        def follow(item: TranscriptTrellis, losses: np.ndarray, scale: float) -> Match | None:
+        def follow(
+            item: TranscriptTrellis, losses: np.ndarray, scale: float, timed: bool = True
+        ) -> Match | None:
             (found,) = best_paths([item], [-scale * losses[:, item.columns]])
             if found is None:
                 return None
             path = found[0]
-            loss = losses[np.arange(len(path)), item.columns[item.column[path]]]
-            return Match(item.unit[path], _places(item, path), loss, spread * float(loss.sum()))
+            units, columns = item.unit[path], item.columns[item.column[path]]
+            loss = losses[np.arange(len(path)), columns]
+            match = Match(units, _places(item, path), loss, spread * float(loss.sum()))
+            if change is None or not timed:
+                return match
+            return match._replace(
+                shifts=boundary_shifts(units, columns, -spread * losses, change, in_gap(units))
+            )
 
         scale = SPREAD if self.loose[index] else spread
         match, words = follow(self.items[index], losses, scale), self.transcripts[index]
@@ -107,11 +135,11 @@ class Matcher:
             return None
         if not self.loose[index]:
             if judge and 2 * sum(word in self.lexicon.words for word in words) > len(words):
-                backwards = follow(self.items[index], losses[::-1], scale) or match
+                backwards = follow(self.items[index], losses[::-1], scale, timed=False) or match
                 match = match._replace(misfit=_known_loss(match) / _known_loss(backwards))
             if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
                 again = follow(self._trellises([index], (0,))[0], losses, SPREAD) or match
-                match = match._replace(units=again.units, loss=again.loss)
+                match = match._replace(units=again.units, loss=again.loss, shifts=again.shifts)
             match = match._replace(places=np.arange(len(words)))
         sizes = [0 if words[k] in self.lexicon.words else len(words[k]) for k in match.places]
         return match._replace(units=_shared_out(match.units, np.array(sizes, int)))

@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.acoustic.alignment import AnyAlignment
+from afjax.acoustic.alignment import Alignment, AnyAlignment
 from afjax.data.frames import Frames
 from afjax.data.speech import Speech
 from afjax.data.stages import FrameSource
+from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Tree
 
 
@@ -37,6 +38,15 @@ class AcousticModel(FrameModel):
     """Stream 0, whose scores are [frames, states]."""
 
     tree: Tree
+    composes = False  # whether it can score any IPA segment, so that no phone needs a stand-in
+
+    def for_phones(self, phones: Phones) -> "AcousticModel":
+        """The model whose tree a language's phones refer to."""
+        return self
+
+    def adapted_to(self, speech: Speech, alignment: Alignment) -> "AcousticModel":
+        """The model after it has learned from all of this speech together, beyond what `prepare` does."""
+        return self
 
     @abc.abstractmethod
     def describe(self) -> str: ...

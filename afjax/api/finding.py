@@ -19,11 +19,11 @@ from afjax.detectors.neural import networks_of
 from afjax.errors import InputError
 from afjax.io.audio import SAMPLE_RATE
 from afjax.io.cache import Cache
-from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.speller import Speller
 from afjax.io.trees import digest
 from afjax.io.utterances import Data, Utterance
+from afjax.io.vocabulary import read_own_words
 from afjax.model.languages import choose_language
 from afjax.model.system import Language, Model
 from afjax.runtime import hosts, large_arrays
@@ -124,11 +124,12 @@ def find(
     sample_rate: int = SAMPLE_RATE,
     language: str | None = None,
     lexicon: StrPath | None = None,
+    table: StrPath | None = None,
     most: int = MOST_HITS,
     options: ReadOptions = DEFAULTS,
 ) -> list[Hit]:
     """Where words, /IPA/ or [FEATURES] are spoken, the best first: `most` hits a query, or all sure ones."""
-    chosen = choose_language(model, language, None if lexicon is None else read_lexicon(lexicon, options))
+    chosen = choose_language(model, language, read_own_words(lexicon, table, False, options))
     patterns = read_queries([queries] if isinstance(queries, str) else queries, chosen)
     audio = list(audio) if isinstance(audio, Iterator) else audio
     if data := read_paths(audio, options):

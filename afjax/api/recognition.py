@@ -9,9 +9,10 @@ from afjax.decoding.transcripts import Transcript, transcribe_speech
 from afjax.io.arpa import read_arpa
 from afjax.io.audio import SAMPLE_RATE
 from afjax.io.graph_size import require_graph_fits
-from afjax.io.lexicon import read_lexicon
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.vocabulary import read_own_words
 from afjax.model.languages import choose_language, language_without_lm
+from afjax.model.phone_recognition import phone_language
 from afjax.model.system import Model
 
 
@@ -22,14 +23,22 @@ def transcribe(
     sample_rate: int = SAMPLE_RATE,
     language: str | None = None,
     lexicon: StrPath | None = None,
+    table: StrPath | None = None,
     lm: StrPath | None = None,
+    phones: bool = False,
     streams: bool = True,
     confidences: bool = False,
     options: ReadOptions = DEFAULTS,
 ) -> dict[str, Transcript]:
-    """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id."""
-    words = None if lexicon is None else read_lexicon(lexicon, options)
-    chosen = choose_language(model, language, words, None if lm is None else read_arpa(lm, options))
+    """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id.
+
+    With `phones`, or with a ready model that is given no words, they are phones in IPA.
+    """
+    words = read_own_words(lexicon, table, False, options)
+    if phones or model.acoustic.composes and not (lexicon or lm):
+        chosen = phone_language(model, language, words)
+    else:
+        chosen = choose_language(model, language, words, None if lm is None else read_arpa(lm, options))
     require_graph_fits(chosen.lm, chosen.lexicon)
     speech = as_speech(audio, sample_rate, options=options)
     found = transcribe_speech(model, chosen, speech, streams, confidences)
@@ -44,11 +53,13 @@ def align(
     sample_rate: int = SAMPLE_RATE,
     language: str | None = None,
     lexicon: StrPath | None = None,
+    table: StrPath | None = None,
+    ipa: bool = False,
     streams: bool = True,
     options: ReadOptions = DEFAULTS,
 ) -> dict[str, forced_alignment.Aligned | None]:
     """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
-    chosen = language_without_lm(model, language, None if lexicon is None else read_lexicon(lexicon, options))
+    chosen = language_without_lm(model, language, read_own_words(lexicon, table, ipa, options))
     speech = as_speech(audio, sample_rate, chosen, text, options)
     found = forced_alignment.align_speech(model, chosen, speech, streams)
     return {utterance.id: aligned for utterance, aligned in zip(speech.utterances, found, strict=True)}

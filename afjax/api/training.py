@@ -5,6 +5,7 @@ import dataclasses
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from afjax.acoustic.cutting import cut_by_transcript
@@ -20,11 +21,15 @@ from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.settings import read_config
 from afjax.io.trees import flatten
 from afjax.io.vocabulary import WordFiles
-from afjax.model.storage import load_detectors, load_model
+from afjax.model.ready import read_ready
+from afjax.model.storage import READY_MODELS, load_detectors, load_model
 from afjax.model.system import Model
 from afjax.runtime import hosts
 from afjax.training.corpora import LoadedCorpus, load_corpus
+from afjax.training.ready_start import suits_ready_start
 from afjax.training.system import train_untuned, tune_language, tune_model, tuning_speech
+
+NO_INIT = "none"
 
 logger = logging.getLogger(__name__)
 
@@ -90,6 +95,7 @@ def train(
 ) -> Model:
     """What `afjax train` does. `config` is a TOML file or settings by name; `streams` are your own.
 
+    `init` is a model to start from, or "none"; by default the usual system starts from "universal".
     With `out` the model is saved there, and a run that was stopped goes on from where it was.
     """
     if isinstance(config, str | os.PathLike):
@@ -113,15 +119,20 @@ def train(
 
             source = open_encoder(encoder, config.network)
         attached = [stream for path in detectors for stream in load_detectors(path)]
-        first = None if init is None else load_model(init)
+        first = None if init in (None, NO_INIT) else load_model(init)  # type: ignore[arg-type]
         paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
         files = WordFiles(lexicon, lm, table, [text] if isinstance(text, str | os.PathLike) else text)
         last_dev = () if out is None else hosts.by_writer(lambda: _last_dev(out))
         targets, others = load_corpora(paths, detector_corpora, files, options, last_dev)
+        if init is None and not (others or attached) and suits_ready_start(targets, config):
+            logger.info("Training starts from the ready model; --init=none keeps to the corpus alone.")
+            init, first = READY_MODELS[0], read_ready(READY_MODELS[0])
         learners = others if others or (attached and source is None) else None
         with resuming(folder / models.CHECKPOINTS, tidy=True) if folder else contextlib.nullcontext():
             untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)
             model = tune_model(untuned, targets)
+            for language in model.languages:
+                language.tuning["init"] = Path(init or NO_INIT).name
             if folder is not None and hosts.is_writer():
                 models.write_model(folder, model)
     return model

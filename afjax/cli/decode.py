@@ -88,10 +88,11 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.outputs import write_json
     from afjax.io.spelling import match_words
     from afjax.io.utterances import Data
-    from afjax.model.languages import phone_language
+    from afjax.model.phone_recognition import phone_language
 
-    if flags.phones:
-        language, data = phone_language(model, flags.language), using.open_data(flags)
+    if flags.phones or model.acoustic.composes and not (flags.lexicon or flags.lm):
+        language = phone_language(model, flags.language, using.own_words(flags))
+        data = using.open_data(flags)
         # Transcripts are words, which say nothing about phones that were heard without a lexicon.
         bare = [dataclasses.replace(each, words=None) for each in data.utterances]
         data = Data(bare, [each._replace(words=None) for each in data.skipped])
@@ -110,5 +111,5 @@ def run(flags: absl_flags.FlagValues) -> None:
             folder, data, speech, transcripts, flags.formats, reading.options(flags)
         )
         record = _record(speech, transcripts, language.lexicon.words, time.perf_counter() - began)
-        write_json(folder / "result.json", record)
+        write_json(folder / "result.json", record | {"init": language.tuning.get("init", "none")})
     _print_summary(speech, record)

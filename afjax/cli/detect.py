@@ -31,9 +31,10 @@ def _language_of(flags: absl_flags.FlagValues, model: "Model", data: "Data") -> 
     """The language in which to align the transcripts, if there are any and it is known."""
     if not any(utterance.words for utterance in data.utterances):
         return None
-    if flags.language or flags.lexicon or len(model.languages) == 1:
+    has_own = len(model.languages) == 1 and not model.acoustic.composes
+    if flags.language or flags.lexicon or flags.table or flags.ipa or has_own:
         return using.open_language_without_lm(flags, model)
-    logger.info("Give --language or --lexicon to measure accuracies on the transcripts.")
+    logger.info("Give --language, --lexicon, --table or --ipa to measure accuracies on the transcripts.")
     return None
 
 

@@ -30,6 +30,8 @@ def print_summary(model: "Model") -> None:
         ]
 
     print(f"Stream 0: {model.acoustic.describe()}")
+    if init := model.languages[0].tuning.get("init"):
+        print(f"Trained with --init={init}")
     header = "Language", "Words", "Phones", "LM", "Streams in use", "Dev errors %, stream 0", "With streams"
     print_table(header, map(row, model.languages))
     for language in model.languages:

@@ -43,7 +43,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         ("lexicon", "A lexicon to use in place of the corpus's."),
         ("table", "A table of letters to use in place of the corpus's letters.txt."),
         ("lm", "An ARPA language model to use in place of the corpus's."),
-        ("init", "A model of other languages to start from."),
+        ("init", "A model of other languages to start from; by default universal, and none for no start."),
         ("encoder", "A w2v-BERT or Whisper model, by name or folder, or a folder of .npy features."),
     ):
         absl_flags.DEFINE_string(name, None, text, flag_values=flags)

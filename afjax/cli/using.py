@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the results.") -> None:
     for name, text in (
-        ("model", "A model folder."),
+        ("model", "A model folder, or universal or universal-whisper, which are ready for any language."),
         ("data", "A data folder, a folder of audio, a manifest, or one audio or ELAN file."),
         ("out", out),
     ):
@@ -30,6 +30,10 @@ def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the re
     absl_flags.DEFINE_string(
         "lexicon", None, "Words and their phones; new ones can then be recognised.", flag_values=flags
     )
+    absl_flags.DEFINE_string(
+        "table", None, "A table of letters, which spells any word that a lexicon lacks.", flag_values=flags
+    )
+    absl_flags.DEFINE_bool("ipa", False, "The transcripts are typed in IPA.", flag_values=flags)
     absl_flags.DEFINE_bool("streams", True, "Use the feature streams beside stream 0.", flag_values=flags)
     absl_flags.DEFINE_string(
         "encoder", None, "A folder of .npy features in place of the model's.", flag_values=flags
@@ -65,17 +69,17 @@ def open_model(flags: absl_flags.FlagValues) -> "Model":
     return dataclasses.replace(model, config=settings.read_settings(flags, model.config))
 
 
-def _lexicon(flags: absl_flags.FlagValues) -> "Lexicon | None":
-    from afjax.io.lexicon import read_lexicon
+def own_words(flags: absl_flags.FlagValues) -> "Lexicon | None":
+    from afjax.io.vocabulary import read_own_words
 
-    return read_lexicon(flags.lexicon, reading.options(flags)) if flags.lexicon else None
+    return read_own_words(flags.lexicon, flags.table, flags.ipa, reading.options(flags))
 
 
 def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None = None) -> "Language":
     from afjax.io.arpa import read_arpa
     from afjax.model.languages import choose_language
 
-    lexicon = _lexicon(flags)
+    lexicon = own_words(flags)
     return choose_language(
         model, flags.language, lexicon, read_arpa(lm, reading.options(flags)) if lm else None
     )
@@ -84,7 +88,7 @@ def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None =
 def open_language_without_lm(flags: absl_flags.FlagValues, model: "Model") -> "Language":
     from afjax.model.languages import language_without_lm
 
-    return language_without_lm(model, flags.language, _lexicon(flags))
+    return language_without_lm(model, flags.language, own_words(flags))
 
 
 def open_data(flags: absl_flags.FlagValues) -> "Data":

@@ -48,8 +48,11 @@ def _by_phone(labels: Int[Array, "columns choices"], strip: Strip, scores: Array
 
 def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.ndarray, "frames columns"]:
     """For each part of each phone, its best label's score below the frame's best."""
-    recogniser, pieces = bind(*weighted_only(model, language)), cut_at_pauses(speech)
-    labels = make_labels(model.acoustic.tree, language.phones)
+    recogniser, pieces = (
+        bind(*weighted_only(model, language), not model.acoustic.composes),
+        cut_at_pauses(speech),
+    )
+    labels = make_labels(recogniser.acoustic.tree, language.phones)
     scores = label_scores(recogniser, adapted_evidence(recogniser, pieces))
     members = []
     for phone, part in np.ndindex(len(language.phones.names), PARTS):

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic.alignment import Alignment
+from afjax.acoustic.boundaries import spectral_change
 from afjax.acoustic.cutting import Anchors, cut_by_transcript, has_room
 from afjax.acoustic.matching import Match, Matcher, mean_over
 from afjax.data.pieces import WINDOW, pieces_of
@@ -55,7 +56,7 @@ class Aligned(_Times):
 
 def _alignment(phones: Phones, speech: Speech, matches: Sequence[Match | None]) -> Alignment:
     pairs = zip(matches, speech.lengths, strict=True)
-    units = [match.units if match else np.full(frames, UNALIGNED) for match, frames in pairs]
+    units = [match.shifted_units if match else np.full(frames, UNALIGNED) for match, frames in pairs]
     return Alignment(phones, np.concatenate(units, dtype=np.int32))
 
 
@@ -66,7 +67,9 @@ def _match_pieces(
 
     def run(using: Recogniser, heard: Alignment | None, gap_loss: float) -> list[Match | None]:
         def match(index: int, scores: np.ndarray) -> Match | None:
-            return matcher.match(index, scores, loud[pieces.span(index)], gap_loss, heard is not None)
+            rows = pieces.span(index)
+            change = spectral_change(pieces.filterbank[rows]) if using.acoustic.composes else None
+            return matcher.match(index, scores, loud[rows], gap_loss, heard is not None, change)
 
         unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
         return pieces.each([label_scores(unscaled, gather_evidence(using, pieces, heard))], match, "Aligning")
@@ -75,7 +78,9 @@ def _match_pieces(
     first = run(recogniser.alone(), None, FIRST_GAP_LOSS)
     losses = [loss for match in first if match for loss in match.word_losses]
     gap_loss = min(float(np.median(losses or 1)) + GAP_MARGIN, FIRST_GAP_LOSS)
-    return run(recogniser, _alignment(recogniser.phones, pieces, first), gap_loss), gap_loss
+    heard = _alignment(recogniser.phones, pieces, first)
+    adapted = recogniser._replace(acoustic=recogniser.acoustic.adapted_to(pieces, heard))
+    return run(adapted, heard, gap_loss), gap_loss
 
 
 def _kept_places(
@@ -102,8 +107,9 @@ def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Matc
     ]
     if len(found) < len(matches):
         return None
-    units, places, loss, below, misfit = zip(*found, strict=True)
-    return Match(np.concatenate(units), np.concatenate(places), np.concatenate(loss), sum(below), misfit[0])
+    units, places, loss, below, misfit, shifts = zip(*found, strict=True)
+    match = Match(np.concatenate(units), np.concatenate(places), np.concatenate(loss), sum(below), misfit[0])
+    return match if shifts[0] is None else match._replace(shifts=np.concatenate(shifts))
 
 
 def _match(
@@ -111,6 +117,7 @@ def _match(
 ) -> tuple[Phones, list[Match | None], float]:
     warn_of_bandwidth(model, speech)
     language = spelling_language(model, language, words_of(speech.utterances))
+    model = model.speaking(language)
     lexicon, tree, fits = language.lexicon, model.acoustic.tree, has_room(speech, language.lexicon)
     if not fits.all():
         pairs = zip(speech.utterances, fits, strict=True)
@@ -149,10 +156,15 @@ def force_align(
 
 
 def intervals(
-    spans: Int[np.ndarray, "spans 2"], texts: Sequence[str], frames: int, duration: float
+    spans: Int[np.ndarray, "spans 2"],
+    texts: Sequence[str],
+    frames: int,
+    duration: float,
+    shifts: Float[np.ndarray, " frames"] | None = None,
 ) -> list[Interval]:
     """The last frame reaches to the end of the recording."""
-    times = np.where(spans == frames, duration, np.round(spans * FRAME_SECONDS, 2)).tolist()
+    moved = spans if shifts is None else spans + shifts.take(spans, mode="clip")
+    times = np.where(spans == frames, duration, np.round(moved * FRAME_SECONDS, 3)).tolist()
     return [(start, end, text) for (start, end), text in zip(times, texts, strict=True)]
 
 
@@ -166,7 +178,7 @@ def align_speech(
 
     def read(index: int, match: Match) -> Aligned:
         units, words = match.units, speech.utterances[index].words or ()
-        spans, size = phone_spans(units), (len(units), speech.duration(index))
+        spans, size = phone_spans(units), (len(units), speech.duration(index), match.shifts)
         aligned = Aligned(
             intervals(word_spans(units), [words[place] for place in match.places], *size),
             intervals(spans, [names[phone] for phone in unit_phone(units[spans[:, 0]])], *size),

@@ -78,7 +78,7 @@ class Recogniser(NamedTuple):
 
 def bind(model: Model, language: Language, searching: bool = True) -> Recogniser:
     """`as_recogniser` for `Speech`, which runs any stream. Work that is not `searching` needs no graph."""
-    acoustic, networks = model.acoustic, networks_of(model.streams)
+    acoustic, networks = model.speaking(language).acoustic, networks_of(model.streams)
     labels = make_labels(acoustic.tree, language.phones)
     streams = tuple(each if isinstance(each, FrameModel) else HostStream(each) for each in model.streams)
     values = tuple(np.asarray(stream.values(labels), np.int32) for stream in model.streams)

@@ -78,7 +78,9 @@ def detector_accuracies(model: Model, language: Language, speech: Speech) -> lis
     A feature that the speech lacks has none.
     """
     alignment, _ = force_align(model, language, speech, streams=False)
-    examples = frame_examples(language.name, speech, model.acoustic.tree, alignment)
+    examples = frame_examples(
+        language.name, speech, model.acoustic.for_phones(alignment.phones).tree, alignment
+    )
     examples, records = examples._replace(speech=cut_at_pauses(speech)), []
     for stream in feature_streams(model):
         rates = np.stack(measure_accuracy(stream, examples), axis=1)

@@ -1,8 +1,12 @@
 from .accuracy import detector_tracks as detector_tracks
 from .accuracy import measure_accuracy as measure_accuracy
+from .composed import ComposedModel as ComposedModel
+from .composed import ComposedNetwork as ComposedNetwork
+from .composed_training import train_composed as train_composed
 from .encoded import open_encoder as open_encoder
 from .examples import Examples as Examples
 from .examples import frame_examples as frame_examples
+from .inputs import FilterbankInput as FilterbankInput
 from .inputs import NetworkInput as NetworkInput
 from .mixture import MixtureDetectors as MixtureDetectors
 from .mixture import train_mixture_detectors as train_mixture_detectors

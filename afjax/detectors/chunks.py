@@ -13,7 +13,7 @@ from afjax.streams.learning import LabelledChunks
 
 CHUNK_FRAMES = 132
 PAUSE_WEIGHT = 0.2  # pauses are easy and plentiful
-SPEED_RANGE = 0.15
+SPEEDS = (0.85, 1.15)
 SAMPLE_CHUNKS = 8192
 
 
@@ -28,6 +28,8 @@ def spoken_frames(pool: Sequence[Examples]) -> float:
 
 class Chunks:
     """A language is drawn by the square root of its size, so that large ones don't drown small ones."""
+
+    speeds = SPEEDS
 
     def __init__(
         self, pool: Sequence[Examples], source: NetworkInput, features: Features, phones: tuple[str, ...]
@@ -52,13 +54,14 @@ class Chunks:
         self, random: np.random.Generator, count: int, vary_speed: bool, held_only: bool
     ) -> list[tuple[int, np.ndarray]]:
         drawn = []
-        for source, chunks in enumerate(random.multinomial(count, self.shares)):
+        counts = random.multinomial(count, self.shares)
+        for source, chunks in zip(np.flatnonzero(counts).tolist(), counts[counts > 0], strict=True):
             cumulative, held = self.cumulative[source], self.pool[source].speech.held_frames
             first, last = (held.start, held.stop - 1) if held and held_only else (0, len(cumulative) - 1)
             centres = np.searchsorted(
                 cumulative, random.uniform(cumulative[first], cumulative[last], (chunks, 1))
             )
-            speeds = 1 + vary_speed * random.uniform(-SPEED_RANGE, SPEED_RANGE, (chunks, 1))
+            speeds = 1 + vary_speed * (random.uniform(*self.speeds, (chunks, 1)) - 1)
             positions = centres + speeds * (np.arange(CHUNK_FRAMES) - CHUNK_FRAMES // 2)
             drawn.append((source, positions.clip(first, last)))
         return drawn
@@ -79,7 +82,8 @@ class Chunks:
         inputs = np.concatenate(
             [self.readers[source](places[:, step // 2 :: step]) for source, places in drawn]
         )
-        return LabelledChunks(inputs.repeat(step, axis=1), self._targets(drawn))
+        language = np.concatenate([np.full(len(places), source, np.int32) for source, places in drawn])
+        return LabelledChunks(inputs.repeat(step, axis=1), self._targets(drawn), language)
 
     def sample(self, vary_speed: bool) -> Targets:
         """Enough targets to count what the network will meet."""

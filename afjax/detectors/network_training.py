@@ -13,11 +13,13 @@ import numpy as np
 
 from afjax.config import NetworkConfig
 from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, count_priors, spoken_frames
+from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.encoded import EncoderInput
 from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.neural import TrainedNetwork
 from afjax.detectors.protocol import Features
+from afjax.detectors.warm_start import warm_parameters
 from afjax.errors import InputError
 from afjax.hmm.phones import PAUSES
 from afjax.io.checkpoints import interim
@@ -30,6 +32,7 @@ from afjax.streams.sequence import estimate_denominator
 BATCH_CHUNKS = 32  # of each language, rounded up to a multiple of the devices
 PERIODS = 8  # training is saved this many times
 STRIDE = 3
+WARM_EFFORT, WARM_RATE = 0.5, 0.5  # of the epochs and the learning rate, for a network that has a start
 AXIS = "chunks"
 Pool = Sequence[Examples]  # the languages that one network learns from
 
@@ -48,14 +51,35 @@ def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> Network
     )
 
 
+def _from_start(config: NetworkConfig, start: ComposedNetwork) -> NetworkConfig:
+    shape, effort, rate = (
+        start.network.shape,
+        WARM_EFFORT * (config.effort or 1),
+        WARM_RATE * config.learning_rate,
+    )
+    return dataclasses.replace(
+        config, width=shape["width"], layers=shape["layers"], effort=effort, learning_rate=rate
+    )
+
+
 def _stack(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.stack(parts), *trees)
 
 
-def _fit(learners: list[Learner], languages: list[Chunks], period: int, seed: int) -> tuple[Any, np.ndarray]:
-    """Each learner trains for `period` steps. Gives the parameters and the last loss, by language."""
+def fit(
+    learners: Sequence[Learner],
+    languages: Sequence[Chunks],
+    period: int,
+    seed: int,
+    given: Any = None,
+    batch_chunks: int = BATCH_CHUNKS,
+) -> tuple[Any, np.ndarray]:
+    """Each learner trains for `period` steps, from the parameters that are `given` and random others.
+
+    Gives the parameters and the last loss, by language.
+    """
     mesh, by_chunk = jax.sharding.Mesh(np.array(jax.devices()), AXIS), jax.P(None, AXIS)
-    count, network = -(-BATCH_CHUNKS // mesh.size) * jax.local_device_count(), learners[0].network
+    count, network = -(-batch_chunks // mesh.size) * jax.local_device_count(), learners[0].network
 
     @functools.partial(jax.jit, static_argnums=0, donate_argnums=1)
     def step(learner: Learner, state: LearnerState, batch: LabelledChunks) -> Any:
@@ -74,7 +98,7 @@ def _fit(learners: list[Learner], languages: list[Chunks], period: int, seed: in
         )
         return jax.make_array_from_process_local_data(jax.NamedSharding(mesh, by_chunk), batch)
 
-    start = jax.jit(learners[0].start)(seed, languages[0].draw(np.random.default_rng(0), 1, False))
+    start = jax.jit(learners[0].start)(seed, languages[0].draw(np.random.default_rng(0), 1, False), given)
     leaves, structure = jax.tree.flatten(_stack([start] * len(languages)))
 
     def train_period(first: int, leaves: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -106,8 +130,10 @@ def train_networks(
     states: int,
     config: NetworkConfig,
     seed: int,
+    start: ComposedNetwork | None = None,
 ) -> tuple[TrainedNetwork, ...]:
     """A network for each pool. `states` is the size of the tree that labelled the speech, or 0.
+    With a `start`, they take its shape and its parameters.
 
     All train with the outputs of all, and each then keeps its own. None stops early: a held-out loss favours
     a network that is unsure, wherever transcripts or the lexicon are poor.
@@ -122,7 +148,7 @@ def train_networks(
     chunks = [Chunks(pool, source, features, phones) for pool in pools]
 
     frames = max(map(spoken_frames, pools))
-    config = sized(config, frames, source)
+    config = sized(config if start is None else _from_start(config, start), frames, source)
     network = Network(
         sum(sizes),
         config.width,
@@ -139,7 +165,8 @@ def train_networks(
     if states and len(pools) == 1 and (last := round(config.sequence * PERIODS)):
         denominator = estimate_denominator(chunks[0].sample(config.augment), priors[0], STRIDE)
         learners[-last:] = [dataclasses.replace(learner, denominator=denominator)] * last
-    stacked, losses = _fit(learners, chunks, period, seed)
+    given = start and warm_parameters(start, pools[0], features.names, phones, priors[0], source.optional)
+    stacked, losses = fit(learners, chunks, period, seed, given)
 
     def unstack(row: int) -> TrainedNetwork:
         name, inventory = pool_name(pools[row]), tuple(inventories[row])

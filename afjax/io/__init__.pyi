@@ -13,6 +13,7 @@ from .settings import read_config as read_config
 from .spelling import match_words as match_words
 from .text import read_text as read_text
 from .text import write_text as write_text
+from .textgrid import read_textgrid as read_textgrid
 from .transcripts import read_transcripts as read_transcripts
 from .transcripts import write_transcripts as write_transcripts
 from .utterances import Data as Data

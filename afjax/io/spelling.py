@@ -1,6 +1,7 @@
 """Brings the case and punctuation of transcripts and language models to the lexicon's spelling."""
 
 import dataclasses
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
@@ -10,7 +11,7 @@ from afjax.io.gram_tables import respell
 from afjax.io.options import StrPath
 from afjax.io.speller import Speller
 from afjax.io.turns import without_asides
-from afjax.io.utterances import Data, words_of
+from afjax.io.utterances import Data, Utterance, words_of
 from afjax.lm.ngram import END, START, UNKNOWN, Ngram
 from afjax.multilingual.grammars import add_words
 from afjax.phonetics.letters import Letters
@@ -53,10 +54,18 @@ def match_words(data: Data, lexicon: Lexicon) -> Data:
     return matched
 
 
+def _out_of_brackets(utterance: Utterance) -> Utterance:
+    """Brackets around a whole line of IPA say that it is phonetic, and make it no note."""
+    bare = re.sub(r"(?m)^ *\[([^\[\]]*)\] *$", r"\1", utterance.text)
+    return utterance if bare == utterance.text else utterance.with_text(bare)
+
+
 def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT) -> list[Data]:
     known = [*lexicon.words]
     if lexicon.letters and ":" in lexicon.letters.punctuation:  # it marks length, not a speaker's name
         known += (word for data in splits for word in words_of(data.utterances) if word.islower())
+    if lexicon.letters and lexicon.letters.is_ipa:
+        splits = [data._replace(utterances=list(map(_out_of_brackets, data.utterances))) for data in splits]
     splits = [without_asides(data, known, faults) for data in splits]
     tokens = dict.fromkeys(token for data in splits for token in words_of(data.utterances))
     spell = Speller.of(lexicon, tokens)

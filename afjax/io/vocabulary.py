@@ -58,6 +58,19 @@ def read_spelling(files: WordFiles, options: ReadOptions, faults: Faults = STRIC
     return Lexicon({}, {}, letters=letters or Letters())
 
 
+def read_own_words(
+    lexicon: StrPath | None, table: StrPath | None, ipa: bool, options: ReadOptions
+) -> Lexicon | None:
+    """What a user brings to a trained model. A table, or the IPA itself, spells what the lexicon lacks."""
+    if table and ipa:
+        raise InputError("--table and --ipa are two ways to read one transcript", remedy="Give one of them.")
+    if not (lexicon or table or ipa):
+        return None
+    words = read_spelling(WordFiles(lexicon, table=table), options)
+    letters = Letters(is_ipa=True) if ipa else words.letters
+    return dataclasses.replace(words, ipa=(letters.ipa if letters else {}) | words.ipa, letters=letters)
+
+
 def spell_corpus(
     splits: Mapping[str, Data], lexicon: Lexicon, faults: Faults = STRICT
 ) -> tuple[dict[str, Data], Lexicon]:

@@ -1,6 +1,10 @@
 from .languages import choose_language as choose_language
-from .languages import phone_language as phone_language
-from .languages import phone_transcripts as phone_transcripts
+from .phone_recognition import phone_language as phone_language
+from .phone_recognition import phone_transcripts as phone_transcripts
+from .ready import common_phones as common_phones
+from .ready import composed_model as composed_model
+from .ready import read_ready as read_ready
+from .ready import write_ready as write_ready
 from .system import Language as Language
 from .weights import starting_weights as starting_weights
 from .weights import stream_groups as stream_groups

@@ -1,4 +1,4 @@
-"""Picks one of a model's languages, or makes a new one from the user's lexicon or from phones alone."""
+"""Picks one of a model's languages, or makes a new one from the user's lexicon or table of letters."""
 
 import dataclasses
 import logging
@@ -7,23 +7,22 @@ from collections.abc import Iterable, Mapping, Sequence
 import jax
 import numpy as np
 
-from afjax.data.speech import Speech
+from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
 from afjax.io.speller import Speller
 from afjax.io.spelling import match_lm
 from afjax.lm.ngram import END, START, Ngram
 from afjax.model.system import Language, Model
 from afjax.model.weights import starting_weights, stream_groups
-from afjax.multilingual.grammars import add_words, phone_bigram, phone_pairs, word_loop
+from afjax.multilingual.grammars import add_words, word_loop
 from afjax.multilingual.inventory import bind_nearest, is_ipa, named_sounds
-from afjax.phonetics.lexicon import Lexicon, Pronunciation
+from afjax.phonetics.lexicon import Lexicon
 from afjax.streams.combination import Weights
 
 NEW_LANGUAGE = "new"
 FOREIGN_SHARE = 0.2  # a lexicon that shares fewer of its words with a language model is another language's
 FEW_WORDS = 50  # a lexicon this short may share none
 PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
-PHONE_PENALTY = 1.0  # it offsets the cost of choosing silence or none, which phones pay as words do
 
 logger = logging.getLogger(__name__)
 
@@ -35,16 +34,46 @@ def choose_language(
     if lexicon is None:
         return _with_lm(model, model.language(name), lm)
     known = None if name is None and len(model.languages) > 1 else model.language(name)
-    if known and _adds_to_table(lexicon, known.lexicon):
+    if known and lexicon.letters and not model.acoustic.composes:
+        return _with_lm(model, _with_table(model, known, lexicon), lm)
+    if known and not model.acoustic.composes and _adds_to_table(lexicon, known.lexicon):
         return _with_lm(model, _with_entries(model, known, lexicon), lm)
+    if model.acoustic.composes:
+        return _composed_language(model, lexicon, lm)
+    if lexicon.letters and lm:
+        lexicon = lexicon.with_words(set(lm.vocabulary) - {START, END})
     phones = bind_lexicon(model, lexicon, known)
     lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
     if known is None:
         # The learned weights suit speech that the detectors were trained on, so they are not taken over.
-        base, groups = _mean_weights(model.languages)[0], stream_groups(model)
+        base, groups = mean_weights(model.languages)[0], stream_groups(model)
         weights = starting_weights(base, groups, model.config.weights) if model.streams else None
         return Language(NEW_LANGUAGE, lexicon, lm, phones, base, weights)
     return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
+
+
+def _composed_language(model: Model, lexicon: Lexicon, lm: Ngram | None) -> Language:
+    """The model's own weights are for phones."""
+    weights = model.language().base_weights
+    weights = weights._replace(
+        scale=np.float32(np.asarray(weights.scale) / PHONE_SCALE), penalty=np.float32(0)
+    )
+    language = Language(
+        NEW_LANGUAGE, lexicon, word_loop(list(lexicon.words)), bind_lexicon(model, lexicon), weights
+    )
+    return _with_lm(model, language, lm)
+
+
+def _with_table(model: Model, language: Language, lexicon: Lexicon) -> Language:
+    """A user's table spells the language's words afresh."""
+    new = sorted(lexicon.words.keys() - set(language.lm.vocabulary))
+    lexicon, lm = (
+        lexicon.with_words(language.lexicon.words),
+        add_words(language.lm, new) if new else language.lm,
+    )
+    return dataclasses.replace(
+        language, lexicon=lexicon, lm=lm, phones=bind_lexicon(model, lexicon, language)
+    )
 
 
 def _with_lm(model: Model, language: Language, lm: Ngram | None) -> Language:
@@ -76,8 +105,11 @@ def _with_entries(model: Model, language: Language, entries: Lexicon) -> Languag
 
 def language_without_lm(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
     """`choose_language` for work that follows transcripts, and so has no use for a language model."""
+    if lexicon is None and model.acoustic.composes:
+        remedy = "Give --lexicon=FILE, --table=FILE, or --ipa for transcripts that are typed in IPA."
+        raise InputError("a ready model does not know how your words are pronounced", remedy=remedy)
     known = model.language(name).lexicon if name or len(model.languages) == 1 else None
-    is_new = lexicon and not (known and _adds_to_table(lexicon, known))
+    is_new = lexicon and not lexicon.letters and not (known and _adds_to_table(lexicon, known))
     return choose_language(
         model, name, lexicon, word_loop(list(lexicon.words)) if lexicon and is_new else None
     )
@@ -90,54 +122,6 @@ def spelling_language(model: Model, language: Language, words: Iterable[str]) ->
     is_bound = lexicon.phones == language.lexicon.phones
     phones = language.phones if is_bound else bind_lexicon(model, lexicon, language)
     return dataclasses.replace(language, lexicon=lexicon, phones=phones)
-
-
-def phone_language(model: Model, name: str | None = None) -> Language:
-    """A language whose words are phones in IPA. With no `name`, those of all the model's languages."""
-    languages = model.languages if name is None else [model.language(name)]
-    spellings = [phone_spellings(language.lexicon) for language in languages]
-    ipa = {
-        spelled: spelled if language.lexicon.ipa[phone] else ""
-        for language, spelling in zip(languages, spellings, strict=True)
-        for phone, spelled in spelling.items()
-    }
-    lexicon = Lexicon({phone: (Pronunciation((phone,)),) for phone in sorted(ipa)}, ipa)
-    numbers = {phone: 1 + number for number, phone in enumerate(lexicon.phones)}
-    pairs = [
-        phone_pairs(each.lexicon, each.lm, {old: numbers[new] for old, new in spelling.items()}, len(ipa) + 1)
-        for each, spelling in zip(languages, spellings, strict=True)
-    ]
-    known = languages[0] if len(languages) == 1 else None
-    phones, _ = bind_nearest(lexicon, model_inventory(model, lexicon, known))
-    base, weights = _mean_weights(languages)
-    base, weights = _for_phones(base), weights and _for_phones(weights)
-    lm = phone_bigram(lexicon.phones, np.mean(pairs, axis=0))
-    return Language(known.name if known else NEW_LANGUAGE, lexicon, lm, phones, base, weights)
-
-
-def _for_phones(weights: Weights) -> Weights:
-    scale = np.float32(PHONE_SCALE * np.asarray(weights.scale))
-    return weights._replace(scale=scale, penalty=np.float32(PHONE_PENALTY))
-
-
-def phone_spellings(lexicon: Lexicon) -> dict[str, str]:
-    """How phone recognition writes each phone: in IPA without stress and tone, or as the lexicon does."""
-    return {name: sound if lexicon.ipa[name] else name for name, sound in phone_identities(lexicon).items()}
-
-
-def phone_transcripts(speech: Speech, lexicon: Lexicon) -> Speech:
-    """The references for phone recognition: each word's first pronunciation. Unknown words are left out."""
-    spelling = phone_spellings(lexicon)
-
-    def phones(words: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        known = [lexicon.words[word][0] for word in words or () if word in lexicon.words]
-        return words and tuple(spelling[phone] for variant in known for phone in variant.phones)
-
-    return dataclasses.replace(
-        speech,
-        utterances=[dataclasses.replace(each, words=phones(each.words)) for each in speech.utterances],
-        skipped=[each._replace(words=phones(each.words)) for each in speech.skipped],
-    )
 
 
 def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = None) -> dict[str, int]:
@@ -163,7 +147,12 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
 
 
 def bind_lexicon(model: Model, lexicon: Lexicon, known: Language | None = None) -> Phones:
-    phones, stand_ins = bind_nearest(lexicon, model_inventory(model, lexicon, known))
+    if model.acoustic.composes:
+        sounds = sorted(filter(is_ipa, set(phone_identities(lexicon).values())))
+        inventory = {sound: PAUSES + number for number, sound in enumerate(sounds)}
+    else:
+        inventory = model_inventory(model, lexicon, known)
+    phones, stand_ins = bind_nearest(lexicon, inventory)
     report_stand_ins(stand_ins, "The model lacks some phones")
     return phones
 
@@ -195,7 +184,7 @@ def _default_lm(lexicon: Lexicon, known: Language | None) -> Ngram:
     return word_loop(list(lexicon.words))
 
 
-def _mean_weights(languages: Sequence[Language]) -> tuple[Weights, Weights | None]:
+def mean_weights(languages: Sequence[Language]) -> tuple[Weights, Weights | None]:
     """For stream 0 alone, and with the streams, over the languages that they helped."""
 
     def mean(weights: Sequence[Weights]) -> Weights:

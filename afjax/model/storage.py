@@ -18,13 +18,22 @@ MODEL_PARTS = (
     "detectors.mixture",
     "detectors.encoded",
     "detectors.neural",
+    "detectors.composed",
     "detectors.kirchhoff.models",
 )
 HOMES.extend(f"afjax.{part}" for part in MODEL_PARTS)
+READY_MODELS = ("universal", "universal-whisper")
 
 
 def load_model(folder: StrPath) -> Model:
-    """Opens a folder that `train` or `save_model` wrote. It runs no code from it."""
+    """Opens a folder that `train` or `save_model` wrote, and runs no code from it.
+
+    "universal" and "universal-whisper" are the ready models, unless there is a folder of that name.
+    """
+    if (name := os.fspath(folder)) in READY_MODELS and not os.path.isdir(name):
+        from afjax.model.ready import read_ready
+
+        return read_ready(name)
     model = read_model(folder)
     if not isinstance(model, Model):
         raise InputError("this folder holds no recogniser", folder)

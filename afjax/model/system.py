@@ -53,6 +53,10 @@ class Model:
         names = ", ".join(language.name for language in self.languages)
         raise InputError(cause, remedy=f"Give --language (one of {names}), or a new --lexicon.")
 
+    def speaking(self, language: Language) -> "Model":
+        """With the stream 0 that the language's phones refer to."""
+        return dataclasses.replace(self, acoustic=self.acoustic.for_phones(language.phones))
+
     def all_weights(self, language: Language) -> Weights:
         """A weight for every stream, even where none helped."""
         count = 1 + sum(len(stream.names) for stream in self.streams)

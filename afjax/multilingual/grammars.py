@@ -62,6 +62,12 @@ def phone_pairs(
     return pairs / pairs.sum()
 
 
+def bigram_pairs(lm: Ngram) -> Float[np.ndarray, "1+phones 1+phones"]:
+    """The share of each pair in a `phone_bigram`."""
+    unigrams, bigrams = (np.exp(grams.log_prob) for grams in lm.orders)
+    return np.roll(unigrams[1:], 1)[:, None] * np.roll(bigrams.reshape(len(unigrams) - 1, -1), 1, axis=1)
+
+
 def phone_bigram(phones: Sequence[str], pairs: Float[np.ndarray, "1+phones 1+phones"]) -> Ngram:
     """Every pair is listed, so that nothing backs off."""
     pairs = pairs + 1e-9

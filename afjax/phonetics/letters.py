@@ -32,12 +32,13 @@ class Letters:
     table: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     dotless: bool = False  # whether I is the capital of ı
     ipa: dict[str, str] = dataclasses.field(default_factory=dict)  # of the table's phones, as in `Lexicon`
+    is_ipa: bool = False  # with an empty table, the words are typed in IPA, so no value is guessed
 
     @functools.cached_property
     def punctuation(self) -> str:
         """The marks that are letters of this language."""
         if not self.table:
-            return APOSTROPHES + "|"
+            return APOSTROPHES + "|" + ":" * self.is_ipa
         named = "".join(letters for letters, phones in self.table.items() if phones)
         apostrophes = APOSTROPHES if len(self._apostrophes) == 1 else "".join(self._apostrophes)
         return "".join(filter(is_punctuation, named)) + apostrophes
@@ -88,6 +89,8 @@ class Letters:
         """Also of a phone that has gained a mark, or a letter that the table lacks."""
         if phone in self.ipa:
             return self.ipa[phone]
+        if self.is_ipa:
+            return normalise(phone)
         base = max((known for known in self.ipa if phone.startswith(known)), key=len, default="")
         return (base and normalise(self.ipa[base] + phone[len(base) :])) or usual_value(phone)
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from afjax.hmm.paths import take
 from afjax.streams.augment import augment, drop_columns, thin_columns
-from afjax.streams.heads import Targets, head_loss, split_heads
+from afjax.streams.heads import Heads, Targets, head_loss, split_heads
 from afjax.streams.network import Network
 from afjax.streams.sequence import Denominator, sequence_loss
 
@@ -22,6 +22,7 @@ FRAME_WEIGHT, SEQUENCE_WEIGHT = 0.1, 5.0  # in sequence training
 class LabelledChunks(NamedTuple):
     inputs: Float[ArrayLike, "chunks frames dims"]
     targets: Targets
+    language: Int[ArrayLike, " chunks"] | None = None  # its place in the pool
 
 
 class LearnerState(NamedTuple):
@@ -62,15 +63,20 @@ class Learner:
     denominator: Denominator | None = None  # turns on sequence training
     axis: str | None = None  # of a `shard_map` whose devices each hold some of the chunks
 
-    def start(self, seed: Int[ArrayLike, ""], batch: LabelledChunks) -> LearnerState:
+    def start(self, seed: Int[ArrayLike, ""], batch: LabelledChunks, given: Any = None) -> LearnerState:
+        """From random parameters, but for the collections that are `given`."""
         first, later = jax.random.split(jax.random.PRNGKey(seed))
-        parameters = self.network.init(first, batch.inputs)
+        parameters = {**self.network.init(first, batch.inputs), **(given or {})}
         return LearnerState(parameters, self.optimiser.init(parameters), later)
+
+    def logits(self, parameters: Any, embedded: Array, batch: LabelledChunks, key: Array) -> Heads:
+        outputs: Any = self.network.apply(parameters, embedded, method="classify")
+        return split_heads(outputs, self.sizes)
 
     def loss(self, parameters: Any, batch: LabelledChunks, key: Array) -> Float[Array, ""]:
         """The mean over all devices' chunks, with augmentation and dropout."""
-        key = jax.random.fold_in(key, jax.lax.axis_index(self.axis) if self.axis else 0)
-        augmenting, omitting, dropping, shifting = jax.random.split(key, 4)
+        own = jax.random.fold_in(key, jax.lax.axis_index(self.axis) if self.axis else 0)
+        augmenting, omitting, dropping, shifting = jax.random.split(own, 4)
         inputs = drop_columns(omitting, jnp.asarray(batch.inputs), self.optional)
         inputs = inputs if self.network.hears_all else thin_columns(omitting, inputs)
         inputs = augment(augmenting, inputs, self.mel_bins) if self.augment else inputs
@@ -81,8 +87,7 @@ class Learner:
         (count, length, _), stride = inputs.shape, self.network.stride
         frames = stride * jnp.arange(length // stride) + jax.random.randint(shifting, (count, 1), 0, stride)
         embedded, targets = jax.tree.map(lambda part: jax.vmap(take)(part, frames), (embedded, batch.targets))
-        outputs: Any = self.network.apply(parameters, embedded, method="classify")
-        logits = split_heads(outputs, self.sizes)
+        logits = self.logits(parameters, embedded, batch, key)
         loss = head_loss(logits, targets)
         if self.denominator is not None:
             by_sequence = sequence_loss(self.denominator, logits, batch.targets, frames)

@@ -12,6 +12,7 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.config import AcousticConfig, Config
 from afjax.detectors.chunks import spoken_frames
+from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.examples import Examples, frame_examples, learnable
 from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
@@ -65,8 +66,12 @@ def train_detectors(
     acoustic: AcousticModel,
     config: Config,
     encoder: NetworkInput | None = None,
+    start: ComposedNetwork | None = None,
 ) -> list[Stream]:
-    """Each source has detectors of its own, unless they are `mixed` into one pool."""
+    """Each source has detectors of its own, unless they are `mixed` into one pool.
+
+    The target's network on the filterbank begins from `start`.
+    """
     features, settings = configured_features(config.detectors), config.detectors
     examples = [source.train for source in sources]
     pools = [examples] if mixed else [[part] for part in examples]
@@ -95,7 +100,8 @@ def train_detectors(
         states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
         inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
         for heard in [*inputs, *([encoder] if encoder else [])]:
-            arguments = heard, features, states, config.network, config.seed
+            warm = [start] if start and has_target and heard is not encoder else []
+            arguments = heard, features, states, config.network, config.seed, *warm
             for network in learned("network", _networks_without_input, group, *arguments):
                 streams += dataclasses.replace(network, input=heard).streams(settings.prior_adaptation)
     return streams

@@ -24,6 +24,7 @@ from afjax.model.weights import starting_weights, stream_groups
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
 from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
 from afjax.training.diagnosis import diagnose
+from afjax.training.ready_start import network_start, train_from_ready
 from afjax.training.tuning import Tuned, tune
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
@@ -33,6 +34,10 @@ logger = logging.getLogger(__name__)
 
 
 def train_base(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None) -> BaseSystem:
+    if init is not None and init.acoustic.composes:
+        if len(corpora) == 1 and not config.kirchhoff.system:
+            return train_from_ready(corpora[0], config, init)
+        init = None
     if init is not None or len(corpora) > 1:
         from afjax.training.languages.system import train_languages
 
@@ -119,7 +124,8 @@ def train_untuned(
     init: Model | None = None,
 ) -> Untuned:
     """Detectors learn from `detector_corpora`, by default the pool of `corpora`; `streams` join them."""
-    if len(corpora) == 1 and detector_corpora is None and init is None and not config.kirchhoff.system:
+    is_alone = len(corpora) == 1 and detector_corpora is None and not config.kirchhoff.system
+    if is_alone and (init is None or init.acoustic.composes):
         corpora = [corpora[0]._replace(train=corpora[0].train.spread())]
     acoustic, alignments = train_base(corpora, config, init)
     pairs = list(zip(corpora, alignments, strict=True))
@@ -139,7 +145,8 @@ def train_untuned(
     pooled = mixed or detector_corpora is None
     if any(corpus.subword_lm for corpus in corpora):
         config = override(config, {"network.effort": config.network.effort or OPEN_EFFORT})
-    trained = train_detectors(sources, pooled, acoustic, config, encoder) if sources else []
+    start = network_start(init, config)
+    trained = train_detectors(sources, pooled, acoustic, config, encoder, start) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 

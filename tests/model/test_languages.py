@@ -9,7 +9,8 @@ from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSE_NAMES, bind_phones
 from afjax.hmm.tree import monophone_tree
 from afjax.lm.kneser_ney import estimate
-from afjax.model.languages import choose_language, language_without_lm, phone_language, spelling_language
+from afjax.model.languages import choose_language, language_without_lm, spelling_language
+from afjax.model.phone_recognition import phone_language
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon, Pronunciation

@@ -12,7 +12,8 @@ from afjax.decoding.transcripts import transcribe_speech
 from afjax.hmm.phones import NOISE, PAUSES, phone_starts, unit_phone
 from afjax.io.checkpoints import resuming
 from afjax.io.models import write_model
-from afjax.model.languages import choose_language, phone_language, phone_transcripts
+from afjax.model.languages import choose_language
+from afjax.model.phone_recognition import phone_language, phone_transcripts
 from afjax.model.storage import load_model
 from afjax.model.system import Language, Model
 from afjax.phonetics.lexicon import Lexicon, Pronunciation

@@ -1,0 +1,71 @@
+"""The models that ship with afjax. Their weights are kept in half precision."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from afjax.config import NetworkConfig
+from afjax.detectors.composed import ComposedModel, ComposedNetwork
+from afjax.detectors.encoded import open_encoder
+from afjax.detectors.neural import NeuralFeatures
+from afjax.hmm.phones import PAUSE_NAMES, PAUSES, bind_phones
+from afjax.io import folders, models
+from afjax.io.options import StrPath
+from afjax.model.system import Language, Model
+from afjax.multilingual.grammars import phone_bigram
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+from afjax.streams.combination import Weights
+
+HOME = Path(__file__).parents[1] / "ready_models"
+PHONE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(0.2), np.float32(1))
+
+
+def _as_type(part: ComposedNetwork, dtype: Any) -> ComposedNetwork:
+    parameters, vectors = jax.tree.map(
+        lambda a: np.asarray(a, dtype), (part.network.parameters, part.vectors)
+    )
+    return dataclasses.replace(
+        part, network=dataclasses.replace(part.network, parameters=parameters), vectors=vectors
+    )
+
+
+def _hearing(part: ComposedNetwork, source: Any) -> ComposedNetwork:
+    return dataclasses.replace(part, network=dataclasses.replace(part.network, input=source))
+
+
+def common_phones(sounds: Sequence[str], pairs: Float[np.ndarray, "1+sounds 1+sounds"]) -> Language:
+    """What is recognised where the user names no phones. `pairs` says how often each follows each, in their
+    alphabetical order after a sentence's edge."""
+    lexicon = Lexicon(
+        {sound: (Pronunciation((sound,)),) for sound in sounds}, dict(zip(sounds, sounds, strict=True))
+    )
+    phones = bind_phones(lexicon, lexicon.ipa, PAUSE_NAMES + lexicon.phones)
+    return Language("any", lexicon, phone_bigram(lexicon.phones, pairs), phones, PHONE_WEIGHTS)
+
+
+def composed_model(parts: Sequence[ComposedNetwork], language: Language) -> Model:
+    acoustic = ComposedModel.of(parts, language.phones.ipa[PAUSES:])
+    return Model(acoustic, (language,), (NeuralFeatures(parts[-1].network),))
+
+
+def write_ready(folder: StrPath, part: ComposedNetwork, language: Language | None = None) -> None:
+    """A part on an encoder keeps only the encoder's name, revision and layers, and needs no language."""
+    source: Any = part.network.input
+    rest = language or (source.origin, source.encoder.layers)
+    with folders.claim(folder, models.ENTRIES) as claimed:
+        models.write_model(claimed, (_as_type(part if language else _hearing(part, None), np.float16), rest))
+
+
+def read_ready(name: str, home: Path = HOME) -> Model:
+    """One on an encoder adds its part to that of `universal`."""
+    part, language = models.read_model(home / "universal")
+    parts = [part]
+    if name != "universal":
+        part, (origin, layers) = models.read_model(home / name)
+        parts.append(_hearing(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
+    return composed_model([_as_type(part, np.float32) for part in parts], language)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from afjax.cli.main import run_command
+from afjax.detectors import Examples
+from afjax.model import read_ready
+from experiments.universal import composition, make, measure, tapes
+
+
+def test_a_degraded_copy_keeps_its_times():
+    random, click = np.random.default_rng(0), np.eye(1, 8000, 3000, np.float32)[0]
+    copies = [tapes.degraded(random, click, random.normal(size=900)) for _ in range(20)]
+    assert all(len(copy) == 8000 and abs(np.argmax(np.abs(copy)) - 3000) <= 2 for copy in copies)
+    assert sum(not np.allclose(copy, click, atol=1e-4) for copy in copies) > 10
+
+
+def test_single_words_keep_their_labels():
+    phone = np.repeat([0, 2, 3, 4, 5, 0], 12)
+    words = list(
+        tapes.single_words(np.random.default_rng(0), (phone.repeat(160).astype(float), phone, 0 * phone))
+    )
+    assert len(words) == tapes.WORDS_PER_UTTERANCE
+    for samples, labels, _ in words:
+        frames = samples.reshape(-1, 160)
+        assert labels[0] == labels[-1] == 0 < labels.max() and (frames.max(axis=1) <= labels).all()
+        assert np.mean(frames.max(axis=1) == labels) > 0.9
+
+
+def test_the_common_phones_follow_each_other_as_they_did():
+    phone = np.array([0, 2, 3, 2, 3, 0])
+    language = make.any_language([Examples("", None, ("", "", "p", "ˈa"), phone, 0 * phone, None)])
+    bigrams = language.lm.orders[1]
+    likely = [
+        [language.lm.vocabulary[word] for word in pair] for pair in bigrams.words[bigrams.log_prob > -0.1]
+    ]
+    assert likely == [["<s>", "p"], ["p", "a"]]
+
+
+@pytest.mark.slow
+def test_the_models_are_made_and_measured(corpora, tmp_path):
+    flags = [f"--corpora={corpora}", f"--out={tmp_path}", "--quick"]
+    assert run_command("make", make, [*flags, "--encoder="]) == 0
+    assert read_ready("universal", tmp_path).acoustic.parts[0].network.shape["width"] == 32
+    assert run_command("measure", measure, [*flags, "--models=universal"]) == 0
+    assert run_command("composition", composition, [*flags, "--targets=prompts-ru", "--minutes=0,30"]) == 0
+    assert "Within 20 ms" in (tmp_path / "ready.md").read_text()
+    assert (tmp_path / "composition.md").read_text().count("prompts-ru") == 2
