@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.examples import Examples
@@ -35,7 +36,9 @@ def warm_parameters(
     """Its layers, deaf so far to the `optional` inputs, and for every output the vector that it composes."""
     trained = start.network
     kind, heard = (np.vstack(trained.layer(head)).T for head in ("kind", "features"))
-    by_feature = dict(zip(trained.features.names, heard, strict=True))
+    heard[:, -1] -= special.logit(trained.priors.features)
+    by_name = dict(zip(trained.features.names, heard, strict=True))
+    by_feature = np.array([by_name.get(name, 0 * kind[0]) for name in features]).reshape(-1, kind.shape[1])
     by_phone = _thirds(start, [""] * PAUSES + [*phones]).mean(axis=1)[: np.size(priors.phones)]
     by_state = np.zeros((np.size(priors.states), kind.shape[1]), np.float32)
     for examples in (each for each in pool if each.state is not None and len(by_state)):
@@ -44,9 +47,10 @@ def warm_parameters(
         by_state[states[states >= 0]] = _thirds(start, examples.ipa)[
             examples.phone[frames], examples.part[frames]
         ]
+    by_feature[:, -1] += special.logit(priors.features)
     by_phone[:, -1] += np.log(priors.phones)
     by_state[:, -1] += np.log(priors.states)
-    output = np.vstack([kind, *(by_feature.get(name, 0 * kind[0]) for name in features), by_phone, by_state])
+    output = np.vstack([kind, by_feature, by_phone, by_state])
     layers, entry = trained.parameters["params"], trained.parameters["params"]["entry"]
     kernel = entry["kernel"].reshape(trained.shape["stride"], -1, trained.shape["width"])
     kernel = np.pad(kernel, [(0, 0), (0, optional), (0, 0)]).reshape(-1, kernel.shape[-1])

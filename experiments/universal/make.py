@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from absl import flags as absl_flags
+from scipy import special
 
 from afjax.cli import run_script
 from afjax.config import AcousticConfig, NetworkConfig
@@ -34,6 +35,7 @@ ON_FILTERBANK = NetworkConfig(width=192, layers=6, epochs=8, dropout=0.05)
 ON_WHISPER = NetworkConfig(width=192, layers=3, epochs=8, encoder_layers=(3, 4), encoder_precision="float32")
 COPIES, WHISPER_SHARE = 2, 0.4  # the encoder is slow, so it hears a part of the speech and of one copy
 COMMON_IN = 4  # languages, for a phone to be recognised where the user names none
+PRIOR_KEPT = 0.25
 QUICK_CORPORA, QUICK_UTTERANCES = 3, 12
 
 
@@ -93,6 +95,18 @@ def trained(
     )
 
 
+def levelled(part: ComposedNetwork) -> ComposedNetwork:
+    """How rare a feature is in these languages says little of the next, so the tracks keep little of that."""
+    network = part.network
+    odds, layers = special.logit(network.priors.features), network.parameters["params"]
+    bias = layers["output"]["bias"] - np.pad((1 - PRIOR_KEPT) * odds, (np.size(network.priors.kind), 0))
+    parameters = {"params": layers | {"output": layers["output"] | {"bias": bias}}}
+    priors = network.priors._replace(features=special.expit(PRIOR_KEPT * odds))
+    return dataclasses.replace(
+        part, network=dataclasses.replace(network, parameters=parameters, priors=priors)
+    )
+
+
 def sized(config: NetworkConfig, quick: bool) -> NetworkConfig:
     return dataclasses.replace(config, width=32, layers=2, epochs=2) if quick else config
 
@@ -103,7 +117,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     part = trained(
         labelled, functools.partial(copied, labelled), FilterbankInput(), sized(ON_FILTERBANK, flags.quick)
     )
-    write_ready(out / "universal", part, any_language(labelled))
+    write_ready(out / "universal", levelled(part), any_language(labelled))
     if flags.encoder:
         pool, source = (
             functools.partial(copied, labelled, 1, WHISPER_SHARE),
