@@ -5,6 +5,7 @@ from .ready import common_phones as common_phones
 from .ready import composed_model as composed_model
 from .ready import read_ready as read_ready
 from .ready import write_ready as write_ready
+from .storage import READY_MODELS as READY_MODELS
 from .system import Language as Language
 from .weights import starting_weights as starting_weights
 from .weights import stream_groups as stream_groups

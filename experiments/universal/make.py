@@ -23,7 +23,7 @@ from afjax.detectors import (
 )
 from afjax.hmm import PAUSES
 from afjax.io import resumable
-from afjax.model import Language, common_phones, write_ready
+from afjax.model import READY_MODELS, Language, common_phones, write_ready
 from afjax.phonetics import acoustic_identity, nearest_phone
 from experiments import common
 from experiments.universal.labels import corpus_folders, label, read_corpus
@@ -41,7 +41,8 @@ QUICK_CORPORA, QUICK_UTTERANCES = 3, 12
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     common.define_flags(flags)
-    absl_flags.DEFINE_string("encoder", WHISPER, "For universal-whisper; empty for none.", flag_values=flags)
+    absl_flags.DEFINE_multi_enum("model", READY_MODELS, READY_MODELS, "Those to make.", flag_values=flags)
+    absl_flags.DEFINE_string("encoder", WHISPER, "For universal-whisper.", flag_values=flags)
 
 
 def labelled_speech(flags: absl_flags.FlagValues) -> list[Examples]:
@@ -114,18 +115,14 @@ def sized(config: NetworkConfig, quick: bool) -> NetworkConfig:
 @common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     out, labelled = common.Experiment(flags).out, labelled_speech(flags)
-    part = trained(
-        labelled, functools.partial(copied, labelled), FilterbankInput(), sized(ON_FILTERBANK, flags.quick)
-    )
-    write_ready(out / "universal", levelled(part), any_language(labelled))
-    if flags.encoder:
-        pool, source = (
-            functools.partial(copied, labelled, 1, WHISPER_SHARE),
-            open_encoder(flags.encoder, ON_WHISPER),
-        )
-        write_ready(
-            out / "universal-whisper", trained(labelled, pool, source, sized(ON_WHISPER, flags.quick))
-        )
+    if "universal" in flags.model:
+        pool, config = functools.partial(copied, labelled), sized(ON_FILTERBANK, flags.quick)
+        part = trained(labelled, pool, FilterbankInput(), config)
+        write_ready(out / "universal", levelled(part), any_language(labelled))
+    if "universal-whisper" in flags.model:
+        pool, config = functools.partial(copied, labelled, 1, WHISPER_SHARE), sized(ON_WHISPER, flags.quick)
+        part = trained(labelled, pool, open_encoder(flags.encoder, ON_WHISPER), config)
+        write_ready(out / "universal-whisper", levelled(part))
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def test_the_common_phones_follow_each_other_as_they_did():
 @pytest.mark.slow
 def test_the_models_are_made_and_measured(corpora, tmp_path):
     flags = [f"--corpora={corpora}", f"--out={tmp_path}", "--quick"]
-    assert run_command("make", make, [*flags, "--encoder="]) == 0
+    assert run_command("make", make, [*flags, "--model=universal"]) == 0
     assert read_ready("universal", tmp_path).acoustic.parts[0].network.shape["width"] == 32
     assert run_command("measure", measure, [*flags, "--models=universal"]) == 0
     assert run_command("composition", composition, [*flags, "--targets=prompts-ru", "--minutes=0,30"]) == 0
