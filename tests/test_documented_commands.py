@@ -46,6 +46,8 @@ def test_the_first_steps(tiny_corpus, record, prompts, tmp_path, monkeypatch):
     for name in ("words.dict", "my recordings/lexicon.txt"):
         shutil.copy(tiny_corpus / "lexicon.txt", name)
     soundfile.write("interview.wav", prompts[0][0], 16000)
+    shutil.copy("interview.wav", "word.wav")
+    (tmp_path / "word.txt").write_text("pliːz", "utf-8")
     small = [f"--config={tiny_corpus / 'settings.toml'}", "--stage=mono", "--config.detectors.kinds=neural"]
     for page in ("docs/your-corpus.md", "README.md"):
         for program, *arguments in commands(ROOT / page):
@@ -53,7 +55,7 @@ def test_the_first_steps(tiny_corpus, record, prompts, tmp_path, monkeypatch):
                 assert run(arguments + small * (arguments[0] == "train")) == 0, arguments
     assert (tmp_path / "words/text").read_text().split()[0] == "interview"
     assert len(list(tmp_path.glob("grids/**/*.TextGrid"))) == len(spoken)
-    assert (tmp_path / "tracks/interview.csv").exists()
+    assert (tmp_path / "tracks/interview.csv").exists() and (tmp_path / "aligned/word.TextGrid").exists()
 
 
 def test_the_text_tools(tmp_path, monkeypatch):

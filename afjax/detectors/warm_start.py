@@ -19,7 +19,7 @@ HEAD_SCALE = 0.7  # the logits are less sure in a new language
 def _thirds(start: ComposedNetwork, ipa: Sequence[str]) -> np.ndarray:
     """[phones, 3, bottleneck + 1] for phones that begin with the pauses. One that is not IPA has zeros."""
     known = np.flatnonzero(np.array(ipa, bool))
-    layer = start.layer([acoustic_identity(ipa[number]) for number in known])
+    layer = start.layer([acoustic_identity(ipa[number]) for number in known.tolist()])
     thirds = np.zeros((len(ipa), THIRDS, layer.shape[1]), np.float32)
     thirds[known], thirds[0] = layer[1:].reshape(-1, *thirds.shape[1:]), layer[0]
     return HEAD_SCALE * thirds

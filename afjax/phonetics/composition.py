@@ -54,7 +54,7 @@ def _thirds(ipa: str, names: tuple[str, ...]) -> Float[np.ndarray, "3 features"]
     thirds = np.stack([_amounts(sound, names) for sound in (first, ipa, last)])
     for feature in sorted(has.intersection(_COLOURS) - ({"LABIALISED"} if "GLIDE" in has else set())):
         sound, shares = _COLOURS[feature]
-        thirds += np.float32(shares)[:, None] * (_amounts(sound, names) - thirds)
+        thirds += np.array(shares, np.float32)[:, None] * (_amounts(sound, names) - thirds)
     return thirds
 
 

@@ -57,8 +57,8 @@ def figures(model: afjax.Model, lists: Sequence[WordList]) -> Iterator[tuple[str
     (stream,), acoustic = model.streams, model.acoustic
     assert isinstance(stream, FeatureStream) and isinstance(acoustic, ComposedModel)
     for name, even in (("at equal priors", True), ("where a track is above a half", False)):
-        counts = sum(feature_counts(stream, words, even) for words in lists)
-        counts = counts[np.min(np.sum(counts, axis=2), axis=1) >= FEWEST_PHONES]  # type: ignore[index]
+        counts = np.sum([feature_counts(stream, words, even) for words in lists], axis=0)
+        counts = counts[np.min(np.sum(counts, axis=2), axis=1) >= FEWEST_PHONES]
         yield (
             f"Balanced accuracy of {len(counts)} features, {name}",
             100 * np.mean(counts.diagonal(0, 1, 2) / counts.sum(axis=2)),
@@ -71,7 +71,7 @@ def figures(model: afjax.Model, lists: Sequence[WordList]) -> Iterator[tuple[str
     for name, stand_in in (("composed", str), ("as the nearest heard phone", nearest_heard(part))):
         wrong = [phone_errors(part, words, stand_in) for words in lists]
         new = [own[chosen] for own, chosen in zip(wrong, unheard, strict=True) if chosen.any()]
-        by_language.append(list(map(np.mean, new)))
+        by_language.append([own.mean() for own in new])
         yield f"Errors on them, {name}", 100 * np.concatenate(new).mean()
         yield "Errors on all phones then", 100 * np.concatenate(wrong).mean()
     yield (

@@ -66,7 +66,7 @@ def single_words(random: np.random.Generator, said: Labelled) -> Iterator[Labell
     if not len(spoken) or not len(quiet):
         return
     quiet = quiet[frames[quiet].astype(np.float32).std(axis=1).argsort()[: len(quiet) // 2 + 1]]
-    for first in random.choice(spoken, WORDS_PER_UTTERANCE):
+    for first in random.choice(spoken, WORDS_PER_UTTERANCE).tolist():
         word = np.arange(starts[first], starts[min(first + random.integers(*WORD_PHONES), len(starts) - 1)])
         before, after = (np.resize(np.sort(quiet), random.integers(5, 35)) for _ in range(2))
         rows = np.concatenate([before, word, after])
@@ -92,7 +92,7 @@ def with_copies(examples: Examples, copies: int, seed: int, share: float = 1.0) 
         utterances.append(utterance)
         labelled.append(said)
         for number, (samples, phone, part) in enumerate(list(made)):
-            other = speech.waveforms[random.integers(len(speech))]
+            other = speech.waveforms[int(random.integers(len(speech)))]
             utterances.append(dataclasses.replace(utterance, speaker=f"{utterance.id}/{number}"))
             labelled.append((prepare_waveform(degraded(random, samples, other)), phone, part))
     kept = random.random(len(labelled)) < share

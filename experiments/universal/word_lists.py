@@ -45,7 +45,7 @@ def halves(folder: Path) -> tuple[list[Path], list[Path]]:
 
 
 def read_word_list(folder: Path, most: int | None = None) -> WordList:
-    utterances, words, times = [], {}, []
+    utterances, words, times = [], dict[str, tuple[Pronunciation, ...]](), []
     for path in sorted(folder.glob("*.TextGrid"))[:most]:
         phones = [each for each in read_textgrid(path).tiers[-1].intervals if each[2].strip()]
         utterances.append(Utterance(path.stem, path.stem, path.with_suffix(".opus")).with_text(path.stem))
