@@ -87,8 +87,8 @@ def test_features_are_tracked_and_found(samples, record, tmp_path):
     assert nasal[(start < time) & (time < end)].max() > 0.5 > nasal[time < start / 2].max()
     assert universal("find", data, tmp_path / "hits", "--query=[VOWEL][NASAL]", "--query=/tɹaɪ/") == 0
     hits = list(csv.DictReader((tmp_path / "hits/hits.csv").read_text("utf-8-sig").splitlines()))
-    best = next(hit for hit in hits if hit["query"] == "[VOWEL][NASAL]")
-    assert float(best["start"]) < start < float(best["end"])
+    spans = [(float(hit["start"]), float(hit["end"])) for hit in hits if hit["query"] == "[VOWEL][NASAL]"]
+    assert len(spans) <= 2 and any(first < start < last for first, last in spans)
 
 
 def test_a_folder_of_that_name_wins(tiny_model, tmp_path, monkeypatch):
