@@ -24,11 +24,11 @@ from experiments.common import Experiment, Hypotheses, Task, with_interval
 
 TONE_MARKS = re.compile("[\u0300\u0301\u0302\u0304\u030c]")
 SYSTEMS = {
-    "subwords": "Sequence training and subwords, with --init=none",
-    "frames": "The same, trained on frames only",
-    "words": "The same, with whole words only",
-    "universal": "The same, with --init=universal",
-    "encoder": "The same, with the encoder",
+    "default": "The default, with subwords",
+    "words": "Whole words only",
+    "frames": "Trained on frames only",
+    "alone": "With --init=none",
+    "encoder": "With the encoder",
 }
 HEADER = (
     *("Corpus", "System", "Dev words / characters", "Test words (95% interval)", "Characters", "p"),
@@ -78,7 +78,7 @@ def measure(
     """The errors on dev, and the test hypotheses."""
     corpus, config = task.corpus, experiment.config()
     config = override(config, {"network.sequence": 0}) if name == "frames" else config
-    init = load_model(name) if name == "universal" else None
+    init = None if name == "alone" else load_model("universal")
     model, _ = train_untuned([corpus], config, encoder=encoder() if name == "encoder" else None, init=init)
     lm = corpus.lm if name == "words" else corpus.subword_lm or corpus.lm
     language = tune_language(model, dataclasses.replace(model.language(), lm=lm), tuning_speech(corpus.dev))

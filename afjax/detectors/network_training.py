@@ -32,7 +32,7 @@ from afjax.streams.sequence import estimate_denominator
 BATCH_CHUNKS = 32  # of each language, rounded up to a multiple of the devices
 PERIODS = 8  # training is saved this many times
 STRIDE = 3
-WARM_EFFORT, WARM_RATE = 0.5, 0.5  # of the epochs and the learning rate, for a network that has a start
+WARM_EFFORT = 0.5  # of the epochs, for a network that has a start
 AXIS = "chunks"
 Pool = Sequence[Examples]  # the languages that one network learns from
 
@@ -52,14 +52,8 @@ def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> Network
 
 
 def _from_start(config: NetworkConfig, start: ComposedNetwork) -> NetworkConfig:
-    shape, effort, rate = (
-        start.network.shape,
-        WARM_EFFORT * (config.effort or 1),
-        WARM_RATE * config.learning_rate,
-    )
-    return dataclasses.replace(
-        config, width=shape["width"], layers=shape["layers"], effort=effort, learning_rate=rate
-    )
+    shape, effort = start.network.shape, WARM_EFFORT * (config.effort or 1)
+    return dataclasses.replace(config, width=shape["width"], layers=shape["layers"], effort=effort)
 
 
 def _stack(trees: Sequence[Any]) -> Any:
