@@ -80,6 +80,12 @@ def transcribed(data: Data) -> Data:
     return Data([utterance for utterance in data.utterances if utterance.words], data.skipped + wordless)
 
 
+def _found_again(ids: set[str], last: Collection[str]) -> set[str]:
+    """A new file of an old name puts the folders before all ids, so `take` may now be `ann-take`."""
+    lost = tuple(f"-{each}" for each in last if each not in ids)
+    return ids.intersection(last) | {each for each in ids if each.endswith(lost)}
+
+
 def hold_out(data: Data, last: Collection[str] = ()) -> tuple[Data, Data]:
     """Train and dev. Dev is about a tenth: whole speakers where they are small enough, else utterances.
 
@@ -95,7 +101,7 @@ def hold_out(data: Data, last: Collection[str] = ()) -> tuple[Data, Data]:
         if size < wanted and size + sizes[speaker] <= _LARGEST_DEV_SHARE * total:
             speakers.add(speaker)
             size += sizes[speaker]
-    held = {u.id for u in data.utterances}.intersection(last)
+    held = _found_again({u.id for u in data.utterances}, last)
     if len(last) < 2 * len(held) <= total:
         how = "the same as for the last model"
     elif 2 * size >= wanted:

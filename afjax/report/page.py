@@ -20,7 +20,8 @@ body {font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 62rem; ma
 h2 {margin: 2rem 0 .2rem; font-size: 1.15rem} h3 {margin: 1.6rem 0 .2rem; font-size: 1rem}
 p {margin: .2rem 0 .6rem; color: #4a5568} summary {cursor: pointer}
 table {border-collapse: collapse} th, td {padding: .15rem 1.2rem .15rem 0; text-align: left}
-thead th {border-bottom: 1px solid #a0aec0} td {overflow-wrap: anywhere; font-variant-numeric: tabular-nums}
+thead th {border-bottom: 1px solid #a0aec0}
+td {overflow-wrap: break-word; max-width: 40rem; font-variant-numeric: tabular-nums}
 .curve {width: 100%; max-width: 38rem} audio {margin: .4rem 0} .scroll {overflow-x: auto}
 .tiers {display: grid; grid-template-columns: 7rem 1fr; gap: 2px; font-size: 12px; align-items: center}
 .tiers img {display: block; width: 100%; height: 14px} .tiers .spectrum {height: 130px}

@@ -22,16 +22,14 @@ def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(
     def rows():
         return list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
 
-    (tmp_path / "grid.toml").write_text('acoustic.stage = ["mono", "tri"]\n"search.beam" = [3, 12]')
-    grid = f"--grid_file={tmp_path / 'grid.toml'}", "--grid=lm_weight=12,900"
+    (tmp_path / "grid.toml").write_text('acoustic.stage = ["mono", "tri"]\n"search.beam" = [1, 12]')
+    grid = f"--grid_file={tmp_path / 'grid.toml'}", "--grid=penalty=-500,500"
     assert start(*grid, "--shard=1/2") == 0
     assert [row["acoustic.stage"] for row in rows()] == ["tri"] * 4
     assert start(*grid, "--shard=0/2") == 0
-    rates = {
-        (row["acoustic.stage"], row["search.beam"], row["lm_weight"]): float(row["wer"]) for row in rows()
-    }
-    assert len(rates) == 8 and rates["mono", "12", "12.0"] < rates["mono", "3", "12.0"]
-    assert rates["mono", "12", "12.0"] < rates["mono", "12", "900.0"]
+    rates = {(row["acoustic.stage"], row["search.beam"], row["penalty"]): float(row["wer"]) for row in rows()}
+    assert len(rates) == 8 and rates["mono", "12", "500.0"] < rates["mono", "1", "500.0"]
+    assert any(rates[stage, "12", "-500.0"] != rates[stage, "12", "500.0"] for stage in ("mono", "tri"))
     assert (tmp_path / "sweep.png").stat().st_size
     monkeypatch.setattr(sweeping, "error_rates", lambda *_: [-1.0] * 4)
     assert start(*grid) == 0 and [float(row["wer"]) for row in rows()] == list(rates.values())

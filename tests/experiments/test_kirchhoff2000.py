@@ -40,7 +40,7 @@ def test_the_commands_train_and_decode(tiny_corpus, tmp_path, capsys, system, de
     sections = {name: common.QUICK_SETTINGS[name] for name in ("acoustic", "weights", "search")}
     sections["kirchhoff"] = kirchhoff2000.QUICK_SIZES | {"system": system}
     flags = [f"--config.{name}.{key}={value}" for name, own in sections.items() for key, value in own.items()]
-    model, config = tmp_path / "model", common.CONFIGS / "kirchhoff2000.toml"
+    model, config = tmp_path / "model", "kirchhoff2000"
     assert run(["train", f"--corpus={tiny_corpus}", f"--out={model}", f"--config={config}", *flags]) == 0
     assert description in capsys.readouterr().out
     for command in ("decode", "align"):

@@ -47,6 +47,13 @@ def test_dev_stays_the_last_models_when_the_corpus_grows(files):
     assert read_corpus(grown, last_dev=["gone", "lost", last[0]]).dev == read_corpus(grown).dev
 
 
+def test_dev_stays_when_a_name_is_used_again_and_ids_gain_their_folders(files):
+    last = ids(read_corpus(files(spoken(4, 5) | LEXICON)).dev)
+    other = next(f"s{k}u0" for k in range(4) if f"s{k}u0" not in last)
+    grown = files(spoken(12, 5) | LEXICON | {f"new/{other}.wav": b"", f"new/{other}.lab": "no"})
+    assert ids(read_corpus(grown, last_dev=last).dev) == [f"{name[:2]}-{name}" for name in last]
+
+
 def nemo(name):
     return json.dumps({"audio_filepath": f"{name}.wav", "text": "yes"})
 

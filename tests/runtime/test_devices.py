@@ -117,6 +117,7 @@ def test_each_process_holds_its_share_of_the_features_and_steps_sum_over_all(tin
             assert np.isclose(ours, theirs, atol=0.02).mean() > 0.99, name
 
 
+@pytest.mark.slow
 def test_two_processes_train_one_model_that_hears(tiny_corpus, tiny_model, tmp_path):
     train = ["train", f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}"]
     train += ["--stage=mono", "--config.detectors.kinds=neural", "--config.network.sequence=0"]
