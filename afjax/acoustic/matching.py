@@ -5,7 +5,7 @@ from the best label to the median one, which makes it alike for all models: abou
 0.2 with a model of another language, and 0.4 for the wrong words.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -86,17 +86,28 @@ class Matcher:
 
     def _losses(
         self, scores: Float[np.ndarray, "frames labels"], loud: Bool[np.ndarray, " frames"], gap_loss: float
-    ) -> tuple[Float[np.ndarray, "frames labels+1"], float]:
+    ) -> tuple[Callable[[np.ndarray], Float[np.ndarray, "frames columns"]], float]:
+        """The losses of any columns, since a transcript reads few of them, and the spread."""
         phone = self.labels.phone
-        below = scores.max(axis=1, keepdims=True) - scores
-        spreads = np.median(below[:, :: max(len(phone) // 256, 1)], axis=1)
+        pauses = scores[:, : np.searchsorted(phone, PAUSES)]
+        nearest = scores[:, pauses.shape[1] :].max(axis=1)
+        best = np.maximum(nearest, pauses.max(axis=1))
+        some = np.sort(scores[:, :: max(len(phone) // 256, 1)], axis=1)  # far quicker than `median`
+        spreads = best - some[:, some.shape[1] // 2]
         spread = max(float(spreads[loud if loud.any() else ~loud].mean()), 1e-6)
-        nearest = below[:, phone >= PAUSES].min(axis=1)
-        below[:, phone == NOISE] = np.minimum(
-            below[:, phone == NOISE], (nearest + UNKNOWN_WORD_LOSS * spreads)[:, None]
-        )
-        gap = np.minimum(nearest + gap_loss * spreads, below[:, phone == SILENCE].min(axis=1))
-        return np.column_stack([below, gap]) / spread, spread
+        unknown = (nearest - UNKNOWN_WORD_LOSS * spreads)[:, None]
+        gap = np.maximum(nearest - gap_loss * spreads, scores[:, phone == SILENCE].max(axis=1))
+
+        def of(columns: np.ndarray) -> np.ndarray:
+            chosen, is_noise = (
+                scores.take(columns, axis=1, mode="clip"),
+                phone.take(columns, mode="clip") == NOISE,
+            )
+            chosen[:, is_noise] = np.maximum(chosen[:, is_noise], unknown)
+            chosen[:, columns == len(phone)] = gap[:, None]
+            return (best[:, None] - chosen) / spread
+
+        return of, spread
 
     def match(
         self,
@@ -111,16 +122,16 @@ class Matcher:
 
         With the spectrum's `change`, the match has shifts.
         """
-        losses, spread = self._losses(scores[:, : len(self.labels.state)], loud, gap_loss)
+        losses_of, spread = self._losses(scores[:, : len(self.labels.state)], loud, gap_loss)
 
         def follow(
             item: TranscriptTrellis, losses: np.ndarray, scale: float, timed: bool = True
         ) -> Match | None:
-            (found,) = best_paths([item], [-scale * losses[:, item.columns]])
+            (found,) = best_paths([item], [-scale * losses])
             if found is None:
                 return None
             path = found[0]
-            units, columns = item.unit[path], item.columns[item.column[path]]
+            units, columns = item.unit[path], item.column[path]
             loss = losses[np.arange(len(path)), columns]
             match = Match(units, _places(item, path), loss, spread * float(loss.sum()))
             if change is None or not timed:
@@ -130,6 +141,7 @@ class Matcher:
             )
 
         scale = SPREAD if self.loose[index] else spread
+        losses = losses_of(self.items[index].columns)
         match, words = follow(self.items[index], losses, scale), self.transcripts[index]
         if match is None:
             return None
@@ -138,7 +150,8 @@ class Matcher:
                 backwards = follow(self.items[index], losses[::-1], scale, timed=False) or match
                 match = match._replace(misfit=_known_loss(match) / _known_loss(backwards))
             if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
-                again = follow(self._trellises([index], (0,))[0], losses, SPREAD) or match
+                (gapped,) = self._trellises([index], (0,))
+                again = follow(gapped, losses_of(gapped.columns), SPREAD) or match
                 match = match._replace(units=again.units, loss=again.loss, shifts=again.shifts)
             match = match._replace(places=np.arange(len(words)))
         sizes = [0 if words[k] in self.lexicon.words else len(words[k]) for k in match.places]
