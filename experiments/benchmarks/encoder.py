@@ -2,7 +2,7 @@
 
 import importlib.util
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,14 @@ from experiments.benchmarks import CORES, Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat
 
-HEADER = ("Encoder", "Seconds", "Times real time", "PyTorch's seconds", "afjax is this many times as fast")
+HEADER = (
+    "Encoder",
+    "Precision",
+    "Seconds",
+    "Times real time",
+    "PyTorch's seconds",
+    "afjax is this many times as fast",
+)
 UTTERANCES = 8
 
 
@@ -45,18 +52,22 @@ def _on_pytorch(name: str, depth: int) -> Callable[[np.ndarray], object]:
     return encode
 
 
-def _compare(name: str, speech: Speech, repeats: int) -> list[object]:
-    source: Any = open_encoder(name, NetworkConfig())
-    ours = repeat(lambda: source.reader(Speech(speech.utterances, speech.waveforms)), repeats)
-    row = [name, str(ours), speech.seconds / ours.median]
-    if not all(map(importlib.util.find_spec, ("torch", "transformers"))):
-        return [*row, "", ""]
-    encode = _on_pytorch(name, max(source.encoder.layers))
-    theirs = repeat(lambda: [encode(each.astype(np.float32)) for each in speech.waveforms], repeats)
-    return [*row, str(theirs), theirs.median / ours.median]
+def _compare(name: str, speech: Speech, repeats: int) -> Iterator[list[object]]:
+    """PyTorch runs in float32."""
+    theirs = None
+    for precision in ("float32", "fastest"):
+        source: Any = open_encoder(name, NetworkConfig(encoder_precision=precision))
+        ours = repeat(lambda each=source: each.reader(Speech(speech.utterances, speech.waveforms)), repeats)  # type: ignore[misc]
+        if theirs is None and all(map(importlib.util.find_spec, ("torch", "transformers"))):
+            encode = _on_pytorch(name, max(source.encoder.layers))
+            theirs = repeat(
+                lambda run=encode: [run(each.astype(np.float32)) for each in speech.waveforms], repeats
+            )  # type: ignore[misc]
+        ratio = theirs.median / ours.median if theirs else ""
+        yield [name, precision, str(ours), speech.seconds / ours.median, str(theirs or ""), ratio]
 
 
 def run(setting: Setting) -> list[list[object]]:
     os.environ["AFJAX_ENCODER_CACHE"] = ""  # or every run but the first would only read its result
     speech = test_speech(setting, "ocean-en", UTTERANCES)
-    return [_compare(name, speech, setting.repeats) for name in setting.encoders]
+    return [row for name in setting.encoders for row in _compare(name, speech, setting.repeats)]
