@@ -1,5 +1,6 @@
 """Encoders on utterances of `ocean-en`, on all cores, beside the same layers of transformers on PyTorch."""
 
+import functools
 import importlib.util
 import os
 from collections.abc import Callable, Iterator
@@ -26,7 +27,7 @@ HEADER = (
 UTTERANCES = 8
 
 
-def _on_pytorch(name: str, depth: int) -> Callable[[np.ndarray], object]:
+def _on_pytorch(name: str, depth: int) -> Callable[[Speech], None]:
     """From samples. Whisper's own `forward` takes 30 s only, so its layers get the utterance unpadded."""
     import torch
     import transformers
@@ -45,11 +46,17 @@ def _on_pytorch(name: str, depth: int) -> Callable[[np.ndarray], object]:
             hidden = layer(hidden, None)
         return hidden
 
-    def encode(samples: np.ndarray) -> None:
-        inputs = extract(samples, sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt")
-        (whisper if model.config.model_type == "whisper" else model)(inputs.input_features)
+    def encode(speech: Speech) -> None:
+        for waveform in speech.waveforms:
+            samples = waveform.astype(np.float32)
+            inputs = extract(samples, sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt")
+            (whisper if model.config.model_type == "whisper" else model)(inputs.input_features)
 
     return encode
+
+
+def _on_afjax(source: Any, speech: Speech) -> object:
+    return source.reader(Speech(speech.utterances, speech.waveforms))  # new speech has kept no encoding
 
 
 def _compare(name: str, speech: Speech, repeats: int) -> Iterator[list[object]]:
@@ -57,12 +64,9 @@ def _compare(name: str, speech: Speech, repeats: int) -> Iterator[list[object]]:
     theirs = None
     for precision in ("float32", "fastest"):
         source: Any = open_encoder(name, NetworkConfig(encoder_precision=precision))
-        ours = repeat(lambda each=source: each.reader(Speech(speech.utterances, speech.waveforms)), repeats)  # type: ignore[misc]
+        ours = repeat(functools.partial(_on_afjax, source, speech), repeats)
         if theirs is None and all(map(importlib.util.find_spec, ("torch", "transformers"))):
-            encode = _on_pytorch(name, max(source.encoder.layers))
-            theirs = repeat(
-                lambda run=encode: [run(each.astype(np.float32)) for each in speech.waveforms], repeats
-            )  # type: ignore[misc]
+            theirs = repeat(functools.partial(_on_pytorch(name, max(source.encoder.layers)), speech), repeats)
         ratio = theirs.median / ours.median if theirs else ""
         yield [name, precision, str(ours), speech.seconds / ours.median, str(theirs or ""), ratio]
 
