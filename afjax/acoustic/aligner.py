@@ -21,7 +21,7 @@ from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
 from afjax.runtime import hosts
 from afjax.runtime.parallel import batch_factor, compiled, parallel
-from afjax.runtime.tiles import padded, power_of_two
+from afjax.runtime.tiles import in_parts, padded, power_of_two
 
 ACOUSTIC_SCALE = 0.1
 CELLS_PER_BATCH = 1 << 19  # frames × nodes
@@ -31,7 +31,9 @@ _Path = tuple[int, np.ndarray, float]  # an utterance, its units and its fit
 
 
 def _each_viterbi(trellis: Trellis, scores: Array, lengths: Array) -> tuple[Array, Array]:
-    return jax.vmap(viterbi)(trellis, scores, lengths)
+    """A CPU gathers twice as fast from one trellis at a time."""
+    at_once = None if jax.default_backend() == "cpu" else len(scores)
+    return jax.lax.map(lambda each: viterbi(*each), (trellis, scores, lengths), batch_size=at_once)
 
 
 _viterbi = compiled(_each_viterbi)
@@ -121,11 +123,7 @@ class Aligner:
             shape: batch_factor() * min(max(CELLS_PER_BATCH // (shape[0] * shape[2]), 1), 8)
             for shape in by_shape
         }
-        return [
-            (sizes[shape], indices[start : start + sizes[shape]])
-            for shape, indices in by_shape.items()
-            for start in range(0, len(indices), sizes[shape])
-        ]
+        return [(sizes[shape], part) for shape in sizes for part in in_parts(by_shape[shape], sizes[shape])]
 
     def align(
         self, scorer: Scorer, chosen: Sequence[int] | None = None

@@ -22,6 +22,7 @@ from afjax.gmm.mixtures import (
     SortedMixtures,
     coefficients,
     count_gaussians,
+    score_chosen,
     score_coefficients,
     score_sorted,
     sort_mixtures,
@@ -29,16 +30,15 @@ from afjax.gmm.mixtures import (
 from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Tree
 from afjax.io.trees import saved
-from afjax.runtime.parallel import batch_factor, compiled
+from afjax.runtime.parallel import compiled, on_each_device
 from afjax.runtime.pytrees import pytree
-from afjax.runtime.tiles import tiles
+from afjax.runtime.tiles import in_parts, padded, tiles
 
-STATES_PER_CALL = 48
-FRAMES_PER_CALL = 128
+GROUPS, GROUP = 8, 32  # of a transcript's states, in one call
+TILES, TILE = 4, 128  # of its frames
 ADAPTATION_STEPS = 2
 
 saved(Mixtures, pytree("names", "ipa")(Phones), pytree("phones")(Tree))
-_score_rows = compiled(score_coefficients)
 
 
 def _score_all(banks: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
@@ -76,32 +76,40 @@ def bank_scores(banks: Banks, features: FrameSource, stride: int = 1) -> Stage:
     return Stage(_scoring(stride), (coefficients(banks.pauses), sort_mixtures(banks.phones)), (features,))
 
 
+def _score_transcript(banks: tuple[Array, Array], chosen: Array, features: Array, counts: Array) -> Array:
+    """Every pause's state, and then the chosen ones of the phones."""
+    pauses = score_chosen(banks[0], jnp.arange(len(banks[0]))[None], features, 1, counts[1])
+    return jnp.hstack([pauses, score_chosen(banks[1], chosen, features, *counts)])
+
+
+_transcript_scores = compiled(_score_transcript)
+
+
 def bank_scorer(
     speech: Speech, banks: Banks, features: np.ndarray, transforms: Transforms | None = None
 ) -> Scorer:
     """For alignment. Each transcript needs a few states of its own, so utterances can't share a strip."""
-    pauses, phones = (np.asarray(coefficients(bank)) for bank in banks)
+    rows, pauses = on_each_device(tuple(map(coefficients, banks))), len(banks.pauses.means)
     features = apply_transforms(speech, features, transforms)
     every_state = functools.cache(lambda: speech.reader(bank_scores(banks, features)))
-    growth = min(batch_factor(), 4)  # which holds most utterances whole
     jacobians = np.zeros(speech.speaker_count, np.float32)
     if transforms is not None:
         jacobians = np.linalg.slogdet(transforms[:, :, :-1])[1]
 
-    def score_chosen(frames: np.ndarray, states: np.ndarray) -> np.ndarray:
-        groups = [
-            pauses,
-            *phones[tiles(states[states >= len(pauses)] - len(pauses), growth * STATES_PER_CALL)],
-        ]
-        frame_tiles = tiles(frames, growth * FRAMES_PER_CALL)
-        parts = [np.concatenate([_score_rows(rows, tile) for tile in frame_tiles]) for rows in groups]
-        parts[0] = parts[0][:, states[states < len(pauses)]]
-        return np.concatenate(parts, axis=1)[: len(frames), : len(states)]
+    def score_part(frames: np.ndarray, states: np.ndarray) -> np.ndarray:
+        is_pause = states < pauses
+        groups, frame_tiles = tiles(states[~is_pause] - pauses, GROUP), tiles(frames, TILE)
+        counts = np.array([len(groups), len(frame_tiles)])
+        scores = _transcript_scores(rows(), padded(groups, GROUPS), padded(frame_tiles, TILES), counts)
+        columns = np.append(states[is_pause], pauses + np.arange(np.sum(~is_pause)))
+        return np.asarray(scores)[: len(frames)].take(columns, axis=1)
 
     def scorer(utterance: int, states: np.ndarray | None = None) -> np.ndarray:
-        frames = features[speech.span(utterance)]
-        scores = every_state()(utterance) if states is None else score_chosen(frames, states)
-        return scores + jacobians[speech.speakers[utterance]]
+        frames, jacobian = features[speech.span(utterance)], jacobians[speech.speakers[utterance]]
+        if states is None:
+            return every_state()(utterance) + jacobian
+        stretches, sets = in_parts(frames, TILES * TILE), in_parts(states, GROUPS * GROUP)
+        return np.block([[score_part(stretch, some) for some in sets] for stretch in stretches]) + jacobian
 
     return scorer
 
@@ -114,7 +122,7 @@ def model_cepstra(speech: Frames, warp_model: Mixtures | None) -> Float[Table, "
 
 
 @saved
-@pytree("first_stride")
+@pytree("first_stride", "stride")
 @dataclasses.dataclass(frozen=True)
 class MixtureModel(AcousticModel):
     tree: Tree
@@ -123,6 +131,7 @@ class MixtureModel(AcousticModel):
     banks: Banks
     adapted_banks: Banks | None = None  # for features after each speaker's transform
     first_stride: int = 1  # a pass before adaptation scores one frame in this many; it must divide a block
+    stride: int = 1  # the same for any other pass
 
     @property
     def adapts(self) -> bool:
@@ -147,12 +156,15 @@ class MixtureModel(AcousticModel):
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         banks, transforms = self._adapted(speech, first_pass)
-        stride = self.first_stride if self.adapts and first_pass is None else 1
+        stride = self.first_stride if self.adapts and first_pass is None else self.stride
         return bank_scores(banks, apply_transforms(speech, self.features(speech), transforms), stride)
 
     def scorer(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Scorer:
         banks, transforms = self._adapted(speech, first_pass)
         return bank_scorer(speech, banks, self.features(speech), transforms)
+
+    def coarse(self) -> "MixtureModel":
+        return dataclasses.replace(self, stride=self.first_stride)
 
     def describe(self) -> str:
         gaussians = sum(map(count_gaussians, self.adapted_banks or self.banks))

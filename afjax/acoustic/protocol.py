@@ -48,6 +48,10 @@ class AcousticModel(FrameModel):
         """The model after it has learned from all of this speech together, beyond what `prepare` does."""
         return self
 
+    def coarse(self) -> "AcousticModel":
+        """The model that scores every pass as cheaply as it scores a first one."""
+        return self
+
     @abc.abstractmethod
     def describe(self) -> str: ...
 

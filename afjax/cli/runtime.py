@@ -19,6 +19,7 @@ from afjax.errors import InputError
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _SPARE_BYTES = 256 << 20
+_OLDER_GENERATOR, _LAST_WITH_OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters", (0, 10, 2)
 _is_command = False
 
 
@@ -74,11 +75,23 @@ def _join_processes() -> None:
         logging.getLogger("afjax").setLevel(logging.ERROR)
 
 
+def _compile_quickly() -> None:
+    """XLA's older code generator for CPUs takes half the time, and its programs are as fast.
+
+    A flag that XLA doesn't know ends the process, so later versions keep their default.
+    """
+    from jaxlib.version import __version_info__ as version
+
+    if version <= _LAST_WITH_OLDER_GENERATOR and _OLDER_GENERATOR not in os.environ.get("XLA_FLAGS", ""):
+        os.environ["XLA_FLAGS"] = f"{_OLDER_GENERATOR}=false {os.environ.get('XLA_FLAGS', '')}"
+
+
 def prepare() -> None:
     """Call before the first use of JAX or NumPy."""
     _keep_freed_memory()
     # afjax has a thread for each core, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _compile_quickly()
     import jax
 
     from afjax.io import compile_cache

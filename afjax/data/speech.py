@@ -5,7 +5,7 @@ import functools
 import hashlib
 import itertools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -133,10 +133,8 @@ class Speech(Frames):
         return large_arrays.join(parallel(compute, range(len(self)), description))
 
     def _computed(
-        self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None
+        self, run: StripRunner, finish: Callable[..., Result], description: str | None
     ) -> Iterator[tuple[int, Result]]:
-        run = StripRunner(self, sources)
-
         def finished(group: int) -> list[tuple[int, Result]]:
             return [(index, finish(index, *rows)) for index, rows in run(group).items()]
 
@@ -146,9 +144,20 @@ class Speech(Frames):
         self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None = None
     ) -> list[Result]:
         """`finish(index, *rows)` of each utterance's rows of the sources, which are not kept."""
-        shares = hosts.gather(lambda: list(self._computed(sources, finish, description)), self.is_spread)
-        results = dict(itertools.chain.from_iterable(shares))
+        results = self.some(range(len(self)), sources, finish, description)
         return [results[index] for index in range(len(self))]
+
+    def some(
+        self,
+        chosen: Container[int],
+        sources: Sequence[FrameSource],
+        finish: Callable[..., Result],
+        description: str | None = None,
+    ) -> dict[int, Result]:
+        """`each` for the chosen utterances only."""
+        run = StripRunner(self, sources, chosen)
+        shares = hosts.gather(lambda: list(self._computed(run, finish, description)), self.is_spread)
+        return dict(itertools.chain.from_iterable(shares))
 
     def map(self, source: FrameSource, description: str | None = None) -> Any:
         """Tables of labels, unlike those of features, are whole in every process."""
@@ -159,7 +168,7 @@ class Speech(Frames):
 
         def fill() -> None:
             nonlocal tables
-            for index, rows in self._computed([source], lambda _, rows: rows, description):
+            for index, rows in self._computed(StripRunner(self, [source]), lambda _, rows: rows, description):
                 tables = jax.tree.map(new_table, rows) if tables is None else tables
                 for table, part in zip(jax.tree.leaves(tables), jax.tree.leaves(rows), strict=True):
                     table[self.span(index)] = part

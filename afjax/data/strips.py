@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -12,6 +12,7 @@ from jaxtyping import Int
 
 from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, Strip, lay_out, room_for
 from afjax.runtime.parallel import batch_factor, compiled, on_each_device
+from afjax.runtime.tiles import in_parts
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
@@ -35,10 +36,6 @@ def pack(lengths: Int[np.ndarray, " utterances"], chosen: Iterable[int]) -> list
         strips[number].append(index)
         room[number] -= needed
     return strips
-
-
-def _in_parts(items: list, size: int) -> list[list]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def _stages(sources: Iterable[FrameSource]) -> Iterator[Stage]:
@@ -67,14 +64,17 @@ class StripRunner:
     A batch is `batch_factor` strips end to end. A group is as many batches as fill the stages' lanes.
     """
 
-    def __init__(self, speech: "Speech", sources: Sequence[FrameSource]) -> None:
-        self.speech, self.sources, strips = speech, sources, pack(speech.lengths, speech.held)
+    def __init__(
+        self, speech: "Speech", sources: Sequence[FrameSource], only: Container[int] | None = None
+    ) -> None:
+        chosen = (index for index in speech.held if only is None or index in only)
+        self.speech, self.sources, strips = speech, sources, pack(speech.lengths, chosen)
         self.parameters = {stage: on_each_device(stage.parameters) for stage in _stages(sources)}
         lanes = max([1, *(stage.lanes for stage in self.parameters)])
         self.width, self.batches = (
             (1, 1) if len(strips) == 1 else (width := batch_factor(), -(-lanes // width))
         )
-        self.groups = _in_parts(strips, self.width * self.batches)
+        self.groups = in_parts(strips, self.width * self.batches)
 
     def _lay_out(self, batch: list[list[int]], size: int) -> tuple[dict[int, slice], Strip, np.ndarray]:
         """Each utterance's rows, the frames' places in their utterances, and each block's speaker."""
@@ -93,7 +93,7 @@ class StripRunner:
         speech, strips, known = self.speech, self.groups[group], dict[int, list]()
         longest = max(room_for(speech.lengths[strip]).sum() for strip in strips)
         size = int(-(-longest // STRIP_FRAMES) * STRIP_FRAMES)
-        batches = (self._lay_out(batch, size) for batch in _in_parts(strips, self.width))
+        batches = (self._lay_out(batch, size) for batch in in_parts(strips, self.width))
         spans, layouts, speakers = zip(*batches, strict=True)
 
         def load(source: FrameSource, places: dict[int, slice]) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.boundaries import spectral_change
 from afjax.acoustic.cutting import Anchors, cut_by_transcript, has_room
+from afjax.acoustic.fitting import group_frames
 from afjax.acoustic.matching import Match, Matcher, mean_over
 from afjax.data.pieces import WINDOW, pieces_of
 from afjax.data.speech import FRAME_SECONDS, Speech
@@ -19,6 +20,7 @@ from afjax.decoding.mismatches import MOST_MARKED, UNSPOKEN, Mismatch, find_mism
 from afjax.decoding.passes import gather_evidence, label_scores
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.transcripts import warn_of_bandwidth
+from afjax.detectors.protocol import HostStream
 from afjax.hmm.phones import NOISE, UNALIGNED, Phones, phone_spans, unit_phone, word_spans
 from afjax.hmm.tree import make_labels
 from afjax.io.faults import some
@@ -33,6 +35,8 @@ TOO_LONG = "the transcript is too long for the audio"
 FIRST_GAP_LOSS = 0.4  # more than the right words have with any model
 GAP_MARGIN = 0.2  # above the loss of the run's usual word
 CONFIDENCE_SLOPE = 4.0
+ADAPTATION_FRAMES = 15_000  # a speaker adapts as well by these as by more
+MINOR_WEIGHT = 0.2  # below it, the other streams place the boundaries, and stream 0 may be coarse
 
 logger = logging.getLogger(__name__)
 
@@ -60,27 +64,41 @@ def _alignment(phones: Phones, speech: Speech, matches: Sequence[Match | None]) 
     return Alignment(phones, np.concatenate(units, dtype=np.int32))
 
 
+def _to_adapt_by(recogniser: Recogniser, pieces: Speech) -> set[int]:
+    """An even sample of each speaker's pieces. A user's stream was promised a first pass over all."""
+    if any(isinstance(stream, HostStream) for stream in recogniser.streams):
+        return set(range(len(pieces)))
+    spoken = group_frames(pieces.speakers, pieces.speaker_count)
+    samples = (own[:: max(pieces.lengths[own].sum() // ADAPTATION_FRAMES, 1)] for own in spoken)
+    return {index for sample in samples for index in sample.tolist()}
+
+
 def _match_pieces(
     recogniser: Recogniser, matcher: Matcher, pieces: Speech
 ) -> tuple[list[Match | None], float]:
     """A first pass by stream 0 adapts the model, and shows how well it fits. Returns the gaps' loss too."""
 
-    def run(using: Recogniser, heard: Alignment | None, gap_loss: float) -> list[Match | None]:
+    def run(
+        using: Recogniser, chosen: Container[int], heard: Alignment | None, gap_loss: float
+    ) -> list[Match | None]:
         def match(index: int, scores: np.ndarray) -> Match | None:
             rows = pieces.span(index)
             change = spectral_change(pieces.filterbank[rows]) if using.acoustic.composes else None
             return matcher.match(index, scores, loud[rows], gap_loss, heard is not None, change)
 
         unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
-        return pieces.each([label_scores(unscaled, gather_evidence(using, pieces, heard))], match, "Aligning")
+        scores = label_scores(unscaled, gather_evidence(using, pieces, heard))
+        return list(map(pieces.some(chosen, [scores], match, "Aligning").get, range(len(pieces))))
 
     loud = pieces.loud
-    first = run(recogniser.alone(), None, FIRST_GAP_LOSS)
+    first = run(recogniser.alone(), _to_adapt_by(recogniser, pieces), None, FIRST_GAP_LOSS)
     losses = [loss for match in first if match for loss in match.word_losses]
     gap_loss = min(float(np.median(losses or 1)) + GAP_MARGIN, FIRST_GAP_LOSS)
     heard = _alignment(recogniser.phones, pieces, first)
-    adapted = recogniser._replace(acoustic=recogniser.acoustic.adapted_to(pieces, heard))
-    return run(adapted, heard, gap_loss), gap_loss
+    acoustic = recogniser.acoustic.adapted_to(pieces, heard)
+    if np.asarray(recogniser.weights.streams)[0] < MINOR_WEIGHT:
+        acoustic = acoustic.coarse()
+    return run(recogniser._replace(acoustic=acoustic), range(len(pieces)), heard, gap_loss), gap_loss
 
 
 def _kept_places(

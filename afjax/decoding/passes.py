@@ -43,8 +43,9 @@ def _relative(_: None, strip: Strip, scores: Array) -> Array:
 
 
 def _combine(parameters: tuple[Weights, LabelTables], strip: Strip, base: Array, *groups: Array) -> Array:
-    weights, (state, values, classes) = parameters
-    scores = combine(weights, base[:, state], groups, values, classes, strip.bounds).astype(jnp.float32)
+    weights, (state, values, classes, alike) = parameters
+    scores = combine(weights, base[:, state], groups, values, classes, strip.bounds, alike)
+    scores = scores.astype(jnp.float32)
     return jnp.pad(scores, [(0, 0), (0, -len(state) % LABEL_STEP)], constant_values=-jnp.inf)
 
 

@@ -20,7 +20,7 @@ from afjax.hmm.tree import make_labels
 from afjax.lm.subwords import join_units
 from afjax.model.system import Language, Model
 from afjax.runtime.pytrees import pytree, relink, unlink
-from afjax.streams.combination import Weights
+from afjax.streams.combination import Alike, Weights, find_alike
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +31,7 @@ class LabelTables(NamedTuple):
     state: Int[Any, " labels"]
     values: tuple[Int[Any, "labels streams"], ...]  # for each group of streams
     classes: Int[Any, " labels"]
+    alike: tuple[Alike | None, ...] = ()
 
 
 def _as_arrays(weights: Weights) -> Weights:
@@ -62,7 +63,7 @@ class Recogniser(NamedTuple):
 
     def alone(self) -> "Recogniser":
         """Stream 0 without the other streams."""
-        labels = self.labels._replace(values=())
+        labels = self.labels._replace(values=(), alike=())
         return self._replace(networks=(), streams=(), weights=self.first_pass_weights, labels=labels)
 
     def word_numbers(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " words"]:
@@ -82,6 +83,7 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
     labels = make_labels(acoustic.tree, language.phones)
     streams = tuple(each if isinstance(each, FrameModel) else HostStream(each) for each in model.streams)
     values = tuple(np.asarray(stream.values(labels), np.int32) for stream in model.streams)
+    classes = state_classes(labels)
     search: Any = None
     if searching:
         search = Search.on(
@@ -94,7 +96,7 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
         _as_arrays(model.all_weights(language)),
         _as_arrays(language.base_weights),
         language.phones,
-        LabelTables(labels.state, values, state_classes(labels)),
+        LabelTables(labels.state, values, classes, tuple(find_alike(table, classes) for table in values)),
         search,
         language.lm.vocabulary,
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 HIGHEST = jax.lax.Precision.HIGHEST
 # Stands in for the log weight of an unused component, so that products and gradients stay finite.
@@ -103,6 +103,29 @@ def score_coefficients(
         return jax.lax.map(lambda tile: _score_tile(tile, terms), tiles).reshape(-1, terms.shape[1])[:count]
 
     return _by_frames(score, features).reshape(-1, *shape)
+
+
+def score_chosen(
+    rows: Float[Array, "mixtures components terms"],
+    chosen: Int[Array, "groups size"],
+    features: Float[Array, "tiles tile dims"],
+    groups: Int[ArrayLike, ""],
+    tiles: Int[ArrayLike, ""],
+) -> Float[Array, "tiles*tile groups*size"]:
+    """`score_coefficients` for the first `groups` and `tiles` only, which is all that it costs."""
+    terms, (_, size), (_, tile, _) = quadratic_features(features).mT, chosen.shape, features.shape
+
+    def score_group(group: Array, scores: Array) -> Array:
+        own = rows[chosen[group]].swapaxes(0, 1)
+
+        def score(number: Array, scores: Array) -> Array:
+            part = _score_tile(own, terms[number]).T
+            return jax.lax.dynamic_update_slice(scores, part, (number * tile, group * size))
+
+        return jax.lax.fori_loop(0, jnp.asarray(tiles, int), score, scores)
+
+    scores = jnp.zeros((len(terms) * tile, chosen.size), jnp.result_type(rows, terms))
+    return jax.lax.fori_loop(0, jnp.asarray(groups, int), score_group, scores)
 
 
 class SortedMixtures(NamedTuple):

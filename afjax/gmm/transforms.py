@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from afjax.gmm.mixtures import HIGHEST, Mixtures
@@ -36,13 +37,12 @@ def transform_statistics(
     """Statistics of untransformed `features`, with `targets` from `frame_targets`."""
     extended = _extend(features)
     pulls, precisions = (targets * weights[:, None, None]).swapaxes(0, 1)
-    pairs = (extended[:, :, None] * extended[:, None, :]).reshape(len(features), -1)
-    quadratic = jnp.matmul(precisions.T, pairs, precision=HIGHEST)
-    return TransformStatistics(
-        weights.sum(),
-        jnp.matmul(pulls.T, extended, precision=HIGHEST),
-        quadratic.reshape(-1, extended.shape[1], extended.shape[1]),
-    )
+    rows, columns = np.triu_indices(extended.shape[1])  # each G is symmetric
+    place = np.zeros((extended.shape[1],) * 2, np.int32)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    upper = jnp.matmul(extended.T[rows] * extended.T[columns], precisions, precision=HIGHEST)
+    linear = jnp.matmul(pulls.T, extended, precision=HIGHEST)
+    return TransformStatistics(weights.sum(), linear, upper[place].transpose(2, 0, 1))
 
 
 def _optimise_rows(count: Array, linear: Array, quadratic: Array) -> Array:

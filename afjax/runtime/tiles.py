@@ -20,6 +20,11 @@ def power_of_two(size: int, least: int = 1) -> int:
     return max(least, 1 << (int(size) - 1).bit_length())
 
 
+def in_parts(items: Any, size: int) -> list:
+    """Slices of this size, and a shorter last one."""
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
 def tiles(rows: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
     """[rows, ...] as [tiles, size, ...], with the last tile filled up."""
     return padded(rows, -(-len(rows) // size) * size, fill).reshape(-1, size, *rows.shape[1:])

@@ -23,6 +23,23 @@ class Weights(NamedTuple):
     asynchrony: Float[ArrayLike, " streams"] | None = None  # above 0, a feature is heard after its phone
 
 
+class Alike(NamedTuple):
+    """Labels of one class and with the same values. For features, there are about as many kinds as phones."""
+
+    example: Int[ArrayLike, " kinds"]
+    kind: Int[ArrayLike, " labels"]
+
+
+def find_alike(
+    values: Int[np.ndarray, "labels streams"], classes: Int[np.ndarray, " labels"]
+) -> Alike | None:
+    """None for a single stream, which has no sum to save."""
+    if values.shape[1] == 1:
+        return None
+    _, example, kind = np.unique(np.column_stack([values, classes]), True, True, axis=0)
+    return Alike(example, kind.ravel())
+
+
 def with_stream_share(weights: Weights, share: ArrayLike) -> Weights:
     """The same weights, with this much for all streams but stream 0 together."""
     others = jnp.asarray(weights.streams)[1:] + 1e-12  # evenly, where none has any
@@ -81,23 +98,27 @@ def combine(
     values: Int[ArrayLike, "labels streams"] | tuple[ArrayLike, ...],
     classes: Int[ArrayLike, " labels"] | None = None,
     bounds: tuple = (None, None),
+    alike: Sequence[Alike | None] = (),
 ) -> Float[Array, "frames labels"]:
     """κ · (w_0 · log p(x_t | s) + Σ_f w_f · log p(x_t | f, value_f(s))), the scores that the search takes.
 
     Groups of streams with different numbers of values come as tuples, in the order of the weights. Where
     utterances lie end to end, `bounds` keep each frame's asynchrony between its own first and last frame.
+    Labels that are `alike` in a group are summed once.
     """
     groups: Any = log_likelihoods if isinstance(values, tuple) else (log_likelihoods,)
     tables = values if isinstance(values, tuple) else (values,)
     _require_fit(weights, groups, tables, classes)
     scaled = scaled_weights(weights)[0 if weights.by_class is None else classes]
     scores, first = scaled[..., 0] * base, 1
-    for group, group_values in zip(groups, tables, strict=True):
+    for group, group_values, same in zip(groups, tables, alike or [None] * len(tables), strict=True):
         group = jnp.asarray(group)
         end = first + group.shape[1]
         if weights.asynchrony is not None:
             group = group + jnp.asarray(weights.asynchrony)[first - 1 : end - 1, None] * time_slopes(
                 group, bounds
             )
-        scores, first = scores + stream_scores(scaled[..., first:end], group, group_values), end
+        some, kind = same or (slice(None), slice(None))
+        own = scaled[first:end] if weights.by_class is None else scaled[some, first:end]
+        scores, first = scores + stream_scores(own, group, jnp.asarray(group_values)[some])[:, kind], end
     return scores

@@ -22,6 +22,7 @@ from afjax.streams.mwe import NBest, cross_validate, learn_weights
 
 SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
 FOLDS = 3
+LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned weights keep many more alive
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 
 
@@ -78,10 +79,11 @@ def tune(
     words = max(sum(map(len, references)), 1)
     merged: list[dict[tuple[str, ...], Hypothesis]] = [{} for _ in references]
     recogniser, groups, classes = bind(model, language), stream_groups(model), homophones(language)
+    narrow = recogniser._replace(search=recogniser.search._replace(beam=LIST_BEAM * recogniser.search.beam))
     weights, tried = start, []
     record: dict[str, Any] = {}
     for _ in range(config.rounds):
-        lists = decode_lists(recogniser.with_weights(weights), speech, evidence, config.hypotheses, classes)
+        lists = decode_lists(narrow.with_weights(weights), speech, evidence, config.hypotheses, classes)
         tried.append(([listed[0].words for listed in lists], weights))
         for known, listed in zip(merged, lists, strict=True):
             known.update({hypothesis.words: hypothesis for hypothesis in reversed(listed)})
