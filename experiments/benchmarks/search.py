@@ -18,9 +18,9 @@ from afjax.cli import prepare
 from afjax.decoding import best_words, bind, gather_evidence
 from afjax.scoring import edit_distance
 from experiments import figures
-from experiments.benchmarks import Setting
+from experiments.benchmarks import Setting, decoding
 from experiments.benchmarks.kaldi import KaldiDecoder
-from experiments.benchmarks.models import default_model, mixtures_model, test_speech
+from experiments.benchmarks.models import default_model, mixtures_model, model_folder, test_speech
 from experiments.benchmarks.timing import Timing, repeat
 
 HEADER = ("Corpus", "Decoder", "Beam", "Word errors %", "CPU seconds", "Compiling", "Speed against Kaldi's")
@@ -37,8 +37,11 @@ class Point(NamedTuple):
 
 
 def _model(setting: Setting, corpus: str) -> Path:
-    """One that another part needs too."""
-    return (mixtures_model if corpus == "an4-en" else default_model)(setting, corpus)
+    """Only stream 0 is used, so a model that another part needs will do."""
+    shared = {"an4-en": mixtures_model, decoding.CORPUS: default_model}
+    if corpus in shared:
+        return shared[corpus](setting, corpus)
+    return model_folder(setting, corpus, "stream-0", {"streams": False})
 
 
 def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:

@@ -10,7 +10,7 @@ import afjax
 from afjax.acoustic import cutting
 from afjax.data.pieces import WINDOW, cut_at_pauses, pieces_of
 from afjax.data.speech import Speech, load_speech
-from afjax.decoding import adapted_evidence, bind, transcripts
+from afjax.decoding import adapted_evidence, bind, forced_alignment, transcripts
 from afjax.decoding.anchors import shared_runs
 from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.tracks import feature_streams, feature_tracker
@@ -108,6 +108,20 @@ def test_unnamed_pieces_are_speakers_where_training_had_none(
 
 def test_a_long_recording_aligns_as_its_parts_do(model, joined, true_times):
     assert np.mean(np.abs(word_times(model, joined)[1] - np.concatenate(true_times)) < 0.025) > 0.9
+
+
+def test_adapting_by_a_sample_and_a_coarse_stream_0_hardly_move_the_words(
+    model, separate, true_times, monkeypatch
+):
+    monkeypatch.setattr(forced_alignment, "ADAPTATION_FRAMES", separate.lengths.sum() // 3)
+    monkeypatch.setattr(forced_alignment, "MINOR_WEIGHT", 2)
+    recogniser = bind(model, model.language(), searching=False)
+    assert forced_alignment._to_adapt_by(recogniser, separate) == set(range(0, len(separate), 3))
+    pairs = zip(word_times(model, separate), separate.offsets, strict=False)
+    moves = np.abs(
+        np.concatenate([times + offset / 100 for times, offset in pairs]) - np.concatenate(true_times)
+    )
+    assert moves.any() and np.mean(moves < 0.025) > 0.8
 
 
 def test_speech_that_the_transcript_lacks_is_passed_over(model, separate, joined, true_times):

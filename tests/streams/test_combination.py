@@ -5,7 +5,7 @@ import pytest
 from afjax.decoding.nbest import path_sums
 from afjax.decoding.recogniser import LabelTables
 from afjax.detectors.protocol import state_classes
-from afjax.streams.combination import SHIFT_FRAMES, Weights, combine
+from afjax.streams.combination import SHIFT_FRAMES, Weights, combine, find_alike
 from afjax.streams.mwe import NBest, hypothesis_scores
 from tests.hmm.oracles import random_language
 
@@ -53,6 +53,18 @@ def test_scores_follow_the_formula(by_class, asynchrony):
     weights = random_weights(rng, by_class, asynchrony)
     inputs = weights, rng.normal(size=(10, 6)), *random_streams(rng, 10, 6), rng.integers(CLASSES, size=6)
     np.testing.assert_allclose(jax.jit(combine)(*inputs), formula(*inputs), atol=1e-5)
+
+
+@EXTRAS
+def test_summing_alike_labels_once_changes_no_score(by_class, asynchrony):
+    rng = np.random.default_rng(3)
+    weights, classes = random_weights(rng, by_class, asynchrony), rng.integers(CLASSES, size=30)
+    groups, values = random_streams(rng, 10, 4)
+    values = tuple(table[rng.integers(4, size=30)] for table in values)
+    inputs = weights, rng.normal(size=(10, 30)), groups, values, classes
+    alike = [find_alike(table, classes) for table in values]
+    assert len(alike[0].example) <= 4 * CLASSES
+    np.testing.assert_allclose(jax.jit(combine)(*inputs, alike=alike), formula(*inputs), atol=1e-5)
 
 
 def test_one_group_needs_no_tuple():
