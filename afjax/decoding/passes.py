@@ -77,13 +77,17 @@ def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
     return Stage(_combine, (recogniser.weights, recogniser.labels), evidence)
 
 
+def search_scores(recogniser: Recogniser, speech: Frames, scores: Stage, lattices: bool = False) -> Stage:
+    """Every search for words passes here, so that none finds any where there is no speech."""
+    tables = recogniser.acoustic.tree.state_phone, recogniser.labels.state
+    scores = Stage(_silenced, tables, (scores, speech.active))
+    return search_stage(recogniser.search, scores, recogniser.weights.penalty, lattices)
+
+
 def search_evidence(
     recogniser: Recogniser, speech: Frames, evidence: Evidence, lattices: bool = False
 ) -> Stage:
-    """Every search for words passes here, so that none finds any where there is no speech."""
-    tables = recogniser.acoustic.tree.state_phone, recogniser.labels.state
-    scores = Stage(_silenced, tables, (label_scores(recogniser, evidence), speech.active))
-    return search_stage(recogniser.search, scores, recogniser.weights.penalty, lattices)
+    return search_scores(recogniser, speech, label_scores(recogniser, evidence), lattices)
 
 
 def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:

@@ -7,14 +7,23 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from afjax.acoustic.fitting import group_frames
 from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.data.stages import Stage, Strip
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
-from afjax.decoding.passes import Evidence, adapted_evidence, search_evidence, spread_for
+from afjax.decoding.passes import (
+    Evidence,
+    adapted_evidence,
+    label_scores,
+    search_evidence,
+    search_scores,
+    spread_for,
+)
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.search import SearchResult
 from afjax.hmm.phones import word_spans
@@ -22,13 +31,14 @@ from afjax.io.faults import some
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups, weighted_only
 from afjax.runtime.tiles import padded, power_of_two
-from afjax.scoring.calibration import calibrated
+from afjax.scoring.calibration import PathFit, calibrated
 from afjax.scoring.word_network import TimedWord
 from afjax.search.nbest import n_best
 from afjax.streams.mwe import NBest, hypothesis_scores, learn_weights
 
 CONFIDENCE_HYPOTHESES = 50
 SPEAKER_ANCHOR = 200.0  # word errors for each unit of squared distance from the global weights
+SPREAD_LABELS = 128  # enough for the mean of all
 NARROW_BAND = 8000
 NOTABLE_FRAMES = 500
 
@@ -127,23 +137,37 @@ def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> li
     return speech.each([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 
 
+def _arcs(_: None, strip: Strip, searched: SearchResult) -> Array:
+    return searched.arcs
+
+
+def _path_fit(tables: tuple[Array, Array], strip: Strip, arcs: Array, base: Array, scores: Array) -> PathFit:
+    (arc_label, state), frames = tables, jnp.arange(len(arcs))
+    label, best = arc_label[arcs], scores.max(axis=1)
+    usual = scores[:, : len(state) : -(-len(state) // SPREAD_LABELS)].mean(axis=1)
+    return PathFit(base[frames, state[label]], best - scores[frames, label], best - usual)
+
+
 def best_transcripts(
     recogniser: Recogniser,
     speech: Speech,
     evidence: Evidence,
     posteriors: bool,
     rescored: Mapping[int, np.ndarray] = MappingProxyType({}),
-) -> list[Transcript]:
+) -> list[tuple[Transcript, PathFit]]:
     """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
-    label = np.asarray(recogniser.search.graph.label)
 
-    def finish(index: int, searched: SearchResult, base: np.ndarray) -> Transcript:
+    def finish(index: int, searched: SearchResult, fit: PathFit) -> tuple[Transcript, PathFit]:
         searched = searched._replace(arcs=rescored.get(index, searched.arcs))
-        scores = base[np.arange(len(base)), recogniser.labels.state[label[searched.arcs]]]
-        return _transcript(recogniser, scores, searched, posteriors)
+        return _transcript(recogniser, fit.base, searched, posteriors), fit
 
-    stage = search_evidence(recogniser, speech, evidence, posteriors)
-    return speech.each([stage, evidence[0]], finish, "Decoding")
+    scores = label_scores(recogniser, evidence)
+    searched = search_scores(recogniser, speech, scores, posteriors)
+    arcs = rescored.__getitem__ if rescored else Stage(_arcs, None, (searched,))
+    fit = Stage(
+        _path_fit, (recogniser.search.graph.label, recogniser.labels.state), (arcs, evidence[0], scores)
+    )
+    return speech.each([searched, fit], finish, "Decoding")
 
 
 def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
@@ -153,10 +177,9 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
     heard = best_transcripts(recogniser, speech, evidence, confidences, rescored)
     if not confidences or (calibration := language.on_dev.get("calibration")) is None:
-        return heard
-    return [
-        each._replace(words=calibrated(each.words, calibration, language.lexicon.words)) for each in heard
-    ]
+        return [transcript for transcript, _ in heard]
+    known = language.lexicon.words
+    return [each._replace(words=calibrated(each.words, fit, calibration, known)) for each, fit in heard]
 
 
 def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:

@@ -4,6 +4,7 @@ Posteriors alone are far too sure: they know nothing of the words that the latti
 """
 
 from collections.abc import Container, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -14,23 +15,37 @@ from afjax.scoring.word_network import TimedWord
 
 RIDGE = 1.0
 NEWTON_STEPS = 12
-CUES = 7
+CUES = 11
+FRAME_RATE = 100
 
 
-def _cues(words: Sequence[TimedWord], vocabulary: Container[str]) -> Float[np.ndarray, "words cues"]:
-    """A saved model holds a coefficient for each, in this order."""
+class PathFit(NamedTuple):
+    """How well each frame of one utterance suits the label that was heard."""
+
+    base: Float[Any, " frames"]  # stream 0's score, less that of its best state
+    loss: Float[Any, " frames"]  # by all streams, below the best label
+    spread: Float[Any, " frames"]  # from the best label to the usual one; small where the sound is unclear
+
+
+def _cues(
+    words: Sequence[TimedWord], fit: PathFit, vocabulary: Container[str]
+) -> Float[np.ndarray, "words cues"]:
+    """A saved model holds a coefficient for each, in this order. Those of the whole utterance tell a hard
+    recording from an easy one."""
     if not words:
         return np.zeros((0, CUES))
-    posterior, seconds, fit = np.array([(w.confidence, w.end - w.start, w.acoustic) for w in words]).T
-    beside = np.pad(posterior, 1, "edge")
+    posterior, seconds, base = np.array([(w.confidence, w.end - w.start, w.acoustic) for w in words]).T
+    frames = [np.arange(round(FRAME_RATE * word.start), round(FRAME_RATE * word.end)) for word in words]
+    beside, spoken = np.pad(posterior, 1, "edge"), np.concatenate(frames)
+    of_utterance = 1, posterior.mean(), 10 * fit.loss[spoken].mean(), fit.spread[spoken].mean()
     columns = (
-        np.ones(len(words)),
+        np.tile(of_utterance, (len(words), 1)),
         scipy.special.logit(posterior.clip(0.01, 0.99)),
         np.minimum(beside[:-2], beside[2:]),
-        np.full(len(words), posterior.mean()),
         [word.word not in vocabulary for word in words],
         np.log(seconds + 0.05),
-        np.maximum(fit / (100 * seconds + 1), -20) / 4,
+        np.maximum(base / (FRAME_RATE * seconds + 1), -20) / 4,
+        [(10 * fit.loss[own].mean(), fit.loss[own].max()) for own in frames],
     )
     return np.column_stack(columns)
 
@@ -41,9 +56,12 @@ def are_right(said: Sequence[str], heard: Sequence[TimedWord]) -> list[bool]:
 
 
 def fit_calibration(
-    references: Sequence[Sequence[str]], heard: Sequence[Sequence[TimedWord]], vocabulary: Container[str]
+    references: Sequence[Sequence[str]],
+    heard: Sequence[Sequence[TimedWord]],
+    fits: Sequence[PathFit],
+    vocabulary: Container[str],
 ) -> Float[np.ndarray, " cues"]:
-    cues = np.concatenate([_cues(words, vocabulary) for words in heard])
+    cues = np.concatenate([_cues(words, fit, vocabulary) for words, fit in zip(heard, fits, strict=True)])
     right = np.concatenate(list(map(are_right, references, heard)))
     coefficients = np.zeros(CUES)
     for _ in range(NEWTON_STEPS):
@@ -54,9 +72,12 @@ def fit_calibration(
 
 
 def calibrated(
-    words: Sequence[TimedWord], coefficients: Float[np.ndarray, " cues"], vocabulary: Container[str]
+    words: Sequence[TimedWord],
+    fit: PathFit,
+    coefficients: Float[np.ndarray, " cues"],
+    vocabulary: Container[str],
 ) -> list[TimedWord]:
-    chances = scipy.special.expit(_cues(words, vocabulary) @ coefficients).tolist()
+    chances = scipy.special.expit(_cues(words, fit, vocabulary) @ coefficients).tolist()
     return [word._replace(confidence=chance) for word, chance in zip(words, chances, strict=True)]
 
 

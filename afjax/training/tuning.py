@@ -95,9 +95,12 @@ def tune(
         record["oracle"] = float(100 * least.sum() / words)
         if _settled(tried[-1][1], weights, groups):
             break
-    last = best_transcripts(recogniser.with_weights(weights), speech, evidence, posteriors=True)
+    decoded = best_transcripts(recogniser.with_weights(weights), speech, evidence, posteriors=True)
+    last, fits = zip(*decoded, strict=True)
     tried.append(([transcript.text for transcript in last], weights))
-    record["calibration"] = fit_calibration(references, [each.words for each in last], language.lexicon.words)
+    record["calibration"] = fit_calibration(
+        references, [each.words for each in last], fits, language.lexicon.words
+    )
     errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
     heard, weights = tried[np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)[-1]]
     record["rounds"] = (100 * errors / words).tolist()

@@ -7,24 +7,26 @@ from afjax.scoring.word_network import TimedWord
 
 
 def overconfident(seed):
-    """One-word utterances. A new word is right half as often as its posterior says."""
-    random, said, heard = np.random.default_rng(seed), [], []
+    """One-word utterances. Posteriors flatter a new word, and one that fits badly."""
+    random, said, heard, fits = np.random.default_rng(seed), [], [], []
     for posterior, is_new, draw in zip(*random.uniform([0.5, 0, 0], 1, (3000, 3)).T, strict=True):
         word = "new" if is_new < 0.4 else "old"
         heard.append([TimedWord(word, 0, 0.3, posterior, -random.uniform(0, 99))])
-        said.append([word if draw < posterior * (0.5 if word == "new" else 0.9) else "other"])
-    return said, heard
+        loss = random.uniform(0, 0.2)
+        fits.append(calibration.PathFit(*random.uniform(0, 2 * loss, (3, 30))))
+        said.append([word if draw < posterior * (0.6 if word == "new" else 1) - loss else "other"])
+    return said, heard, fits
 
 
 def test_it_is_a_ridge_logistic_regression_and_mends_other_speech():
-    said, heard = overconfident(0)
-    coefficients = calibration.fit_calibration(said, heard, {"old"})
-    cues = np.concatenate([calibration._cues(words, {"old"}) for words in heard])
+    said, heard, fits = overconfident(0)
+    coefficients = calibration.fit_calibration(said, heard, fits, {"old"})
+    cues = np.concatenate([calibration._cues(*each, {"old"}) for each in zip(heard, fits, strict=True)])
     right = [words == [each[0].word] for words, each in zip(said, heard, strict=True)]
     peer = LogisticRegression(C=1 / calibration.RIDGE, fit_intercept=False, tol=1e-9, max_iter=999)
     np.testing.assert_allclose(coefficients, peer.fit(cues, right).coef_[0], atol=2e-3)
-    said, heard = overconfident(1)
-    mended = [calibration.calibrated(words, coefficients, {"old"}) for words in heard]
+    said, heard, fits = overconfident(1)
+    mended = [calibration.calibrated(*each, coefficients, {"old"}) for each in zip(heard, fits, strict=True)]
     assert (
         calibration.calibration_error(said, mended) < 0.05 < 0.15 < calibration.calibration_error(said, heard)
     )
@@ -36,7 +38,7 @@ def test_the_error_weighs_each_bin_by_its_words():
 
 
 def test_no_words_and_no_errors_leave_it_finite():
-    heard = [[], [TimedWord("a", 0, 1)]]
-    coefficients = calibration.fit_calibration([["b"], ["a"]], heard, {"a"})
-    assert calibration.calibrated([], coefficients, {"a"}) == []
-    assert 0.5 < calibration.calibrated(heard[1], coefficients, {"a"})[0].confidence < 1
+    heard, fit = [[], [TimedWord("a", 0, 1)]], calibration.PathFit(*np.zeros((3, 100)))
+    coefficients = calibration.fit_calibration([["b"], ["a"]], heard, [fit, fit], {"a"})
+    assert calibration.calibrated([], fit, coefficients, {"a"}) == []
+    assert 0.5 < calibration.calibrated(heard[1], fit, coefficients, {"a"})[0].confidence < 1
