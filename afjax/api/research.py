@@ -41,7 +41,7 @@ def search_inputs(
     recogniser, speech = bind(model, model.language(language)), as_speech(audio, sample_rate)
     pieces = cut_at_pauses(speech)
     base, *groups = map(pieces.map, adapted_evidence(recogniser, pieces))
-    state, values, classes = recogniser.labels
+    state, values, classes, _ = recogniser.labels
     graph, ids = recogniser.search.graph, tuple(utterance.id for utterance in speech.utterances)
     scores = base[:, state], tuple(groups), values, classes
     return SearchInputs(graph, recogniser.weights, *scores, speech.lengths, ids, recogniser.vocabulary)

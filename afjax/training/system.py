@@ -61,6 +61,11 @@ def tuning_speech(dev: Speech) -> Speech:
     )
 
 
+def _errors(on_dev: dict[str, Any]) -> float:
+    """What systems are chosen by. On a small dev, a word or two would decide by chance."""
+    return on_dev["wer"] + on_dev["cer"]
+
+
 def tune_language(model: Model, language: Language, dev: Speech) -> Language:
     """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
     config, bare = model.config, dataclasses.replace(model, streams=())
@@ -87,10 +92,10 @@ def tune_language(model: Model, language: Language, dev: Speech) -> Language:
 
     tuned = resumable("weights", tune_streams, *inputs, base.weights, model.streams, config.weights)
     logger.info("%s: with streams it makes %.2f%%.", language.name, tuned.wer)
-    helps = tuned.wer <= base.wer or config.weights.fixed > 0
+    tuning["streams"] = {"wer": tuned.wer, **tuned.record}
+    helps = _errors(tuning["streams"]) <= _errors(tuning["stream0"]) or config.weights.fixed > 0
     if not helps:
         logger.info("No stream helps on dev, so decoding will use stream 0 alone.")
-    tuning["streams"] = {"wer": tuned.wer, **tuned.record}
     return dataclasses.replace(
         language, base_weights=base.weights, weights=tuned.weights if helps else None, tuning=tuning
     )
@@ -158,7 +163,7 @@ def _tune_and_choose(model: Model, language: Language, corpus: LoadedCorpus) -> 
         return by_words
     logger.info("%s: the same with subwords, which can spell new words.", language.name)
     by_subwords = tune_language(model, dataclasses.replace(language, lm=corpus.subword_lm), dev)
-    return min(by_words, by_subwords, key=lambda tuned: tuned.on_dev["wer"] + tuned.on_dev["cer"])
+    return min(by_words, by_subwords, key=lambda tuned: _errors(tuned.on_dev))
 
 
 def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
