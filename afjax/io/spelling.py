@@ -97,7 +97,7 @@ def report_missing(splits: Mapping[str, Data], lexicon: Lexicon, faults: Faults 
         spoken = [(word, u.text_place) for u in data.utterances for word in u.words or ()]
         new = Counter(word for word, _ in spoken if word not in lexicon.words)
         missing = Counter({word: count for word, count in new.items() if not lexicon.spell(word)})
-        if spelled := new - missing:
+        if (spelled := new - missing) and not (lexicon.letters and lexicon.letters.is_ipa):
             faults.note(f"{_share(spelled, len(spoken), name)} are new, and the table spells them.")
         if missing:
             cause = f"{_share(missing, len(spoken), name)} are not in the lexicon: {with_counts(missing, 20)}"
