@@ -30,7 +30,8 @@ def _write_copies(split: Path, folder: Path, count: int) -> None:
 
 
 def _row(setting: Setting, command: str) -> list[object]:
-    corpus = wav_corpus(setting, CORPUS)
+    """Training has a cold cache, and the others a warm one."""
+    corpus, is_cold = wav_corpus(setting, CORPUS), command == "train"
 
     def run_on(count: int) -> tuple[Usage, None]:
         with temporary_folder(setting.out) as folder:
@@ -43,9 +44,12 @@ def _row(setting: Setting, command: str) -> list[object]:
                 flags = [f"--model={default_model(setting, CORPUS)}", f"--data={folder / 'audio'}"]
                 flags += ["--query=prosím"] * (command == "find")
             shutil.rmtree(setting.cache / "afjax" / "scores", ignore_errors=True)
-            return afjax_command([command, *flags, f"--out={folder / 'out'}"], setting.cache), None
+            cache = folder.resolve() / "cache" if is_cold else setting.cache
+            return afjax_command([command, *flags, f"--out={folder / 'out'}"], cache), None
 
-    ((one, _),) = measured(f"{command} once", lambda: run_on(1), warm_up=lambda: run_on(1))
+    ((one, _),) = measured(
+        f"{command} once", lambda: run_on(1), warm_up=None if is_cold else lambda: run_on(1)
+    )
     ((ten, _),) = measured(f"{command} tenfold", lambda: run_on(len(SPEEDS)))
     times, sizes = (one.seconds, ten.seconds), (one.gigabytes, ten.gigabytes)
     return [f"`{command}`", *times, times[1] / times[0], *sizes, sizes[1] / sizes[0]]
