@@ -37,6 +37,7 @@ def pytest_configure():
     """Tests share the commands' cache of compiled functions, within a run and between runs."""
     os.environ["AFJAX_ENCODER_CACHE"] = ""  # a kept encoding would hide a change in an encoder
     os.environ["AFJAX_SCORE_CACHE"] = ""
+    runtime.compile_quickly()
     runtime.prepare()
 
 

@@ -75,9 +75,10 @@ def _join_processes() -> None:
         logging.getLogger("afjax").setLevel(logging.ERROR)
 
 
-def _compile_quickly() -> None:
+def compile_quickly() -> None:
     """XLA's older code generator for CPUs takes half the time, and its programs are as fast.
 
+    It is not for a user's code, since a long chain of fused gathers can take it many minutes.
     A flag that XLA doesn't know ends the process, so later versions keep their default.
     """
     from jaxlib.version import __version_info__ as version
@@ -91,7 +92,8 @@ def prepare() -> None:
     _keep_freed_memory()
     # afjax has a thread for each core, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _compile_quickly()
+    if _is_command:
+        compile_quickly()
     import jax
 
     from afjax.io import compile_cache

@@ -1,3 +1,5 @@
+import os
+
 import jax
 import numpy as np
 import pytest
@@ -76,7 +78,12 @@ def test_padded_rows_under_jit_agree_with_numpy(prompts):
     waveforms = np.ones((len(rows), 48000), np.float32)
     for waveform, row in zip(waveforms, rows, strict=True):
         waveform[: len(row)] = row
-    run = jax.jit(jax.vmap(lambda samples, length: active_frames(prepare_waveform(samples, length), length)))
+    # As in a user's code. The commands' code generator, which the tests share, takes minutes over this.
+    generator = "xla_cpu_use_fusion_emitters"
+    run = jax.jit(
+        jax.vmap(lambda samples, length: active_frames(prepare_waveform(samples, length), length)),
+        compiler_options={generator: True} if generator in os.environ.get("XLA_FLAGS", "") else None,
+    )
     for found, row in zip(run(waveforms, np.array([*map(len, rows)])), rows, strict=True):
         expected = active(row) if len(row) else []
         assert found[: len(expected)].tolist() == list(expected) and not found[len(expected) :].any()
