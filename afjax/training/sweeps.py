@@ -22,7 +22,7 @@ from afjax.search.rescoring import rescore_lattice
 from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest, hypothesis_scores
 
-WIDENING = 1.5  # of the lattice's beam
+WIDENING = 1.5  # of the lattice's beam; and of the search's, where decoding would be exact
 TIMING_SHARE = 1 / 3  # of that; other weights prefer other timings of the same words
 Words = tuple[str, ...]
 
@@ -57,6 +57,8 @@ class Sweep:
         self.recogniser, self.speech, self.evidence = recogniser, speech, tuple(map(speech.map, evidence))
         wide = WIDENING * np.asarray(recogniser.search.lattice_beam)
         search = recogniser.search._replace(lattice_beam=wide, timing_beam=TIMING_SHARE * wide)
+        if search.incoming is not None:
+            search = search._replace(beam=WIDENING * np.asarray(search.beam))
         stage = search_evidence(recogniser._replace(search=search), speech, self.evidence, lattices=True)
         self.searched: list[SearchResult] = speech.each([stage], lambda _, searched: searched, "Decoding")
 
@@ -65,7 +67,8 @@ class Sweep:
         (_, complete, lattice), labels = self.searched[utterance], self.recogniser.labels
         assert lattice is not None
         frames, count = len(lattice.arc), len(labels.state)
-        lattice = Lattice(*(padded(part, power_of_two(frames, 256), -1) for part in lattice))  # type: ignore[arg-type]
+        width = power_of_two(np.sum(lattice.arc >= 0, axis=1).max(), 64)
+        lattice = Lattice(*(padded(part[:, :width], power_of_two(frames, 256), -1) for part in lattice))  # type: ignore[arg-type]
         arc, cell = np.asarray(lattice.arc), np.zeros(lattice.arc.shape, np.int32)
         cells, cell[arc >= 0] = np.unique(
             np.nonzero(arc >= 0)[0] * count + label[arc[arc >= 0]], return_inverse=True
