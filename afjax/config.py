@@ -39,7 +39,7 @@ class AcousticConfig:
     states: int = 0
     gaussians: int = 0  # of the last stage, pauses apart
     monophone_rounds: int = 0
-    rounds: int = 2  # of alignment and re-estimation, in each later stage
+    rounds: int = 2  # of alignment and re-estimation, in the last stage; earlier tied stages take half
 
 
 @dataclasses.dataclass(frozen=True)

@@ -23,6 +23,7 @@ from afjax.gmm.transforms import (
 )
 
 MAX_FRAMES = 40_000  # for one transform; more would not change it
+MLLT_FRAMES = 100_000  # at least, where there are more
 MLLT_PARTS = 8  # of the utterances, summed side by side
 Transforms = Float[Table, "speakers dims dims+1"]
 
@@ -92,6 +93,8 @@ def fit_mllt(
     mixtures: Mixtures,
     assigned: Int[np.ndarray, " frames"],
 ) -> Float[np.ndarray, "dims dims"]:
+    step = max(int(np.sum(assigned >= 0)) // MLLT_FRAMES, 1)
+    assigned = np.where(np.arange(len(assigned)) % step == 0, assigned, -1)
     parts = [
         dataclasses.replace(utterance, speaker=str(index % MLLT_PARTS))
         for index, utterance in enumerate(speech.utterances)

@@ -124,15 +124,10 @@ def _tied_settings(stage: str, before: Trained, config: AcousticConfig) -> tuple
     spoken = spoken_frames(before.alignment)
     states = config.states or default_states(spoken)
     gaussians = states * GAUSSIANS_PER_STATE[stage] * max(1, spoken / 5e5) ** 0.3
+    rounds = -(-config.rounds // 2)  # where it only prepares the next stage
     if stage == config.stage:
-        gaussians = config.gaussians or gaussians
-    return (
-        before,
-        states,
-        gaussians,
-        config.rounds,
-        *((config.dimensions, config.mllt) if stage == "lda" else ()),
-    )
+        gaussians, rounds = config.gaussians or gaussians, config.rounds
+    return before, states, gaussians, rounds, *((config.dimensions, config.mllt) if stage == "lda" else ())
 
 
 def train_stages(

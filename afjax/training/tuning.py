@@ -65,7 +65,8 @@ def _settled(before: Weights, after: Weights, groups: np.ndarray) -> bool:
     """Whether lists decoded with `before` can still speak for `after`."""
     masses = np.bincount(groups, np.abs(np.asarray(after.streams) - np.asarray(before.streams)))
     scale, penalty = np.log(np.divide(after.scale, before.scale)), np.subtract(after.penalty, before.penalty)
-    return bool(abs(scale) < 0.35 and abs(penalty) < 1 and masses.max() < 0.15)
+    reach = 1 if len(groups) > 1 else 2  # with no stream to weigh, lists change far less
+    return bool(abs(scale) < 0.35 * reach and abs(penalty) < reach and masses.max() < 0.15)
 
 
 def tune(
