@@ -28,6 +28,7 @@ TOKENS = 7000  # Kaldi's usual limit
 UTTERANCES = {"an4-en": 130}
 SOME_UTTERANCES = 50
 EQUAL = 1.02  # error rates within this factor count as equal
+WIDEST_BEAM = 21  # that the peer is given, in search of equal errors
 
 
 class Point(NamedTuple):
@@ -66,10 +67,12 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
         return Point(beam, 100 * errors / sum(map(len, references)), timing)
 
     kaldi = functools.partial(KaldiDecoder(recogniser, acoustic.banks).decode, speech, features)
-    return {
-        "afjax": [point(beam, ours(beam), beam == setting.beams[0]) for beam in setting.beams],
-        "Kaldi": [point(beam, functools.partial(kaldi, beam, TOKENS), False) for beam in setting.beams],
-    }
+    own = [point(beam, ours(beam), beam == setting.beams[0]) for beam in setting.beams]
+    theirs = [point(beam, functools.partial(kaldi, beam, TOKENS), False) for beam in setting.beams]
+    goal = EQUAL * min(each.errors for each in own)
+    while min(each.errors for each in theirs) > goal and (beam := theirs[-1].beam + 2) <= WIDEST_BEAM:
+        theirs.append(point(beam, functools.partial(kaldi, beam, TOKENS), False))
+    return {"afjax": own, "Kaldi": theirs}
 
 
 def _speed_at_equal_errors(point: Point, others: list[Point]) -> float | str:
