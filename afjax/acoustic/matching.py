@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy import ndimage
 
 from afjax.acoustic.aligner import TranscriptTrellis, best_paths, transcript_trellises
 from afjax.acoustic.boundaries import boundary_shifts
@@ -149,13 +148,18 @@ class Matcher:
             if judge and 2 * sum(word in self.lexicon.words for word in words) > len(words):
                 backwards = follow(self.items[index], losses[::-1], scale, timed=False) or match
                 match = match._replace(misfit=_known_loss(match) / _known_loss(backwards))
-            if ndimage.uniform_filter1d(match.loss, MISFIT_FRAMES).max() > gap_loss + MISFIT_MARGIN:
+            if _worst_stretch(match.loss) > gap_loss + MISFIT_MARGIN:
                 (gapped,) = self._trellises([index], (0,))
                 again = follow(gapped, losses_of(gapped.columns), SPREAD) or match
                 match = match._replace(units=again.units, loss=again.loss, shifts=again.shifts)
             match = match._replace(places=np.arange(len(words)))
         sizes = [0 if words[k] in self.lexicon.words else len(words[k]) for k in match.places]
         return match._replace(units=_shared_out(match.units, np.array(sizes, int)))
+
+
+def _worst_stretch(loss: Float[np.ndarray, " frames"]) -> float:
+    mirrored = np.pad(loss, MISFIT_FRAMES // 2, mode="symmetric")
+    return float(np.convolve(mirrored, np.ones(MISFIT_FRAMES), "valid").max()) / MISFIT_FRAMES
 
 
 def _known_loss(match: Match) -> float:

@@ -35,7 +35,8 @@ from afjax.runtime.pytrees import pytree
 from afjax.runtime.tiles import in_parts, padded, tiles
 
 GROUPS, GROUP = 8, 32  # of a transcript's states, in one call
-TILES, TILE = 4, 128  # of its frames
+TILES, TILE_FRAMES = 4, 128  # of its frames
+COARSE_STRIDE = 6  # at 8, more boundaries begin to go far astray
 ADAPTATION_STEPS = 2
 
 saved(Mixtures, pytree("names", "ipa")(Phones), pytree("phones")(Tree))
@@ -98,7 +99,7 @@ def bank_scorer(
 
     def score_part(frames: np.ndarray, states: np.ndarray) -> np.ndarray:
         is_pause = states < pauses
-        groups, frame_tiles = tiles(states[~is_pause] - pauses, GROUP), tiles(frames, TILE)
+        groups, frame_tiles = tiles(states[~is_pause] - pauses, GROUP), tiles(frames, TILE_FRAMES)
         counts = np.array([len(groups), len(frame_tiles)])
         scores = _transcript_scores(rows(), padded(groups, GROUPS), padded(frame_tiles, TILES), counts)
         columns = np.append(states[is_pause], pauses + np.arange(np.sum(~is_pause)))
@@ -108,7 +109,7 @@ def bank_scorer(
         frames, jacobian = features[speech.span(utterance)], jacobians[speech.speakers[utterance]]
         if states is None:
             return every_state()(utterance) + jacobian
-        stretches, sets = in_parts(frames, TILES * TILE), in_parts(states, GROUPS * GROUP)
+        stretches, sets = in_parts(frames, TILES * TILE_FRAMES), in_parts(states, GROUPS * GROUP)
         return np.block([[score_part(stretch, some) for some in sets] for stretch in stretches]) + jacobian
 
     return scorer
@@ -138,7 +139,10 @@ class MixtureModel(AcousticModel):
         return self.adapted_banks is not None
 
     def features(self, speech: Frames) -> Float[Table, "frames dims"]:
-        return speech.project(model_cepstra(speech, self.warp_model), self.projection)
+        cepstra, projection = model_cepstra(speech, self.warp_model), self.projection
+        return speech.derived(
+            (MixtureModel, cepstra), lambda: speech.project(cepstra, projection), projection
+        )
 
     def transforms(self, speech: Frames, first_pass: AnyAlignment) -> Transforms:
         def estimate() -> Transforms:
@@ -164,7 +168,7 @@ class MixtureModel(AcousticModel):
         return bank_scorer(speech, banks, self.features(speech), transforms)
 
     def coarse(self) -> "MixtureModel":
-        return dataclasses.replace(self, stride=self.first_stride)
+        return dataclasses.replace(self, stride=COARSE_STRIDE)
 
     def describe(self) -> str:
         gaussians = sum(map(count_gaussians, self.adapted_banks or self.banks))

@@ -49,7 +49,7 @@ class AcousticModel(FrameModel):
         return self
 
     def coarse(self) -> "AcousticModel":
-        """The model that scores every pass as cheaply as it scores a first one."""
+        """A cheaper model, for where other streams place the boundaries."""
         return self
 
     @abc.abstractmethod

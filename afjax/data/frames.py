@@ -80,7 +80,7 @@ class Frames(abc.ABC):
 
     @abc.abstractmethod
     def windows(self, size: int = FRAME_LENGTH) -> FrameSource:
-        """The samples around each frame's centre."""
+        """The samples around each frame's centre. They may be float16, which the host is slow to widen."""
 
     @abc.abstractmethod
     def map(self, source: FrameSource, description: str | None = None) -> Table:
@@ -96,7 +96,7 @@ class Frames(abc.ABC):
         """
 
     @functools.cached_property
-    def _derived(self) -> dict[tuple, tuple]:
+    def _derived(self) -> dict[tuple, tuple | None]:
         return {}
 
     def derived(self, owner: object, compute: Callable[[], Any], given: object = None) -> Any:
@@ -105,6 +105,7 @@ class Frames(abc.ABC):
         leaves, structure = jax.tree.flatten(owner)
         known = self._derived.get(key := (structure, *map(id, leaves)))
         if known is None or known[1] is not given:
+            known = self._derived[key] = None  # first, so that two are never in memory
             known = self._derived[key] = owner, given, compute()
         return known[2]
 

@@ -123,7 +123,7 @@ class Speech(Frames):
         return self.per_frame(find)
 
     def windows(self, size: int = FRAME_LENGTH) -> Callable[[int], Float[np.ndarray, "frames size"]]:
-        return lambda index: split_frames(self.waveforms[index].astype(np.float32), size)
+        return lambda index: split_frames(self.waveforms[index], size)
 
     def rows(self, source: FrameSource, index: int) -> np.ndarray:
         """An utterance's part of a source that is no stage."""

@@ -35,7 +35,7 @@ TOO_LONG = "the transcript is too long for the audio"
 FIRST_GAP_LOSS = 0.4  # more than the right words have with any model
 GAP_MARGIN = 0.2  # above the loss of the run's usual word
 CONFIDENCE_SLOPE = 4.0
-ADAPTATION_FRAMES = 15_000  # a speaker adapts as well by these as by more
+SAMPLE_FRAMES = 15_000  # a speaker adapts as well by these as by more
 MINOR_WEIGHT = 0.2  # below it, the other streams place the boundaries, and stream 0 may be coarse
 
 logger = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ def _to_adapt_by(recogniser: Recogniser, pieces: Speech) -> set[int]:
     if any(isinstance(stream, HostStream) for stream in recogniser.streams):
         return set(range(len(pieces)))
     spoken = group_frames(pieces.speakers, pieces.speaker_count)
-    samples = (own[:: max(pieces.lengths[own].sum() // ADAPTATION_FRAMES, 1)] for own in spoken)
+    samples = (own[:: max(pieces.lengths[own].sum() // SAMPLE_FRAMES, 1)] for own in spoken)
     return {index for sample in samples for index in sample.tolist()}
 
 

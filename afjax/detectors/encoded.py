@@ -24,9 +24,7 @@ from afjax.data.stages import FrameSource
 from afjax.detectors.inputs import NetworkInput, Reader, interpolate
 from afjax.encoders.cache import encode_recordings
 from afjax.encoders.hub import open_files
-from afjax.encoders.loading import load_encoder
 from afjax.encoders.protocol import Encoder, row_count
-from afjax.encoders.whisper import Whisper
 from afjax.encoders.windows import encode_any_length
 from afjax.frontend.context import moments, standardise
 from afjax.io import feature_folders
@@ -139,6 +137,8 @@ class WhisperInput:
     """How the first release saved an `EncoderInput`."""
 
     def __new__(cls, name: str, encoder: dict[str, Any], layers: tuple[int, ...], **_: int) -> Any:
+        from afjax.encoders.whisper import Whisper
+
         return EncoderInput(name, Whisper(encoder, layers))
 
 
@@ -191,6 +191,8 @@ def open_encoder(source: StrPath | Encoder, config: NetworkConfig) -> NetworkInp
         return EncoderInput(type(source).__name__, source)
     if feature_folders.is_feature_folder(source):
         return dataclasses.replace(open_folder(source), contents=feature_folders.digest(source))
+    from afjax.encoders.loading import load_encoder  # flax is slow to import, and most models need none
+
     files = open_files(os.fspath(source))
     encoder = load_encoder(files, config.encoder_layers, config.encoder_precision)
     origin = files.revision and f"{files.source}@{files.revision}"

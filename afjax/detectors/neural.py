@@ -20,12 +20,13 @@ from afjax.io.trees import saved
 from afjax.phonetics.nearest import nearest_phone
 from afjax.runtime.pytrees import pytree
 from afjax.streams.heads import Heads, feature_scores, split_heads
-from afjax.streams.network import Network
 
 saved(Heads)
 
 
 def _embed(trained: "TrainedNetwork", strip: Strip, features: Array) -> Any:
+    from afjax.streams.network import Network  # flax is slow to import, and a stored program needs none
+
     network = Network(**trained.shape)
     return network.apply(trained.parameters, features[None], strip.real[None], method="embed")[0]
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from afjax.frontend.context import splice
-from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.frontend.spectrum import SAMPLE_RATE, without_offset
 
 PITCH_WINDOW = 640
 LOWEST_HZ = 60.0
@@ -23,6 +23,7 @@ CANDIDATE_HZ = LOWEST_HZ * np.exp(LOG_STEP * np.arange(CANDIDATES))
 
 DECIMATION = 4
 CUTOFF_HZ = 900.0
+BANDS = 5  # of the filter's matrix, whose rest is zero
 CORRELATION_FFT = 256
 # Two periods correlate as well as one, so a candidate is discounted by this frequency over its own.
 OCTAVE_BIAS_HZ = 10.0
@@ -46,7 +47,7 @@ def pitch_candidates(windows: Float[Array, "... 640"]) -> Float[Array, "... 97"]
 
     The last column is the window's energy. The windows are those of `split_frames(waveform, PITCH_WINDOW)`.
     """
-    speech = _project(windows - jnp.mean(windows, axis=-1, keepdims=True), _decimator())
+    speech = _decimate(without_offset(windows))
     spectrum = jnp.fft.rfft(speech, CORRELATION_FFT)
     lags = SAMPLE_RATE / DECIMATION / CANDIDATE_HZ
     products = _project(spectrum.real**2 + spectrum.imag**2, _inverse_transform(lags))
@@ -102,11 +103,15 @@ def _project(values: Array, matrix: np.ndarray) -> Array:
     return jnp.matmul(values, matrix.astype(np.float32), precision=jax.lax.Precision.HIGHEST)
 
 
-def _decimator() -> Float[np.ndarray, "640 160"]:
+def _decimate(windows: Float[Array, "... 640"]) -> Float[Array, "... 160"]:
     """A windowed-sinc low-pass filter, evaluated at every fourth sample."""
     centres = np.arange(0, PITCH_WINDOW, DECIMATION) + (DECIMATION - 1) / 2
     crossings = (np.arange(PITCH_WINDOW)[:, None] - centres) * 2 * CUTOFF_HZ / SAMPLE_RATE
-    return np.sinc(crossings) * np.sinc(crossings / 2) * (np.abs(crossings) < 2)
+    taps, parts = np.sinc(crossings) * np.sinc(crossings / 2) * (np.abs(crossings) < 2), []
+    for band in np.hsplit(taps, BANDS):
+        first, last = np.flatnonzero(band.any(axis=1))[[0, -1]]
+        parts.append(_project(windows[..., first : last + 1], band[first : last + 1]))
+    return jnp.concatenate(parts, axis=-1)
 
 
 def _inverse_transform(lags: np.ndarray) -> Float[np.ndarray, "bins lags"]:

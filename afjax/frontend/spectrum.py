@@ -50,9 +50,15 @@ def split_frames(waveform: Samples, window: int = FRAME_LENGTH) -> Samples:
     return jax.vmap(lambda start: jax.lax.dynamic_slice_in_dim(padded, start, window))(starts)
 
 
+def without_offset(windows: Float[Array, "... samples"]) -> Float[Array, "... samples"]:
+    """In float32 at least."""
+    windows = jnp.asarray(windows, jnp.result_type(windows, np.float32))
+    return windows - jnp.mean(windows, axis=-1, keepdims=True)
+
+
 def power_spectrum(windows: Float[Array, "... 400"]) -> Float[Array, "... 257"]:
     """Power after DC removal, pre-emphasis and Povey's window, for samples between -1 and 1."""
-    centred = windows - jnp.mean(windows, axis=-1, keepdims=True)
+    centred = without_offset(windows)
     previous = jnp.concatenate([centred[..., :1], centred[..., :-1]], axis=-1)
     taper = (FULL_SCALE * np.hanning(FRAME_LENGTH) ** 0.85).astype(np.float32)
     spectrum = jnp.fft.rfft((centred - PRE_EMPHASIS * previous) * taper, FFT_LENGTH)

@@ -19,6 +19,7 @@ MODEL_PARTS = (
     "detectors.encoded",
     "detectors.neural",
     "detectors.composed",
+    "encoders.loading",
     "detectors.kirchhoff.models",
 )
 HOMES.extend(f"afjax.{part}" for part in MODEL_PARTS)

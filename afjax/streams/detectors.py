@@ -1,13 +1,15 @@
 """Mixture detectors: for each feature, one mixture for present and one for absent (Metze 2.3)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from afjax.gmm.mixtures import HIGHEST, Mixtures, mixture_log_likelihoods
-from afjax.streams.network import NeuralDetectors
+
+if TYPE_CHECKING:
+    from afjax.streams.network import NeuralDetectors
 
 ABSENT, PRESENT, SILENT, NOISY = range(4)  # a feature stream's values
 PAUSE_MIXTURES = 2
@@ -34,13 +36,13 @@ def values_of_mixtures(
 
 @jax.jit
 def stream_log_likelihoods(
-    detectors: Detectors | NeuralDetectors, features: Float[Array, "frames inputs"]
+    detectors: "Detectors | NeuralDetectors", features: Float[Array, "frames inputs"]
 ) -> Float[Array, "frames features 4"]:
     """log p(x_t | feature, value) for the values absent, present, silence and noise.
 
     A network gives it up to a term that is the same for all values in a frame.
     """
-    if isinstance(detectors, NeuralDetectors):
+    if not isinstance(detectors, Detectors):
         return detectors.log_likelihoods(features)
     projected = jnp.matmul(features, detectors.projection, precision=HIGHEST)
     return values_of_mixtures(mixture_log_likelihoods(detectors.mixtures, projected), detectors.trained)

@@ -2,16 +2,18 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from afjax.gmm.mixtures import HIGHEST
 from afjax.streams.combination import Weights, scaled_weights
+
+if TYPE_CHECKING:  # it is slow to import, and decoding needs none of it
+    import optax
 
 STEPS = 120
 FIRST_ETA = 0.3  # of the final one: a smooth loss first finds the valley
@@ -60,18 +62,19 @@ def expected_word_errors(weights: Weights, nbest: NBest, eta: ArrayLike = 3.0) -
 
 def mwe_step(
     parameters: Parameters,
-    optimiser_state: optax.OptState,
-    optimiser: optax.GradientTransformation,
+    optimiser_state: "optax.OptState",
+    optimiser: "optax.GradientTransformation",
     nbest: NBest,
     weights_of: Callable[[Parameters], Weights],
     eta: ArrayLike = 3.0,
     cost: Callable[[Parameters], ArrayLike] = lambda _: 0.0,
     counted: Float[ArrayLike, "*#utterances"] = 1.0,
-) -> tuple[Parameters, optax.OptState, Float[Array, ""]]:
+) -> tuple[Parameters, "optax.OptState", Float[Array, ""]]:
     """One step down the expected word errors of the `counted` utterances, plus `cost`.
 
     `weights_of` makes weights of any pytree of parameters. Also returns the errors before the step.
     """
+    import optax
 
     def loss(parameters: Parameters) -> tuple[Array, Array]:
         errors = jnp.sum(counted * utterance_errors(weights_of(parameters), nbest, eta))
@@ -112,6 +115,8 @@ def learn_weights(
     with `fixed`, the weights stay. The shares within a group, and the weights by class and the asynchrony
     where `start` has them, pay `shrinkage` word errors for each unit of squared distance from `start`.
     """
+    import optax
+
     groups, start = jnp.asarray(groups), jax.tree.map(lambda part: jnp.asarray(part, float), start)
     mass = jax.ops.segment_sum(jnp.asarray(start.streams), groups, group_count)
     sizes = jax.ops.segment_sum(jnp.ones(len(groups)), groups, group_count)

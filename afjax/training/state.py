@@ -53,9 +53,7 @@ class TrainingSet:
         return order[: np.searchsorted(np.cumsum(lengths[order]), EASY_FRAMES) + 1].tolist()
 
     def features(self, model: MixtureModel) -> Float[np.ndarray, "frames dims"]:
-        return self._table(
-            "features", lambda: model.features(self.speech), model.warp_model, model.projection
-        )
+        return model.features(self.speech)
 
     def adapted_features(self, trained: Trained) -> Float[np.ndarray, "frames dims"]:
         return apply_transforms(self.speech, self.features(trained.model), trained.transforms)

@@ -113,7 +113,7 @@ def test_a_long_recording_aligns_as_its_parts_do(model, joined, true_times):
 def test_adapting_by_a_sample_and_a_coarse_stream_0_hardly_move_the_words(
     model, separate, true_times, monkeypatch
 ):
-    monkeypatch.setattr(forced_alignment, "ADAPTATION_FRAMES", separate.lengths.sum() // 3)
+    monkeypatch.setattr(forced_alignment, "SAMPLE_FRAMES", separate.lengths.sum() // 3)
     monkeypatch.setattr(forced_alignment, "MINOR_WEIGHT", 2)
     recogniser = bind(model, model.language(), searching=False)
     assert forced_alignment._to_adapt_by(recogniser, separate) == set(range(0, len(separate), 3))

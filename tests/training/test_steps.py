@@ -2,13 +2,14 @@ import jax
 import numpy as np
 import pytest
 
+from afjax.acoustic import adaptation
 from afjax.config import AcousticConfig
 from afjax.data.speech import load_speech
 from afjax.gmm.mixtures import count_gaussians
 from afjax.io.data import read_data
 from afjax.io.lexicon import read_lexicon
 from afjax.io.trees import digest
-from afjax.training import steps
+from afjax.training import stages, steps
 from afjax.training.stages import train_acoustic, viterbi_training
 from afjax.training.state import training_set
 
@@ -72,10 +73,26 @@ def test_the_tables_follow_the_model_that_asks(data, monophones):
     changed = steps.tie_states(steps.learn_lda(monophones, data, 20), data, 200, 20)
     for trained in (monophones, changed, monophones):
         states = trained.alignment.states(trained.model.tree, data.speech)
-        np.testing.assert_array_equal(data.features(trained.model), trained.model.features(data.speech))
+        features = data.speech.project(data.speech.cepstra, trained.model.projection)
+        np.testing.assert_array_equal(data.features(trained.model), features)
+        assert data.features(trained.model) is trained.model.features(data.speech)
         np.testing.assert_array_equal(data.states(trained), states)
         counts = np.concatenate([blocks.counts for blocks in data.blocks(trained)])
         np.testing.assert_array_equal(counts, np.bincount(states, minlength=len(counts)))
+
+
+def test_mllt_from_a_sample_is_close_to_that_from_all_frames(data, monophones, monkeypatch):
+    whole = fit(steps.reestimate(steps.learn_mllt(monophones, data), data), data)
+    monkeypatch.setattr(adaptation, "MLLT_FRAMES", np.sum(data.phone_states(monophones) >= 0) // 2)
+    sampled = fit(steps.reestimate(steps.learn_mllt(monophones, data), data), data)
+    assert sampled != whole and sampled == pytest.approx(whole, abs=1.5)
+
+
+def test_only_the_last_stage_takes_all_rounds(data, monkeypatch):
+    rounds = []
+    monkeypatch.setattr(stages, "_train_tied", lambda start, data, count, *_: rounds.append(count) or start)
+    train_acoustic(data, AcousticConfig("lda", vtln=False, mllt=False, monophone_rounds=1, rounds=3))
+    assert rounds == [2, 3]
 
 
 def test_every_stage_trains_in_64_bit_mode(data):
