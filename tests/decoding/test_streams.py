@@ -15,7 +15,7 @@ from afjax.decoding.nbest import decode_lists
 from afjax.decoding.passes import adapted_evidence
 from afjax.decoding.recogniser import bind
 from afjax.decoding.search import Search
-from afjax.decoding.transcripts import transcribe_speech
+from afjax.decoding.transcripts import best_words, transcribe_speech
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.examples import frame_examples
 from afjax.detectors.mixture import train_mixture_detectors
@@ -98,9 +98,7 @@ def test_a_sweep_equals_separate_decodes_where_the_lattice_holds_their_paths(mod
     swept = Sweep(recogniser, dev, evidence).hypotheses(settings)
     held = [{each.words for each in listed} for listed in decode_lists(recogniser, dev, evidence, 300, None)]
     for weights, words in zip(settings[:2], swept, strict=False):
-        decoded = [
-            best.words for (best,) in decode_lists(recogniser.with_weights(weights), dev, evidence, 1, None)
-        ]
+        decoded = best_words(recogniser.with_weights(weights), dev, evidence)
         compared = [index for index, best in enumerate(decoded) if best in held[index]]
         assert len(compared) > len(dev) / 2 and all(words[index] == decoded[index] for index in compared)
     assert swept[0] != swept[2] == swept[3]  # the language model alone decides
