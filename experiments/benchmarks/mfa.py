@@ -9,7 +9,7 @@ from experiments.benchmarks.timing import Usage, command
 
 # Its own schedule takes hours. This one ends in a model of the same kind, and of the size of afjax's.
 SCHEDULE = [
-    {"monophone": {"subset": 150, "num_iterations": 14, "max_gaussians": 500}},
+    {"monophone": {"subset": 400, "num_iterations": 25, "max_gaussians": 1000}},
     {"lda": {"subset": 400, "num_iterations": 12, "num_leaves": 500, "max_gaussians": 2500}},
     {"sat": {"subset": 0, "num_iterations": 12, "num_leaves": 1000, "max_gaussians": 10000, "quick": True}},
 ]
