@@ -20,7 +20,7 @@ import numpy as np
 
 from afjax.errors import InputError
 
-IN_MEMORY_BYTES = 128 << 20  # of one array; all together may take three times that
+IN_MEMORY_BYTES = 128 << 20  # of one array; all together may take twice that
 RESIDENT_BYTES = 128 << 20  # of all files together
 STRETCH = 1 << 20  # rows; about three hours of frames
 
@@ -75,7 +75,7 @@ def _room() -> int:
     """For the next array. A small one always fits, since a file would cost more."""
     with _lock:
         held = sum(array.nbytes for array in _held.values())
-    return min(max(3 * IN_MEMORY_BYTES - held, IN_MEMORY_BYTES // 32), IN_MEMORY_BYTES)
+    return min(max(2 * IN_MEMORY_BYTES - held, IN_MEMORY_BYTES // 32), IN_MEMORY_BYTES)
 
 
 def _counted(array: np.ndarray) -> np.ndarray:

@@ -37,8 +37,8 @@ def test_only_large_arrays_go_to_disk_and_they_hold_the_same(monkeypatch):
 def test_arrays_share_the_room_and_give_it_back(monkeypatch):
     monkeypatch.setattr(large_arrays, "IN_MEMORY_BYTES", TABLE.nbytes)
     monkeypatch.setattr(large_arrays, "_held", weakref.WeakValueDictionary())
-    arrays = [large_arrays.zeros(TABLE.shape), *(large_arrays.join([TABLE]) for _ in range(3))]
-    assert list(map(is_on_disk, arrays)) == [False, False, False, True]
+    arrays = [large_arrays.zeros(TABLE.shape), *(large_arrays.join([TABLE]) for _ in range(2))]
+    assert list(map(is_on_disk, arrays)) == [False, False, True]
     assert not is_on_disk(large_arrays.zeros((9,)))
     del arrays[0]
     assert not is_on_disk(large_arrays.zeros(TABLE.shape))
