@@ -7,7 +7,7 @@ from pathlib import Path
 
 from afjax.io import read_data
 from experiments.benchmarks import Setting, comparison
-from experiments.benchmarks.comparison import measured, row
+from experiments.benchmarks.comparison import Run, measured, row
 from experiments.benchmarks.corpora import wav_corpus
 from experiments.benchmarks.mfa import Mfa
 from experiments.benchmarks.models import default_model
@@ -28,18 +28,19 @@ def run(setting: Setting) -> list[list[object]]:
         shutil.rmtree(out := folder / "aligned", ignore_errors=True)
         return afjax_command(["align", f"--model={model}", f"--data={data}", f"--out={out}"], setting.cache)
 
-    def runs(name: str, align: Callable[[Path], Usage], data: Path, repeats: int, warm: bool) -> list:
-        work = functools.partial(align, data)
-        return measured(name, lambda: (work(), None), repeats, work if warm else None)
+    def timed(name: str, align: Callable[[Path], Usage], data: Path, warm: bool) -> Run:
+        return measured(name, lambda: (align(data), None), functools.partial(align, data) if warm else None)
 
-    for work, data, repeats in (
-        ("One sentence of the median length", files[len(files) // 2], setting.repeats),
-        ("The hour", corpus / "audio" / "train", 1),
+    for work, data in (
+        ("One sentence of the median length", files[len(files) // 2]),
+        ("The hour", corpus / "audio" / "train"),
     ):
-        theirs = None
-        if mfa:  # it keeps nothing of a corpus, but its model and lexicon for single sentences
-            align = mfa.align_one if data.is_file() else mfa.align
-            theirs = runs(f"MFA: {work}", align, data, repeats, data.is_file())
-            rows.append(row(work, "MFA", theirs))
-        rows.append(row(work, "afjax", runs(work, ours, data, repeats, True), theirs))
+        own, theirs = [], []
+        for turn in range(setting.repeats):  # in turns, since a shared machine's speed drifts
+            if mfa:  # it keeps nothing of a corpus, but its model and lexicon for single sentences
+                align = mfa.align_one if data.is_file() else mfa.align
+                theirs.append(timed(f"MFA: {work} {turn}", align, data, data.is_file() and turn == 0))
+            own.append(timed(f"{work} {turn}", ours, data, turn == 0))
+        rows += [row(work, "MFA", theirs)] if mfa else []
+        rows.append(row(work, "afjax", own, theirs))
     return rows

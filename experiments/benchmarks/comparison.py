@@ -20,19 +20,17 @@ HEADER = (
 Run = tuple[Usage, float | None]  # with its word errors, if it has any
 
 
-def measured(
-    name: str, work: Callable[[], Run], repeats: int = 1, warm_up: Callable | None = None
-) -> list[Run]:
-    """Each run is kept under its name, so a benchmark that is started again goes on where it stopped."""
+def measured(name: str, work: Callable[[], Run], warm_up: Callable | None = None) -> Run:
+    """The run is kept under its name, so a benchmark that is started again goes on where it stopped."""
 
-    def run(number: int) -> tuple:
-        if warm_up and number == 0:
+    def run() -> tuple:
+        if warm_up:
             warm_up()
         usage, errors = work()
         return *usage, errors
 
-    kept = [resumable("run", lambda number=number: run(number), name, number) for number in range(repeats)]  # type: ignore[misc]
-    return [(Usage(*usage), errors) for *usage, errors in kept]
+    *usage, errors = resumable("run", run, name)
+    return Usage(*usage), errors
 
 
 def word_errors(decoded: Path) -> float:

@@ -24,7 +24,7 @@ def run(setting: Setting) -> list[list[object]]:
         return usage, word_errors(out)
 
     one_speaker = min((corpus / "audio" / "dev").iterdir())
-    ours = measured("decode", decode, warm_up=functools.partial(decode, one_speaker))
+    ours = [measured("decode", decode, warm_up=functools.partial(decode, one_speaker))]
     rows = [row("`decode`", "afjax", ours)]
     if has_kaldi(setting):
         recipe = Recipe(setting, corpus, folder / "kaldi")
@@ -32,5 +32,5 @@ def run(setting: Setting) -> list[list[object]]:
             recipe.train(KALDI_STATES, KALDI_GAUSSIANS, short=True)
         for beam in setting.beams:
             theirs = measured(f"Kaldi decodes at {beam}", functools.partial(recipe.decode, "test", beam))
-            rows.append(row(f"Beam {beam:g}", "Kaldi", theirs, ours))
+            rows.append(row(f"Beam {beam:g}", "Kaldi", [theirs], ours))
     return rows

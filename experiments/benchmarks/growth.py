@@ -47,10 +47,8 @@ def _row(setting: Setting, command: str) -> list[object]:
             cache = folder.resolve() / "cache" if is_cold else setting.cache
             return afjax_command([command, *flags, f"--out={folder / 'out'}"], cache), None
 
-    ((one, _),) = measured(
-        f"{command} once", lambda: run_on(1), warm_up=None if is_cold else lambda: run_on(1)
-    )
-    ((ten, _),) = measured(f"{command} tenfold", lambda: run_on(len(SPEEDS)))
+    one, _ = measured(f"{command} once", lambda: run_on(1), warm_up=None if is_cold else lambda: run_on(1))
+    ten, _ = measured(f"{command} tenfold", lambda: run_on(len(SPEEDS)))
     times, sizes = (one.seconds, ten.seconds), (one.gigabytes, ten.gigabytes)
     return [f"`{command}`", *times, times[1] / times[0], *sizes, sizes[1] / sizes[0]]
 

@@ -37,8 +37,8 @@ def run(setting: Setting) -> list[list[object]]:
             return usage, load_model(model).language().on_dev["wer"]
 
         return row(
-            f"`{' '.join(['train', *SYSTEMS[name]])}`", "afjax", measured(f"train {name}", train), theirs
+            f"`{' '.join(['train', *SYSTEMS[name]])}`", "afjax", [measured(f"train {name}", train)], theirs
         )
 
-    theirs = measured("Kaldi's recipe", kaldi) if has_kaldi(setting) else None
+    theirs = [measured("Kaldi's recipe", kaldi)] if has_kaldi(setting) else None
     return [*([row("The recipe", "Kaldi", theirs)] if theirs else []), *map(ours, SYSTEMS)]
