@@ -158,6 +158,7 @@ class Matcher:
 
 
 def _worst_stretch(loss: Float[np.ndarray, " frames"]) -> float:
+    """Not by `scipy.ndimage`, which aligning one sentence would import for this alone."""
     mirrored = np.pad(loss, MISFIT_FRAMES // 2, mode="symmetric")
     return float(np.convolve(mirrored, np.ones(MISFIT_FRAMES), "valid").max()) / MISFIT_FRAMES
 
