@@ -7,9 +7,9 @@ import soundfile
 from afjax import DEMO_CORPUS as DEMO
 from afjax.cli import runtime
 from afjax.cli.main import run
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
-from afjax.io.transcripts import read_transcripts
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.audio import read_audio
+from afjax.io.formats.transcripts import read_transcripts
 
 CORPORA = Path(__file__).resolve().parents[2] / "shared" / "corpora"
 SPLITS = ("train", "dev", "test")

@@ -5,7 +5,7 @@ import pytest
 from afjax.config import Config, override
 from afjax.detectors.protocol import configured_features
 from afjax.errors import InputError
-from afjax.io.settings import read_config
+from afjax.io.formats.settings import read_config
 
 
 def test_nested_and_dotted_changes_agree_and_leave_the_rest():

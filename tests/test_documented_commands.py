@@ -11,8 +11,8 @@ import soundfile
 from afjax.cli import settings
 from afjax.cli.main import run, run_command
 from afjax.config import Config
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.audio import read_audio
 from tests.test_docs import PAGES, ROOT
 
 COMMAND = re.compile(r"^ *(?:\w+=\S+ )?((?:afjax \w+|python -m \S+) +--.*?)(?: &)?$", re.MULTILINE)

@@ -1,4 +1,4 @@
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
 
 
 def test_the_tiny_corpus_is_tested_on_recordings_and_sentences_that_it_never_learned_from(tiny_corpus):

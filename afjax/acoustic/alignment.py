@@ -8,7 +8,7 @@ from jaxtyping import Int
 from afjax.data.frames import Frames, Table
 from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Tree, frame_states
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 
 UTTERANCES_PER_WALK = 256
 

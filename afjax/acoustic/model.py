@@ -29,7 +29,7 @@ from afjax.gmm.mixtures import (
 )
 from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Tree
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.runtime.parallel import compiled, on_each_device
 from afjax.runtime.pytrees import pytree
 from afjax.runtime.tiles import in_parts, padded, tiles

@@ -7,7 +7,7 @@ from jaxtyping import Int
 
 from afjax.acoustic.model import MixtureModel
 from afjax.gmm.mixtures import Mixtures, count_gaussians
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.runtime.pytrees import pytree
 
 

@@ -9,13 +9,13 @@ from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
 from afjax.decoding.transcripts import Transcript
-from afjax.io import recording_files
-from afjax.io.keeping import discard
+from afjax.io.corpus import recording_files
+from afjax.io.corpus.recording_tiers import PHONES, WORDS, Line
+from afjax.io.corpus.tier_names import MISMATCHES
+from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.formats.tiers import Interval
 from afjax.io.options import ReadOptions
-from afjax.io.recording_tiers import PHONES, WORDS, Line
-from afjax.io.tier_names import MISMATCHES
-from afjax.io.tiers import Interval
-from afjax.io.utterances import Data, Utterance
+from afjax.io.storage.safe_writes import discard
 
 
 def alignment_names(data: Data, formats: Collection[str]) -> list[str]:

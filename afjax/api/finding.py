@@ -17,13 +17,13 @@ from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.detectors.encoded import FolderInput
 from afjax.detectors.neural import networks_of
 from afjax.errors import InputError
-from afjax.io.audio import SAMPLE_RATE
-from afjax.io.cache import Cache
+from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.speller import Speller
-from afjax.io.trees import digest
-from afjax.io.utterances import Data, Utterance
-from afjax.io.vocabulary import read_own_words
+from afjax.io.storage.cache import Cache
+from afjax.io.storage.serialisation import digest
+from afjax.io.words.speller import Speller
+from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language
 from afjax.model.system import Language, Model
 from afjax.runtime import hosts, large_arrays

@@ -15,13 +15,13 @@ from afjax.data.speech import Speech, load_speech
 from afjax.errors import InputError
 from afjax.frontend.level import prepare_waveform
 from afjax.io import limits
-from afjax.io.audio import MIN_SECONDS, SAMPLE_RATE
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.splits import transcribed
+from afjax.io.corpus.utterances import Data, Utterance, ids_of_files, sort_by_id
 from afjax.io.faults import STRICT
+from afjax.io.formats.audio import MIN_SECONDS, SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.spelling import match_words
-from afjax.io.splits import transcribed
-from afjax.io.utterances import Data, Utterance, ids_of_files, sort_by_id
+from afjax.io.words.spelling import match_words
 from afjax.model.system import Language
 
 Waveform = Float[np.ndarray, " samples"]

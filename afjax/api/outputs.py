@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from afjax.io import folders, scratch
 from afjax.io.options import StrPath
+from afjax.io.storage import folders, scratch
 from afjax.runtime.hosts import by_writer, is_writer
 
 

@@ -6,11 +6,11 @@ from afjax.api.inputs import Audio, as_speech
 from afjax.decoding import forced_alignment
 from afjax.decoding.tracks import FeatureTracks, feature_streams, feature_tracker
 from afjax.decoding.transcripts import Transcript, transcribe_speech
-from afjax.io.arpa import read_arpa
-from afjax.io.audio import SAMPLE_RATE
-from afjax.io.graph_size import require_graph_fits
+from afjax.io.formats.arpa import read_arpa
+from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.vocabulary import read_own_words
+from afjax.io.words.graph_size import require_graph_fits
+from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language, language_without_lm
 from afjax.model.phone_recognition import phone_language
 from afjax.model.system import Model

@@ -11,7 +11,7 @@ from afjax.data.pieces import cut_at_pauses
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
 from afjax.decoding.passes import adapted_evidence
 from afjax.decoding.recogniser import bind
-from afjax.io.audio import SAMPLE_RATE
+from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import StrPath
 from afjax.model.system import Model
 from afjax.runtime.tiles import padded

@@ -13,14 +13,14 @@ from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
 from afjax.decoding.transcripts import Transcript
-from afjax.io.ctm import CtmWord, write_ctm
-from afjax.io.keeping import discard
-from afjax.io.outputs import write_array, write_csv, write_number_csv
-from afjax.io.recording_tiers import PHONES, WORDS, Line, draft_lines
-from afjax.io.textgrid import write_textgrid
-from afjax.io.tiers import Tier
-from afjax.io.transcripts import write_transcripts
-from afjax.io.utterances import Data, Skipped, Utterance
+from afjax.io.corpus.recording_tiers import PHONES, WORDS, Line, draft_lines
+from afjax.io.corpus.utterances import Data, Skipped, Utterance
+from afjax.io.formats.ctm import CtmWord, write_ctm
+from afjax.io.formats.textgrid import write_textgrid
+from afjax.io.formats.tiers import Tier
+from afjax.io.formats.transcripts import write_transcripts
+from afjax.io.storage.outputs import write_array, write_csv, write_number_csv
+from afjax.io.storage.safe_writes import discard
 from afjax.scoring.significance import Score, score
 
 DECODE_FILES = ("text", "ctm", "recordings.ctm", "utterances.csv", "result.json")

@@ -14,15 +14,15 @@ from afjax.api.training import load_corpora, train
 from afjax.config import Config, Grid, is_weight, override
 from afjax.data.speech import Speech, load_speech
 from afjax.errors import InputError
-from afjax.io import keeping
-from afjax.io.checkpoints import resumable, resuming
-from afjax.io.data import read_data
-from afjax.io.models import CHECKPOINTS
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.splits import transcribed
 from afjax.io.options import StrPath
-from afjax.io.outputs import write_csv
-from afjax.io.spelling import match_words
-from afjax.io.splits import transcribed
-from afjax.io.vocabulary import WordFiles
+from afjax.io.storage import safe_writes
+from afjax.io.storage.checkpoints import resumable, resuming
+from afjax.io.storage.models import CHECKPOINTS
+from afjax.io.storage.outputs import write_csv
+from afjax.io.words.spelling import match_words
+from afjax.io.words.vocabulary import WordFiles
 from afjax.model.system import Model
 from afjax.report.plots import error_curves
 from afjax.runtime import hosts
@@ -54,7 +54,7 @@ def _write(folder: Path, grid: Grid, results: Results) -> None:
         )
         for name, values in grid.items()
     }
-    with keeping.replacing(folder / PLOT) as file:
+    with safe_writes.replacing(folder / PLOT) as file:
         file.write(error_curves(panels))
 
 
@@ -84,7 +84,7 @@ def run_grid(
     def rates(compute: Callable[[], list[float]], config: Config) -> list[float]:
         return resumable("point", compute, inputs, speech.fingerprint, config, inner)
 
-    keeping.require_replaceable(Path(out, name) for name in FILES)
+    safe_writes.require_replaceable(Path(out, name) for name in FILES)
     # Shards run side by side, so none may hold the folder.
     with claim(out, FILES) if shard == ALL else contextlib.nullcontext(), resuming(Path(out, CHECKPOINTS)):
         for own in configs[shard]:

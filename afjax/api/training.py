@@ -15,12 +15,12 @@ from afjax.config import Config, override
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io import models
-from afjax.io.checkpoints import resuming
+from afjax.io.formats.settings import read_config
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.settings import read_config
-from afjax.io.trees import flatten
-from afjax.io.vocabulary import WordFiles
+from afjax.io.storage import models
+from afjax.io.storage.checkpoints import resuming
+from afjax.io.storage.serialisation import flatten
+from afjax.io.words.vocabulary import WordFiles
 from afjax.model.ready import read_ready
 from afjax.model.storage import READY_MODELS, load_detectors, load_model
 from afjax.model.system import Model

@@ -15,7 +15,7 @@ from afjax.errors import InputError
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
-    from afjax.io.utterances import Data
+    from afjax.io.corpus.utterances import Data
     from afjax.model.system import Language
 
 rewrite_arguments = settings.rewrite_arguments
@@ -33,8 +33,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def _transcribed(flags: absl_flags.FlagValues, language: "Language") -> "Data":
-    from afjax.io.spelling import match_words
-    from afjax.io.splits import transcribed
+    from afjax.io.corpus.splits import transcribed
+    from afjax.io.words.spelling import match_words
 
     data = transcribed(match_words(using.open_data(flags), language.lexicon))
     if not data.utterances:
@@ -50,8 +50,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.cli.tables import listing, print_table, skipped_row
     from afjax.decoding import forced_alignment
     from afjax.decoding.tracks import feature_streams, feature_tracker
-    from afjax.io.outputs import write_json
-    from afjax.io.utterances import Skipped
+    from afjax.io.corpus.utterances import Skipped
+    from afjax.io.storage.outputs import write_json
 
     language = using.open_language_without_lm(flags, model)
     detectors = feature_streams(model)[0] if flags.features else None

@@ -8,7 +8,7 @@ from afjax.cli import reading
 from afjax.io.faults import some
 
 if TYPE_CHECKING:
-    from afjax.io.check import Report
+    from afjax.io.corpus.check import Report
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -22,7 +22,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def _describe(report: "Report") -> str:
-    from afjax.io.check import RARE_PHONE_COUNT
+    from afjax.io.corpus.check import RARE_PHONE_COUNT
 
     lines = [f"{'split':6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'words':>10}  sample rates"]
     for name, split in report.splits.items():
@@ -51,7 +51,7 @@ def _describe(report: "Report") -> str:
 
 
 def run(flags: absl_flags.FlagValues) -> int:
-    from afjax.io import check
+    from afjax.io.corpus import check
 
     report = check.check_corpus(
         flags.corpus, flags.lexicon, flags.lm, reading.options(flags), table=flags.table, text=flags.text

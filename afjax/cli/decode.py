@@ -84,10 +84,10 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.api import annotation_files, results
     from afjax.api.outputs import claim
     from afjax.decoding.transcripts import transcribe_speech
-    from afjax.io.graph_size import require_graph_fits
-    from afjax.io.outputs import write_json
-    from afjax.io.spelling import match_words
-    from afjax.io.utterances import Data
+    from afjax.io.corpus.utterances import Data
+    from afjax.io.storage.outputs import write_json
+    from afjax.io.words.graph_size import require_graph_fits
+    from afjax.io.words.spelling import match_words
     from afjax.model.phone_recognition import phone_language
 
     if flags.phones or model.acoustic.composes and not (flags.lexicon or flags.lm):

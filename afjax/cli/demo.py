@@ -31,7 +31,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def _train(folder: Path) -> "Model":
     from afjax.api.outputs import claim
     from afjax.config import Config, override
-    from afjax.io import models
+    from afjax.io.storage import models
     from afjax.training.corpora import load_corpus
     from afjax.training.system import train_model
 
@@ -50,7 +50,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.cli.tables import print_table
     from afjax.data.speech import load_speech
     from afjax.decoding.transcripts import transcribe_speech
-    from afjax.io.data import read_data
+    from afjax.io.corpus.data import read_data
     from afjax.io.text import write_text
     from afjax.report.page import render
 

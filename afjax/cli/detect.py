@@ -13,7 +13,7 @@ from afjax.cli import settings, using
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
-    from afjax.io.utterances import Data
+    from afjax.io.corpus.utterances import Data
     from afjax.model.system import Language, Model
 
 rewrite_arguments = settings.rewrite_arguments
@@ -64,8 +64,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.api.outputs import claim
     from afjax.decoding.tracks import feature_streams, feature_tracker, track_names
     from afjax.decoding.transcripts import warn_of_bandwidth
-    from afjax.io.outputs import output_path, write_json
-    from afjax.io.spelling import match_words
+    from afjax.io.storage.outputs import output_path, write_json
+    from afjax.io.words.spelling import match_words
     from afjax.runtime.parallel import progress
 
     detectors, data = feature_streams(model)[0], using.open_data(flags)

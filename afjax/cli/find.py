@@ -32,7 +32,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.api.outputs import claim
     from afjax.cli.tables import print_table
     from afjax.decoding.finding import find_patterns
-    from afjax.io.outputs import write_csv
+    from afjax.io.storage.outputs import write_csv
     from afjax.io.text import read_lines
     from afjax.report import hits as page
 

@@ -27,11 +27,11 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io import g2p
-    from afjax.io.letters import read_letters
-    from afjax.io.lexicon import write_lexicon
-    from afjax.io.sentences import read_sentences, read_word_list
-    from afjax.io.spelling import running_words
+    from afjax.io.formats.letters import read_letters
+    from afjax.io.formats.lexicon import write_lexicon
+    from afjax.io.formats.sentences import read_sentences, read_word_list
+    from afjax.io.words import g2p
+    from afjax.io.words.spelling import running_words
     from afjax.phonetics.letters import Letters
     from afjax.phonetics.orthography import is_tag
 

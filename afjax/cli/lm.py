@@ -20,10 +20,10 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.arpa import write_arpa
-    from afjax.io.lexicon import read_lexicon
-    from afjax.io.sentences import read_sentences
-    from afjax.io.speller import Speller
+    from afjax.io.formats.arpa import write_arpa
+    from afjax.io.formats.lexicon import read_lexicon
+    from afjax.io.formats.sentences import read_sentences
+    from afjax.io.words.speller import Speller
     from afjax.lm.kneser_ney import estimate
     from afjax.lm.ngram import END, START, UNKNOWN
     from afjax.lm.perplexity import perplexity

@@ -18,8 +18,8 @@ from absl import flags as absl_flags
 
 from afjax.cli import runtime
 from afjax.errors import InputError
-from afjax.io import keeping, scratch
 from afjax.io.options import StrPath
+from afjax.io.storage import safe_writes, scratch
 
 COMMANDS = {
     "demo": "Train and test a recogniser on speech that ships with afjax",
@@ -74,7 +74,7 @@ class _NoticeHandler(logging.Handler):
 
 def announce(out: StrPath, message: str) -> None:
     """Prints a command's summary, but never into the file that the command wrote."""
-    print(message, file=sys.stderr if keeping.is_standard_output(out) else sys.stdout)
+    print(message, file=sys.stderr if safe_writes.is_standard_output(out) else sys.stdout)
 
 
 def _in_words(error: Exception) -> str:
@@ -98,9 +98,9 @@ def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int
         arguments = getattr(command, "rewrite_arguments", list)(arguments)
         if stray := flags([name, *arguments])[1:]:
             raise absl_flags.Error(f"unexpected argument {stray[0]!r}; flags are written --name=value")
-        with keeping.running(name, arguments):
+        with safe_writes.running(name, arguments):
             if "out" in flags and flags.out:
-                keeping.plan(flags.out)
+                safe_writes.plan(flags.out)
             return command.run(flags) or 0
     except absl_flags.Error as error:
         print(f"error: {error}\n`{name} --help` lists the flags.", file=sys.stderr)

@@ -6,7 +6,7 @@ from absl import flags as absl_flags
 
 from afjax.cli import settings, using
 from afjax.cli.main import announce
-from afjax.io.keeping import require_replaceable
+from afjax.io.storage.safe_writes import require_replaceable
 
 rewrite_arguments = settings.rewrite_arguments
 
@@ -23,8 +23,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     import dataclasses
 
     from afjax.api.reporting import gather
-    from afjax.io.spelling import match_words
     from afjax.io.text import write_text
+    from afjax.io.words.spelling import match_words
     from afjax.report.page import render
     from afjax.runtime.hosts import is_writer
 

@@ -15,9 +15,9 @@ from absl import flags as absl_flags
 
 from afjax.cli import reading
 from afjax.errors import InputError
-from afjax.io.ctm import CtmWord, read_ctm, write_ctm
 from afjax.io.faults import some
-from afjax.io.keeping import require_replaceable
+from afjax.io.formats.ctm import CtmWord, read_ctm, write_ctm
+from afjax.io.storage.safe_writes import require_replaceable
 from afjax.scoring.conventions import common_spelling
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.transcripts import write_transcripts
+    from afjax.io.formats.transcripts import write_transcripts
     from afjax.scoring.voting import Rescoring, Voting, rover
 
     files = _in_one_spelling(_read_files(flags))
@@ -134,8 +134,8 @@ def _tracks(words: Sequence[CtmWord], stereo: set[str]) -> dict[str, list[TimedW
 
 
 def _read_model(flags: absl_flags.FlagValues, files: Sequence[Sequence[CtmWord]]) -> Ngram | None:
-    from afjax.io.arpa import read_arpa
-    from afjax.io.speller import Speller
+    from afjax.io.formats.arpa import read_arpa
+    from afjax.io.words.speller import Speller
 
     if not flags.lm:
         return None

@@ -96,7 +96,7 @@ def prepare() -> None:
         compile_quickly()
     import jax
 
-    from afjax.io import compile_cache
+    from afjax.io.storage import compile_cache
 
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "afjax"
     os.environ.setdefault("AFJAX_GRAPH_CACHE", str(cache / "graphs"))

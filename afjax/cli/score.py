@@ -39,8 +39,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.lexicon import read_lexicon
-    from afjax.io.sentences import read_sentences
+    from afjax.io.formats.lexicon import read_lexicon
+    from afjax.io.formats.sentences import read_sentences
     from afjax.scoring.significance import character_errors, score
 
     options, paths = (
@@ -67,8 +67,8 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 def _read(path: str, flags: absl_flags.FlagValues) -> Transcripts:
-    from afjax.io.transcripts import read_transcripts
-    from afjax.io.turns import spoken_words
+    from afjax.io.corpus.turns import spoken_words
+    from afjax.io.formats.transcripts import read_transcripts
 
     text = read_transcripts(path, reading.options(flags))
     return (
@@ -88,7 +88,7 @@ def _in_reference_ids(references: Transcripts, hypotheses: Transcripts) -> Trans
 
 
 def _common_spelling(texts: Sequence[Transcripts], lexicon: Lexicon | None) -> Spelling:
-    from afjax.io.speller import Speller
+    from afjax.io.words.speller import Speller
     from afjax.scoring.conventions import common_spelling, loses_apostrophe
 
     said, *others = ({token for tokens in text.values() for token in tokens} for text in texts)
@@ -129,7 +129,7 @@ def _compare_ids(references: Transcripts, hypotheses: Transcripts, path: str) ->
 
 
 def _speakers(flags: absl_flags.FlagValues) -> dict[str, str]:
-    from afjax.io.transcripts import read_table
+    from afjax.io.formats.transcripts import read_table
 
     path = Path(flags.utt2spk or Path(flags.ref).with_name("utt2spk"))
     if not flags.utt2spk and not path.is_file():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from absl import flags as absl_flags
 
 from afjax.config import Config, override
-from afjax.io.settings import read_config
+from afjax.io.formats.settings import read_config
 
 PREFIX = "--config."
 

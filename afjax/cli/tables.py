@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from afjax.io.corpus.utterances import Skipped
 from afjax.io.faults import some
-from afjax.io.utterances import Skipped
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

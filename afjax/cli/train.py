@@ -75,7 +75,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     runtime.prepare()
     from afjax.api.training import train
     from afjax.cli.info import print_summary
-    from afjax.io.models import read_dev_records
+    from afjax.io.storage.models import read_dev_records
 
     last = read_dev_records(flags.out)
     model = train(flags.corpus, flags.out, config=config, **keywords(flags))

@@ -12,7 +12,7 @@ from afjax.io.faults import some
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
-    from afjax.io.utterances import Data
+    from afjax.io.corpus.utterances import Data
     from afjax.model.system import Language, Model
     from afjax.phonetics.lexicon import Lexicon
 
@@ -70,13 +70,13 @@ def open_model(flags: absl_flags.FlagValues) -> "Model":
 
 
 def own_words(flags: absl_flags.FlagValues) -> "Lexicon | None":
-    from afjax.io.vocabulary import read_own_words
+    from afjax.io.words.vocabulary import read_own_words
 
     return read_own_words(flags.lexicon, flags.table, flags.ipa, reading.options(flags))
 
 
 def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None = None) -> "Language":
-    from afjax.io.arpa import read_arpa
+    from afjax.io.formats.arpa import read_arpa
     from afjax.model.languages import choose_language
 
     lexicon = own_words(flags)
@@ -92,7 +92,7 @@ def open_language_without_lm(flags: absl_flags.FlagValues, model: "Model") -> "L
 
 
 def open_data(flags: absl_flags.FlagValues) -> "Data":
-    from afjax.io.data import read_data
+    from afjax.io.corpus.data import read_data
 
     return read_data(flags.data, reading.options(flags))
 
@@ -100,7 +100,7 @@ def open_data(flags: absl_flags.FlagValues) -> "Data":
 def read_speech(flags: absl_flags.FlagValues, data: "Data", model: "Model") -> "Speech":
     from afjax.data.speech import load_speech
     from afjax.decoding.transcripts import NARROW_BAND
-    from afjax.io.audio import read_header
+    from afjax.io.formats.audio import read_header
 
     try:
         speech = load_speech(data)

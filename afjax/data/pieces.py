@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.utterances import Utterance
 
 WINDOW = 2048  # frames; a recording up to this long stays whole
 SHORTEST_PIECE = 512

@@ -27,8 +27,8 @@ from afjax.frontend.spectrum import (
     frame_count,
     split_frames,
 )
-from afjax.io.audio import read_audio
-from afjax.io.utterances import Data, Skipped, Utterance
+from afjax.io.corpus.utterances import Data, Skipped, Utterance
+from afjax.io.formats.audio import read_audio
 from afjax.runtime import hosts, large_arrays
 from afjax.runtime.parallel import parallel
 

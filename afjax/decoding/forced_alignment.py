@@ -23,9 +23,9 @@ from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.detectors.protocol import HostStream
 from afjax.hmm.phones import NOISE, UNALIGNED, Phones, phone_spans, unit_phone, word_spans
 from afjax.hmm.tree import make_labels
+from afjax.io.corpus.utterances import words_of
 from afjax.io.faults import some
-from afjax.io.tiers import Interval
-from afjax.io.utterances import words_of
+from afjax.io.formats.tiers import Interval
 from afjax.model.languages import spelling_language
 from afjax.model.system import Language, Model
 from afjax.model.weights import weighted_only

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.hmm.tree import Labels, Tree
-from afjax.io.checkpoints import read_checkpoint, write_checkpoint
-from afjax.io.trees import digest
+from afjax.io.storage.checkpoints import read_checkpoint, write_checkpoint
+from afjax.io.storage.serialisation import digest
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.search.graph import Graph, build_graph

@@ -8,7 +8,7 @@ import numpy as np
 
 from afjax.errors import InputError
 from afjax.hmm.phones import PAUSES, Phones
-from afjax.io.speller import Speller
+from afjax.io.words.speller import Speller
 from afjax.phonetics.features import feature_table, features_of
 from afjax.phonetics.lexicon import Lexicon
 from afjax.phonetics.nearest import nearest_phone

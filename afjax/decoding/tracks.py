@@ -14,7 +14,7 @@ from afjax.detectors.accuracy import detector_tracks, measure_accuracy
 from afjax.detectors.examples import frame_examples
 from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
-from afjax.io.tiers import Interval
+from afjax.io.formats.tiers import Interval
 from afjax.model.system import Language, Model
 
 SMOOTHING_FRAMES = 5

@@ -19,7 +19,7 @@ from afjax.frontend.context import delta_matrix
 from afjax.gmm.mixtures import HIGHEST
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, SILENCE, Phones
 from afjax.hmm.tree import Tree, monophone_tree
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.phonetics.composition import THIRDS, composition
 from afjax.phonetics.segments import acoustic_identity
 from afjax.runtime.pytrees import pytree

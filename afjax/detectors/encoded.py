@@ -27,9 +27,9 @@ from afjax.encoders.hub import open_files
 from afjax.encoders.protocol import Encoder, row_count
 from afjax.encoders.windows import encode_any_length
 from afjax.frontend.context import moments, standardise
-from afjax.io import feature_folders
+from afjax.io.formats import feature_folders
 from afjax.io.options import StrPath
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.runtime import hosts, large_arrays
 from afjax.runtime.parallel import parallel
 from afjax.runtime.pytrees import pytree

@@ -15,7 +15,7 @@ from afjax.acoustic.protocol import AcousticModel
 from afjax.data.frames import FILTERBANK_BINS, Frames, Table
 from afjax.data.speech import Speech
 from afjax.data.stages import FrameSource, Stage, Strip, side_by_side
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.runtime.pytrees import pytree
 
 ADAPTED_SCALE = 0.8  # brings features of unit variance within a state to about that overall

@@ -19,7 +19,7 @@ from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.protocol import Features, FeatureStream, adapt_priors
 from afjax.gmm.mixtures import Mixtures, mixture_log_likelihoods
 from afjax.hmm.phones import PAUSES, unit_phone
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.runtime import large_arrays
 from afjax.runtime.pytrees import pytree
 from afjax.streams.detectors import PAUSE_MIXTURES, Detectors, values_of_mixtures

@@ -22,7 +22,7 @@ from afjax.detectors.protocol import Features
 from afjax.detectors.warm_start import warm_parameters
 from afjax.errors import InputError
 from afjax.hmm.phones import PAUSES
-from afjax.io.checkpoints import interim
+from afjax.io.storage.checkpoints import interim
 from afjax.runtime.parallel import progress
 from afjax.streams.heads import KINDS, Heads
 from afjax.streams.learning import LabelledChunks, Learner, LearnerState, network_optimiser

@@ -16,7 +16,7 @@ from afjax.detectors.protocol import Features, FeatureStream, FrameStream, Strea
 from afjax.gmm.mixtures import HIGHEST
 from afjax.hmm.phones import NOISE, PAUSES
 from afjax.hmm.tree import Labels
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.phonetics.nearest import nearest_phone
 from afjax.runtime.pytrees import pytree
 from afjax.streams.heads import Heads, feature_scores, split_heads

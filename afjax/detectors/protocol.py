@@ -18,7 +18,7 @@ from afjax.data.speech import Speech
 from afjax.data.stages import BySpeaker, Stage, Strip, in_blocks
 from afjax.hmm.phones import PAUSES, unit_phone
 from afjax.hmm.tree import Labels
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.phonetics.features import feature_names, feature_table
 from afjax.runtime.pytrees import pytree
 from afjax.streams.detectors import SILENT, prior_offsets

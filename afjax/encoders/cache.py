@@ -11,8 +11,8 @@ from jaxtyping import Float, Float16
 from afjax.encoders.protocol import Encoder
 from afjax.encoders.windows import encode_recording
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io.cache import Cache
-from afjax.io.trees import digest
+from afjax.io.storage.cache import Cache
+from afjax.io.storage.serialisation import digest
 from afjax.runtime.parallel import on_each_device, parallel
 
 FOLDER_VARIABLE = "AFJAX_ENCODER_CACHE"

@@ -27,7 +27,7 @@ from afjax.encoders.layers import (
 from afjax.encoders.pretrained import Pretrained
 from afjax.frontend.mfcc import log_mel, mel_filters
 from afjax.frontend.spectrum import FRAME_LENGTH, FRAME_SHIFT, SAMPLE_RATE, power_spectrum
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 
 MEL_BINS = 80
 ROW_SAMPLES = 2 * FRAME_SHIFT

@@ -28,7 +28,7 @@ from afjax.encoders.pretrained import Pretrained
 from afjax.encoders.protocol import WINDOW_SAMPLES
 from afjax.encoders.whisper_mel import ENCODER_SHIFT, whisper_log_mel
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 
 HEAD_SIZE = 64  # In every size of Whisper.
 POSITIONS = WINDOW_SAMPLES // ENCODER_SHIFT

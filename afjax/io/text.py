@@ -13,8 +13,8 @@ from pathlib import Path
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import shorten
-from afjax.io.keeping import note_input, replacing
 from afjax.io.options import StrPath
+from afjax.io.storage.safe_writes import note_input, replacing
 
 _CHUNK = 2**20
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.

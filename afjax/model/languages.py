@@ -9,8 +9,8 @@ import numpy as np
 
 from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
-from afjax.io.speller import Speller
-from afjax.io.spelling import match_lm
+from afjax.io.words.speller import Speller
+from afjax.io.words.spelling import match_lm
 from afjax.lm.ngram import END, START, Ngram
 from afjax.model.system import Language, Model
 from afjax.model.weights import starting_weights, stream_groups

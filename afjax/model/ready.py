@@ -14,8 +14,8 @@ from afjax.detectors.composed import ComposedModel, ComposedNetwork
 from afjax.detectors.encoded import open_encoder
 from afjax.detectors.neural import NeuralFeatures
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, bind_phones
-from afjax.io import folders, models
 from afjax.io.options import StrPath
+from afjax.io.storage import folders, models
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import phone_bigram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation

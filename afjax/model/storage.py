@@ -6,14 +6,14 @@ import os
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
-from afjax.io.models import read_model
 from afjax.io.options import StrPath
-from afjax.io.trees import HOMES
+from afjax.io.storage.models import read_model
+from afjax.io.storage.serialisation import HOMES
 from afjax.model.system import Model
 
 # Every class that a model can hold is registered by one of these. The later ones are slow to import.
 MODEL_PARTS = (
-    "io.checkpoints",
+    "io.storage.checkpoints",
     "acoustic.overlap",
     "detectors.mixture",
     "detectors.encoded",

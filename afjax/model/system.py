@@ -10,7 +10,7 @@ from afjax.config import Config
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.hmm.phones import Phones
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.streams.combination import Weights

@@ -13,7 +13,7 @@ import soundfile
 from afjax.data.speech import Speech
 from afjax.decoding.finding import Hit
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io.keeping import replacing
+from afjax.io.storage.safe_writes import replacing
 from afjax.io.text import write_text
 from afjax.report.page import document
 

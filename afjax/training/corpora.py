@@ -7,12 +7,12 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.config import AcousticConfig
 from afjax.data.speech import Speech, load_speech
-from afjax.io.check import require_trainable
-from afjax.io.corpus import read_corpus
-from afjax.io.graph_size import require_graph_fits
+from afjax.io.corpus.check import require_trainable
+from afjax.io.corpus.reading import read_corpus
+from afjax.io.corpus.utterances import words_of
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.trees import saved
-from afjax.io.utterances import words_of
+from afjax.io.storage.serialisation import saved
+from afjax.io.words.graph_size import require_graph_fits
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.training.long_recordings import cut_for_training

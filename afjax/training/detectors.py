@@ -18,8 +18,8 @@ from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
 from afjax.detectors.network_training import sized, train_networks
 from afjax.detectors.protocol import Stream, configured_features
-from afjax.io.checkpoints import resumable
-from afjax.io.utterances import words_of
+from afjax.io.corpus.utterances import words_of
+from afjax.io.storage.checkpoints import resumable
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
 TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well

@@ -7,7 +7,7 @@ from afjax.acoustic.aligner import align_adapted, nothing_aligned
 from afjax.acoustic.alignment import Alignment
 from afjax.config import Config
 from afjax.detectors.composed import ComposedModel, ComposedNetwork
-from afjax.io.checkpoints import resumable
+from afjax.io.storage.checkpoints import resumable
 from afjax.model.languages import bind_lexicon
 from afjax.model.system import Model
 from afjax.training.corpora import BaseSystem, LoadedCorpus

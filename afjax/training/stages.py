@@ -12,7 +12,7 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.vtln import train_warp_model
 from afjax.config import STAGES, AcousticConfig
 from afjax.hmm.phones import PAUSES, unit_phone
-from afjax.io.checkpoints import interim, resumable
+from afjax.io.storage.checkpoints import interim, resumable
 from afjax.training import steps
 from afjax.training.state import Trained, TrainingSet
 

@@ -15,7 +15,7 @@ from afjax.acoustic.model import MixtureModel, state_blocks
 from afjax.data.speech import Speech
 from afjax.hmm.phones import PAUSE_NAMES, Phones, bind_phones, phone_identities
 from afjax.hmm.tree import Tree, monophone_tree
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.phonetics.lexicon import Lexicon
 
 EASY_FRAMES = 150_000  # enough to find the phones

@@ -16,9 +16,9 @@ from afjax.decoding.recogniser import bind
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
-from afjax.io.checkpoints import resumable
-from afjax.io.trees import digest
-from afjax.io.utterances import words_of
+from afjax.io.corpus.utterances import words_of
+from afjax.io.storage.checkpoints import resumable
+from afjax.io.storage.serialisation import digest
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.model.weights import starting_weights, stream_groups
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual

@@ -11,7 +11,7 @@ from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lis
 from afjax.decoding.passes import Evidence
 from afjax.decoding.recogniser import bind
 from afjax.decoding.transcripts import best_transcripts
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups
 from afjax.scoring.calibration import fit_calibration

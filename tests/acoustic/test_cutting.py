@@ -15,8 +15,8 @@ from afjax.decoding.anchors import shared_runs
 from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.tracks import feature_streams, feature_tracker
 from afjax.decoding.transcripts import transcribe_speech
-from afjax.io.data import read_data
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.utterances import Utterance
 from afjax.model.storage import load_model
 from afjax.training.corpora import load_corpus
 

@@ -10,7 +10,7 @@ from afjax.data.speech import Speech
 from afjax.frontend.level import prepare_waveform
 from afjax.hmm.phones import MAX_STEPS, PLACES, SILENCE, word_symbols
 from afjax.hmm.start import seed_units
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.utterances import Utterance
 from tests.gmm.oracles import mixture_scores, random_mixtures
 
 

@@ -7,11 +7,11 @@ import pytest
 from praatio import textgrid
 
 from afjax.cli.main import run
-from afjax.io.annotations import spoken_lines
-from afjax.io.ctm import read_ctm
-from afjax.io.lexicon import read_lexicon
-from afjax.io.textgrid import write_textgrid
-from afjax.io.tiers import Tier
+from afjax.io.corpus.annotations import spoken_lines
+from afjax.io.formats.ctm import read_ctm
+from afjax.io.formats.lexicon import read_lexicon
+from afjax.io.formats.textgrid import write_textgrid
+from afjax.io.formats.tiers import Tier
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import soundfile
 
 from afjax.cli.main import run
 from afjax.errors import InputError
-from afjax.io.check import check_corpus, require_trainable
+from afjax.io.corpus.check import check_corpus, require_trainable
 
 
 def write(folder, contents):

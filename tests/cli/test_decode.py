@@ -11,9 +11,9 @@ import soxr
 
 from afjax.cli.main import run
 from afjax.io import limits
-from afjax.io.ctm import read_ctm
-from afjax.io.data import read_data
-from afjax.io.transcripts import read_transcripts
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.ctm import read_ctm
+from afjax.io.formats.transcripts import read_transcripts
 
 ONLY_CONFERENCE = r"""
 \data\

@@ -5,7 +5,7 @@ import jiwer
 
 from afjax.cli import demo
 from afjax.cli.main import run
-from afjax.io.transcripts import read_transcripts
+from afjax.io.formats.transcripts import read_transcripts
 
 
 def test_demo_prints_the_rates_of_the_hypotheses_that_it_keeps(tiny_corpus, tmp_path, monkeypatch, capsys):

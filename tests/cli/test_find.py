@@ -9,7 +9,7 @@ import afjax
 from afjax.api import finding
 from afjax.cli.main import run
 from afjax.decoding.queries import patterns_of
-from afjax.io.speller import Speller
+from afjax.io.words.speller import Speller
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def test_silence_has_no_hits(model):
 
 def test_a_second_search_scores_only_what_changed(tiny_model, prompts, record, tmp_path, monkeypatch):
     monkeypatch.setenv("AFJAX_SCORE_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr("afjax.io.cache.SPARE_BYTES", 0)
+    monkeypatch.setattr("afjax.io.storage.cache.SPARE_BYTES", 0)
     scored, score = [], finding.phone_scores
     monkeypatch.setattr(finding, "phone_scores", lambda *given: scored.append(len(given[2])) or score(*given))
     data = record(tmp_path / "tapes", {"<b>&": (prompts[0][0], None), "two": (prompts[4][0], None)})

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from afjax.cli.main import run
-from afjax.io.lexicon import read_lexicon
+from afjax.io.formats.lexicon import read_lexicon
 
 
 @pytest.fixture

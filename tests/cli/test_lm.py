@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from afjax.cli.main import run
-from afjax.io.arpa import read_arpa
-from afjax.io.lexicon import read_lexicon
-from afjax.io.textgrid import write_textgrid
-from afjax.io.tiers import Tier
+from afjax.io.formats.arpa import read_arpa
+from afjax.io.formats.lexicon import read_lexicon
+from afjax.io.formats.textgrid import write_textgrid
+from afjax.io.formats.tiers import Tier
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.perplexity import word_log_probs
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from afjax.cli.main import run
-from afjax.io.arpa import write_arpa
-from afjax.io.ctm import read_ctm
+from afjax.io.formats.arpa import write_arpa
+from afjax.io.formats.ctm import read_ctm
 from afjax.lm.kneser_ney import estimate
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from afjax.cli.main import run
-from afjax.io.ctm import CtmWord, write_ctm
+from afjax.io.formats.ctm import CtmWord, write_ctm
 
 
 @pytest.fixture

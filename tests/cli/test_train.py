@@ -12,10 +12,10 @@ import soxr
 import afjax
 from afjax.cli.main import run
 from afjax.data.speech import load_speech
-from afjax.io import checkpoints, folders
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
-from afjax.io.trees import digest
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.audio import read_audio
+from afjax.io.storage import checkpoints, folders
+from afjax.io.storage.serialisation import digest
 from afjax.model.storage import load_detectors, load_model
 
 SMALLEST = ["--stage=mono", "--nostreams", "--config.acoustic.monophone_rounds=4"]

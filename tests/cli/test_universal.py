@@ -9,9 +9,9 @@ import pytest
 
 import afjax
 from afjax.cli.main import run
-from afjax.io.ctm import read_ctm
-from afjax.io.textgrid import read_textgrid
-from afjax.io.transcripts import read_transcripts
+from afjax.io.formats.ctm import read_ctm
+from afjax.io.formats.textgrid import read_textgrid
+from afjax.io.formats.transcripts import read_transcripts
 from afjax.scoring import edit_distance
 
 PHONES = ["p", "l", "iː", "z", "t", "ɹ", "a", "ɪ", "ə", "ɡ", "ɛ", "n"]

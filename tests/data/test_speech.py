@@ -16,7 +16,7 @@ from afjax.data.stages import BLOCK, BySpeaker, Stage, room_for
 from afjax.data.strips import STRIP_FRAMES, pack
 from afjax.frontend.level import prepare_waveform
 from afjax.gmm.mixtures import Mixtures
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.utterances import Utterance
 
 
 def bursts(lengths):

@@ -21,7 +21,7 @@ from afjax.detectors.examples import frame_examples
 from afjax.detectors.mixture import train_mixture_detectors
 from afjax.detectors.protocol import configured_features
 from afjax.hmm.tree import frame_states
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
 from afjax.model.storage import load_detectors
 from afjax.model.weights import starting_weights, stream_groups
 from afjax.streams.mwe import hypothesis_scores

@@ -11,9 +11,9 @@ from afjax.data.pieces import Cut, cut
 from afjax.data.speech import Speech, load_speech
 from afjax.detectors.encoded import open_encoder
 from afjax.errors import InputError
-from afjax.io.data import read_data
-from afjax.io.trees import digest
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.utterances import Utterance
+from afjax.io.storage.serialisation import digest
 
 SECONDS = (0.5, 1.3)
 

@@ -7,8 +7,8 @@ import pytest
 
 import afjax
 from afjax.encoders.loading import load_encoder
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.audio import read_audio
 
 torch = pytest.importorskip("torch")
 transformers = pytest.importorskip("transformers")

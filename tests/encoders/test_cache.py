@@ -10,7 +10,7 @@ from afjax.encoders import cache
 from afjax.encoders.cache import encode_recordings
 from afjax.encoders.windows import encode_recording
 from afjax.errors import InputError
-from afjax.io import cache as kept
+from afjax.io.storage import cache as kept
 
 WAVEFORMS = list(np.random.default_rng(0).normal(0, 0.1, (3, 4000)).astype(np.float16))
 

@@ -8,7 +8,7 @@ from afjax.config import NetworkConfig
 from afjax.detectors.encoded import open_encoder
 from afjax.encoders.loading import load_encoder
 from afjax.errors import InputError
-from afjax.io.trees import digest
+from afjax.io.storage.serialisation import digest
 from tests.encoders.random_models import WHISPER, whisper_tensors, write_model, write_shards
 
 hub = pytest.importorskip("huggingface_hub")

@@ -6,7 +6,7 @@ import pytest
 
 from afjax.encoders.loading import load_encoder
 from afjax.errors import InputError
-from afjax.io.trees import digest
+from afjax.io.storage.serialisation import digest
 from tests.encoders.random_models import (
     W2V_BERT,
     WHISPER,

@@ -8,7 +8,7 @@ import pytest
 from afjax.encoders.loading import LOADERS, load_encoder
 from afjax.encoders.protocol import Encoder, row_count
 from afjax.encoders.windows import encode_recording
-from afjax.io.trees import digest, flatten, unflatten
+from afjax.io.storage.serialisation import digest, flatten, unflatten
 
 BATCH = np.random.default_rng(0).normal(0, 0.1, (3, 8000)).astype(np.float32)
 LENGTHS = np.array([3333, 8000, 0], np.int32)

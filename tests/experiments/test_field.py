@@ -1,7 +1,7 @@
 import pytest
 
 from afjax.cli.main import run_command
-from afjax.io.transcripts import read_transcripts
+from afjax.io.formats.transcripts import read_transcripts
 from experiments import field
 
 

@@ -3,8 +3,8 @@ import pytest
 import soundfile
 
 from afjax.cli.main import run_command
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.audio import read_audio
 from experiments import prepare_an4
 
 SAMPLES = np.random.default_rng(0).integers(-9000, 9000, 8000, dtype=np.int16)

@@ -3,8 +3,8 @@ import pytest
 import soundfile
 
 import afjax
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.audio import read_audio
 from experiments import recordings
 
 

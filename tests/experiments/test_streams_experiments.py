@@ -12,7 +12,7 @@ from afjax.detectors import frame_examples, measure_accuracy
 from afjax.detectors.network_training import stack_networks
 from afjax.detectors.neural import NeuralFeatures
 from afjax.io import read_data
-from afjax.io.transcripts import read_transcripts
+from afjax.io.formats.transcripts import read_transcripts
 from experiments import metze2002, stages, streams, stueker2003
 
 

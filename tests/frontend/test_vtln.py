@@ -8,7 +8,7 @@ from afjax.acoustic.vtln import find_warps, train_warp_model
 from afjax.data.speech import Speech
 from afjax.frontend.level import prepare_waveform
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.utterances import Utterance
 
 FORMANTS = [
     (270, 2290, 3010),

@@ -7,9 +7,10 @@ import pytest
 import soundfile
 
 from afjax.errors import InputError
-from afjax.io import containers, limits
-from afjax.io.audio import read_audio, read_header
-from afjax.io.utterances import Utterance
+from afjax.io import limits
+from afjax.io.corpus.utterances import Utterance
+from afjax.io.formats import containers
+from afjax.io.formats.audio import read_audio, read_header
 
 
 def tones(rate=16000, seconds=2.0):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from afjax.io.checkpoints import interim, resumable, resuming
+from afjax.io.storage.checkpoints import interim, resumable, resuming
 
 
 def job(folder, data=1, first=1, second=1, stop_at=None):

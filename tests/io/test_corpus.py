@@ -3,7 +3,7 @@ import json
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.corpus import read_corpus
+from afjax.io.corpus.reading import read_corpus
 
 LEXICON = {"lexicon.txt": "YES Y EH S\nNO N OW\nMAYBE M EY B IY\n"}
 NOT_TEXT = b"\xff\0\0\xfe\xfd"  # stops any reader that opens it

@@ -6,7 +6,7 @@ import jiwer
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.ctm import CtmWord, read_ctm, write_ctm
+from afjax.io.formats.ctm import CtmWord, read_ctm, write_ctm
 
 
 def test_comments_and_optional_columns(files):

@@ -9,11 +9,11 @@ import pytest
 import soundfile
 
 from afjax.errors import InputError
-from afjax.io.audio import read_audio
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.splits import read_splits
 from afjax.io.faults import STRICT
+from afjax.io.formats.audio import read_audio
 from afjax.io.options import ReadOptions
-from afjax.io.splits import read_splits
 
 
 def rows(data):

@@ -2,9 +2,9 @@ import pytest
 from pympi import Eaf
 
 from afjax.errors import InputError
-from afjax.io.annotations import spoken_lines
-from afjax.io.check import check_corpus
-from afjax.io.data import read_data
+from afjax.io.corpus.annotations import spoken_lines
+from afjax.io.corpus.check import check_corpus
+from afjax.io.corpus.data import read_data
 from afjax.io.options import ReadOptions
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.folders import claim
+from afjax.io.storage.folders import claim
 from afjax.io.text import write_text
 
 

@@ -1,5 +1,5 @@
-from afjax.io.graph_size import graph_size
-from afjax.io.lexicon import read_lexicon
+from afjax.io.formats.lexicon import read_lexicon
+from afjax.io.words.graph_size import graph_size
 from afjax.lm import kneser_ney
 
 

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.lexicon import read_lexicon, write_lexicon
+from afjax.io.formats.lexicon import read_lexicon, write_lexicon
 from afjax.io.options import ReadOptions
 
 

@@ -6,9 +6,9 @@ import pytest
 import soundfile
 
 from afjax.errors import InputError
-from afjax.io.audio import read_audio, read_header
-from afjax.io.data import read_data
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.utterances import Utterance
+from afjax.io.formats.audio import read_audio, read_header
 
 SECONDS = 4
 FORMS = {

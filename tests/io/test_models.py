@@ -11,8 +11,8 @@ import pytest
 
 import afjax
 from afjax.errors import InputError
-from afjax.io import models
-from afjax.io.trees import digest
+from afjax.io.storage import models
+from afjax.io.storage.serialisation import digest
 
 MODEL = {"means": np.arange(600, dtype=np.float32).reshape(2, -1), "none": np.zeros((0, 3)), "name": "ä"}
 
@@ -89,7 +89,7 @@ def test_a_full_disk_leaves_the_earlier_model_whole(folder, monkeypatch):
 SAVE_ON_A_FULL_DISK = """
 import resource, sys, numpy
 from afjax.errors import InputError
-from afjax.io.models import write_model
+from afjax.io.storage.models import write_model
 
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 try:

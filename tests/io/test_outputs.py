@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 
-from afjax.io.outputs import output_path, write_csv, write_json
+from afjax.io.storage.outputs import output_path, write_csv, write_json
 
 
 def test_ordinary_ids_keep_their_names(tmp_path):

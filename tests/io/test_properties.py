@@ -11,17 +11,17 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from afjax.errors import InputError
-from afjax.io.arpa import read_arpa, write_arpa
-from afjax.io.ctm import CtmWord, read_ctm, write_ctm
-from afjax.io.data import read_data
-from afjax.io.letters import read_letters
-from afjax.io.lexicon import read_lexicon, write_lexicon
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.arpa import read_arpa, write_arpa
+from afjax.io.formats.ctm import CtmWord, read_ctm, write_ctm
+from afjax.io.formats.letters import read_letters
+from afjax.io.formats.lexicon import read_lexicon, write_lexicon
+from afjax.io.formats.sentences import read_word_list
+from afjax.io.formats.textgrid import read_textgrid, write_textgrid
+from afjax.io.formats.tiers import Tier
+from afjax.io.formats.transcripts import read_transcripts, write_transcripts
 from afjax.io.options import ReadOptions
-from afjax.io.sentences import read_word_list
-from afjax.io.speller import Speller
-from afjax.io.textgrid import read_textgrid, write_textgrid
-from afjax.io.tiers import Tier
-from afjax.io.transcripts import read_transcripts, write_transcripts
+from afjax.io.words.speller import Speller
 from afjax.lm.kneser_ney import estimate
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 

@@ -8,15 +8,15 @@ from praatio import textgrid as praat
 from pympi import Eaf
 
 from afjax.errors import InputError
-from afjax.io.annotations import spoken_lines
-from afjax.io.corpus import read_corpus
-from afjax.io.data import read_data
+from afjax.io.corpus.annotations import spoken_lines
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.reading import read_corpus
+from afjax.io.corpus.recording_files import write_alignment, write_draft
+from afjax.io.corpus.recording_tiers import Line, draft_lines
+from afjax.io.corpus.utterances import Utterance
+from afjax.io.formats.textgrid import write_textgrid
+from afjax.io.formats.tiers import Tier
 from afjax.io.options import DEFAULTS, ReadOptions
-from afjax.io.recording_files import write_alignment, write_draft
-from afjax.io.recording_tiers import Line, draft_lines
-from afjax.io.textgrid import write_textgrid
-from afjax.io.tiers import Tier
-from afjax.io.utterances import Utterance
 
 WORDS = [(0.1, 0.4, "la"), (0.5, 0.9, "<&é")]
 PHONES = [(0.1, 0.2, "l"), (0.2, 0.4, "a"), (0.5, 0.9, "r\\")]

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.speller import Speller
-from afjax.io.spelling import match_lm, match_words, report_missing
-from afjax.io.utterances import Data, Skipped, Utterance
+from afjax.io.corpus.utterances import Data, Skipped, Utterance
+from afjax.io.words.speller import Speller
+from afjax.io.words.spelling import match_lm, match_words, report_missing
 from afjax.lm.kneser_ney import estimate
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.spoken_tiers import assign_roles, speaker_of
-from afjax.io.tiers import Annotations, Tier
+from afjax.io.corpus.spoken_tiers import assign_roles, speaker_of
+from afjax.io.formats.tiers import Annotations, Tier
 
 SAID = [(0.5, 2.0, "please try again"), (3.0, 4.5, "thank you")]
 TRANSLATED = [(0.5, 2.0, "vuelva a llamar"), (3.02, 4.5, "muchas gracias")]

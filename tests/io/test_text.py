@@ -8,14 +8,14 @@ import pytest
 
 from afjax.errors import InputError
 from afjax.io import limits
-from afjax.io.arpa import read_arpa
-from afjax.io.ctm import read_ctm
-from afjax.io.data import read_data
-from afjax.io.lexicon import read_lexicon
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.arpa import read_arpa
+from afjax.io.formats.ctm import read_ctm
+from afjax.io.formats.lexicon import read_lexicon
+from afjax.io.formats.textgrid import read_textgrid
+from afjax.io.formats.transcripts import read_transcripts
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_lines, read_text, write_text
-from afjax.io.textgrid import read_textgrid
-from afjax.io.transcripts import read_transcripts
 
 
 def arpa_lists(path, options):
@@ -114,7 +114,8 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
 
 
 def test_reading_does_not_import_jax():
-    code = "import sys, afjax.io.check, afjax.io.ctm, afjax.io.outputs; sys.exit('jax' in sys.modules)"
+    modules = "afjax.io.corpus.check, afjax.io.formats.ctm, afjax.io.storage.outputs"
+    code = f"import sys, {modules}; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

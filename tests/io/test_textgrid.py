@@ -2,8 +2,8 @@ import pytest
 from praatio import textgrid as praat
 
 from afjax.errors import InputError
-from afjax.io.textgrid import read_textgrid, write_textgrid
-from afjax.io.tiers import Tier
+from afjax.io.formats.textgrid import read_textgrid, write_textgrid
+from afjax.io.formats.tiers import Tier
 
 WORDS = [(0.25, 0.5, 'say "é"'), (0.5, 1.0, "3 ! <b> &")]
 COVERED = [(0, 0.25, ""), *WORDS, (1.0, 1.5, "")]

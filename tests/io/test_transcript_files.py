@@ -5,11 +5,11 @@ import pytest
 import soundfile
 
 from afjax.errors import InputError
-from afjax.io.annotations import spoken_lines
-from afjax.io.data import read_data
+from afjax.io.corpus.annotations import spoken_lines
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.textgrid import write_textgrid
+from afjax.io.formats.tiers import Tier
 from afjax.io.options import ReadOptions
-from afjax.io.textgrid import write_textgrid
-from afjax.io.tiers import Tier
 
 
 def rows(data):

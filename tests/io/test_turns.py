@@ -1,8 +1,8 @@
 import pytest
 
-from afjax.io.spelling import match_words
-from afjax.io.turns import spoken_words
-from afjax.io.utterances import Data, Utterance
+from afjax.io.corpus.turns import spoken_words
+from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.words.spelling import match_words
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
 KNOWN = {"warning", "operator", "caller", "go", "on", "he", "said", "ka:", "ta:ma", "th[e]-"}

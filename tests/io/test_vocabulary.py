@@ -1,7 +1,7 @@
 import pytest
 
-from afjax.io.check import check_corpus
-from afjax.io.corpus import read_corpus
+from afjax.io.corpus.check import check_corpus
+from afjax.io.corpus.reading import read_corpus
 from afjax.lm import subwords
 from afjax.phonetics.features import feature_table
 

@@ -7,7 +7,7 @@ import pytest
 from afjax.acoustic import fitting
 from afjax.data.speech import load_speech
 from afjax.decoding.forced_alignment import force_align
-from afjax.io.data import read_data
+from afjax.io.corpus.data import read_data
 from afjax.model.storage import load_model
 from afjax.runtime import large_arrays
 

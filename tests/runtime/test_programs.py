@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from afjax.data.stages import Strip, lay_out
-from afjax.io.compile_cache import WholeEntries
+from afjax.io.storage.compile_cache import WholeEntries
 from afjax.runtime import programs
 from afjax.runtime.parallel import compiled
 

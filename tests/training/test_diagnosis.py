@@ -6,7 +6,7 @@ import pytest
 from afjax.acoustic.alignment import Alignment
 from afjax.data.speech import Speech
 from afjax.hmm.phones import MAX_STEPS, PAUSES, PLACES, SILENCE, UNALIGNED
-from afjax.io.utterances import Utterance
+from afjax.io.corpus.utterances import Utterance
 from afjax.training import diagnosis
 
 

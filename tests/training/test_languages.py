@@ -10,8 +10,8 @@ from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import align_speech, force_align
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.hmm.phones import NOISE, PAUSES, phone_starts, unit_phone
-from afjax.io.checkpoints import resuming
-from afjax.io.models import write_model
+from afjax.io.storage.checkpoints import resuming
+from afjax.io.storage.models import write_model
 from afjax.model.languages import choose_language
 from afjax.model.phone_recognition import phone_language, phone_transcripts
 from afjax.model.storage import load_model

@@ -6,9 +6,9 @@ from afjax.acoustic import adaptation
 from afjax.config import AcousticConfig
 from afjax.data.speech import load_speech
 from afjax.gmm.mixtures import count_gaussians
-from afjax.io.data import read_data
-from afjax.io.lexicon import read_lexicon
-from afjax.io.trees import digest
+from afjax.io.corpus.data import read_data
+from afjax.io.formats.lexicon import read_lexicon
+from afjax.io.storage.serialisation import digest
 from afjax.training import stages, steps
 from afjax.training.stages import train_acoustic, viterbi_training
 from afjax.training.state import training_set

@@ -14,7 +14,7 @@ from afjax.data.speech import Speech
 from afjax.data.stages import Stage, Strip, side_by_side
 from afjax.frontend.context import delta_matrix
 from afjax.hmm.phones import SILENCE, unit_phone
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.phonetics.groups import GROUPS, group_table
 from afjax.runtime.parallel import progress
 from afjax.runtime.pytrees import pytree

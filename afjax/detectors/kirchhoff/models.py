@@ -15,7 +15,7 @@ from afjax.detectors.kirchhoff.features import MFCC_NAMES, Perceptrons, joint_fe
 from afjax.gmm.mixtures import HIGHEST
 from afjax.gmm.tied import TiedMixtures, codebook_coefficients, tied_log_likelihoods
 from afjax.hmm.tree import Tree
-from afjax.io.trees import saved
+from afjax.io.storage.serialisation import saved
 from afjax.runtime.pytrees import pytree
 from afjax.streams.rules import combine_states
 

@@ -23,7 +23,7 @@ from afjax.detectors.kirchhoff.models import CombinedModel, Observations, TiedMo
 from afjax.frontend.context import moments, standardise
 from afjax.frontend.lda import estimate_lda
 from afjax.hmm.clustering import sum_by
-from afjax.io.checkpoints import resumable
+from afjax.io.storage.checkpoints import resumable
 from afjax.streams.elimination import eliminate
 from afjax.training.corpora import BaseSystem, LoadedCorpus
 from afjax.training.kirchhoff.codebooks import fit_tied_mixtures, state_families

@@ -11,8 +11,8 @@ from afjax.data.speech import Speech
 from afjax.gmm.mixtures import Mixtures
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, phone_starts
 from afjax.hmm.tree import THREE_STATES
-from afjax.io.checkpoints import resumable
-from afjax.io.trees import saved
+from afjax.io.storage.checkpoints import resumable
+from afjax.io.storage.serialisation import saved
 from afjax.multilingual.inventory import cluster_name
 from afjax.multilingual.phone_clusters import (
     cross_likelihoods,

@@ -7,7 +7,7 @@ from afjax.detectors.examples import Examples
 from afjax.detectors.inputs import filterbank_input
 from afjax.detectors.network_training import stack_networks, train_networks
 from afjax.detectors.protocol import configured_features
-from afjax.io.checkpoints import resumable
+from afjax.io.storage.checkpoints import resumable
 from afjax.streams.network import NeuralDetectors
 
 

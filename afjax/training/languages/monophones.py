@@ -15,7 +15,7 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.model import Banks
 from afjax.config import Config, SharingConfig
 from afjax.hmm.tree import estimate_transitions
-from afjax.io.checkpoints import resumable
+from afjax.io.storage.checkpoints import resumable
 from afjax.runtime.tiles import power_of_two
 from afjax.training import steps
 from afjax.training.stages import train_acoustic, viterbi_training

@@ -15,7 +15,7 @@ from afjax.gmm.mixtures import Mixtures
 from afjax.gmm.update import single_gaussians
 from afjax.hmm.clustering import sum_by
 from afjax.hmm.phones import PAUSES
-from afjax.io.checkpoints import resumable
+from afjax.io.storage.checkpoints import resumable
 from afjax.multilingual.inventory import is_ipa
 from afjax.multilingual.overlap import (
     Merges,

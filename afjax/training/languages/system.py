@@ -11,7 +11,7 @@ from afjax.config import Config
 from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSES, phone_identities
-from afjax.io.checkpoints import resumable
+from afjax.io.storage.checkpoints import resumable
 from afjax.model.languages import report_stand_ins
 from afjax.model.system import Model
 from afjax.multilingual.inventory import named_sounds

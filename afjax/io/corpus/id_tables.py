@@ -1,0 +1,108 @@
+"""Files among the audio that hold many transcripts, each after its recording's name, as LibriSpeech's do."""
+
+import itertools
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from afjax.errors import InputError
+from afjax.io.corpus.corpus_files import AUDIO_SUFFIX
+from afjax.io.corpus.utterances import NO_AUDIO, Place, Skipped, Utterance, as_id, repeated_id
+from afjax.io.faults import Faults
+from afjax.io.formats.transcripts import Row
+from afjax.io.options import ReadOptions
+from afjax.io.text import read_lines
+
+_TRANSCRIPTS = re.compile(r"trans|^te?xt|prompt|sentence|metadata|line_index", re.IGNORECASE)
+_SUFFIXES = (".txt", ".trans", ".transcription", ".text", ".lab", ".tsv", ".csv", ".psv")
+_OTHER_TABLES = re.compile(
+    r"readme|licen[cs]e|lexicon|dict|phone|notes|letters|speaker|spk|utt2|reco2|segments|duration|transl|gloss",
+    re.IGNORECASE,
+)
+_SPHINX = re.compile(r"(?P<text>.*)\((?P<name>[^\s()]+)\)")
+_FESTIVAL = re.compile(r'\(\s*(?P<name>\S+)\s+"(?P<text>.*)"\s*\)')
+_FIRST_FIELD = [
+    re.compile(rf"(?P<name>[^{mark}]+)(?:[{mark}](?P<text>.*))?") for mark in ("|", r"\t", ",", ";", r"\s")
+]
+
+
+def may_be_table(path: Path) -> bool:
+    named = _is_named(path) and path.suffix.lower() in ("", ".data")
+    return (named or path.suffix.lower() in _SUFFIXES) and not _OTHER_TABLES.search(path.stem)
+
+
+def read_id_tables(
+    paths: Sequence[Path], recordings: Sequence[Utterance], options: ReadOptions, faults: Faults
+) -> tuple[dict[str, Row], list[Skipped]]:
+    """The transcripts by id, and those without audio."""
+    finder, rows, skipped = _Finder(recordings), dict[str, Row](), []
+    # Where some files are named as transcripts, the other tables hold something else.
+    for group in (filter(_is_named, paths), itertools.filterfalse(_is_named, paths)):
+        for path in () if rows else group:
+            with faults.catching("Unreadable files"):
+                for recording, name, row in _entries(path, finder, options):
+                    if recording is None:
+                        skipped.append(Skipped(as_id(name), NO_AUDIO, tuple(row.value.split()), row.place))
+                    elif (first := rows.setdefault(recording.id, row)).value != row.value:
+                        faults.stop("Repeated ids", repeated_id(recording.id, first.place, row.place))
+    return rows, skipped
+
+
+def _is_named(path: Path) -> bool:
+    return bool(_TRANSCRIPTS.search(path.name))
+
+
+class _Finder:
+    """Finds a recording by its id, name or path. A table speaks of the audio in its folder and below."""
+
+    def __init__(self, recordings: Sequence[Utterance]) -> None:
+        self._by_name = defaultdict(list)
+        for recording in recordings:
+            for name in {recording.id, as_id(recording.path.stem)}:
+                self._by_name[name].append(recording)
+
+    def find(self, name: str, table: Path) -> Utterance | None:
+        namesakes = self._by_name.get(as_id(os.path.basename(name)), ())
+        near = [each for each in namesakes if table.parent in each.path.parents]
+        if len(near) > 1:
+            near = [each for each in near if each.path.with_suffix("").as_posix().endswith(f"/{name}")]
+        return near[0] if len(near) == 1 else None
+
+
+def _entries(path: Path, finder: _Finder, options: ReadOptions) -> list[tuple[Utterance | None, str, Row]]:
+    """The lines in the form that names the most recordings; none if the file holds no transcripts."""
+    forms = ([(finder.find(name, path), name, row) for name, row in form] for form in _forms(path, options))
+    entries = max(forms, key=lambda form: sum(bool(recording and row.value) for recording, _, row in form))
+    texts = [row.value for recording, _, row in entries if recording]
+    looks_spoken = 2 * len(texts) >= len(entries) and any(map(str.isalpha, "".join(texts)))
+    if not texts or not (looks_spoken or _is_named(path)):
+        return []
+    has_header = entries[0][0] is None and path.suffix.lower() in (".csv", ".tsv")
+    return entries[has_header:]
+
+
+def _forms(path: Path, options: ReadOptions) -> Iterator[list[tuple[str, Row]]]:
+    """The names and texts of the lines, as each of the usual forms would have them."""
+    try:
+        lines = list(read_lines(path, options.encoding))
+    except InputError:
+        if _is_named(path):
+            raise
+        lines = []
+    for form in (*_FIRST_FIELD, _SPHINX, _FESTIVAL):
+        matches = ((form.fullmatch(line), Place(path, number)) for number, line in lines)
+        yield [(_name(match), Row(_text(match), place)) for match, place in matches if match]
+
+
+def _name(match: re.Match[str]) -> str:
+    stem, suffix = os.path.splitext(name := match["name"].strip(' "').replace("\\", "/"))
+    return stem if AUDIO_SUFFIX.fullmatch(suffix) else name
+
+
+def _text(match: re.Match[str]) -> str:
+    text = (match["text"] or "").strip()
+    if match.re is _FIRST_FIELD[0]:  # LJSpeech spells out numbers in its last column
+        text = text.rpartition("|")[2]
+    return text[1:-1].replace('""', '"') if len(text) > 1 and text[0] == text[-1] == '"' else text

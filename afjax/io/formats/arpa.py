@@ -1,0 +1,151 @@
+"""Back-off n-grams in the ARPA format."""
+
+import array
+import logging
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from afjax.errors import InputError
+from afjax.io import limits
+from afjax.io.faults import shorten, some
+from afjax.io.formats.gram_tables import with_prefixes, without_repeats
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.text import read_lines, write_text
+from afjax.lm.ngram import END, LOG_ZERO, START, UNKNOWN, Grams, Ngram
+
+logger = logging.getLogger(__name__)
+
+_LN_10 = math.log(10)
+_COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
+_OTHER_SPACE = re.compile(r"[^\S \t]")
+_AGAIN = "Copy or estimate the language model again."
+_Line = tuple[int, str]
+
+
+class _Vocabulary(dict[str, int]):
+    """Numbers words as they come, with one number for all spellings of a marker."""
+
+    def __init__(self) -> None:
+        self.words: list[str] = []
+
+    def __missing__(self, word: str) -> int:
+        if word != word.lower() and word.lower() in (START, END, UNKNOWN):
+            return self[word.lower()]
+        self[word] = len(self.words)
+        self.words.append(word)
+        return self[word]
+
+
+def read_arpa(path: StrPath, options: ReadOptions = DEFAULTS) -> Ngram:
+    """Reads a model. Unigram `k` is word `k`, each order is sorted, and `-inf` becomes `-99`."""
+    lines = read_lines(path, options.encoding, " \t\n")
+    counts, (number, mark) = _read_counts(lines, path)
+    vocabulary, orders = _Vocabulary(), []
+    for order, count in enumerate(counts, 1):
+        if mark.lower() == f"\\{order}-grams:":
+            heading = number
+            grams, (number, mark) = _read_grams(lines, order, vocabulary, path)
+        else:
+            heading, grams = number, Grams(np.zeros((0, order), np.int32), np.zeros(0), np.zeros(0))
+        if len(grams.words) != count:
+            cause = f"the header promises {count:,} {order}-grams, but there are {len(grams.words):,}"
+            raise InputError(cause, path, heading, _AGAIN)
+        orders.append(without_repeats(grams))
+    if mark.lower() != "\\end\\":
+        raise InputError(f"'{shorten(mark)}' stands where the header promises \\end\\", path, number, _AGAIN)
+    orders[-1].backoff[:] = 0
+    orders[0] = _complete_unigrams(orders[0], vocabulary, path)
+    return Ngram(tuple(vocabulary.words), with_prefixes(orders))
+
+
+def write_arpa(path: StrPath, ngram: Ngram) -> None:
+    parts = ["\\data\\\n", *(f"ngram {k}={len(grams.words)}\n" for k, grams in enumerate(ngram.orders, 1))]
+    vocabulary = np.array(ngram.vocabulary, object)
+    for order, grams in enumerate(ngram.orders, 1):
+        logs = (np.maximum(np.stack([grams.log_prob, grams.backoff]), LOG_ZERO) / _LN_10).tolist()
+        parts.append(f"\n\\{order}-grams:\n")
+        parts.extend(
+            f"{log_prob:.7g}\t{' '.join(words)}" + (f"\t{backoff:.7g}\n" if backoff else "\n")
+            for words, log_prob, backoff in zip(vocabulary[grams.words].tolist(), *logs, strict=True)
+        )
+    write_text(path, "".join(parts) + "\n\\end\\\n")
+
+
+def _truncated(path: StrPath, line: int | None) -> InputError:
+    return InputError("the file is truncated: it ends without \\end\\", path, line, _AGAIN)
+
+
+def _read_counts(lines: Iterator[_Line], path: StrPath) -> tuple[list[int], _Line]:
+    number = next((number for number, line in lines if line.strip().lower() == "\\data\\"), None)
+    if number is None:
+        remedy = "Give a language model in the ARPA text format; `afjax lm` makes one from text."
+        raise InputError("there is no \\data\\ line", path, remedy=remedy)
+    counts: list[int] = []
+    for number, line in ((number, line.strip()) for number, line in lines):
+        if line.startswith("\\") and counts and counts[0]:
+            return counts, (number, line)
+        match = _COUNT.fullmatch(line)
+        if not match or int(match[1]) != len(counts) + 1 or not (counts or int(match[2])):
+            cause = f"'{shorten(line)}' stands where `ngram {len(counts) + 1}=COUNT` should"
+            raise InputError(cause, path, number, _AGAIN)
+        counts.append(int(match[2]))
+        if len(counts) > limits.MAX_NGRAM_ORDER or sum(counts) > limits.MAX_NGRAMS:
+            cause = f"the limits are order {limits.MAX_NGRAM_ORDER} and {limits.MAX_NGRAMS:,} n-grams"
+            raise InputError(cause, path, number, "Prune it, or estimate one of a lower order.")
+    raise _truncated(path, number)
+
+
+def _read_grams(
+    lines: Iterator[_Line], order: int, vocabulary: _Vocabulary, path: StrPath
+) -> tuple[Grams, _Line]:
+    """The n-grams up to the next heading, and that heading."""
+    words, logs, number_of = array.array("i"), array.array("d"), vocabulary.__getitem__
+    number = None
+    for number, line in lines:
+        fields = line.split() if line.isascii() else _fields(line, order, vocabulary)
+        if fields[0][0] == "\\":
+            log_prob, backoff = np.maximum(np.array(logs).reshape(-1, 2).T * _LN_10, LOG_ZERO)
+            grams = Grams(np.array(words, np.int32).reshape(-1, order), np.minimum(log_prob, 0), backoff)
+            return grams, (number, line.strip())
+        if (numbers := _numbers(fields, order)) is None:
+            if next(lines, None) is None:
+                break
+            remedy = f"Write a log probability, {order} word(s) and an optional back-off weight."
+            raise InputError(f"'{shorten(line)}' is not a {order}-gram", path, number, remedy)
+        logs.extend(numbers)
+        words.extend(map(number_of, fields[1 : order + 1]))
+    raise _truncated(path, number)
+
+
+def _fields(line: str, order: int, vocabulary: _Vocabulary) -> list[str]:
+    """As in KenLM, only spaces and tabs part a line; but any white space does if the line won't fit so."""
+    if _OTHER_SPACE.search(line):
+        fields = re.split("[ \t]+", line)
+        listed = order == 1 or all(w in vocabulary for w in fields[1 : order + 1] if _OTHER_SPACE.search(w))
+        if listed and _numbers(fields, order):
+            return fields
+    return line.split()
+
+
+def _numbers(fields: list[str], order: int) -> tuple[float, float] | None:
+    """The log probability and the back-off weight, if the fields are an n-gram of this order."""
+    try:
+        first, last = float(fields[0]), 0.0 if len(fields) == order + 1 else float(fields[order + 1])
+    except (ValueError, IndexError):
+        return None
+    return (first, last) if first < 99 and last < 999 and len(fields) <= order + 2 else None
+
+
+def _complete_unigrams(unigrams: Grams, vocabulary: _Vocabulary, path: StrPath) -> Grams:
+    listed, _, end = len(unigrams.words), vocabulary[START], vocabulary[END]
+    added = len(vocabulary.words) - listed
+    log_prob = np.append(unigrams.log_prob, np.full(added, LOG_ZERO))
+    if end >= listed:
+        log_prob[end] = 0  # or no sentence could end
+    if unlisted := [word for word in vocabulary.words[listed:] if word not in (START, UNKNOWN)]:
+        logger.warning("%s: these words have no 1-gram, and were given one: %s", path, some(unlisted))
+    words = np.arange(len(log_prob), dtype=np.int32)[:, None]
+    return Grams(words, log_prob, np.append(unigrams.backoff, np.zeros(added)))

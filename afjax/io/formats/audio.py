@@ -1,0 +1,228 @@
+"""The one reader of audio: any format, rate and number of channels becomes mono at 16 kHz."""
+
+import contextlib
+import dataclasses
+import functools
+import io
+import os
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import soundfile
+import soxr
+from jaxtyping import Float
+
+from afjax.errors import InputError
+from afjax.io import limits
+from afjax.io.corpus.utterances import Utterance
+from afjax.io.faults import shorten
+from afjax.io.formats.containers import open_sound
+from afjax.io.formats.sound import Sound, Truncated, Unreadable
+
+SAMPLE_RATE = 16000
+MIN_SECONDS = 0.025  # one frame
+_SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
+_SILENT_AMPLITUDE = 1e-20  # lossy codecs decode zeros to tiny numbers
+_ALL_ZEROS = "the audio is all zeros"
+_CONVERT = "Convert it to WAV or FLAC, or remove it."
+_PIPE_LOCK = threading.Lock()
+
+
+class Audio(NamedTuple):
+    samples: Float[np.ndarray, " samples"]  # float32, full scale 1
+    source_rate: int
+
+
+class Header(NamedTuple):
+    seconds: float  # of the utterance, clipped to its recording
+    rate: int
+    channels: int
+
+
+def read_audio(utterance: Utterance) -> Audio:
+    """The utterance's samples. Raises InputError if they are of no use, so that the caller can skip it."""
+    if utterance.mixed_with:
+        return _mix(utterance)
+    with _open(utterance) as sound:
+        span = _span(sound, utterance)
+        weights = _channel_weights(sound, span, utterance)
+        blocks = (block @ weights for block in _blocks(sound, span, utterance))
+        audio = Audio(_resample(blocks, sound.samplerate, len(span)), sound.samplerate)
+    _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
+    if np.ptp(audio.samples) < _SILENT_AMPLITUDE:
+        raise _fault(utterance, _ALL_ZEROS, "Record it again, or remove it.")
+    return audio
+
+
+def read_header(utterance: Utterance) -> Header:
+    """Length, rate and channels, without decoding. Raises InputError for the faults that show there."""
+    with _open(utterance) as sound:
+        span = _span(sound, utterance)
+        sound.require_sample(span[-1])
+        return Header(len(span) / sound.samplerate, sound.samplerate, sound.channels)
+
+
+def whole_header(utterance: Utterance) -> Header | None:
+    """That of the utterance's whole recording, if it can be opened. Its faults show when it is read."""
+    with contextlib.suppress(InputError), _open(utterance) as sound:
+        return Header(sound.length / max(sound.samplerate, 1), sound.samplerate, sound.channels)
+    return None
+
+
+def _mix(utterance: Utterance) -> Audio:
+    """The mean of channels that each have a file. A silent one is left out."""
+    heard, silent = [], []
+    for path in (utterance.path, *utterance.mixed_with):
+        try:
+            heard.append(read_audio(dataclasses.replace(utterance, path=path, mixed_with=())))
+        except InputError as error:
+            silent.append(error)
+            if error.cause != _ALL_ZEROS or len(silent) > len(utterance.mixed_with):
+                raise
+    longest = max(heard, key=lambda audio: len(audio.samples))
+    mixed = np.zeros_like(longest.samples)
+    for samples, _ in heard:
+        is_opposed = samples @ longest.samples[: len(samples)] < 0
+        mixed[: len(samples)] += samples * ((-1 if is_opposed else 1) / len(heard))
+    return longest._replace(samples=mixed)
+
+
+def _archived(utterance: Utterance, offset: int) -> BinaryIO:
+    with open(utterance.path, "rb") as archive:
+        archive.seek(offset)
+        head = archive.read(8)
+        if not head.startswith(b"RIFF"):
+            remedy = "Point it at a WAV in an archive of `wav-copy`; features are not read."
+            raise _fault(utterance, f"there is no WAV at byte {offset}", remedy)
+        return io.BytesIO(head + archive.read(min(int.from_bytes(head[4:], "little"), limits.MAX_PIPE_BYTES)))
+
+
+def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:
+    line = utterance.place.line if utterance.place.path == utterance.path else None
+    return InputError(cause, utterance.path, line, remedy)
+
+
+def _truncated(utterance: Utterance) -> InputError:
+    return _fault(utterance, "the audio is truncated or damaged", "Copy the file again, or remove it.")
+
+
+@contextlib.contextmanager
+def _open(utterance: Utterance) -> Iterator[Sound]:
+    with _open_bytes(utterance) as file:
+        try:
+            with contextlib.closing(open_sound(file)) as sound:
+                yield sound
+        except (Truncated, soundfile.SoundFileError):
+            raise _truncated(utterance) from None
+        except Unreadable as error:
+            cause = str(error) or "the file is not audio in a known format"
+            raise _fault(
+                utterance, cause if file.seek(0, io.SEEK_END) else "the audio file is empty", _CONVERT
+            ) from None
+
+
+def _open_bytes(utterance: Utterance) -> BinaryIO:
+    if utterance.command is not None:
+        try:
+            with _PIPE_LOCK:
+                return io.BytesIO(_run(utterance.command))
+        except ChildProcessError as error:
+            raise _fault(utterance, f"the command {error}", "Try it in a shell.") from error
+    if not os.path.isfile(utterance.path):
+        raise _fault(utterance, "the audio file is missing", "Correct its path.")
+    try:
+        return (
+            open(utterance.path, "rb") if utterance.offset is None else _archived(utterance, utterance.offset)
+        )
+    except OSError as error:
+        raise _fault(utterance, f"cannot be read ({error.strerror})", "Check its permissions.") from error
+
+
+@functools.lru_cache(maxsize=2)  # the segments of a recording follow each other
+def _run(command: str) -> bytes:
+    pipe, nothing = subprocess.PIPE, subprocess.DEVNULL
+    with (
+        tempfile.TemporaryFile() as messages,
+        subprocess.Popen(command, shell=True, stdin=nothing, stdout=pipe, stderr=messages) as process,
+    ):
+        assert process.stdout is not None
+        data = process.stdout.read(limits.MAX_PIPE_BYTES + 1)
+        if len(data) > limits.MAX_PIPE_BYTES:
+            process.kill()
+            raise ChildProcessError(f"wrote more than the limit of {limits.MAX_PIPE_BYTES:,} bytes")
+        if process.wait():
+            messages.seek(0)
+            raise ChildProcessError(
+                f"failed: {shorten(messages.read(999).decode(errors='replace').strip(), 200)}"
+            )
+    return data
+
+
+def _check_length(seconds: float, utterance: Utterance) -> None:
+    if seconds < MIN_SECONDS:
+        cause = "the audio is shorter than one frame (25 ms)" if seconds else "the audio is empty"
+        raise _fault(utterance, cause, "Check the recording and its times, or remove it.")
+    if seconds > limits.MAX_AUDIO_SECONDS:
+        cause = f"the audio is longer than the limit of {limits.MAX_AUDIO_SECONDS / 3600:g} hours"
+        raise _fault(utterance, cause, "Cut it into parts, or list its parts in a `segments` file.")
+
+
+def _span(sound: Sound, utterance: Utterance) -> range:
+    rate, seconds = sound.samplerate, sound.length / sound.samplerate
+    if not limits.MIN_SAMPLE_RATE <= rate <= limits.MAX_SAMPLE_RATE:
+        raise _fault(utterance, f"the sample rate of {rate} Hz is outside the limits", "Resample it.")
+    if (utterance.channel or 0) >= sound.channels:
+        raise _fault(utterance, f"there is no channel {utterance.channel}", "Count channels from 0.")
+    if utterance.start >= seconds > 0:
+        cause = f"the segment starts at {utterance.start:g} s, past the end of the audio at {seconds:.2f} s"
+        raise _fault(utterance, cause, "Correct its times, which are in seconds.")
+    start = max(utterance.start, 0)
+    end = seconds if utterance.end is None else min(utterance.end, seconds)
+    _check_length(max(end - start, 0), utterance)
+    return range(round(start * rate), round(end * rate))
+
+
+def _blocks(
+    sound: Sound, span: range, utterance: Utterance
+) -> Iterator[Float[np.ndarray, "samples channels"]]:
+    left = len(span)
+    for block in sound.read_span(span):
+        if not np.isfinite(block).all():
+            raise _fault(utterance, "the audio has NaN or infinite samples", "Export it again.")
+        left -= len(block)
+        yield block
+    if left >= min(limits.MAX_MISSING_SECONDS * sound.samplerate, len(span)):
+        raise _truncated(utterance)
+
+
+def _channel_weights(sound: Sound, span: range, utterance: Utterance) -> Float[np.ndarray, " channels"]:
+    """Averages the channels that carry sound, each turned to the phase of the loudest."""
+    if sound.channels == 1 or utterance.channel is not None:
+        return np.eye(sound.channels, dtype=np.float32)[utterance.channel or 0]
+    scatter = np.zeros((sound.channels, sound.channels))
+    for block in _blocks(sound, span, utterance):
+        centred = block - block.mean(axis=0, dtype=np.float64)
+        scatter += centred.T @ centred
+    power = scatter.diagonal()
+    loudest = np.argmax(power >= 0.99 * power.max())  # the first among equals, whatever the rounding
+    signs = np.where(scatter[loudest] < 0, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power.max())
+    return (signs / np.abs(signs).sum()).astype(np.float32)
+
+
+def _resample(blocks: Iterator[np.ndarray], rate: int, length: int) -> Float[np.ndarray, " samples"]:
+    """Fills one array block by block, so that the audio is never held at its own rate."""
+    samples, filled = np.empty(length * SAMPLE_RATE // rate + 2, np.float32), 0
+    for block in blocks if rate == SAMPLE_RATE else _resampled_blocks(blocks, rate):
+        samples[filled : filled + len(block)] = block
+        filled += len(block)
+    return samples[:filled]
+
+
+def _resampled_blocks(blocks: Iterator[np.ndarray], rate: int) -> Iterator[np.ndarray]:
+    stream = soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
+    yield from map(stream.resample_chunk, blocks)
+    yield stream.resample_chunk(np.empty(0, np.float32), last=True)

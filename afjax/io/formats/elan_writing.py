@@ -1,0 +1,167 @@
+"""Makes ELAN files, and adds to them without changing what they hold."""
+
+import datetime
+import heapq
+import mimetypes
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from afjax.io.formats.elan import DRAFT_MARKS, Document, Span, annotations_of, find_media
+from afjax.io.formats.tiers import Interval, Tier
+from afjax.io.text import write_text
+
+_SCHEMA = "{http://www.w3.org/2001/XMLSchema-instance}noNamespaceSchemaLocation"
+_ORDER = ("LICENSE", "HEADER", "TIME_ORDER", "TIER", "LINGUISTIC_TYPE", "LOCALE", "LANGUAGE", "CONSTRAINT")
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_LAST_ID = "lastUsedAnnotationId"  # from which ELAN numbers new annotations
+_INCLUDED = "Included_In"
+
+
+class Editor:
+    """Times are seconds on the document's own axis."""
+
+    def __init__(self, document: Document) -> None:
+        self._document, self._root = document, document.root
+        self._header, self._time_order = self._part("HEADER"), self._part("TIME_ORDER")
+        ids = [each.get(key, "") for each in self._root.iter() for key in ("ANNOTATION_ID", "TIME_SLOT_ID")]
+        ids.append(self._property(_LAST_ID).text or "")
+        self._last_number = max((int(n) for name in ids for n in re.findall(r"\d{1,9}", name)), default=0)
+        self._new_slots: list[Element] = []
+
+    @classmethod
+    def new(cls, media: Path | None, path: Path) -> "Editor":
+        """Dated by its media, so that a run that is repeated writes the same file."""
+        made = datetime.datetime.fromtimestamp(int(media.stat().st_mtime) if media else 0, datetime.UTC)
+        root = Element(
+            "ANNOTATION_DOCUMENT", AUTHOR="afjax", DATE=made.isoformat(), FORMAT="3.0", VERSION="3.0"
+        )
+        root.set(_SCHEMA, "http://www.mpi.nl/tools/elan/EAFv3.0.xsd")
+        SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
+        editor = cls(Document(root, path))
+        if media:
+            editor._link(None, media, path)
+        return editor
+
+    @classmethod
+    def copy(cls, document: Document, path: Path) -> "Editor":
+        """Its links lead from `path` to the media."""
+        editor = cls(document)
+        for media in find_media(document):
+            editor._link(media.descriptor, media.path, path)
+        return editor
+
+    def fill(self, name: str, texts: Mapping[Span, str]) -> None:
+        """Writes into the tier's annotations of these times."""
+        document, tier = self._document, self._document.tiers[name]
+        for annotation in annotations_of(tier):
+            if (text := texts.get(document.span(annotation))) is not None:
+                annotation[:] = [_value(text)]
+        for parent in document.vacancies(tier):
+            if text := texts.get(document.span(parent)):
+                self._annotate(tier, "REF_ANNOTATION", text, ANNOTATION_REF=parent.get("ANNOTATION_ID", ""))
+
+    def add(self, tier: Tier) -> None:
+        """A tier with a parent is included in it, or in the nearest ancestor that has times of its own."""
+        tiers, parent = self._document.tiers, tier.parent
+        for _ in tiers:
+            if parent and self._document.type_of(tiers[parent]).get("CONSTRAINTS", "").startswith("Symbolic"):
+                parent = tiers[parent].get("PARENT_REF") if tiers[parent].get("PARENT_REF") in tiers else None
+        element = Element("TIER", LINGUISTIC_TYPE_REF=self._type(dependent=bool(parent)), TIER_ID=tier.name)
+        element.attrib |= {
+            key: value for key, value in (("PARENT_REF", parent), ("PARTICIPANT", tier.participant)) if value
+        }
+        for start, end, text in sorted(tier.intervals):
+            if _milliseconds(start) < _milliseconds(end):
+                slots = {"TIME_SLOT_REF1": self._slot(start), "TIME_SLOT_REF2": self._slot(end)}
+                self._annotate(element, "ALIGNABLE_ANNOTATION", text, **slots)
+        tiers[tier.name] = self._insert(element)
+
+    def mark_drafts(self, marks: Iterable[Interval]) -> None:
+        entries = (f"{_milliseconds(start)}:{_milliseconds(end)}:{digest}" for start, end, digest in marks)
+        self._property(DRAFT_MARKS).text = " ".join(entries)
+
+    def save(self, path: Path) -> None:
+        self._property(_LAST_ID).text = str(self._last_number)
+        # Slots without a value are placed by their neighbours, so the old ones keep their order.
+        slots = heapq.merge(self._time_order, sorted(self._new_slots, key=_slot_time), key=_slot_time)
+        self._time_order[:] = list(slots)
+        ElementTree.indent(self._root, "    ")
+        text = _NOT_XML.sub("\ufffd", ElementTree.tostring(self._root, "unicode"))
+        write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n')
+
+    def _link(self, descriptor: Element | None, media: Path, path: Path) -> None:
+        if descriptor is None:
+            self._header.insert(0, descriptor := Element("MEDIA_DESCRIPTOR"))
+        if not descriptor.get("MIME_TYPE") or not descriptor.get("MEDIA_URL", "").endswith(media.suffix):
+            descriptor.set("MIME_TYPE", mimetypes.guess_type(f"a{media.suffix}")[0] or "audio/*")
+        absolute = Path(os.path.realpath(media.parent), media.name)
+        descriptor.set("MEDIA_URL", f"file:///{absolute.as_posix().lstrip('/')}")  # ELAN does not escape
+        if absolute.drive == Path(os.path.realpath(path)).drive:
+            relative = Path(os.path.relpath(absolute, os.path.realpath(path.parent))).as_posix()
+            descriptor.set("RELATIVE_MEDIA_URL", relative if relative.startswith("../") else f"./{relative}")
+
+    def _insert(self, element: Element) -> Element:
+        """After the others of its kind, where the schema wants it."""
+        earlier = _ORDER[: _ORDER.index(element.tag) + 1]
+        self._root.insert(
+            max((k + 1 for k, each in enumerate(self._root) if each.tag in earlier), default=0), element
+        )
+        return element
+
+    def _part(self, tag: str) -> Element:
+        part = self._root.find(tag)
+        return self._insert(Element(tag)) if part is None else part
+
+    def _property(self, name: str) -> Element:
+        known = self._header.find(f"PROPERTY[@NAME='{name}']")
+        return SubElement(self._header, "PROPERTY", NAME=name) if known is None else known
+
+    def _type(self, dependent: bool) -> str:
+        name = "afjax-included" if dependent else "afjax-independent"
+        if name not in self._document.types:
+            kind = Element(
+                "LINGUISTIC_TYPE", GRAPHIC_REFERENCES="false", LINGUISTIC_TYPE_ID=name, TIME_ALIGNABLE="true"
+            )
+            kind.attrib |= {"CONSTRAINTS": _INCLUDED} if dependent else {}
+            self._document.types[name] = self._insert(kind)
+        if dependent and self._root.find(f"CONSTRAINT[@STEREOTYPE='{_INCLUDED}']") is None:
+            self._insert(
+                Element("CONSTRAINT", DESCRIPTION="Within the parent's time, with gaps", STEREOTYPE=_INCLUDED)
+            )
+        return name
+
+    def _new_id(self, prefix: str) -> str:
+        self._last_number += 1
+        return f"{prefix}{self._last_number}"
+
+    def _slot(self, seconds: float) -> str:
+        name = self._new_id("ts")
+        self._new_slots.append(
+            Element("TIME_SLOT", TIME_SLOT_ID=name, TIME_VALUE=str(_milliseconds(seconds)))
+        )
+        return name
+
+    def _annotate(self, tier: Element, kind: str, text: str, **links: str) -> None:
+        annotation = SubElement(
+            SubElement(tier, "ANNOTATION"), kind, {"ANNOTATION_ID": self._new_id("a"), **links}
+        )
+        annotation.append(_value(text))
+
+
+def _value(text: str) -> Element:
+    value = Element("ANNOTATION_VALUE")
+    value.text = text
+    return value
+
+
+def _milliseconds(seconds: float) -> int:
+    return max(round(1000 * seconds), 0)
+
+
+def _slot_time(slot: Element) -> float:
+    value = slot.get("TIME_VALUE", "")
+    return float(value) if value.isascii() and value.isdigit() else -1

@@ -1,0 +1,33 @@
+"""Reads a file of settings, or one of the set-ups that come with afjax."""
+
+import os
+import tomllib
+from pathlib import Path
+
+from afjax.config import Config, override
+from afjax.errors import InputError
+from afjax.io.options import StrPath
+from afjax.io.text import read_text
+
+
+def set_ups() -> dict[str, Path]:
+    """A build copies `configs/` into the package. In a clone it lies beside it."""
+    package = Path(__file__).parents[2]
+    files = sorted(package.glob("configs/*.toml")) or sorted(package.parent.glob("configs/*.toml"))
+    return {file.stem: file for file in files}
+
+
+def read_config(path: StrPath, base: Config) -> Config:
+    """A bare name is that of a set-up, unless a file has it."""
+    if (name := os.fspath(path)) == Path(path).stem and not os.path.isfile(path):
+        if name not in (known := set_ups()):
+            raise InputError(
+                f"there is no file or set-up {name}", remedy=f"The set-ups are {', '.join(known)}."
+            )
+        path = known[name]
+    try:
+        return override(base, tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not TOML: {error}", path) from None
+    except InputError as error:
+        raise InputError(error.cause, path, error.line, error.remedy) from None

@@ -1,0 +1,1 @@
+"""Output folders, caches, checkpoints and saved models."""

@@ -1,0 +1,85 @@
+"""A model's arrays, as an orbax checkpoint.
+
+Orbax and TensorStore take `[`, `?` and more in a path for patterns, so neither is given a user's path.
+"""
+
+import contextlib
+import logging
+import os
+import re
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from afjax.errors import InputError
+from afjax.io.storage import scratch
+
+_PLAIN_PATH = re.compile(r"(?!.*\.__lock)[\w ./~+-]*")
+
+
+def write_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """Makes `folder`, which appears whole or not at all."""
+    import jax
+    import orbax.checkpoint as ocp  # slow to import, and few commands need it
+
+    process = jax.process_index()  # it waits for no other, since the arrays are NumPy's
+    alone = ocp.options.MultiprocessingOptions(process, {process}, barrier_sync_key_prefix=uuid.uuid4().hex)
+    handler = ocp.PyTreeCheckpointHandler(use_ocdbt=True, use_zarr3=False, multiprocessing_options=alone)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with scratch.uninterrupted, scratch.temporary_folder(folder.parent) as draft:
+        with scratch.temporary_folder(_plain_folder(folder.parent)) as staging, _quiet_logs():
+            _require_room(staging, arrays)
+            ocp.Checkpointer(handler, multiprocessing_options=alone).save(staging / "arrays", dict(arrays))
+            shutil.move(staging / "arrays", draft)
+        for path in filter(Path.is_file, draft.rglob("*")):
+            with open(path, "r+b") as file:
+                scratch.finish(file, durable=True)
+        os.rename(draft / "arrays", folder)
+
+
+def read_arrays(folder: Path) -> dict[str, np.ndarray]:
+    """Raises OSError or ValueError if they are damaged. TensorStore alone loads in a fraction of the time."""
+    import tensorstore
+
+    context = tensorstore.Context()
+    files = tensorstore.KvStore.open("memory://", context=context).result()
+    for path in filter(Path.is_file, folder.rglob("*")):
+        files[path.relative_to(folder).as_posix()] = path.read_bytes()
+    database = {"driver": "ocdbt", "base": "memory://"}
+    keys = tensorstore.KvStore.open(database, context=context).result().list().result()
+    names = [key.decode().removesuffix("/.zarray") for key in keys if key.endswith(b"/.zarray")]
+    stores = [
+        tensorstore.open({"driver": "zarr", "kvstore": database, "path": name}, context=context)
+        for name in names
+    ]
+    return {name: store.result().read().result() for name, store in zip(names, stores, strict=True)}
+
+
+def _require_room(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """If the disk fills under orbax, its threads print tracebacks that nothing can catch."""
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        trial.writelines(np.asarray(array).tobytes() + bytes(2048) for array in arrays.values())
+        trial.write(bytes(2**17))  # for its small files
+
+
+def _plain_folder(preferred: Path) -> str:
+    for folder in map(os.path.realpath, (str(preferred), tempfile.gettempdir(), "/tmp")):
+        if _PLAIN_PATH.fullmatch(os.path.splitdrive(folder)[1].replace(os.sep, "/")):
+            return folder
+    remedy = "Set TMPDIR to a folder whose path has only letters and digits."
+    raise InputError("the model cannot be written by way of this folder", tempfile.gettempdir(), None, remedy)
+
+
+@contextlib.contextmanager
+def _quiet_logs() -> Iterator[None]:
+    """Orbax logs the traceback of an error that it also raises."""
+    earlier = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(earlier)

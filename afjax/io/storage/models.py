@@ -1,0 +1,119 @@
+"""Model folders: `model.json` describes the model, and names the orbax checkpoint that holds its arrays.
+
+Saving writes a new checkpoint beside the old one, and then replaces `model.json` in one step. Whenever it
+is stopped, the folder holds one whole model.
+"""
+
+import contextlib
+import json
+import re
+import shutil
+import uuid
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from afjax.errors import InputError
+from afjax.io.faults import shorten
+from afjax.io.options import StrPath
+from afjax.io.storage import safe_writes
+from afjax.io.storage.arrays import read_arrays, write_arrays
+from afjax.io.storage.serialisation import flatten, unflatten
+from afjax.io.text import write_text
+
+FORMAT_VERSION = 1
+DESCRIPTION, ARRAYS, CHECKPOINTS = "model.json", "arrays", "checkpoints"
+ENTRIES = (DESCRIPTION,)  # to claim; in the two folders, only names of our own making are touched
+_OUR_ARRAYS = re.compile(r"[0-9a-f]{12}(\.orbax-checkpoint-tmp.*)?|afjax-\w{8}")  # whole, or left by a kill
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, RecursionError)
+
+
+def _checksum(description: Any, arrays: dict[str, np.ndarray]) -> int:
+    total = zlib.crc32(json.dumps(description).encode())
+    for name in sorted(arrays):
+        total = zlib.crc32(np.asarray(arrays[name]).tobytes(), total)
+    return total
+
+
+def write_model(folder: StrPath, model: Any) -> None:
+    description, arrays = flatten(model)
+    path, fresh = Path(folder) / DESCRIPTION, Path(folder) / ARRAYS / uuid.uuid4().hex[:12]
+    checksum = _checksum(description, arrays)
+    saved = {
+        "format_version": FORMAT_VERSION,
+        "arrays": fresh.name,
+        "checksum": checksum,
+        "model": description,
+    }
+    with contextlib.suppress(*_DAMAGE):
+        earlier = json.loads(path.read_bytes())
+        if list(earlier) == list(saved) and _checked_arrays(path, earlier):
+            safe_writes.adopt(path)
+    try:
+        write_arrays(fresh, arrays)
+        _checked_arrays(path, saved)
+        write_text(path, json.dumps(saved, separators=(",", ":")), durable=True)
+    except (OSError, ValueError) as error:  # the storage layer reports a full disk as a ValueError
+        cause = f"the model cannot be written ({_reason(error)})"
+        raise InputError(cause, folder, remedy="Check that the disk has room and may be written.") from None
+    finally:
+        _remove_unused_arrays(Path(folder))
+
+
+def _checked_arrays(path: Path, saved: dict[str, Any]) -> dict[str, np.ndarray]:
+    arrays = read_arrays(path.parent / ARRAYS / Path(saved["arrays"]).name)
+    if _checksum(saved["model"], arrays) != saved["checksum"]:
+        raise ValueError("its checksum is wrong" if arrays else "its arrays are missing")
+    return arrays
+
+
+def _reason(error: Exception) -> str:
+    """TensorStore's messages run to thousands of characters."""
+    if system := re.search(r"OS error \d+: (?:E[A-Z]+ )?([\w ]+)", str(error)):
+        return system[1]
+    return getattr(error, "strerror", None) or shorten(str(error).partition("\n")[0], 120)
+
+
+def _remove_unused_arrays(folder: Path) -> None:
+    """A description that was moved aside, or that a user copied, keeps its arrays."""
+    with contextlib.suppress(OSError):
+        descriptions = b"".join(path.read_bytes() for path in folder.glob("*.json*") if path.is_file())
+        for path in (folder / ARRAYS).iterdir():
+            if _OUR_ARRAYS.fullmatch(path.name) and path.name.encode() not in descriptions:
+                shutil.rmtree(path, ignore_errors=True)
+
+
+def read_dev_records(folder: StrPath) -> dict[str, dict[str, Any]]:
+    """By language, what a model that is about to be replaced was tuned on, and its errors there."""
+    try:
+        described = json.loads((Path(folder) / DESCRIPTION).read_bytes())["model"]["fields"]["languages"]
+        languages = [each["fields"] for each in described]
+        return {each["name"]: unflatten(each["tuning"]["dict"]["dev"], {}) for each in languages}
+    except (*_DAMAGE, InputError):
+        return {}
+
+
+def read_model(folder: StrPath) -> Any:
+    path = Path(folder) / DESCRIPTION
+    if not path.is_file():
+        if (path.parent / CHECKPOINTS).is_dir():
+            raise InputError(
+                "the model's training has not finished", folder, remedy="Run the same `afjax train` again."
+            )
+        raise InputError(
+            f"this is no model folder: it has no {DESCRIPTION}", folder, remedy="`afjax train` makes one."
+        )
+    safe_writes.note_input(path)
+    try:
+        saved = json.loads(path.read_bytes())
+        if saved["format_version"] > FORMAT_VERSION:
+            cause = (
+                f"the model has format {saved['format_version']}, and this afjax reads up to {FORMAT_VERSION}"
+            )
+            raise InputError(cause, path, remedy="Upgrade afjax.")
+        return unflatten(saved["model"], _checked_arrays(path, saved), path)
+    except _DAMAGE as error:
+        cause = f"the model is damaged or incomplete ({_reason(error)})"
+        raise InputError(cause, folder, remedy="Copy the whole folder again.") from None

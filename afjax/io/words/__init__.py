@@ -1,0 +1,1 @@
+"""From transcripts to words and their phones."""

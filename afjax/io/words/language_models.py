@@ -1,0 +1,66 @@
+"""The language models that training chooses from: the user's, or one of words and one of subwords."""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+
+from afjax.io import limits
+from afjax.io.words.graph_size import graph_size
+from afjax.io.words.vocabulary import Text
+from afjax.lm import subwords
+from afjax.lm.kneser_ney import estimate
+from afjax.lm.ngram import Ngram
+from afjax.phonetics.lexicon import Lexicon, Pronunciation
+
+WORD_ORDER = 3
+SUBWORD_ORDER = 4
+LEAST_JOINED = 8  # times that two units must stand together to become one
+MOST_JOINS = 2000
+
+
+def word_model(text: Text, lexicon: Lexicon) -> Ngram:
+    return estimate(text.sentences, WORD_ORDER, lexicon.words)
+
+
+def subword_model(text: Text, lexicon: Lexicon) -> Ngram:
+    """It can spell any word. Words that the table would pronounce otherwise than the lexicon stay whole."""
+    sentences = [*text.sentences, *_in_sentences(text.listed, text.sentences)]
+    counts = Counter(word for sentence in sentences for word in sentence)
+    letters = {word: cut for word in counts if (cut := _letters(word, lexicon))}
+    cuts = subwords.cut_words({cut: counts[word] for word, cut in letters.items()}, LEAST_JOINED, MOST_JOINS)
+    units = {word: cuts[letters[word]] if word in letters else (word,) for word in counts}
+    alphabet = {letter for cut in letters.values() for letter in cut}
+    single = [
+        subwords.unit(letter, begins, ends)
+        for letter in alphabet
+        for begins in (False, True)
+        for ends in (False, True)
+    ]
+    text_in_units = [[name for word in sentence for name in units[word]] for sentence in sentences]
+    # Much text gives larger units, which need less context.
+    for order in range(SUBWORD_ORDER, 1, -1):
+        model = estimate(text_in_units, order, [*single, *(lexicon.words.keys() - counts.keys())])
+        if graph_size(model, lexicon) <= limits.MAX_SUBWORD_PHONES:
+            break
+    return model
+
+
+def _letters(word: str, lexicon: Lexicon) -> tuple[str, ...]:
+    """The table's letters as the word writes them, with the silent ones joined to a neighbour."""
+    table = lexicon.letters
+    if table is None or lexicon.words.get(word) != (Pronunciation(table.pronounce(word)),):
+        return ()
+    letters, start, end = list[str](), 0, 0
+    for letter in table.cut(word):
+        end += len(letter.spelling)
+        if letter.phones:
+            letters.append(word[start:end])
+            start = end
+    is_faithful = end == len(word) and sum(map(table.pronounce, letters), ()) == table.pronounce(word)
+    return (*letters[:-1], letters[-1] + word[start:]) if is_faithful else ()
+
+
+def _in_sentences(words: Sequence[str], like: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
+    """A list's words in random order, so that they teach spellings, but not what follows what or how soon."""
+    shuffled, length = random.Random(0).sample(words, len(words)), max(sum(map(len, like)) // len(like), 1)
+    return [tuple(shuffled[start : start + length]) for start in range(0, len(shuffled), length)]
