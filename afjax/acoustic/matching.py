@@ -48,7 +48,7 @@ class Match(NamedTuple):
 
 
 def mean_over(values: Float[np.ndarray, " frames"], spans: Int[np.ndarray, "spans 2"]) -> np.ndarray:
-    sums = np.cumsum(np.append(0, values), dtype=float)
+    sums = np.cumsum(np.pad(values, (1, 0)), dtype=float)
     return (sums[spans[:, 1]] - sums[spans[:, 0]]) / (spans[:, 1] - spans[:, 0])
 
 
@@ -78,7 +78,7 @@ class Matcher:
 
         def with_gaps(item: TranscriptTrellis) -> TranscriptTrellis:
             column = np.where(in_gap(item.unit), len(item.columns), item.column)
-            return item._replace(columns=np.append(item.columns, len(self.labels.state)), column=column)
+            return item._replace(columns=np.append(item.columns, [len(self.labels.state)]), column=column)
 
         items = transcript_trellises(said, self.lexicon, self.tree, self.labels, True, leaps)
         return list(map(with_gaps, items)) if leaps else items
@@ -183,4 +183,4 @@ def _shared_out(units: Int[np.ndarray, " frames"], letters: Int[np.ndarray, " wo
 
 def _places(item: TranscriptTrellis, path: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " aligned"]:
     (source, target, place), nodes = item.word_arcs.T.astype(np.int64), len(item.unit)
-    return np.unique(place[np.isin(source * nodes + target, np.append(0, path[:-1]) * nodes + path)])
+    return np.unique(place[np.isin(source * nodes + target, np.append([0], path[:-1]) * nodes + path)])

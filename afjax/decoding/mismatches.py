@@ -58,5 +58,5 @@ def misfit_limit(misfits: Float[np.ndarray, " utterances"]) -> float:
 
     Where there are few, or even the better ones seem wrong, a fair model's misfit takes their place.
     """
-    better = float(np.nanquantile(np.append(misfits, FAIR_MISFIT), 0.25))
+    better = float(np.nanquantile([*misfits, FAIR_MISFIT], 0.25))
     return (WRONG_MISFIT + (better if better < HIGHEST_MISFIT and len(misfits) > 1 else FAIR_MISFIT)) / 2
