@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    using.define_flags(flags)
+    using.define_flags(flags, effective=using.WEIGHTED_SETTINGS)
     using.define_formats(
         flags, ("eaf", "textgrid"), [], "eaf adds an ELAN file to each recording's TextGrid."
     )

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    using.define_flags(flags)
+    using.define_flags(flags, effective=using.SEARCH_SETTINGS, streams=False)
     using.define_formats(flags, list(SUFFIXES), list(SUFFIXES), "Any of csv, npy and textgrid.")
 
 

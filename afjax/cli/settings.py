@@ -1,40 +1,55 @@
 """The flags --config=FILE and --config.a.b=VALUE, for commands and experiments."""
 
+import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 from absl import flags as absl_flags
 
 from afjax.config import Config, override
+from afjax.errors import InputError
 from afjax.io.formats.settings import read_config
 
 PREFIX = "--config."
 
 
-def define_settings(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string(
-        "config",
-        None,
-        "A TOML file of settings that differ from the defaults, or a set-up's name, such as metze2002.",
-        flag_values=flags,
-    )
-    help_text = (
-        "One setting, as NAME=VALUE; --config.NAME=VALUE is the same. For example, --config.search.beam=15."
-    )
-    absl_flags.DEFINE_multi_string("set", [], help_text, flag_values=flags)
+def define_settings(flags: absl_flags.FlagValues, effective: Sequence[str] = ()) -> None:
+    """Defines the flags `--config` and `--set`, which `read_settings` reads.
+
+    Args:
+        flags: The command's flags.
+        effective: The dotted names of the only settings that do something in the command; by default all do.
+    """
+    set_ups = "" if effective else ", or a set-up's name, such as metze2002"
+    absl_flags.DEFINE_string("config", None, f"A TOML file of settings{set_ups}.", flag_values=flags)
+    known = f"The names are {', '.join(effective)}." if effective else f"For example, {PREFIX}search.beam=15."
+    text = f"One setting, as NAME=VALUE; {PREFIX}NAME=VALUE is the same. {known}"
+    absl_flags.DEFINE_multi_string("set", [], text, flag_values=flags)
+    flags["set"].effective = effective  # type: ignore[attr-defined]
 
 
 def rewrite_arguments(arguments: Sequence[str]) -> list[str]:
-    """absl can't take flags whose names it doesn't know, so --config.NAME=VALUE becomes --set=NAME=VALUE."""
-    return [
-        f"--set={argument.removeprefix(PREFIX)}" if argument.startswith(PREFIX) else argument
-        for argument in arguments
-    ]
+    """Turns --config.NAME=VALUE into --set=NAME=VALUE, since absl must know every flag's name."""
+    return [f"--set={each.removeprefix(PREFIX)}" if each.startswith(PREFIX) else each for each in arguments]
+
+
+def _by_name(config: Any, prefix: str = "") -> dict[str, Any]:
+    if not dataclasses.is_dataclass(config):
+        return {prefix[:-1]: config}
+    parts = (_by_name(part, f"{prefix}{name}.") for name, part in vars(config).items())
+    return {name: value for part in parts for name, value in part.items()}
 
 
 def read_settings(flags: absl_flags.FlagValues, base: Config) -> Config:
-    """`base`, changed by the file and then by the single settings."""
-    changes = {
-        name: value if equals else "true"
-        for name, equals, value in (item.partition("=") for item in flags.set)
-    }
-    return override(read_config(flags.config, base) if flags.config else base, changes)
+    """`base`, changed by the file of `--config` and then by the single settings.
+
+    A setting that does nothing in the command is an error, unless a file only repeats its value in `base`.
+    """
+    changes = {name: value if sign else "true" for name, sign, value in (s.partition("=") for s in flags.set)}
+    config = override(read_config(flags.config, base) if flags.config else base, changes)
+    effective, before = getattr(flags["set"], "effective", ()), _by_name(base)
+    given = [name for name, value in _by_name(config).items() if name in changes or value != before[name]]
+    if idle := [name for name in given if effective and name not in effective]:
+        cause = f"this command has no use for the setting {', '.join(idle)}"
+        raise InputError(cause, remedy=f"Give that to `afjax train`. Here only {', '.join(effective)} count.")
+    return config

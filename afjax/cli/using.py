@@ -1,7 +1,12 @@
 """What `decode`, `align` and `detect` share: a model, one of its languages, and some recordings."""
 
+import importlib
 import logging
+import os
+import sys
+import traceback
 from collections.abc import Sequence
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -16,10 +21,45 @@ if TYPE_CHECKING:
     from afjax.model.system import Language, Model
     from afjax.phonetics.lexicon import Lexicon
 
+SEARCH_SETTINGS = ("search.beam", "search.capacity")
+WEIGHTED_SETTINGS = (*SEARCH_SETTINGS, "weights.fixed")  # which weighs the streams for a new language
+DECODING_SETTINGS = (*WEIGHTED_SETTINGS, "search.lattice_beam", "weights.by_speaker", "weights.hypotheses")
+
 logger = logging.getLogger(__name__)
 
 
-def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the results.") -> None:
+def define_import(flags: absl_flags.FlagValues) -> None:
+    text = "A Python module of yours that defines a part of the model, such as a network; repeatable."
+    absl_flags.DEFINE_multi_string("import", [], text, flag_values=flags)
+
+
+def import_module(name: str) -> ModuleType:
+    """Imports a user's module. As with `python -m`, the working directory is searched first."""
+    if os.getcwd() not in sys.path:
+        sys.path.insert(0, os.getcwd())
+    try:
+        return importlib.import_module(name)
+    except Exception as error:
+        cause = f"the module {name} cannot be imported ({type(error).__name__}: {error})"
+        frames = [each for each in traceback.extract_tb(error.__traceback__) if each.name == "<module>"]
+        if frames:
+            raise InputError(cause, frames[-1].filename, frames[-1].lineno) from error
+        raise InputError(cause, remedy="For mine.py in the working directory, the name is mine.") from error
+
+
+def import_modules(flags: absl_flags.FlagValues) -> None:
+    """Imports those that `--import` names. Call it after `runtime.prepare`, since they may use JAX."""
+    for name in flags["import"].value:
+        import_module(name)
+
+
+def define_flags(
+    flags: absl_flags.FlagValues,
+    out: str = "The folder for the results.",
+    effective: Sequence[str] = DECODING_SETTINGS,
+    streams: bool = True,
+) -> None:
+    """`effective` names the settings that the command uses, and `streams` says if it takes --nostreams."""
     for name, text in (
         ("model", "A model folder, or universal or universal-whisper, which are ready for any language."),
         ("data", "A data folder, a folder of audio, a manifest, or one audio or ELAN file."),
@@ -34,12 +74,15 @@ def define_flags(flags: absl_flags.FlagValues, out: str = "The folder for the re
         "table", None, "A table of letters, which spells any word that a lexicon lacks.", flag_values=flags
     )
     absl_flags.DEFINE_bool("ipa", False, "The transcripts are typed in IPA.", flag_values=flags)
-    absl_flags.DEFINE_bool("streams", True, "Use the feature streams beside stream 0.", flag_values=flags)
+    if streams:
+        text = "Use the articulatory streams beside the conventional recogniser."
+        absl_flags.DEFINE_bool("streams", True, text, flag_values=flags)
     absl_flags.DEFINE_string(
         "encoder", None, "A folder of .npy features in place of the model's.", flag_values=flags
     )
     reading.define_flags(flags)
-    settings.define_settings(flags)
+    define_import(flags)
+    settings.define_settings(flags, effective)
 
 
 def define_formats(
@@ -57,6 +100,7 @@ def define_formats(
 
 def open_model(flags: absl_flags.FlagValues) -> "Model":
     runtime.prepare()
+    import_modules(flags)
     import dataclasses
 
     from afjax.model.storage import load_model
