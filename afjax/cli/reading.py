@@ -1,42 +1,47 @@
-"""The flags that every command shares for reading users' files."""
+"""The flags that the commands share for reading users' files."""
+
+from collections.abc import Collection
 
 from absl import flags as absl_flags
 
 from afjax.errors import InputError
-from afjax.io.options import ReadOptions
+from afjax.io.options import DEFAULTS, ReadOptions
+
+_HELP = {
+    "encoding": "Code page of text files that are not Unicode, such as cp1252.",
+    "allow_pipes": "Run the commands that wav.scp lists.",
+    "alphabet": "The lexicon's phone alphabet: ipa, arpabet, timit, sampa or xsampa. Detected by default.",
+    "phone_map": "File of `phone ipa` lines, for phones that are not known.",
+    "tier": "A spoken tier or column of the transcripts. Found by default.",
+    "drafts": "Learn from afjax's own drafts too, though nobody has changed them.",
+    "speaker_names": "Whether a word and colon that open a line name a speaker.",
+    "parentheses": "Whether words in single parentheses are spoken.",
+    "times": "Whether whole numbers that open a transcript's lines are times.",
+    "transcript": "The file to read where a recording has several transcripts, such as '*.eaf'.",
+}
+_SWITCHES = ("allow_pipes", "drafts", "speaker_names", "parentheses", "times")
 
 
-def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string(
-        "encoding", None, "Code page of text files that are not Unicode, such as cp1252.", flag_values=flags
-    )
-    absl_flags.DEFINE_bool("allow_pipes", False, "Run the commands that wav.scp lists.", flag_values=flags)
-    absl_flags.DEFINE_string(
-        "alphabet",
-        None,
-        "The lexicon's phone alphabet: ipa, arpabet, timit, sampa or xsampa. Detected by default.",
-        flag_values=flags,
-    )
-    absl_flags.DEFINE_string(
-        "phone_map", None, "File of `phone ipa` lines, for phones that are not known.", flag_values=flags
-    )
-    absl_flags.DEFINE_multi_string(
-        "tier", [], "A spoken tier of the TextGrids or ELAN files. Found by default.", flag_values=flags
-    )
-    absl_flags.DEFINE_bool(
-        "drafts",
-        False,
-        "Learn from afjax's own drafts too, though nobody has changed them.",
-        flag_values=flags,
-    )
+def define_flags(flags: absl_flags.FlagValues, names: Collection[str] = tuple(_HELP)) -> None:
+    """Defines the reading flags of these `names`, which are the fields of `ReadOptions`."""
+    for name in names:
+        if name in _SWITCHES:
+            absl_flags.DEFINE_bool(name, getattr(DEFAULTS, name), _HELP[name], flags)
+        elif getattr(DEFAULTS, name) == ():
+            absl_flags.DEFINE_multi_string(name, [], _HELP[name], flags)
+        else:
+            absl_flags.DEFINE_string(name, None, _HELP[name], flags)
 
 
 def options(flags: absl_flags.FlagValues) -> ReadOptions:
+    """The flags that were given, and for the others what the `afjax.toml` of `--data` says."""
+    from afjax.io.corpus.folder_options import options_for
+    from afjax.io.faults import Faults
+
+    given = ReadOptions(**{name: flags[name].value for name in _HELP if name in flags})
     try:
-        "a".encode(flags.encoding or "utf-8")
+        "a".encode(given.encoding or "utf-8")
     except (LookupError, UnicodeError) as error:
         remedy = "Give a name such as cp1252, cp1251 or gbk."
-        raise InputError(f"--encoding={flags.encoding} is not a text encoding", remedy=remedy) from error
-    return ReadOptions(
-        flags.encoding, flags.allow_pipes, flags.alphabet, flags.phone_map, flags.tier, flags.drafts
-    )
+        raise InputError(f"--encoding={given.encoding} is not a text encoding", remedy=remedy) from error
+    return options_for(flags.data, given, Faults()) if "data" in flags and flags.data else given

@@ -9,17 +9,36 @@ StrPath = str | os.PathLike[str]
 
 @dataclasses.dataclass(frozen=True)
 class ReadOptions:
-    """The flags of the same names, for Python."""
+    """The reading flags, for Python. Those that are not set come from the data's `afjax.toml`.
 
-    encoding: str | None = None  # of the text files that are not Unicode
-    allow_pipes: bool = False  # whether commands in wav.scp may run
-    alphabet: str | None = None  # of the lexicon's phones; None detects it
-    phone_map: StrPath | None = None  # a file of `phone ipa` lines
-    tier: str | Sequence[str] = ()  # the spoken tiers of TextGrids and ELAN files; by default they are found
-    drafts: bool = False  # whether drafts that nobody has changed count as transcripts
+    Attributes:
+        encoding: The code page of the text files that are not Unicode.
+        allow_pipes: Whether the commands in `wav.scp` may run.
+        alphabet: That of the lexicon's phones; None detects it.
+        phone_map: A file of `phone ipa` lines.
+        tier: Names or patterns of the spoken tiers or columns.
+        drafts: Whether drafts that nobody has changed count as transcripts.
+        speaker_names: Whether a word and colon that open a line name a speaker, or are spoken.
+        parentheses: Whether words in single parentheses are spoken, or are notes.
+        times: Whether whole numbers that open a transcript's lines are times, or are spoken.
+        transcript: Names or patterns of the files to read where a recording has several transcripts.
+    """
+
+    encoding: str | None = None
+    allow_pipes: bool = False
+    alphabet: str | None = None
+    phone_map: StrPath | None = None
+    tier: str | Sequence[str] = ()
+    drafts: bool | None = None
+    speaker_names: bool | None = None
+    parentheses: bool | None = None
+    times: bool | None = None
+    transcript: str | Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "tier", (self.tier,) if isinstance(self.tier, str) else tuple(self.tier))
+        for name in ("tier", "transcript"):
+            value = getattr(self, name)
+            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
 
 
 DEFAULTS = ReadOptions()

@@ -9,7 +9,7 @@ from afjax.config import AcousticConfig
 from afjax.data.speech import Speech, load_speech
 from afjax.io.corpus.check import require_trainable
 from afjax.io.corpus.reading import read_corpus
-from afjax.io.corpus.utterances import words_of
+from afjax.io.corpus.utterances import LeftOut, words_of
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.storage.serialisation import saved
 from afjax.io.words.graph_size import require_graph_fits
@@ -27,6 +27,7 @@ class LoadedCorpus(NamedTuple):
     lexicon: Lexicon
     lm: Ngram
     subword_lm: Ngram | None = None
+    left_out: tuple[LeftOut, ...] = ()
 
 
 @saved
@@ -56,7 +57,15 @@ def load_corpus(
     require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
     train, dev = cut_for_training(train, dev, corpus.lexicon.with_words(words_of(dev.utterances)))
-    return LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm, corpus.subword_lm)
+    return LoadedCorpus(
+        corpus.name,
+        train,
+        dev,
+        corpus.lexicon,
+        corpus.lm,
+        corpus.subword_lm,
+        corpus.train.left_out + corpus.dev.left_out,
+    )
 
 
 def train_monolingual(corpus: LoadedCorpus, config: AcousticConfig) -> BaseSystem:

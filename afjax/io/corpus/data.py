@@ -7,8 +7,9 @@ from pathlib import Path
 from afjax.errors import InputError
 from afjax.io.corpus import layout
 from afjax.io.corpus.audio_folder import read_audio_file, read_audio_folder
+from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.tier_survey import TierSurvey
-from afjax.io.corpus.utterances import Data, sort_by_id
+from afjax.io.corpus.utterances import Data, Utterance, sort_by_id
 from afjax.io.faults import STRICT, Faults
 from afjax.io.formats.common_voice import read_common_voice
 from afjax.io.formats.kaldi import read_kaldi
@@ -20,8 +21,22 @@ from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 
 def read_data(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> Data:
     """A Kaldi folder, a folder of audio, one recording or ELAN file, a Common Voice table, or a manifest."""
+    options = options_for(path, options, faults)
     with TierSurvey(options, faults) as survey:
-        return read_part(path, options, faults, survey)
+        return read_part(path, options, faults, survey)._replace(options=options)
+
+
+def read_recordings(path: StrPath, options: ReadOptions = DEFAULTS) -> Data:
+    """As `read_data`, but a recording is one utterance whatever its transcript marks."""
+    data = read_data(path, options)
+    whole = {
+        each.recording: Utterance(each.recording, each.recording, each.path)
+        for each in data.utterances
+        if each.origin
+    }
+    return data._replace(
+        utterances=sort_by_id([*whole.values(), *(u for u in data.utterances if not u.origin)], STRICT)
+    )
 
 
 def read_part(

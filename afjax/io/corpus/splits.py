@@ -77,7 +77,7 @@ def transcribed(data: Data) -> Data:
         for u in data.utterances
         if not u.words and (u.origin is None or u.words is not None)
     ]
-    return Data([utterance for utterance in data.utterances if utterance.words], data.skipped + wordless)
+    return data._replace(utterances=[u for u in data.utterances if u.words], skipped=data.skipped + wordless)
 
 
 def _found_again(ids: set[str], last: Collection[str]) -> set[str]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from afjax.errors import InputError
 from afjax.io.faults import Faults, shorten
+from afjax.io.options import DEFAULTS, ReadOptions
 
 
 class Place(NamedTuple):
@@ -28,6 +29,7 @@ class Origin(NamedTuple):
     shift: float = 0.0  # from the file's times to the recording's
     draft: bool = False  # afjax wrote the words, and nobody has changed them
     blank: bool = False  # the segment is marked but empty
+    unannotated: bool = False  # it lies between the file's annotations, on no tier
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,9 +84,31 @@ class Skipped(NamedTuple):
     place: Place = Place()
 
 
+class LeftOut(NamedTuple):
+    """Something in a user's files that is not taken for speech."""
+
+    kind: str  # words, tier, file or stretch
+    what: str
+    reason: str  # follows "Left out as"
+    place: Place = Place()
+    remedy: str | None = None
+    routine: bool = False  # a note in brackets or a plain non-speech tier, which is worth no warning
+
+
 class Data(NamedTuple):
+    """The speech that some files describe, before its audio is read.
+
+    Attributes:
+        utterances: Sorted by id.
+        skipped: The utterances that cannot be used, each with the reason.
+        left_out: The words, tiers, files and stretches that are not taken for speech.
+        options: How the files were read, with what their `afjax.toml` says.
+    """
+
     utterances: list[Utterance]
     skipped: list[Skipped]
+    left_out: tuple[LeftOut, ...] = ()
+    options: ReadOptions = DEFAULTS
 
 
 REFUSED_PIPE = ""  # stands for a command that may not run

@@ -1,0 +1,53 @@
+"""`afjax.toml`, in which a corpus or a data folder keeps its reading flags."""
+
+import dataclasses
+import os
+import tomllib
+import typing
+from pathlib import Path
+from typing import Any
+
+from afjax.errors import InputError
+from afjax.io.faults import STRICT, Faults, shorten
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.text import read_text
+
+OPTIONS_FILE = "afjax.toml"
+_LEVELS = 3  # as from corpus/train/ann up to the corpus
+
+
+def options_for(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> ReadOptions:
+    """The options, with those that are not set taken from `afjax.toml` at the path or just above it."""
+    start = Path(os.path.abspath(path))
+    for folder in [*[start] * os.path.isdir(start), *start.parents][:_LEVELS]:
+        if os.path.isfile(file := folder / OPTIONS_FILE):
+            saved = _read(file)
+            unset = {name: saved[name] for name in saved if getattr(options, name) == getattr(DEFAULTS, name)}
+            if (merged := dataclasses.replace(options, **unset)) != options:
+                faults.note(f"{file} sets {', '.join(unset)}.")
+            options = merged
+    return options
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        saved = tomllib.loads(read_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"this is not TOML: {error}", file, remedy='Write lines like tier = "Ann".'
+        ) from None
+    if saved.pop("allow_pipes", False):  # the folder may come from a stranger
+        raise InputError("a file cannot allow commands to run", file, remedy="Remove `allow_pipes` from it.")
+    types = {
+        field.name: field.type for field in dataclasses.fields(ReadOptions) if field.name != "allow_pipes"
+    }
+    for name, value in saved.items():
+        if name not in types:
+            cause = f"`{shorten(name)}` is no reading flag"
+            raise InputError(cause, file, remedy=f"The flags are {', '.join(types)}.")
+        wanted = bool if bool in typing.get_args(types[name]) else str
+        values = value if isinstance(value, list) and getattr(DEFAULTS, name) == () else [value]
+        if not all(isinstance(each, wanted) for each in values):
+            remedy = "Write true or false." if wanted is bool else "Write text in quotes."
+            raise InputError(f"`{name}` cannot be {shorten(repr(value))}", file, remedy=remedy)
+    return saved | ({"phone_map": file.parent / saved["phone_map"]} if "phone_map" in saved else {})
