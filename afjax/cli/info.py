@@ -4,12 +4,15 @@ from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
+from afjax.cli import using
+
 if TYPE_CHECKING:
     from afjax.model.system import Language, Model
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("model", None, "A model folder.", flag_values=flags, required=True)
+    using.define_import(flags)
 
 
 def print_summary(model: "Model") -> None:
@@ -63,6 +66,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     from afjax.model.storage import load_model
 
+    using.import_modules(flags)
     model = load_model(flags.model)
     print_summary(model)
     for language in model.languages:

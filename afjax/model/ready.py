@@ -16,6 +16,7 @@ from afjax.detectors.neural import NeuralFeatures
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, bind_phones
 from afjax.io.options import StrPath
 from afjax.io.storage import folders, models
+from afjax.model.migrations import MIGRATIONS
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import phone_bigram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -63,9 +64,9 @@ def write_ready(folder: StrPath, part: ComposedNetwork, language: Language | Non
 
 def read_ready(name: str, home: Path = HOME) -> Model:
     """One on an encoder adds its part to that of `universal`."""
-    part, language = models.read_model(home / "universal")
+    part, language = models.read_model(home / "universal", MIGRATIONS)
     parts = [part]
     if name != "universal":
-        part, (origin, layers) = models.read_model(home / name)
+        part, (origin, layers) = models.read_model(home / name, MIGRATIONS)
         parts.append(_hearing(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
     return composed_model([_as_type(part, np.float32) for part in parts], language)

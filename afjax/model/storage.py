@@ -9,6 +9,7 @@ from afjax.errors import InputError
 from afjax.io.options import StrPath
 from afjax.io.storage.models import read_model
 from afjax.io.storage.serialisation import HOMES
+from afjax.model.migrations import MIGRATIONS
 from afjax.model.system import Model
 
 # Every class that a model can hold is registered by one of these. The later ones are slow to import.
@@ -35,7 +36,7 @@ def load_model(folder: StrPath) -> Model:
         from afjax.model.ready import read_ready
 
         return read_ready(name)
-    model = read_model(folder)
+    model = read_model(folder, MIGRATIONS)
     if not isinstance(model, Model):
         raise InputError("this folder holds no recogniser", folder)
     return model

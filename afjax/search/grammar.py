@@ -153,7 +153,7 @@ def grammar_graph(lm: Ngram, spelling: Spelling) -> PhoneGraph:
     # A tail is a history that will be reached and the ending still to be spoken before it.
     size = len(endings.symbol)
     entered = deciding.target.astype(np.int64) * size + left
-    found = [np.unique(np.append(entered, grammar.start * size))]
+    found = [np.unique(np.append(entered, [grammar.start * size]))]
     while len(unfinished := found[-1][found[-1] % size > 0]):
         found.append(np.unique(unfinished - unfinished % size + endings.rest[unfinished % size]))
     tails = np.unique(np.concatenate(found))

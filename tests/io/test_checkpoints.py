@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from afjax.io.storage import checkpoints
 from afjax.io.storage.checkpoints import interim, resumable, resuming
 
 
@@ -69,3 +70,12 @@ def test_nothing_is_kept_of_a_part_without_a_step_or_of_a_step_after_the_run(tmp
     with resuming(tmp_path):
         assert [interim("round", lambda value=value: value) for value in (1, 2)] == [1, 2]
     assert resumable("late", lambda: 3) == 3 and not list(tmp_path.iterdir())
+
+
+def test_nothing_is_resumed_after_afjax_changes(tmp_path, monkeypatch):
+    (module := tmp_path / "afjax" / "steps.py").parent.mkdir()
+    monkeypatch.setattr(checkpoints.config, "__file__", str(module.with_name("config.py")))
+    monkeypatch.setattr(checkpoints, "code_digest", checkpoints.code_digest.__wrapped__)
+    for code, redone in [("RATE = 1", ALL), ("RATE = 1", []), ("RATE = 2", ALL)]:
+        module.write_text(code)
+        assert job(tmp_path / "run") == (redone, [23])

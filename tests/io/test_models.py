@@ -69,9 +69,9 @@ def test_an_unfinished_model_is_told_from_no_model(tmp_path):
 
 def test_opening_builds_only_registered_classes(tmp_path, monkeypatch):
     description = {"class": "pathlib.Path", "fields": {}}
-    monkeypatch.setattr(models, "flatten", lambda _: (description, {"a0": np.ones(1)}))
+    monkeypatch.setattr(models, "flatten", lambda *_, **__: (description, {"a0": np.ones(1)}))
     models.write_model(tmp_path, None)
-    with pytest.raises(InputError, match="pathlib.Path, which is not known"):
+    with pytest.raises(InputError, match="pathlib.Path, which is not known.*--import=MODULE"):
         models.read_model(tmp_path)
 
 
@@ -140,6 +140,24 @@ def test_a_whole_model_is_replaced_though_the_ledger_has_no_checksum_for_it(fold
     assert len(os.listdir(folder / "arrays")) == 1
 
 
-def test_a_users_class_cannot_take_the_name_of_a_models_part():
-    with pytest.raises(ValueError, match="under one name"):
-        afjax.saved(collections.namedtuple(afjax.Model.__name__, "weights"))
+def test_a_users_class_may_have_the_name_of_a_models_part(tmp_path):
+    mine = afjax.saved(collections.namedtuple(afjax.Weights.__name__, "mine"))
+    both = mine(1), afjax.load_model("universal").language().base_weights
+    models.write_model(tmp_path, both)
+    assert list(map(type, models.read_model(tmp_path))) == [mine, afjax.Weights]
+
+
+def test_a_model_holds_no_absolute_path_and_finds_what_moves_with_it(tmp_path):
+    models.write_model(tmp_path / "alice" / "model", MODEL | {"features": tmp_path / "alice" / "features"})
+    moved = (tmp_path / "alice").rename(tmp_path / "bob")
+    assert models.read_model(moved / "model")["features"] == moved.resolve() / "features"
+    assert not [path for path in moved.rglob("*") if path.is_file() and b"alice" in path.read_bytes()]
+
+
+def test_orbax_writes_a_deep_model_by_way_of_a_short_path(tmp_path, monkeypatch):
+    import orbax.checkpoint as ocp
+
+    given, save = [], ocp.Checkpointer.save
+    monkeypatch.setattr(ocp.Checkpointer, "save", lambda *a: given.append(str(a[1])) or save(*a))
+    models.write_model(deep := tmp_path / ("a" * 100), MODEL)
+    assert len(given[0]) < 140 and max(len(str(path.relative_to(deep))) for path in deep.rglob("*")) < 80

@@ -1,10 +1,17 @@
 import dataclasses
 import hashlib
+import importlib
+import json
+import sys
+from typing import Any
 
+import flax.linen as nn
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from afjax.errors import InputError
 from afjax.io.storage import serialisation
 
 
@@ -19,7 +26,7 @@ def define(module):
     return serialisation.saved(record)
 
 
-@pytest.mark.parametrize("modules", [("afjax.one", "afjax.two"), ("afjax.one", "mine"), ("mine", "yours")])
+@pytest.mark.parametrize("modules", [("afjax.one", "afjax.two"), ("mine", "yours")])
 def test_two_saved_classes_of_one_name_are_an_error(modules):
     first = define(modules[0])
     with pytest.raises(ValueError, match=f"{modules[0]}.Loudness and {modules[1]}.Loudness"):
@@ -42,3 +49,54 @@ def test_a_jax_array_is_hashed_once_and_like_numpys_which_may_change(monkeypatch
     hashes, sha256 = [], hashlib.sha256
     monkeypatch.setattr(hashlib, "sha256", lambda data: hashes.append(data) or sha256(data))
     assert serialisation.digest(placed) == key and len(hashes) == 1
+
+
+def test_a_class_with_a_name_of_its_own_can_be_renamed(monkeypatch):
+    description = serialisation.flatten(serialisation.saved("Loudness")(dataclasses.make_dataclass("A", "x"))(1))
+    monkeypatch.setattr(serialisation, "_CLASSES", {})
+    renamed = serialisation.saved("Loudness")(dataclasses.make_dataclass("B", "x"))
+    assert serialisation.unflatten(*description) == renamed(1)
+
+
+def test_migrations_run_in_turn_on_new_records_too_and_keep_what_is_shared():
+    def wrap(record):
+        return record._replace(fields={"level": record._replace(name="Inner")})
+
+    def double(record):
+        return serialisation.Record("Loudness", {"level": 2 * record.fields["level"]}) if record.name == "Inner" else record
+
+    shared = define("mine")(np.ones(2))
+    first, second = serialisation.unflatten(*serialisation.flatten([shared, shared]), None, [wrap, double])
+    assert first is second and first.level.level.tolist() == [2, 2]
+
+
+def test_a_flax_module_is_saved_with_its_types_and_without_its_parent():
+    @serialisation.saved
+    class Mine(nn.Module):
+        width: int
+        dtype: Any = jnp.float32
+        param_dtype: Any = jnp.float32
+        activation: Any = nn.relu
+
+    description, _ = serialisation.flatten(mine := Mine(3, jnp.bfloat16, np.dtype("float16")))
+    assert list(description["fields"]) == ["width", "dtype", "param_dtype"]
+    assert serialisation.unflatten(json.loads(json.dumps(description)), {}) == mine
+    with pytest.raises(TypeError, match="cannot be saved"):
+        serialisation.flatten(Mine(3, activation=lambda x: x))
+
+
+def test_a_users_code_is_in_the_digest_and_is_never_imported_by_a_file(tmp_path, monkeypatch):
+    def written(helper):
+        lines = "import afjax, typing", helper, "@afjax.saved", "class Own(typing.NamedTuple):", "    x: int"
+        (tmp_path / "own_code.py").write_text("\n".join(lines))
+        own = importlib.import_module("own_code").Own(1)
+        del sys.modules["own_code"]
+        return own
+
+    monkeypatch.syspath_prepend(tmp_path)
+    first, same, other = map(written, ["GAIN = 1", "GAIN = 1", "GAIN = 10"])
+    assert serialisation.digest(first) == serialisation.digest(same) != serialisation.digest(other)
+    monkeypatch.setattr(serialisation, "_CLASSES", {})
+    with pytest.raises(InputError, match="--import=MODULE.*own_code"):
+        serialisation.unflatten(*serialisation.flatten(first))
+    assert "own_code" not in sys.modules

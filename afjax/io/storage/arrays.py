@@ -18,7 +18,7 @@ import numpy as np
 from afjax.errors import InputError
 from afjax.io.storage import scratch
 
-_PLAIN_PATH = re.compile(r"(?!.*\.__lock)[\w ./~+-]*")
+_PLAIN_PATH = re.compile(r"(?!.*\.__lock)[\w ./~+-]{0,120}")  # orbax adds as many, and Windows allows 260
 
 
 def write_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
@@ -36,7 +36,8 @@ def write_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
             ocp.Checkpointer(handler, multiprocessing_options=alone).save(staging / "arrays", dict(arrays))
             shutil.move(staging / "arrays", draft)
         for path in filter(Path.is_file, draft.rglob("*")):
-            with open(path, "r+b") as file:
+            # Orbax's note of success names the folder that it was written in.
+            with open(path, "wb" if path.name == "commit_success.txt" else "r+b") as file:
                 scratch.finish(file, durable=True)
         os.rename(draft / "arrays", folder)
 
@@ -70,7 +71,7 @@ def _plain_folder(preferred: Path) -> str:
     for folder in map(os.path.realpath, (str(preferred), tempfile.gettempdir(), "/tmp")):
         if _PLAIN_PATH.fullmatch(os.path.splitdrive(folder)[1].replace(os.sep, "/")):
             return folder
-    remedy = "Set TMPDIR to a folder whose path has only letters and digits."
+    remedy = "Set TMPDIR to a folder with a short path of only letters and digits."
     raise InputError("the model cannot be written by way of this folder", tempfile.gettempdir(), None, remedy)
 
 

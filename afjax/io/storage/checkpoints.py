@@ -1,6 +1,7 @@
 """Saves each step of a training run, so that a run that is started again redoes only what is missing."""
 
 import contextlib
+import functools
 import io
 import json
 import threading
@@ -25,25 +26,24 @@ KEY_LENGTH = 20
 READING_NUMPY = threading.Lock()  # it parses headers with `ast`, which in Python 3.11 fails on two threads
 Result = TypeVar("Result")
 
-saved(Lexicon, Letters, Pronunciation, Ngram, Grams)
-saved(
-    config.Config,
-    config.AcousticConfig,
-    config.DetectorConfig,
-    config.NetworkConfig,
-    config.WeightConfig,
-    config.SearchConfig,
-)
-saved(config.KirchhoffConfig, config.SharingConfig)
+saved(Lexicon, Pronunciation, Ngram, *(vars(config)[name] for name in config.__all__ if "Config" in name))
+saved("Letters")(Letters)
+saved("Grams")(Grams)
 
 
 class _Run(NamedTuple):
     folder: Path
     used: set[Path]
+    code: str  # a digest of afjax's own, so that nothing is resumed after an upgrade
     step: str = ""  # the key of the step that is being computed
 
 
 _run: ContextVar[_Run | None] = ContextVar("run", default=None)
+
+
+@functools.cache
+def code_digest() -> str:
+    return digest([path.read_text("utf-8") for path in sorted(Path(config.__file__).parent.rglob("*.py"))])
 
 
 @contextlib.contextmanager
@@ -52,7 +52,7 @@ def resuming(folder: Path | None, tidy: bool = False) -> Iterator[None]:
 
     With `tidy`, a run that ends well deletes what killed runs, and runs with other inputs, left.
     """
-    run = None if folder is None else _Run(folder, set())
+    run = None if folder is None else _Run(folder, set(), code_digest())
     token = _run.set(run)
     try:
         yield
@@ -63,10 +63,10 @@ def resuming(folder: Path | None, tidy: bool = False) -> Iterator[None]:
 
 
 def resumable(name: str, compute: Callable[[], Result], *inputs: Any) -> Result:
-    """`compute()`, or what it gave before. `inputs` must hold all that the result depends on."""
+    """`compute()`, or its saved result for the same code and `inputs`, which are all that it may read."""
     if (run := _run.get()) is None:
         return compute()
-    key = digest((name, inputs))[:KEY_LENGTH]
+    key = digest((name, run.code, inputs))[:KEY_LENGTH]
     path, token = run.folder / f"{name}-{key}.npz", _run.set(run._replace(step=key))
     try:
         result = _read_or_compute(path, compute)

@@ -10,6 +10,7 @@ import re
 import shutil
 import uuid
 import zlib
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,10 @@ from afjax.io.faults import shorten
 from afjax.io.options import StrPath
 from afjax.io.storage import safe_writes
 from afjax.io.storage.arrays import read_arrays, write_arrays
-from afjax.io.storage.serialisation import flatten, unflatten
+from afjax.io.storage.serialisation import Record, flatten, unflatten
 from afjax.io.text import write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESCRIPTION, ARRAYS, CHECKPOINTS = "model.json", "arrays", "checkpoints"
 ENTRIES = (DESCRIPTION,)  # to claim; in the two folders, only names of our own making are touched
 _OUR_ARRAYS = re.compile(r"[0-9a-f]{12}(\.orbax-checkpoint-tmp.*)?|afjax-\w{8}")  # whole, or left by a kill
@@ -38,15 +39,10 @@ def _checksum(description: Any, arrays: dict[str, np.ndarray]) -> int:
 
 
 def write_model(folder: StrPath, model: Any) -> None:
-    description, arrays = flatten(model)
+    description, arrays = flatten(model, home=Path(folder))
     path, fresh = Path(folder) / DESCRIPTION, Path(folder) / ARRAYS / uuid.uuid4().hex[:12]
-    checksum = _checksum(description, arrays)
-    saved = {
-        "format_version": FORMAT_VERSION,
-        "arrays": fresh.name,
-        "checksum": checksum,
-        "model": description,
-    }
+    saved = {"format_version": FORMAT_VERSION, "arrays": fresh.name}
+    saved |= {"checksum": _checksum(description, arrays), "model": description}
     with contextlib.suppress(*_DAMAGE):
         earlier = json.loads(path.read_bytes())
         if list(earlier) == list(saved) and _checked_arrays(path, earlier):
@@ -95,25 +91,22 @@ def read_dev_records(folder: StrPath) -> dict[str, dict[str, Any]]:
         return {}
 
 
-def read_model(folder: StrPath) -> Any:
+def read_model(folder: StrPath, migrations: Sequence[Callable[[Record], Record]] = ()) -> Any:
+    """What `write_model` wrote. The first of the `migrations` takes a record from format 1 to 2, and so on."""
     path = Path(folder) / DESCRIPTION
     if not path.is_file():
         if (path.parent / CHECKPOINTS).is_dir():
-            raise InputError(
-                "the model's training has not finished", folder, remedy="Run the same `afjax train` again."
-            )
-        raise InputError(
-            f"this is no model folder: it has no {DESCRIPTION}", folder, remedy="`afjax train` makes one."
-        )
+            remedy = "Run the same `afjax train` again."
+            raise InputError("the model's training has not finished", folder, remedy=remedy)
+        remedy = "`afjax train` makes one."
+        raise InputError(f"this is no model folder: it has no {DESCRIPTION}", folder, remedy=remedy)
     safe_writes.note_input(path)
     try:
         saved = json.loads(path.read_bytes())
-        if saved["format_version"] > FORMAT_VERSION:
-            cause = (
-                f"the model has format {saved['format_version']}, and this afjax reads up to {FORMAT_VERSION}"
-            )
+        if (version := saved["format_version"]) > FORMAT_VERSION:
+            cause = f"the model has format {version}, and this afjax reads up to {FORMAT_VERSION}"
             raise InputError(cause, path, remedy="Upgrade afjax.")
-        return unflatten(saved["model"], _checked_arrays(path, saved), path)
+        return unflatten(saved["model"], _checked_arrays(path, saved), path, migrations[version - 1 :])
     except _DAMAGE as error:
         cause = f"the model is damaged or incomplete ({_reason(error)})"
         raise InputError(cause, folder, remedy="Copy the whole folder again.") from None

@@ -3,53 +3,80 @@
 Only classes registered with `saved` are ever built, so reading runs no code from the file.
 """
 
+import contextlib
 import dataclasses
 import hashlib
 import importlib
+import inspect
 import json
+import os
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from afjax.errors import InputError
 
 Class = TypeVar("Class", bound=type)
+OURS = "afjax."  # begins the saved names of afjax's classes, so that a user's never clash with them
+HOMES: list[str] = []  # afjax's modules that register classes, to be imported only when one is missing
 _CLASSES: dict[str, type] = {}
+_NAMES: dict[type, tuple[str, str]] = {}  # each class's saved name, and for a user's its source
 _HASHES: dict[int, str] = {}  # of living JAX arrays, by their ids
-HOMES: list[str] = []  # modules that register classes, to be imported only when one is missing
 
 
-def _home(record: type) -> str:
-    return f"{record.__module__}.{record.__qualname__}"
+class Record(NamedTuple):
+    """A saved object before it is built, as a migration sees it. Its fields hold arrays and other records."""
+
+    name: str
+    fields: dict[str, Any]
+    module: str = ""  # where a user's class was defined; it is only ever shown
 
 
-def saved(record: Class, *more: type) -> Class:
-    """Lets dataclasses or named tuples be saved. Their names and their fields' names are then format.
+@overload
+def saved(kind: str) -> Callable[[Class], Class]: ...
+@overload
+def saved(kind: Class, *more: type) -> Class: ...
+def saved(kind: Any, *more: type) -> Any:
+    """Registers a dataclass, named tuple or flax module, so that a model which holds it can be saved.
 
-    Models hold bare names, so no two classes may share one. A class that is defined again replaces itself.
+    `@saved("Name")` saves it under that name, and a bare `@saved` under the class's own. That name and the
+    fields' names are then format. Define the class again before loading: opening a model imports nothing.
     """
-    records: list[type] = [record, *more]
-    for new in records:
-        known = _CLASSES.get(new.__name__, new)
-        if _home(known) != _home(new):
-            raise ValueError(
-                f"{_home(known)} and {_home(new)} would be saved under one name, so rename yours"
-            )
-        _CLASSES[new.__name__] = new
-    return record
+    if isinstance(kind, str):
+        return lambda named: _register(named, kind)
+    return [_register(each, each.__name__) for each in (kind, *more)][0]
 
 
-def _field_names(record: Any) -> list[str]:
-    return list(getattr(record, "_fields", None) or (field.name for field in dataclasses.fields(record)))
+def _register(kind: Class, name: str) -> Class:
+    """A class that is defined again replaces itself."""
+    is_ours, source = kind.__module__.startswith(OURS), ""
+    name = OURS * is_ours + name
+    old, new = (f"{each.__module__}.{each.__qualname__}" for each in (_CLASSES.get(name, kind), kind))
+    if old != new:
+        raise ValueError(f'{old} and {new} would be saved under one name, so give yours @saved("Other")')
+    for code in () if is_ours else (kind, inspect.getmodule(kind) or kind):  # its module has its helpers too
+        with contextlib.suppress(OSError, TypeError):
+            source = inspect.getsource(code)
+    _CLASSES[name], _NAMES[kind] = kind, (name, source)
+    return kind
 
 
-def flatten(value: Any, hashed: bool = False) -> tuple[Any, dict[str, np.ndarray]]:
-    """A record that occurs twice is described once, and is shared again when it is read.
+def _fields(item: Any) -> dict[str, Any]:
+    """Without a flax module's place in its parent, and without functions that are the class's defaults."""
+    if isinstance(item, tuple):
+        return item._asdict()  # type: ignore[attr-defined]
+    unsaved = ("parent", "name") if "flax.linen.module" in (b.__module__ for b in type(item).__mro__) else ()
+    values = ((f, getattr(item, f.name)) for f in dataclasses.fields(item) if f.name not in unsaved)
+    return {f.name: value for f, value in values if f.init and not (callable(value) and value is f.default)}
 
-    A `hashed` description stands alone: it has a hash for each array, and shares nothing.
+
+def flatten(value: Any, hashed: bool = False, home: Path | None = None) -> tuple[Any, dict[str, np.ndarray]]:
+    """A description for JSON, and the arrays that it names. Records that are shared are described once.
+
+    A `hashed` one stands alone, with hashes for arrays and users' code. Paths are made relative to `home`.
     """
     arrays: dict[str, np.ndarray] = {}
     records: dict[int, int] = {}
@@ -59,6 +86,12 @@ def flatten(value: Any, hashed: bool = False) -> tuple[Any, dict[str, np.ndarray
             return item.item()
         if item is None or isinstance(item, str | int | float):
             return item
+        if isinstance(item, np.dtype | type) and np.dtype(item) != np.dtype(object):
+            return {"type" if isinstance(item, type) else "dtype": np.dtype(item).name}
+        if isinstance(item, Path):
+            if home and (home.resolve().drive != item.resolve().drive):
+                return {"path": item.name}
+            return {"path": Path(os.path.relpath(item.resolve(), home.resolve()) if home else item).as_posix()}
         if hasattr(item, "__array__"):
             if hashed:
                 return {"hash": _array_hash(item)}
@@ -71,48 +104,77 @@ def flatten(value: Any, hashed: bool = False) -> tuple[Any, dict[str, np.ndarray
             return {"dict": {key: describe(part) for key, part in item.items()}}
         if type(item) in (tuple, list):
             return [describe(part) for part in item]
-        known = _CLASSES.get(type(item).__name__)
-        if known is None or _home(known) != _home(type(item)):
-            raise TypeError(f"a {type(item).__name__} cannot be saved")
+        if type(item) not in _NAMES:
+            raise TypeError(f"a {type(item).__name__} cannot be saved: afjax.saved registers classes of data")
         if not hashed and id(item) in records:
             return {"same": records[id(item)]}
-        fields = {name: describe(getattr(item, name)) for name in _field_names(item)}
+        name, source = _NAMES[type(item)]
+        record = {"class": name, "fields": {key: describe(part) for key, part in _fields(item).items()}}
         records[id(item)] = len(records)
-        return {"class": type(item).__name__, "fields": fields}
+        return record if name.startswith(OURS) else record | {"module": source if hashed else item.__module__}
 
     return describe(value), arrays
 
 
-def unflatten(description: Any, arrays: Mapping[str, np.ndarray], path: Path | None = None) -> Any:
-    """Lists come back as tuples. A field that the description lacks takes its default."""
-    records: list[Any] = []
+def unflatten(
+    description: Any,
+    arrays: Mapping[str, np.ndarray],
+    path: Path | None = None,
+    migrations: Sequence[Callable[[Record], Any]] = (),
+) -> Any:
+    """The inverse of `flatten`, for the file at `path`. Lists become tuples, and absent fields defaults.
 
-    def build(item: Any) -> Any:
-        if isinstance(item, list):
-            return tuple(map(build, item))
-        if not isinstance(item, dict):
-            return item
-        if "array" in item:
-            return np.asarray(arrays[item["array"]])
-        if "empty" in item:
-            return np.zeros(item["empty"], item["dtype"])
-        if "dict" in item:
-            return {key: build(part) for key, part in item["dict"].items()}
-        if "same" in item:
-            return records[item["same"]]
-        for module in HOMES:
-            if item["class"] not in _CLASSES:
-                importlib.import_module(module)
-        if item["class"] not in _CLASSES:
-            remedy = "Upgrade afjax; or, for a stream of your own, register its class with afjax.saved first."
-            raise InputError(
-                f"the model holds a {item['class']}, which is not known here", path, remedy=remedy
-            )
-        record = _CLASSES[item["class"]](**{name: build(part) for name, part in item["fields"].items()})
-        records.append(record)
-        return record
+    Each of the `migrations` in turn is applied to every record, the inner ones first.
+    """
+    records: list[Record] = []
 
-    return build(description)
+    def parse(item: Any) -> Any:
+        match item:
+            case list():
+                return tuple(map(parse, item))
+            case {"array": name}:
+                return np.asarray(arrays[name])
+            case {"empty": shape, "dtype": dtype}:
+                return np.zeros(shape, dtype)
+            case {"dtype": name} | {"type": name}:
+                return np.dtype(name) if "dtype" in item else np.dtype(name).type
+            case {"path": name}:
+                return (path.parent / name).resolve() if path else Path(name)
+            case {"dict": parts}:
+                return {key: parse(part) for key, part in parts.items()}
+            case {"same": number}:
+                return records[number]
+            case {"class": name, "fields": fields}:
+                records.append(Record(name, parse({"dict": fields}), item.get("module", "")))
+                return records[-1]
+        return item
+
+    value = parse(description)
+    for change in (*migrations, lambda record: _class_of(record, path)(**record.fields)):
+        value = _map_records(change, value, {})
+    return value
+
+
+def _map_records(change: Callable[[Record], Any], item: Any, done: dict[int, Any]) -> Any:
+    if isinstance(item, Record):
+        if id(item) not in done:
+            done[id(item)] = change(item._replace(fields=_map_records(change, item.fields, done)))
+        return done[id(item)]
+    if isinstance(item, dict):
+        return {key: _map_records(change, part, done) for key, part in item.items()}
+    return tuple(_map_records(change, part, done) for part in item) if isinstance(item, tuple) else item
+
+
+def _class_of(record: Record, path: Path | None) -> type:
+    for module in HOMES if record.name.startswith(OURS) else ():
+        if record.name not in _CLASSES:
+            importlib.import_module(module)
+    if record.name in _CLASSES:
+        return _CLASSES[record.name]
+    hint = f" ({record.module}, when it was saved)" * (record.module not in ("", "__main__"))
+    remedy = f"Give --import=MODULE for the module that defines it{hint}; in Python, import that first."
+    cause = f"the model holds a {record.name}, which is not known here"
+    raise InputError(cause, path, remedy="Upgrade afjax." if record.name.startswith(OURS) else remedy)
 
 
 def _array_hash(item: Any) -> str:
@@ -129,4 +191,5 @@ def _array_hash(item: Any) -> str:
 
 
 def digest(value: Any) -> str:
+    """A SHA-256 of anything that can be saved, and of the source of any user's class in it."""
     return hashlib.sha256(json.dumps(flatten(value, hashed=True)[0]).encode()).hexdigest()
