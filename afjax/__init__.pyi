@@ -20,7 +20,7 @@ from .gmm.mixtures import mixture_log_likelihoods as mixture_log_likelihoods
 from .hmm.viterbi import Trellis as Trellis
 from .hmm.viterbi import viterbi as viterbi
 from .io.options import ReadOptions as ReadOptions
-from .io.trees import saved as saved
+from .io.storage.serialisation import saved as saved
 from .model.storage import load_model as load_model
 from .model.system import Model as Model
 from .search.beam import beam_search as beam_search
