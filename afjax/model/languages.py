@@ -2,13 +2,14 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 import jax
 import numpy as np
 
 from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
+from afjax.io.formats.gram_tables import respell
 from afjax.io.words.speller import Speller
 from afjax.io.words.spelling import match_lm
 from afjax.lm.ngram import END, START, Ngram
@@ -21,107 +22,118 @@ from afjax.streams.combination import Weights
 
 NEW_LANGUAGE = "new"
 FOREIGN_SHARE = 0.2  # a lexicon that shares fewer of its words with a language model is another language's
-FEW_WORDS = 50  # a lexicon this short may share none
 PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
+_LACKING = "The model lacks some phones"
 
 logger = logging.getLogger(__name__)
 
 
 def choose_language(
-    model: Model, name: str | None = None, lexicon: Lexicon | None = None, lm: Ngram | None = None
+    model: Model,
+    name: str | None = None,
+    lexicon: Lexicon | None = None,
+    lm: Ngram | None = None,
+    replace_lexicon: bool = False,
 ) -> Language:
-    """A new `lexicon` needs no `name`: it is then a language that a multilingual model never heard."""
+    """The language to decode in: one of the model's, with the user's words added, or a new one.
+
+    Args:
+        model: A trained or a ready model.
+        name: One of its languages. Without it, a `lexicon` is a new language to a model that has several.
+        lexicon: Words to add, whose pronunciations win. A table of letters in it spells the model's afresh.
+        lm: An n-gram in place of the language's own. It then decides the vocabulary alone.
+        replace_lexicon: Whether to drop the model's words and keep only those of `lexicon`.
+    """
+    known = _known_language(model, name, lexicon, replace_lexicon)
     if lexicon is None:
-        return _with_lm(model, model.language(name), lm)
-    known = None if name is None and len(model.languages) > 1 else model.language(name)
-    if known and lexicon.letters and not model.acoustic.composes:
-        return _with_lm(model, _with_table(model, known, lexicon), lm)
-    if known and not model.acoustic.composes and _adds_to_table(lexicon, known.lexicon):
-        return _with_lm(model, _with_entries(model, known, lexicon), lm)
-    if model.acoustic.composes:
-        return _composed_language(model, lexicon, lm)
-    if lexicon.letters and lm:
-        lexicon = lexicon.with_words(set(lm.vocabulary) - {START, END})
-    phones = bind_lexicon(model, lexicon, known)
-    lm = match_lm(lm, lexicon) if lm else _default_lm(lexicon, known)
-    if known is None:
-        # The learned weights suit speech that the detectors were trained on, so they are not taken over.
-        base, groups = mean_weights(model.languages)[0], stream_groups(model)
-        weights = starting_weights(base, groups, model.config.weights) if model.streams else None
-        return Language(NEW_LANGUAGE, lexicon, lm, phones, base, weights)
-    return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
+        language = model.language(name)
+    elif known and not replace_lexicon:
+        language = _language(model, known, *_added(known, lexicon))
+        if lm is None and (new := len(language.lm.vocabulary) - len(known.lm.vocabulary)):
+            message = "New words that join the model's %d: %d. To hear your lexicon's words alone, give %s."
+            logger.info(message, len(known.lexicon.words), new, "--replace_lexicon")
+    else:
+        language = _language(model, known, lexicon, lm or _default_lm(lexicon, known))
+    if lm is not None:
+        lm = match_lm(lm, language.lexicon)
+        language = dataclasses.replace(_with_words(model, language, set(lm.vocabulary) - {START, END}), lm=lm)
+    _report_lacking_phones(model, language, language.lexicon.ipa)
+    return language
 
 
-def _composed_language(model: Model, lexicon: Lexicon, lm: Ngram | None) -> Language:
-    """The model's own weights are for phones."""
-    weights = model.language().base_weights
-    weights = weights._replace(
-        scale=np.float32(np.asarray(weights.scale) / PHONE_SCALE), penalty=np.float32(0)
-    )
-    language = Language(
-        NEW_LANGUAGE, lexicon, word_loop(list(lexicon.words)), bind_lexicon(model, lexicon), weights
-    )
-    return _with_lm(model, language, lm)
-
-
-def _with_table(model: Model, language: Language, lexicon: Lexicon) -> Language:
-    """A user's table spells the language's words afresh."""
-    new = sorted(lexicon.words.keys() - set(language.lm.vocabulary))
-    lexicon, lm = (
-        lexicon.with_words(language.lexicon.words),
-        add_words(language.lm, new) if new else language.lm,
-    )
-    return dataclasses.replace(
-        language, lexicon=lexicon, lm=lm, phones=bind_lexicon(model, lexicon, language)
-    )
-
-
-def _with_lm(model: Model, language: Language, lm: Ngram | None) -> Language:
-    if lm is None:
-        return language
-    lm = match_lm(lm, language.lexicon)
-    return dataclasses.replace(spelling_language(model, language, set(lm.vocabulary) - {START, END}), lm=lm)
-
-
-def _adds_to_table(lexicon: Lexicon, known: Lexicon) -> bool:
-    """Where a table spells the words, a lexicon gives the exceptions, unless it is another language's."""
-    if known.letters is None or any(known.ipa.get(name, ipa) != ipa for name, ipa in lexicon.ipa.items()):
-        return False
-    words = {word.casefold() for word in lexicon.words}
-    shared, fewest = words.intersection(map(str.casefold, known.words)), min(len(words), len(known.words))
-    return len(words) <= FEW_WORDS or len(shared) >= FOREIGN_SHARE * fewest
-
-
-def _with_entries(model: Model, language: Language, entries: Lexicon) -> Language:
-    old, spell = language.lexicon, Speller.of(language.lexicon)
-    words = {"_".join(spell(word)) or word: variants for word, variants in entries.words.items()}
-    lexicon = Lexicon(old.words | words, old.ipa | entries.ipa, old.phrases + entries.phrases, old.letters)
-    new = sorted(words.keys() - set(language.lm.vocabulary))
-    lm = add_words(language.lm, new) if new else language.lm
-    return dataclasses.replace(
-        language, lexicon=lexicon, lm=lm, phones=bind_lexicon(model, lexicon, language)
-    )
-
-
-def language_without_lm(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
+def language_without_lm(
+    model: Model, name: str | None = None, lexicon: Lexicon | None = None, replace_lexicon: bool = False
+) -> Language:
     """`choose_language` for work that follows transcripts, and so has no use for a language model."""
-    if lexicon is None and model.acoustic.composes:
-        remedy = "Give --lexicon=FILE, --table=FILE, or --ipa for transcripts that are typed in IPA."
-        raise InputError("a ready model does not know how your words are pronounced", remedy=remedy)
-    known = model.language(name).lexicon if name or len(model.languages) == 1 else None
-    is_new = lexicon and not lexicon.letters and not (known and _adds_to_table(lexicon, known))
-    return choose_language(
-        model, name, lexicon, word_loop(list(lexicon.words)) if lexicon and is_new else None
-    )
+    known = _known_language(model, name, lexicon, replace_lexicon)
+    if lexicon is None:
+        if model.acoustic.composes:
+            remedy = "Give --lexicon=FILE, --table=FILE, or --ipa for transcripts that are typed in IPA."
+            raise InputError("a ready model does not know how your words are pronounced", remedy=remedy)
+        return model.language(name)
+    if known and not (replace_lexicon or lexicon.letters):
+        return _language(model, known, *_added(known, lexicon))
+    return _language(model, known, lexicon, word_loop(list(lexicon.words)))
 
 
 def spelling_language(model: Model, language: Language, words: Iterable[str]) -> Language:
-    """With those of the words that only its table of letters can pronounce."""
+    """Adds those of the words that the language's table spells, and reports their phones that are new."""
+    words = set(words)
+    language = _with_words(model, language, words)
+    variants = (variant for word in words for variant in language.lexicon.words.get(word, ()))
+    _report_lacking_phones(model, language, {phone for variant in variants for phone in variant.phones})
+    return language
+
+
+def _known_language(
+    model: Model, name: str | None, lexicon: Lexicon | None, replace: bool
+) -> Language | None:
+    """The model's language that a user's words belong to; None where they are a new language."""
+    if replace and lexicon is None:
+        raise InputError(
+            "--replace_lexicon has nothing to put in its place", remedy="Give --lexicon=FILE too."
+        )
+    known = None if name is None and len(model.languages) > 1 else model.language(name)
+    return None if model.acoustic.composes else known
+
+
+def _added(known: Language, own: Lexicon) -> tuple[Lexicon, Ngram]:
+    """A language's lexicon and n-gram with a user's words. One that both have is spelled as the user's."""
+    find = Speller.of(known.lexicon).find
+    others = ((find(word), word) for word in own.words if word not in known.lexicon.words)
+    renamed = {old: word for old, word in others if old and old not in own.words}
+    words = {word: variants for word, variants in known.lexicon.words.items() if word not in renamed}
+    lexicon = own.with_words(words) if own.letters else dataclasses.replace(known.lexicon, words=words) | own
+    lm = respell(known.lm, [renamed.get(word, word) for word in known.lm.vocabulary])
+    return lexicon, add_words(lm, own.words)
+
+
+def _language(model: Model, known: Language | None, lexicon: Lexicon, lm: Ngram) -> Language:
+    phones, _ = _bind(model, lexicon, known)
+    if known:
+        return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
+    base, _ = mean_weights(model.languages)
+    if model.acoustic.composes:  # its own weights are for phones
+        base = base._replace(scale=np.float32(np.asarray(base.scale) / PHONE_SCALE), penalty=np.float32(0))
+        return Language(NEW_LANGUAGE, lexicon, lm, phones, base)
+    # The learned weights suit speech that the detectors were trained on, so they are not taken over.
+    weights = starting_weights(base, stream_groups(model), model.config.weights) if model.streams else None
+    return Language(NEW_LANGUAGE, lexicon, lm, phones, base, weights)
+
+
+def _with_words(model: Model, language: Language, words: Iterable[str]) -> Language:
     if (lexicon := language.lexicon.with_words(words)) is language.lexicon:
         return language
     is_bound = lexicon.phones == language.lexicon.phones
-    phones = language.phones if is_bound else bind_lexicon(model, lexicon, language)
+    phones = language.phones if is_bound else _bind(model, lexicon, language)[0]
     return dataclasses.replace(language, lexicon=lexicon, phones=phones)
+
+
+def _report_lacking_phones(model: Model, language: Language, used: Container[str]) -> None:
+    own = next((each for each in model.languages if each.name == language.name), None)
+    _, stand_ins = _bind(model, language.lexicon, own)
+    new = (phone for phone in stand_ins if phone in used and not (own and phone in own.lexicon.ipa))
+    report_stand_ins({phone: stand_ins[phone] for phone in new}, _LACKING)
 
 
 def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = None) -> dict[str, int]:
@@ -147,14 +159,17 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
 
 
 def bind_lexicon(model: Model, lexicon: Lexicon, known: Language | None = None) -> Phones:
-    if model.acoustic.composes:
-        sounds = sorted(filter(is_ipa, set(phone_identities(lexicon).values())))
-        inventory = {sound: PAUSES + number for number, sound in enumerate(sounds)}
-    else:
-        inventory = model_inventory(model, lexicon, known)
-    phones, stand_ins = bind_nearest(lexicon, inventory)
-    report_stand_ins(stand_ins, "The model lacks some phones")
+    """Ties each phone to the model's phone of that sound, or to the nearest, which is reported."""
+    phones, stand_ins = _bind(model, lexicon, known)
+    report_stand_ins(stand_ins, _LACKING)
     return phones
+
+
+def _bind(model: Model, lexicon: Lexicon, known: Language | None) -> tuple[Phones, dict[str, str | None]]:
+    if not model.acoustic.composes:
+        return bind_nearest(lexicon, model_inventory(model, lexicon, known))
+    sounds = sorted(filter(is_ipa, set(phone_identities(lexicon).values())))
+    return bind_nearest(lexicon, {sound: PAUSES + number for number, sound in enumerate(sounds)})
 
 
 def report_stand_ins(stand_ins: Mapping[str, str | None], cause: str) -> None:
@@ -172,15 +187,13 @@ def _inventory(language: Language) -> dict[str, int]:
 
 
 def _default_lm(lexicon: Lexicon, known: Language | None) -> Ngram:
-    """The language's own, with the lexicon's new words in it; or a word loop, for another language."""
+    """For a lexicon alone: the language's n-gram if it has enough of the words, or else a word loop."""
     if known is not None:
         old = {word.casefold() for word in (*known.lm.vocabulary, *known.lexicon.words)}
         new = [word for word in lexicon.words if word.casefold() not in old]
         if len(lexicon.words) - len(new) >= FOREIGN_SHARE * min(len(old), len(lexicon.words)):
-            if new:
-                logger.info("Words of the lexicon that are added to the language model: %d.", len(new))
-            return match_lm(add_words(known.lm, new) if new else known.lm, lexicon)
-    logger.info("With no language model, decoding takes all words of the lexicon as equally likely.")
+            return match_lm(add_words(known.lm, new), lexicon)
+    logger.info("Only the %d words of your lexicon can be heard, all equally likely.", len(lexicon.words))
     return word_loop(list(lexicon.words))
 
 

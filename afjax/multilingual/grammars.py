@@ -1,6 +1,6 @@
 """Language models for those who have none: a word loop, new words in an old n-gram, and a phone bigram."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -8,6 +8,7 @@ from jaxtyping import Float
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import END, START, Grams, Ngram
 from afjax.phonetics.lexicon import Lexicon
+from afjax.phonetics.orthography import is_tag
 
 MOST_NEW_MASS = 0.2  # of all new words together, so that a whole dictionary does not swamp the old ones
 UNIGRAM_SHARE = 0.03  # of a phone bigram; it allows pairs that no word has
@@ -30,8 +31,11 @@ def single_words(words: Sequence[str]) -> Ngram:
     return Ngram((START, *words, END), (unigrams, bigrams))
 
 
-def add_words(lm: Ngram, words: Sequence[str]) -> Ngram:
-    """Each new word becomes a unigram, as likely as the median word."""
+def add_words(lm: Ngram, words: Iterable[str]) -> Ngram:
+    """Each word that the n-gram lacks becomes a unigram, as likely as the median word. Noises do not."""
+    words = [w for w in sorted(set(words).difference(lm.vocabulary)) if not is_tag(w) and w.lower() != "!sil"]
+    if not words:
+        return lm
     old = lm.orders[0]
     log_prob = min(np.median(old.log_prob), np.log(MOST_NEW_MASS / len(words)))
     unigrams = Grams(

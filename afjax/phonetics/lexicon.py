@@ -4,17 +4,22 @@ import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from afjax.phonetics.articulation import normalise
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.orthography import is_tag
 
 
 class Pronunciation(NamedTuple):
+    """One way to say a word."""
+
     phones: tuple[str, ...]  # spelled as in the user's file
     probability: float = 1.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Lexicon:
+    """Words with their pronunciations, and each phone's IPA. In `a | b`, the entries of `b` win."""
+
     words: dict[str, tuple[Pronunciation, ...]]
     ipa: dict[str, str]  # each phone's spelling to normalised IPA; "" where the phone is not known
     phrases: tuple[str, ...] = ()  # entries of several words; `words` has them with _ for each space
@@ -23,6 +28,29 @@ class Lexicon:
     @property
     def phones(self) -> tuple[str, ...]:
         return tuple(sorted(self.ipa))
+
+    def __or__(self, other: "Lexicon") -> "Lexicon":
+        # A few entries can't show their alphabet, so those that keep to this one's phones are read in it.
+        same = other.ipa.keys() <= self.ipa.keys()
+        ipa = {
+            name: self.ipa.get(name, value) if not value or same and value == normalise(name) else value
+            for name, value in other.ipa.items()
+        }
+        # Where two alphabets mean different sounds by one symbol, this one's gets slashes.
+        names = {name: name if ipa.get(name, own) == own else f"/{name}/" for name, own in self.ipa.items()}
+
+        def renamed(phones: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(names.get(phone, phone) for phone in phones)
+
+        words = {
+            word: tuple(each._replace(phones=renamed(each.phones)) for each in variants)
+            for word, variants in self.words.items()
+        }
+        ipa |= {names[name]: own for name, own in self.ipa.items()}
+        letters = self.letters and dataclasses.replace(
+            self.letters, table={key: renamed(phones) for key, phones in self.letters.table.items()}, ipa=ipa
+        )
+        return Lexicon(words | other.words, ipa, self.phrases + other.phrases, letters)
 
     def spell(self, word: str) -> tuple[str, ...]:
         """The phones that the table gives a word; none for a tag, or a number that it has no letters for."""

@@ -71,13 +71,61 @@ def test_a_named_language_keeps_its_phones_and_learns_new_words():
     assert "sam" in language.lm.vocabulary and len(language.lm.orders) == 2
 
 
+ONE = dataclasses.replace(MODEL, languages=MODEL.languages[:1])
+
+
+def said(language):
+    return {word: " ".join(variants[0].phones) for word, variants in language.lexicon.words.items()}
+
+
+@pytest.mark.parametrize(("model", "name"), [(ONE, None), (MODEL, "one")])
+@pytest.mark.parametrize("count", [1, 300])
+def test_a_lexicon_adds_to_the_models_unless_it_is_told_to_replace_it(model, name, count):
+    new = {f"w{number}": "k a k" for number in range(count)}
+    for choose in (choose_language, language_without_lm):
+        added = choose(model, name, lexicon_of(**new))
+        assert said(added) == {"ka": "k ˈa", "ak": "a k"} | new
+        assert set(added.lm.vocabulary) == {"<s>", "</s>", "ka", "ak", *new} and len(added.lm.orders) == 2
+        replaced = choose(model, name, lexicon_of(**new), replace_lexicon=True)
+        assert said(replaced) == new and "ka" not in replaced.lm.vocabulary
+    with pytest.raises(InputError, match="--lexicon"):
+        choose_language(model, name, replace_lexicon=True)
+
+
+def test_a_users_entry_wins_in_its_own_spelling():
+    language = choose_language(ONE, lexicon=lexicon_of(KA="a k a", **{"<unk>": "§"}))
+    assert said(language) == {"KA": "a k a", "ak": "a k", "<unk>": "§"}
+    assert set(language.lm.vocabulary) == {"<s>", "</s>", "KA", "ak"}
+
+
+def test_a_symbol_keeps_its_own_sound_in_each_of_two_alphabets():
+    entries = lexicon_of(new="k AA")
+    language = choose_language(ONE, lexicon=dataclasses.replace(entries, ipa={"k": "m", "AA": "a"}))
+    first = {word: models_of(language)[phones.split()[0]] for word, phones in said(language).items()}
+    assert first["ka"] == "k (one)" and language.lexicon.ipa[said(language)["new"][0]] == "m"
+    letters = dataclasses.replace(lexicon_of(ya="y a"), ipa={"y": "j", "a": "a"})
+    assert (letters | lexicon_of(ay="a y")).ipa == letters.ipa
+
+
+@pytest.mark.parametrize(
+    "letters",
+    [Letters(is_ipa=True), Letters({c: (c,) for c in "agq§"}, ipa={c: c for c in "agq"} | {"§": ""})],
+)
+def test_messages_name_only_the_phones_of_the_transcripts(caplog, letters):
+    english = dataclasses.replace(MODEL, languages=(language_of("one", 0.1, **{"q'a": "k a"}),))
+    with caplog.at_level(logging.INFO, "afjax"):
+        language = language_without_lm(english, None, Lexicon({}, letters.ipa, letters=letters))
+        spelling_language(english, language, ["ga"])
+    assert caplog.messages == ["The model lacks some phones, so each takes its nearest: g → k."]
+
+
 def test_a_table_spells_the_words_of_transcripts_and_language_models_beside_a_lexicon():
     one = MODEL.languages[0]
     lexicon = dataclasses.replace(one.lexicon, letters=Letters({letter: (letter,) for letter in "akg"}))
     model = dataclasses.replace(MODEL, languages=(dataclasses.replace(one, lexicon=lexicon),))
     for language in (
         spelling_language(model, language_without_lm(model, None, lexicon_of(ok="a k")), ["gak", "ok"]),
-        choose_language(model, lexicon=lexicon_of(Ok="a k"), lm=estimate([["ok", "Gak"]], 1)),
+        choose_language(model, lexicon=lexicon_of(ok="a k"), lm=estimate([["Ok", "Gak"]], 1)),
     ):
         said = {word: variants[0].phones for word, variants in language.lexicon.words.items()}
         assert (said["gak"], said["ok"], said["ka"]) == (("g", "a", "k"), ("a", "k"), ("k", "ˈa"))

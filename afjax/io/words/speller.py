@@ -91,7 +91,8 @@ class Speller:
         ordered = sorted(self.words, key=lambda word: (word == self._case(word), word))
         return [dict(zip(keys, ordered, strict=True)) for keys in zip(*map(self._keys, ordered), strict=True)]
 
-    def _find(self, token: str) -> str | None:
+    def find(self, token: str) -> str | None:
+        """The word that differs from the token at most in case and typography."""
         for looseness, (table, key) in enumerate(zip(self._tables, self._keys(token), strict=False)):
             word = table.get(key)
             # Accents that Greek drops in capitals tell words apart in small letters.
@@ -117,8 +118,8 @@ class Speller:
             return ()
         forms = [token, VARIANT_MARK.sub("", token), *self._trimmings(token)]
         if tag := next(filter(is_tag, forms), None):
-            return (self._find(tag) or tag,)
-        if word := next(filter(None, map(self._find, forms)), None):
+            return (self.find(tag) or tag,)
+        if word := next(filter(None, map(self.find, forms)), None):
             return (word,)
         words = self.letters.words(token) if self.has_table else orthography.split_words(token)
         if words != [token]:
@@ -134,12 +135,12 @@ class Speller:
             return ()
         # Nor is we're the same as were, unless the lexicon does without apostrophes.
         bare = "".join(itertools.filterfalse(is_punctuation, word))
-        if not ("'" in word and self.has_apostrophes) and (joined := self._find(bare)):
+        if not ("'" in word and self.has_apostrophes) and (joined := self.find(bare)):
             return (joined,)
         # An apostrophe stays with one of its sides, as in l'eau and John's.
         for pattern in (r"[-.:]+", r"(?<=')|-", r"(?=')|-"):
             pieces = re.split(pattern, word)
-            known = [piece for piece in map(self._find, pieces) if piece]
+            known = [piece for piece in map(self.find, pieces) if piece]
             if len(known) == len(pieces):
                 return tuple(known)
         return ()
@@ -150,7 +151,7 @@ class Speller:
         while position < len(text):
             ends = range(min(position + _LONGEST_UNSPACED_WORD, len(text)), position, -1)
             end, word = next(
-                ((e, w) for e in ends if (w := self._find(text[position:e]))), (position + 1, "")
+                ((e, w) for e in ends if (w := self.find(text[position:e]))), (position + 1, "")
             )
             if word:
                 yield from (*orthography.split_words(text[start:position]), word)
