@@ -13,7 +13,7 @@ from afjax.io.storage.serialisation import saved
 UTTERANCES_PER_WALK = 256
 
 
-@saved
+@saved("Alignment")
 class Alignment(NamedTuple):
     """A unit for every frame of some `Speech`, or -1 throughout an utterance that has none."""
 
@@ -34,7 +34,7 @@ class Alignment(NamedTuple):
         )
 
 
-@saved
+@saved("FirstPass")
 class FirstPass(NamedTuple):
     """An `Alignment` that a search made, which knows its states with no walk through the tree."""
 

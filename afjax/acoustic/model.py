@@ -39,7 +39,9 @@ TILES, TILE_FRAMES = 4, 128  # of its frames
 COARSE_STRIDE = 6  # at 8, more boundaries begin to go far astray
 ADAPTATION_STEPS = 2
 
-saved(Mixtures, pytree("names", "ipa")(Phones), pytree("phones")(Tree))
+saved("Mixtures")(Mixtures)
+saved("Phones")(pytree("names", "ipa")(Phones))
+saved("Tree")(pytree("phones")(Tree))
 
 
 def _score_all(banks: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
@@ -57,7 +59,7 @@ def _scoring(stride: int) -> Callable:
     return _score_all if stride == 1 else functools.partial(_score_some, stride)
 
 
-@saved
+@saved("Banks")
 class Banks(NamedTuple):
     """The states' mixtures. Pauses are few and varied, so they have larger ones."""
 
@@ -122,7 +124,7 @@ def model_cepstra(speech: Frames, warp_model: Mixtures | None) -> Float[Table, "
     return speech.derived(warp_model, lambda: speech.warped_cepstra(find_warps(speech, warp_model)))
 
 
-@saved
+@saved("MixtureModel")
 @pytree("first_stride", "stride")
 @dataclasses.dataclass(frozen=True)
 class MixtureModel(AcousticModel):

@@ -11,7 +11,7 @@ from afjax.io.storage.serialisation import saved
 from afjax.runtime.pytrees import pytree
 
 
-@saved
+@saved("OverlapModel")
 @pytree()
 @dataclasses.dataclass(frozen=True)
 class OverlapModel(MixtureModel):

@@ -15,11 +15,11 @@ from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.streams.combination import Weights
 
-saved(Weights)
+saved("Weights")(Weights)
 BASE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(1 / 13), np.float32(0))
 
 
-@saved
+@saved("Language")
 @dataclasses.dataclass(frozen=True)
 class Language:
     name: str
@@ -36,7 +36,7 @@ class Language:
         return self.tuning.get("stream0" if self.weights is None else "streams", {})
 
 
-@saved
+@saved("Model")
 @dataclasses.dataclass(frozen=True)
 class Model:
     acoustic: AcousticModel

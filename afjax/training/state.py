@@ -21,7 +21,7 @@ from afjax.phonetics.lexicon import Lexicon
 EASY_FRAMES = 150_000  # enough to find the phones
 
 
-@saved
+@saved("Trained")
 class Trained(NamedTuple):
     model: MixtureModel
     alignment: Alignment

@@ -26,7 +26,7 @@ LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned wei
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 
 
-@saved
+@saved("Tuned")
 class Tuned(NamedTuple):
     weights: Weights
     wer: float  # on the speech that the weights were tuned on

@@ -52,7 +52,9 @@ def test_a_jax_array_is_hashed_once_and_like_numpys_which_may_change(monkeypatch
 
 
 def test_a_class_with_a_name_of_its_own_can_be_renamed(monkeypatch):
-    description = serialisation.flatten(serialisation.saved("Loudness")(dataclasses.make_dataclass("A", "x"))(1))
+    description = serialisation.flatten(
+        serialisation.saved("Loudness")(dataclasses.make_dataclass("A", "x"))(1)
+    )
     monkeypatch.setattr(serialisation, "_CLASSES", {})
     renamed = serialisation.saved("Loudness")(dataclasses.make_dataclass("B", "x"))
     assert serialisation.unflatten(*description) == renamed(1)
@@ -63,7 +65,11 @@ def test_migrations_run_in_turn_on_new_records_too_and_keep_what_is_shared():
         return record._replace(fields={"level": record._replace(name="Inner")})
 
     def double(record):
-        return serialisation.Record("Loudness", {"level": 2 * record.fields["level"]}) if record.name == "Inner" else record
+        return (
+            serialisation.Record("Loudness", {"level": 2 * record.fields["level"]})
+            if record.name == "Inner"
+            else record
+        )
 
     shared = define("mine")(np.ones(2))
     first, second = serialisation.unflatten(*serialisation.flatten([shared, shared]), None, [wrap, double])

@@ -92,7 +92,7 @@ def read_dev_records(folder: StrPath) -> dict[str, dict[str, Any]]:
 
 
 def read_model(folder: StrPath, migrations: Sequence[Callable[[Record], Record]] = ()) -> Any:
-    """What `write_model` wrote. The first of the `migrations` takes a record from format 1 to 2, and so on."""
+    """What `write_model` wrote. The first of the `migrations` takes records from format 1 to 2."""
     path = Path(folder) / DESCRIPTION
     if not path.is_file():
         if (path.parent / CHECKPOINTS).is_dir():

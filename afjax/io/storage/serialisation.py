@@ -91,7 +91,9 @@ def flatten(value: Any, hashed: bool = False, home: Path | None = None) -> tuple
         if isinstance(item, Path):
             if home and (home.resolve().drive != item.resolve().drive):
                 return {"path": item.name}
-            return {"path": Path(os.path.relpath(item.resolve(), home.resolve()) if home else item).as_posix()}
+            return {
+                "path": Path(os.path.relpath(item.resolve(), home.resolve()) if home else item).as_posix()
+            }
         if hasattr(item, "__array__"):
             if hashed:
                 return {"hash": _array_hash(item)}

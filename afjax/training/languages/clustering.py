@@ -31,7 +31,7 @@ TILE = 2048
 SEGMENTS = len(THREE_STATES)
 
 
-@saved
+@saved("Dendrogram")
 class Dendrogram(NamedTuple):
     """Its leaves are the frequent phones. A rare one goes with the leaf whose model fits its tokens best."""
 
