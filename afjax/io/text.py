@@ -1,7 +1,7 @@
 """The one reader and the one writer of text files."""
 
-import codecs
 import gzip
+import json
 import math
 import os
 import re
@@ -17,22 +17,16 @@ from afjax.io.options import StrPath
 from afjax.io.storage.safe_writes import note_input, replacing
 
 _CHUNK = 2**20
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _INSIDE_CHARACTERS = bytes([0, *range(0x80, 0xC0)])  # bytes that start no character of UTF-8 or UTF-16
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
 def read_text(path: StrPath, encoding: str | None = None) -> str:
-    """A plain or gzipped file as NFC text with `\\n` line ends.
+    """Reads a plain or gzipped file as NFC text with `\\n` line ends.
 
-    `encoding` applies only where the file is not Unicode, so that one run can mix both kinds.
+    Args:
+        path: A file in UTF-8, UTF-16 or UTF-32.
+        encoding: The code page of a file that is none of those, so that one run can mix both kinds.
     """
     return _as_text(read_bytes(path), path, encoding)
 
@@ -70,10 +64,10 @@ def parse_number(value: object, meaning: str, path: StrPath | None, line: int | 
     return number
 
 
-def write_text(path: StrPath, text: str, durable: bool = False) -> None:
-    """Writes UTF-8, gzipped if the name ends in `.gz`. A failure leaves the earlier file whole."""
+def write_text(path: StrPath, text: str, durable: bool = False, private: bool = False) -> None:
+    """Writes UTF-8, gzipped if the name ends in `.gz`. The other arguments are those of `replacing`."""
     data = text.encode("utf-8", "backslashreplace")
-    with replacing(path, durable) as file:
+    with replacing(path, durable, private) as file:
         file.write(gzip.compress(data, compresslevel=6, mtime=0) if Path(path).suffix == ".gz" else data)
 
 
@@ -108,30 +102,22 @@ def read_bytes(path: StrPath, in_lines: bool = False) -> bytearray:
     return data
 
 
-def _unicode_encoding(data: bytearray) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte that goes with each space, digit and line end.
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if len(data) % 2 == 0 and max(even, odd) > 4 * min(even, odd) + max(min(len(data), 4096) // 100, 1):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
 def _decode(data: bytearray, path: StrPath, encoding: str | None) -> str:
-    marked = _unicode_encoding(data)
-    for name in filter(None, (marked or "utf-8", None if marked else encoding)):
+    # This tells the forms of Unicode apart by their first bytes. Statistical detectors take IPA for noise.
+    form = json.detect_encoding(data)
+    for name in (form, encoding) if encoding and form == "utf-8" else (form,):
         try:
-            text = data.decode(name)
+            if "\0" not in (text := data.decode(name)):
+                return text
+            remedy = "Save it as UTF-8 text. If it is UTF-16, pass --encoding=utf-16-le or utf-16-be."
+            fault = InputError("holds binary data, not text", path, remedy=remedy)
         except UnicodeDecodeError as error:
-            tried, line = name, len(data[: error.start + 1].splitlines())
-        except (LookupError, UnicodeError) as error:
+            remedy = (
+                "Name its code page with --encoding (such as cp1252, gbk or utf-16-le), or save it as UTF-8."
+            )
+            line = len(data[: error.start + 1].splitlines())
+            fault = InputError(f"the text is not valid {name}", path, line, remedy)
+        except (LookupError, UnicodeError):
             remedy = "Give --encoding a name such as cp1252, cp1251 or gbk."
-            raise InputError(f"'{name}' is not a text encoding", remedy=remedy) from error
-        else:
-            if "\0" in text:
-                raise InputError("holds binary data, not text", path, remedy="Save it as plain text.")
-            return text
-    remedy = "Name its code page with --encoding (such as cp1252, cp1251 or gbk), or save it as UTF-8."
-    raise InputError(f"the text is not valid {tried}", path, line, remedy)
+            fault = InputError(f"'{name}' is not a text encoding", remedy=remedy)
+    raise fault

@@ -23,14 +23,18 @@ def arpa_lists(path, options):
     return ngram.vocabulary, [[column.tolist() for column in grams] for grams in ngram.orders]
 
 
+def utterances(path, options):
+    return read_data(path, options).utterances
+
+
 SAMPLES = {
     "text": (read_transcripts, "a café noir\nb thé\n"),
     "lexicon.txt": (read_lexicon, "café k a f e\nthé t e\n"),
     "words.ctm": (read_ctm, "a 1 0.1 0.2 café 0.5\na 1 0.3 0.2 thé\n"),
     "lm.arpa": (arpa_lists, "\\data\\\nngram 1=3\n\\1-grams:\n-1 <s>\n-1 </s>\n-1 café\n\\end\\\n"),
-    "wav.scp": (read_data, "a café.wav\nb thé.wav\n"),
-    "a.tsv": (read_data, "path\tsentence\na.mp3\tcafé\n"),
-    "a.jsonl": (read_data, '{"audio_filepath":"a.wav","text":"café noir"}\n'),
+    "wav.scp": (utterances, "a café.wav\nb thé.wav\n"),
+    "a.tsv": (utterances, "path\tsentence\na.mp3\tcafé\n"),
+    "a.jsonl": (utterances, '{"audio_filepath":"a.wav","text":"café noir"}\n'),
     "a.TextGrid": (
         read_textgrid,
         '"ooTextFile"\n"TextGrid"\n0 1 <exists> 1\n"IntervalTier" "a" 0 1 1\n0 1 "café"\n',
@@ -63,6 +67,20 @@ def test_every_reader_gives_the_same_for_every_form(files, name):
     for form, save in FORMS.items():
         assert read(files({name: save(text)}) / name, ReadOptions()) == clean, form
     assert read(files({name: text.encode("cp1252")}) / name, ReadOptions(encoding="cp1252")) == clean
+
+
+@pytest.mark.parametrize("text", ["привет мир\n", "ə˥˩ ɐ̃ʊ̃ r̝̊ k͡p ǃ\n", "你好"])
+@pytest.mark.parametrize("form", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_byte_order_mark_outranks_the_flag(files, text, form):
+    assert read_text(files({"a": f"\ufeff{text}".encode(form)}) / "a", "cp1252") == text
+
+
+@pytest.mark.parametrize("word", ["мир", "ŋa", "ə"])
+def test_utf16_with_no_mark_and_no_latin_first_letter_needs_its_flag(files, word):
+    path = files({"a": f"{word} a\n".encode("utf-16-le")}) / "a"
+    with pytest.raises(InputError, match="--encoding.*utf-16-le"):
+        read_text(path)
+    assert read_text(path, "utf-16-le") == f"{word} a\n"
 
 
 @pytest.mark.parametrize(("word", "encoding"), [("café", "cp1252"), ("привет", "cp1251"), ("你好", "gbk")])
