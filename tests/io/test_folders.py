@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from afjax.errors import InputError
@@ -24,3 +26,13 @@ def test_a_refusal_leaves_nothing_behind(tmp_path):
         with pytest.raises(InputError, match=cause), claim(out, ["text"]):
             pass
     assert [path.name for path in tmp_path.iterdir()] == ["text"]
+
+
+def test_one_run_at_a_time_holds_a_folder(tmp_path):
+    with claim(tmp_path, ["a"]):
+        for _ in range(2):  # a run that is refused leaves the lock alone
+            with pytest.raises(InputError, match="another run"), claim(tmp_path, ["b"]):
+                pass
+    with claim(tmp_path, ["a"]):
+        pass
+    assert not os.listdir(tmp_path)

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 
-from afjax.io.storage.outputs import output_path, write_csv, write_json
+from afjax.io.storage.outputs import file_stems, output_path, write_csv, write_json
 
 
 def test_ordinary_ids_keep_their_names(tmp_path):
@@ -33,6 +33,32 @@ def test_odd_ids_stay_inside_and_apart(tmp_path):
         output_path(tmp_path / "out", name, "").write_text("")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert len(list((tmp_path / "out").iterdir())) == len(names)
+
+
+def test_ids_have_files_of_their_own_on_windows_and_macos():
+    plain = ["contact", "icon", "com10", "Bo"]
+    odd = [
+        "con",
+        "con%",
+        "NUL",
+        "aux.1",
+        "prn .x",
+        "COM1",
+        "lpt²",
+        "a",
+        "a.",
+        "a ",
+        "Ann",
+        "ann",
+        "É",
+        "e\u0301",
+    ]
+    stems = file_stems(plain + odd)
+    assert [stems[name] for name in plain] == plain
+    assert len({stem.lower().rstrip(". ") for stem in stems.values()}) == len(stems)
+    assert stems["É"].startswith("É%%") and stems["con"] == "con%"
+    devices = {"CON", "NUL", "AUX", "PRN", "COM1", "LPT²"}
+    assert not devices & {stem.partition(".")[0].rstrip().upper() for stem in stems.values()}
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):

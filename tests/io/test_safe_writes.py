@@ -1,3 +1,4 @@
+import errno
 import os
 import random
 import signal
@@ -8,7 +9,7 @@ import pytest
 
 from afjax.cli.main import run
 from afjax.errors import InputError
-from afjax.io.storage import safe_writes
+from afjax.io.storage import safe_writes, scratch
 from afjax.io.storage.folders import claim
 from afjax.io.text import read_text, write_text
 
@@ -51,14 +52,74 @@ def test_the_warning_says_where_an_edited_file_went(tmp_path, notices):
     assert contents(tmp_path) == {"a": "new", "a.kept-1": "edit 1", "a.kept-2": "edit 2"}
 
 
-def test_a_folder_whose_ledger_has_only_names_is_written_again(files):
-    folder = files(
-        {".afjax": '\n"same"\n"a.TextGrid"\n["cut sh', "same": "1", "a.TextGrid": "2", "a.wav": ""}
-    )
-    with claim(folder, ["same", "a.TextGrid"]):
-        write_text(folder / "same", "1")
-        write_text(folder / "a.TextGrid", "3")
-    assert contents(folder) == {"same": "1", "a.TextGrid": "3", "a.TextGrid.kept-1": "2", "a.wav": ""}
+def test_a_line_of_the_ledger_that_was_cut_short_costs_no_other(tmp_path):
+    write_text(tmp_path / "a", "1")
+    with open(tmp_path / ".afjax", "a") as ledger:
+        ledger.write('\n["b", "cut sh')
+    for name, text in ("b2", "a3", "b4"):
+        write_text(tmp_path / name, text)
+    assert contents(tmp_path) == {"a": "3", "b": "4"}
+
+
+def draft(folder, recording, text):
+    with safe_writes.running("decode"), claim(folder, {"ZOOM0001.eaf": recording, "text": None}):
+        write_text(folder / "ZOOM0001.eaf", text)
+        write_text(folder / "text", text)
+
+
+@pytest.mark.parametrize("second", ["day2/ZOOM0001.wav", "day1/ZOOM0001.wav"], ids=["folder", "card"])
+def test_the_draft_of_another_recording_of_the_same_name_is_kept(files, notices, second):
+    folder = files({"day1/ZOOM0001.wav": bytes(99_999) + b"1" * 50_000})
+    draft(folder / "out", folder / "day1/ZOOM0001.wav", "first day")
+    draft(folder / "out", files({second: bytes(99_999) + b"2" * 50_000}) / second, "second day")
+    kept = {"ZOOM0001.eaf": "second day", "ZOOM0001.eaf.kept-1": "first day", "text": "second day"}
+    assert contents(folder / "out") == kept and "another recording, so it is kept as" in notices.text
+
+
+def test_the_draft_of_a_recording_that_was_moved_is_replaced(files, notices):
+    folder = files({"a.wav": 1})
+    draft(folder / "out", folder / "a.wav", "old")
+    draft(folder / "out", (folder / "a.wav").rename(folder / "b.wav"), "new")
+    assert contents(folder / "out") == {"ZOOM0001.eaf": "new", "text": "new"} and not notices.text
+
+
+def test_a_run_discards_only_its_own_commands_files_and_keeps_another_recordings(files, notices):
+    folder = files({"one.wav": 1, "two.wav": 2, "out/notes": "theirs"})
+    draft(out := folder / "out", folder / "one.wav", "heard")
+    with safe_writes.running("align"):
+        for name in ("ZOOM0001.eaf", "notes"):
+            safe_writes.discard(out / name)
+    assert len(contents(out)) == 3 and not notices.text
+    with safe_writes.running("decode"):
+        safe_writes.discard(out / "ZOOM0001.eaf", folder / "two.wav")
+        safe_writes.discard(out / "text")
+    assert contents(out) == {"notes": "theirs", "ZOOM0001.eaf.kept-1": "heard"}
+
+
+def test_files_that_belong_together_stay_together_when_the_disk_fills(tmp_path, monkeypatch):
+    def write(text):
+        with safe_writes.replacing_together([tmp_path / "sound", tmp_path / "page"]) as both:
+            for file in both:
+                file.write(text)
+
+    def fill_at_the_second(file, durable):
+        if next(calls):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    write(b"old")
+    calls = iter([0, 1])
+    monkeypatch.setattr(scratch, "finish", fill_at_the_second)
+    with pytest.raises(OSError, match="No space"):
+        write(b"new")
+    assert contents(tmp_path) == {"sound": "old", "page": "old"}
+
+
+def test_a_private_file_is_never_readable_by_others(tmp_path):
+    write_text(tmp_path / "a", "for all")
+    for writing in (safe_writes.replacing(tmp_path / "a", private=True), scratch.overwriting(tmp_path / "b")):
+        with writing as file:
+            assert not os.fstat(file.fileno()).st_mode & 0o077
+    assert not any((tmp_path / name).stat().st_mode & 0o077 for name in "ab")
 
 
 @pytest.mark.parametrize("link", [os.symlink, os.link, None])

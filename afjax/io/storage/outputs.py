@@ -6,6 +6,8 @@ import io
 import json
 import math
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -18,28 +20,52 @@ from afjax.io.text import write_text
 
 # With % itself escaped, no two ids share a name.
 _UNSAFE = re.compile(r'[%/\\:*?"<>|\x00-\x1f\x7f\ud800-\udfff]|^\.')
+# Windows takes these names for devices, whatever their suffix, and drops a last dot or space.
+_RESERVED = re.compile(r"^(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³])(?= *(\.|$))|[. ]$|^$", re.I)
 _LONGEST_NAME_BYTES = 200
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
 def output_path(folder: StrPath, utterance_id: str, suffix: str) -> Path:
-    """`folder/<id><suffix>`, with `%2F` and the like for what a file's name cannot hold."""
-    name = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", utterance_id) or "%"
-    if len(encoded := name.encode()) > _LONGEST_NAME_BYTES:
-        name = f"{encoded[:160].decode(errors='ignore')}%%{hashlib.sha256(encoded).hexdigest()[:32]}"
-    return Path(folder) / (name + suffix)
+    """The path `folder/<id><suffix>`, with a name that every system allows: `a/b` becomes `a%2Fb`.
+
+    Args:
+        folder: The folder, which the path never leaves.
+        utterance_id: Any text. A name that Windows reserves gets a `%`, as in `con%`.
+        suffix: The end of the name, with its dot.
+    """
+    return Path(folder) / (file_stems([utterance_id])[utterance_id] + suffix)
+
+
+def file_stems(ids: Iterable[str]) -> dict[str, str]:
+    """Each id's file name, without a suffix. Names that Windows or macOS takes for one end in a hash."""
+    escaped = {name: _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name) for name in ids}
+    stems = {name: _RESERVED.sub(r"\g<0>%", stem) for name, stem in escaped.items()}
+    folded = {name: unicodedata.normalize("NFD", stem.casefold()) for name, stem in stems.items()}
+    sharing = Counter(folded.values())
+    for name, stem in stems.items():
+        if len(encoded := stem.encode()) > _LONGEST_NAME_BYTES or sharing[folded[name]] > 1:
+            tail = hashlib.sha256(encoded).hexdigest()[: 32 if len(encoded) > 160 else 8]
+            stems[name] = f"{encoded[:160].decode(errors='ignore')}%%{tail}"
+    return stems
 
 
 def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    write_text(path, _csv_text([header, *rows]))
+    """Writes a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Args:
+        path: The file, which is replaced once it is whole.
+        header: The names of the columns.
+        rows: The cells of each row.
+    """
+    write_text(path, csv_text([header, *rows]))
 
 
 def write_number_csv(path: StrPath, header: Sequence[str], table: Float[np.ndarray, "rows columns"]) -> None:
     """Three decimals, a row at a time: as text, a long table would take many times its own memory."""
     with replacing(path) as file:
-        file.write(_csv_text([header]).encode("utf-8", "backslashreplace"))
+        file.write(csv_text([header]).encode("utf-8", "backslashreplace"))
         np.savetxt(file, table, "%.3f", ",", "\r\n")
 
 
@@ -53,7 +79,7 @@ def write_json(path: StrPath, value: object) -> None:
     write_text(path, json.dumps(_plain(value), ensure_ascii=False, indent=2) + "\n")
 
 
-def _csv_text(rows: Iterable[Iterable[object]]) -> str:
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
     table = io.StringIO()
     csv.writer(table).writerows(map(_cell, row) for row in rows)
     return table.getvalue()

@@ -1,7 +1,7 @@
 """The one rule for every output, so that nobody's work is lost.
 
 A run stops rather than write over one of its inputs or a file of a corpus. It replaces what afjax wrote and
-nobody has changed. Any other file in its way is moved aside.
+nobody has changed, unless that describes another recording. Any other file in its way is moved aside.
 """
 
 import contextlib
@@ -17,11 +17,10 @@ from afjax.errors import InputError
 from afjax.io.corpus.corpus_files import is_corpus_file
 from afjax.io.options import StrPath
 from afjax.io.storage import scratch
-from afjax.io.storage.ledger import Entry, Ledger, checksum
+from afjax.io.storage.ledger import Entry, Ledger, checksum, fingerprint
 
 logger = logging.getLogger(__name__)
 
-KEPT = ".kept-"  # and a number follow the name of a file that is moved aside
 ANOTHER_OUT = "Choose another --out, or move the file away."
 _Identity = tuple[int, int, int]
 
@@ -32,6 +31,7 @@ class _Run:
         self.arguments = hashlib.sha256(ascii(list(arguments)).encode()).hexdigest()[:12] if command else ""
         self.inputs: set[_Identity | None] = set()
         self.planned: dict[_Identity | None, Path] = {}
+        self.claimed: dict[Path, Path | None] = {}  # each output's recording
         self.ledgers: dict[str, Ledger] = {}
 
 
@@ -39,12 +39,12 @@ _runs: list[_Run] = []  # not a context variable, which worker threads would not
 
 
 @contextlib.contextmanager
-def running(command: str = "", arguments: Sequence[str] = ()) -> Iterator[None]:
+def running(command: str = "", arguments: Sequence[str] = ()) -> Iterator[_Run]:
     """What is read in here is an input, and is not written over. With no command, a run under way goes on."""
     run = _Run(command, arguments) if command else _current()
     _runs.append(run)
     try:
-        yield
+        yield run
     finally:
         _runs.remove(run)
 
@@ -73,11 +73,12 @@ def require_replaceable(paths: Iterable[StrPath]) -> None:
         if os.path.lexists(path) and not is_stream(path):
             plan(path)
             _refuse_corpus_file(path)
+            _refuse_open_file(path)
 
 
 def was_written(path: Path) -> bool:
     """Whether afjax ever wrote a file of this name, whatever became of it."""
-    return _ledger(path).entries(path.name) is not None
+    return bool(_ledger(path).entries(path.name))
 
 
 def is_unchanged(path: Path) -> bool:
@@ -86,44 +87,70 @@ def is_unchanged(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def replacing(path: StrPath, durable: bool = False) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole. A `durable` one outlasts a power cut."""
-    target, run = Path(path), _current()
-    if is_stream(target):
-        with open(os.dup(1), "wb") if is_standard_output(target) else open(target, "ab") as stream:
+def replacing(path: StrPath, durable: bool = False, private: bool = False) -> Iterator[BinaryIO]:
+    """Opens a binary file that takes the place of `path` once it is whole. An edited file is moved aside.
+
+    Args:
+        path: The file to write, or a stream such as `/dev/stdout`.
+        durable: Whether the file must outlast a power cut.
+        private: Whether only its owner may read it.
+    """
+    if is_stream(path):
+        with open(os.dup(1), "wb") if is_standard_output(path) else open(path, "ab") as stream:
             yield stream
-        return
-    ledger = _ledger(target)
-    with scratch.drafting(target) as (draft, file):
-        yield file
-        scratch.finish(file, durable)
-        entry = Entry(checksum(draft) or "", run.command, run.arguments)
-        _refuse_input(target)
-        in_the_way = os.path.lexists(target) and checksum(target) != entry.checksum
-        if in_the_way:
-            require_replaceable([target])
+    else:
+        with replacing_together([Path(path)], durable, private) as (file,):
+            yield file
+
+
+@contextlib.contextmanager
+def replacing_together(
+    paths: Sequence[Path], durable: bool = False, private: bool = False
+) -> Iterator[list[BinaryIO]]:
+    """`replacing`, for files that belong together: none takes its place until all are whole."""
+    run = _current()
+    with contextlib.ExitStack() as stack:
+        drafts = {path: stack.enter_context(scratch.drafting(path, private)) for path in paths}
+        yield [file for _, file in drafts.values()]
+        reasons_to_keep = {}
+        for path, (draft, file) in drafts.items():
+            scratch.finish(file, durable)
+            entry = Entry(checksum(draft), run.command, run.arguments, fingerprint(run.claimed.get(path)))
+            _refuse_input(path)
+            if os.path.lexists(path) and checksum(path) != entry.checksum:
+                require_replaceable([path])
+                reasons_to_keep[path] = _reason_to_keep(path, entry.recording)
+            _ledger(path).add(path.name, entry)
         with scratch.uninterrupted:
-            ledger.add(target.name, entry)
-            if in_the_way and not _own_entry(target) and os.lstat(target).st_size:
-                _move_aside(target)
-            os.replace(draft, target)
+            for path, (draft, _) in drafts.items():
+                if reason := reasons_to_keep.get(path):
+                    _move_aside(path, reason)
+                os.replace(draft, path)
 
 
-def discard(path: StrPath) -> None:
-    """Deletes an earlier run's output, which would pass for this one's, unless somebody has changed it."""
-    target = Path(path)
-    if os.path.lexists(target):
-        if _own_entry(target):
-            require_replaceable([target])
-            target.unlink()
-        else:
-            logger.warning("%s is not from this run. It may hold your work, so it is left as it is.", target)
+def discard(path: StrPath, recording: Path | None = None) -> None:
+    """Removes an earlier run's output, which would pass for this one's, unless somebody has changed it.
+
+    Of the files that the run has not claimed, only those that the same command wrote are looked at.
+    """
+    path, run = Path(path), _current()
+    entries = _ledger(path).entries(path.name) if os.path.lexists(path) else []
+    if not entries or (path not in run.claimed and entries[-1].command != run.command):
+        return
+    if not is_unchanged(path):
+        logger.warning("%s is not from this run. It may hold your work, so it is left as it is.", path)
+        return
+    require_replaceable([path])
+    if reason := _reason_to_keep(path, fingerprint(recording or run.claimed.get(path))):
+        _move_aside(path, reason)
+    else:
+        path.unlink()
 
 
 def adopt(path: Path) -> None:
-    """For a file whose content shows that it is afjax's own and unchanged."""
-    if not _own_entry(path):
-        _ledger(path).add(path.name, Entry(checksum(path) or "", "", ""))
+    """Lists a file as afjax's own and unchanged, where its content shows that it is."""
+    if not is_unchanged(path):
+        _ledger(path).add(path.name, Entry(checksum(path)))
 
 
 def is_standard_output(path: StrPath) -> bool:
@@ -161,7 +188,7 @@ def _ledger(path: Path) -> Ledger:
 
 
 def _own_entry(path: Path) -> Entry | None:
-    entries = _ledger(path).entries(path.name) or []
+    entries = _ledger(path).entries(path.name)
     present = checksum(path) if entries else None
     return next((entry for entry in reversed(entries) if entry.checksum == present), None)
 
@@ -176,15 +203,28 @@ def _refuse_input(path: Path) -> None:
 
 
 def _refuse_corpus_file(path: Path) -> None:
-    entry = _own_entry(path)
-    if (entry and entry.command == _current().command) or _ledger(path).entries(path.name) == []:
-        return  # the same command wrote it, or version 0.1 did
+    if (entry := _own_entry(path)) and entry.command == _current().command:
+        return
     if path.exists() and path.stat().st_size and any(map(is_corpus_file, {path.absolute(), path.resolve()})):
         raise InputError("the file is part of a corpus, and afjax won't replace it", path, remedy=ANOTHER_OUT)
 
 
-def _move_aside(path: Path) -> None:
-    names = (path.with_name(f"{path.name}{KEPT}{number}") for number in itertools.count(1))
+def _refuse_open_file(path: Path) -> None:
+    try:
+        os.rename(path, path)  # changes nothing, but Windows refuses it while any program has the file open
+    except PermissionError:
+        cause = "the file is open in another program, or is protected"
+        raise InputError(cause, path, remedy="Close it, or choose another --out.") from None
+
+
+def _reason_to_keep(path: Path, recording: str) -> str | None:
+    if (entry := _own_entry(path)) is None:
+        return "may hold your work" if os.lstat(path).st_size else None
+    return "was made from another recording" if recording and entry.recording not in ("", recording) else None
+
+
+def _move_aside(path: Path, reason: str) -> None:
+    names = (path.with_name(f"{path.name}.kept-{number}") for number in itertools.count(1))
     aside = next(name for name in names if not os.path.lexists(name))
     os.rename(path, aside)
-    logger.warning("%s may hold your work, so it is kept as %s.", path, aside)
+    logger.warning("%s %s, so it is kept as %s.", path, reason, aside)

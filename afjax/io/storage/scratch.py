@@ -1,6 +1,7 @@
 """Temporary files and folders, none of which outlasts an error or Ctrl-C."""
 
 import contextlib
+import functools
 import os
 import shutil
 import sys
@@ -9,7 +10,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import BinaryIO
 
 from afjax.io.options import StrPath
 
@@ -18,16 +19,11 @@ uninterrupted = threading.RLock()  # Ctrl-C waits for whoever holds this
 _temporary: set[Path] = set()
 
 
-def lock(file: IO) -> None:
-    """Raises OSError if another holds the lock. The system lets go when the process ends, however it ends."""
-    if sys.platform == "win32":
-        import msvcrt
+def _try_lock(file: BinaryIO) -> bool:
+    """False if another holds the lock. The system lets go when the process ends, however it ends."""
+    import filelock  # slow to import
 
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    return filelock.lock_descriptor(file.fileno(), blocking=False)
 
 
 def _remove(path: Path) -> None:
@@ -48,41 +44,47 @@ def remove_dead_drafts(folder: Path) -> None:
     for path in set(folder.glob(DRAFTS)) - _temporary:
         with contextlib.suppress(OSError):
             with open(path, "r+b") as file:
-                lock(file)
-            path.unlink()
+                is_dead = _try_lock(file)
+            if is_dead:
+                path.unlink()
 
 
 @contextlib.contextmanager
-def temporary_folder(parent: StrPath | None = None) -> Iterator[Path]:
-    with uninterrupted:
-        _temporary.add(path := Path(tempfile.mkdtemp(prefix="afjax-", dir=parent)))
+def temporary(path: Path) -> Iterator[Path]:
+    """Removes the file or folder at the end of the block."""
+    _temporary.add(path)
     try:
         yield path
     finally:
         _remove(path)
 
 
+def temporary_folder(parent: StrPath | None = None) -> contextlib.AbstractContextManager[Path]:
+    """A new folder, in `parent` or the system's place for such, that lasts for a `with` block."""
+    with uninterrupted:
+        _temporary.add(path := Path(tempfile.mkdtemp(prefix="afjax-", dir=parent)))
+    return temporary(path)
+
+
 @contextlib.contextmanager
-def drafting(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
+def drafting(target: Path, private: bool) -> Iterator[tuple[Path, BinaryIO]]:
     """A new file beside `target`. Errors name the target, since the draft means nothing to a user."""
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    opener = functools.partial(os.open, mode=0o600 if private else 0o666)
     try:
-        with uninterrupted:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            _temporary.add(draft)
-            file = open(draft, "w+b")  # noqa: SIM115
-        with file:
-            with contextlib.suppress(OSError):  # some network file systems have no locks
-                lock(file)
-            yield draft, file
+        with temporary(target.with_name(f".{uuid.uuid4().hex}.tmp")) as draft:
+            with uninterrupted:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                file = open(draft, "w+b", opener=opener)  # noqa: SIM115
+            with file:
+                with contextlib.suppress(OSError):  # some network file systems have no locks
+                    _try_lock(file)
+                yield draft, file
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(target)) from error
-    finally:
-        _remove(draft)
 
 
 def finish(file: BinaryIO, durable: bool) -> None:
-    """A `durable` file outlasts a power cut."""
+    """Makes a draft ready to be renamed. A `durable` file outlasts a power cut."""
     file.flush()
     if durable:
         os.fsync(file.fileno())
@@ -92,8 +94,8 @@ def finish(file: BinaryIO, durable: bool) -> None:
 
 @contextlib.contextmanager
 def overwriting(path: StrPath, durable: bool = False) -> Iterator[BinaryIO]:
-    """For caches and checkpoints: a file that takes the place of `path` once it is whole, with no check."""
-    with drafting(Path(path)) as (draft, file):
+    """For caches and checkpoints: a file that only its owner can read, and that replaces `path` unchecked."""
+    with drafting(Path(path), private=True) as (draft, file):
         yield file
         finish(file, durable)
         os.replace(draft, path)

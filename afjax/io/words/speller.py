@@ -150,9 +150,7 @@ class Speller:
         start = position = 0
         while position < len(text):
             ends = range(min(position + _LONGEST_UNSPACED_WORD, len(text)), position, -1)
-            end, word = next(
-                ((e, w) for e in ends if (w := self.find(text[position:e]))), (position + 1, "")
-            )
+            end, word = next(((e, w) for e in ends if (w := self.find(text[position:e]))), (position + 1, ""))
             if word:
                 yield from (*orthography.split_words(text[start:position]), word)
                 start = end
