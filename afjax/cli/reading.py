@@ -12,6 +12,8 @@ _HELP = {
     "allow_pipes": "Run the commands that wav.scp lists.",
     "alphabet": "The lexicon's phone alphabet: ipa, arpabet, timit, sampa or xsampa. Detected by default.",
     "phone_map": "File of `phone ipa` lines, for phones that are not known.",
+    "lexicon_columns": "The lexicon's columns of words and phones, such as 1,3, if no header names them.",
+    "table_columns": "The same for the letters and the phones of the table of letters.",
     "tier": "A spoken tier or column of the transcripts. Found by default.",
     "drafts": "Learn from afjax's own drafts too, though nobody has changed them.",
     "speaker_names": "Whether a word and colon that open a line name a speaker.",

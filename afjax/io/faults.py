@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from afjax.errors import InputError
+from afjax.io.options import StrPath
 
 logger = logging.getLogger(__name__)
 
@@ -53,6 +54,14 @@ class _Strict(Faults):
 
 
 STRICT: Faults = _Strict()  # raises fatal faults and logs the others
+
+
+def two_readings(
+    doubt: str, path: StrPath | None, line: int | None, *readings: tuple[str, str]
+) -> InputError:
+    """The error for a file that can be read in several ways. Each reading is a flag and the words it gives."""
+    shown = "".join(f"\n  {flag} reads: {shorten(' '.join(words.split()), 80)}" for flag, words in readings)
+    return InputError(doubt, path, line, f"Choose with a flag, or once for all in afjax.toml:{shown}")
 
 
 def some(names: Iterable[str], most: int = 10) -> str:

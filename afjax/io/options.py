@@ -16,6 +16,8 @@ class ReadOptions:
         allow_pipes: Whether the commands in `wav.scp` may run.
         alphabet: That of the lexicon's phones; None detects it.
         phone_map: A file of `phone ipa` lines.
+        lexicon_columns: The lexicon's columns of words and of phones, by number, such as "1,3".
+        table_columns: The same for the table of letters.
         tier: Names or patterns of the spoken tiers or columns.
         drafts: Whether drafts that nobody has changed count as transcripts.
         speaker_names: Whether a word and colon that open a line name a speaker, or are spoken.
@@ -34,6 +36,8 @@ class ReadOptions:
     parentheses: bool | None = None
     times: bool | None = None
     transcript: str | Sequence[str] = ()
+    lexicon_columns: str | None = None
+    table_columns: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("tier", "transcript"):
