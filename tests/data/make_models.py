@@ -1,8 +1,8 @@
 """Makes the small models that every later version must open, and notes what each of them hears.
 
-It uses public names alone, and is run with the release that it pins, here commit 9b15adb:
+It uses public names alone, and is run with the release that it pins, last with commit 9e167dc:
 
-    PYTHONPATH=<a checkout of 9b15adb> python tests/data/make_models.py
+    PYTHONPATH=<a checkout of that release> python tests/data/make_models.py
 
 What exists is kept, so a later release adds its own kinds. The speech is the demo corpus's, by Allison Smith,
 so the models are under its licence, CC BY-SA 3.0.
@@ -11,6 +11,7 @@ so the models are under its licence, CC BY-SA 3.0.
 import contextlib
 import dataclasses
 import json
+import runpy
 import shutil
 import tempfile
 from pathlib import Path
@@ -47,7 +48,32 @@ KINDS = {
     "kirchhoff-combined": KIRCHHOFF | {"kirchhoff.system": "product"},
     "ipa-ovl": ALONE | {"acoustic.stage": "mono", "sharing": {"method": "ipa-ovl", "iterations": 1}},
 }
-MODELS = {"model-1": DATA / "model-1"} | {kind: DATA / "9b15adb" / kind for kind in KINDS}
+LATER_KINDS = ("subwords", "w2v-bert", "composed", "universal")  # of the last, only what it heard is kept
+MODELS = (
+    {"model-1": DATA / "model-1"}
+    | {kind: DATA / "9b15adb" / kind for kind in KINDS}
+    | {kind: DATA / "9e167dc" / kind for kind in LATER_KINDS}
+)
+LETTERS = """a æ,b b,c k,ch tʃ,d d,e ɛ,ea i,ee i,f f,g ɡ,h h,i ɪ,j dʒ,k k,l l,m m,n n,ng ŋ,o ɑ,ou aʊ,p p,q k
+r ɹ,s s,sh ʃ,t t,th ð,u ʌ,v v,w w,x k s,y j,z z"""
+
+
+@afjax.saved
+@dataclasses.dataclass(frozen=True)
+class Loudness:
+    """A user's own stream, as the manual has it."""
+
+    names: tuple[str, ...] = ("loudness",)
+
+    def values(self, labels):
+        return (labels.phone[:, None] > 0).astype(int)
+
+    def scorer(self, speech, first_pass):
+        return lambda index: (speech.cepstra[speech.span(index), :1] + 1)[..., None] * np.array([-1, 1])
+
+
+def open_model(kind):
+    return afjax.load_model(kind if kind == "universal" else MODELS[kind])
 
 
 def demo_texts():
@@ -69,11 +95,15 @@ def write_split(folder, names):
 def write_corpus(folder, train, dev):
     write_split(folder / "train", train)
     write_split(folder / "dev", dev)
+    write_lexicon(folder, [*train, *dev])
+    return folder
+
+
+def write_lexicon(folder, names):
     texts = demo_texts()
-    words = {word for name in (*train, *dev) for word in texts[name].split()}
+    words = {word for name in names for word in texts[name].split()}
     entries = (afjax.DEMO_CORPUS / "lexicon.txt").read_text("utf-8").splitlines(keepends=True)
     (folder / "lexicon.txt").write_text("".join(e for e in entries if e.split()[0] in words), "utf-8")
-    return folder
 
 
 def write_features(folder, names):
@@ -122,6 +152,33 @@ def with_detailed_weights(model):
     return dataclasses.replace(model, languages=(dataclasses.replace(language, weights=weights),))
 
 
+def train_subwords(corpus):
+    """With a table of letters in place of the lexicon. Subwords are kept, whether or not words do better."""
+    from afjax import config, training
+
+    (corpus / "lexicon.txt").unlink()
+    (corpus / "letters.txt").write_text(LETTERS.replace(",", "\n"), "utf-8")
+    loaded = training.load_corpus(corpus)
+    loaded = loaded._replace(lm=loaded.subword_lm, subword_lm=None)
+    return training.train_model([loaded], config.override(config.Config(), SMALL | FIXED))
+
+
+def train_composed(corpus):
+    from afjax import config, detectors, model, training
+
+    labelled = training.label_other_corpus(training.load_corpus(corpus)).train
+    sizes = config.NetworkConfig(width=24, layers=2, epochs=150, augment=False)
+    part = detectors.train_composed([labelled], detectors.FilterbankInput(), sizes)
+    pairs = np.ones((1 + len(part.heard),) * 2)
+    return model.composed_model([part], model.common_phones(part.heard, pairs))
+
+
+def write_w2v_bert(folder):
+    random = runpy.run_path(DATA.parent / "encoders" / "random_models.py")
+    signs = {name: np.sign(each) * each.std() for name, each in random["w2v_bert_tensors"]().items()}
+    return random["write_model"](folder, random["W2V_BERT"], signs)
+
+
 def train(kind, work):
     """Each kind is trained into one folder, so that it takes up the stages that it shares with the last."""
     short = [name for name, text in demo_texts().items() if 3 <= len(text.split()) <= 9][:56]
@@ -135,12 +192,16 @@ def train(kind, work):
             encoder = write_whisper(folder / "random-whisper")
         elif kind == "feature-folder":
             encoder = write_features(folder / FEATURES, spoken + dev)
-        model = afjax.train(
-            [write_corpus(folder / language, names, dev) for language, names in corpora.items()],
-            work / "model",
-            config=SMALL | KINDS[kind],
-            encoder=encoder,
-        )
+        paths = [write_corpus(folder / language, names, dev) for language, names in corpora.items()]
+        if kind == "subwords":
+            model = train_subwords(*paths)
+        elif kind == "composed":
+            model = train_composed(*paths)
+        elif kind == "w2v-bert":
+            encoder, settings = write_w2v_bert(folder / "random-w2v-bert"), SMALL | KINDS["whisper"]
+            model = afjax.train(paths, config=settings, encoder=encoder, streams=[Loudness()])
+        else:
+            model = afjax.train(paths, work / "model", config=SMALL | KINDS[kind], encoder=encoder)
     if kind == "feature-folder":
         object.__setattr__(model.streams[0].network.input, "folder", FEATURES)
     afjax.save_model(with_detailed_weights(model) if kind == "mixture" else model, work / kind)
@@ -152,6 +213,7 @@ def train(kind, work):
 def recordings(folder):
     """The same speech as one speaker's folder and as separate waveforms. Run the models from `folder`."""
     write_features(folder / FEATURES, RECORDINGS)
+    write_lexicon(folder, RECORDINGS)
     waveforms = {name: soundfile.read(demo_audio(name), dtype="float32")[0] for name in RECORDINGS}
     return {"speaker": write_split(folder / "speaker", RECORDINGS), "waveforms": waveforms}
 
@@ -177,13 +239,18 @@ def hear_scores(model, audio):
     }
 
 
+def words_for(model):
+    """Composed phones know no words of their own."""
+    return {"lexicon": "lexicon.txt"} if model.acoustic.composes else {"language": model.languages[0].name}
+
+
 def hear_words(model, audio):
-    transcripts = afjax.transcribe(model, audio, language=model.languages[0].name)
+    transcripts = afjax.transcribe(model, audio, **words_for(model))
     return {name: spans((w.start, w.end, w.word) for w in heard.words) for name, heard in transcripts.items()}
 
 
 def hear_phones(model, audio):
-    alignments = afjax.align(model, audio, demo_texts(), language=model.languages[0].name)
+    alignments = afjax.align(model, audio, demo_texts(), **words_for(model))
     return {name: spans(aligned.phones) for name, aligned in alignments.items()}
 
 
@@ -192,17 +259,30 @@ def hear_tracks(model, audio):
     return {name: sample(np.column_stack([t.speech, t.present])) for name, t in detected.items()}
 
 
-HEARERS = {"scores": hear_scores, "words": hear_words, "phones": hear_phones, "tracks": hear_tracks}
+def hear_confidences(model, audio):
+    transcripts = afjax.transcribe(model, audio, confidences=True, **words_for(model))
+    return {name: [round(w.confidence, 3) for w in heard.words] for name, heard in transcripts.items()}
+
+
+HEARERS = {
+    "scores": hear_scores,
+    "words": hear_words,
+    "phones": hear_phones,
+    "tracks": hear_tracks,
+    "confidences": hear_confidences,
+}
 
 
 def main():
     with tempfile.TemporaryDirectory() as work, contextlib.chdir(work):
         forms = recordings(Path(work))
         for kind, folder in MODELS.items():
+            if kind == "universal":
+                folder.mkdir(exist_ok=True)
             if not folder.exists():
                 train(kind, Path(work))
             if not (folder / "heard.json").exists():
-                model = afjax.load_model(folder)
+                model = open_model(kind)
                 heard = {
                     form: {name: hear(model, audio) for name, hear in HEARERS.items()}
                     for form, audio in forms.items()
