@@ -1,5 +1,17 @@
-"""`python -m afjax` is the `afjax` command."""
+"""The `afjax` command, and `python -m afjax`."""
 
-from afjax.cli.main import main
+import sys
 
-main()
+
+def main() -> None:
+    try:
+        from afjax.cli import main as commands
+
+        commands.main()
+    except KeyboardInterrupt:  # during the imports, before Ctrl-C has a handler
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -5,17 +5,19 @@ so that help answers at once.
 """
 
 import importlib
+import io
 import logging
 import os
 import signal
 import socket
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 
 from absl import flags as absl_flags
 
+import afjax
 from afjax.cli import runtime
 from afjax.errors import InputError
 from afjax.io.options import StrPath
@@ -37,13 +39,14 @@ COMMANDS = {
     "lm": "Estimate an n-gram language model from text",
     "g2p": "Make a lexicon for a word list",
 }
-INTERRUPTED = 130
+INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
+HINT = "`afjax COMMAND --help` lists a command's flags, and `afjax --version` prints the version."
 HELP_FLAGS = {"-h", "-help", "--help", "--helpfull", "--helpshort"}
 
 
 def _overview() -> str:
     rows = "\n".join(f"  {name:8}{summary}" for name, summary in COMMANDS.items())
-    return f"usage: afjax COMMAND [flags]\n\n{rows}\n\n`afjax COMMAND --help` lists a command's flags."
+    return f"usage: afjax COMMAND [flags]\n\n{rows}\n\n{HINT}"
 
 
 def _describe(flags: absl_flags.FlagValues) -> str:
@@ -105,6 +108,8 @@ def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int
     except absl_flags.Error as error:
         print(f"error: {error}\n`{name} --help` lists the flags.", file=sys.stderr)
         return 2
+    except BrokenPipeError:
+        return CLOSED_PIPE
     except (InputError, OSError, MemoryError) as error:
         print(f"error: {_in_words(error)}", file=sys.stderr)
         return 1
@@ -119,6 +124,9 @@ def run(arguments: Sequence[str]) -> int:
         print(_overview())
         return 0
     name, *rest = arguments
+    if name == "--version":
+        print(f"afjax {afjax.__version__}")
+        return 0
     if name not in COMMANDS:
         print(f"error: unknown command {name!r}\n\n{_overview()}", file=sys.stderr)
         return 2
@@ -151,19 +159,33 @@ def exit_on_interrupt() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _run_and_exit(command: Callable[[], int]) -> None:
+    exit_on_interrupt()
+    streams = [stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)]
+    for stream in streams:
+        encoding = stream.encoding if stream.isatty() else "utf-8"  # Windows gives a file no code for IPA
+        stream.reconfigure(encoding=encoding, errors="backslashreplace", line_buffering=True)
+    try:
+        status = command()
+    except OSError:  # help or a message could not be printed
+        status = CLOSED_PIPE
+    for stream in streams:
+        try:
+            stream.flush()
+        except OSError:  # Python would try again as it ends, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(status)
+
+
 def run_script() -> None:
-    """Runs the module that was started with `python -m`, as `afjax` runs a command."""
+    """Runs the main module's `define_flags(flags)` and `run(flags)` as `afjax` runs a command, and exits."""
     from afjax.cli.settings import rewrite_arguments
 
-    exit_on_interrupt()
     module = sys.modules["__main__"]
     name = f"python -m {module.__spec__.name}" if module.__spec__ else sys.argv[0]
-    sys.exit(run_command(name, module, rewrite_arguments(sys.argv[1:])))
+    _run_and_exit(lambda: run_command(name, module, rewrite_arguments(sys.argv[1:])))
 
 
 def main() -> None:
     runtime.own_process()
-    exit_on_interrupt()
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
-    sys.exit(run(sys.argv[1:]))
+    _run_and_exit(lambda: run(sys.argv[1:]))

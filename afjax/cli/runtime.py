@@ -14,6 +14,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import platformdirs
+
 from afjax.errors import InputError
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
@@ -63,10 +65,12 @@ def _join_processes() -> None:
     """JAX finds the count and the number itself under Slurm, Open MPI and Kubernetes, and on TPU pods."""
     import jax
 
+    # JAX's own default is to listen on every interface.
+    listening = os.environ.get("JAX_COORDINATOR_BIND_ADDRESS") or os.environ["JAX_COORDINATOR_ADDRESS"]
     given = (os.environ.get(name) for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
     try:
         count, number = (None if text is None else int(text) for text in given)
-        jax.distributed.initialize(num_processes=count, process_id=number)
+        jax.distributed.initialize(num_processes=count, process_id=number, coordinator_bind_address=listening)
     except ValueError as error:
         remedy = "With JAX_COORDINATOR_ADDRESS, set JAX_NUM_PROCESSES and JAX_PROCESS_ID too."
         raise InputError(f"the processes cannot be joined ({error})", remedy=remedy) from error
@@ -87,8 +91,36 @@ def compile_quickly() -> None:
         os.environ["XLA_FLAGS"] = f"{_OLDER_GENERATOR}=false {os.environ.get('XLA_FLAGS', '')}"
 
 
+def _use_caches() -> None:
+    """The folder holds speech, and programs that will be run, so none is used that others could open."""
+    import jax
+
+    from afjax.io.storage import compile_cache
+    from afjax.runtime import programs
+
+    given = os.environ.get("XDG_CACHE_HOME")  # on Windows too
+    cache = Path(given, "afjax") if given else platformdirs.user_cache_path("afjax", appauthor=False)
+    try:
+        cache.mkdir(0o700, parents=True, exist_ok=True)
+        cache.chmod(0o700)
+    except OSError as error:
+        message = "Nothing can be kept in %s (%s), so commands are slow. XDG_CACHE_HOME names another folder."
+        logging.getLogger("afjax").warning(message, cache, error.strerror)
+        return
+    for kind, name in (("GRAPH", "graphs"), ("ENCODER", "encodings"), ("SCORE", "scores")):
+        os.environ.setdefault(f"AFJAX_{kind}_CACHE", str(cache / name))
+    if jax.config.values["jax_compilation_cache_dir"] is None:
+        jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
+    compile_cache.drop_damaged_entries(Path(jax.config.values["jax_compilation_cache_dir"]))
+    if _is_command and jax.config.values["jax_enable_compilation_cache"]:
+        programs.folder = cache / "traced"
+
+
 def prepare() -> None:
-    """Call before the first use of JAX or NumPy."""
+    """Sets the process up as the commands do: its memory, its caches, and the other processes of its job.
+
+    Call it before the first use of JAX or NumPy.
+    """
     _keep_freed_memory()
     # afjax has a thread for each core, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -96,17 +128,7 @@ def prepare() -> None:
         compile_quickly()
     import jax
 
-    from afjax.io.storage import compile_cache
-
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "afjax"
-    os.environ.setdefault("AFJAX_GRAPH_CACHE", str(cache / "graphs"))
-    os.environ.setdefault("AFJAX_ENCODER_CACHE", str(cache / "encodings"))
-    os.environ.setdefault("AFJAX_SCORE_CACHE", str(cache / "scores"))
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
-    compile_cache.install()
-    if _is_command:
-        compile_cache.find_by_name()
+    _use_caches()
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     if os.environ.get("JAX_COORDINATOR_ADDRESS") and not jax.distributed.is_initialized():

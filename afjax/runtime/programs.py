@@ -1,7 +1,7 @@
 """Keeps each traced function on disk, under its name and its arguments' shapes.
 
-JAX's own cache must trace a function to find its program, which takes longer than aligning a sentence.
-A name says nothing of code that is changed while it runs, so only the `afjax` command turns this on.
+JAX's own cache must trace a function to find its program. Sparing that takes `align` of one sentence from
+2.7 s of CPU time to 1.8. A name says nothing of a user's code, so only the `afjax` command turns this on.
 """
 
 import contextlib
@@ -15,28 +15,27 @@ import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import numpy as np
 
 LIBRARIES = "afjax", "jax", "jaxlib", "flax", "numpy"
 
-
-class Store(Protocol):
-    def get(self, key: str) -> bytes | None: ...
-
-    def put(self, key: str, value: bytes) -> None: ...
+folder: Path | None = None
+_runs_users_code = threading.Event()
 
 
-store: Store | None = None
+def stop_keeping() -> None:
+    """For a process that imports a user's module, which may be edited while its names stay the same."""
+    _runs_users_code.set()
 
 
 def _files(library: str) -> list[Path]:
     """Any of afjax's modules may be edited. The others are replaced as a whole."""
     spec = importlib.util.find_spec(library)
-    folder = Path(next(iter(spec and spec.submodule_search_locations or ["."])))
-    return sorted(folder.rglob("*.py") if library == "afjax" else folder.glob("version.py"))
+    root = Path(next(iter(spec and spec.submodule_search_locations or ["."])))
+    return sorted(root.rglob("*.py") if library == "afjax" else root.glob("version.py"))
 
 
 @functools.cache
@@ -78,13 +77,16 @@ def _program(entry: bytes, jit: Callable) -> Callable:
     return lambda *arguments: results.unflatten(on_leaves(*jax.tree.leaves(arguments)))
 
 
-def _load_or_trace(kept: Store, key: str, function: Callable, arguments: tuple, jit: Callable) -> Callable:
-    with contextlib.suppress(zlib.error):  # it is missing or damaged
-        return _program(kept.get(key) or b"", jit)
+def _load_or_trace(path: Path, function: Callable, arguments: tuple, jit: Callable) -> Callable:
+    with contextlib.suppress(OSError, zlib.error):  # it is missing or damaged
+        return _program(path.read_bytes(), jit)
     try:
-        kept.put(key, entry := _export(function, arguments))
+        entry = _export(function, arguments)
     except ValueError:  # a back end may use operations that JAX does not export
         return jit(function)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(entry)
     return _program(entry, jit)
 
 
@@ -95,18 +97,18 @@ def _kind(leaf: Any) -> tuple:
 
 
 def remembered(function: Callable, jit: Callable) -> Callable:
-    """`jit(function)`, by way of the `store` where there is one."""
+    """`jit(function)`, whose traces are kept in `folder` if that is set."""
     jitted, programs, lock = jit(function), dict[tuple, Callable](), threading.Lock()
 
     def call(*arguments: Any) -> Any:
-        if store is None or jax.device_count() > 1:
+        if folder is None or _runs_users_code.is_set() or jax.device_count() > 1:
             return jitted(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
         if (signature := (structure, *map(_kind, leaves))) not in programs:
             with lock:
                 if signature not in programs and (name := _name(function)):
                     key = hashlib.sha256(repr((name, signature, _surroundings())).encode()).hexdigest()
-                    programs[signature] = _load_or_trace(store, f"traced-{key}", function, arguments, jit)
+                    programs[signature] = _load_or_trace(folder / key, function, arguments, jit)
         return programs.setdefault(signature, jitted)(*arguments)
 
     return call

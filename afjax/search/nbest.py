@@ -50,7 +50,7 @@ def n_best(
     while 1 << len(jumps) - 1 < len(arc):
         jumps.append(jumps[-1][jumps[-1]])
     arc, behind, winner = arc[frame, column], behind[frame, column], first[frame] + winner[frame, column]
-    word = arc_words[arc] if classes is None else np.append(classes, -1)[arc_words[arc]]
+    word = arc_words[arc] if classes is None else np.append(classes, [-1])[arc_words[arc]]
     losers = np.flatnonzero((winner != np.arange(count)) & (jumps[-1][:count] == origin))
     losers, first_loser = losers[np.argsort(winner[losers], kind="stable")], first_rows(winner[losers], count)
 

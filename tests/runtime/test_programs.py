@@ -1,18 +1,18 @@
 import functools
+import threading
 
 import jax
 import numpy as np
 import pytest
 
 from afjax.data.stages import Strip, lay_out
-from afjax.io.storage.compile_cache import WholeEntries
 from afjax.runtime import programs
 from afjax.runtime.parallel import compiled
 
 
 @pytest.fixture(autouse=True)
 def store(tmp_path, monkeypatch):
-    monkeypatch.setattr(programs, "store", WholeEntries(str(tmp_path)))
+    monkeypatch.setattr(programs, "folder", tmp_path)
 
 
 def test_a_function_is_traced_once_for_each_shape_and_code_and_again_after_damage(tmp_path, monkeypatch):
@@ -40,3 +40,10 @@ def test_what_a_name_does_not_tell_is_not_kept(tmp_path):
     assert not list(tmp_path.iterdir())
     assert [compiled(functools.partial(lay_out, at))(5).after for at in (1, 2)] == [3, 2]
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_nothing_is_kept_once_a_users_module_is_imported(tmp_path, monkeypatch):
+    monkeypatch.setattr(programs, "_runs_users_code", threading.Event())
+    programs.stop_keeping()
+    assert compiled(lay_out)(np.arange(3), 2).after.tolist() == [1, 0, -1]
+    assert not list(tmp_path.iterdir())
