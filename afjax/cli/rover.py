@@ -3,26 +3,25 @@
 Words are lined up by their times, so that a compound stands against its parts as one choice.
 """
 
-from __future__ import annotations
-
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
 from afjax.cli import reading
 from afjax.errors import InputError
 from afjax.io.faults import some
+from afjax.io.formats.arpa import read_arpa
 from afjax.io.formats.ctm import CtmWord, read_ctm, write_ctm
+from afjax.io.formats.transcripts import write_transcripts
 from afjax.io.storage.safe_writes import require_replaceable
-from afjax.scoring.conventions import common_spelling
-
-if TYPE_CHECKING:
-    from afjax.lm.ngram import Ngram
-    from afjax.scoring.word_network import TimedWord
+from afjax.io.words.speller import Speller
+from afjax.lm.ngram import Ngram
+from afjax.scoring.conventions import are_phonetic, common_spelling
+from afjax.scoring.voting import Rescoring, Voting, rover
+from afjax.scoring.word_network import TimedWord
 
 logger = logging.getLogger(__name__)
 
@@ -41,22 +40,23 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_float(
         "acoustic_scale", 0, "With --lm: read column 6 as acoustic scores, of this weight.", 0, None, flags
     )
-    reading.define_flags(flags)
+    absl_flags.DEFINE_bool("exact", None, "Keep case and punctuation apart. The default for phones.", flags)
+    reading.define_flags(flags, ["encoding"])
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.formats.transcripts import write_transcripts
-    from afjax.scoring.voting import Rescoring, Voting, rover
-
-    files = _in_one_spelling(_read_files(flags))
+    files = _read_files(flags)
+    is_exact = (
+        are_phonetic(*([w.word for w in each] for each in files)) if flags.exact is None else flags.exact
+    )
+    files = files if is_exact else _in_one_spelling(files)
     require_replaceable(Path(flags.out, name) for name in ("text", "ctm"))
-    stereo = {name for words in files for name, channels in _channels(words).items() if len(channels) > 1}
+    heard = (Counter(name for name, _ in {(w.utterance, w.channel) for w in words}) for words in files)
+    stereo = {name for channels in heard for name, count in channels.items() if count > 1}
     voting = Voting(flags.confidence_weight, flags.max_confidence, flags.empty_confidence)
     rescoring = Rescoring(flags.vote_weight, flags.acoustic_scale, flags.word_penalty)
-    combined = rover(
-        [_tracks(words, stereo) for words in files], voting, _read_model(flags, files), rescoring
-    )
-
+    model = _read_model(flags, files, is_exact) if flags.lm else None
+    combined = rover([_tracks(words, stereo) for words in files], voting, model, rescoring)
     channels = {_track(word, stereo): word.channel for words in reversed(files) for word in words}
     result = [
         CtmWord(track.split()[0], w.start, w.end - w.start, w.word, w.confidence, channels[track])
@@ -109,13 +109,6 @@ def _in_one_spelling(files: Sequence[Sequence[CtmWord]]) -> list[list[CtmWord]]:
     return [[w._replace(word=spellings[spell(w.word)]) for w in words if spell(w.word)] for words in files]
 
 
-def _channels(words: Sequence[CtmWord]) -> dict[str, set[str]]:
-    channels = defaultdict(set)
-    for word in words:
-        channels[word.utterance].add(word.channel)
-    return channels
-
-
 def _track(word: CtmWord, stereo: set[str]) -> str:
     """Recognisers name a recording's only channel 0, 1 or A, so the name matters only where there are two."""
     channel = _LETTERED_CHANNELS.get(word.channel.upper(), word.channel)
@@ -123,8 +116,6 @@ def _track(word: CtmWord, stereo: set[str]) -> str:
 
 
 def _tracks(words: Sequence[CtmWord], stereo: set[str]) -> dict[str, list[TimedWord]]:
-    from afjax.scoring.word_network import TimedWord
-
     tracks = defaultdict(list)
     for w in words:
         # Column 6 serves as either score; the flags give at most one of the two any weight.
@@ -133,17 +124,12 @@ def _tracks(words: Sequence[CtmWord], stereo: set[str]) -> dict[str, list[TimedW
     return tracks
 
 
-def _read_model(flags: absl_flags.FlagValues, files: Sequence[Sequence[CtmWord]]) -> Ngram | None:
-    from afjax.io.formats.arpa import read_arpa
-    from afjax.io.words.speller import Speller
-
-    if not flags.lm:
-        return None
+def _read_model(flags: absl_flags.FlagValues, files: Sequence[Sequence[CtmWord]], is_exact: bool) -> Ngram:
     model = read_arpa(flags.lm, reading.options(flags))
     words, spell = {word.word for words in files for word in words}, Speller(model.vocabulary)
     # The model takes the recognisers' spelling, so that the output keeps it.
     renamed = {spell(w)[0]: w for w in sorted(words) if len(spell(w)) == 1 and spell(w)[0] not in words}
-    vocabulary = tuple(renamed.get(word, word) for word in model.vocabulary)
+    vocabulary = tuple(word if is_exact else renamed.get(word, word) for word in model.vocabulary)
     if unknown := sorted(words.difference(vocabulary)):
         logger.warning("%s lacks %d of the words: %s", flags.lm, len(unknown), some(unknown))
     return model._replace(vocabulary=vocabulary)

@@ -3,23 +3,25 @@
 Each file has `id word ...` or `word ... (id)` lines. An utterance with no hypothesis counts as deleted.
 """
 
-from __future__ import annotations
-
 import json
 import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
 from afjax.cli import reading
 from afjax.errors import InputError
+from afjax.io.corpus.turns import spoken_words
 from afjax.io.faults import some
-
-if TYPE_CHECKING:
-    from afjax.phonetics.lexicon import Lexicon
-    from afjax.scoring.significance import Score, Transcripts
+from afjax.io.formats.lexicon import read_lexicon
+from afjax.io.formats.sentences import read_sentences
+from afjax.io.formats.transcripts import read_table, read_transcripts
+from afjax.io.words.speller import Speller
+from afjax.phonetics.lexicon import Lexicon
+from afjax.phonetics.orthography import UNSPACED
+from afjax.scoring.conventions import are_phonetic, common_spelling, loses_apostrophe
+from afjax.scoring.significance import Score, Transcripts, character_errors, score
 
 logger = logging.getLogger(__name__)
 
@@ -33,24 +35,24 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("utt2spk", None, "The speakers. By default, the utt2spk beside --ref.", flags)
     absl_flags.DEFINE_string("lexicon", None, "Read all words as this lexicon spells them.", flags)
     absl_flags.DEFINE_multi_string("text", [], "The training text, to count the words that are new", flags)
-    absl_flags.DEFINE_bool("exact", False, "Count differences of case and punctuation as errors.", flags)
+    absl_flags.DEFINE_bool("exact", None, "Count case and punctuation too. The default for phones.", flags)
     absl_flags.DEFINE_bool("json", False, "Print JSON.", flags)
-    reading.define_flags(flags)
+    reading.define_flags(flags, ("encoding", "alphabet", "lexicon_columns", "speaker_names", "parentheses"))
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from afjax.io.formats.lexicon import read_lexicon
-    from afjax.io.formats.sentences import read_sentences
-    from afjax.scoring.significance import character_errors, score
-
-    options, paths = (
-        reading.options(flags),
-        [flags.ref, flags.hyp, *([flags.against] if flags.against else [])],
-    )
-    texts = [_read(path, flags) for path in paths]
+    options, paths = reading.options(flags), list(filter(None, [flags.ref, flags.hyp, flags.against]))
+    texts: list[Transcripts] = [read_transcripts(path, options) for path in paths]
     texts[1:] = [_in_reference_ids(texts[0], hypotheses) for hypotheses in texts[1:]]
     lexicon = read_lexicon(flags.lexicon, options) if flags.lexicon else None
-    spell: Spelling = tuple if flags.exact else _common_spelling(texts, lexicon)
+    tokens = ([token for words in text.values() for token in words] for text in texts)
+    if is_phonetic := flags.exact is None and not lexicon and (options.alphabet or are_phonetic(*tokens)):
+        logger.info("These are phones, so case and signs count; --noexact compares them as running text.")
+    spell: Spelling = tuple
+    if not (flags.exact or is_phonetic):
+        for k, text in enumerate(texts):
+            texts[k] = dict(zip(text, spoken_words(list(map(" ".join, text.values()))), strict=True))
+        spell = _common_spelling(texts, lexicon)
     references, *systems = ({key: spell(tokens) for key, tokens in text.items()} for text in texts)
     if not any(references.values()):
         raise InputError("holds no words", flags.ref, remedy="Write `id word word ...` on each line.")
@@ -66,18 +68,6 @@ def run(flags: absl_flags.FlagValues) -> None:
     print(_as_json(*results) if flags.json else _as_text(*results))
 
 
-def _read(path: str, flags: absl_flags.FlagValues) -> Transcripts:
-    from afjax.io.corpus.turns import spoken_words
-    from afjax.io.formats.transcripts import read_transcripts
-
-    text = read_transcripts(path, reading.options(flags))
-    return (
-        text
-        if flags.exact
-        else dict(zip(text, spoken_words(list(map(" ".join, text.values()))), strict=True))
-    )
-
-
 def _in_reference_ids(references: Transcripts, hypotheses: Transcripts) -> Transcripts:
     """Sphinx leads an id by its folders in one file and not in the other, and sclite ignores its case."""
     if not references.keys().isdisjoint(hypotheses):
@@ -88,9 +78,6 @@ def _in_reference_ids(references: Transcripts, hypotheses: Transcripts) -> Trans
 
 
 def _common_spelling(texts: Sequence[Transcripts], lexicon: Lexicon | None) -> Spelling:
-    from afjax.io.words.speller import Speller
-    from afjax.scoring.conventions import common_spelling, loses_apostrophe
-
     said, *others = ({token for tokens in text.values() for token in tokens} for text in texts)
     heard = set[str]().union(*others)
     speller = Speller.of(lexicon, said | heard) if lexicon else None
@@ -107,14 +94,11 @@ def _common_spelling(texts: Sequence[Transcripts], lexicon: Lexicon | None) -> S
 
 def _as_spaced(text: Transcripts, spell: Spelling) -> Transcripts:
     """For counting characters: words that a script writes without a space between them get none."""
-    from afjax.phonetics.orthography import UNSPACED
 
     def runs(tokens: Sequence[str]) -> Sequence[str]:
         return [run for token in tokens if (run := "".join(spell([token])))]
 
-    return {
-        key: (runs if UNSPACED.search("".join(tokens)) else spell)(tokens) for key, tokens in text.items()
-    }
+    return {key: (runs if UNSPACED.search("".join(said)) else spell)(said) for key, said in text.items()}
 
 
 def _compare_ids(references: Transcripts, hypotheses: Transcripts, path: str) -> None:
@@ -129,8 +113,6 @@ def _compare_ids(references: Transcripts, hypotheses: Transcripts, path: str) ->
 
 
 def _speakers(flags: absl_flags.FlagValues) -> dict[str, str]:
-    from afjax.io.formats.transcripts import read_table
-
     path = Path(flags.utt2spk or Path(flags.ref).with_name("utt2spk"))
     if not flags.utt2spk and not path.is_file():
         return {}
@@ -150,9 +132,8 @@ def _as_text(result: Score, other: Score | None = None) -> str:
         lines.append(f"Difference {result.wer - other.wer:+.2f} points, p = {result.p_value:.4f} ({verdict})")
     against = f"; against {other.cer:.2f}%" if other else ""
     lines.append(f"CER {result.cer:.2f}% of {result.characters} characters{against}")
-    return "\n".join(
-        lines if result.new_words is None else [*lines, f"New words {result.describe_new_words()}"]
-    )
+    new_words = [] if result.new_words is None else [f"New words {result.describe_new_words()}"]
+    return "\n".join(lines + new_words)
 
 
 def _summary(result: Score) -> str:

@@ -52,10 +52,18 @@ def _from_arpabet(phone: str) -> str:
     return normalise(stress + _ARPABET[name]) if name in _ARPABET and stress is not None else ""
 
 
+def from_any(phone: str) -> str:
+    """The IPA of a phone that is written in IPA, in SAMPA, or partly in each; "" if it is none."""
+    return normalise(phone) or normalise(_sampa_as_ipa(phone))
+
+
 def _from_sampa(phone: str) -> str:
+    return normalise(_sampa_as_ipa(phone)) if phone.isascii() else ""
+
+
+def _sampa_as_ipa(phone: str) -> str:
     # Plain SAMPA puts the mark of a syllabic consonant before the letter.
-    phone = re.sub(r"^=([A-Za-z])$", r"\1=", phone)
-    return normalise(_X_SAMPA_SYMBOL.sub(lambda match: _X_SAMPA[match[0]], phone)) if phone.isascii() else ""
+    return _X_SAMPA_SYMBOL.sub(lambda match: _X_SAMPA[match[0]], re.sub(r"^=([A-Za-z])$", r"\1=", phone))
 
 
 _READERS: dict[str, Callable[[str], str]] = {
@@ -79,7 +87,7 @@ def to_ipa(phones: Iterable[str], alphabet: str | None = None) -> dict[str, str]
 
 def detect_alphabet(phones: Collection[str]) -> str:
     """Judges by the whole inventory. Lower-case letters that are valid IPA are IPA."""
-    if _is_arpabet(phones):
+    if is_arpabet(phones):
         return "arpabet"
     if phones and all(len(p) == 1 and p.isupper() and _from_arpabet(p) for p in phones):
         raise InputError(
@@ -89,7 +97,7 @@ def detect_alphabet(phones: Collection[str]) -> str:
     return "x-sampa" if _is_sampa(phones) else "ipa"
 
 
-def _is_arpabet(phones: Collection[str]) -> bool:
+def is_arpabet(phones: Collection[str]) -> bool:
     """ARPAbet spells vowels with two letters, where the other alphabets use one."""
     known = [phone for phone in phones if _from_arpabet(phone)]
     if len(known) == len(phones) and any(phone.isupper() and len(phone) > 1 for phone in known):

@@ -11,10 +11,18 @@ from typing import NamedTuple
 from afjax.phonetics import orthography
 from afjax.phonetics.articulation import normalise
 from afjax.phonetics.orthography import APOSTROPHES, INVISIBLE, is_punctuation
-from afjax.phonetics.splitting import BOUNDARIES, DOTTED_CIRCLE, attach_marks, is_lone_mark, split_phones
+from afjax.phonetics.splitting import (
+    BOUNDARIES,
+    DOTTED_CIRCLE,
+    GLOSS_MARKS,
+    attach_marks,
+    is_lone_mark,
+    split_phones,
+)
 from afjax.phonetics.usual_values import usual_value
 
 _ACCENT = "[\u0300-\u036f\u1dc0-\u1dff]"
+_START, _END = "\x02", "\x03"  # a word's edges, which a table writes as ^ and $
 
 
 class Letter(NamedTuple):
@@ -60,16 +68,21 @@ class Letters:
 
     def words(self, token: str) -> list[str]:
         """Splits running text. A mark that is only part of a letter, as in k', may still be a quote."""
-        words = orthography.split_words(token, self.punctuation, "" if self.table else "!?")
+        ending = "".join(mark for mark in "#§|‖" if not self.table or mark not in "".join(self.table))
+        closed = re.sub(f"[{ending}]+(?=\\W*$)", "", token) if ending else token
+        words = orthography.split_words(closed, self.punctuation, "" if self.table else "!?")
         return [word if orthography.is_tag(word) else self._trimmed(word) for word in words]
 
     def cut(self, word: str) -> list[Letter]:
         """Reads a word from the left, taking the longest letters that the table has."""
         if not self.table:
-            return [Letter(phone, (phone,)) for phone in split_phones(self.lower(word))]
+            spoken = re.sub(f"[{GLOSS_MARKS}]", "-", self.lower(word))
+            return [Letter(phone, (phone,)) for phone in split_phones(spoken)]
         letters: list[Letter] = []
-        for spelling in self._pattern.findall(unicodedata.normalize("NFD", self.lower(word))):
-            phones = self._rules.get(spelling, () if INVISIBLE.match(spelling) else None)
+        for entry in self._pattern.findall(_START + unicodedata.normalize("NFD", self.lower(word)) + _END):
+            if not (spelling := entry.strip(_START + _END)):
+                continue
+            phones = self._rules.get(entry, () if INVISIBLE.match(spelling) else None)
             own = () if is_punctuation(spelling[0]) else (spelling,)
             letter = Letter(spelling, own, spelling) if phones is None else Letter(spelling, phones)
             if letters and (re.match(_ACCENT, spelling) or all(map(is_lone_mark, letter.phones or ["a"]))):
@@ -135,12 +148,14 @@ class Letters:
 
     @functools.cached_property
     def _rules(self) -> dict[str, tuple[str, ...]]:
-        rules: dict[str, tuple[str, ...]] = dict.fromkeys(BOUNDARIES, ())
+        rules: dict[str, tuple[str, ...]] = dict.fromkeys(BOUNDARIES + GLOSS_MARKS, ())
         for letters, phones in self.table.items():
             spelling = unicodedata.normalize("NFD", self.lower(letters.lstrip(DOTTED_CIRCLE) or letters))
             for mark in APOSTROPHES if len(self._apostrophes) == 1 else "":
                 rules[spelling.replace(self._apostrophes[0], mark)] = phones
-            rules[spelling] = phones
+            rules[spelling] = rules[re.sub(r"(?<=.)\$$", _END, re.sub(r"^\^(?=.)", _START, spelling))] = (
+                phones
+            )
             rules.setdefault(spelling.replace("σ", "ς"), phones)
         return rules
 

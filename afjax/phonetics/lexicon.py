@@ -1,12 +1,14 @@
 """Words and their pronunciations."""
 
 import dataclasses
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from afjax.phonetics.articulation import normalise
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.orthography import is_tag
+from afjax.phonetics.splitting import GLOSS_MARKS
 
 
 class Pronunciation(NamedTuple):
@@ -53,7 +55,11 @@ class Lexicon:
         return Lexicon(words | other.words, ipa, self.phrases + other.phrases, letters)
 
     def spell(self, word: str) -> tuple[str, ...]:
-        """The phones that the table gives a word; none for a tag, or a number that it has no letters for."""
+        """A new word's phones: those of its glossed parts, or the table's. None for a tag or a number."""
+        marks = "".join(set(GLOSS_MARKS).difference(*(self.letters.table if self.letters else ())))
+        parts = list(filter(None, re.split(f"[{marks}\0]", word)))
+        if parts[1:] and all(part in self.words for part in parts):
+            return tuple(phone for part in parts for phone in self.words[part][0].phones)
         if self.letters is None or is_tag(word):
             return ()
         return self.letters.pronounce(word) if any(map(str.isalpha, word)) or self.can_spell(word) else ()
@@ -71,13 +77,13 @@ class Lexicon:
         new = {
             word: phones for word in sorted(set(words) - self.words.keys()) if (phones := self.spell(word))
         }
-        if self.letters is None or not new:
+        if not new:
             return self
         unheard = {phone for phones in new.values() for phone in phones} - self.ipa.keys()
         return dataclasses.replace(
             self,
             words=self.words | {word: (Pronunciation(phones),) for word, phones in new.items()},
-            ipa=self.ipa | {phone: self.letters.ipa_of(phone) for phone in sorted(unheard)},
+            ipa=self.ipa | {phone: self.letters.ipa_of(phone) for phone in sorted(unheard) if self.letters},
         )
 
     def fewest_phones(self, words: Iterable[str] | None) -> list[int]:

@@ -16,8 +16,12 @@ UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u34
 
 _TAG = re.compile(r"<[^<>]+>|\[[^\[\]]+\]|\{[^{}]+\}|\+\+[^+]+\+\+|\(\([^()]*\)\)")
 _SPOKEN_SIGNS = "%&#@§"
-_JOINING = re.compile(f"[{APOSTROPHES}]*[{HYPHENS}]?[{APOSTROPHES}]*|[_.:·‿׳״־]")
+_JOINING = re.compile(f"[{APOSTROPHES}]*[{HYPHENS}]?[{APOSTROPHES}]*|[_.:·‿׳״־~]")
 _TYPOGRAPHY = str.maketrans(dict.fromkeys(APOSTROPHES, "'") | dict.fromkeys(HYPHENS, "-"))
+_LIGATURE_FORMS = ("<compat>", "<isolated>", "<initial>", "<medial>", "<final>")
+_LIGATURES = str.maketrans(
+    {"œ": "oe", "Œ": "OE", "\u05f0": "\u05d5" * 2, "\u05f1": "\u05d5\u05d9", "\u05f2": "\u05d9" * 2}
+)
 _GREEK_ACCENTS = str.maketrans("ΆΈΉΊΌΎΏ", "ΑΕΗΙΟΥΩ")
 _LEAST_DOTLESS_SHARE = 0.02  # below it, the words with ı are foreign names
 
@@ -47,6 +51,15 @@ def plain(word: str) -> str:
     return INVISIBLE.sub("", word).translate(_TYPOGRAPHY)
 
 
+def without_ligatures(word: str) -> str:
+    """With the letters that each ligature joins. Raised letters and the like mean other sounds, and stay."""
+    is_joined = (unicodedata.decomposition(c).startswith(_LIGATURE_FORMS) and c.isalpha() for c in word)
+    letters = (
+        unicodedata.normalize("NFKC", c) if joined else c for c, joined in zip(word, is_joined, strict=True)
+    )
+    return word if word.isascii() else "".join(letters).translate(_LIGATURES)
+
+
 def is_tag(token: str) -> bool:
     """Such as [noise] or <unk>, which is not spelled as it sounds."""
     return bool(_TAG.fullmatch(token))
@@ -65,7 +78,9 @@ def split_words(token: str, letters: str = "", joining: str = "") -> list[str]:
     """
     words: list[str] = []
     for text, tag in itertools.zip_longest(_TAG.split(token), _TAG.findall(token), fillvalue=""):
-        if tag and token.index(tag) and token[token.index(tag) - 1].isalpha():  # as in fo[ur]
+        if tag and re.search(
+            rf"[^\W\d]{re.escape(tag)}|(?=<\w{{,3}}>\w){re.escape(tag)}", token
+        ):  # fo[ur], <um>alis
             return _split_untagged(token, letters + tag[0] + tag[-1], joining)
         words += [*_split_untagged(text, letters, joining), *filter(None, [tag])]
     return words

@@ -1,18 +1,22 @@
 """Cuts unspaced IPA or spelling into phones, and puts the marks that stand alone onto their phones."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
 from afjax.phonetics import chart
+from afjax.phonetics.alphabets import from_any
 from afjax.phonetics.orthography import APOSTROPHES, HYPHENS, INVISIBLE
 from afjax.phonetics.segments import STRESS_MARKS, parse
 
 BOUNDARIES = HYPHENS + ".‿_=·"
+GLOSS_MARKS = "~<>+="  # of reduplication, infixes, compounds and clitics
 DOTTED_CIRCLE = "◌"  # what a diacritic stands on when it is shown alone
 _TIES = "\u0361\u035c"
 _PRENASALS = "ᵐⁿᵑᶮᶯ"
 _AFFRICATE = re.compile("t[ʃɕʂ]|d[ʒʑʐ]|ʈʂ|ɖʐ")
+_CLUSTER = re.compile("[kɡgpb][szʃʒ]|[sʃS][tkp]")  # a stop and a sibilant that make no affricate
 _TONE = re.compile(f"[{chart.TONE_LETTERS}{''.join(chart.TONE_ACCENTS)}⁰¹²³⁴⁵⁶⁷⁸⁹0-9]+")
 # Marks to Unicode that are sounds of their own: vowel signs, final nasals, and consonants below the line.
 _SOUNDING_SIGN = re.compile(
@@ -54,6 +58,20 @@ def split_phones(text: str, affricates: bool = False) -> tuple[str, ...]:
             phones.append(waiting + symbol)
             waiting = ""
     return (*phones[:-1], phones[-1] + waiting) if phones else ()
+
+
+def split_syllable(symbol: str) -> list[str]:
+    """Parts the consonants from the vowels in IPA or SAMPA. An affricate or a diphthong stays one phone."""
+    sounds = split_phones(symbol, affricates=True)
+    if "".join(sounds) != symbol or not all(map(from_any, sounds)):
+        return [symbol]
+    phones: list[str] = []
+    for has_vowel, group in itertools.groupby(sounds, lambda sound: is_vowel(from_any(sound))):
+        run = list(group)
+        text = "".join(run)
+        is_cluster = not has_vowel and (_CLUSTER.match(text) or not (from_any(text) or text.isascii()))
+        phones += run if is_cluster else [text]
+    return phones
 
 
 def is_vowel(phone: str) -> bool:

@@ -5,19 +5,39 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
+from afjax.phonetics.alphabets import from_any
 from afjax.phonetics.orthography import (
     APOSTROPHES,
     fold,
     has_dotless_i,
     is_punctuation,
+    is_tag,
     lower,
     plain,
     split_words,
+    without_ligatures,
 )
 
 _BRACKETS = "[]{}<>"  # they stay, so that the tag [noise] is not the word noise
 # Marks that plain transcripts use too, in words such as l' or in the symbols of phones.
 _INCONCLUSIVE_MARKS = "'-_:/\\*|~" + _BRACKETS
+_SAMPA_WORD = re.compile(
+    r"[a-z][A-Z](?![a-z]{3})|@(?!.*\.)|\w[{\\]|\?[a-z]"
+)  # as no name or address is written
+_MOST, _MANY = 0.9, 0.2  # shares of the tokens
+
+
+def are_phonetic(*sides: Sequence[str]) -> bool:
+    """Whether tokens are phones, or words in SAMPA, whose signs and capitals are sounds of their own."""
+    counts = Counter(token for side in sides for token in side if not is_tag(token))
+    phones = {token: count for token, count in counts.items() if from_any(token)}
+    if sum(phones.values()) >= _MOST * counts.total():
+        letters = ("".join(filter(phones.__contains__, side)) for side in sides)
+        return any(
+            re.search('[@{}?!|\\\\"%]', side) or side.lower() != side != side.upper() for side in letters
+        )
+    telling = [count for token, count in counts.items() if token.isascii() and _SAMPA_WORD.search(token)]
+    return len(telling) > 1 and sum(telling) >= _MANY * counts.total()
 
 
 def common_spelling(
@@ -37,7 +57,7 @@ def common_spelling(
 
     def words(token: str) -> list[str]:
         parts = split_words(token, letters) if any(running) else re.split("[—–，。、！？；]", token)
-        return list(filter(None, map(plain, parts)))
+        return list(filter(None, map(plain, map(without_ligatures, parts))))
 
     said, heard = ({word for token in side for word in words(token)} for side in sides)
     dotless = has_dotless_i(said | heard)

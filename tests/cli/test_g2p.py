@@ -3,6 +3,7 @@ import sys
 import pytest
 
 from afjax.cli.main import run
+from afjax.io.formats.letters import read_letters
 from afjax.io.formats.lexicon import read_lexicon
 
 
@@ -149,3 +150,65 @@ def test_espeak_never_passes_english_off_as_the_language(g2p, espeak, capsys):
     assert "left out: 日本" in capsys.readouterr().err
     assert g2p("--language=ru", words="hello\n") is None
     assert "switched to English" in capsys.readouterr().err
+
+
+PROFILE = "Grapheme\tIPA\n^\tNULL\n$\tNULL\n-\t+\n=\t_\nh\tNULL\ní\tí/i\n^k\tkʰ\nn$\tŋ\n^ia$\tj a\n"
+
+
+def test_an_orthography_profile(g2p, capsys):
+    table = PROFILE + PLAIN.replace(" ", "\t")
+    assert g2p(table=table, words="mahi\nma-ki\nmíka\nKaman\nna=ni\nia\nmia\n") == {
+        "mahi": "m a i",
+        "ma-ki": "m a k i",
+        "míka": "m i k a",
+        "Kaman": "kʰ a m a ŋ",
+        "na=ni": "n a n i",
+        "ia": "j a",
+        "mia": "m i a",
+    }
+    assert "arning" not in capsys.readouterr().err
+    assert g2p(table=PLAIN + "$ ʃ\n", words="a$a\n") == {"a$a": "a ʃ a"}
+
+
+@pytest.mark.parametrize(
+    "phones",
+    ["j a", "f o", "t͡ʃ aː", "tʃ a", "ts u", "a n", "kʷ a", "k s", "ʃ tʃ", "aɪ", "mb a", "tS @", "j u:", "k͡p"],
+)
+def test_unspaced_phones_in_a_table_are_parted(g2p, phones):
+    assert g2p(table=f"Orth,Phon\nя,{phones.replace(' ', '')}\nм,m\n", words="ям\n") == {"ям": f"{phones} m"}
+
+
+def test_arpabet_in_a_table_stays_whole(g2p):
+    assert g2p(table="a ah\no ow\nr er\nch ch\n", words="chaor\n") == {"chaor": "ch ah ow er"}
+
+
+@pytest.mark.parametrize("in_sampa", [range(1), range(4), range(1, 7), range(5, 6), range(7)])
+def test_a_table_may_mix_sampa_and_ipa(tmp_path, capsys, caplog, in_sampa):
+    ipa, sampa = ["θ", "ŋ", "ʃ", "uː", "ə", "ɾ", "ɛ̃"], ["T", "N", "S", "u:", "@", "4", "E~"]
+    lines = (f"{letter} {(sampa if k in in_sampa else ipa)[k]}\n" for k, letter in enumerate("tnsuare"))
+    (tmp_path / "table").write_text("".join(lines), "utf-8")
+    letters = read_letters(tmp_path / "table")
+    assert [letters.ipa_of(phone) for phone in letters.pronounce("tnsuare")] == ipa and not caplog.text
+
+
+def test_digits_that_may_be_tones_or_sampa_stop(g2p, capsys):
+    files = {"table": PLAIN + "z 2\nx 4\n", "words": "maz\n"}
+    assert g2p(**files) is None and "--alphabet=sampa" in capsys.readouterr().err
+    assert g2p("--alphabet=ipa", **files) == {"maz": "m a2"}
+    assert g2p("--alphabet=sampa", **files) == {"maz": "m a ø"}
+
+
+@pytest.mark.parametrize("flags", [{"table": PLAIN + "u u\n"}, {}])
+def test_the_marks_of_glossed_text_are_silent(g2p, flags):
+    words = ["ku~kuli", "ta<um>aki", "<um>ali", "ma+ni", "mena=ki", "=ka"]
+    found = g2p(*["--letters"] * (not flags), text=" ".join(words) + ", [noise] <unk>\n", **flags)
+    assert found == {word: " ".join(filter(str.isalpha, word)) for word in words}
+
+
+def test_a_mark_of_glossing_that_the_table_names_is_a_letter(g2p):
+    assert g2p(table=PLAIN + "+ ɨ\n~ ŋ\n", text="m+ta a~\n") == {"m+ta": "m ɨ t a", "a~": "a ŋ"}
+
+
+@pytest.mark.parametrize("end", ["!#", "?#", "#", ".#", " #", "?!", "||", "!‖", " §", "?#”"])
+def test_marks_that_end_a_phrase_are_silent(g2p, end):
+    assert g2p("--letters", text=f"mena kita{end}\n") == {"mena": "m e n a", "kita": "k i t a"}

@@ -165,3 +165,28 @@ def test_new_words_are_those_that_the_training_text_lacks(score):
     result, _ = score(text="t1 Mena, ama.\nt2 ama\n", **files)
     assert (result["new_words"], result["new_word_rate"], result["new_words_right"]) == (2, 50, 1)
     assert "new_words" not in score(**files)[0]
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp", "errors"),
+    [
+        ("? @ { S T a", "t s t a", 5),
+        ("s { t } S", "s t s", 3),
+        ("S i: T", "s i: t", 2),
+        ("ʔ a ! ǀ |", "ʔ a ǀ", 2),
+        ("D@ k{t s{t On ?It", "d@ k{t st on it", 4),
+        ("AH B K", "ah b k", 0),
+        ("Ask McDonald or McCoy at me@x.org, OK?", "ask mcdonald or mccoy at me@x.org ok", 0),
+        ("նա և արևը շուտ", "նա եւ արեւը ուշ", 1),
+        ("ﬁne ĳs cœur \ufefb ǆep", "fine ijs coeur \u0644\u0627 džep", 0),
+        ("tʰaki pæta", "thaki paeta", 2),
+    ],
+)
+def test_phones_keep_their_signs_and_ligatures_are_their_letters(score, ref, hyp, errors):
+    result, _ = score(ref=f"u {ref}", hyp=f"u {hyp}")
+    assert result["substitutions"] + result["deletions"] + result["insertions"] == errors
+
+
+def test_flags_say_whether_the_words_are_phones(score):
+    assert score("--noexact", ref="u S i: T", hyp="u s i: t")[0]["wer"] == 0
+    assert score("--alphabet=sampa", ref="u Sip", hyp="u sip")[0]["wer"] == 100

@@ -30,6 +30,9 @@ def lexicon_of(words):
         ("你好 你 世 界", "你好，世界。", "你好 世 界"),
         ("noise <UNK> a", "<s> [noise], <unk> A(2) </s>", "[noise] <UNK> a"),
         ("A B", "Zebra, zebra & b", "ZEBRA ZEBRA & B"),
+        ("while we try to", "While=we try+to =we try=", "while we try to we try"),
+        ("kuli taumaki", "kuli!# ta<um>aki", "kuli taumaki"),
+        ("fine արեւը", "ﬁne արևը", "fine արեւը"),
         ("dont", "Don't", "dont"),
         ("3 5 35", "3.5", "3.5"),
         ("tolo tolokita", "Tolo,kita...ama—tolo", "tolo kita ama tolo"),
@@ -41,6 +44,15 @@ def lexicon_of(words):
 def test_spelling(words, text, expected):
     spell = Speller(words.split())
     assert [word for token in text.split() for word in spell(token)] == expected.split()
+
+
+def test_reduplication_and_infixes_take_the_phones_of_their_parts():
+    parts = ["ku", "kuli", "ta", "um", "aki"]
+    lexicon = Lexicon({part: (Pronunciation(tuple(part)),) for part in parts}, {c: c for c in "kulitam"})
+    words = Speller.of(lexicon).sentence(["Ku~kuli,", "ta<um>aki", "ku~ma"])
+    assert words == ("ku~kuli", "ta<um>aki", "ku~ma")
+    assert ["".join(lexicon.spell(word)) for word in words] == ["kukuli", "taumaki", ""]
+    assert "ku~kuli" in lexicon.with_words(words).words
 
 
 def test_one_foreign_name_does_not_make_a_lexicon_turkish():

@@ -2,54 +2,158 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from afjax.errors import InputError
+from afjax.io.faults import two_readings
+from afjax.io.formats.pronunciations import ENCLOSED, IPA_LETTER, is_spaced, sample
 from afjax.io.options import StrPath
 from afjax.io.text import read_lines
 
+NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*%?")
+MOST_TITLE_ROWS = 4
 _DELIMITERS = "\t;,|"
-_HEADING = re.compile(
-    r"(head ?|key ?)?words?|(word ?)?forms?|lemma|lexeme|entry|token|item|gloss(es)?|meaning|translation|pos|"
-    r"counts?|freq\w*|ortho\w*|spelling|letters?|graphemes?|ipa|api|afi|arpabet|(x-?)?sampa|"
-    r"pron\w*|[pf]h?on(es?|[eé][mt]\w*)|transcri\w+|sounds?|aussprache",
-    re.IGNORECASE,
-)
+# What a header may call each kind of column. The first kind that fits a word of a name is that column's.
+_NAMES = {
+    "gloss": r"glos+(es|[ae])?|meanings?|translations?|definitions?|bedeutung|traduc\w+|significado|перевод",
+    "other": r"e[xj].mpl\w+|beispiel|пример|notes?|comments?|sense|pos|class|name|id|counts?|freq\w*|file",
+    "probability": r"prob(ability)?|weight",
+    "ipa": "ipa|api|afi|мфа|音标",
+    "phones": r"pron([uúo]n\w+)?|phones?|(ph|f)on([eéè][mt]\w*)?|(x-?)?sampa|arpabet|aussprache|laut\w*",
+    "letters": r"letters?|gra(ph|f)[eè]m\w*|characters?|buchstaben?|lettres?|letras?|lettera|буква|字母",
+    "words": r"(head|key)?words?|(word)?forms?|orth\w*|ortog\w+|spelling|wort|mot|pala[bv]ra|parola|слово",
+    "sounds": r"transcri\w+|sounds?|segments|sonido|транскрипция|произношение|звук",
+    "entries": "lemma|lexeme|entry|token|item",
+}
+WORDS, PHONES = ("words", "entries", "letters"), ("ipa", "phones", "sounds")
 
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # the first is filled, and so is the last
+    cells: list[str]  # the last is filled
 
 
-def read_rows(path: StrPath, encoding: str | None = None) -> list[Row]:
+class Sheet(NamedTuple):
+    path: StrPath
+    kinds: list[str]  # of each column, by the header; "" for an unknown name, and none without a header
+    rows: list[Row]  # those below the header
+
+    @property
+    def width(self) -> int:
+        return max((len(row.cells) for row in self.rows), default=0)
+
+    def named(self, kinds: Sequence[str]) -> int | None:
+        """The column of the first of these kinds that the header has."""
+        return next((self.kinds.index(kind) for kind in kinds if kind in self.kinds), None)
+
+    def unnamed(self) -> list[int]:
+        """The columns that no header explains, and that are neither blank nor numbers."""
+        rows, kinds = sample(self.rows[1:] or self.rows), self.kinds or [""] * self.width
+        cells = ({"".join(row.cells[k : k + 1]) for row in rows} - {""} for k in range(len(kinds)))
+        return [k for k, own in enumerate(cells) if not kinds[k] and not all(map(NUMBER.fullmatch, own))]
+
+    def by_header(self, written: Sequence[str]) -> list[int]:
+        """The columns of the spellings and of the phones. One that the header doesn't name is the next."""
+        free = self.unnamed() + [k for k, kind in enumerate(self.kinds) if kind == "sounds"]
+        phones, spelling = self.named(PHONES), self.named(written)
+        columns = [next((k for k in free if k != phones), None) if spelling is None else spelling]
+        columns.append(next((k for k in free if k not in columns), None) if phones is None else phones)
+        if None in columns:
+            remedy = "Call the two columns `spelling` and `ipa`."
+            raise InputError("its header names no spelling, or no phones", self.path, remedy=remedy)
+        return [k for k in columns if k is not None]
+
+    def pick(self, columns: Sequence[int | None]) -> list[Row]:
+        """The rows with only these columns. Cells past the header's end go with its last column."""
+        last = len(self.kinds) - 1
+        spans = [
+            slice(0) if k is None else slice(k, None if k == last == columns[-1] else k + 1) for k in columns
+        ]
+        entries = (row for row in self.rows if row.cells[1:] or row.cells[0][0] != "#")
+        rows = (Row(n, [cell for span in spans for cell in cells[span] or [""]]) for n, cells in entries)
+        return [row for row in rows if any(row.cells)]
+
+    def doubt(self, flag: str, *readings: Sequence[int]) -> InputError:
+        """The error for columns that can be read in two ways, shown on a line where the ways differ."""
+        full = [row for row in self.rows[::-1] if len(row.cells) > max(map(max, readings))]
+        line, cells = max(full, key=lambda row: len({tuple(row.cells[k] for k in r) for r in readings}))
+        flags = (f"--{flag}={','.join(str(k + 1) for k in columns)}" for columns in readings)
+        entries = (f"{cells[key]} as {' '.join(cells[k] for k in phones)}" for key, *phones in readings)
+        doubt = "no header such as `spelling,ipa` says which columns to read"
+        return two_readings(doubt, self.path, line, *zip(flags, entries, strict=True))
+
+
+def read_sheet(path: StrPath, encoding: str | None = None) -> Sheet:
     """The rows that are not blank or `;;;` comments. Where there is no delimiter, each line is one cell."""
-    lines = [row for row in read_lines(path, encoding) if not row[1].startswith(";;;")]
+    lines = [row for row in read_lines(path, encoding, " \n") if not row[1].lstrip().startswith(";;;")]
     if lines and re.fullmatch("sep=.?", lines[0][1]):  # Excel's
         lines = lines[1:]
-    texts = [line for _, line in lines if line[0] != "#"]
+    texts = [line.strip() for _, line in lines if line[0] != "#"]
     delimiter = _delimiter(texts)
     rows = _quoted_rows(lines, delimiter, texts) or [Row(n, line.split(delimiter)) for n, line in lines]
-    filled = (Row(number, [cell.strip() for cell in cells]) for number, cells in rows)
-    return [Row(number, _trimmed(cells)) for number, cells in filled if any(cells)]
+    rows = [Row(number, filled) for number, cells in rows if (filled := trimmed(cells))]
+    headers = [_header(row.cells) for row in rows[: min(MOST_TITLE_ROWS + 1, len(rows) - 1)]]
+    if not any(headers):
+        return Sheet(path, [], rows)
+    first = max(range(len(headers)), key=lambda k: (len({*headers[k]} - {""}), -len("".join(rows[k].cells))))
+    kinds, body = headers[first], rows[first + 1 :]
+    if len(rows[first].cells) == 1:
+        body = [Row(n, cells if cells[1:] else _spaced_cells(cells[0], kinds)) for n, cells in body]
+    is_indexed = all(len(cells) > len(kinds) and cells[0].isdigit() for _, cells in body)  # as R writes it
+    return Sheet(path, ["other"] * is_indexed + kinds, body)
 
 
-def is_heading(cell: str) -> bool:
-    """Whether a cell has one of the usual names of a column."""
-    names = re.findall(r"[^\W_]+(?:-\w+)?", cell)
-    return len(names) <= 3 and any(map(_HEADING.fullmatch, names))
+def chosen_columns(sheet: Sheet, flag: str, value: str) -> list[int]:
+    """The columns that a flag such as `--lexicon_columns=1,3` names, from 0."""
+    width = sheet.width
+    columns = [int(number) - 1 if number.strip().isdecimal() else -1 for number in value.split(",")]
+    if len(set(columns)) < max(2, len(columns)) or not all(0 <= column < width for column in columns):
+        remedy = "Give the number of the column that is written, then that of its phones, such as 1,2."
+        raise InputError(f"--{flag}={value} does not fit its {width} column(s)", sheet.path, remedy=remedy)
+    return columns
+
+
+def kind_of(name: str) -> str:
+    """What a column of this name holds; "" if it is no usual name."""
+    words = re.findall(r"[^\W\d_]+(?:-\w+)?", name.lower())
+    kinds = (kind for kind, names in _NAMES.items() if any(re.fullmatch(names, word) for word in words))
+    return next(kinds, "") if len(words) <= 4 else ""
+
+
+def _header(cells: list[str]) -> list[str]:
+    """The kinds of column that a row names; none if it is an entry."""
+    names = cells if cells[1:] else cells[0].lstrip("#").split()
+    kinds, filled = list(map(kind_of, names)), list(filter(None, names))
+    if any(NUMBER.fullmatch(n) or ENCLOSED.match(n) or IPA_LETTER.search(n) or is_spaced(n) for n in names):
+        return []
+    is_sure = {"ipa", "phones", "gloss"} & set(kinds) or "words" in kinds[1:]
+    is_named = len(set(kinds) - {""}) > 1 and (all(kinds) or cells[1:]) or is_sure and cells[1:]
+    return kinds if is_named and len(set(filled)) == len(filled) else []
+
+
+def _spaced_cells(line: str, kinds: list[str]) -> list[str]:
+    """Under a header with spaces for a delimiter, the phones take the fields that are left over."""
+    fields = line.split()
+    start = next((k for k, kind in enumerate(kinds) if kind in PHONES), len(kinds) - 1)
+    end = start + 1 + max(len(fields) - len(kinds), 0)
+    return (
+        [line] if line[0] == "#" else trimmed([*fields[:start], " ".join(fields[start:end]), *fields[end:]])
+    )
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The first that follows the first word of many lines; or else a tab, which may follow a phrase."""
+    """The first that follows the first word of many lines, or parts a header; or else a tab."""
     if lines and all(re.fullmatch(r'"[^"]*"( +"[^"]*")+', line) for line in lines):
         return " "
-    first_cell = r'"(?:[^"]|"")*"|[^\s{0}]+'
-    counts = {}
+    counts, lines = {}, lines[:1000]
     for mark in _DELIMITERS:
-        opening = re.compile(f"(?:{first_cell.format(_DELIMITERS)}) ?{re.escape(mark)}")
-        counts[mark] = sum(bool(opening.match(line)) for line in lines[:1000])
+        has_header = any(mark in line and _header(line.split(mark)) for line in lines[: MOST_TITLE_ROWS + 1])
+        cell = f"[^{_DELIMITERS}]*" if has_header else f"[^\\s{_DELIMITERS}]+"
+        opening = re.compile(f'(?:"(?:[^"]|"")*"|{cell}) ?{re.escape(mark)}')
+        counts[mark] = sum(bool(opening.match(line)) for line in lines)
     best = max(counts, key=counts.__getitem__)
-    return best if 2 * counts[best] >= len(lines[:1000]) > 0 else "\t"
+    return best if 2 * counts[best] >= len(lines) > 0 else "\t"
 
 
 def _quoted_rows(lines: list[tuple[int, str]], delimiter: str, texts: list[str]) -> list[Row] | None:
@@ -70,6 +174,6 @@ def _quoted_rows(lines: list[tuple[int, str]], delimiter: str, texts: list[str])
     return rows
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    filled = [column for column, cell in enumerate(cells) if cell]
-    return cells[filled[0] : filled[-1] + 1]
+def trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from afjax.lm.ngram import LOG_ZERO, Grams, Ngram
+from afjax.lm.ngram import LOG_ZERO, Grams, Ngram, row_keys
+from afjax.lm.perplexity import scorer
 
 
 def row_ids(rows: Int[np.ndarray, "rows order"]) -> Int[np.ndarray, " rows"]:
@@ -27,8 +28,9 @@ def with_prefixes(orders: Sequence[Grams]) -> tuple[Grams, ...]:
     closed = list(orders)
     for k in range(len(closed) - 1, 0, -1):
         prefixes = closed[k].words[:, :-1]
-        missing = prefixes[_find(closed[k - 1], prefixes) < 0]
-        added = Grams(missing, _log_prob(closed, missing), np.zeros(len(missing)))
+        missing = prefixes[~np.isin(row_keys(prefixes), row_keys(closed[k - 1].words))]
+        log_prob = scorer(Ngram((), tuple(closed[:k])))(missing) if len(missing) else np.zeros(0)
+        added = Grams(missing, np.maximum(log_prob, LOG_ZERO), np.zeros(len(missing)))
         closed[k - 1] = without_repeats(Grams(*map(np.concatenate, zip(closed[k - 1], added, strict=True))))
     return tuple(closed)
 
@@ -53,24 +55,3 @@ def _merge(grams: Grams, renamed: np.ndarray, leads: np.ndarray) -> Grams:
     np.logaddexp.at(total, ids, log_prob)
     backoff = np.bincount(ids, backoff * leads[words[:, -1]], len(first))
     return Grams(renamed[words[first]], np.minimum(total, 0), backoff)
-
-
-def _find(grams: Grams, rows: Int[np.ndarray, "rows order"]) -> Int[np.ndarray, " rows"]:
-    """Where each row is among the n-grams, or -1."""
-    count = len(grams.words)
-    ids = row_ids(np.concatenate([grams.words, rows]))
-    position = np.full(len(ids), -1)
-    position[ids[:count]] = np.arange(count)
-    return position[ids[count:]]
-
-
-def _log_prob(orders: Sequence[Grams], rows: Int[np.ndarray, "rows order"]) -> Float[np.ndarray, " rows"]:
-    order = rows.shape[1]
-    if not len(rows):
-        return np.zeros(0)
-    found = _find(orders[order - 1], rows)
-    listed = np.append(orders[order - 1].log_prob, LOG_ZERO)[found]
-    if order == 1:
-        return listed
-    backoff = np.append(orders[order - 2].backoff, 0.0)[_find(orders[order - 2], rows[:, :-1])]
-    return np.where(found >= 0, listed, backoff + _log_prob(orders, rows[:, 1:]))

@@ -1,32 +1,89 @@
-"""Tables of letters: a letter or a group of letters on each line, then its phones."""
+"""Tables of letters and orthography profiles: one or more letters on each line, then their phones."""
+
+import re
 
 from afjax.errors import InputError
 from afjax.io.faults import STRICT, Faults, shorten
-from afjax.io.formats.columns import is_heading, read_rows
-from afjax.io.formats.lexicon import phones_in_ipa
+from afjax.io.formats.columns import MOST_TITLE_ROWS, WORDS, Row, Sheet, chosen_columns, read_sheet
+from afjax.io.formats.lexicon import phones_in_ipa, read_phone_map
 from afjax.io.formats.pronunciations import ENCLOSED, is_phone, is_printed, variants
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.phonetics.alphabets import from_any, is_arpabet
+from afjax.phonetics.articulation import normalise
 from afjax.phonetics.letters import Letters
-from afjax.phonetics.splitting import is_lone_mark
+from afjax.phonetics.splitting import is_lone_mark, is_vowel, split_syllable
+
+_FLAG = "table_columns"
+_SILENT = ("NULL", "∅", "+", "_", "-")  # a profile's silence, and boundaries
 
 
 def read_letters(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> Letters:
     """Letters with no phones are silent."""
-    rows = [row for row in read_rows(path, options.encoding) if not _is_comment(row.cells)]
-    first = next((k for k, row in enumerate(rows[:5]) if _is_header(row.cells)), -1)
     table: dict[str, tuple[str, ...]] = {}
-    for number, cells in rows[first + 1 :]:
-        letters, *symbols = " ".join(cells[:2] + [cell for cell in cells[2:] if _are_phones(cell)]).split()
-        text = " ".join(symbols[: symbols.index("#")] if "#" in symbols else symbols)
-        phones = tuple(variants(text, is_printed(text))[0] if ENCLOSED.fullmatch(text) else text.split())
-        if table.setdefault(letters, phones) != phones:
-            raise InputError(
-                f"'{shorten(letters)}' has a second reading", path, number, "Keep one line for it."
-            )
+    for line, (written, *cells) in _rows(read_sheet(path, options.encoding), options.table_columns):
+        text = re.sub(r"(^| )#( .*)?$", "", " ".join(cells))
+        symbols = variants(text, is_printed(text))[0] if ENCLOSED.fullmatch(text) else text.split()
+        # A profile writes a phone as its source has it, a slash, and its standard form.
+        phones = tuple(re.sub("^[^/_]+/(?=[^/]+$)", "", s) for s in symbols if s not in _SILENT)
+        for letters in written.replace(", ", " ").split():
+            if table.setdefault(letters, phones) != phones:
+                cause = f"'{shorten(letters)}' has a second reading"
+                raise InputError(cause, path, line, "Keep one line for it.")
     if not any(table.values()):
         raise InputError("holds no phones", path, remedy="Write letters, a space and their IPA on each line.")
+    if options.alphabet not in ("arpabet", "timit") and not is_arpabet({*sum(table.values(), ())}):
+        table = _in_single_phones(table, path, options)
     sounds = sorted({phone for phones in table.values() for phone in phones if not is_lone_mark(phone)})
-    return Letters(table, ipa=phones_in_ipa(sounds, path, options, faults)).for_text(())
+    return Letters(table, ipa=phones_in_ipa(sounds, path, options, faults, mixed=True)).for_text(())
+
+
+def _rows(sheet: Sheet, flag: str | None) -> list[Row]:
+    """The letters of each entry, then its phones."""
+    sheet = sheet._replace(rows=[row for row in sheet.rows if not _is_comment(row.cells)])
+    first = next((k for k, row in enumerate(sheet.rows[: MOST_TITLE_ROWS + 1]) if _is_header(row.cells)), -1)
+    sheet = sheet if sheet.kinds else sheet._replace(rows=sheet.rows[first + 1 :])
+    if flag or sheet.kinds:
+        rows = sheet.pick(
+            chosen_columns(sheet, _FLAG, flag) if flag else sheet.by_header(("letters", *WORDS))
+        )
+        return [Row(line, cells if all(map(is_phone, cells[2:])) else cells[:2]) for line, cells in rows]
+    # Further cells are more phones where only some letters have them, and notes unless all are phones.
+    further = [" ".join(row.cells[2:]) for row in sheet.rows]
+    run_on = first < 0 and all(_are_phones(text) for text in further)
+    if run_on and all(further) and further and not all(map(str.isdigit, further)):
+        raise sheet.doubt(_FLAG, (0, 1), (0, 1, 2))
+    rows = [
+        Row(line, " ".join(cells if run_on or not cells[0] else cells[:2]).split())
+        for line, cells in sheet.rows
+    ]
+    consonants = [
+        cells for _, cells in rows if cells[1:] and not any(is_vowel(from_any(c)) for c in cells[1:])
+    ]
+    has_counts = 2 * sum(bool(cells[2:]) and cells[-1].isdigit() for cells in consonants) > len(consonants)
+    return [Row(line, cells[:-1] if has_counts and cells[-1].isdigit() else cells) for line, cells in rows]
+
+
+def _in_single_phones(
+    table: dict[str, tuple[str, ...]], path: StrPath, options: ReadOptions
+) -> dict[str, tuple[str, ...]]:
+    """Parts syllables such as `ja`, and tells SAMPA's digits from numbered tones."""
+    mapped = read_phone_map(options)
+    table = {
+        letters: tuple(part for s in phones for part in ([s] if s in mapped else split_syllable(s)))
+        for letters, phones in table.items()
+    }
+    digits = [
+        key for key, phones in table.items() if key.isalpha() and re.fullmatch("[1-9][:~]?", "".join(phones))
+    ]
+    symbols = [s for phones in table.values() for s in phones]
+    has_sampa = any(from_any(s) and not normalise(s) and not s[0].isdigit() for s in symbols)
+    if options.alphabet == "ipa" or any(s.isdigit() and s[1:] for s in symbols):
+        return table
+    if digits[1:] and not (has_sampa or options.alphabet):
+        digit = table[digits[0]][0]
+        cause = f"in '{digits[0]} {digit}', {digit} may be a tone, or SAMPA's {from_any(digit)}"
+        raise InputError(cause, path, remedy="Give --alphabet=ipa for tones, or --alphabet=sampa.")
+    return table | {letters: (from_any(table[letters][0]),) for letters in digits}
 
 
 def _are_phones(text: str) -> bool:
@@ -35,11 +92,13 @@ def _are_phones(text: str) -> bool:
 
 def _is_comment(cells: list[str]) -> bool:
     sign, *rest = " ".join(cells).split()
-    return sign[0] == "#" and not (sign == "#" and rest and _are_phones(" ".join(rest)))
+    return sign[0] == "#" and not (
+        sign == "#" and rest and _are_phones(rest[0] if cells[1:] else " ".join(rest))
+    )
 
 
 def _is_header(cells: list[str]) -> bool:
-    names = cells if len(cells) > 1 else cells[0].split()
-    if len(names) < 2 or len(cells) == 1 and len(names) > 2:
-        return False
-    return len(names[0]) > 3 and (is_heading(names[1]) or is_heading(names[0]) or not _are_phones(names[1]))
+    """One whose names are not known: no letter is that long, and its neighbour is no IPA."""
+    names = cells if cells[1:] else cells[0].split()
+    is_entry = len(names) < 2 or len(cells) == 1 and len(names) > 2 or len(names[0]) <= 3
+    return not is_entry and not _are_phones(" ".join(p for s in names[1].split() for p in split_syllable(s)))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import STRICT, Faults, shorten, some
-from afjax.io.formats.columns import Row, read_rows
+from afjax.io.formats.columns import Row, read_sheet
 from afjax.io.formats.lexicon_columns import FRACTION, count_numbers, words_and_phones
 from afjax.io.formats.pronunciations import (
     NOT_SPEECH,
@@ -23,7 +23,7 @@ from afjax.io.formats.transcripts import read_table
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import write_text
 from afjax.lm.ngram import END, START
-from afjax.phonetics.alphabets import to_ipa
+from afjax.phonetics.alphabets import from_any, to_ipa
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.phonetics.orthography import APOSTROPHES
 
@@ -40,7 +40,14 @@ class _Entry(NamedTuple):
 
 
 def read_lexicon(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> Lexicon:
-    entries = _entries(words_and_phones(read_rows(path, options.encoding), path, faults))
+    """Reads a pronunciation dictionary: `word phone phone ...` lines, or a spreadsheet's columns.
+
+    Args:
+        path: The file, with phones in IPA, ARPAbet or SAMPA.
+        options: Its `encoding`, `alphabet`, `phone_map` and `lexicon_columns`.
+        faults: Where malformed entries go; by default the first raises `InputError`.
+    """
+    entries = _entries(*words_and_phones(read_sheet(path, options.encoding), options.lexicon_columns, faults))
     columns = min((entry.most_numbers for entry in entries if entry.fields), default=0)
     entries = [entry._replace(numbers=max(columns, entry.numbers)) for entry in entries]
     texts = [" ".join(entry.fields[entry.numbers :]) for entry in entries]
@@ -82,11 +89,11 @@ def write_lexicon(path: StrPath, lexicon: Lexicon) -> None:
     write_text(path, "".join(lines))
 
 
-def _entries(rows: list[Row]) -> list[_Entry]:
-    entries = [_entry(row) for row in rows if row.cells[0].split()[0].strip("#")]
+def _entries(rows: list[Row], in_columns: bool) -> list[_Entry]:
+    entries = [_entry(row, in_columns) for row in rows if row.cells[0].split()[0].strip("#")]
     phones = {field for entry in entries for field in _before_comment(entry.fields)}
     # A line that starts with # is a comment, unless it spells that sign in phones.
-    signs = [_entry(row) for row in rows if row.cells[0].split()[0] == "#"]
+    signs = [_entry(row, in_columns) for row in rows if row.cells[0].split()[0] == "#"]
     entries += [e for e in signs if e.fields[e.numbers :] and phones.issuperset(e.fields[e.numbers :])]
     return [
         entry._replace(fields=_before_comment(entry.fields, phones))
@@ -104,22 +111,18 @@ def _before_comment(fields: list[str], phones: Set[str] = frozenset()) -> list[s
     return fields if phones >= set(rest) or is_spaced(" ".join(rest)) else fields[:start]
 
 
-def _entry(row: Row) -> _Entry:
+def _entry(row: Row, in_columns: bool) -> _Entry:
     cells = [cell.split() for cell in row.cells if cell]
     word, *fields = (field for cell in cells for field in cell)
-    if len(cells) > 1 and len(cells[0]) > 1 and _is_phrase(cells):
+    rest = cells[0][1:]  # of a phrase, or the word's first numbers or phones
+    is_apart = in_columns or len(cells) == 2 and len(cells[1]) > 1 or not all(map(is_phone, rest))
+    if len(row.cells) > 1 and rest and is_apart and not count_numbers(rest):
         word, fields = " ".join(cells[0]), fields[len(cells[0]) - 1 :]
     leading = count_numbers(fields)
     numbers = max((k + 1 for k in range(leading) if FRACTION.fullmatch(fields[k])), default=0)
     if 2 < len(cells) <= leading + 2 and numbers <= len(cells) - 2 and (numbers or len(cells[-1]) > 1):
         numbers = leading = len(cells) - 2  # tabs set the numbers apart from the phones
     return _Entry(row.line, VARIANT_MARK.sub("", word).strip(), fields, numbers, leading)
-
-
-def _is_phrase(cells: list[list[str]]) -> bool:
-    """Whether the first cell is several words, rather than a word and its first numbers or phones."""
-    rest = cells[0][1:]
-    return not count_numbers(rest) and (len(cells) == 2 and len(cells[1]) > 1 or not all(map(is_phone, rest)))
 
 
 def _pronunciation(entry: _Entry, phones: tuple[str, ...], path: StrPath) -> Pronunciation:
@@ -146,14 +149,17 @@ def _warn_if_unspaced(
         faults.warn("Unspaced pronunciations", InputError(cause, path, remedy=remedy))
 
 
-def phones_in_ipa(phones: list[str], path: StrPath, options: ReadOptions, faults: Faults) -> dict[str, str]:
+def phones_in_ipa(
+    phones: list[str], path: StrPath, options: ReadOptions, faults: Faults, mixed: bool = False
+) -> dict[str, str]:
+    """Where alphabets may be `mixed`, a symbol that the main one lacks is read as IPA or as SAMPA."""
     mapped = {mark: "ʔ" for mark in APOSTROPHES if mark in phones}
-    mapped |= {} if options.phone_map is None else _read_phone_map(Path(options.phone_map), options)
-    rest = [phone for phone in phones if phone not in mapped]
+    mapped |= read_phone_map(options)
     try:
-        known = to_ipa(rest, options.alphabet) | mapped
+        known = to_ipa((phone for phone in phones if phone not in mapped), options.alphabet) | mapped
     except InputError as error:
         raise InputError(error.cause, path, remedy=error.remedy) from error
+    known |= {phone: from_any(phone) for phone in phones if mixed and not known[phone]}
     if unknown := [phone for phone in phones if not known[phone] and phone.lower() not in NOT_SPEECH]:
         cause = f"phones that are not known get a model but no articulatory features: {some(unknown, 30)}"
         remedy = (
@@ -164,9 +170,9 @@ def phones_in_ipa(phones: list[str], path: StrPath, options: ReadOptions, faults
     return {phone: known[phone] for phone in phones}
 
 
-def _read_phone_map(path: Path, options: ReadOptions) -> dict[str, str]:
-    mapped = {}
-    for phone, (value, place) in read_table(path, options).items():
+def read_phone_map(options: ReadOptions) -> dict[str, str]:
+    mapped, rows = {}, read_table(Path(options.phone_map), options) if options.phone_map else {}
+    for phone, (value, place) in rows.items():
         symbol = "".join(value.split())
         mapped[phone] = symbol and to_ipa([symbol], "ipa")[symbol]
         if not mapped[phone]:

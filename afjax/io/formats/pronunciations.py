@@ -14,6 +14,7 @@ from afjax.phonetics.splitting import BOUNDARIES, attach_marks, is_lone_mark, sp
 Entry = TypeVar("Entry")
 NOT_SPEECH = frozenset({"sil", "sp", "spn", "nsn", "<unk>"})
 ENCLOSED = re.compile(r"/([^/]+)/|\[([^\[\]]+)\]")
+IPA_LETTER = re.compile("[\u0250-\u02ba\u02c0-\u02ffŋðθæ]")  # which no gloss or heading has
 _ENCLOSED_LIST = re.compile(rf"(?:{ENCLOSED.pattern})(?:[\s,;~]*(?:{ENCLOSED.pattern}))*")
 _OPTIONAL = re.compile(r"\(([^()]+)\)")
 _BOUNDARY = frozenset({*BOUNDARIES, *"+#$‖", "||", "##"})

@@ -9,14 +9,13 @@ from afjax.errors import InputError
 from afjax.io.corpus.annotations import spoken_lines
 from afjax.io.corpus.turns import spoken_words
 from afjax.io.faults import shorten
-from afjax.io.formats.columns import is_heading, read_rows
+from afjax.io.formats.columns import MOST_TITLE_ROWS, NUMBER, WORDS, Row, kind_of, read_sheet
 from afjax.io.formats.transcripts import has_ids, trn_lines
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
 
 logger = logging.getLogger(__name__)
 
-_NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*%?")
 _LISTED_WORD = re.compile(r"\S+(\t.*| +[0-9]+)?")
 
 
@@ -47,23 +46,30 @@ def is_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> bool:
 
 
 def read_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str]:
-    """The words of the first column that is not numbers, as they are written."""
+    """The words, as they are written, of the column that the header names, or the first without numbers."""
     if (lines := spoken_lines(path, options)) is not None:
         return [word for words in spoken_words(lines) for word in words]
-    rows = [row.cells for row in read_rows(path, options.encoding) if row.cells[0].split()[0] != "#"]
-    if len(rows) > 1 and all(len(cells) == 1 for cells in rows):
-        spaced = [cells[0].split() for cells in rows]
-        rows = spaced if 2 * sum(len(cells) > 1 for cells in spaced) > len(rows) else rows
-    if len(rows) > 1 and all(len(cells) > 1 and _NUMBER.fullmatch(cells[0]) for cells in rows[1:]):
-        rows = [cells[1:] or cells for cells in rows]  # counts or row numbers come first
-    first = next((k for k, cells in enumerate(rows[:5]) if len(cells) > 1), 0)
-    if rows[first + 1 :] and _is_header(rows[first], rows[first + 1 :]):
+    sheet = read_sheet(path, options.encoding)
+    rows = [row for row in sheet.rows if "".join(row.cells).split()[0] != "#"]
+    spaced = [Row(line, cells if cells[1:] else cells[0].split()) for line, cells in rows]
+    if (
+        rows[1:]
+        and not any(row.cells[1:] for row in rows)
+        and 2 * sum(bool(r.cells[1:]) for r in spaced) > len(rows)
+    ):
+        rows = spaced
+    first = next((k for k, row in enumerate(rows[: MOST_TITLE_ROWS + 1]) if row.cells[1:]), 0)
+    if not sheet.kinds and rows[first + 1 :] and _is_header(rows[first].cells, rows[first + 1 :]):
         rows = rows[first + 1 :]
-    if other := next((cells[-1] for cells in rows if len(cells) > 1), None):
-        logger.info("%s: only the first column holds words, so '%s' is none.", path, shorten(other))
-    if not rows:
+    sheet = sheet._replace(rows=rows)
+    column = next(k for k in (sheet.named(WORDS), *sheet.unnamed(), 0) if k is not None)
+    if other := next(
+        (cell for _, cells in rows for cell in cells[:column] + cells[column + 1 :] if cell), None
+    ):
+        logger.info("%s: only column %d holds words, so '%s' is none.", path, column + 1, shorten(other))
+    if not (words := [word for row in sheet.pick([column, None]) for word in row.cells[0].split()]):
         raise InputError("holds no words", path, remedy="Write a word on each line.")
-    return [word for cells in rows for word in cells[0].split()]
+    return words
 
 
 def _without_ids(path: StrPath, options: ReadOptions, ids: bool | None) -> list[str]:
@@ -76,9 +82,10 @@ def _without_ids(path: StrPath, options: ReadOptions, ids: bool | None) -> list[
     return [" ".join(line[1:] if ids else line) for line in lines]
 
 
-def _is_header(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
-    counted = all(len(cells) > 1 and _NUMBER.fullmatch(cells[1]) for cells in rows)
-    return len(names) > 1 and (is_heading(names[0]) or (counted and not _NUMBER.fullmatch(names[1])))
+def _is_header(names: Sequence[str], rows: Sequence[Row]) -> bool:
+    if not names[1:] or any(map(NUMBER.fullmatch, names)):
+        return False
+    return kind_of(names[0]) in WORDS or all(any(map(NUMBER.fullmatch, row.cells)) for row in rows)
 
 
 def _in_kaldi_folder(path: Path, lines: Sequence[Sequence[str]]) -> bool:

@@ -12,6 +12,7 @@ from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon
 from afjax.phonetics.orthography import UNSPACED, is_punctuation, is_tag
 
+_PHRASE_END = re.compile(r"(?<=\S)[#§‖]+(?=\W*$)")
 _MOST_MARKS_IN_WORD = 3  # at either end, as in 'em or u.s.
 _LONGEST_UNSPACED_WORD = 24
 
@@ -82,7 +83,7 @@ class Speller:
     def _keys(self, word: str) -> tuple[str, str, str, str]:
         """Ever looser forms of a word."""
         plain = self.letters.plain(word)
-        small = self.letters.lower(plain)
+        small = self.letters.lower(orthography.without_ligatures(plain))
         return word, plain, small, orthography.fold(small, self.letters.dotless) if small.islower() else small
 
     @functools.cached_property
@@ -121,7 +122,11 @@ class Speller:
             return (self.find(tag) or tag,)
         if word := next(filter(None, map(self.find, forms)), None):
             return (word,)
-        words = self.letters.words(token) if self.has_table else orthography.split_words(token)
+        words = (
+            self.letters.words(token)
+            if self.has_table
+            else orthography.split_words(_PHRASE_END.sub("", token))
+        )
         if words != [token]:
             return self._each(words)
         if UNSPACED.search(token):
@@ -134,12 +139,14 @@ class Speller:
         if re.search(r"\d\W\d", word):  # 3.5 is neither 35 nor 3 5
             return ()
         # Nor is we're the same as were, unless the lexicon does without apostrophes.
-        bare = "".join(itertools.filterfalse(is_punctuation, word))
+        bare = "".join(c for c in word if not is_punctuation(c) and c not in "=+")
         if not ("'" in word and self.has_apostrophes) and (joined := self.find(bare)):
             return (joined,)
+        if len(parts := [self.find(part) for part in re.split("[~<>]", word) if part]) > 1 and all(parts):
+            return (re.sub("[^~<>]+", lambda part: self.find(part[0]) or "", word),)  # see `Lexicon.spell`
         # An apostrophe stays with one of its sides, as in l'eau and John's.
-        for pattern in (r"[-.:]+", r"(?<=')|-", r"(?=')|-"):
-            pieces = re.split(pattern, word)
+        for pattern in (r"[-.:=+]+", r"(?<=')|-", r"(?=')|-"):
+            pieces = re.split(pattern, word.strip("=+"))
             known = [piece for piece in map(self.find, pieces) if piece]
             if len(known) == len(pieces):
                 return tuple(known)
