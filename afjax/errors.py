@@ -4,7 +4,7 @@ import os
 
 
 class InputError(Exception):
-    """A fault in a user's file or setting, with where it is and what to do about it."""
+    """A fault in a user's file or setting: its `cause`, the `path` and `line` where it is, and a `remedy`."""
 
     def __init__(
         self,

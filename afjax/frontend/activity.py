@@ -23,9 +23,8 @@ MARGIN_FRAMES = 50  # weak sounds this near to a rise belong to it
 VOICE_BLOCK = 6400  # samples
 LEAST_VOICING = 0.3
 STEADY_SHARE = 0.75
-_BANDS = np.digitize(np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE), BAND_EDGES)[:, None] == range(
-    1, len(BAND_EDGES)
-)
+_BAND_OF_BIN = np.digitize(np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE), BAND_EDGES)
+_BANDS = _BAND_OF_BIN[:, None] == range(1, len(BAND_EDGES))
 
 
 def _in_chunks(function: Callable[[Samples], Samples], rows: Samples, size: int) -> Samples:

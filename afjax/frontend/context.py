@@ -16,10 +16,13 @@ def splice(
     first: Int[ArrayLike, "*#frames"] = 0,
     last: Int[ArrayLike, "*#frames"] | None = None,
 ) -> Float[Array, "frames spliced"]:
-    """Joins each frame with `context` frames on either side, earliest first.
+    """Joins each frame with its neighbours, earliest first, as [frames, (2 · context + 1) · d].
 
-    `first` and `last` are the indices of the first and the last frame (inclusive) of each frame's
-    utterance. Those frames are repeated beyond its ends, so utterances may lie end to end.
+    Args:
+        features: One utterance, or several end to end.
+        context: How many frames to take on either side.
+        first: The index of the first frame of each frame's utterance, which is repeated before it.
+        last: That of the last frame, which is repeated after it.
     """
     frames, size = features.shape
     lowest = jnp.asarray(first)[..., None]

@@ -16,8 +16,13 @@ def estimate_lda(
 ) -> Float[np.ndarray, "d dimension"]:
     """The projection that best separates the classes, with unit variance within them.
 
-    `scatter` is the sum of x xᵀ over all frames. Columns are ordered by the variance between the
-    classes, and each one's largest entry is positive. The mean is not removed.
+    Its columns go by falling variance between the classes, with their largest entries positive.
+
+    Args:
+        counts: Each class's number of frames.
+        sums: The sum of each class's frames. The mean is not removed.
+        scatter: The sum of x xᵀ over all frames.
+        dimension: How many columns to keep.
     """
     if not 0 < dimension <= len(scatter):
         raise ValueError(f"LDA cannot make {dimension} dimensions from {len(scatter)}")

@@ -24,7 +24,12 @@ def _frame_power(samples: Samples, length: Any) -> Samples:
 
 
 def prepare_waveform(samples: Samples, length: Any = None) -> Samples:
-    """Removes the recording level and offset. The dither, always the same, keeps digital silence ordinary."""
+    """The waveform at a standard level, in float16, with no offset and with a fixed dither.
+
+    Args:
+        samples: [samples] at 16 kHz, as a NumPy or a JAX array.
+        length: How many of them are not padding; by default, all.
+    """
     xp: Any = samples.__array_namespace__()
     real = True if length is None else xp.arange(len(samples)) < length
     samples = xp.where(real, samples - xp.nan_to_num(samples.mean(where=real)), 0)

@@ -45,11 +45,14 @@ def cepstra(log_mel: Float[Array, "... bins"], count: int = 13) -> Float[Array, 
 
 
 def mfcc(waveform: Float[Array, " samples"], warp: Float[ArrayLike, ""] = 1.0) -> Float[Array, "frames 13"]:
-    """Mel-frequency cepstra of a 16 kHz waveform with samples between -1 and 1."""
+    """Kaldi's 13 mel-frequency cepstral coefficients, for every 10 ms.
+
+    Args:
+        waveform: Samples at 16 kHz, between -1 and 1.
+        warp: The speaker's factor of vocal tract length normalisation.
+    """
     if np.ndim(waveform) != 1:
-        raise ValueError(
-            f"mfcc takes one waveform, not the shape {np.shape(waveform)}: map a batch with vmap"
-        )
+        raise ValueError(f"mfcc takes one waveform, not the shape {np.shape(waveform)}: use vmap")
     return cepstra(log_mel(power_spectrum(split_frames(waveform)), mel_filters(MFCC_BINS, warp)))
 
 

@@ -16,7 +16,7 @@ FILLS = 4
 
 
 class Mixtures(NamedTuple):
-    """Mixtures of one size. Smaller ones leave components unused, with a log weight of -inf."""
+    """Diagonal Gaussian mixtures of one size. An unused component has a log weight of -inf."""
 
     log_weights: Float[Array | np.ndarray, "*mixtures components"]
     means: Float[Array | np.ndarray, "*mixtures components dims"]
@@ -30,7 +30,7 @@ def quadratic_features(features: Float[Array, "*frames dims"]) -> Float[Array, "
 
 @jax.jit
 def coefficients(mixtures: Mixtures) -> Float[Array, "*mixtures components terms"]:
-    """The rows whose product with `quadratic_features` is log(weight · density)."""
+    """For each Gaussian of `mixtures`, the row whose product with [1, x, x²] is log(weight · density)."""
     precisions = 1 / mixtures.variances
     pulls = mixtures.means * precisions
     spread = jnp.sum(jnp.log(2 * jnp.pi * mixtures.variances) + mixtures.means * pulls, axis=-1)
@@ -94,7 +94,12 @@ def _by_frames(
 def score_coefficients(
     rows: Float[Array, "*mixtures components terms"], features: Float[Array, "frames dims"]
 ) -> Float[Array, "frames *mixtures"]:
-    """`mixture_log_likelihoods` for a model that is scored many times, on features with a mean near 0."""
+    """Each frame's log-likelihood under each mixture, for a model that is scored many times.
+
+    Args:
+        rows: The mixtures' `coefficients`.
+        features: Frames whose mean is near 0. `mixture_log_likelihoods` takes any.
+    """
     *shape, components, _ = rows.shape
     count = math.prod(shape)
     tiles = _model_tiles(rows.reshape(count, components, -1))
@@ -165,7 +170,7 @@ def score_sorted(
 def mixture_log_likelihoods(
     mixtures: Mixtures, features: Float[Array, "frames dims"]
 ) -> Float[Array, "frames *mixtures"]:
-    """log Σ_m w_m N(x_t; μ_m, σ²_m) for every frame and every mixture, as tiled matrix products.
+    """log Σ_m w_m N(x_t; μ_m, σ²_m) for every frame of `features` and each of `mixtures`.
 
     Far from the origin, the terms of a product cancel and float32 loses nats, so this first moves the origin
     to the Gaussians' mean, in which narrow ones count most. It depends on no frame, and so on no padding.

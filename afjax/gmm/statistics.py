@@ -11,7 +11,7 @@ from afjax.gmm.mixtures import HIGHEST, Mixtures, coefficients, quadratic_featur
 
 
 class Statistics(NamedTuple):
-    """Sums over frames. They add up across blocks, devices and hosts."""
+    """The sufficient statistics of mixtures. They add up across blocks, devices and hosts."""
 
     moments: Float[Array | np.ndarray, "*mixtures components terms"]  # Σ γ·[1, x, x²]
     log_likelihood: Float[Array | np.ndarray, "*mixtures"]
@@ -36,7 +36,13 @@ def _posteriors(
 def accumulate(
     mixture: Mixtures, features: Float[Array, "frames dims"], weights: Float[Array, " frames"]
 ) -> Statistics:
-    """One mixture's statistics. Padding has weight zero."""
+    """The expectation step of EM: one mixture's statistics on its frames.
+
+    Args:
+        mixture: One mixture, with no leading axis.
+        features: Its frames.
+        weights: How much each frame counts; 0 for padding.
+    """
     terms = quadratic_features(features)
     posteriors, totals = _posteriors(coefficients(mixture), terms)
     return Statistics(jnp.matmul(posteriors * weights, terms, precision=HIGHEST), jnp.sum(totals * weights))

@@ -14,7 +14,14 @@ SPLIT_DISTANCE = 0.2  # standard deviations
 def single_gaussians(
     mean: Float[Array, " dims"], variance: Float[Array, " dims"], mixtures: int, components: int
 ) -> Mixtures:
-    """Equal mixtures with one component in use and room for more."""
+    """Equal mixtures to start from, with one component in use and room for more.
+
+    Args:
+        mean: That component's mean.
+        variance: Its variance.
+        mixtures: How many mixtures to make.
+        components: How many components each has room for.
+    """
     shape = (mixtures, components, len(mean))
     log_weights = jnp.where(jnp.arange(components) == 0, 0.0, -jnp.inf)
     return Mixtures(
@@ -31,9 +38,13 @@ def maximise(
     variance_floor: Float[Array, " dims"] | float = 1e-3,
     smoothing: float = 0.0,
 ) -> Mixtures:
-    """The likeliest mixtures for these moments. A mixture with no frames stays as it is.
+    """The maximisation step of EM: the likeliest mixtures for some statistics.
 
-    Each variance is drawn toward the mean variance of its mixture, as if by `smoothing` frames.
+    Args:
+        mixtures: The present ones. One with no frames stays as it is.
+        moments: Their `Statistics.moments`.
+        variance_floor: The least variance.
+        smoothing: Draws each variance toward its mixture's mean variance, as if by this many frames.
     """
     counts, sums, squares = split_moments(moments)
     used = counts >= MIN_COUNT
@@ -56,9 +67,12 @@ def maximise(
 def split(
     mixtures: Mixtures, sizes: Int[Array, " mixtures"], directions: Float[Array, "mixtures components dims"]
 ) -> Mixtures:
-    """Grows each mixture toward its size, at most to double, by splitting its heaviest components.
+    """Grows each mixture, at most to double, by splitting its heaviest components.
 
-    The two halves move apart along `directions`, which are standard normal draws.
+    Args:
+        mixtures: Mixtures with unused components.
+        sizes: How many components each should have.
+        directions: Standard normal draws, along which the two halves move apart.
     """
 
     def split_one(mixture: Mixtures, size: Int[Array, ""], direction: Array) -> Mixtures:

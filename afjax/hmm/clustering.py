@@ -29,7 +29,13 @@ def sum_by(groups: Int[np.ndarray, " rows"], values: Float[np.ndarray, "rows k"]
 
 
 def group_moments(groups: Int[np.ndarray, " frames"], features: np.ndarray, size: int) -> np.ndarray:
-    """Σ [1, x, x²] over each group's frames."""
+    """Σ [1, x, x²] over each group's frames, as [size, 1 + 2 · dims].
+
+    Args:
+        groups: Each frame's group; -1 leaves it out.
+        features: [frames, dims].
+        size: The number of groups.
+    """
     counts = np.bincount(groups[groups >= 0], minlength=size)
     sums = np.zeros((2, size, features.shape[1]))
     for start in range(0, len(groups), MOMENT_ROWS):
@@ -40,7 +46,7 @@ def group_moments(groups: Int[np.ndarray, " frames"], features: np.ndarray, size
 
 
 def gaussian_fit(moments: Float[np.ndarray, "*rest terms"]) -> Float[np.ndarray, "*rest"]:
-    """The log-likelihood of frames under their own diagonal Gaussian, up to a constant a frame."""
+    """The log-likelihood of frames with these `moments` under their own Gaussian, but for a constant."""
     counts = moments[..., :1]
     means, squares = np.split(moments[..., 1:] / np.maximum(counts, 1), 2, axis=-1)
     return -0.5 * counts[..., 0] * np.log(np.maximum(squares - means**2, VARIANCE_FLOOR)).sum(axis=-1)
@@ -84,10 +90,17 @@ def grow_tree(
     min_frames: float,
     is_spread: bool = False,
 ) -> Tree:
-    """Splits the states of `monophones`, by which the frames are labelled, into at most `leaves`.
+    """Grows the decision tree that ties the states of phones in context. Pauses are not split.
 
-    Questions ask whether a neighbour is in one of `classes` or in a cluster found in the data, and where the
-    phone stands in its word. Pauses are not split. Features that are spread over processes are summed there.
+    Args:
+        monophones: The tree to start from.
+        states: Each frame's state in it; -1 leaves the frame out.
+        contexts: Each frame's left phone, right phone and place in the word.
+        features: The frames.
+        classes: Sets of phones to ask about, besides clusters that are found in the data.
+        leaves: The most states that the tree may have.
+        min_frames: The fewest frames that a new state may have.
+        is_spread: Whether each process holds only its share of the features.
     """
     roots, answers = len(monophones.state), monophones.members.shape[1]
     shape = (roots, answers, answers, PLACES)
@@ -133,16 +146,12 @@ def _assemble(monophones: Tree, origin: Int[np.ndarray, " nodes"], splits: dict[
     asks, children = np.zeros(nodes, np.int32), np.zeros((nodes, 2), np.int32)
     members = np.zeros((nodes, monophones.members.shape[1]), bool)
     for order, (node, split) in enumerate(splits.items()):
-        asks[node], members[node], children[node] = (
-            split.asks,
-            split.members,
-            roots + 2 * order + np.arange(2),
-        )
+        asks[node], members[node] = split.asks, split.members
+        children[node] = roots + 2 * order + np.arange(2)
     leaves = np.setdiff1d(np.arange(nodes), list(splits))
     leaves = leaves[np.argsort(origin[leaves], kind="stable")]
     state = np.full(nodes, -1, np.int32)
     state[leaves] = np.arange(len(leaves))
-    inherited = (
-        array[origin[leaves]] for array in (monophones.state_phone, monophones.state_part, monophones.stay)
-    )
+    root = origin[leaves]
+    inherited = monophones.state_phone[root], monophones.state_part[root], monophones.stay[root]
     return Tree(monophones.phones, monophones.roots, asks, members, children, state, *inherited)

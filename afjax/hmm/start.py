@@ -14,10 +14,8 @@ SHORTEST_BURST = 8  # loud frames alone between pauses; fewer are a click
 
 
 def _speech_frames(loud: Bool[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
-    bridged = scipy.ndimage.binary_closing(np.pad(loud, LONGEST_GAP), np.ones(LONGEST_GAP))[
-        LONGEST_GAP:-LONGEST_GAP
-    ]
-    return scipy.ndimage.binary_opening(bridged, np.ones(SHORTEST_BURST))
+    bridged = scipy.ndimage.binary_closing(np.pad(loud, LONGEST_GAP), np.ones(LONGEST_GAP))
+    return scipy.ndimage.binary_opening(bridged[LONGEST_GAP:-LONGEST_GAP], np.ones(SHORTEST_BURST))
 
 
 def seed_units(

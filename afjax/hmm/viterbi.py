@@ -9,7 +9,7 @@ from afjax.hmm.paths import Arrivals, Totals, at_start, best, forward, take, tra
 
 
 class Trellis(NamedTuple):
-    """Each node's predecessors, itself among them. Paths leave from node 0 before the first frame."""
+    """A small graph, as each node's predecessors, itself among them. Paths start at node 0."""
 
     previous: Int[ArrayLike, "choices nodes"]
     weight: Float[ArrayLike, "choices nodes"]  # -inf where there is no arc
@@ -23,7 +23,13 @@ class Trellis(NamedTuple):
 def viterbi(
     trellis: Trellis, scores: Float[Array, "frames nodes"], length: Int[ArrayLike, ""]
 ) -> tuple[Int[Array, " frames"], Float[Array, ""]]:
-    """The best path's node at each of the first `length` frames, and its score: -inf if there is no path."""
+    """The best path's node at each frame, and its score, which is -inf if there is no path.
+
+    Args:
+        trellis: The graph.
+        scores: Each node's log score at each frame.
+        length: How many frames are not padding.
+    """
     previous, weight, final = map(jnp.asarray, trellis)
     frames, start = jnp.arange(len(scores)), at_start(len(final), 1, jnp.result_type(float, scores))
     totals = forward(best, start, trellis.arrive, scores[..., None])[1][..., 0]

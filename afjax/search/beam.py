@@ -150,11 +150,15 @@ def beam_search(
 ) -> BestPath:
     """The path that maximises Σ_t (scores[t, label] + arc weight) + penalty · words + final weight.
 
-    `lengths` is one utterance's frame count, or those of a batch laid end to end in `scores`. Paths that fall
-    more than `beam` below the best are dropped, and so are the worst where their arcs exceed `capacity`.
-    Paths that meet are compared to 1/65,000 of the beam in use. Everything but `capacity` is traced.
-
     Scores with too few frames or labels are a `ValueError`. Where `jit` hides the lengths or the graph, they
     give no path at all, and a score of NaN.
+
+    Args:
+        graph: The decoding graph.
+        scores: Each label's log score at each frame.
+        lengths: One utterance's frame count, or those of several that lie end to end in `scores`.
+        beam: How far a path may fall below the best. Paths that meet are compared to 1/65,000 of it.
+        penalty: What each word adds to a path's score.
+        capacity: The most arcs to try in a frame; beyond it, the worst go. It alone is not traced.
     """
     return traced_search(graph, scores, lengths, Pruning(beam, penalty, None), capacity)[0]

@@ -65,10 +65,14 @@ def lattice_search(
     capacity: int = DEFAULT_CAPACITY,
     width: int = 256,
 ) -> tuple[BestPath, Lattice]:
-    """`beam_search`, and the lattice of paths within `lattice_beam` of the best.
+    """The best path, and the lattice of the paths near it.
 
-    An arc that meets a better one with the same words behind it only offers another timing. It is kept if it
-    is less than `timing_beam` behind; at 0 the lattice spends its whole width on different words.
+    `graph`, `scores`, `lengths`, `beam`, `penalty` and `capacity` are those of `beam_search`.
+
+    Args:
+        lattice_beam: How far a path of the lattice may lie below the best.
+        timing_beam: How far behind an arc may be that only retimes the same words. At 0, none is kept.
+        width: The most arcs to keep of a frame.
     """
     best, trace, slots = traced_search(graph, scores, lengths, Pruning(beam, penalty, timing_beam), capacity)
     return best, _prune(trace, slots, jnp.sum(best.arcs >= 0), lattice_beam, width)

@@ -36,9 +36,13 @@ def n_best(
     size: int,
     classes: Int[np.ndarray, " words"] | None = None,
 ) -> Paths:
-    """The best path for each of the `size` best word sequences in one utterance's lattice.
+    """The best path of each of the best word sequences, as arcs and as distances below the first.
 
-    Words in the same one of `classes`, such as homophones, count as equal.
+    Args:
+        lattice: One utterance's frames of a lattice.
+        arc_words: The graph's `word`.
+        size: How many sequences to list.
+        classes: Each word's class. The words of a class, such as homophones, count as equal.
     """
     arc, previous, winner, behind = map(np.asarray, lattice)
     frame, column = np.nonzero(arc >= 0)

@@ -34,17 +34,18 @@ def log_partition(
     *,
     scaled: bool = False,
 ) -> Float[Array, "*batch"]:
-    """log Σ_paths exp(Σ_t (scores[t, label] + arc weight) + final weight), over the first `length` frames.
+    """log Σ_paths exp(Σ_t (scores[t, label] + arc weight) + final weight), the sum over a graph's paths.
 
     Its gradient in `scores` is each label's occupancy at each frame: zero on padding and where a score is
-    -inf. With no path the result is -inf, and the gradient zero. A `Trellis` reads a column for each node.
+    -inf. With no path the result is -inf, and the gradient zero.
 
-    Utterances that share a `Graph` are summed faster as one batch than by `vmap`, and faster again if
-    `scaled`. That loses any path which is ever 69 nats behind, so it suits a graph in which all nodes soon
-    reach one another, such as the denominator of MMI, but not a transcript's.
-
-    A decoding graph has its back-off folded into its arcs, so a word that has an n-gram can also be reached
-    by backing off, and the sum counts both. For a true distribution, use a grammar without back-off.
+    Args:
+        graph: The paths. A decoding graph's back-off is folded into its arcs, so a word that has an n-gram
+            can also be reached by backing off, and both count. For a true distribution, use no back-off.
+        scores: Log scores; for a `Trellis`, a column for each node. A batch is faster than `vmap`.
+        length: How many frames are not padding.
+        scaled: Is faster, but loses any path that is ever 69 nats behind. It suits a `Graph` whose nodes
+            all soon reach one another, such as the denominator of MMI, but not a transcript's.
     """
     *batch, frames, labels = jnp.shape(scores)
     misfit = falls_short(frames, length, "frames")

@@ -58,9 +58,8 @@ def _widest(_size: int, _batched: Any, tiers: Int[Array, " batch"]) -> tuple[Int
 
 def queue_sizes(capacity: int) -> list[int]:
     """A queue costs its size, not its content, so a choice of sizes makes the cost follow the live arcs."""
-    return [size for size in (capacity * part // 16 for part in (1, 3, 7)) if size >= SMALLEST_QUEUE] + [
-        capacity
-    ]
+    smaller = (capacity * part // 16 for part in (1, 3, 7))
+    return [size for size in smaller if size >= SMALLEST_QUEUE] + [capacity]
 
 
 def smallest_tier(needed: Int[Array, ""], sizes: list[int]) -> Int[Array, ""]:

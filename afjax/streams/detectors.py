@@ -1,6 +1,6 @@
 """Mixture detectors: for each feature, one mixture for present and one for absent (Metze 2.3)."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,16 +8,13 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from afjax.gmm.mixtures import HIGHEST, Mixtures, mixture_log_likelihoods
 
-if TYPE_CHECKING:
-    from afjax.streams.network import NeuralDetectors
-
 ABSENT, PRESENT, SILENT, NOISY = range(4)  # a feature stream's values
 PAUSE_MIXTURES = 2
 PRIOR_FRAMES = 1000.0  # how strongly a speaker's priors are held to those of training
 
 
 class Detectors(NamedTuple):
-    """One language's detectors with their own transform. Languages stack along a new first axis."""
+    """One language's mixture detectors, with their projection. Languages stack along a new first axis."""
 
     projection: Float[ArrayLike, "inputs dims"]
     mixtures: Mixtures  # silence, noise, then absent and present for each feature
@@ -36,11 +33,13 @@ def values_of_mixtures(
 
 @jax.jit
 def stream_log_likelihoods(
-    detectors: "Detectors | NeuralDetectors", features: Float[Array, "frames inputs"]
+    detectors: Detectors | Any, features: Float[Array, "frames inputs"]
 ) -> Float[Array, "frames features 4"]:
     """log p(x_t | feature, value) for the values absent, present, silence and noise.
 
-    A network gives it up to a term that is the same for all values in a frame.
+    Args:
+        detectors: Mixtures, or a network, whose result is off by a term that a frame's values share.
+        features: The frames that they read.
     """
     if not isinstance(detectors, Detectors):
         return detectors.log_likelihoods(features)

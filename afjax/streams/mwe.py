@@ -22,7 +22,7 @@ Parameters = Any  # a pytree
 
 
 class NBest(NamedTuple):
-    """With its alignment fixed, a hypothesis is one summed score for each stream and class of state."""
+    """N-best lists, in which a hypothesis is one summed score for each stream and class of state."""
 
     streams: Float[ArrayLike, "utterances hypotheses classes 1+streams"]
     graph: Float[ArrayLike, "utterances hypotheses"]  # -inf pads a list
@@ -56,7 +56,13 @@ def utterance_errors(weights: Weights, nbest: NBest, eta: ArrayLike) -> Float[Ar
 
 
 def expected_word_errors(weights: Weights, nbest: NBest, eta: ArrayLike = 3.0) -> Float[Array, ""]:
-    """Σ_n Σ_k errors(k, n) · softmax_k(η · score(k, n)) / Σ_n reference words."""
+    """The expected word error rate, Σ_n Σ_k errors(k, n) · softmax_k(η · score(k, n)) / Σ_n reference words.
+
+    Args:
+        weights: The weights by which the hypotheses are scored.
+        nbest: The lists.
+        eta: The sharpness η. As it grows, only each list's best hypothesis counts.
+    """
     return utterance_errors(weights, nbest, eta).sum() / jnp.sum(nbest.reference_words)
 
 
@@ -70,9 +76,17 @@ def mwe_step(
     cost: Callable[[Parameters], ArrayLike] = lambda _: 0.0,
     counted: Float[ArrayLike, "*#utterances"] = 1.0,
 ) -> tuple[Parameters, "optax.OptState", Float[Array, ""]]:
-    """One step down the expected word errors of the `counted` utterances, plus `cost`.
+    """One step down the expected word errors: the new parameters and state, and the errors before it.
 
-    `weights_of` makes weights of any pytree of parameters. Also returns the errors before the step.
+    Args:
+        parameters: Any pytree.
+        optimiser_state: The optimiser's state for them.
+        optimiser: Any of optax's.
+        nbest: The lists to learn from.
+        weights_of: Makes `Weights` of the parameters.
+        eta: The sharpness, as in `expected_word_errors`.
+        cost: A function of the parameters that is added to the errors.
+        counted: How much each utterance counts.
     """
     import optax
 
@@ -109,11 +123,19 @@ def learn_weights(
     fixed: ArrayLike = False,
     steps: int = STEPS,
 ) -> tuple[Weights, Float[Array, " steps"]]:
-    """Weights with fewer expected errors on the `counted` utterances, and the expected error rate by step.
+    """Learns weights by minimum word error. It gives them, and the expected error rate at each step.
 
-    Each group's total weight, the scale and the penalty are learned freely, or held to `start` by `anchor`;
-    with `fixed`, the weights stay. The shares within a group, and the weights by class and the asynchrony
-    where `start` has them, pay `shrinkage` word errors for each unit of squared distance from `start`.
+    Args:
+        start: The weights to start from. Those by class, and the asynchrony, are learned if it has them.
+        nbest: The lists to learn from.
+        groups: Each stream's group. The groups' total weights, the scale and the penalty are learned freely.
+        group_count: The number of groups.
+        shrinkage: The word errors that all else pays for each unit of squared distance from `start`.
+        eta: The final sharpness, as in `expected_word_errors`.
+        counted: How much each utterance counts.
+        anchor: The same as `shrinkage`, for what is learned freely.
+        fixed: Whether to learn only the scale and the penalty.
+        steps: The number of Adam's steps.
     """
     import optax
 
