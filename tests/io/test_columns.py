@@ -98,7 +98,7 @@ def test_two_readings_stop_and_name_the_flag(lexicon, text, flag, reading):
 @pytest.mark.parametrize(
     ("text", "flag", "message"),
     [
-        ("word,gloss\nmo,again\n", None, "no column of phones"),
+        ("word,gloss\nmo,again\n", None, "no phones"),
         ("gloss,ipa\nagain,m o\n", None, "no spelling"),
         ("word,ipa\nmo,m o\n,n o\n", None, "a:3: the phones have no word"),
         *(("mo,m o\n", flag, "does not fit") for flag in ("1", "1,1", "0,1", "1,3", "word,ipa")),
@@ -126,6 +126,7 @@ def test_a_header_chooses_a_tables_columns(table, names):
         "Grapheme\tIPA\tFrequency\tCodepoints\nx\tk s\t53\tU+0078\na\ta\t412\tU+0061\n",
         "Count,Symbol,IPA\n53,x,k s\n412,a,a\n",
         "x\tk s\t5\na\ta\t412\n",
+        "letter,ipa\nx,k,s\na,a\n",
         "x k s 53\na a 412\n",
         "x\tk\ts\na\ta\n",
         "x,k s,axe\na,a,father\n",

@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from afjax.errors import InputError
 from afjax.io.faults import two_readings
-from afjax.io.formats.pronunciations import ENCLOSED, IPA_LETTER, is_spaced, sample
+from afjax.io.formats.pronunciations import ENCLOSED, IPA_LETTER, are_phones, is_spaced, mostly, sample
 from afjax.io.options import StrPath
 from afjax.io.text import read_lines
 
@@ -47,32 +47,43 @@ class Sheet(NamedTuple):
         """The column of the first of these kinds that the header has."""
         return next((self.kinds.index(kind) for kind in kinds if kind in self.kinds), None)
 
+    def sample(self, column: int) -> list[str]:
+        """Enough of a column's cells to show what it holds."""
+        return [
+            "".join(cells[column : column + 1]) for _, cells in sample([r for r in self.rows if r.cells[1:]])
+        ]
+
     def unnamed(self) -> list[int]:
         """The columns that no header explains, and that are neither blank nor numbers."""
-        rows, kinds = sample(self.rows[1:] or self.rows), self.kinds or [""] * self.width
-        cells = ({"".join(row.cells[k : k + 1]) for row in rows} - {""} for k in range(len(kinds)))
-        return [k for k, own in enumerate(cells) if not kinds[k] and not all(map(NUMBER.fullmatch, own))]
+        free = (k for k, kind in enumerate(self.kinds or [""] * self.width) if not kind or kind == "sounds")
+        worded = (k for k in free if not mostly(NUMBER.fullmatch(cell) for cell in self.sample(k) if cell))
+        return [k for k in worded if k != self.named(PHONES)]
 
-    def by_header(self, written: Sequence[str]) -> list[int]:
-        """The columns of the spellings and of the phones. One that the header doesn't name is the next."""
-        free = self.unnamed() + [k for k, kind in enumerate(self.kinds) if kind == "sounds"]
-        phones, spelling = self.named(PHONES), self.named(written)
-        columns = [next((k for k in free if k != phones), None) if spelling is None else spelling]
-        columns.append(next((k for k in free if k not in columns), None) if phones is None else phones)
-        if None in columns:
+    def entries(self, columns: Sequence[int]) -> list[Row]:
+        """The rows that have something in one of these columns, without a header's comments."""
+        rows = (row for row in self.rows if row.cells[1:] or row.cells[0][0] != "#" or not self.kinds)
+        return [row for row in rows if any(cell for k, cell in enumerate(row.cells) if k in columns)]
+
+    def pick(self, cells: list[str], columns: Sequence[int]) -> list[str]:
+        """A row's spelling and phones. Phones in the header's last column may run on over further cells."""
+        spelling, *phones = ("".join(cells[k : k + 1]) for k in columns)
+        later = " ".join(cells[len(self.kinds) :]) if len(self.kinds) == columns[-1] + 1 else ""
+        return [spelling, " ".join([*phones, later] if are_phones(later) else phones)]
+
+    def require(self, *columns: int | None) -> list[int]:
+        """The columns of the spellings and of the phones, which a header must leave one of each for."""
+        if len(found := [k for k in columns if k is not None]) < 2:
             remedy = "Call the two columns `spelling` and `ipa`."
             raise InputError("its header names no spelling, or no phones", self.path, remedy=remedy)
-        return [k for k in columns if k is not None]
+        return found
 
-    def pick(self, columns: Sequence[int | None]) -> list[Row]:
-        """The rows with only these columns. Cells past the header's end go with its last column."""
-        last = len(self.kinds) - 1
-        spans = [
-            slice(0) if k is None else slice(k, None if k == last == columns[-1] else k + 1) for k in columns
-        ]
-        entries = (row for row in self.rows if row.cells[1:] or row.cells[0][0] != "#")
-        rows = (Row(n, [cell for span in spans for cell in cells[span] or [""]]) for n, cells in entries)
-        return [row for row in rows if any(row.cells)]
+    def chosen(self, flag: str, value: str) -> list[int]:
+        """The columns that a flag such as `--lexicon_columns=1,3` names, from 0."""
+        columns = [int(number) - 1 if number.strip().isdecimal() else -1 for number in value.split(",")]
+        if len(set(columns).intersection(range(self.width))) < max(2, len(columns)):
+            remedy = "Give the number of the column that is written, then that of its phones, such as 1,2."
+            raise InputError(f"--{flag}={value} does not fit its columns", self.path, remedy=remedy)
+        return columns
 
     def doubt(self, flag: str, *readings: Sequence[int]) -> InputError:
         """The error for columns that can be read in two ways, shown on a line where the ways differ."""
@@ -92,10 +103,10 @@ def read_sheet(path: StrPath, encoding: str | None = None) -> Sheet:
     texts = [line.strip() for _, line in lines if line[0] != "#"]
     delimiter = _delimiter(texts)
     rows = _quoted_rows(lines, delimiter, texts) or [Row(n, line.split(delimiter)) for n, line in lines]
-    rows = [Row(number, filled) for number, cells in rows if (filled := trimmed(cells))]
+    rows = [Row(number, filled) for number, cells in rows if (filled := _trimmed(cells))]
     headers = [_header(row.cells) for row in rows[: min(MOST_TITLE_ROWS + 1, len(rows) - 1)]]
     if not any(headers):
-        return Sheet(path, [], rows)
+        return Sheet(path, [], [Row(n, cells[list(map(bool, cells)).index(True) :]) for n, cells in rows])
     first = max(range(len(headers)), key=lambda k: (len({*headers[k]} - {""}), -len("".join(rows[k].cells))))
     kinds, body = headers[first], rows[first + 1 :]
     if len(rows[first].cells) == 1:
@@ -104,14 +115,12 @@ def read_sheet(path: StrPath, encoding: str | None = None) -> Sheet:
     return Sheet(path, ["other"] * is_indexed + kinds, body)
 
 
-def chosen_columns(sheet: Sheet, flag: str, value: str) -> list[int]:
-    """The columns that a flag such as `--lexicon_columns=1,3` names, from 0."""
-    width = sheet.width
-    columns = [int(number) - 1 if number.strip().isdecimal() else -1 for number in value.split(",")]
-    if len(set(columns)) < max(2, len(columns)) or not all(0 <= column < width for column in columns):
-        remedy = "Give the number of the column that is written, then that of its phones, such as 1,2."
-        raise InputError(f"--{flag}={value} does not fit its {width} column(s)", sheet.path, remedy=remedy)
-    return columns
+def below_header(rows: list[Row], is_header: Callable[[list[str], list[Row]], object]) -> list[Row]:
+    """Without titles and a header of unknown names, if the first row with columns is one."""
+    first = next((k for k, row in enumerate(rows[:-1][: MOST_TITLE_ROWS + 1]) if row.cells[1:]), None)
+    return (
+        rows[first + 1 :] if first is not None and is_header(rows[first].cells, rows[first + 1 :]) else rows
+    )
 
 
 def kind_of(name: str) -> str:
@@ -138,7 +147,7 @@ def _spaced_cells(line: str, kinds: list[str]) -> list[str]:
     start = next((k for k, kind in enumerate(kinds) if kind in PHONES), len(kinds) - 1)
     end = start + 1 + max(len(fields) - len(kinds), 0)
     return (
-        [line] if line[0] == "#" else trimmed([*fields[:start], " ".join(fields[start:end]), *fields[end:]])
+        [line] if line[0] == "#" else _trimmed([*fields[:start], " ".join(fields[start:end]), *fields[end:]])
     )
 
 
@@ -174,6 +183,6 @@ def _quoted_rows(lines: list[tuple[int, str]], delimiter: str, texts: list[str])
     return rows
 
 
-def trimmed(cells: list[str]) -> list[str]:
+def _trimmed(cells: list[str]) -> list[str]:
     cells = [cell.strip() for cell in cells]
     return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]

@@ -4,9 +4,9 @@ import re
 
 from afjax.errors import InputError
 from afjax.io.faults import STRICT, Faults, shorten
-from afjax.io.formats.columns import MOST_TITLE_ROWS, WORDS, Row, Sheet, chosen_columns, read_sheet
+from afjax.io.formats.columns import MOST_TITLE_ROWS, PHONES, WORDS, Row, Sheet, read_sheet
 from afjax.io.formats.lexicon import phones_in_ipa, read_phone_map
-from afjax.io.formats.pronunciations import ENCLOSED, is_phone, is_printed, variants
+from afjax.io.formats.pronunciations import ENCLOSED, is_phone, is_printed, mostly, variants
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.phonetics.alphabets import from_any, is_arpabet
 from afjax.phonetics.articulation import normalise
@@ -43,23 +43,19 @@ def _rows(sheet: Sheet, flag: str | None) -> list[Row]:
     first = next((k for k, row in enumerate(sheet.rows[: MOST_TITLE_ROWS + 1]) if _is_header(row.cells)), -1)
     sheet = sheet if sheet.kinds else sheet._replace(rows=sheet.rows[first + 1 :])
     if flag or sheet.kinds:
-        rows = sheet.pick(
-            chosen_columns(sheet, _FLAG, flag) if flag else sheet.by_header(("letters", *WORDS))
-        )
-        return [Row(line, cells if all(map(is_phone, cells[2:])) else cells[:2]) for line, cells in rows]
+        free, named = iter(sheet.unnamed()), (sheet.named(("letters", *WORDS)), sheet.named(PHONES))
+        by_header = (next(free, None) if k is None else k for k in named)
+        columns = sheet.chosen(_FLAG, flag) if flag else sheet.require(*by_header)
+        return [Row(n, sheet.pick(cells, columns)) for n, cells in sheet.entries(columns)]
     # Further cells are more phones where only some letters have them, and notes unless all are phones.
     further = [" ".join(row.cells[2:]) for row in sheet.rows]
-    run_on = first < 0 and all(_are_phones(text) for text in further)
-    if run_on and all(further) and further and not all(map(str.isdigit, further)):
+    end = None if first < 0 and all(map(_are_phones, further)) else 2
+    if end is None and all(further) and not all(map(str.isdigit, further)):
         raise sheet.doubt(_FLAG, (0, 1), (0, 1, 2))
-    rows = [
-        Row(line, " ".join(cells if run_on or not cells[0] else cells[:2]).split())
-        for line, cells in sheet.rows
-    ]
-    consonants = [
-        cells for _, cells in rows if cells[1:] and not any(is_vowel(from_any(c)) for c in cells[1:])
-    ]
-    has_counts = 2 * sum(bool(cells[2:]) and cells[-1].isdigit() for cells in consonants) > len(consonants)
+    rows = [Row(line, " ".join(cells[:end]).split()) for line, cells in sheet.rows]
+    # A number after most consonants is no tone, but a count.
+    consonants = [cells[2:] for _, cells in rows if not any(is_vowel(from_any(c)) for c in cells[1:])]
+    has_counts = not mostly(not rest or not rest[-1].isdigit() for rest in consonants)
     return [Row(line, cells[:-1] if has_counts and cells[-1].isdigit() else cells) for line, cells in rows]
 
 
@@ -72,9 +68,7 @@ def _in_single_phones(
         letters: tuple(part for s in phones for part in ([s] if s in mapped else split_syllable(s)))
         for letters, phones in table.items()
     }
-    digits = [
-        key for key, phones in table.items() if key.isalpha() and re.fullmatch("[1-9][:~]?", "".join(phones))
-    ]
+    digits = [k for k, phones in table.items() if k.isalpha() and re.fullmatch("[1-9][:~]?", "".join(phones))]
     symbols = [s for phones in table.values() for s in phones]
     has_sampa = any(from_any(s) and not normalise(s) and not s[0].isdigit() for s in symbols)
     if options.alphabet == "ipa" or any(s.isdigit() and s[1:] for s in symbols):
@@ -92,9 +86,8 @@ def _are_phones(text: str) -> bool:
 
 def _is_comment(cells: list[str]) -> bool:
     sign, *rest = " ".join(cells).split()
-    return sign[0] == "#" and not (
-        sign == "#" and rest and _are_phones(rest[0] if cells[1:] else " ".join(rest))
-    )
+    is_letter = sign == "#" and rest and _are_phones(rest[0] if cells[1:] else " ".join(rest))
+    return sign[0] == "#" and not is_letter
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -8,17 +8,10 @@ from typing import NamedTuple
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import STRICT, Faults, shorten, some
+from afjax.io.formats import pronunciations
 from afjax.io.formats.columns import Row, read_sheet
 from afjax.io.formats.lexicon_columns import FRACTION, count_numbers, words_and_phones
-from afjax.io.formats.pronunciations import (
-    NOT_SPEECH,
-    are_printed,
-    is_phone,
-    is_spaced,
-    marks_among,
-    variants,
-    without_marks,
-)
+from afjax.io.formats.pronunciations import NOT_SPEECH, are_phones, is_spaced, variants, without_marks
 from afjax.io.formats.transcripts import read_table
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import write_text
@@ -47,17 +40,16 @@ def read_lexicon(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults 
         options: Its `encoding`, `alphabet`, `phone_map` and `lexicon_columns`.
         faults: Where malformed entries go; by default the first raises `InputError`.
     """
-    entries = _entries(*words_and_phones(read_sheet(path, options.encoding), options.lexicon_columns, faults))
+    sheet = read_sheet(path, options.encoding)
+    in_columns = words_and_phones(sheet, options.lexicon_columns, faults)
+    entries = _entries(in_columns or sheet.rows, bool(in_columns))
     columns = min((entry.most_numbers for entry in entries if entry.fields), default=0)
     entries = [entry._replace(numbers=max(columns, entry.numbers)) for entry in entries]
-    texts = [" ".join(entry.fields[entry.numbers :]) for entry in entries]
-    printed = options.alphabet in (None, "ipa") and are_printed(texts)
-    if printed:
+    texts = [(entry, " ".join(entry.fields[entry.numbers :])) for entry in entries]
+    if printed := options.alphabet in (None, "ipa") and pronunciations.are_printed([t for _, t in texts]):
         faults.note(f"{path}: its pronunciations are split into phones, as IPA without spaces.")
-    listed = [
-        (e, symbols) for e, text in zip(entries, texts, strict=True) for symbols in variants(text, printed)
-    ]
-    marks = marks_among([(entry.word, symbols) for entry, symbols in listed])
+    listed = [(entry, symbols) for entry, text in texts for symbols in variants(text, printed)]
+    marks = pronunciations.marks_among([(entry.word, symbols) for entry, symbols in listed])
     known: dict[str, dict[tuple[str, ...], float]] = {}
     for entry, symbols in listed:
         with faults.catching("Malformed pronunciations"):
@@ -68,7 +60,9 @@ def read_lexicon(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults 
         raise InputError("the lexicon has no words", path, remedy="Write lines of `word phone phone ...`.")
     words = {word: tuple(map(Pronunciation._make, of_word.items())) for word, of_word in known.items()}
     spellings = sorted({phone for of_word in known.values() for phones in of_word for phone in phones})
-    _warn_if_unspaced(words, len(spellings), path, faults)
+    if spellings[1:] and sum(len(each[0].phones) == 1 for each in words.values()) > 0.9 * len(words):
+        cause = "nearly every word is a single phone, so each will be modelled as a whole"
+        faults.warn("Unspaced phones", InputError(cause, path, remedy="Put spaces between the phones."))
     phrases = dict.fromkeys(e.word for e in entries if " " in e.word and e.word.replace(" ", "_") in words)
     return Lexicon(words, phones_in_ipa(spellings, path, options, faults), tuple(phrases))
 
@@ -112,16 +106,12 @@ def _before_comment(fields: list[str], phones: Set[str] = frozenset()) -> list[s
 
 
 def _entry(row: Row, in_columns: bool) -> _Entry:
-    cells = [cell.split() for cell in row.cells if cell]
-    word, *fields = (field for cell in cells for field in cell)
-    rest = cells[0][1:]  # of a phrase, or the word's first numbers or phones
-    is_apart = in_columns or len(cells) == 2 and len(cells[1]) > 1 or not all(map(is_phone, rest))
-    if len(row.cells) > 1 and rest and is_apart and not count_numbers(rest):
-        word, fields = " ".join(cells[0]), fields[len(cells[0]) - 1 :]
+    word, *rest = row.cells[0].split()  # the rest of a phrase, or the word's first numbers or phones
+    fields = " ".join(row.cells[1:]).split()
+    is_phrase = row.cells[1:] and not count_numbers(rest) and (in_columns or not are_phones(" ".join(rest)))
+    word, fields = (" ".join([word, *rest]), fields) if is_phrase else (word, rest + fields)
     leading = count_numbers(fields)
     numbers = max((k + 1 for k in range(leading) if FRACTION.fullmatch(fields[k])), default=0)
-    if 2 < len(cells) <= leading + 2 and numbers <= len(cells) - 2 and (numbers or len(cells[-1]) > 1):
-        numbers = leading = len(cells) - 2  # tabs set the numbers apart from the phones
     return _Entry(row.line, VARIANT_MARK.sub("", word).strip(), fields, numbers, leading)
 
 
@@ -139,16 +129,6 @@ def _pronunciation(entry: _Entry, phones: tuple[str, ...], path: StrPath) -> Pro
     return Pronunciation(phones, probability or 1e-6)  # a zero is a small number that was rounded
 
 
-def _warn_if_unspaced(
-    words: dict[str, tuple[Pronunciation, ...]], phones: int, path: StrPath, faults: Faults
-) -> None:
-    single = sum(len(variants[0].phones) == 1 for variants in words.values())
-    if phones > 1 and single > 0.9 * len(words):
-        cause = "nearly every word is a single phone, so each will be modelled as a whole"
-        remedy = "Put spaces between the phones."
-        faults.warn("Unspaced pronunciations", InputError(cause, path, remedy=remedy))
-
-
 def phones_in_ipa(
     phones: list[str], path: StrPath, options: ReadOptions, faults: Faults, mixed: bool = False
 ) -> dict[str, str]:
@@ -162,10 +142,7 @@ def phones_in_ipa(
     known |= {phone: from_any(phone) for phone in phones if mixed and not known[phone]}
     if unknown := [phone for phone in phones if not known[phone] and phone.lower() not in NOT_SPEECH]:
         cause = f"phones that are not known get a model but no articulatory features: {some(unknown, 30)}"
-        remedy = (
-            f"Pass --phone_map=FILE with `phone ipa` lines such as `{shorten(unknown[0])} ə`, "
-            "or name the alphabet with --alphabet."
-        )
+        remedy = f"Pass --phone_map=FILE with lines such as `{shorten(unknown[0])} ə`, or give --alphabet."
         faults.warn("Phones with no features", InputError(cause, path, remedy=remedy))
     return {phone: known[phone] for phone in phones}
 

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from afjax.phonetics.alphabets import ALPHABETS, to_ipa
@@ -27,13 +27,18 @@ def is_phone(symbol: str) -> bool:
     return any(to_ipa([symbol], alphabet)[symbol] for alphabet in ALPHABETS)
 
 
+def are_phones(text: str) -> bool:
+    return bool(text.strip()) and all(map(is_phone, text.split()))
+
+
+def mostly(findings: Iterable[object]) -> bool:
+    """Whether at least half are true."""
+    return sum(1 if finding else -1 for finding in findings) >= 0
+
+
 def is_spaced(text: str) -> bool:
     """Whether a text is clearly several phones with spaces between them."""
-    symbols = [
-        symbol
-        for symbol in text.strip("/[]").split()
-        if any(map(str.isalpha, symbol)) and not is_lone_mark(symbol)
-    ]
+    symbols = [s for s in text.strip("/[]").split() if any(map(str.isalpha, s)) and not is_lone_mark(s)]
     return len(symbols) > 1 and 3 * sum(map(is_phone, symbols)) > 2 * len(symbols)
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from afjax.errors import InputError
 from afjax.io.corpus.annotations import spoken_lines
 from afjax.io.corpus.turns import spoken_words
-from afjax.io.faults import shorten
-from afjax.io.formats.columns import MOST_TITLE_ROWS, NUMBER, WORDS, Row, kind_of, read_sheet
+from afjax.io.formats.columns import NUMBER, PHONES, WORDS, Row, below_header, kind_of, read_sheet
+from afjax.io.formats.pronunciations import mostly
 from afjax.io.formats.transcripts import has_ids, trn_lines
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
@@ -51,23 +51,13 @@ def read_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str]:
         return [word for words in spoken_words(lines) for word in words]
     sheet = read_sheet(path, options.encoding)
     rows = [row for row in sheet.rows if "".join(row.cells).split()[0] != "#"]
-    spaced = [Row(line, cells if cells[1:] else cells[0].split()) for line, cells in rows]
-    if (
-        rows[1:]
-        and not any(row.cells[1:] for row in rows)
-        and 2 * sum(bool(r.cells[1:]) for r in spaced) > len(rows)
-    ):
-        rows = spaced
-    first = next((k for k, row in enumerate(rows[: MOST_TITLE_ROWS + 1]) if row.cells[1:]), 0)
-    if not sheet.kinds and rows[first + 1 :] and _is_header(rows[first].cells, rows[first + 1 :]):
-        rows = rows[first + 1 :]
-    sheet = sheet._replace(rows=rows)
-    column = next(k for k in (sheet.named(WORDS), *sheet.unnamed(), 0) if k is not None)
-    if other := next(
-        (cell for _, cells in rows for cell in cells[:column] + cells[column + 1 :] if cell), None
-    ):
-        logger.info("%s: only column %d holds words, so '%s' is none.", path, column + 1, shorten(other))
-    if not (words := [word for row in sheet.pick([column, None]) for word in row.cells[0].split()]):
+    if rows[1:] and sheet.width == 1 and not mostly(len(row.cells[0].split()) == 1 for row in rows):
+        rows = [Row(line, cells[0].split()) for line, cells in rows]
+    sheet = sheet._replace(rows=rows if sheet.kinds else below_header(rows, _is_header))
+    column = next(k for k in (sheet.named(WORDS), *sheet.unnamed(), sheet.named(PHONES), 0) if k is not None)
+    if sheet.width > 1:
+        logger.info("%s: only column %d is read as words.", path, column + 1)
+    if not (words := [word for _, cells in sheet.entries([column]) for word in cells[column].split()]):
         raise InputError("holds no words", path, remedy="Write a word on each line.")
     return words
 
@@ -83,9 +73,8 @@ def _without_ids(path: StrPath, options: ReadOptions, ids: bool | None) -> list[
 
 
 def _is_header(names: Sequence[str], rows: Sequence[Row]) -> bool:
-    if not names[1:] or any(map(NUMBER.fullmatch, names)):
-        return False
-    return kind_of(names[0]) in WORDS or all(any(map(NUMBER.fullmatch, row.cells)) for row in rows)
+    is_counted = all(any(map(NUMBER.fullmatch, row.cells)) for row in rows)
+    return not any(map(NUMBER.fullmatch, names)) and (kind_of(names[0]) in WORDS or is_counted)
 
 
 def _in_kaldi_folder(path: Path, lines: Sequence[Sequence[str]]) -> bool:

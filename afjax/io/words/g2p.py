@@ -37,9 +37,7 @@ def by_espeak(words: Sequence[str], language: str, stress: bool = False) -> Lexi
         remedy = f"Write their phones by hand, or choose another --language. {_OTHER_WAYS}"
         if not any(spoken[word].strip() for word in spoken.keys() - foreign):
             raise InputError(f"{cause} for every word, such as {some(foreign, 3)}", remedy=remedy)
-        logger.warning(
-            "%s for %d words, which are left out: %s. %s", cause, len(foreign), some(foreign, 20), remedy
-        )
+        logger.warning("%s for %d words, left out: %s. %s", cause, len(foreign), ", ".join(foreign), remedy)
     return _lexicon({w: tuple(spoken[w].split()) for w in words if not _SWITCH.search(spoken[w])})
 
 
@@ -83,9 +81,7 @@ def _speak(words: Sequence[str], voice: str, stress: bool) -> dict[str, str]:
     backend = EspeakBackend(voice, with_stress=stress, language_switch="keep-flags", logger=quiet)
     # espeak-ng spells a short word in capitals out letter by letter.
     dotless = voice in ("tr", "az") or has_dotless_i(words)
-    spoken = backend.phonemize(
-        [lower(w, dotless) for w in words], Separator(phone=" ", word="\t"), strip=True
-    )
+    spoken = backend.phonemize([lower(w, dotless) for w in words], Separator("\t", "", " "), strip=True)
     return dict(zip(words, spoken, strict=True))
 
 
@@ -95,12 +91,8 @@ def _lexicon(pronunciations: Mapping[str, Phones], warned: Container[str] = ()) 
     if not words:
         raise InputError("no word got a pronunciation", remedy="Check that the language or table fits them.")
     if failed := [word for word in pronunciations if word not in words]:
-        logger.warning("%d words got no pronunciation, and are left out: %s", len(failed), some(failed, 20))
+        logger.warning("%d words got no phones, and are left out: %s", len(failed), ", ".join(failed))
     ipa = to_ipa((phone for phones in pronunciations.values() for phone in phones), "ipa")
-    if unknown := [
-        phone for phone in ipa if not ipa[phone] and phone not in APOSTROPHES and phone not in warned
-    ]:
-        logger.warning(
-            "These phones are not IPA; give their IPA by --phone_map in training: %s", some(unknown, 40)
-        )
+    if unknown := [p for p in ipa if not ipa[p] and p not in APOSTROPHES and p not in warned]:
+        logger.warning("These phones are not IPA; in training, --phone_map gives it: %s", some(unknown, 40))
     return Lexicon(words, ipa)

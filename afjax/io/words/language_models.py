@@ -1,5 +1,6 @@
 """The language models that training chooses from: the user's, or one of words and one of subwords."""
 
+import itertools
 import random
 from collections import Counter
 from collections.abc import Sequence
@@ -30,12 +31,7 @@ def subword_model(text: Text, lexicon: Lexicon) -> Ngram:
     cuts = subwords.cut_words({cut: counts[word] for word, cut in letters.items()}, LEAST_JOINED, MOST_JOINS)
     units = {word: cuts[letters[word]] if word in letters else (word,) for word in counts}
     alphabet = {letter for cut in letters.values() for letter in cut}
-    single = [
-        subwords.unit(letter, begins, ends)
-        for letter in alphabet
-        for begins in (False, True)
-        for ends in (False, True)
-    ]
+    single = [subwords.unit(*each) for each in itertools.product(alphabet, (False, True), (False, True))]
     text_in_units = [[name for word in sentence for name in units[word]] for sentence in sentences]
     # Much text gives larger units, which need less context.
     for order in range(SUBWORD_ORDER, 1, -1):

@@ -40,8 +40,9 @@ class Speller:
         self.spelled: dict[str, tuple[str, ...]] = {}
         self.new_words: dict[str, str] = {}  # the first spelling of each, by its plain form
         self.phrases = {
-            self._phrase_key(self._each(phrase.split())): phrase.replace(" ", "_") for phrase in phrases
+            self._phrase_key(self._each(each.split())): each.replace(" ", "_") for each in phrases
         }
+        self.longest_phrase = max(map(len, self.phrases), default=0)
 
     @classmethod
     def of(cls, lexicon: Lexicon, text: Iterable[str] = ()) -> "Speller":
@@ -59,11 +60,10 @@ class Speller:
             return words
         joined, start = [], 0
         while start < len(words):
-            ends = range(min(start + self._longest_phrase, len(words)), start + 1, -1)
+            ends = range(min(start + self.longest_phrase, len(words)), start + 1, -1)
             end = next((end for end in ends if self._phrase_key(words[start:end]) in self.phrases), start + 1)
-            joined.append(
-                self.phrases[self._phrase_key(words[start:end])] if end > start + 1 else words[start]
-            )
+            is_phrase = end > start + 1
+            joined.append(self.phrases[self._phrase_key(words[start:end])] if is_phrase else words[start])
             start = end
         return tuple(joined)
 
@@ -72,10 +72,6 @@ class Speller:
 
     def _phrase_key(self, words: Iterable[str]) -> tuple[str, ...]:
         return tuple(self.letters.lower(self.letters.plain(word)) for word in words)
-
-    @functools.cached_property
-    def _longest_phrase(self) -> int:
-        return max(map(len, self.phrases))
 
     def _case(self, word: str) -> str:
         return orthography.upper(word, self.letters.dotless) if self.in_capitals else self.letters.lower(word)

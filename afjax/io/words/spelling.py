@@ -31,9 +31,7 @@ def warn_of_trimmed_letters(tokens: Collection[str], letters: Letters, faults: F
     marks = letters.punctuation + APOSTROPHES
     trimmed = [token for token in sorted(tokens) if split_words(token, marks) != letters.words(token)]
     if trimmed and letters.table:
-        cause = (
-            f"apostrophes or other marks are read as punctuation in {len(trimmed):,} words: {some(trimmed)}"
-        )
+        cause = f"apostrophes or such marks are punctuation in {len(trimmed):,} words: {some(trimmed)}"
         remedy = "If one is a letter, give it a line in the table."
         faults.warn("Trimmed marks", InputError(cause, remedy=remedy))
 
@@ -47,7 +45,10 @@ def report_lacking_letters(words: Iterable[str], lexicon: Lexicon, faults: Fault
 
 
 def match_words(data: Data, lexicon: Lexicon) -> Data:
-    """Respells the transcripts, and says what changed and which words the lexicon still lacks."""
+    """The data with its transcripts in the lexicon's spelling, without notes and speakers' names.
+
+    It reports what changed and which words the lexicon lacks; what it drops joins `left_out`.
+    """
     (matched,) = respell_transcripts([data], lexicon)
     report_lacking_letters(words_of(matched.utterances), lexicon)
     report_missing({"": matched}, lexicon)
@@ -124,15 +125,11 @@ def match_lm(
 
     def respelled(word: str) -> str:
         spelled = () if word in markers else spell.sentence(word.split())
-        return (
-            spelled[0]
-            if len(spelled) == 1 and (spelled[0] in lexicon.words or lexicon.spell(spelled[0]))
-            else word
-        )
+        is_known = len(spelled) == 1 and (spelled[0] in lexicon.words or lexicon.spell(spelled[0]))
+        return spelled[0] if is_known else word
 
     spellings = [respelled(word) for word in lm.vocabulary]
-    changed = sum(old != new for old, new in zip(lm.vocabulary, spellings, strict=True))
-    if changed:
+    if changed := sum(old != new for old, new in zip(lm.vocabulary, spellings, strict=True)):
         faults.note(f"{changed:,} words of the language model are read in the lexicon's spelling.")
     modelled = set(spellings).difference(markers)
     lexicon = lexicon.with_words(modelled)
@@ -140,13 +137,8 @@ def match_lm(
         cause = f"the language model ({some(sorted(modelled), 3)}) shares no word with the lexicon"
         raise InputError(cause, path, remedy="Pass a matching pair with --lm and --lexicon.")
     if unspoken := sorted(modelled - lexicon.words.keys()):
-        faults.note(
-            f"Words in the language model but not in the lexicon ({len(unspoken):,}): {some(unspoken)}."
-        )
-    new = sorted(lexicon.words.keys() - modelled - set(markers))
-    if add and (new := [word for word in new if not is_tag(word) and word.lower() != "!sil"]):
-        faults.note(f"Words of the lexicon that join the language model ({len(new):,}): {some(new)}.")
-        return add_words(respell(lm, spellings), new)
-    if new:
-        faults.note(f"Words in the lexicon but not in the language model ({len(new):,}): {some(new)}.")
-    return respell(lm, spellings)
+        faults.note(f"Words of the language model not in the lexicon ({len(unspoken):,}): {some(unspoken)}.")
+    if new := sorted(lexicon.words.keys() - modelled - set(markers)):
+        fate = "that join" if add else "not in"
+        faults.note(f"Words of the lexicon {fate} the language model ({len(new):,}): {some(new)}.")
+    return add_words(respell(lm, spellings), new if add else ())

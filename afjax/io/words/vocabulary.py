@@ -101,7 +101,7 @@ def read_texts(
         # Nobody said a letter that only this text has, so there is no model for it.
         unspoken = {w for w in words if w not in lexicon.words and not lexicon.can_spell(w)}
         if unspoken:
-            cause = f"{len(unspoken):,} of its words have no phones: {some(sorted(unspoken))}"
+            cause = f"{len(unspoken):,} of its words have no phones: {some(sorted(unspoken), len(unspoken))}"
             remedy = "Add them to the lexicon, or their letters to the table; until then they are left out."
             faults.warn("Words without phones", InputError(cause, path, remedy=remedy))
         kept = [tuple(word for word in sentence if word not in unspoken) for sentence in sentences]
@@ -116,13 +116,9 @@ def _own_table(words: Iterable[str], empty: Letters, faults: Faults) -> Letters:
     spoken = sorted({empty.plain(word) for word in words if not is_tag(word)})
     values = usual_values([empty.pronounce(word) for word in spoken])
     if len(values) > limits.MAX_OWN_LETTERS:
-        cause = (
-            f"there is no lexicon, and the transcripts have {len(values):,} letters, too many to be phones"
-        )
+        cause = f"there is no lexicon, and the transcripts' {len(values):,} letters are too many to be phones"
         raise InputError(cause, remedy="Name a lexicon with --lexicon=FILE; `afjax g2p` makes one.")
-    guesses = some(
-        (f"{letter} as {ipa}" for letter, ipa in sorted(values.items()) if ipa and ipa != letter), 12
-    )
+    guesses = some((f"{own} as {ipa}" for own, ipa in sorted(values.items()) if ipa and ipa != own), 12)
     faults.note(
         "There is no lexicon and no letters.txt, so letters stand for themselves, with features guessed from "
         f"their usual values{guesses and f' ({guesses})'}. --table=FILE gives their true sounds."
