@@ -24,20 +24,19 @@ class _Counts(NamedTuple):
 
 
 def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Iterable[str] = ()) -> Ngram:
-    """p(w|h) = (c(hw) - D) / c(h) + γ(h) p(w|h'), down to a uniform distribution over the words.
+    """An interpolated Kneser-Ney n-gram: p(w|h) = (c(hw) - D) / c(h) + γ(h) p(w|h'), down to uniform.
 
-    The words are those of the text and of `vocabulary`. Orders that no sentence fills are left out.
-    Units that begin a word and units that go on with one never compete, so the unigrams of each sum to one.
+    Args:
+        sentences: The text, as words or subword units. Units that begin a word never compete with those
+            that go on with one, so the unigrams of each kind sum to one.
+        order: The longest n-gram, 1 to 5. Orders that no sentence fills are left out.
+        vocabulary: Words that get a probability though the text lacks them.
     """
     if not 1 <= order <= MAX_ORDER:
         raise InputError(f"the order of an n-gram cannot be {order}", remedy=f"Choose 1 to {MAX_ORDER}.")
-    text = [
-        w for sentence in sentences for w in (START, *(w for w in sentence if w not in (START, END)), END)
-    ]
+    text = [w for words in sentences for w in (START, *(w for w in words if w not in (START, END)), END)]
     if not text:
-        raise InputError(
-            "there is no text to estimate a language model from", remedy="Give a sentence or more."
-        )
+        raise InputError("there is no text to estimate a language model from", remedy="Give a sentence.")
     words = (START, END, *sorted({*text, *vocabulary} - {START, END}))
     index = {word: i for i, word in enumerate(words)}
     within = np.array([not begins_word(word) for word in words], int)
@@ -63,9 +62,8 @@ def _count(tokens: Int[np.ndarray, " tokens"], root: Int[np.ndarray, " words"], 
         ends = 1 + np.flatnonzero((ending_at[:-1] >= 0) & (tokens[1:] != 0))
         if not len(ends):
             break
-        keys, first, inverse, count = np.unique_all(
-            ending_at[ends - 1].astype(np.int64) * size + tokens[ends]
-        )
+        extended = ending_at[ends - 1].astype(np.int64) * size + tokens[ends]
+        keys, first, inverse, count = np.unique_all(extended)
         prefix, word = np.divmod(keys, size)
         words = np.column_stack([levels[-1].words[prefix], word])
         levels.append(_Counts(words, count, prefix, ending_at[ends[first]]))

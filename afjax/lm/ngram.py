@@ -18,7 +18,7 @@ class Grams(NamedTuple):
 
 
 class Ngram(NamedTuple):
-    """`orders[k]` holds the (k + 1)-grams. Every n-gram's prefix is present, and so are START and END."""
+    """A back-off n-gram. `orders[k]` holds the (k + 1)-grams; all prefixes, START and END are present."""
 
     vocabulary: tuple[str, ...]
     orders: tuple[Grams, ...]

@@ -48,16 +48,15 @@ def word_log_probs(model: Ngram, sentences: Iterable[Sequence[str]]) -> list[Flo
 
 
 def perplexity(model: Ngram, sentences: Iterable[Sequence[str]]) -> Perplexity:
-    """Words that the model lacks are counted, and left out of the average."""
+    """The perplexity of a text. Words that the model lacks are counted, and left out of the average."""
     sentences = list(sentences)
     if not sentences:
         return Perplexity(math.nan, 0, 0)
     vocabulary = set(model.vocabulary) - {UNKNOWN}
     known = np.array([word in vocabulary for words in sentences for word in (*words, END)])
     log_probs = np.concatenate(word_log_probs(model, sentences))
-    return Perplexity(
-        float(np.exp(-log_probs[known].mean())), len(known) - len(sentences), int((~known).sum())
-    )
+    mean = log_probs[known].mean()
+    return Perplexity(float(np.exp(-mean)), len(known) - len(sentences), int((~known).sum()))
 
 
 def _sorted_table(grams: Grams) -> tuple[np.ndarray, Float[np.ndarray, "2 grams"]]:

@@ -198,7 +198,7 @@ def _default_lm(lexicon: Lexicon, known: Language | None) -> Ngram:
 
 
 def mean_weights(languages: Sequence[Language]) -> tuple[Weights, Weights | None]:
-    """For stream 0 alone, and with the streams, over the languages that they helped."""
+    """The languages' mean weights for stream 0 alone, and for all streams where those helped."""
 
     def mean(weights: Sequence[Weights]) -> Weights:
         return jax.tree.map(lambda *parts: np.mean(parts, axis=0, dtype=np.float32), *weights)

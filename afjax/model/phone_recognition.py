@@ -9,13 +9,7 @@ from jaxtyping import Float
 from afjax.data.speech import Speech
 from afjax.hmm.phones import phone_identities
 from afjax.lm.ngram import Ngram
-from afjax.model.languages import (
-    NEW_LANGUAGE,
-    PHONE_SCALE,
-    bind_lexicon,
-    mean_weights,
-    model_inventory,
-)
+from afjax.model.languages import NEW_LANGUAGE, PHONE_SCALE, bind_lexicon, mean_weights, model_inventory
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import bigram_pairs, phone_bigram, phone_pairs, word_loop
 from afjax.multilingual.inventory import bind_nearest, is_ipa
@@ -28,7 +22,13 @@ BORROWED_WORDS = 30  # the model's own pairs of phones count as much as this man
 
 
 def phone_language(model: Model, name: str | None = None, lexicon: Lexicon | None = None) -> Language:
-    """The phones of a language, with no `name` those of all the model's, or those of a user's `lexicon`."""
+    """A language whose words are IPA phones, with a bigram over them, for phone recognition.
+
+    Args:
+        model: A trained or a ready model.
+        name: The language whose phones to hear; by default, those of all the model's.
+        lexicon: A user's lexicon or table, whose phones are heard instead.
+    """
     languages = model.languages if name is None else [model.language(name)]
     own = languages[0] if model.acoustic.composes else _of_languages(model, languages)
     if lexicon is None or not lexicon.ipa:
@@ -71,10 +71,9 @@ def _of_languages(model: Model, languages: Sequence[Language]) -> Language:
     phones, _ = bind_nearest(lexicon, model_inventory(model, lexicon, known))
     base, weights = mean_weights(languages)
     base, weights = _for_phones(base), weights and _for_phones(weights)
-    lm = phone_bigram(
-        lexicon.phones, np.mean([_pairs(each.lexicon, each.lm, lexicon) for each in languages], axis=0)
-    )
-    return Language(known.name if known else NEW_LANGUAGE, lexicon, lm, phones, base, weights)
+    pairs = np.mean([_pairs(each.lexicon, each.lm, lexicon) for each in languages], axis=0)
+    name = known.name if known else NEW_LANGUAGE
+    return Language(name, lexicon, phone_bigram(lexicon.phones, pairs), phones, base, weights)
 
 
 def _for_phones(weights: Weights) -> Weights:
@@ -88,7 +87,7 @@ def phone_spellings(lexicon: Lexicon) -> dict[str, str]:
 
 
 def phone_transcripts(speech: Speech, lexicon: Lexicon) -> Speech:
-    """The references for phone recognition: each word's first pronunciation. Unknown words are left out."""
+    """The speech with each known word's first pronunciation in its place, to score phones against."""
     spelling = phone_spellings(lexicon)
 
     def phones(words: tuple[str, ...] | None) -> tuple[str, ...] | None:

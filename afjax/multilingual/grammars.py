@@ -16,12 +16,12 @@ _NEVER = 1e-99
 
 
 def word_loop(words: Sequence[str]) -> Ngram:
-    """Every word is as likely as any other, anywhere."""
+    """An n-gram in which every word is as likely as any other, anywhere."""
     return estimate([words], order=1)
 
 
 def single_words(words: Sequence[str]) -> Ngram:
-    """A sentence is exactly one word, and any is as likely as any other."""
+    """An n-gram for word lists: a sentence is exactly one of `words`, and all are equally likely."""
     count = len(words)
     word, start, end = 1 + np.arange(count), np.zeros(count, int), np.full(count, count + 1)
     never = np.full(count + 2, np.log(_NEVER))
@@ -73,7 +73,7 @@ def bigram_pairs(lm: Ngram) -> Float[np.ndarray, "1+phones 1+phones"]:
 
 
 def phone_bigram(phones: Sequence[str], pairs: Float[np.ndarray, "1+phones 1+phones"]) -> Ngram:
-    """Every pair is listed, so that nothing backs off."""
+    """A bigram of phones from the shares of their pairs. It lists every pair, so nothing backs off."""
     pairs = pairs + 1e-9
     unigram = pairs.sum(axis=0) / pairs.sum()
     bigram = (1 - UNIGRAM_SHARE) * pairs / pairs.sum(axis=1, keepdims=True) + UNIGRAM_SHARE * unigram

@@ -86,14 +86,14 @@ def to_ipa(phones: Iterable[str], alphabet: str | None = None) -> dict[str, str]
 
 
 def detect_alphabet(phones: Collection[str]) -> str:
-    """Judges by the whole inventory. Lower-case letters that are valid IPA are IPA."""
+    """The alphabet that a whole inventory is written in. Lower-case letters that are valid IPA are IPA."""
     if is_arpabet(phones):
         return "arpabet"
     if phones and all(len(p) == 1 and p.isupper() and _from_arpabet(p) for p in phones):
-        raise InputError(
-            f"the phones {' '.join(sorted(phones))} could be ARPAbet or SAMPA, which read them differently",
-            remedy="Choose with --alphabet=arpabet or --alphabet=sampa.",
+        cause = (
+            f"the phones {' '.join(sorted(phones))} could be ARPAbet or SAMPA, which read them differently"
         )
+        raise InputError(cause, remedy="Choose with --alphabet=arpabet or --alphabet=sampa.")
     return "x-sampa" if _is_sampa(phones) else "ipa"
 
 

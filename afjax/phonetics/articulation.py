@@ -27,7 +27,7 @@ _SECOND_LETTER_TRAITS = {
 
 @functools.cache
 def articulation(ipa: str) -> Consonant | Vowel | None:
-    """Returns None where `ipa` is not one phone, as with "sil" or "spn"."""
+    """The consonant or vowel that `ipa` stands for; None where it is not one phone, as "sil" is not."""
     segment = parse(ipa)
     if segment is None:
         return None
@@ -42,7 +42,7 @@ def articulation(ipa: str) -> Consonant | Vowel | None:
 
 
 def normalise(ipa: str) -> str:
-    """One spelling for each phone; "" where `ipa` is not one."""
+    """The standard IPA spelling of one phone, as `tʃː` for `ʧ:`; "" where `ipa` is not one phone."""
     return str(parse(ipa)) if articulation(ipa) else ""
 
 
@@ -101,7 +101,8 @@ def _peak(vowels: Sequence[Vowel]) -> int:
 def _movement(vowels: Sequence[Vowel], peak: int) -> set[str]:
     nucleus = vowels[peak]
     end = vowels[min(peak + 1, len(vowels) - 1)]
-    closes = end is not nucleus and end.height < 2.5 and end.height <= nucleus.height
+    moves = end is not nucleus
+    closes = moves and end.height < 2.5 and end.height <= nucleus.height
     traits = {
         "DIPHTHONG": True,
         "ON-GLIDE": peak > 0,
@@ -110,10 +111,8 @@ def _movement(vowels: Sequence[Vowel], peak: int) -> set[str]:
         "LH-DIP": closes and nucleus.height >= 4.5,
         "MH-DIP": closes and 1.5 <= nucleus.height < 4.5,
         # The open vowel of aɪ is written with the front letter, but starts well behind the glide.
-        "BF-DIP": end.backness < 0.5
-        and end is not nucleus
-        and (nucleus.backness > 0.5 or nucleus.height > 5),
-        "CENTRING-DIP": end is not nucleus and "REDUCED" in end.traits,
+        "BF-DIP": moves and end.backness < 0.5 and (nucleus.backness > 0.5 or nucleus.height > 5),
+        "CENTRING-DIP": moves and "REDUCED" in end.traits,
     }
     return {name for name, present in traits.items() if present}
 

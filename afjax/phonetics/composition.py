@@ -12,9 +12,8 @@ from afjax.phonetics.features import FEATURE_SETS, features_of
 from afjax.phonetics.segments import parse
 
 THIRDS = 3
-HEIGHTS, BACKNESSES = (
-    tuple(f"{name}{step}" for step in range(n)) for name, n in (("HEIGHT", 7), ("BACKNESS", 3))
-)
+HEIGHTS = tuple(f"HEIGHT{step}" for step in range(7))
+BACKNESSES = tuple(f"BACKNESS{step}" for step in range(3))
 COMPOSING_FEATURES = (
     *("ANY", "ALVEOLOPALATAL", "APICAL", "LAMINAL", *HEIGHTS, *BACKNESSES),
     *(name for name in FEATURE_SETS["all"] if not name.startswith("TONAL")),
@@ -59,5 +58,5 @@ def _thirds(ipa: str, names: tuple[str, ...]) -> Float[np.ndarray, "3 features"]
 
 
 def composition(sounds: Sequence[str], names: tuple[str, ...]) -> Float[np.ndarray, "sounds 3 features"]:
-    """A diphthong or an affricate takes its first and last thirds from its parts. All must be IPA."""
+    """How much of each feature is in each third of each IPA sound. A diphthong's ends are its parts."""
     return np.array([_thirds(sound, names) for sound in sounds], np.float32).reshape(-1, THIRDS, len(names))

@@ -110,10 +110,12 @@ def feature_names(feature_set: str) -> tuple[str, ...]:
 def feature_table(
     ipa: Sequence[str], names: Sequence[str], custom: Mapping[str, str] = MappingProxyType({})
 ) -> Bool[np.ndarray, "phones features"]:
-    """Says which phone has which feature. An unknown phone has none.
+    """Which phone has which binary feature, as `[phones, features]`. An unknown phone has none.
 
-    `custom` defines features, as a set of phones, "{p b m}", or by others, "VOICED & PLOSIVE & !VELAR".
-    `|` separates alternatives. A definition may use the built-in features and earlier definitions.
+    Args:
+        ipa: The phones.
+        names: The features, built in or of `custom`.
+        custom: Definitions by name: a set of phones, "{p b m}", or other features, "VOICED & !VELAR | NASAL".
     """
     rows = [set(features_of(phone)) for phone in ipa]
     known = set(_KNOWN)
@@ -144,12 +146,9 @@ def features_of(ipa: str) -> frozenset[str]:
 
 
 def _holds(definition: str, features: set[str]) -> bool:
+    alternatives = (map(str.strip, terms.split("&")) for terms in definition.split("|"))
     return any(
-        all(
-            (term.lstrip("! ") in features) != term.startswith("!")
-            for term in map(str.strip, terms.split("&"))
-        )
-        for terms in definition.split("|")
+        all((t.lstrip("! ") in features) != t.startswith("!") for t in terms) for terms in alternatives
     )
 
 
@@ -162,9 +161,7 @@ def _members(
         return [bool(phone) and bool({str(parse(phone)), acoustic_identity(phone)} & phones) for phone in ipa]
     for term in re.split("[&|]", definition):
         _require_known(term.strip().removeprefix("!").strip(), known, f" in the definition of {name}")
-    return [
-        bool(features_of(phone)) and _holds(definition, row) for phone, row in zip(ipa, rows, strict=True)
-    ]
+    return [bool(features_of(p)) and _holds(definition, row) for p, row in zip(ipa, rows, strict=True)]
 
 
 def _listed_phones(name: str, listing: str) -> set[str]:
@@ -173,9 +170,7 @@ def _listed_phones(name: str, listing: str) -> set[str]:
     arpabet = listing.isupper() and all(to_ipa(spellings, "arpabet").values())
     phones = to_ipa(spellings, "arpabet" if arpabet else None)
     if unknown := [spelling for spelling, phone in phones.items() if not phone]:
-        raise InputError(
-            f"feature {name} lists unknown phones: {' '.join(unknown)}", remedy="Write them in IPA."
-        )
+        raise InputError(f"feature {name} lists unknown phones: {' '.join(unknown)}", remedy="Use IPA.")
     if not phones:
         raise InputError(f"feature {name} lists no phones", remedy="Write a set such as {p b m}.")
     return set(phones.values())
@@ -185,7 +180,5 @@ def _require_known(name: str, known: set[str], where: str = "") -> None:
     if name not in known:
         close = difflib.get_close_matches(name.upper(), sorted(known))
         hint = f"Did you mean {' or '.join(close)}? " if close else ""
-        raise InputError(
-            f"unknown feature {name!r}{where}",
-            remedy=hint + 'A new feature is defined as "{p b m}" or as "VOICED & PLOSIVE & !VELAR".',
-        )
+        remedy = hint + 'A new feature is defined as "{p b m}" or as "VOICED & PLOSIVE & !VELAR".'
+        raise InputError(f"unknown feature {name!r}{where}", remedy=remedy)

@@ -35,7 +35,7 @@ class Letter(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Letters:
-    """With an empty table, each letter with its marks is a phone."""
+    """A table from letters to phones. If it is empty, each letter with its marks is a phone."""
 
     table: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     dotless: bool = False  # whether I is the capital of ı
@@ -91,15 +91,13 @@ class Letters:
                 lacking = lacking or last.lacking or letter.lacking
                 letter = Letter(last.spelling + spelling, last.phones + letter.phones, lacking)
             letters.append(letter)
-        return [
-            Letter(_composed(written), phones, _composed(lacking)) for written, phones, lacking in letters
-        ]
+        return [Letter(_composed(text), phones, _composed(lacking)) for text, phones, lacking in letters]
 
     def pronounce(self, word: str) -> tuple[str, ...]:
         return attach_marks(phone for letter in self.cut(word) for phone in letter.phones)
 
     def ipa_of(self, phone: str) -> str:
-        """Also of a phone that has gained a mark, or a letter that the table lacks."""
+        """The IPA of a phone of the table, of one that has gained a mark, or of a letter that it lacks."""
         if phone in self.ipa:
             return self.ipa[phone]
         if self.is_ipa:
@@ -111,9 +109,7 @@ class Letters:
         """How often each letter occurs that the table has no entry for."""
         counts = Counter[str]()
         for word, times in Counter(words).items():
-            for letter in self.cut(word):
-                counts[letter.lacking] += times
-        del counts[""]
+            counts.update([letter.lacking for letter in self.cut(word) if letter.lacking] * times)
         return counts
 
     def _trimmed(self, word: str) -> str:
@@ -132,17 +128,16 @@ class Letters:
 
     @functools.cached_property
     def _distinct(self) -> set[str]:
-        named = set("".join(self.table))
-        return set(INVISIBLE.findall("".join(named))).union(
-            self._apostrophes if self._apostrophes[1:] else ()
-        )
+        """The invisible marks and the kinds of apostrophe that the table tells apart."""
+        return {
+            *INVISIBLE.findall("".join(self.table)),
+            *(self._apostrophes if self._apostrophes[1:] else ()),
+        }
 
     @functools.cached_property
     def _capitals(self) -> set[str]:
         small = {letters: orthography.lower(letters, self.dotless) for letters in self.table}
-        readings = {
-            small[letters]: self.table[letters] for letters in self.table if letters == small[letters]
-        }
+        readings = {each: phones for each, phones in self.table.items() if each == small[each]}
         apart = [each for each, phones in self.table.items() if readings.get(small[each], phones) != phones]
         return {c for letters in apart for c in letters if c.isupper()}
 

@@ -20,7 +20,7 @@ class Pronunciation(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Lexicon:
-    """Words with their pronunciations, and each phone's IPA. In `a | b`, the entries of `b` win."""
+    """Words with their pronunciations, and each phone's IPA. `a | b` joins two; the entries of `b` win."""
 
     words: dict[str, tuple[Pronunciation, ...]]
     ipa: dict[str, str]  # each phone's spelling to normalised IPA; "" where the phone is not known
@@ -66,25 +66,17 @@ class Lexicon:
 
     def can_spell(self, word: str) -> bool:
         """Whether the table has all its letters."""
-        return (
-            self.letters is not None
-            and not self.letters.lacking([word])
-            and bool(self.letters.pronounce(word))
-        )
+        return bool(self.letters and not self.letters.lacking([word]) and self.letters.pronounce(word))
 
     def with_words(self, words: Iterable[str]) -> "Lexicon":
-        """With those of the words that it lacks and its table can pronounce."""
+        """The lexicon with those of the words that it lacks and can `spell`."""
         new = {
             word: phones for word in sorted(set(words) - self.words.keys()) if (phones := self.spell(word))
         }
-        if not new:
-            return self
-        unheard = {phone for phones in new.values() for phone in phones} - self.ipa.keys()
-        return dataclasses.replace(
-            self,
-            words=self.words | {word: (Pronunciation(phones),) for word, phones in new.items()},
-            ipa=self.ipa | {phone: self.letters.ipa_of(phone) for phone in sorted(unheard) if self.letters},
-        )
+        unheard = sorted({phone for phones in new.values() for phone in phones} - self.ipa.keys())
+        ipa = self.ipa | {phone: self.letters.ipa_of(phone) for phone in unheard if self.letters}
+        added = {word: (Pronunciation(phones),) for word, phones in new.items()}
+        return dataclasses.replace(self, words=self.words | added, ipa=ipa) if new else self
 
     def fewest_phones(self, words: Iterable[str] | None) -> list[int]:
         """The length of each word's shortest pronunciation. A word that the lexicon lacks is one noise."""

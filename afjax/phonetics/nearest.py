@@ -38,10 +38,8 @@ _GLIDE_VOWELS = {("PALATAL",): "i", ("BILABIAL", "VELAR"): "u", ("BILABIAL", "PA
 
 def nearest_phone(ipa: str, candidates: Sequence[str]) -> str:
     """The candidate that sounds most like `ipa`; of equally near ones, the first in alphabetical order."""
-    distance, _, nearest = min(
-        ((phone_distance(ipa, other), other != ipa, other) for other in candidates),
-        default=(math.inf, False, ""),
-    )
+    ranked = ((phone_distance(ipa, other), other != ipa, other) for other in candidates)
+    distance, _, nearest = min(ranked, default=(math.inf, False, ""))
     if math.isinf(distance):
         raise InputError(f"no phone is near {ipa!r}", remedy="It and the phones to choose from must be IPA.")
     return nearest

@@ -41,7 +41,7 @@ class Segment(NamedTuple):
 
 @functools.cache
 def parse(ipa: str) -> Segment | None:
-    """Returns None unless every symbol is understood."""
+    """The sounds, stress and tone of one phone; None unless every symbol is understood."""
     text = _standard_symbols(ipa)
     stress, text = _take(STRESS_MARKS, text)
     prosody, text = _take(_PROSODY_MARKS, text)
@@ -56,7 +56,7 @@ def parse(ipa: str) -> Segment | None:
 
 
 def acoustic_identity(ipa: str) -> str:
-    """The normalised segment without stress and tone; "" if it is not IPA. Equal identities share an HMM."""
+    """A phone's normalised IPA without stress and tone, or "". Phones of one identity share an HMM."""
     segment = parse(ipa)
     return str(Segment(segment.sounds, "", "", "")) if segment else ""
 

@@ -36,23 +36,15 @@ def split_phones(text: str, affricates: bool = False) -> tuple[str, ...]:
         before, after = text[position - 1 : position], text[position + 1 : position + 2]
         if symbol in BOUNDARIES:
             continue
+        is_prefix = symbol in STRESS_MARKS or (symbol in _PRENASALS and after and after not in chart.VOWELS)
+        is_tied = (before and before in _TIES) or (affricates and _AFFRICATE.fullmatch(before + symbol))
         if symbol in APOSTROPHES and not (phones and before not in BOUNDARIES and _is_consonant(phones[-1])):
             phones.append(symbol)  # a glottal stop, not the mark of an ejective
-        elif (
-            symbol in STRESS_MARKS
-            or (symbol in _PRENASALS and after and after not in chart.VOWELS)
-            or _is_mark(symbol)
-            and not phones
-        ):
+        elif is_prefix or (_is_mark(symbol) and not phones):
             waiting += symbol
         elif symbol in _CONSONANT_SIGNS and len(phones) > 1 and unicodedata.combining(phones[-1][0]):
             phones[-2] += symbol
-        elif (
-            _is_mark(symbol)
-            or (before and before in _TIES and phones)
-            or affricates
-            and _AFFRICATE.fullmatch(before + symbol)
-        ):
+        elif phones and (_is_mark(symbol) or is_tied):
             phones[-1] += symbol
         else:
             phones.append(waiting + symbol)
@@ -75,7 +67,7 @@ def split_syllable(symbol: str) -> list[str]:
 
 
 def is_vowel(phone: str) -> bool:
-    """Or a syllabic consonant: what can bear stress and tone."""
+    """Whether a phone can bear stress and tone, as a vowel or a syllabic consonant can."""
     segment = parse(phone)
     return any(s.letter in chart.VOWELS or "\u0329" in s.marks for s in (segment.sounds if segment else ()))
 

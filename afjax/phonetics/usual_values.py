@@ -61,14 +61,12 @@ def _without_tone(letter: str) -> str:
 def _by_name(letter: str) -> str:
     match = _NAME.search(unicodedata.name(letter, ""))
     spelling = match[1].lower() if match else ""
-    return next(
-        (ipa for k in (3, 2, 1) if (ipa := normalise(_SPELLINGS.get(spelling[:k], spelling[:k])))), ""
-    )
+    guesses = (normalise(_SPELLINGS.get(spelling[:k], spelling[:k])) for k in (3, 2, 1))
+    return next(filter(None, guesses), "")
 
 
 def _is_glide(letter: str, words: Collection[tuple[str, ...]], values: dict[str, str]) -> bool:
     """Whether a vowel mostly follows it."""
     after = [(*word, "")[k + 1] for word in words for k in range(len(word)) if word[k] == letter]
-    return 2 * sum(
-        unicodedata.normalize("NFD", values.get(each) or " ")[0] in chart.VOWELS for each in after
-    ) > len(after)
+    sounds = (unicodedata.normalize("NFD", values.get(each) or " ")[0] for each in after)
+    return 2 * sum(sound in chart.VOWELS for sound in sounds) > len(after)

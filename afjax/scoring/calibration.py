@@ -30,8 +30,7 @@ class PathFit(NamedTuple):
 def _cues(
     words: Sequence[TimedWord], fit: PathFit, vocabulary: Container[str]
 ) -> Float[np.ndarray, "words cues"]:
-    """A saved model holds a coefficient for each, in this order. Those of the whole utterance tell a hard
-    recording from an easy one."""
+    """What tells a right word from a wrong one. A saved model has a coefficient for each, in this order."""
     if not words:
         return np.zeros((0, CUES))
     posterior, seconds, base = np.array([(w.confidence, w.end - w.start, w.acoustic) for w in words]).T
@@ -79,11 +78,3 @@ def calibrated(
 ) -> list[TimedWord]:
     chances = scipy.special.expit(_cues(words, fit, vocabulary) @ coefficients).tolist()
     return [word._replace(confidence=chance) for word, chance in zip(words, chances, strict=True)]
-
-
-def calibration_error(references: Sequence[Sequence[str]], heard: Sequence[Sequence[TimedWord]]) -> float:
-    """The expected calibration error over ten bins of equal width."""
-    confidence = np.array([word.confidence for words in heard for word in words])
-    gaps = np.concatenate(list(map(are_right, references, heard))) - confidence
-    bins = np.minimum(10 * confidence, 9).astype(int)
-    return float(np.abs(np.bincount(bins, gaps)).sum() / max(len(gaps), 1))

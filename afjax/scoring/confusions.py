@@ -11,7 +11,7 @@ Pair = tuple[Sequence[str], Sequence[str]]  # what was said, and what was heard
 
 
 def word_confusions(pairs: Iterable[Pair]) -> Counter[tuple[str | None, str | None]]:
-    """None stands for the missing side of a deletion or an insertion."""
+    """Counts each wrong pair of words. None stands for the missing side of a deletion or an insertion."""
     return Counter((said, heard) for pair in pairs for said, heard in word_alignment(*pair) if said != heard)
 
 
@@ -25,9 +25,8 @@ def feature_confusions(pairs: Iterable[Pair], lexicon: Lexicon) -> list[tuple[st
 
     lost: Counter[str] = Counter()
     gained: Counter[str] = Counter()
-    for (said, heard), count in word_confusions(
-        (phones(said), phones(heard)) for said, heard in pairs
-    ).items():
+    confusions = word_confusions((phones(said), phones(heard)) for said, heard in pairs)
+    for (said, heard), count in confusions.items():
         if said and heard and lexicon.ipa[said] and lexicon.ipa[heard]:
             for name, before, after in zip(names, table[said], table[heard], strict=True):
                 if before != after:

@@ -16,6 +16,7 @@ class Errors(NamedTuple):
 
 
 def edit_distance(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> int:
+    """The fewest substitutions, deletions and insertions that turn one sequence into the other."""
     return Levenshtein.distance(*_numbered(reference, hypothesis))
 
 
@@ -30,11 +31,8 @@ def word_alignment(
     """Pairs of a reference and a hypothesis word, with None opposite an insertion or a deletion."""
     pairs: list[tuple[str | None, str | None]] = []
     for block in Levenshtein.opcodes(*_numbered(reference, hypothesis)):
-        said, heard = (
-            reference[block.src_start : block.src_end],
-            hypothesis[block.dest_start : block.dest_end],
-        )
-        pairs.extend(zip_longest(said, heard))
+        said = reference[block.src_start : block.src_end]
+        pairs.extend(zip_longest(said, hypothesis[block.dest_start : block.dest_end]))
     return pairs
 
 

@@ -19,6 +19,8 @@ _BATCH = 100  # resamples drawn at once, to bound the memory on large test sets
 
 
 class Score(NamedTuple):
+    """The word and character errors of a test set."""
+
     wer: float  # percent
     interval: tuple[float, float]  # 95%
     substitutions: int
@@ -43,7 +45,15 @@ def score(
     against: Transcripts | None = None,
     vocabulary: Container[str] | None = None,
 ) -> Score:
-    """Scores each reference; one with no hypothesis counts as deleted. The resampling is seeded."""
+    """Word and character error rates, with a seeded bootstrap's 95% interval.
+
+    Args:
+        references: The words that were said, by utterance id.
+        hypotheses: Those that were heard. A missing utterance counts as deleted.
+        speakers: Each utterance's speaker. Where there are ten or more, speakers are resampled whole.
+        against: A second system's hypotheses, for a paired test.
+        vocabulary: The recogniser's words, to count those of the references that are new.
+    """
     ids = sorted(references)
     if not any(len(references[key]) for key in ids):
         raise InputError("the references hold no words", remedy="An error rate needs transcripts.")
@@ -57,20 +67,18 @@ def score(
     low, high = np.percentile(rates[:, 0], [2.5, 97.5]).tolist()
     p_value = None if against is None else _p_value(rates[:, 0] - rates[:, 1])
     counted = substitutions, deletions, insertions, words
-    result = Score(
-        float(observed[0]), (low, high), *counted, p_value, *character_errors(references, hypotheses)
-    )
+    by_character = character_errors(references, hypotheses)
+    result = Score(float(observed[0]), (low, high), *counted, p_value, *by_character)
     if vocabulary is None:
         return result
     pairs = (pair for key in ids for pair in word_alignment(references[key], hypotheses.get(key, ())))
     right = [said == heard for said, heard in pairs if said is not None and said not in vocabulary]
-    return result._replace(
-        new_words=len(right), new_word_rate=100 * len(right) / words, new_words_right=sum(right)
-    )
+    new = len(right)
+    return result._replace(new_words=new, new_word_rate=100 * new / words, new_words_right=sum(right))
 
 
 def character_errors(references: Transcripts, hypotheses: Transcripts) -> tuple[float, int]:
-    """In percent, and the number of the references' characters."""
+    """The character error rate in percent, and the number of the references' characters."""
     pairs = [(" ".join(words), " ".join(hypotheses.get(key, ()))) for key, words in references.items()]
     characters = sum(len(said) for said, _ in pairs)
     return 100 * sum(Levenshtein.distance(said, heard) for said, heard in pairs) / characters, characters

@@ -27,11 +27,11 @@ class Voting(NamedTuple):
 
 
 class Rescoring(NamedTuple):
-    """A path scores log p(words) + vote_weight · log vote + acoustic_scale · acoustic - penalties."""
+    """Weights of a path's score: log p(words) + vote_weight · log vote + acoustic_scale · acoustic."""
 
     vote_weight: float = 10.0
     acoustic_scale: float = 0.1
-    word_penalty: float = 0.0
+    word_penalty: float = 0.0  # taken off for each word
 
 
 PLAIN_VOTING, DEFAULT_RESCORING = Voting(), Rescoring()
@@ -49,10 +49,13 @@ def rover(
     model: Ngram | None = None,
     rescoring: Rescoring = DEFAULT_RESCORING,
 ) -> dict[str, list[TimedWord]]:
-    """Combines each utterance's words, by voting or, given `model`, by rescoring.
+    """Combines several recognisers' words, by voting or by rescoring. A word's confidence is its vote.
 
-    A system that lacks an utterance votes for no words. Ties go to the choice most like the others, then
-    to the earlier system. A resulting word's confidence is its vote.
+    Args:
+        systems: Each one's words by utterance. Ties go to the choice most like the others, then the earlier.
+        voting: How confidences count in a vote.
+        model: An n-gram, with which the choices are rescored.
+        rescoring: The weights for that.
     """
     continuations = _continuations(model) if model else None
     combined = {}
@@ -105,7 +108,7 @@ def _acoustic_rates(hypotheses: Sequence[Sequence[TimedWord]]) -> list[float]:
 
 
 def _acoustic_score(words: Sequence[TimedWord], span: float, rate: float) -> float:
-    """Silence takes the system's usual rate; if it were free, the least speech would win."""
+    """A choice's score over its slot. Silence takes the usual `rate`, or the least speech would win."""
     return sum(word.acoustic for word in words) + rate * (span - sum(word.end - word.start for word in words))
 
 
@@ -129,10 +132,9 @@ def _continuations(model: Ngram) -> _Continuations:
 
 
 def _mean_log_prob(hypotheses: Sequence[Sequence[TimedWord]], continuations: _Continuations) -> float:
-    """Each word is credited with this, or the n-gram alone would always prefer fewer words."""
-    return sum(continuations([((START,), _spelled(words)) for words in hypotheses])) / sum(
-        map(len, hypotheses)
-    )
+    """The n-gram's mean score a word. Each is credited with it, or fewer words would always win."""
+    total = sum(continuations([((START,), _spelled(words)) for words in hypotheses]))
+    return total / sum(map(len, hypotheses))
 
 
 def _best_path(
@@ -171,7 +173,7 @@ def _score_without_lm(choice: _Choice, rescoring: Rescoring, word_credit: float)
 
 
 def _without_overlaps(words: Sequence[TimedWord]) -> list[TimedWord]:
-    """Neighbours may come from systems that put the boundary between them at different times."""
+    """Starts each word after the last, which may come from a system with other boundaries."""
     result: list[TimedWord] = []
     for word in words:
         start = max(word.start, result[-1].end) if result else word.start

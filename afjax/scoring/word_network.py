@@ -13,6 +13,8 @@ _MAX_SHIFT = 0.15  # seconds between the middles of two copies of a word too sho
 
 
 class TimedWord(NamedTuple):
+    """A word with its times and scores."""
+
     word: str
     start: float  # seconds
     end: float

@@ -6,6 +6,14 @@ from afjax.scoring import calibration
 from afjax.scoring.word_network import TimedWord
 
 
+def calibration_error(references, heard):
+    """The expected calibration error over ten bins of equal width."""
+    confidence = np.array([word.confidence for words in heard for word in words])
+    gaps = np.concatenate(list(map(calibration.are_right, references, heard))) - confidence
+    bins = np.minimum(10 * confidence, 9).astype(int)
+    return float(np.abs(np.bincount(bins, gaps)).sum() / max(len(gaps), 1))
+
+
 def overconfident(seed):
     """One-word utterances. Posteriors flatter a new word, and one that fits badly."""
     random, said, heard, fits = np.random.default_rng(seed), [], [], []
@@ -27,14 +35,12 @@ def test_it_is_a_ridge_logistic_regression_and_mends_other_speech():
     np.testing.assert_allclose(coefficients, peer.fit(cues, right).coef_[0], atol=2e-3)
     said, heard, fits = overconfident(1)
     mended = [calibration.calibrated(*each, coefficients, {"old"}) for each in zip(heard, fits, strict=True)]
-    assert (
-        calibration.calibration_error(said, mended) < 0.05 < 0.15 < calibration.calibration_error(said, heard)
-    )
+    assert calibration_error(said, mended) < 0.05 < 0.15 < calibration_error(said, heard)
 
 
 def test_the_error_weighs_each_bin_by_its_words():
     heard = [[TimedWord(word, 0, 1, sure) for word, sure in zip("abcd", (0.95, 0.95, 1.0, 0.2), strict=True)]]
-    assert calibration.calibration_error([list("axcd")], heard) == pytest.approx((0.9 + 0.8) / 4)
+    assert calibration_error([list("axcd")], heard) == pytest.approx((0.9 + 0.8) / 4)
 
 
 def test_no_words_and_no_errors_leave_it_finite():

@@ -81,7 +81,8 @@ def _speak(words: Sequence[str], voice: str, stress: bool) -> dict[str, str]:
     backend = EspeakBackend(voice, with_stress=stress, language_switch="keep-flags", logger=quiet)
     # espeak-ng spells a short word in capitals out letter by letter.
     dotless = voice in ("tr", "az") or has_dotless_i(words)
-    spoken = backend.phonemize([lower(w, dotless) for w in words], Separator("\t", "", " "), strip=True)
+    separator = Separator(phone=" ", word="\t")
+    spoken = backend.phonemize([lower(word, dotless) for word in words], separator, strip=True)
     return dict(zip(words, spoken, strict=True))
 
 
