@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from absl import flags as absl_flags
 
 from afjax.cli import reading
-from afjax.io.faults import some
+from afjax.errors import InputError
+from afjax.io.faults import shorten, some
 
 if TYPE_CHECKING:
     from afjax.io.corpus.check import Report
@@ -30,39 +31,44 @@ def _describe(report: "Report") -> str:
         sizes = f"{split.utterances:11,}{split.speakers:10,}{split.seconds / 3600:8.2f}{split.words:10,}"
         lines.append(f"{name:6}{sizes}  {rates}")
     lines.append("")
-    if lexicon := report.lexicon:
+    corpus, fatal = report.corpus, report.faults.fatal
+    if (lexicon := corpus.lexicon).words:
         featureless = (phone for phone in lexicon.phones if not lexicon.ipa[phone])
         rare = (f"{phone} ({count})" for phone, count in report.rare_phones.items())
         lines += [
             f"Lexicon: {len(lexicon.words):,} words, {len(lexicon.phones)} phones",
-            f"Missing words: {len(report.missing_words):,}, spoken {report.missing_words.total():,} times",
+            f"Missing words: {len(corpus.missing_words):,}, spoken {corpus.missing_words.total():,} times",
             f"Rare phones (under {RARE_PHONE_COUNT} times in training): {some(rare, 40) or 'none'}",
             f"Phones with no features: {some(featureless, 40) or 'none'}",
         ]
-    if report.ngrams:
-        lines.append(
-            "Language model: " + ", ".join(f"{n:,} {k}-grams" for k, n in enumerate(report.ngrams, 1))
+    if corpus.given_lm:
+        sizes = ", ".join(
+            f"{len(each.words):,} {k}-grams" for k, each in enumerate(corpus.given_lm.orders, 1)
         )
-    elif not report.fatal:
+        lines.append(f"Language model: {sizes}")
+    elif not fatal:
         lines.append("Language model: none, so training will estimate one from the transcripts")
-    if "dev" not in report.splits and not report.fatal:
-        lines.append("Dev set: none, so training will hold one out")
-    return "\n".join(lines + report.notes).rstrip()
+    return "\n".join(lines + report.faults.notes).rstrip()
 
 
 def run(flags: absl_flags.FlagValues) -> int:
     from afjax.io.corpus import check
 
-    report = check.check_corpus(
-        flags.corpus, flags.lexicon, flags.lm, reading.options(flags), table=flags.table, text=flags.text
-    )
+    files = {name: flags[name].value for name in ("lexicon", "lm", "table", "text")}
+    report = check.check_corpus(flags.corpus, options=reading.options(flags), **files)
+    faults, missing = report.faults.found, report.corpus.missing_words
     print(_describe(report), end="\n\n")
-    if report.faults:
-        print(check.list_faults(report.faults, None if flags.all else check.FAULTS_SHOWN), end="\n\n")
-    if flags.all and report.missing_words:
-        rows = (f"  {word} {count}" for word, count in report.missing_words.most_common())
+    if left_out := [each for data in report.corpus.splits.values() for each in data.left_out]:
+        rows = (
+            f"  {InputError(f'{shorten(e.what, 200)} ({e.kind}: {e.reason})', *e.place)}" for e in left_out
+        )
+        print("All that is left out:", *rows, sep="\n", end="\n\n")
+    if faults:
+        print(check.list_faults(faults, None if flags.all else check.FAULTS_SHOWN), end="\n\n")
+    if flags.all and missing:
+        rows = (f"  {word} {count}" for word, count in missing.most_common())
         print("Missing words, with their counts:", *rows, sep="\n", end="\n\n")
-    errors = len(report.fatal)
+    errors = len(report.faults.fatal)
     verdict = "Correct the errors before training." if errors else "The corpus is ready for training."
-    print(f"Errors: {errors:,}. Warnings: {len(report.faults) - errors:,}. {verdict}")
+    print(f"Errors: {errors:,}. Warnings: {len(faults) - errors:,}. {verdict}")
     return 1 if errors else 0

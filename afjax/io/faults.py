@@ -19,20 +19,34 @@ class Fault(NamedTuple):
 
 
 class Faults:
-    """Keeps the faults that readers meet, so that they can go on to the next line."""
+    """Keeps the faults that readers meet, so that they can go on to the next line.
 
-    def __init__(self) -> None:
+    With `aloud`, warnings and notes are logged instead, and only errors are kept.
+    """
+
+    def __init__(self, aloud: bool = False) -> None:
         self.found: list[Fault] = []
         self.notes: list[str] = []
+        self.aloud = aloud
+
+    @property
+    def fatal(self) -> list[Fault]:
+        return [fault for fault in self.found if fault.fatal]
 
     def stop(self, kind: str, error: InputError) -> None:
         self.found.append(Fault(kind, error, fatal=True))
 
     def warn(self, kind: str, error: InputError) -> None:
-        self.found.append(Fault(kind, error, fatal=False))
+        if self.aloud:
+            logger.warning("%s", error)
+        else:
+            self.found.append(Fault(kind, error, fatal=False))
 
     def note(self, message: str) -> None:
-        self.notes.append(message)
+        if self.aloud:
+            logger.info("%s", message)
+        elif message not in self.notes:
+            self.notes.append(message)
 
     @contextlib.contextmanager
     def catching(self, kind: str) -> Iterator[None]:
@@ -46,20 +60,14 @@ class _Strict(Faults):
     def stop(self, kind: str, error: InputError) -> None:
         raise error
 
-    def warn(self, kind: str, error: InputError) -> None:
-        logger.warning("%s", error)
 
-    def note(self, message: str) -> None:
-        logger.info("%s", message)
-
-
-STRICT: Faults = _Strict()  # raises fatal faults and logs the others
+STRICT: Faults = _Strict(aloud=True)  # raises fatal faults and logs the others
 
 
 def two_readings(
     doubt: str, path: StrPath | None, line: int | None, *readings: tuple[str, str]
 ) -> InputError:
-    """The error for a file that can be read in several ways. Each reading is a flag and the words it gives."""
+    """The error for a file with several readings, each of which is a flag and the words that it gives."""
     shown = "".join(f"\n  {flag} reads: {shorten(' '.join(words.split()), 80)}" for flag, words in readings)
     return InputError(doubt, path, line, f"Choose with a flag, or once for all in afjax.toml:{shown}")
 

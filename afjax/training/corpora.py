@@ -7,8 +7,8 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.config import AcousticConfig
 from afjax.data.speech import Speech, load_speech
-from afjax.io.corpus.check import require_trainable
-from afjax.io.corpus.reading import read_corpus
+from afjax.io.corpus.check import read_trainable
+from afjax.io.corpus.splits import landmark
 from afjax.io.corpus.utterances import LeftOut, words_of
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.storage.serialisation import saved
@@ -28,9 +28,10 @@ class LoadedCorpus(NamedTuple):
     lm: Ngram
     subword_lm: Ngram | None = None
     left_out: tuple[LeftOut, ...] = ()
+    held_out: tuple[str, ...] = ()  # the landmarks of dev, which a later run takes as `last_dev`
 
 
-@saved
+@saved("BaseSystem")
 class BaseSystem(NamedTuple):
     """Stream 0, and for each corpus the alignment of its training speech, which holds its phones too."""
 
@@ -52,19 +53,18 @@ def load_corpus(
 
     Long recordings come back in pieces, each with its words.
     """
-    require_trainable(folder, lexicon, lm, options, table, text)
-    corpus = read_corpus(folder, lexicon, lm, options, table, text, last_dev)
+    corpus = read_trainable(
+        folder, lexicon=lexicon, lm=lm, options=options, table=table, text=text, last_dev=last_dev
+    )
     require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
     train, dev = cut_for_training(train, dev, corpus.lexicon.with_words(words_of(dev.utterances)))
-    return LoadedCorpus(
-        corpus.name,
-        train,
-        dev,
-        corpus.lexicon,
-        corpus.lm,
-        corpus.subword_lm,
+    left_out, held_out = (
         corpus.train.left_out + corpus.dev.left_out,
+        tuple(map(landmark, corpus.dev.utterances)),
+    )
+    return LoadedCorpus(
+        corpus.name, train, dev, corpus.lexicon, corpus.lm, corpus.subword_lm, left_out, held_out
     )
 
 

@@ -4,7 +4,7 @@ import soundfile
 
 from afjax.cli.main import run
 from afjax.errors import InputError
-from afjax.io.corpus.check import check_corpus, require_trainable
+from afjax.io.corpus.check import check_corpus, read_trainable
 
 
 def write(folder, contents):
@@ -30,7 +30,7 @@ def corpus(tmp_path):
 def test_the_description(corpus, capsys):
     report = check_corpus(corpus)
     assert report.splits == {"train": (2, 1, 4.0, 12, {16000: 1, 8000: 1})}
-    assert report.missing_words == {"ZEBRA": 1}
+    assert report.corpus.missing_words == {"ZEBRA": 1}
     assert report.rare_phones == {"QQQ": 0, "N": 1, "OW": 1}
     assert run(["check", f"--corpus={corpus}"]) == 0
     printed = capsys.readouterr().out
@@ -63,21 +63,21 @@ def test_all_faults_come_at_once(corpus, capsys):
         assert f"{place}: " in errors
     for place in ("wav.scp:3", "wav.scp:5", "train/text:1", "train/text:4"):
         assert f"{place}: " in warnings
-    assert all(fault.error.remedy for fault in check_corpus(corpus).faults)
+    assert all(fault.error.remedy for fault in check_corpus(corpus).faults.found)
     with pytest.raises(InputError, match="6 faults prevent training"):
-        require_trainable(corpus)
+        read_trainable(corpus)
 
 
 def test_training_ignores_the_test_split(corpus):
     write(corpus, {"test/wav.scp": "a a.wav\na a.wav\n"})
-    assert len(check_corpus(corpus).fatal) == 1
-    assert list(require_trainable(corpus).splits) == ["train"]
+    assert len(check_corpus(corpus).faults.fatal) == 1
+    assert list(read_trainable(corpus).splits) == ["train"]
 
 
 def test_no_usable_audio_is_fatal(corpus):
     write(corpus, {"a.wav": "", "b.wav": "text"})
     with pytest.raises(InputError, match="no training audio can be used.*a.wav"):
-        require_trainable(corpus)
+        read_trainable(corpus)
 
 
 def test_long_lists_are_cut_unless_all_are_wanted(corpus, capsys):

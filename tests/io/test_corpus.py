@@ -22,14 +22,13 @@ def test_a_newcomers_folder(files, notices):
     extra = {"s0/mute.wav": b"", "s0/blank.wav": b"", "s0/blank.lab": "...", "s0/lost.lab": "no"}
     folder = files(spoken(10, 3) | extra | {"my.txt": LEXICON["lexicon.txt"]})
     corpus = read_corpus(folder, folder / "my.txt")
-    said = list(notices.messages)
     assert (len(corpus.train.utterances), len(corpus.dev.utterances)) == (27, 3)
     assert {u.speaker for u in corpus.train.utterances}.isdisjoint(u.speaker for u in corpus.dev.utterances)
     assert {u.words for u in corpus.train.utterances + corpus.dev.utterances} == {("YES", "NO")}
     assert sorted(skipped.id for skipped in corpus.train.skipped) == ["blank", "lost", "mute"]
     assert {"YES", "NO", "MAYBE"} < set(corpus.lm.vocabulary)
-    for decision in ("no dev set", "no language model", "case and punctuation", "mute"):
-        assert sum(decision in message for message in said) == 1
+    for decision in ("no dev set", "no language model", "case and punctuation"):
+        assert sum(decision in message for message in notices.messages) == 1
     assert read_corpus(folder, folder / "my.txt").dev == corpus.dev
 
 

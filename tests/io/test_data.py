@@ -100,7 +100,7 @@ def test_a_folder_of_audio(files):
         {
             "ann/take one.WAV": 1,
             "ann/take one.LAB": "Hello,\nworld",
-            "ann/day 2/b.flac": 1,
+            "ann/day 2/b.flac": 3,
             "ann/day 2/b.txt": "0 46797 She had",
             "ann/._b.flac": b"resource fork",
             "bo/c.mp3": 1,

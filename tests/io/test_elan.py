@@ -31,12 +31,12 @@ def test_check_lists_each_tier(files, story):
     folder = files({"tape 1.wav": 6, "lexicon.txt": "go g o\non o n\nyes j e s"})
     story().to_file(folder / "story.eaf")
     report = check_corpus(folder)
-    assert not report.faults
-    assert report.notes[0].split("\n  ")[1:] == [
-        "'A' is speech by Ann Lee: 1 transcribed, 1 marked but empty",
-        "'B' is speech by Bo: 1 transcribed",
-        "Left out (empty): default",
-        "Left out (annotating 'A'): Spanish",
+    assert not report.faults.found
+    assert "\n".join(report.faults.notes).splitlines()[1:5] == [
+        "  'A' is speech by Ann Lee: 1 transcribed, 1 marked but empty",
+        "  'B' is speech by Bo: 1 transcribed",
+        "Left out as empty (tier, 1): default.",
+        "Left out as depending on 'A' (tier, 1): Spanish.",
     ]
 
 
@@ -79,7 +79,7 @@ def test_time_slots_without_a_value(files):
     tier = "".join(annotation.format(*ends) for ends in ((0, 1), (1, 3), (3, 4)))
     text = f'<TIME_ORDER>{slots}</TIME_ORDER><TIER TIER_ID="t">{tier}</TIER>'
     data = read_data(files({"a.wav": 4, "a.eaf": f"<ANNOTATION_DOCUMENT>{text}</ANNOTATION_DOCUMENT>"}))
-    assert [row[2:4] for row in rows(data)] == [(1, 2), (2, 3), (3, None)]
+    assert [row[2:] for row in rows(data)] == [(1, 3, "a b a b"), (3, None, "a b")]
 
 
 @pytest.mark.parametrize(

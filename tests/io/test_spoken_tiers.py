@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.corpus.spoken_tiers import assign_roles, speaker_of
+from afjax.io.corpus.spoken_tiers import choose_tiers, speaker_of
 from afjax.io.formats.tiers import Annotations, Tier
 
 SAID = [(0.5, 2.0, "please try again"), (3.0, 4.5, "thank you")]
@@ -16,7 +16,7 @@ ASIDES = [(1.0, 1.3, "yes"), (3.5, 3.8, "mhm")]
 
 def spoken(tiers, chosen=()):
     annotations = Annotations(Path("a.TextGrid"), [Tier(*tier) for tier in tiers], (0, 5))
-    return [(tier.name, speaker_of(tier)) for tier in assign_roles(annotations, chosen).spoken]
+    return [(tier.name, speaker_of(tier)) for tier in choose_tiers(annotations, chosen)[0]]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,6 @@ def spoken(tiers, chosen=()):
         ("ft@Ann", TRANSLATED),
         ("Перевод", TRANSLATED),
         ("Ann (Spanish)", TRANSLATED),
-        ("misc", TRANSLATED[:1]),
         ("misc", WORDS),
         ("words", WORDS),
         ("Ann - words", WORDS),
@@ -69,10 +68,11 @@ def test_a_plain_name_wins_wherever_it_stands():
     assert spoken([("Spanish", TRANSLATED), ("orthography", SAID)]) == [("orthography", "")]
 
 
-@pytest.mark.parametrize("other", [TRANSLATED, [(0.5, 4.5, "vuelva a llamar, gracias")]])
+@pytest.mark.parametrize("other", [TRANSLATED, TRANSLATED[:1], [(0.5, 4.5, "vuelva a llamar, gracias")]])
 def test_where_nothing_tells_the_translation_from_the_speech_the_user_is_asked(other):
     tiers = [("Spanish", other), ("Kichwa", SAID), ("notes", REPLY)]
-    with pytest.raises(InputError, match="--tier=NAME, from Spanish, Kichwa, notes"):
+    both = "(?s)Spanish, Kichwa, notes.*--tier=Spanish reads: vuelva.*--tier=Kichwa reads: please try again"
+    with pytest.raises(InputError, match=both):
         spoken(tiers)
     assert spoken(tiers, ["Kichwa"]) == spoken(tiers, ["K*"]) == [("Kichwa", "Kichwa")]
 

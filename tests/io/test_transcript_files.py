@@ -43,7 +43,7 @@ def test_a_tier_for_each_speaker(talk, notices):
             ("talk-0002", "Bo", 0.9, 2, "hello"),
             ("talk-0003", "Ann_Lee", 3, 4, "bye"),
         ]
-    assert "Left out (a translation, gloss or note): notes" in notices.text
+    assert "Left out as a translation, gloss or note (tier, 1): notes" in notices.text
     assert spoken_lines(folder / "talk.TextGrid") == ["hi there", "hello", "bye"]
     assert rows(read_data(folder, ReadOptions(tier="Bo"))) == [("talk", "Bo", 0.9, 2, "hello")]
     with pytest.raises(
@@ -75,7 +75,7 @@ def test_words_are_heard_only_where_they_are_labelled(talk, name):
     [
         ([(1, 2, "")], [(0, 1, None), (1, 2, None), (2, 6, None)]),
         ([(0, 1, "silent"), (1, 2, "sounding"), (2, 6, "silent")], [(1, 2, None)]),
-        ([(1, 2, "yes"), (3, 4, "***")], [(1, 2, "yes"), (3, 4, None)]),
+        ([(1, 2, "yes"), (3, 4, "?")], [(1, 2, "yes"), (3, 4, None)]),
         ([(1, 2, "yes"), (3, 6, "")], [(1, 2, "yes"), (2, 3, None), (3, 6, None)]),
     ],
 )

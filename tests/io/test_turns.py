@@ -2,14 +2,21 @@ import pytest
 
 from afjax.io.corpus.turns import spoken_words
 from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.options import ReadOptions
 from afjax.io.words.spelling import match_words
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
 KNOWN = {"warning", "operator", "caller", "go", "on", "he", "said", "ka:", "ta:ma", "th[e]-"}
 
 
-def spoken(*texts):
-    return [" ".join(words) for words in spoken_words(texts, lambda token: token.lower() in KNOWN)]
+def lexicon_of(words):
+    return Lexicon(dict.fromkeys(words, (Pronunciation(("a",)),)), {"a": "a"})
+
+
+def spoken(*texts, lexicon=None, **options):
+    return [
+        " ".join(words) for words in spoken_words(texts, lexicon or lexicon_of(KNOWN), ReadOptions(**options))
+    ]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +79,11 @@ def test_transcripts_are_judged_together():
 
 
 def test_transcripts_are_cleaned_where_they_meet_the_lexicon(tmp_path, notices):
-    lexicon = Lexicon(dict.fromkeys(["go", "ka:"], (Pronunciation(("a",)),)), {"a": "a"})
-    utterance = Utterance("u", "s", tmp_path).with_text("Ann: go [a b]\nKa: go\nBo: go")
-    assert match_words(Data([utterance], []), lexicon).utterances[0].words == ("go", "ka:", "go", "go")
-    assert "left out of 1 transcripts" in notices.text
+    utterance = Utterance("u", "s", tmp_path).with_text("Ann: go [a b]\nKa: go\n\nBo: go")
+    data = match_words(Data([utterance], []), lexicon_of(["go", "ka:"]))
+    assert data.utterances[0].words == ("go", "ka:", "go", "go")
+    assert [(each.what, each.place.line) for each in data.left_out] == [("[a b]", 1), ("Ann:", 1), ("Bo:", 4)]
+    assert [record.levelname for record in notices.records if "Left out" in record.message] == [
+        "INFO",
+        "WARNING",
+    ]

@@ -1,37 +1,29 @@
-"""From a file of tiers to the stretches of speech that it marks."""
+"""Reads a transcript's file, of whatever format, into its text or its stretches of speech."""
 
 import itertools
 import math
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from afjax.io.corpus.spoken_tiers import assign_roles, holds_words, speaker_of
-from afjax.io.corpus.tier_names import Kind, read_name
-from afjax.io.corpus.tier_survey import TierSurvey
+from afjax.io.corpus.corpus_files import Sounds, sounds_in
+from afjax.io.corpus.folder_options import options_for
+from afjax.io.corpus.left_out import report_reading
+from afjax.io.corpus.stretches import Spoken, choose_speech
+from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.faults import STRICT, two_readings
 from afjax.io.formats import elan
-from afjax.io.formats.labels import parse_labels
+from afjax.io.formats.audio import Header, whole_header
+from afjax.io.formats.labels import Labels, parse_labels
+from afjax.io.formats.subtitles import parse_subtitles
 from afjax.io.formats.textgrid import read_textgrid
-from afjax.io.formats.tiers import Annotations, Interval, Tier, untouched_drafts
+from afjax.io.formats.tiers import Annotations, Tier
+from afjax.io.formats.toolbox import parse_toolbox
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.text import read_text
+from afjax.io.text import numbered_lines, read_text
 
-_PAUSE = re.compile(r"sil|sp|pau|silent|silence|<(sil|eps|p:?)>|[#_]", re.IGNORECASE)
-_PLACEHOLDER = re.compile(r"speech|x+", re.IGNORECASE)  # only where a tier has nothing else
-_NO_WORDS = re.compile(r"[\s*?.…-]*|sounding|ipu_\d+")
-_MARGIN = 0.1  # seconds that a run of words is given at each end
-# A longer gap between words may hold speech. With phones too, an aligner has most likely found a pause there.
-_LONGEST_PAUSE, _LONGEST_ALIGNED_PAUSE = 0.25, 1.0
-
-
-class Stretch(NamedTuple):
-    start: float
-    end: float  # infinite for the recording's end
-    text: str | None  # None where it is marked but empty
-    tier: str
-    speaker: str
-    draft: bool = False
+_HTK_UNITS = 10**7  # in a second
+_OVERRUN = 1.1  # labels may run a little past their audio
 
 
 def is_elan(path: Path) -> bool:
@@ -42,76 +34,103 @@ def is_textgrid(path: Path) -> bool:
     return path.suffix.lower() == ".textgrid"
 
 
-def read_annotations(
-    path: Path, options: ReadOptions = DEFAULTS, audio: Callable[[], tuple[float, int] | None] = lambda: None
-) -> Annotations | None:
-    """None for a transcript without times. `audio` gives the recording's seconds and sample rate."""
-    if is_elan(path):
-        return elan.read_tiers(elan.open_document(path))
+class Source(NamedTuple):
+    """A transcript's file, and the recordings that it describes."""
+
+    path: Path
+    media: list[elan.Media]
+    annotations: Annotations | None = None  # an ELAN file's, which is opened for its links
+
+    @classmethod
+    def of_elan(cls, path: Path, sounds_in: Callable[[Path], Sounds] = sounds_in) -> "Source":
+        document = elan.open_document(path)
+        return cls(path, elan.find_media(document, sounds_in), elan.read_tiers(document))
+
+
+class Transcript(NamedTuple):
+    source: Source
+    plain: str | None  # the text, if it has no times
+    spoken: Spoken
+
+    def texts(self, drafts: bool = True) -> list[str]:
+        timed = sorted(self.spoken.stretches, key=lambda each: each.origin.span)
+        texts = [self.plain, *(each.text for each in timed if drafts or not each.origin.draft)]
+        return [" ".join(text.split()) for text in texts if text]
+
+
+def read_transcript(source: Source, options: ReadOptions) -> Transcript:
+    path, annotations, sound = source.path, source.annotations, next((m.path for m in source.media), None)
     if is_textgrid(path):
-        return read_textgrid(path, options)
-    labels = parse_labels(read_text(path, options.encoding), audio)
-    return None if labels is None else Annotations(path, [Tier("", labels)])
+        annotations = read_textgrid(path, options)
+        source = source._replace(media=[m._replace(origin=_shift(annotations, m.path)) for m in source.media])
+    elif is_elan(path):
+        annotations = annotations or elan.read_tiers(elan.open_document(path))
+    else:
+        lines = dict(numbered_lines(text := read_text(path, options.encoding), path))
+        if (tiers := _text_tiers(text, path, sound, options)) is None:
+            return Transcript(source, text if lines else "", Spoken([], [], []))
+        annotations = Annotations(path, tiers)
+    return Transcript(source, None, choose_speech(annotations, options))
 
 
 def spoken_lines(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str] | None:
-    """What is said in a TextGrid, an ELAN file or timed labels, by utterance. None for any other file."""
-    if not Path(path).is_file() or (annotations := read_annotations(Path(path), options)) is None:
-        return None  # a pipe could not be read again
-    with TierSurvey(options) as survey:
-        stretches = spoken_stretches(annotations, options, survey)
+    """What is said in a file of tiers or timed labels, by utterance. None for any other file."""
+    if not Path(path).is_file():  # a pipe could not be read again
+        return None
+    options = options_for(path, options)
+    if (transcript := read_transcript(Source(Path(path), []), options)).plain is not None:
+        return None
+    said = [Utterance("", "", Path(path), origin=each.origin) for each in transcript.spoken.stretches]
+    report_reading([Data(said, [], tuple(transcript.spoken.left_out), options)], path, STRICT)
+    return transcript.texts(bool(options.drafts))
+
+
+def _shift(grid: Annotations, sound: Path) -> float:
+    """A TextGrid that does not start at 0 annotates either a part of its recording, or an excerpt that was
+    cut with its times preserved. The recording's length shows which. Praat has its own clock for an MP3."""
+    first, last = grid.span or (0.0, 0.0)
+    if (header := whole_header(Utterance("", "", sound))) is None:
+        return 0.0
+    is_part = first > 0 and abs(last - first - header.seconds) >= max(last - header.seconds, 0)
+    return -(0.0 if is_part else first)
+
+
+def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions) -> list[Tier] | None:
+    """Those of a Toolbox file, subtitles or a table of labels. None for a plain transcript."""
+    labels = None if options.times is False else parse_labels(text, path)
+    is_worded = labels and any(tier.labelled for tier in labels.tiers)
+    if (tiers := None if is_worded else parse_toolbox(text) or parse_subtitles(text, path)) or labels is None:
+        return tiers
+    if labels.in_columns and not labels.whole_numbers:
+        return labels.tiers
+    header = whole_header(Utterance("", "", sound)) if sound else None
+    last = max(start if math.isinf(end) else end for tier in labels.tiers for start, end, _ in tier.intervals)
+    units = (1, 1000, header.rate, _HTK_UNITS) if header and labels.whole_numbers else (1,)
+    unit = next(
+        (unit for unit in units if header and last / unit <= _OVERRUN * header.seconds + 1), units[-1]
+    )
+    if not (labels.in_columns or options.times or _are_times(labels, unit, header, path, text)):
+        return None
     return [
-        " ".join(each.text.split()) for each in stretches if each.text and (options.drafts or not each.draft)
+        t._replace(intervals=[(a / unit, b / unit, said) for a, b, said in t.intervals]) for t in labels.tiers
     ]
 
 
-def spoken_stretches(annotations: Annotations, options: ReadOptions, survey: TierSurvey) -> list[Stretch]:
-    """In order of time."""
-    spoken, left_out = assign_roles(annotations, options.tier)
-    stretches = []
-    for tier in spoken:
-        drafts = untouched_drafts(tier, annotations.draft_marks)
-        intervals = (
-            _runs_of_words(tier, annotations)
-            if holds_words(tier) and not drafts
-            else _utterances(tier, annotations)
-        )
-        of_tier = [
-            Stretch(start, end, text or None, tier.name, speaker_of(tier), (start, end, text) in drafts)
-            for start, end, text in intervals
-        ]
-        survey.add_spoken(tier.name, speaker_of(tier), [(each.text, each.draft) for each in of_tier])
-        stretches += of_tier
-    survey.add_left_out(annotations.path, left_out)
-    return sorted(stretches, key=lambda stretch: stretch.start)
-
-
-def _utterances(tier: Tier, annotations: Annotations) -> Iterator[Interval]:
-    """Those that are marked but empty have no text."""
-    speech = [interval for interval in tier.labelled if not _PAUSE.fullmatch(interval[2].strip())]
-    if speech and all(_PLACEHOLDER.fullmatch(text.strip()) for _, _, text in speech):
-        yield from ((start, end, "") for start, end, _ in speech)
-        return
-    yield from ((start, end, "" if _NO_WORDS.fullmatch(text) else text) for start, end, text in speech)
-    for is_empty, run in itertools.groupby(sorted(tier.intervals), lambda interval: not interval[2].strip()):
-        # In a TextGrid, one empty interval between labels is a pause; a boundary between two was put there.
-        spans = [(start, end, "") for start, end, _ in run if end > start]
-        if is_empty and (annotations.span is None or len(spans) > 1 or not speech):
-            yield from spans
-
-
-def _runs_of_words(tier: Tier, annotations: Annotations) -> Iterator[Interval]:
-    has_phones = any(read_name(other.name).kind is Kind.PHONES for other in annotations.tiers)
-    longest_pause = _LONGEST_ALIGNED_PAUSE if has_phones else _LONGEST_PAUSE
-    first, last = annotations.span or (0.0, math.inf)
-    runs: list[list[Interval]] = []
-    for word in tier.labelled:
-        if not _PAUSE.fullmatch(word[2].strip()):
-            if not runs or word[0] - runs[-1][-1][1] > longest_pause:
-                runs.append([])
-            runs[-1].append(word)
-    for run in runs:
-        start, end = run[0][0], run[-1][1]
-        is_whole = len(runs) == 1 and max(start - first, last - end) <= longest_pause
-        start, end = (first, last) if is_whole else (max(start - _MARGIN, first), min(end + _MARGIN, last))
-        yield start, end, " ".join(text for _, _, text in run)
+def _are_times(labels: Labels, unit: int, header: Header | None, path: Path, text: str) -> bool:
+    """Numbers that only spaces set apart may be spoken. Times run in order, and span their recording."""
+    rows = labels.tiers[0].intervals
+    if not labels.whole_numbers:
+        return len(rows) > 1 or header is None or rows[0][0] < header.seconds
+    if not any(character.isalpha() for _, _, said in rows for character in said):
+        return False
+    in_order = all(before[1] <= after[0] for before, after in itertools.pairwise(rows))
+    share = max(end for _, end, _ in rows) / unit / max(header.seconds, 0.001) if header else 1.0
+    if len(rows) == 1 and rows[0][0] != 0 and rows[0][1] < _HTK_UNITS / 10:
+        return False
+    if (in_order and share >= 0.5) or (unit > 1 and share >= 0.05):
+        return True
+    if not in_order and share < 0.5:
+        return False
+    number, line = next(row for row in enumerate(text.split("\n"), 1) if row[1].strip())
+    doubt = "the numbers that open its lines may be times, or may be spoken"
+    raise two_readings(doubt, path, number, ("--times", rows[0][2]), ("--notimes", line))

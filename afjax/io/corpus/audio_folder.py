@@ -1,97 +1,167 @@
 """Folders of audio, with a transcript beside each file and one subfolder a speaker."""
 
-import dataclasses
+import functools
 import os
-import re
-import unicodedata
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Literal
 
-from afjax.io.corpus.annotations import is_elan
-from afjax.io.corpus.corpus_files import AUDIO_SUFFIX
-from afjax.io.corpus.id_tables import may_be_table, read_id_tables
-from afjax.io.corpus.tier_survey import TierSurvey
-from afjax.io.corpus.transcript_files import cut_by_tiers, transcribe
-from afjax.io.corpus.utterances import NO_AUDIO, Data, Place, Skipped, Utterance, as_id, ids_of_files
+from afjax.io.corpus.annotations import Source, is_elan, read_transcript
+from afjax.io.corpus.corpus_files import is_sound, is_transcript, sounds_in, stem_of
+from afjax.io.corpus.folder_options import OPTIONS_FILE
+from afjax.io.corpus.id_tables import is_other_text, read_id_tables
+from afjax.io.corpus.transcript_files import choose_transcripts, cut_recording
+from afjax.io.corpus.utterances import (
+    NO_AUDIO,
+    Data,
+    LeftOut,
+    Place,
+    Skipped,
+    Utterance,
+    as_id,
+    ids_of_files,
+    join_data,
+)
 from afjax.io.faults import Faults
-from afjax.io.formats import elan
+from afjax.io.formats.elan import Media
 from afjax.io.options import ReadOptions
 from afjax.io.storage import safe_writes
 
-_TEXT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")  # in order of preference
-_NOT_TRANSCRIPTS = re.compile(
-    r"readme|licen[cs]e|lexicon|dict|words|letters|phone|notes|text$", re.IGNORECASE
-)
+# The stretches that transcripts mark; those and the gaps between them; or recordings, uncut.
+Extent = Literal["annotated", "all", "whole"]
 
 
 def read_audio_folder(
-    folder: Path, options: ReadOptions, faults: Faults, survey: TierSurvey, leave_out: Collection[Path] = ()
+    folder: Path, options: ReadOptions, faults: Faults, extent: Extent, apart: Collection[Path] = ()
 ) -> Data:
-    files = list(_walk(folder, leave_out))
-    homes = {folder, *(path.parent for path in files if AUDIO_SUFFIX.fullmatch(path.suffix))}
-    # The results of an earlier run are no part of the data that they lie in.
-    files = [path for path in files if path.parent in homes or not _is_result(path)]
-    linked = {}
-    for path in filter(is_elan, files):
-        with faults.catching("Unreadable files"):
-            document = elan.open_document(path)
-            linked[path] = elan.read_tiers(document), elan.find_media(document)
-    claimed = {_stem(each.path) for _, media in linked.values() for each in media}
-    sounds = [path for path in files if AUDIO_SUFFIX.fullmatch(path.suffix) and _stem(path) not in claimed]
-    wholes, texts = _wholes([*sounds, *linked], folder), _transcripts_by_stem(files)
-    utterances, bare = [], []
-    for whole in wholes:
-        with faults.catching("Unreadable files"):
-            if whole.path in linked:
-                annotations, (media, *_) = linked[whole.path]
-                heard = dataclasses.replace(whole, path=media.path)
-                utterances += cut_by_tiers(heard, annotations, media.origin, options, survey)
-            elif text := texts.get(_stem(whole.path)):
-                utterances += transcribe(whole, text, options, survey)
-            else:
-                bare.append(whole)
-    heard_stems = claimed.union(map(_stem, [*sounds, *linked]))
-    unpaired = [path for path in files if _stem(path) not in heard_stems]
-    tabled = _with_tables(bare, unpaired, options, faults)
-    tables = {each.text_place.path for each in tabled.utterances}
-    in_use = {texts[stem].suffix.lower() for stem in map(_stem, sounds) if stem in texts}
-    for path in set(unpaired).intersection(texts.values()) - tables:
-        if path.suffix.lower() in in_use and not _NOT_TRANSCRIPTS.match(path.stem):
+    """`apart` names the files and folders that are no part of it."""
+    files = list(users_files(folder, apart))
+    sources, bare, unpaired = _pair(files, faults)
+    data = _read(sources, bare, unpaired, folder, options, faults, extent)
+    if extent == "whole":
+        return data
+    used = {each.text_place.path for each in data.utterances} | {each.place.path for each in data.left_out}
+    suffixes = {source.path.suffix.lower() for group in sources.values() for source in group}
+    skipped, left_out = [], []
+    for path in (each for each in unpaired if each not in used and each != folder / OPTIONS_FILE):
+        if path.suffix.lower() in suffixes and not is_other_text(path):
             with faults.catching("Unreadable files"):
-                for lost in transcribe(Utterance(as_id(path.stem), "", path), path, options, survey):
-                    tabled.skipped.append(Skipped(lost.id, NO_AUDIO, lost.words, Place(path)))
-    return Data(utterances + tabled.utterances, tabled.skipped)
+                words = " ".join(read_transcript(Source(path, []), options).texts()).split()
+                skipped.append(Skipped(as_id(path.stem), NO_AUDIO, tuple(words), Place(path)))
+        else:
+            is_plain = is_other_text(path) or not is_transcript(path)
+            left_out.append(
+                LeftOut("file", path.name, "no recording's transcript", Place(path), None, is_plain)
+            )
+    return join_data([data, Data([], skipped, tuple(left_out))])
 
 
-def read_audio_file(path: Path, options: ReadOptions, survey: TierSurvey) -> Data:
+def read_audio_file(path: Path, options: ReadOptions, faults: Faults, extent: Extent) -> Data:
     """A recording with the transcript beside it, or a transcript with its recording."""
     files = [other for other in sorted(path.parent.iterdir()) if not other.name.startswith(".")]
-    beside = [other for other in files if _stem(other) == _stem(path) and other != path]
-    whole = Utterance(as_id(path.stem), as_id(path.stem), path, place=Place(path))
-    if linking := next(
-        filter(is_elan, [path] if path.suffix.lower() in _TEXT_SUFFIXES else [path, *beside]), None
-    ):
-        document = elan.open_document(linking)
-        media = elan.find_media(document)
-        heard = next((each for each in media if each.path == path), media[0])
-        whole = dataclasses.replace(whole, path=heard.path)
-        return Data(cut_by_tiers(whole, elan.read_tiers(document), heard.origin, options, survey), [])
-    sounds = [other for other in beside if AUDIO_SUFFIX.fullmatch(other.suffix)]
-    if sounds and path.suffix.lower() in _TEXT_SUFFIXES:
-        return Data(transcribe(dataclasses.replace(whole, path=sounds[0]), path, options, survey), [])
-    if text := _transcripts_by_stem(beside).get(_stem(path)):
-        return Data(transcribe(whole, text, options, survey), [])
-    recordings = _wholes([other for other in files if AUDIO_SUFFIX.fullmatch(other.suffix)], path.parent)
-    stems = {_stem(each.path) for each in recordings}
-    tabled = _with_tables(
-        recordings, [other for other in files if _stem(other) not in stems], options, Faults()
-    )
-    return Data([each for each in tabled.utterances if each.path == path] or [whole], [])
+    namesakes = [other for other in files if stem_of(other).casefold() == stem_of(path).casefold()]
+    if is_transcript(path):
+        sounds = [other for other in namesakes if is_sound(other)]
+        sources, _, _ = _pair([path, *sounds], faults)
+        return _read(
+            sources, [] if sources or is_elan(path) else [path], [], path.parent, options, faults, extent
+        )
+    own = [other for other in namesakes if is_transcript(other) and extent != "whole"]
+    own = [other for other in own if stem_of(other) == stem_of(path)] or own
+    sources = [Source.of_elan(each) if is_elan(each) else Source(each, [Media(path)]) for each in own]
+    if sources:
+        sources = [each._replace(media=_heard(each.media, path)) for each in sources]
+        return _read({path: sources}, [], [], path.parent, options, faults, extent)
+    _, bare, unpaired = _pair([other for other in files if not is_elan(other)], Faults())
+    tabled = _read({}, sorted({path, *bare}), unpaired, path.parent, options, Faults(), extent)
+    return Data([each for each in tabled.utterances if each.path == path], [])
+
+
+def users_files(folder: Path, apart: Collection[Path] = ()) -> Iterator[Path]:
+    """The files in and below a folder, without hidden ones and the results of earlier runs."""
+    seen = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        seen.add(os.path.realpath(parent))
+        folders[:] = [
+            name
+            for name in sorted(folders)
+            if not name.startswith((".", "__MACOSX"))
+            and Path(parent, name) not in apart
+            and os.path.realpath(Path(parent, name)) not in seen
+        ]
+        paths = [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+        paths = [path for path in paths if path not in apart and not (is_sound(path) and _is_result(path))]
+        is_home = Path(parent) == folder or any(map(is_sound, paths))
+        yield from (path for path in paths if is_home or not _is_result(path))
 
 
 def _is_result(path: Path) -> bool:
     """An ELAN file finds its media from anywhere, so a corrected one counts wherever it lies."""
     return safe_writes.is_unchanged(path) if is_elan(path) else safe_writes.was_written(path)
+
+
+def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, list[Source]], list[Path], list[Path]]:
+    """The transcripts of each recording, the recordings that have none, and the other files."""
+    by_stem, listing = defaultdict(list), functools.cache(sounds_in)
+    for path in filter(is_sound, files):
+        by_stem[path.parent, stem_of(path).casefold()].append(path)
+
+    def namesakes(path: Path) -> list[Path]:
+        """Case counts only where it tells two recordings apart, as Windows never lets it."""
+        sounds = by_stem.get((path.parent, stem_of(path).casefold()), [])
+        return [sound for sound in sounds if stem_of(sound) == stem_of(path)] or sounds
+
+    sources, home, unpaired = defaultdict(list), dict[Path, Path](), []
+    for path in filter(is_elan, files):
+        with faults.catching("Unreadable files"):
+            source = Source.of_elan(path, listing)
+            media = _heard(source.media)
+            first = home.get(media[0].path, media[0].path)
+            sources[first].append(source._replace(media=media))
+            home |= {sound: first for each in source.media for sound in (each.path, *namesakes(each.path))}
+    for path in (each for each in files if not is_elan(each) and not is_sound(each)):
+        if not (sounds := namesakes(path) if is_transcript(path) else []):
+            unpaired.append(path)
+        for sound in dict.fromkeys(home.get(each, each) for each in sounds):
+            sources[sound].append(Source(path, [Media(sound)]))
+    bare = [path for path in files if is_sound(path) and path not in sources and path not in home]
+    return sources, bare, unpaired
+
+
+def _heard(media: list[Media], given: Path | None = None) -> list[Media]:
+    """The microphones among the links: neither video beside sound, nor one sound in two formats."""
+    by_stem = {stem_of(each.path): each for each in reversed(media) if each.is_sound == media[0].is_sound}
+    heard = [each for each in media if each in by_stem.values()]
+    own = [each for each in media if each.path == given]
+    return own + [each for each in heard if each not in own] if set(own) <= set(heard) else own
+
+
+def _read(
+    sources: dict[Path, list[Source]],
+    bare: list[Path],
+    unpaired: list[Path],
+    folder: Path,
+    options: ReadOptions,
+    faults: Faults,
+    extent: Extent,
+) -> Data:
+    if extent == "whole":
+        linked = (each.path for group in sources.values() for source in group for each in source.media)
+        return Data(_wholes([*dict.fromkeys(linked), *bare], folder), [])
+    transcripts, parts = [], []
+    for group in sources.values():
+        with faults.catching("Unreadable files"):
+            chosen, others = choose_transcripts(group, options)
+            transcripts += chosen
+            parts.append(Data([], [], tuple(others)))
+    # An ELAN file gives its name to the recording.
+    paths = [
+        path if is_elan(path) else media[0].path for path, media, _ in (each.source for each in transcripts)
+    ]
+    wholes = _wholes([*paths, *bare], folder)
+    parts += [cut_recording(*pair, extent == "all") for pair in zip(wholes, transcripts, strict=False)]
+    return join_data([*parts, read_id_tables(unpaired, wholes[len(paths) :], options, faults)])
 
 
 def _wholes(paths: list[Path], folder: Path) -> list[Utterance]:
@@ -103,42 +173,3 @@ def _wholes(paths: list[Path], folder: Path) -> list[Utterance]:
         return Utterance(name, speaker, path, place=Place(path))
 
     return list(map(whole, ids_of_files(paths), paths))
-
-
-def _walk(folder: Path, leave_out: Collection[Path]) -> Iterator[Path]:
-    seen = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        seen.add(os.path.realpath(parent))
-        folders[:] = [
-            name
-            for name in sorted(folders)
-            if not name.startswith((".", "__MACOSX"))
-            and Path(parent, name) not in leave_out
-            and os.path.realpath(Path(parent, name)) not in seen
-        ]
-        paths = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
-        yield from (path for path in paths if path not in leave_out)
-
-
-def _stem(path: Path) -> str:
-    """What an audio file and its transcript share; `a.wav.txt` goes with `a.wav` too."""
-    stem, inner = os.path.splitext(os.path.splitext(path)[0])
-    return unicodedata.normalize("NFC", stem if AUDIO_SUFFIX.fullmatch(inner) else stem + inner)
-
-
-def _transcripts_by_stem(files: list[Path]) -> dict[str, Path]:
-    return {_stem(p): p for suffix in reversed(_TEXT_SUFFIXES) for p in files if p.suffix.lower() == suffix}
-
-
-def _with_tables(
-    recordings: list[Utterance], files: list[Path], options: ReadOptions, faults: Faults
-) -> Data:
-    tables = [path for path in files if may_be_table(path)] if recordings else []
-    rows, skipped = read_id_tables(tables, recordings, options, faults)
-    utterances = [
-        dataclasses.replace(each.with_text(row.value), text_place=row.place)
-        if (row := rows.get(each.id))
-        else each
-        for each in recordings
-    ]
-    return Data(utterances, skipped)

@@ -1,25 +1,20 @@
 """Measures a corpus and lists all its faults, with hardly any audio decoded."""
 
-import dataclasses
 import functools
 import operator
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from afjax.errors import InputError
-from afjax.io.corpus import layout
-from afjax.io.corpus.reading import require_usable
-from afjax.io.corpus.splits import read_splits, transcribed
-from afjax.io.corpus.utterances import DRAFT, REFUSED_PIPE, Data, Utterance, words_of
+from afjax.io.corpus.left_out import report_left_out
+from afjax.io.corpus.reading import Corpus, read_corpus
+from afjax.io.corpus.splits import transcribed
+from afjax.io.corpus.utterances import DRAFT, REFUSED_PIPE, Data, LeftOut, Utterance, words_of
 from afjax.io.faults import Fault, Faults, shorten
-from afjax.io.formats.arpa import read_arpa
 from afjax.io.formats.audio import SAMPLE_RATE, Header, read_header
-from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.options import StrPath
 from afjax.io.words.graph_size import require_graph_fits
-from afjax.io.words.spelling import match_lm, report_missing
-from afjax.io.words.vocabulary import WordFiles, read_spelling, read_texts, spell_corpus
 from afjax.phonetics.lexicon import Lexicon
 
 RARE_PHONE_COUNT = 10
@@ -37,79 +32,33 @@ class Split(NamedTuple):
     rates: Counter[int]
 
 
-@dataclasses.dataclass
-class Report:
-    faults: list[Fault]
-    notes: list[str]
-    splits: dict[str, Split] = dataclasses.field(default_factory=dict)
-    lexicon: Lexicon | None = None
-    ngrams: tuple[int, ...] = ()  # of each order; empty without a language model
-    missing_words: Counter[str] = dataclasses.field(default_factory=Counter)
-    rare_phones: dict[str, int] = dataclasses.field(default_factory=dict)  # with their counts in training
-
-    @property
-    def fatal(self) -> list[Fault]:
-        return [fault for fault in self.faults if fault.fatal]
+class Report(NamedTuple):
+    corpus: Corpus
+    faults: Faults
+    splits: dict[str, Split]
+    rare_phones: dict[str, int]  # with their counts in training
 
 
-def check_corpus(
-    folder: StrPath,
-    lexicon: StrPath | None = None,
-    lm: StrPath | None = None,
-    options: ReadOptions = DEFAULTS,
-    splits: Sequence[str] = ("train", "dev", "test"),
-    table: StrPath | None = None,
-    text: Sequence[StrPath] = (),
-) -> Report:
-    """Goes on after each fault. Raises InputError only if there is no such corpus."""
-    corpus, home, faults = Path(folder), layout.home(folder), Faults()
-    report = Report(faults.found, faults.notes)
-    files, spelling = WordFiles(lexicon, lm, table, text), None
-    with faults.catching("Lexicon"):
-        files = files.or_those_of(home)
-        spelling = read_spelling(files, options, faults)
-    data = read_splits(corpus, splits, options, faults, files.paths)
-    if spelling:
-        with faults.catching("Lexicon"):
-            data, spelling = spell_corpus(data, spelling, faults)
-            report.lexicon = spelling.with_words(
-                words_of(data["train"].utterances) if "train" in data else ()
-            )
-    if report.lexicon:
-        with faults.catching("Text"):
-            report.lexicon = report.lexicon.with_words(
-                read_texts(text, report.lexicon, options, faults).words
-            )
-        report.missing_words = report_missing(data, report.lexicon, faults)
-    with faults.catching("Language model"):
-        if files.lm:
-            ngram = read_arpa(files.lm, options)
-            report.ngrams = tuple(len(grams.words) for grams in ngram.orders)
-            if report.lexicon:
-                require_graph_fits(match_lm(ngram, report.lexicon, faults, files.lm), report.lexicon)
-    for name, split in data.items():
-        usable = _check_split(split, report.lexicon, faults)
-        report.splits[name] = _summarise(usable)
-        if name == "train":
-            _check_training(split, list(usable), corpus, report, faults)
-    return report
+def check_corpus(folder: StrPath, **reading: Any) -> Report:
+    """Takes the arguments of `read_corpus`, reads `test` too, and goes on after each fault."""
+    faults = Faults()
+    return _measure(
+        read_corpus(folder, faults=faults, names=("train", "dev", "test"), **reading), folder, faults
+    )
 
 
-def require_trainable(
-    folder: StrPath,
-    lexicon: StrPath | None = None,
-    lm: StrPath | None = None,
-    options: ReadOptions = DEFAULTS,
-    table: StrPath | None = None,
-    text: Sequence[StrPath] = (),
-) -> Report:
-    """Checks `train` and `dev` in silence, and raises one InputError that lists every fatal fault."""
-    report = check_corpus(folder, lexicon, lm, options, ("train", "dev"), table, text)
-    if len(report.fatal) == 1:
-        raise report.fatal[0].error
-    if report.fatal:
-        raise InputError(f"{len(report.fatal)} faults prevent training\n{list_faults(report.fatal)}", folder)
-    return report
+def read_trainable(folder: StrPath, **reading: Any) -> Corpus:
+    """What `check_corpus` reads, without `test`. One InputError lists every fault that prevents training."""
+    corpus = read_corpus(folder, faults=(faults := Faults(aloud=True)), **reading)
+    faults.aloud = False  # faults in the audio are told when it is read
+    _measure(corpus, folder, faults)
+    if len(faults.fatal) == 1:
+        raise faults.fatal[0].error
+    if faults.fatal:
+        raise InputError(f"{len(faults.fatal)} faults prevent training\n{list_faults(faults.fatal)}", folder)
+    skipped = corpus.train.skipped + corpus.dev.skipped
+    report_left_out(LeftOut("utterance", each.id, each.reason, each.place) for each in skipped)
+    return corpus
 
 
 def list_faults(faults: Sequence[Fault], most: int | None = FAULTS_SHOWN) -> str:
@@ -125,7 +74,7 @@ def list_faults(faults: Sequence[Fault], most: int | None = FAULTS_SHOWN) -> str
     return "\n".join(lines)
 
 
-def _check_split(data: Data, lexicon: Lexicon | None, faults: Faults) -> dict[Utterance, Header]:
+def _check_split(data: Data, lexicon: Lexicon, faults: Faults) -> dict[Utterance, Header]:
     for skipped in transcribed(data).skipped:
         if skipped.reason == DRAFT:  # the list of tiers counts them
             continue
@@ -141,7 +90,7 @@ def _check_split(data: Data, lexicon: Lexicon | None, faults: Faults) -> dict[Ut
         except InputError as error:
             faults.warn("Unusable audio", _where_listed(error, utterance))
             continue
-        if lexicon and sum(lexicon.fewest_phones(utterance.words)) * _SHORTEST_PHONE_SECONDS > header.seconds:
+        if sum(lexicon.fewest_phones(utterance.words)) * _SHORTEST_PHONE_SECONDS > header.seconds:
             cause = f"the transcript of '{shorten(utterance.id)}' cannot fit into {header.seconds:.2f} s"
             remedy = "Check that it belongs to this audio."
             faults.warn(
@@ -168,24 +117,27 @@ def _summarise(usable: dict[Utterance, Header]) -> Split:
     )
 
 
-def _check_training(
-    train: Data, usable: list[Utterance], corpus: Path, report: Report, faults: Faults
-) -> None:
-    rates = report.splits["train"].rates
+def _measure(corpus: Corpus, folder: StrPath, faults: Faults) -> Report:
+    lexicon = corpus.lexicon.with_words(
+        word for data in corpus.splits.values() for word in words_of(data.utterances)
+    )
+    usable = {name: _check_split(data, lexicon, faults) for name, data in corpus.splits.items()}
+    splits = {name: _summarise(headers) for name, headers in usable.items()}
+    rates = splits["train"].rates if "train" in splits else Counter()
     if rates and min(rates) < SAMPLE_RATE <= max(rates):
         narrow = sum(count for rate, count in rates.items() if rate < SAMPLE_RATE)
         cause = f"{narrow:,} of {rates.total():,} training utterances are sampled below {SAMPLE_RATE} Hz"
         remedy = "They lack the high frequencies of the rest; a model for each kind is more accurate."
-        faults.warn("Mixed bandwidths", InputError(cause, corpus, remedy=remedy))
-    if report.lexicon is None:
-        return
-    report.rare_phones = _rare_phones(usable, report.lexicon)
-    if not report.fatal:  # or the cause is already listed
-        with faults.catching("Nothing to train on"):
-            require_usable(train, report.lexicon, corpus)
-            if not usable:
-                first = next(fault.error for fault in faults.found if fault.kind == "Unusable audio")
-                raise InputError(f"no training audio can be used, as in {first}", corpus)
+        faults.warn("Mixed bandwidths", InputError(cause, folder, remedy=remedy))
+    if not rates and not faults.fatal:
+        first = next(fault.error for fault in faults.found if fault.kind == "Unusable audio")
+        faults.stop(
+            "Nothing to train on", InputError(f"no training audio can be used, as in {first}", folder)
+        )
+    if corpus.given_lm:
+        with faults.catching("Language model"):
+            require_graph_fits(corpus.given_lm, corpus.lexicon)
+    return Report(corpus, faults, splits, _rare_phones(list(usable.get("train", ())), lexicon))
 
 
 def _rare_phones(utterances: list[Utterance], lexicon: Lexicon) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from afjax.io.corpus.layout import SPLIT_NAMES
@@ -12,32 +13,48 @@ AUDIO_SUFFIX = re.compile(
     re.IGNORECASE,
 )
 _KALDI = re.compile(r"(wav\.scp|text|segments|utt2\w+|spk2\w+|reco2\w+)(\.gz|\.txt)?")
-_TRANSCRIPT = re.compile(r"\.(lab|txt|textgrid|eaf)", re.IGNORECASE)
+TRANSCRIPT_SUFFIXES = (".eaf", ".lab", ".txt", ".textgrid", ".srt", ".vtt")  # in order of preference
 _SHARED = re.compile(r"text|lexiconp?\.txt|.*\.(trans\.txt|dict?|arpa|lm|tsv|jsonl)|.*manifest.*\.json")
 _PARTS = {"wav.scp", "clips", "audios", *(name for names in SPLIT_NAMES.values() for name in names)}
+
+Sounds = dict[str, list[Path]]  # by their stems, without case
 
 
 def is_corpus_file(path: Path) -> bool:
     """Audio, a transcript beside it, a table of a Kaldi folder, or a corpus's lexicon, LM or listing."""
     folder = path.parent.parent if path.parent.name == "etc" else path.parent
-    if AUDIO_SUFFIX.fullmatch(path.suffix):
+    if is_sound(path):
         return True
     if _KALDI.fullmatch(path.name) and (folder / "wav.scp").exists():
         return True
     if _SHARED.fullmatch(path.name.lower().removesuffix(".gz")) and _holds_speech(folder):
         return True
-    return bool(_TRANSCRIPT.fullmatch(path.suffix)) and any(
-        path.stem in (sound.stem, sound.name) for sound in _sounds(path.parent)
-    )
+    return is_transcript(path) and stem_of(path).casefold() in sounds_in(path.parent)
 
 
-def _sounds(folder: Path) -> list[Path]:
-    names = next(os.walk(folder), ("", [], []))[2]
-    return [Path(name) for name in names if AUDIO_SUFFIX.fullmatch(os.path.splitext(name)[1])]
+def is_sound(path: Path) -> bool:
+    return bool(AUDIO_SUFFIX.fullmatch(path.suffix))
+
+
+def is_transcript(path: Path) -> bool:
+    return path.suffix.lower() in TRANSCRIPT_SUFFIXES
+
+
+def stem_of(path: Path) -> str:
+    """What a recording and its transcript share: `a`, even for SayMore's `a.wav.annotations.eaf`."""
+    inner = Path(path.stem.removesuffix(".annotations"))
+    return unicodedata.normalize("NFC", inner.stem if is_sound(inner) and is_transcript(path) else path.stem)
+
+
+def sounds_in(folder: Path) -> Sounds:
+    sounds: Sounds = {}
+    for path in filter(is_sound, map(folder.joinpath, sorted(next(os.walk(folder), ("", [], []))[2]))):
+        sounds.setdefault(stem_of(path).casefold(), []).append(path)
+    return sounds
 
 
 def _holds_speech(folder: Path) -> bool:
     _, folders, files = next(os.walk(folder), ("", [], []))
     if _PARTS.intersection(name.lower() for name in folders + files):
         return True
-    return any(_sounds(folder / name) for name in (".", *folders))
+    return any(sounds_in(folder / name) for name in (".", *folders))

@@ -1,24 +1,27 @@
 """Files among the audio that hold many transcripts, each after its recording's name, as LibriSpeech's do."""
 
-import itertools
+import dataclasses
 import os
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.corpus.corpus_files import AUDIO_SUFFIX
-from afjax.io.corpus.utterances import NO_AUDIO, Place, Skipped, Utterance, as_id, repeated_id
-from afjax.io.faults import Faults
+from afjax.io.corpus.transcript_files import is_chosen_file
+from afjax.io.corpus.utterances import NO_AUDIO, Data, LeftOut, Place, Skipped, Utterance, as_id, repeated_id
+from afjax.io.faults import Faults, two_readings
 from afjax.io.formats.transcripts import Row
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_lines
 
-_TRANSCRIPTS = re.compile(r"trans|^te?xt|prompt|sentence|metadata|line_index", re.IGNORECASE)
+_TRANSCRIPTS = re.compile(r"trans(?!l)|^te?xt|prompt|sentence|metadata|line_index", re.IGNORECASE)
 _SUFFIXES = (".txt", ".trans", ".transcription", ".text", ".lab", ".tsv", ".csv", ".psv")
-_OTHER_TABLES = re.compile(
-    r"readme|licen[cs]e|lexicon|dict|phone|notes|letters|speaker|spk|utt2|reco2|segments|duration|transl|gloss",
+_OTHER_TEXT = re.compile(
+    r"(?<![a-z])(readme|licen[cs]e|lexiconp?|dict(ionary)?|words|letters|phon(es|emes?|e[mt]ic)|notes|speakers?"
+    r"|spk|utt2\w+|reco2\w+|segments|durations?|translat\w+|gloss\w*)(?![a-z])",
     re.IGNORECASE,
 )
 _SPHINX = re.compile(r"(?P<text>.*)\((?P<name>[^\s()]+)\)")
@@ -28,30 +31,59 @@ _FIRST_FIELD = [
 ]
 
 
-def may_be_table(path: Path) -> bool:
-    named = _is_named(path) and path.suffix.lower() in ("", ".data")
-    return (named or path.suffix.lower() in _SUFFIXES) and not _OTHER_TABLES.search(path.stem)
+def is_other_text(path: Path) -> bool:
+    """Whether a word of the file's name says that it holds something else than transcripts."""
+    return bool(_OTHER_TEXT.search(path.stem))
 
 
 def read_id_tables(
-    paths: Sequence[Path], recordings: Sequence[Utterance], options: ReadOptions, faults: Faults
-) -> tuple[dict[str, Row], list[Skipped]]:
-    """The transcripts by id, and those without audio."""
-    finder, rows, skipped = _Finder(recordings), dict[str, Row](), []
-    # Where some files are named as transcripts, the other tables hold something else.
-    for group in (filter(_is_named, paths), itertools.filterfalse(_is_named, paths)):
-        for path in () if rows else group:
-            with faults.catching("Unreadable files"):
-                for recording, name, row in _entries(path, finder, options):
-                    if recording is None:
-                        skipped.append(Skipped(as_id(name), NO_AUDIO, tuple(row.value.split()), row.place))
-                    elif (first := rows.setdefault(recording.id, row)).value != row.value:
-                        faults.stop("Repeated ids", repeated_id(recording.id, first.place, row.place))
-    return rows, skipped
+    files: Sequence[Path], recordings: Sequence[Utterance], options: ReadOptions, faults: Faults
+) -> Data:
+    """The recordings, with the words that the files give them. Those named as transcripts come first."""
+
+    def rank(path: Path) -> tuple[bool, bool, bool]:
+        return not is_chosen_file(path, options), not _is_named(path), is_other_text(path)
+
+    finder, rows, skipped, left_out = _Finder(recordings), dict[str, Row](), [], []
+    best = None
+    for path in sorted(files, key=rank) if recordings else ():
+        if path.suffix.lower() not in _SUFFIXES + ("", ".data") * _is_named(path):
+            continue
+        with faults.catching("Unreadable files"):
+            entries = _entries(path, finder, options)
+            if rank(path) != (best or rank(path)) or all(rank(path)):
+                if any(recording and recording.id not in rows for recording, _, _ in entries):
+                    remedy = "If it holds their transcripts, name it with --transcript=NAME."
+                    left_out.append(
+                        LeftOut("file", path.name, "another list of the recordings", Place(path), remedy)
+                    )
+                continue
+            for recording, name, row in entries:
+                best = rank(path)
+                if recording is None:
+                    skipped.append(Skipped(as_id(name), NO_AUDIO, tuple(row.value.split()), row.place))
+                elif (first := rows.setdefault(recording.id, row)).value != row.value:
+                    faults.stop("Repeated ids", _conflict(recording.id, first, row))
+    utterances = [
+        dataclasses.replace(each.with_text(row.value), text_place=row.place)
+        if (row := rows.get(each.id))
+        else each
+        for each in recordings
+    ]
+    return Data(utterances, skipped, tuple(left_out))
 
 
 def _is_named(path: Path) -> bool:
     return bool(_TRANSCRIPTS.search(path.name))
+
+
+def _conflict(name: str, first: Row, again: Row) -> InputError:
+    if first.place.path == again.place.path:
+        return repeated_id(name, first.place, again.place)
+    readings = (
+        (f"--transcript={shlex.quote(Path(row.place.path or '').name)}", row.value) for row in (first, again)
+    )
+    return two_readings(f"{first.place.path} gives '{name}' other words", *again.place, *readings)
 
 
 class _Finder:

@@ -33,13 +33,13 @@ def listing_suffix(path: Path) -> str | None:
 
 
 def split_folders(folder: Path, split: str) -> list[Path]:
-    children = sorted(folder.iterdir()) if folder.is_dir() else []
-    return [
-        path
-        for name in SPLIT_NAMES[split]
-        for path in children
-        if path.name.lower() == name and path.is_dir()
-    ]
+    """`Val` and `Dev` are people's names, unless they stand beside a training or test set."""
+    children = [path for path in sorted(folder.iterdir()) if path.is_dir()] if folder.is_dir() else []
+    if not any(path.name.lower() in SPLIT_NAMES["train"] + SPLIT_NAMES["test"] for path in children):
+        children = [
+            path for path in children if path.name not in ("Val", "Dev") or (path / "wav.scp").exists()
+        ]
+    return [path for name in SPLIT_NAMES[split] for path in children if path.name.lower() == name]
 
 
 def find_split(folder: Path, split: str) -> Path | None:

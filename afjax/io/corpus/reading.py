@@ -1,18 +1,19 @@
 """A corpus, ready to train on: speech, lexicon and language model in one spelling."""
 
 import dataclasses
+import functools
 import logging
 import os
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from afjax.errors import InputError
 from afjax.io.corpus import layout
+from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.splits import hold_out, read_splits, transcribed
-from afjax.io.corpus.utterances import DRAFT, Data, Skipped, words_of
-from afjax.io.faults import STRICT, some
+from afjax.io.corpus.utterances import DRAFT, Data, join_data, words_of
+from afjax.io.faults import STRICT, Faults, some
 from afjax.io.formats.arpa import read_arpa
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.words.language_models import WORD_ORDER, subword_model, word_model
@@ -24,13 +25,40 @@ from afjax.phonetics.lexicon import Lexicon
 logger = logging.getLogger(__name__)
 
 
-class Corpus(NamedTuple):
+@dataclasses.dataclass
+class Corpus:
+    """Every utterance of `train` and `dev` has words."""
+
     name: str
+    splits: dict[str, Data]  # as the files have them, before anything is skipped or held out
     train: Data
     dev: Data
     lexicon: Lexicon
-    lm: Ngram
-    subword_lm: Ngram | None = None  # where there is a table of letters, and the user gives no language model
+    text: Text  # from the files of --text
+    missing_words: Counter[str]
+    given_lm: Ngram | None = None
+
+    @functools.cached_property
+    def lm(self) -> Ngram:
+        if self.given_lm:
+            return self.given_lm
+        source = "the training transcripts" + " and --text" * bool(self.text.words)
+        logger.info("There is no language model, so a %d-gram is estimated from %s.", WORD_ORDER, source)
+        return word_model(self._all_text(), self.lexicon)
+
+    @functools.cached_property
+    def subword_lm(self) -> Ngram | None:
+        """Where there is a table of letters, and the user gives no language model."""
+        return (
+            subword_model(self._all_text(), self.lexicon)
+            if self.lexicon.letters and not self.given_lm
+            else None
+        )
+
+    def _all_text(self) -> Text:
+        return Text(
+            [each.words or () for each in self.train.utterances] + self.text.sentences, self.text.listed
+        )
 
 
 def read_corpus(
@@ -41,35 +69,49 @@ def read_corpus(
     table: StrPath | None = None,
     text: Sequence[StrPath] = (),
     last_dev: Collection[str] = (),
+    faults: Faults = STRICT,
+    names: Sequence[str] = ("train", "dev"),
 ) -> Corpus:
-    """Reads `train` and `dev`, never `test`. Every utterance that is returned has words."""
-    corpus, home = Path(folder), layout.home(folder)
-    files = WordFiles(lexicon, lm, table, text).or_those_of(home)
-    spelling = read_spelling(files, options)
-    splits, spelling = spell_corpus(
-        read_splits(corpus, ("train", "dev"), options, STRICT, files.paths), spelling
-    )
-    train, *rest = map(transcribed, splits.values())
-    require_usable(train, spelling.with_words(words_of(train.utterances)), corpus)
-    _report_skipped([skipped for data in (train, *rest) for skipped in data.skipped])
-    train, dev = (train, rest[0]) if rest and rest[0].utterances else hold_out(train, last_dev)
-    words = spelling.with_words(words_of(train.utterances))
-    more = read_texts(text, words, options)
-    words = words.with_words(more.words)
-    report_missing({"train": train, "dev": dev}, words)
-    if files.lm:
-        adds = bool(text or (lexicon and not lm))
-        models = [match_lm(read_arpa(files.lm, options), words, path=files.lm, add=adds)]
-        words = words.with_words(models[0].vocabulary)
-    else:
-        said = [utterance.words or () for utterance in train.utterances]
-        models = _estimate_models(Text(said + more.sentences, more.listed), words, bool(text))
+    """Reads the splits of these `names`, for `check` and `train` alike."""
+    corpus, home, given = Path(folder), layout.home(folder), options
+    files, spelling, more = WordFiles(lexicon, lm, table, text), Lexicon({}, {}), Text([], [])
+    options = options_for(folder, given, Faults())
+    with faults.catching("Lexicon"):
+        files = files.or_those_of(home)
+        spelling = read_spelling(files, options, faults)
+    splits = read_splits(corpus, names, given, faults, files.paths)
+    if is_spelled := bool(spelling.words or spelling.letters):
+        with faults.catching("Transcripts"):
+            # The test set shapes nothing, not even the letters that stand for themselves.
+            learned, spelling = spell_corpus(
+                {k: v for k, v in splits.items() if k != "test"}, spelling, faults
+            )
+            splits |= learned
+            if "test" in splits:
+                splits |= spell_corpus({"test": splits["test"]}, spelling, faults)[0]
+    train, dev = (transcribed(splits.get(name, Data([], []))) for name in ("train", "dev"))
+    if not faults.fatal:  # or the cause is already listed
+        with faults.catching("Nothing to train on"):
+            _require_usable(train, spelling.with_words(words_of(train.utterances)), corpus)
+    if train.utterances and not dev.utterances:
+        train, dev = hold_out(join_data([train, dev]), last_dev, faults)
+    words, missing, ngram = spelling.with_words(words_of(train.utterances)), Counter[str](), None
+    if is_spelled:
+        with faults.catching("Text"):
+            more = read_texts(text, words, options, faults)
+        words = words.with_words(more.words)
+        missing = report_missing({**splits, "train": train, "dev": dev}, words, faults)
+    with faults.catching("Language model"):
+        ngram = read_arpa(files.lm, options) if files.lm else None
+        if ngram and is_spelled:
+            ngram = match_lm(ngram, words, faults, files.lm, add=bool(text or (lexicon and not lm)))
+            words = words.with_words(ngram.vocabulary)
     # The words of dev stay new, so that tuning meets as many as later speech will; but it needs their phones.
     words = dataclasses.replace(words, ipa=words.with_words(words_of(dev.utterances)).ipa)
-    return Corpus(os.path.basename(os.path.abspath(home)), train, dev, words, *models)
+    return Corpus(os.path.basename(os.path.abspath(home)), splits, train, dev, words, more, missing, ngram)
 
 
-def require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
+def _require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
     spoken = dict.fromkeys(words_of(train.utterances))
     if not spoken and any(skipped.reason == DRAFT for skipped in train.skipped):
         remedy = "Correct some of them first, or pass --drafts to train on them as they are."
@@ -86,17 +128,3 @@ def require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
             corpus,
             remedy="Name the lexicon of this language with --lexicon, or its letters with --table.",
         )
-
-
-def _report_skipped(skipped: list[Skipped]) -> None:
-    by_reason = defaultdict(list)
-    for utterance in skipped:
-        by_reason[utterance.reason].append(utterance.id)
-    for reason, names in by_reason.items():
-        logger.warning("Skipped as %s (%d): %s.", reason, len(names), some(names))
-
-
-def _estimate_models(text: Text, lexicon: Lexicon, has_more: bool) -> list[Ngram]:
-    source = "the training transcripts" + " and --text" * has_more
-    logger.info("There is no language model, so a %d-gram is estimated from %s.", WORD_ORDER, source)
-    return [word_model(text, lexicon), *([subword_model(text, lexicon)] if lexicon.letters else [])]

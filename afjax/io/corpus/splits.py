@@ -1,22 +1,32 @@
 """Reads a corpus's splits, and holds a development set out where there is none."""
 
 import hashlib
-import logging
 import os
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.corpus import layout
+from afjax.io.corpus.audio_folder import users_files
+from afjax.io.corpus.corpus_files import is_sound
 from afjax.io.corpus.data import read_part
-from afjax.io.corpus.tier_survey import TierSurvey
-from afjax.io.corpus.utterances import DRAFT, EMPTY_TEXT, NO_TEXT, Data, Skipped
+from afjax.io.corpus.folder_options import options_for
+from afjax.io.corpus.left_out import report_reading
+from afjax.io.corpus.utterances import (
+    DRAFT,
+    EMPTY_TEXT,
+    NO_TEXT,
+    Data,
+    LeftOut,
+    Place,
+    Skipped,
+    Utterance,
+    as_id,
+)
 from afjax.io.faults import Faults
 from afjax.io.formats.common_voice import splits_in_table
 from afjax.io.options import ReadOptions
-
-logger = logging.getLogger(__name__)
 
 _DEV_SHARE = 0.1
 _LARGEST_DEV_SHARE = 0.25
@@ -24,20 +34,48 @@ _ENOUGH_DEV_UTTERANCES = 500
 
 
 def read_splits(
-    corpus: Path, names: Sequence[str], options: ReadOptions, faults: Faults, leave_out: Collection[Path] = ()
+    corpus: Path, names: Sequence[str], options: ReadOptions, faults: Faults, apart: Collection[Path] = ()
 ) -> dict[str, Data]:
     """Those of the named splits that exist. Without a `train`, all that is in no other split is `train`."""
-    others = [path for split in ("dev", "test") for path in layout.split_folders(corpus, split)]
-    left_out = {Path(os.path.abspath(path)) for path in (*others, *leave_out)}
-    splits = {}
-    with TierSurvey(options, faults) as survey:
-        for name in names:
-            with faults.catching("Unreadable files"):
-                path, rows = _find(corpus, name, options)
-                if path:
-                    data = read_part(path, options, faults, survey, left_out, rows)
-                    splits[name] = data if options.drafts else _without_drafts(data)
-    return splits
+    others = {split: layout.split_folders(corpus, split)[:1] for split in ("dev", "test")}
+    apart = {Path(os.path.abspath(path)) for path in (*others["dev"], *others["test"], *apart)}
+    splits, train, options = {}, None, options_for(corpus, options, faults)
+    for name in names:
+        with faults.catching("Unreadable files"):
+            path, rows = _find(corpus, name, options)
+            train = path if name == "train" else train
+            if path:
+                splits[name] = read_part(path, options, faults, apart=apart, split=rows)
+    if train == corpus:
+        for split, path in ((split, path) for split, paths in others.items() for path in paths):
+            faults.note(f"The folder {path.name} is the {split} set, not a speaker's, and is not trained on.")
+    elif train and "train" in splits:
+        unused = _unused(Path(os.path.abspath(train)), splits.values(), apart)
+        splits["train"] = splits["train"]._replace(left_out=(*splits["train"].left_out, *unused))
+    if splits:
+        report_reading(list(splits.values()), corpus, faults)
+    return {name: data if data.options.drafts else _without_drafts(data) for name, data in splits.items()}
+
+
+def _unused(train: Path, splits: Collection[Data], apart: Collection[Path]) -> Iterator[LeftOut]:
+    """What lies beside the training set, and holds speech that no set uses."""
+    paths = {each.path for data in splits for each in data.utterances}
+    used = {
+        train,
+        *apart,
+        *paths,
+        *(folder for parent in {path.parent for path in paths} for folder in parent.parents),
+    }
+    used |= {path.parent for path in paths}
+    is_listed = train.is_file() or (train / "wav.scp").is_file()  # then mere audio may be the test set's
+    for child in sorted(set(train.parent.iterdir()) - used):
+        files = users_files(child) if child.is_dir() else [child]
+        if not child.name.startswith(".") and any(
+            path.name == "wav.scp" or path.suffix.lower() == ".eaf" or (is_sound(path) and not is_listed)
+            for path in files
+        ):
+            remedy = f"To train on it, add it to {train.name}."
+            yield LeftOut("file", child.name, "speech that is in no set", Place(child), remedy)
 
 
 def _find(corpus: Path, name: str, options: ReadOptions) -> tuple[Path | None, str | None]:
@@ -58,7 +96,9 @@ def _find(corpus: Path, name: str, options: ReadOptions) -> tuple[Path | None, s
 def _without_drafts(data: Data) -> Data:
     """A model that learned from its own guesses would only grow surer of its errors."""
     drafts = [Skipped(each.id, DRAFT, None, each.text_place) for each in data.utterances if each.is_draft]
-    return Data([each for each in data.utterances if not each.is_draft], data.skipped + drafts)
+    return data._replace(
+        utterances=[u for u in data.utterances if not u.is_draft], skipped=data.skipped + drafts
+    )
 
 
 def _unsplit(corpus: Path) -> Path:
@@ -80,20 +120,45 @@ def transcribed(data: Data) -> Data:
     return data._replace(utterances=[u for u in data.utterances if u.words], skipped=data.skipped + wordless)
 
 
-def _found_again(ids: set[str], last: Collection[str]) -> set[str]:
-    """A new file of an old name puts the folders before all ids, so `take` may now be `ann-take`."""
-    lost = tuple(f"-{each}" for each in last if each not in ids)
-    return ids.intersection(last) | {each for each in ids if each.endswith(lost)}
+def landmark(utterance: Utterance) -> str:
+    """What finds an utterance again. For an annotation it is its place, since one more renumbers them."""
+    if (origin := utterance.origin) is None:
+        return utterance.id
+    return f"{utterance.recording} {as_id(origin.speaker)} {origin.span[0]:.2f} {origin.span[1]:.2f}"
 
 
-def hold_out(data: Data, last: Collection[str] = ()) -> tuple[Data, Data]:
+def _found_again(utterances: Sequence[Utterance], landmarks: Collection[str]) -> set[str]:
+    """Boundaries may have moved, and a new file of an old name makes `take` into `ann-take`."""
+    names, by_name = {name for each in utterances for name in (each.id, each.recording)}, defaultdict(list)
+    for name, *place in map(str.split, landmarks):
+        by_name[name].append(place)
+    lost = [name for name in by_name if name not in names]
+
+    def is_there(utterance: Utterance, place: list[str]) -> bool:
+        if not place or utterance.origin is None:
+            return not place
+        (start, end), first, last = utterance.origin.span, float(place[1]), float(place[2])
+        is_same = abs(start - first) + abs(end - last) < 0.02
+        return is_same or (first <= (start + end) / 2 <= last and place[0] == as_id(utterance.origin.speaker))
+
+    return {
+        each.id
+        for each in utterances
+        for own in {each.id, each.recording}
+        for name in (own, *(name for name in lost if own.endswith(f"-{name}")))
+        if any(is_there(each, place) for place in by_name.get(name, ()))
+    }
+
+
+def hold_out(data: Data, last: Collection[str], faults: Faults) -> tuple[Data, Data]:
     """Train and dev. Dev is about a tenth: whole speakers where they are small enough, else utterances.
 
-    It is the `last` model's while most of that is there, so that the two can be compared.
+    It keeps to the `last` model's landmarks while most are there, so that the two can be compared.
     """
     total = len(data.utterances)
     if total == 1:
-        logger.warning("There is only one utterance, so it serves for both training and tuning.")
+        cause, remedy = "there is only one utterance, so it serves for both training and tuning", "Add more."
+        faults.warn("Too little speech", InputError(cause, remedy=remedy))
         return data, Data(data.utterances, [])
     wanted = min(max(round(_DEV_SHARE * total), 1), _ENOUGH_DEV_UTTERANCES)
     sizes, speakers, size = Counter(u.speaker for u in data.utterances), set(), 0
@@ -101,20 +166,20 @@ def hold_out(data: Data, last: Collection[str] = ()) -> tuple[Data, Data]:
         if size < wanted and size + sizes[speaker] <= _LARGEST_DEV_SHARE * total:
             speakers.add(speaker)
             size += sizes[speaker]
-    held = _found_again({u.id for u in data.utterances}, last)
+    held = _found_again(data.utterances, last)
     if len(last) < 2 * len(held) <= total:
-        how = "the same as for the last model"
+        how = (
+            "the same as for the last model" if len(held) == len(last) else "what is left of the last model's"
+        )
     elif 2 * size >= wanted:
         held = {u.id for u in data.utterances if u.speaker in speakers}
         how = f"those of {len(speakers)} of {len(sizes)} speakers"
     else:
-        held = set(sorted((u.id for u in data.utterances), key=_draw)[:wanted])
+        held = {u.id for u in sorted(data.utterances, key=lambda u: _draw(landmark(u)))[:wanted]}
         how = "from speakers who are in training too"
-    logger.info(
-        "There is no dev set, so %d of %d utterances are held out for tuning: %s.", len(held), total, how
-    )
+    faults.note(f"There is no dev set, so {len(held)} of {total} utterances are held out for tuning: {how}.")
     train = [utterance for utterance in data.utterances if utterance.id not in held]
-    return Data(train, data.skipped), Data([u for u in data.utterances if u.id in held], [])
+    return data._replace(utterances=train), Data([u for u in data.utterances if u.id in held], [])
 
 
 def _draw(name: str) -> bytes:

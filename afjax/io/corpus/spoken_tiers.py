@@ -4,106 +4,146 @@ import bisect
 import fnmatch
 import itertools
 import re
+import shlex
 import statistics
+import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 from rapidfuzz import fuzz
 
 from afjax.errors import InputError
 from afjax.io.corpus.tier_names import Kind, read_name
-from afjax.io.faults import shorten, some
+from afjax.io.corpus.utterances import LeftOut, Place
+from afjax.io.faults import shorten, some, two_readings
 from afjax.io.formats.tiers import Annotations, Interval, Tier
 
 SAME_TIME = 0.1  # seconds between boundaries that were meant to be one
 _MOST = 0.75
 _LONGEST_USUAL_WORD = 0.8  # seconds
 _NEVER_SPOKEN = (Kind.PHONES, Kind.COMMENTARY, Kind.NUMBERING)
-
-
-class Roles(NamedTuple):
-    spoken: list[Tier]
-    left_out: list[tuple[str, str]]  # each tier's name, and why
+_NOBODY = re.compile(r"[\[<{(].*[\]>})]|\W*|unknown|unspecified|none|n/a|x{3,}", re.IGNORECASE)
+_NOT_CHOSEN = "not named by --tier"
 
 
 def is_chosen(name: str, patterns: Sequence[str]) -> bool:
-    return any(name.strip() == pattern.strip() or fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
+    """`tx` chooses `tx@Ann` too."""
+    return any(
+        pattern.strip() in (name.strip(), name.partition("@")[0]) or fnmatch.fnmatchcase(name, pattern)
+        for pattern in patterns
+    )
 
 
 def speaker_of(tier: Tier) -> str:
-    """Empty where the file names none."""
-    return tier.participant or read_name(tier.name).speaker
+    """Empty where the file names none. A template's `[NAME]` is nobody."""
+    kind, speaker = read_name(tier.name)
+    return _participant(tier) or (speaker if kind is kind_of(tier) else tier.name.strip())
+
+
+def kind_of(tier: Tier) -> Kind:
+    """What the name says, unless the labels show otherwise."""
+    kind = read_name(tier.name).kind
+    is_misnamed = kind is Kind.PHONES and tier.labelled and not single_tokens(tier.labelled)
+    return Kind.UNKNOWN if is_misnamed and not _holds_phones(tier) else kind
 
 
 def holds_words(tier: Tier) -> bool:
     """Whether its intervals are single words of running speech, and not utterances."""
     labelled = tier.labelled
     if (kind := read_name(tier.name).kind) is Kind.WORDS or len(labelled) < 3:
-        return kind is Kind.WORDS
+        return kind is Kind.WORDS and single_tokens(labelled)
     touching = sum(after[0] - before[1] < 2 * SAME_TIME for before, after in itertools.pairwise(labelled))
     usual = statistics.median(end - start for start, end, _ in labelled)
-    return _single_tokens(labelled) and 2 * touching >= len(labelled) and usual < _LONGEST_USUAL_WORD
+    return single_tokens(labelled) and 2 * touching >= len(labelled) and usual < _LONGEST_USUAL_WORD
 
 
-def assign_roles(annotations: Annotations, chosen: Sequence[str] = ()) -> Roles:
-    """The `chosen` tiers, or else those whose name, place and intervals show them to be speech."""
+def choose_tiers(annotations: Annotations, chosen: Sequence[str] = ()) -> tuple[list[Tier], list[LeftOut]]:
+    """The `chosen` tiers, or else those that the file's structure shows to be speech; and the others."""
     tiers = annotations.tiers
     if chosen:
-        reasons = ["" if is_chosen(t.name, chosen) and not t.points else "not named by --tier" for t in tiers]
+        picked = (is_chosen(t.name, chosen) and not t.points or t.spoken and not t.name for t in tiers)
+        reasons = ["" if is_picked else _NOT_CHOSEN for is_picked in picked]
     else:
-        reasons = [_why_not_speech(tier, annotations) for tier in tiers]
-        for first, second in itertools.combinations(range(len(tiers)), 2):
-            if reasons[first] or reasons[second]:
-                continue
-            if tier := _annotation_of_two(tiers[first], tiers[second], annotations):
-                number, other = (first, second) if tier is tiers[first] else (second, first)
-                reasons[number] = f"annotating '{shorten(tiers[other].name)}'"
-    pairs = list(zip(tiers, reasons, strict=True))
-    return Roles([tier for tier, why in pairs if not why], [(tier.name, why) for tier, why in pairs if why])
+        reasons = _reasons(annotations)
+    spoken = [tier for tier, why in zip(tiers, reasons, strict=True) if not why]
+
+    def is_plain(tier: Tier, why: str) -> bool:
+        """Not so one such as `Notes on verbs`, which only a word in its name keeps from being speech."""
+        if not tier.labelled or tier.points or why == "features":
+            return True
+        if why == Kind.COMMENTARY.value and speaker_of(tier) not in ("", *map(speaker_of, spoken)):
+            return any(_follows(_within(tier, other)) for other in spoken)
+        if why.startswith("annotating") and kind_of(tier) is not Kind.WORDS:
+            return any(kind_of(other) is Kind.SPEECH for other in spoken)
+        return any(other.labelled or kind_of(tier) is not Kind.UNKNOWN for other in spoken)
+
+    place, remedy = Place(annotations.path), "If it is speech, name the spoken tiers with --tier=NAME."
+    left_out = ((tier, why) for tier, why in zip(tiers, reasons, strict=True) if why)
+    return spoken, [LeftOut("tier", t.name, why, place, remedy, is_plain(t, why)) for t, why in left_out]
 
 
-def _why_not_speech(tier: Tier, annotations: Annotations) -> str:
-    labels, kind = {text.strip() for _, _, text in tier.labelled}, read_name(tier.name).kind
-    carrier = _carrier(lineage(tier, annotations.tiers)[-1], annotations.tiers)
-    if tier.points:
-        return "points"
-    if carrier is not tier:
-        return f"annotating '{shorten(carrier.name)}'"
-    if not labels and len(tier.intervals) <= (annotations.span is not None):
-        return "empty"
-    if len(labels) == 1 and f" - {tier.name}".endswith(f" - {min(labels)}") and kind is not Kind.SPEECH:
-        return "features"
-    if tier.coded:
-        return "a controlled vocabulary"
-    return kind.value if kind in _NEVER_SPOKEN else ""
+def _participant(tier: Tier) -> str:
+    return "" if _NOBODY.fullmatch(tier.participant) else tier.participant
 
 
-def lineage(tier: Tier, tiers: Sequence[Tier]) -> list[Tier]:
-    """The tier, its parent, and so on to the top."""
-    by_name, line = {other.name: other for other in tiers}, [tier]
-    while (parent := by_name.get(line[-1].parent or "")) and line[-1].parent and len(line) <= len(tiers):
-        line.append(parent)
-    return line
+def _reasons(annotations: Annotations) -> list[str]:
+    """Why each tier is no speech; empty for those that are."""
+    tiers, names = annotations.tiers, {tier.name for tier in annotations.tiers}
+    carriers = [each for top in tiers if top.parent not in names for each in _carriers(top, annotations)]
+
+    def why_not(tier: Tier) -> str:
+        labels, kind = {text.strip() for _, _, text in tier.labelled}, kind_of(tier)
+        if tier.spoken or tier.points:
+            return "" if tier.spoken else "points"
+        if not labels and len(tier.intervals) <= (annotations.span is not None):
+            return "empty"
+        if len(labels) == 1 and f" - {tier.name}".endswith(f" - {min(labels)}") and kind is not Kind.SPEECH:
+            return "features"
+        if any(tier is carrier for carrier in carriers):
+            return ""
+        if tier.parent in names:
+            return f"depending on '{shorten(tier.parent or '')}'"
+        if kind in _NEVER_SPOKEN or tier.coded:
+            return "a controlled vocabulary" if tier.coded else kind.value
+        return "a frame for other tiers"
+
+    reasons = list(map(why_not, tiers))
+    for first, second in itertools.combinations(range(len(tiers)), 2):
+        is_settled = any(reasons[k] or tiers[k].spoken for k in (first, second))
+        if not is_settled and (tier := _annotation_of_two(tiers[first], tiers[second], annotations)):
+            number, other = (first, second) if tier is tiers[first] else (second, first)
+            reasons[number] = f"annotating '{shorten(tiers[other].name)}'"
+    return reasons
 
 
-def _carrier(root: Tier, tiers: Sequence[Tier]) -> Tier:
-    """The tier of a hierarchy that has the words. Toolbox and FLEx put only numbers, or nothing, on top."""
-    kind = read_name(root.name).kind
-    numbers = kind is Kind.NUMBERING or _is_numbering(root)
-    if root.labelled and not numbers and kind not in _NEVER_SPOKEN:
-        return root
-    below = [tier for tier in tiers if tier.parent and lineage(tier, tiers)[-1] is root]
-    for wanted in (Kind.SPEECH, Kind.UNKNOWN, Kind.WORDS) if numbers else (Kind.SPEECH,):
-        fitting = [tier for tier in below if read_name(tier.name).kind is wanted and not tier.coded]
-        if usable := [tier for tier in fitting if tier.labelled] or (fitting if numbers else []):
-            return usable[0]
-    return root
+def _carriers(tier: Tier, annotations: Annotations) -> list[Tier]:
+    """The highest tiers of a hierarchy that have words. Toolbox and FLEx put numbers, or nothing, on top."""
+    kind = kind_of(tier)
+    own = [] if kind in _NEVER_SPOKEN or tier.coded or (tier.parent and kind is Kind.DOUBTFUL) else [tier]
+    is_numbered = kind is Kind.NUMBERING or _counts(tier)
+    if not is_numbered and ((own and tier.labelled) or (tier.parent and not own)):
+        return own
+    below = defaultdict(list)
+    for child in (each for each in annotations.tiers if each.parent == tier.name):
+        for found in _carriers(child, annotations):
+            # Beneath an empty tier, one of no telling name may as well be a translation.
+            is_speech = found is not child or kind_of(found) is not Kind.UNKNOWN or holds_words(found)
+            if is_numbered or (found.labelled and is_speech):
+                below[_participant(found)].append(found)
+    return [_one_of(rivals, annotations) for rivals in below.values()] or own
 
 
-def _is_numbering(tier: Tier) -> bool:
-    labels = [text.strip() for _, _, text in tier.labelled]
-    return len(set(labels)) == len(labels) > 1 and len({re.sub(r"\d+", "", text) for text in labels}) == 1
+def _one_of(tiers: list[Tier], annotations: Annotations) -> Tier:
+    """Of the tiers beneath one parent, the one that is spoken."""
+    named = [tier for tier in tiers if kind_of(tier) is not Kind.UNKNOWN] or tiers
+    best = max(named, key=lambda tier: (bool(tier.labelled), kind_of(tier) is Kind.SPEECH))
+    said = letters_of(text for _, _, text in best.labelled)
+    for tier in named:
+        other = letters_of(text for _, _, text in tier.labelled)
+        is_rival = kind_of(tier) is kind_of(best) or _MOST * len(other) > len(said)
+        if other and is_rival and fuzz.ratio(said, other) < 100 * _MOST:
+            raise _undecided(best, tier, annotations)
+    return best
 
 
 def _annotation_of_two(first: Tier, second: Tier, annotations: Annotations) -> Tier | None:
@@ -112,25 +152,32 @@ def _annotation_of_two(first: Tier, second: Tier, annotations: Annotations) -> T
     if beside := [tier for tier, other in pairs if _is_beside_transcript(tier, other)]:
         return beside[0]
     speakers = _certain_speaker(first), _certain_speaker(second)
-    if all(speakers) and speakers[0] != speakers[1]:
-        return None
-    grouped = [(tier, _within(tier, other)) for tier, other in pairs]
+    grouped = ((tier, _within(tier, other)) for tier, other in pairs)
     following = [(tier, groups) for tier, groups in grouped if _follows(groups)]
-    if not following:
+    if not following or (all(speakers) and speakers[0] != speakers[1]):
         return None
     tier, groups = following[0]
-    is_one_way = len(following) == 1
     same_words = _mostly([_says_the_same(*group) for group in groups.items()])
     ranks = _rank(first, second), _rank(second, first)
-    if ranks[0] != ranks[1] and not (is_one_way and same_words):
+    if ranks[0] != ranks[1] and not (len(following) == 1 and same_words):
         return first if ranks[0] < ranks[1] else second
-    is_sparse = all(len(parts) == 1 for parts in groups.values())
-    if same_words or not tier.labelled or (is_one_way and (is_sparse or _single_tokens(tier.labelled))):
+    if same_words or not tier.labelled:
         return tier
-    names = f"'{shorten(first.name)}' and '{shorten(second.name)}'"
-    cause = f"the tiers {names} share their times, so one may translate the other"
-    remedy = f"Name the spoken ones with --tier=NAME, from {some((t.name for t in annotations.tiers), 100)}."
-    raise InputError(cause, annotations.path, remedy=remedy)
+    raise _undecided(first, second, annotations)
+
+
+def _undecided(first: Tier, second: Tier, annotations: Annotations) -> InputError:
+    start, end, _ = max((tier.labelled[0] for tier in (first, second)), key=lambda each: each[1] - each[0])
+    readings = [
+        (
+            f"--tier={shlex.quote(tier.name)}",
+            " ".join(text for a, b, text in tier.labelled if a < end and start < b) or tier.labelled[0][2],
+        )
+        for tier in (first, second)
+    ]
+    names = some((tier.name for tier in annotations.tiers), 100)
+    doubt = f"two tiers or columns share their times at {start:g} s, so one may translate the other ({names})"
+    return two_readings(doubt, annotations.path, None, *readings)
 
 
 def _is_beside_transcript(tier: Tier, transcript: Tier) -> bool:
@@ -138,35 +185,30 @@ def _is_beside_transcript(tier: Tier, transcript: Tier) -> bool:
     kind, named_after = read_name(tier.name)
     if kind is Kind.WORDS and named_after == transcript.name.strip() and transcript.labelled:
         return True
-    if read_name(transcript.name).kind is not Kind.SPEECH or kind is Kind.SPEECH or not transcript.labelled:
+    if kind_of(transcript) is not Kind.SPEECH or kind is Kind.SPEECH or not transcript.labelled:
         return False
     if kind is Kind.WORDS:
         return speaker_of(tier) in ("", speaker_of(transcript))
-    return bool(tier.participant) and tier.participant == transcript.participant
+    return _participant(tier) == _participant(transcript) != ""
 
 
 def _certain_speaker(tier: Tier) -> str:
     """A bare name may as well be that of a language, or of some kind of annotation."""
     kind, speaker = read_name(tier.name)
-    return tier.participant or (
-        speaker if kind in (Kind.SPEECH, Kind.WORDS) and speaker[:1].isupper() else ""
-    )
+    return _participant(tier) or speaker * (kind in (Kind.SPEECH, Kind.WORDS) and speaker[:1].isupper())
 
 
 def _rank(tier: Tier, other: Tier) -> int:
     """How much the name and labels speak for this tier, of two that share their times."""
-    kind = read_name(tier.name).kind
+    kind = kind_of(tier)
     if not tier.labelled:
         return -3
-    if kind is Kind.DOUBTFUL or _is_numbering(tier):
+    if kind is Kind.DOUBTFUL or _counts(tier) or (holds_words(tier) and _holds_phones(tier)):
         return -2
-    if kind is Kind.UNKNOWN and tier.name != other.name and _mentions(tier.name, other.name):
+    mentions = re.search(rf"(?<![^\W_]){re.escape(other.name)}(?![^\W_])", tier.name)
+    if kind is Kind.UNKNOWN and tier.name != other.name and mentions:
         return -1  # as `Ann (English)` beside `Ann`
     return int(kind is Kind.SPEECH)
-
-
-def _mentions(name: str, other: str) -> bool:
-    return bool(re.search(rf"(?<![^\W_]){re.escape(other)}(?![^\W_])", name))
 
 
 def _within(tier: Tier, other: Tier) -> dict[Interval, list[Interval]]:
@@ -185,20 +227,40 @@ def _follows(groups: dict[Interval, list[Interval]]) -> bool:
     """Whether the intervals repeat or subdivide their hosts. Somebody who interrupts does neither."""
 
     def follows(host: Interval, parts: list[Interval]) -> bool:
-        if parts[0][0] - host[0] <= SAME_TIME and host[1] - parts[-1][1] <= SAME_TIME:
+        if parts[0][0] <= host[0] + SAME_TIME and host[1] <= parts[-1][1] + SAME_TIME:
             return True
         touching = sum(after[0] == before[1] for before, after in itertools.pairwise(parts))
-        return len(parts) > 1 and (_says_the_same(host, parts) or (touching > 1 and _single_tokens(parts)))
+        return len(parts) > 1 and (_says_the_same(host, parts) or (touching > 1 and single_tokens(parts)))
 
     return _mostly([follows(*group) for group in groups.items()])
 
 
 def _says_the_same(host: Interval, parts: list[Interval]) -> bool:
-    said, repeated = (re.sub(r"\W", "", text.casefold()) for text in (host[2], "".join(p[2] for p in parts)))
-    return bool(said) and fuzz.ratio(said, repeated) >= 100 * _MOST
+    said = letters_of(host[2:])
+    return bool(said) and fuzz.ratio(said, letters_of(text for _, _, text in parts)) >= 100 * _MOST
 
 
-def _single_tokens(intervals: Sequence[Interval]) -> bool:
+def letters_of(texts: Iterable[str]) -> str:
+    """What is left of texts without their case, spaces and punctuation."""
+    return "".join(c for text in texts for c in text.casefold() if unicodedata.category(c)[0] in "LMN")
+
+
+def _counts(tier: Tier) -> bool:
+    """Whether its labels differ only in their numbers."""
+    labels = [text.strip() for _, _, text in tier.labelled]
+    stems = {re.sub(r"\d+", "", text) for text in labels}
+    is_counted = (
+        stems <= {"", "."} if len(labels) == 1 else len(set(labels)) == len(labels) and len(stems) == 1
+    )
+    return is_counted and (kind_of(tier) is not Kind.SPEECH or not letters_of(stems))
+
+
+def _holds_phones(tier: Tier) -> bool:
+    tokens = [token for _, _, text in tier.labelled for token in text.split() if token not in ("sil", "spn")]
+    return _mostly([sum(unicodedata.category(c) in ("Ll", "Lu", "Lo") for c in each) <= 2 for each in tokens])
+
+
+def single_tokens(intervals: Sequence[Interval]) -> bool:
     return _mostly([len(text.split()) == 1 for _, _, text in intervals])
 
 

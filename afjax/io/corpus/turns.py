@@ -3,106 +3,191 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
-from afjax.io.corpus.utterances import Data
-from afjax.io.faults import STRICT, Faults, some
+from afjax.io.corpus.left_out import leave_out
+from afjax.io.corpus.utterances import Data, LeftOut, Place, Utterance
+from afjax.io.faults import STRICT, Faults, two_readings
+from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.phonetics.lexicon import Lexicon
 
+_CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:[.,-]\d{1,3})?"
 _NOTE = re.compile(
-    r"\(\((?:[^()]|\([^()]*\))*\)\)|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\{[^{}]*\}|<[^<>]*>|【[^【】]*】|［[^［］]*］|⟨[^⟨⟩]*⟩|〈[^〈〉]*〉"
+    rf"(?P<time>\[{_CLOCK}\]|#{_CLOCK}#|\(({_CLOCK}|[.-]+|\d*[.,]\d+ ?s?)\))"
+    r"|<(?P<manner><[^<>]*>)(?P<said>[^<>]*)>"  # as GAT writes <<loud> words>
+    r"|\(\((?:[^()]|\([^()]*\))*\)\)|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\{[^{}]*\}|<(?:[^<>]|<[^<>]*>)*>"
+    r"|【[^【】]*】|［[^［］]*］|⟨[^⟨⟩]*⟩|〈[^〈〉]*〉|(?P<single>\([^()\n]*\)|（[^（）\n]*）)"
 )
 _NAME = r"[^\s:：,;!?\"“”]{1,30}"
 # After any dash or >>, up to four words and a colon that is not part of a time or a URL.
 _LABEL = re.compile(rf"\s*(?:[-–—>]+\s*)?(?P<name>{_NAME}(?: {_NAME}){{0,3}}) ?(?:：|:(?![\d/:]))")
-_CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:[.,-]\d{1,3})?"
-_STAMP = re.compile(rf"\[{_CLOCK}\]|\({_CLOCK}\)|#{_CLOCK}#")
 _STAMPED_NAME = re.compile(rf"^({_NAME}(?: {_NAME}){{0,3}}) +{_CLOCK}(?=\n)", re.MULTILINE)
 _SENTENCE_END = re.compile(r"(?<=[.!?…]) (?=\S)|(?<=[。！？])")
 _MOSTLY, _SOMETIMES = 0.5, 0.1  # shares of the lines
 
-Known = Callable[[str], bool]
+
+def spoken_words(
+    texts: Sequence[str],
+    lexicon: Lexicon | None = None,
+    options: ReadOptions = DEFAULTS,
+    path: StrPath | None = None,
+) -> list[tuple[str, ...]]:
+    """`without_asides` for plain texts: the tokens of each."""
+    blank = Utterance("", "", Path())
+    said = [
+        dataclasses.replace(blank, text_place=Place(Path(path) if path else None)).with_text(t) for t in texts
+    ]
+    data = without_asides(Data(said, [], (), options), lexicon or Lexicon({}, {}))
+    return [each.words or () for each in data.utterances]
 
 
-def without_asides(data: Data, words: Iterable[str], faults: Faults = STRICT) -> Data:
-    """`spoken_words` for a set of utterances and a lexicon's words. It says what it left out."""
-    folded = {word.casefold() for word in words}
-    texts = [each.text for each in data.utterances] + [" ".join(each.words or ()) for each in data.skipped]
-    spoken = spoken_words(texts, lambda token: token.casefold() in folded)
-    pairs = zip(map(str.split, texts), spoken, strict=True)
-    if left_out := [
-        " ".join(Counter(old) - Counter(new)) for old, new in pairs if "".join(old) != "".join(new)
-    ]:
-        faults.note(
-            f"Notes and speakers' names are left out of {len(left_out):,} transcripts: {some(left_out, 3)}."
-        )
-    said = iter(spoken)
-    return Data(
-        [
-            dataclasses.replace(u, words=u.words and new, line_starts=())
-            for u, new in zip(data.utterances, said, strict=False)
-        ],
-        [each._replace(words=each.words and new) for each, new in zip(data.skipped, said, strict=True)],
-    )
-
-
-def spoken_words(texts: Sequence[str], known: Known = lambda token: False) -> list[tuple[str, ...]]:
-    """The tokens of each transcript. `known` says whether the lexicon has a token.
+def without_asides(data: Data, lexicon: Lexicon, faults: Faults = STRICT) -> Data:
+    """The data with only spoken words in its transcripts, and the rest on its list of what is left out.
 
     A tag of one word, such as `[noise]`, stays. The transcripts are judged together, since a name and colon
-    are told from speech ("Warning: ...") by how often lines begin so.
+    are told from speech ("Warning: ...") by the lexicon, the table, and how often lines begin so.
     """
-    plain = [_NOTE.sub(lambda note: _without_note(note, known), _without_stamps(text)) for text in texts]
-    documents = [[" ".join(line.split()) for line in text.split("\n") if line.strip()] for text in plain]
-    lines = [line for document in documents for line in document]
-    inner = {token.casefold() for line in lines for token in line.split()[4:] if token.endswith(":")}
-
-    def label(line: str) -> re.Match[str] | None:
-        """None too where the colon belongs to a word, as a mark of length does."""
-        match = _LABEL.match(line) if ":" in line or "：" in line else None
-        if match is None:
-            return None
-        token = line[line.rfind(" ", 0, match.end() - 1) + 1 :].partition(" ")[0]
-        is_word = token != ":" and (known(token) or known(token.rstrip(".,;!?")))
-        return None if is_word or (token.casefold() in inner and not _is_name(match["name"])) else match
-
-    names = [[match["name"] for match in map(label, document) if match] for document in documents]
-    counts = Counter(name for document in names for name in document)
-    is_usual = counts.total() >= max(2, _MOSTLY * len(lines))
-    is_seen = counts.total() >= _SOMETIMES * len(lines)
-
-    def opens_turn(match: re.Match[str], is_dialogue: bool) -> bool:
-        name, rest = match["name"], match.string[match.end() :]
-        is_glued = match[0].endswith(":") and rest[:1] not in ("", " ")
-        if is_dialogue:
-            return _is_name(name) or (not is_glued and (counts[name] > 1 or " " not in name))
-        stands_out = name[-1].isdigit() or (name.isupper() and not rest.isupper())
-        is_new = is_seen and name[0].isupper() and not all(map(known, name.split()))
-        return _is_name(name) and (stands_out or (is_new and not is_glued))
-
-    def tokens(document: list[str], own_names: list[str]) -> tuple[str, ...]:
-        recurs = any(count > 1 and _is_name(name) for name, count in Counter(own_names).items())
-        is_dialogue = is_usual or recurs or len(own_names) >= max(2, _MOSTLY * len(document))
-        spoken = []
-        for line in document:
-            opening = label(line)
-            has_turns = opening is not None and opens_turn(opening, is_dialogue)
-            # In a line that opens with a name, another may follow the end of a sentence.
-            first, *others = _SENTENCE_END.split(line[opening.end() :]) if opening and has_turns else [line]
-            rest = [
-                part[turn.end() :] if (turn := label(part)) and _is_name(turn["name"]) else part
-                for part in others
-            ]
-            spoken += " ".join([first, *rest]).split()
-        return tuple(spoken)
-
-    return list(map(tokens, documents, names))
+    reader = _Reader(lexicon, data.options)
+    places = [each.text_place for each in data.utterances] + [each.place for each in data.skipped]
+    texts = [each.text for each in data.utterances] + [" ".join(each.words or ()) for each in data.skipped]
+    documents = [reader.without_notes(*pair) for pair in zip(texts, places, strict=True)]
+    said = iter(reader.without_names(documents))
+    utterances = [
+        dataclasses.replace(each, words=each.words and words, line_starts=())
+        for each, words in zip(data.utterances, said, strict=False)
+    ]
+    skipped = [
+        each._replace(words=each.words and words) for each, words in zip(data.skipped, said, strict=True)
+    ]
+    return leave_out(data._replace(utterances=utterances, skipped=skipped), reader.left_out, faults)
 
 
-def _without_stamps(text: str) -> str:
-    """Transcription services head each turn with a line of name and time."""
-    names = _STAMPED_NAME.findall(text)
-    has_heads = len(names) > 1 and all(map(_is_name, names))
-    return _STAMP.sub(" ", _STAMPED_NAME.sub(r"\1:", text) if has_heads else text)
+Document = list[tuple[str, Place]]  # a transcript's lines that have words
+
+
+class _Reader:
+    def __init__(self, lexicon: Lexicon, options: ReadOptions) -> None:
+        self._letters, self._options, self.left_out = lexicon.letters, options, list[LeftOut]()
+        self._words = {word.casefold() for word in lexicon.words}
+
+    def _knows(self, token: str) -> bool:
+        return token.casefold() in self._words or token.casefold().rstrip(".,;!?") in self._words
+
+    def without_notes(self, text: str, place: Place) -> Document:
+        # Transcription services head each turn with a line of name and time.
+        if len(names := _STAMPED_NAME.findall(text)) > 1 and all(map(_is_name, names)):
+            text = _STAMPED_NAME.sub(r"\1:", text)
+
+        def at(line: int) -> Place:
+            return place._replace(line=line + 1) if place.line is None and "\n" in text else place
+
+        plain = _NOTE.sub(lambda note: self._without_note(note, at(text.count("\n", 0, note.start()))), text)
+        return [(" ".join(line.split()), at(k)) for k, line in enumerate(plain.split("\n")) if line.strip()]
+
+    def _without_note(self, note: re.Match[str], place: Place) -> str:
+        text, (start, end) = note.string, note.span()
+        before = "".join(re.findall(r"\S+\Z", text[max(start - 40, 0) : start]))
+        after = "".join(re.findall(r"\A\S+", text[end : end + 40]))
+        if after[:1] == ":" and not text[text.rfind("\n", 0, start) + 1 : start].strip():
+            return note[0][1:-1].upper()  # a speaker's name
+        if len(note[0].split()) == 1 and not note["time"] and not note["manner"]:
+            # Brackets may lie within a word: th[e]-, of(t)en, ta<um>aki.
+            is_short = len(note[0]) <= 5 and any(map(str.isalpha, before[-1:] + after[:1]))
+            is_infix = note[0][0] == "<" and before[-1:].isalpha() and after[:1].isalpha()
+            if self._knows(before + note[0] + after) or is_short or is_infix or after[:1] == "-":
+                return note[0]
+            if note[0][0] in "[{<":
+                return f" {note[0]} "
+        if note["single"] and self._options.parentheses:
+            return note[0]
+        remedy = "If such words were spoken, pass --parentheses." if note["single"] else None
+        reason = "notes in parentheses" if note["single"] else "notes in brackets"
+        self.left_out.append(LeftOut("words", note["manner"] or note[0], reason, place, remedy, not remedy))
+        return f" {note['said']} " if note["manner"] else " " + "\n" * note[0].count("\n")
+
+    def without_names(self, documents: list[Document]) -> list[tuple[str, ...]]:
+        labels = [[_label(line) for line, _ in document] for document in documents]
+        openings = [
+            [each["name"] for each in own if each and not self._knows(_token(each))] for own in labels
+        ]
+        lines, opened = sum(map(len, documents)), sum(map(len, openings))
+        everything = "\n".join(line for document in documents for line, _ in document) if opened else ""
+        lengthened = set(re.findall(r"([^\W\d_]):[^\W\d_]", everything))
+
+        def tokens(document: Document, names: list[str]) -> tuple[str, ...]:
+            recurs = any(count > 1 and _is_name(name) for name, count in Counter(names).items())
+            is_usual = opened >= max(2, _MOSTLY * lines) or len(names) >= max(2, _MOSTLY * len(document))
+            spoken = []
+            for line, place in document:
+                parts = [line]
+                if label := _label(line):
+                    share = 1.0 if recurs or is_usual else opened / lines
+                    is_name = self._is_speaker(label, recurs or is_usual, share, lengthened)
+                    if is_name is None:
+                        doubt = f"'{label['name']}:' may name a speaker, or may be spoken"
+                        readings = ("--speaker_names", line[label.end() :]), ("--nospeaker_names", line)
+                        raise two_readings(doubt, *place, *readings)
+                    parts = self._turns(label, place) if is_name else parts
+                spoken += " ".join(parts).split()
+            return tuple(spoken)
+
+        return list(map(tokens, documents, openings))
+
+    def _is_speaker(
+        self, label: re.Match[str], is_dialogue: bool, share: float, lengthened: set[str]
+    ) -> bool | None:
+        """None if both readings are sensible. A colon follows the `lengthened` letters within words."""
+        name, rest, token = label["name"], label.string[label.end() :], _token(label)
+        is_glued = label[0].endswith(":") and rest[:1] not in ("", " ")
+        if self._options.speaker_names is not None:
+            return self._options.speaker_names and not (is_glued and self._is_word(token))
+        if self._is_word(token) or not (_is_name(name) or (is_dialogue and " " not in name)):
+            return False
+        if name[-1].isdigit() or (len(name) > 1 and name.isupper() and not rest.isupper()):
+            return True
+        if share < _SOMETIMES or (is_glued and not is_dialogue):
+            return False
+        if is_glued:
+            return self._knows(rest.split()[0]) or None
+        if self._words and not self._letters:
+            return is_dialogue or not all(map(self._knows, name.split()))
+        return None if name[-1] in lengthened or not (is_dialogue or name[-1] not in "aeiou") else True
+
+    def _is_word(self, token: str) -> bool:
+        """Whether the lexicon has it with its colon, or the table reads that as a letter, such as length."""
+        if self._knows(token) or not self._letters or ":" not in self._letters.punctuation:
+            return self._knows(token)
+        if self._letters.is_ipa:
+            return token.islower()
+        return token != ":" and not self._letters.lacking([token.rstrip(".,;!?")])
+
+    def _turns(self, opening: re.Match[str], place: Place) -> list[str]:
+        """In a line that opens with a name, another may follow the end of a sentence."""
+        first, *others = _SENTENCE_END.split(opening.string[opening.end() :])
+        labels = [
+            each if each and _is_name(each["name"]) and not self._is_word(_token(each)) else None
+            for each in map(_label, others)
+        ]
+        remedy = "If they were spoken, pass --nospeaker_names."
+        routine = bool(self._options.speaker_names)
+        for label in filter(None, (opening, *labels)):
+            self.left_out.append(
+                LeftOut("words", label[0].strip(), "speakers' names", place, remedy, routine)
+            )
+        return [
+            first,
+            *(part[label.end() :] if label else part for part, label in zip(others, labels, strict=True)),
+        ]
+
+
+def _label(line: str) -> re.Match[str] | None:
+    return _LABEL.match(line) if ":" in line or "：" in line else None
+
+
+def _token(label: re.Match[str]) -> str:
+    """The one that holds the label's colon."""
+    return label.string[label.string.rfind(" ", 0, label.end() - 1) + 1 :].partition(" ")[0]
 
 
 def _is_name(name: str) -> bool:
@@ -113,19 +198,3 @@ def _is_name(name: str) -> bool:
     return any(map(str.isalpha, first)) and not any(
         word.lstrip("*")[:1].islower() for word in (first, *others)
     )
-
-
-def _without_note(note: re.Match[str], known: Known) -> str:
-    text, (start, end) = note.string, note.span()
-    if text[end : end + 1] == ":" and not text[text.rfind("\n", 0, start) + 1 : start].strip():
-        return note[0][1:-1].upper()  # a speaker's name
-    if note[0][0] not in "[{<" or len(note[0].split()) > 1:
-        return " " + "\n" * ("\n" in note[0])
-    # A tag is parted from the words that it touches, unless the brackets are within a word: th[e]-.
-    before, after = (
-        re.search(r"\S{0,40}$", text[max(start - 40, 0) : start]),
-        re.match(r"\S*", text[end : end + 40]),
-    )
-    assert before and after
-    is_inner = known(before[0] + note[0] + after[0]) or len(note[0]) <= 4 or after[0].startswith("-")
-    return note[0] if is_inner else f" {note[0]} "

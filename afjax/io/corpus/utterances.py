@@ -4,11 +4,12 @@ import dataclasses
 import itertools
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from afjax.errors import InputError
+from afjax.io.corpus.corpus_files import stem_of
 from afjax.io.faults import Faults, shorten
 from afjax.io.options import DEFAULTS, ReadOptions
 
@@ -34,6 +35,11 @@ class Origin(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Utterance:
+    """A stretch of a recording that one person speaks, with its words if they are known.
+
+    Times are seconds from the recording's start.
+    """
+
     id: str
     speaker: str
     path: Path
@@ -123,6 +129,12 @@ def words_of(utterances: Iterable[Utterance]) -> list[str]:
     return [word for utterance in utterances for word in utterance.words or ()]
 
 
+def join_data(parts: Sequence[Data]) -> Data:
+    """All that the parts hold, with the options of the first."""
+    utterances, skipped, left_out = ([each for part in parts for each in part[k]] for k in range(3))
+    return Data(utterances, skipped, tuple(left_out), parts[0].options)
+
+
 def as_id(name: str) -> str:
     """A name that can stand in the first column of a `text` or CTM file."""
     printable = name.encode("utf-8", "backslashreplace").decode()
@@ -132,11 +144,11 @@ def as_id(name: str) -> str:
 def ids_of_files(paths: list[Path]) -> list[str]:
     """Each file's name without its suffix, led by its folders if two files share a name."""
     distinct = set(paths)
-    if len({as_id(path.stem) for path in distinct}) == len(distinct):
-        return [as_id(path.stem) for path in paths]
+    if len({as_id(stem_of(path)) for path in distinct}) == len(distinct):
+        return [as_id(stem_of(path)) for path in paths]
     root = os.path.commonpath([os.path.abspath(path.parent) for path in distinct])
     folders = [Path(os.path.relpath(path.parent, root)).parts for path in paths]
-    return [as_id("-".join((*parts, path.stem))) for parts, path in zip(folders, paths, strict=True)]
+    return [as_id("-".join((*parts, stem_of(path)))) for parts, path in zip(folders, paths, strict=True)]
 
 
 def find_audio(name: str, listing: Path) -> Path:

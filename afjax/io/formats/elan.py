@@ -1,11 +1,10 @@
 """Reads ELAN files, and finds their media."""
 
-import itertools
 import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -15,13 +14,14 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from afjax.errors import InputError
-from afjax.io.corpus.corpus_files import AUDIO_SUFFIX
+from afjax.io.corpus.corpus_files import Sounds, sounds_in, stem_of
 from afjax.io.faults import shorten, some
-from afjax.io.formats.tiers import Annotations, Interval, Tier
+from afjax.io.formats.tiers import Annotations, Tier, joined
 from afjax.io.text import parse_number, read_bytes
 
 DRAFT_MARKS = "afjax.unchecked"  # a property of `start:end:digest` entries, in milliseconds
 _MARK = re.compile(r"(\d{1,12}):(\d{1,12}):(\w+)")
+_SCHEME = re.compile(r"^file:(//localhost)?(/*(?=\.+/|[A-Za-z]:)|/{2,3}(?=//)|//(?=/))?", re.IGNORECASE)
 _DEEPEST = 50  # levels of elements; ELAN writes five
 _SAVE_AGAIN = "Open it in ELAN and save it again, or take one of ELAN's backups."
 
@@ -30,12 +30,17 @@ Span = tuple[float, float]
 
 class Media(NamedTuple):
     path: Path
-    origin: float  # the time in the media at which the annotations' axis begins
-    descriptor: Element | None
+    origin: float = 0.0  # the time in the media at which the annotations' axis begins
+    descriptor: Element | None = None
+
+    @property
+    def is_sound(self) -> bool:
+        """As against video."""
+        return self.descriptor is None or "audio" in self.descriptor.get("MIME_TYPE", "")
 
 
 class Document:
-    """The XML tree as it stands in the file, with the times of its annotations."""
+    """The XML tree as it stands in the file, with the times that it states for its annotations."""
 
     def __init__(self, root: Element, path: Path) -> None:
         self.root, self.path = root, path
@@ -62,55 +67,54 @@ class Document:
         return [each for each in annotations_of(parent) if each.get("ANNOTATION_ID") not in taken]
 
     def _aligned_spans(self) -> dict[str | None, Span]:
+        """Annotations that are joined by slots with no value share the span between the values."""
         slots = {
             slot.get("TIME_SLOT_ID"): parse_number(value, "time of a slot", self.path, None) / 1000
             if (value := slot.get("TIME_VALUE"))
             else None
             for slot in self.root.iterfind("TIME_ORDER/TIME_SLOT")
         }
-        edges = {
-            annotation.get("ANNOTATION_ID"): (
-                annotation.get("TIME_SLOT_REF1"),
-                annotation.get("TIME_SLOT_REF2"),
-            )
-            for annotation in self.root.iterfind("TIER/ANNOTATION/ALIGNABLE_ANNOTATION")
-        }
-        if lost := [str(name) for name, ends in edges.items() if not slots.keys() >= set(ends)]:
-            raise self.fault(f"the time slots of the annotations {some(lost, 3)} are missing")
-        # Slots with no value share out the time of the chain of annotations that they join.
-        following = {start: end for start, end in edges.values() if slots[start] is None}
-        for start, end in edges.values():
-            chain = [start, end]
-            while slots[start] is not None and slots[chain[-1]] is None and chain[-1] in following:
-                chain.append(following.pop(chain[-1]))
-            first, last = slots[start], slots[chain[-1]]
-            if first is not None and last is not None:
-                slots |= {
-                    slot: first + (last - first) * k / (len(chain) - 1) for k, slot in enumerate(chain[:-1])
-                }
         # An end that is still open lies at the nearest slot that has a value.
         earlier = dict(zip(slots, _carried(list(slots.values()), 0.0), strict=True))
         later = dict(zip(reversed(slots), _carried(list(slots.values())[::-1], float("inf")), strict=True))
-        return {name: (earlier[start], later[end]) for name, (start, end) in edges.items()}
+        spans = {}
+        for tier in self.root.iterfind("TIER"):
+            edges = {
+                each.get("ANNOTATION_ID"): (each.get("TIME_SLOT_REF1"), each.get("TIME_SLOT_REF2"))
+                for each in tier.iterfind("ANNOTATION/ALIGNABLE_ANNOTATION")
+            }
+            if lost := [str(name) for name, ends in edges.items() if not slots.keys() >= set(ends)]:
+                raise self.fault(f"the time slots of the annotations {some(lost, 3)} are missing")
+            ending = {end: name for name, (_, end) in edges.items() if slots[end] is None}
+            for chain in _chains({name: ending.get(start) for name, (start, _) in edges.items()}):
+                spans |= dict.fromkeys(chain, (earlier[edges[chain[0]][0]], later[edges[chain[-1]][1]]))
+        return spans
 
     def _share_spans(self) -> None:
-        """Symbolic annotations divide their parent's time evenly."""
-        children = defaultdict(list)
-        for tier in self.root.iterfind("TIER"):
-            siblings = defaultdict(list)
-            for annotation in tier.iterfind("ANNOTATION/REF_ANNOTATION"):
-                siblings[annotation.get("ANNOTATION_REF")].append(annotation.get("ANNOTATION_ID"))
-            for parent, names in siblings.items():
-                children[parent].append(names)
+        """Symbolic annotations have their parent's span. `spans` keeps the order of speaking."""
+        children = defaultdict[str | None, dict[str | None, str | None]](dict)
+        for each in self.root.iterfind("TIER/ANNOTATION/REF_ANNOTATION"):
+            children[each.get("ANNOTATION_REF")][each.get("ANNOTATION_ID")] = each.get("PREVIOUS_ANNOTATION")
         known = list(self.spans)
         for parent in known:
-            start, end = self.spans[parent]
-            for names in children.pop(parent, ()):
-                inner = (start + (end - start) * k / len(names) for k in range(1, len(names)))
-                self.spans |= zip(names, itertools.pairwise([start, *inner, end]), strict=True)
-                known += names
+            for chain in _chains(children.pop(parent, {})):
+                self.spans |= dict.fromkeys(chain, self.spans[parent])
+                known += chain
         if children:
             raise self.fault(f"annotations refer to {some(map(str, children), 3)}, which the file lacks")
+
+
+def _chains(previous: dict[str | None, str | None]) -> Iterator[list[str | None]]:
+    """The runs of annotations, from the one that stands before each. Every annotation is in one."""
+    following, waiting = {before: name for name, before in previous.items()}, set(previous)
+    for name in sorted(previous, key=lambda name: previous[name] in previous):
+        chain = []
+        while name in waiting:
+            waiting.remove(name)
+            chain.append(name)
+            name = following.get(name, name)
+        if chain:
+            yield chain
 
 
 def _carried(times: list[float | None], first: float) -> Iterator[float]:
@@ -128,10 +132,6 @@ def annotations_of(tier: Element) -> list[Element]:
 
 def value_of(annotation: Element) -> str:
     return unicodedata.normalize("NFC", annotation.findtext("ANNOTATION_VALUE") or "")
-
-
-def name_of(tier: Element) -> str:
-    return tier.get("TIER_ID", "")
 
 
 def open_document(path: Path) -> Document:
@@ -153,17 +153,17 @@ def open_document(path: Path) -> Document:
 
 
 def read_tiers(document: Document) -> Annotations:
+    order = {name: number for number, name in enumerate(document.spans)}
+
     def read(tier: Element) -> Tier:
-        intervals: list[Interval] = [(*document.span(each), value_of(each)) for each in annotations_of(tier)]
+        in_order = sorted(annotations_of(tier), key=lambda each: order[each.get("ANNOTATION_ID")])
+        intervals = [(*document.span(each), value_of(each)) for each in in_order]
         intervals += [(*document.span(each), "") for each in document.vacancies(tier)]
         parent = document.tiers.get(tier.get("PARENT_REF", ""), tier)
         participant = (tier.get("PARTICIPANT") or parent.get("PARTICIPANT", "")).strip()
+        coded = "CONTROLLED_VOCABULARY_REF" in document.type_of(tier).attrib
         return Tier(
-            name_of(tier),
-            sorted(intervals),
-            "" if participant.lower() == "unknown" else participant,
-            tier.get("PARENT_REF"),
-            coded="CONTROLLED_VOCABULARY_REF" in document.type_of(tier).attrib,
+            tier.get("TIER_ID", ""), joined(intervals), participant, tier.get("PARENT_REF"), coded=coded
         )
 
     listed = document.root.findtext(f"HEADER/PROPERTY[@NAME='{DRAFT_MARKS}']") or ""
@@ -173,48 +173,58 @@ def read_tiers(document: Document) -> Annotations:
     return Annotations(document.path, [read(tier) for tier in document.tiers.values()], None, marks)
 
 
-def find_media(document: Document) -> list[Media]:
-    """The linked recordings that are here, sound before video; failing those, any of the file's own name."""
+def find_media(document: Document, sounds_in: Callable[[Path], Sounds] = sounds_in) -> list[Media]:
+    """The linked recordings that are here, sound before video; failing those, one of the file's own name."""
     folder, media = document.path.parent, []
     descriptors = document.root.findall("HEADER/MEDIA_DESCRIPTOR")
-    for descriptor in sorted(descriptors, key=lambda each: "audio" not in each.get("MIME_TYPE", "")):
-        if place := next(filter(os.path.isfile, _places(descriptor, folder)), None):
-            origin = parse_number(descriptor.get("TIME_ORIGIN") or 0, "media's offset", document.path, None)
-            media.append(Media(Path(os.path.abspath(place)), origin / 1000, descriptor))
+
+    def found(path: Path, descriptor: Element | None) -> Media:
+        offset = None if descriptor is None else descriptor.get("TIME_ORIGIN")
+        return Media(
+            path, parse_number(offset or 0, "media's offset", document.path, None) / 1000, descriptor
+        )
+
+    for descriptor in descriptors:
+        places = [path for link in _links(descriptor) for path in _files(link, folder)[:1]]
+        if len({os.path.getsize(path) for path in places}) > 1:
+            cause = f"its two links lead to different recordings, {places[0]} and {places[1]}"
+            raise InputError(cause, document.path, remedy="Open it in ELAN, link the right one, and save it.")
+        names = (link.rpartition("/")[2] for link in _links(descriptor))
+        places = places or [path for name in names for path in _files(name, folder)]
+        media += [found(path, descriptor) for path in places[:1]]
     if media:
-        return media
+        return sorted(media, key=lambda each: not each.is_sound)
     # The recording may have been converted or renamed since it was linked.
-    for stale in [*descriptors, None]:
-        links = [document.path] if stale is None else _places(stale, folder)
-        stems = {_folded(Path(link).stem) for link in links}
-        timed = descriptors[0] if stale is None and descriptors else stale
-        offset = timed.get("TIME_ORIGIN") if timed is not None else None
-        origin = parse_number(offset or 0, "media's offset", document.path, None) / 1000
-        for path in sorted(folder.iterdir()):
-            if AUDIO_SUFFIX.fullmatch(path.suffix) and _folded(path.stem) in stems:
-                return [Media(path, origin, timed)]
-    linked = [os.path.basename(link) for each in descriptors for link in _places(each, folder)][:1]
-    cause = f"its recording '{some(linked)}' is not found" if linked else "it links to no recording"
+    stale = [
+        (Path(spelled), each)
+        for each in descriptors
+        for link in _links(each)
+        for spelled in (link, unquote(link))
+    ]
+    for name, linked in [*stale, (document.path, next(iter(descriptors), None))]:
+        if namesakes := sounds_in(folder).get(stem_of(name).casefold()):
+            return [found(namesakes[0], linked)]
+    cause = (
+        f"its recording '{shorten(stale[0][0].name)}' is not found" if stale else "it links to no recording"
+    )
     raise InputError(cause, document.path, remedy="Put the recording beside it, or link it again in ELAN.")
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+def _links(descriptor: Element) -> list[str]:
+    """The relative link, then the absolute one, as paths. `file://server/a` is `//server/a`."""
+    urls = (descriptor.get(key, "").replace("\\", "/") for key in ("RELATIVE_MEDIA_URL", "MEDIA_URL"))
+    return [_SCHEME.sub("", url) for url in urls if url]
 
 
-def _places(descriptor: Element, folder: Path) -> list[str]:
-    """The relative link, the name beside the file, and last the absolute link, if that is on this disk."""
-    relative, absolute = (
-        re.sub(r"^file:/*(?=/|\.|[A-Za-z]:)|^file:", "", descriptor.get(key, "")).replace("\\", "/")
-        for key in ("RELATIVE_MEDIA_URL", "MEDIA_URL")
-    )
-    relative = re.sub(r"^/(?=\.)", "", relative)  # as ELAN 3 wrote file:/./a.wav
-    links = [relative, os.path.basename(relative), os.path.basename(absolute), absolute]
+def _files(link: str, folder: Path) -> list[Path]:
+    """Windows would log on to any server that a link names, so only the ELAN file's own is asked."""
     spellings = (
-        unicodedata.normalize(form, spelling)
-        for link in links
-        if link and not link.startswith("//") and "://" not in link
-        for spelling in (link, unquote(link))
-        for form in ("NFC", "NFD")
+        unicodedata.normalize(form, each) for each in (link, unquote(link)) for form in ("NFC", "NFD")
     )
-    return [os.path.join(folder, spelling) for spelling in dict.fromkeys(spellings)]
+    paths = dict.fromkeys(os.path.abspath(os.path.join(folder, spelling)) for spelling in spellings)
+    near = (path for path in paths if _server(path) in ("", _server(os.path.abspath(folder))))
+    return [Path(path) for path in near if not path.lower().endswith(".eaf") and os.path.isfile(path)]
+
+
+def _server(path: str) -> str:
+    return path[2:].partition("\\")[0].lower() if path.startswith("\\\\") else ""

@@ -2,10 +2,12 @@
 
 import hashlib
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 Interval = tuple[float, float, str]
+TIME = r"(?:\d{1,3}:){0,3}\d{1,15}(?:[.,]\d{1,20}(?:[eE][-+]?\d{1,2})?)?"
 
 
 class Tier(NamedTuple):
@@ -15,6 +17,7 @@ class Tier(NamedTuple):
     parent: str | None = None  # the name of the tier that this one depends on
     points: bool = False  # its intervals have no width
     coded: bool = False  # its labels come from a controlled vocabulary
+    spoken: bool = False  # its format holds nothing but speech
 
     @property
     def labelled(self) -> list[Interval]:
@@ -28,6 +31,20 @@ class Annotations(NamedTuple):
     tiers: list[Tier]
     span: tuple[float, float] | None = None  # of a TextGrid, whose empty intervals may be mere gaps
     draft_marks: tuple[Interval, ...] = ()  # where afjax wrote a draft, with the digest of its text
+
+
+def seconds(time: str) -> float:
+    """The value of a `TIME`, such as 62,5 or 00:01:02.500. A fourth field counts PAL's frames."""
+    parts = [float(part) for part in time.replace(",", ".").split(":")]
+    return sum((part * 60**k for k, part in enumerate(reversed(parts[:3]))), sum(parts[3:]) / 25)
+
+
+def joined(intervals: Iterable[Interval]) -> list[Interval]:
+    """Labels that have no times of their own, and so share a span, become one."""
+    texts: dict[tuple[float, float], list[str]] = {}
+    for start, end, text in intervals:
+        texts.setdefault((start, end), []).append(text)
+    return sorted((*span, " ".join(filter(None, parts))) for span, parts in texts.items())
 
 
 def draft_mark(draft: Interval) -> Interval:

@@ -62,12 +62,9 @@ def _out_of_brackets(utterance: Utterance) -> Utterance:
 
 
 def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT) -> list[Data]:
-    known = [*lexicon.words]
-    if lexicon.letters and ":" in lexicon.letters.punctuation:  # it marks length, not a speaker's name
-        known += (word for data in splits for word in words_of(data.utterances) if word.islower())
     if lexicon.letters and lexicon.letters.is_ipa:
         splits = [data._replace(utterances=list(map(_out_of_brackets, data.utterances))) for data in splits]
-    splits = [without_asides(data, known, faults) for data in splits]
+    splits = [without_asides(data, lexicon, faults) for data in splits]
     tokens = dict.fromkeys(token for data in splits for token in words_of(data.utterances))
     spell = Speller.of(lexicon, tokens)
     if lexicon.letters:
@@ -75,9 +72,11 @@ def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = S
             [token for token in tokens if token not in lexicon.words], lexicon.letters, faults
         )
     matched = [
-        Data(
-            [dataclasses.replace(u, words=u.words and spell.sentence(u.words)) for u in data.utterances],
-            [s._replace(words=s.words and spell.sentence(s.words)) for s in data.skipped],
+        data._replace(
+            utterances=[
+                dataclasses.replace(u, words=u.words and spell.sentence(u.words)) for u in data.utterances
+            ],
+            skipped=[s._replace(words=s.words and spell.sentence(s.words)) for s in data.skipped],
         )
         for data in splits
     ]
