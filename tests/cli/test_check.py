@@ -36,7 +36,7 @@ def test_the_description(corpus, capsys):
     printed = capsys.readouterr().out
     for fact in (
         "8000 Hz (1)",
-        "text:2: 1 of 12",
+        "text:2: 1 of 2 spoken words of dev",
         "no features: QQQ",
         "Mixed bandwidths",
         "ready for training",

@@ -122,8 +122,7 @@ class _Reader:
             for line, place in document:
                 parts = [line]
                 if label := _label(line):
-                    share = 1.0 if recurs or is_usual else opened / lines
-                    is_name = self._is_speaker(label, recurs or is_usual, share, lengthened)
+                    is_name = self._is_speaker(label, recurs or is_usual, opened / lines, lengthened)
                     if is_name is None:
                         doubt = f"'{label['name']}:' may name a speaker, or may be spoken"
                         readings = ("--speaker_names", line[label.end() :]), ("--nospeaker_names", line)
@@ -146,7 +145,7 @@ class _Reader:
             return False
         if name[-1].isdigit() or (len(name) > 1 and name.isupper() and not rest.isupper()):
             return True
-        if share < _SOMETIMES or (is_glued and not is_dialogue):
+        if not is_dialogue and (share < _SOMETIMES or is_glued or not name[0].isupper()):
             return False
         if is_glued:
             return self._knows(rest.split()[0]) or None
