@@ -9,7 +9,7 @@ import soundfile
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.corpus.utterances import Utterance
-from afjax.io.formats import containers
+from afjax.io.formats import media, sound
 from afjax.io.formats.audio import read_audio, read_header
 
 
@@ -59,7 +59,7 @@ def test_formats_whatever_their_suffix(tmp_path, container, subtype, decibels):
         path = saved(tmp_path / name, format=container, subtype=subtype)
         assert_close(read(path).samples, tones(), decibels)
     assert_close(read(path, start=0.75, end=1.25).samples, tones()[12000:20000], decibels)
-    assert read_header(Utterance("u", "s", path)) == (2.0, 16000, 1)
+    assert read_header(Utterance("u", "s", path))[:3] == (2.0, 16000, 1)
 
 
 @pytest.mark.parametrize(("container", "subtype", "_"), FORMATS)
@@ -105,9 +105,55 @@ def test_a_wav_may_lack_under_a_tenth_of_a_second(tmp_path, form, rate, channels
         read(path)
 
 
-def test_a_long_mp3_has_no_gaps_between_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(containers, "BLOCK_SAMPLES", 5000)
-    assert_close(read(saved(tmp_path / "a.mp3")).samples, tones(), 20)
+@pytest.mark.parametrize("name", ["a.mp3", "a.ogg"])
+def test_lossy_sound_has_no_gaps_between_blocks(tmp_path, monkeypatch, name):
+    whole = read(saved(tmp_path / name)).samples
+    monkeypatch.setattr(sound, "BLOCK_SAMPLES", 5000)
+    monkeypatch.setattr(media, "_BLOCK_SECONDS", 0.3)
+    np.testing.assert_array_equal(read(tmp_path / name).samples, whole)
+
+
+def joined(folder, parts, **how):
+    """Of (samples, rate) pairs, as `cat` joins files."""
+    (folder / "all").write_bytes(b"".join(saved(folder / "a", *part, **how).read_bytes() for part in parts))
+    return folder / "all"
+
+
+@pytest.mark.parametrize(
+    ("container", "subtype", "decibels"), [f for f in FORMATS if f[0] not in "NIST W64 MP3"]
+)
+def test_files_that_were_joined_are_read_whole(tmp_path, container, subtype, decibels):
+    parts = [tones(), np.zeros(8000), tones(seconds=3), tones(seconds=0.5)]
+    path = joined(tmp_path, [(part, 16000) for part in parts], format=container, subtype=subtype)
+    assert_close(read(path).samples, np.concatenate(parts), decibels - 2)
+    assert_close(read(path, start=1, end=4).samples, np.concatenate(parts)[16000:64000], decibels - 2)
+    assert read_header(Utterance("u", "s", path)).seconds == 6
+
+
+def test_an_ogg_file_that_was_joined_to_itself_is_read_twice(tmp_path):
+    (tmp_path / "b").write_bytes(saved(tmp_path / "a.ogg", subtype="OPUS").read_bytes() * 2)
+    np.testing.assert_array_equal(read(tmp_path / "b").samples, np.tile(read(tmp_path / "a.ogg").samples, 2))
+
+
+@pytest.mark.parametrize("rates", [(16000, 16000), (44100,) * 7, (22050, 44100), (48000, 32000)])
+def test_joined_mp3s_are_read_whole(tmp_path, rates):
+    path = joined(tmp_path, [(tones(rate), rate) for rate in rates], format="MP3")
+    samples = read(path).samples
+    assert 2 * len(rates) <= len(samples) / 16000 < 2.15 * len(rates)  # with each encoder's padding
+    assert np.sum(samples**2) == pytest.approx(len(rates) * np.sum(tones() ** 2), rel=0.03)
+
+
+def test_joined_files_of_two_rates_are_named(tmp_path):
+    with pytest.raises(InputError, match="joined"):
+        read(joined(tmp_path, [(tones(rate), rate) for rate in (8000, 16000)], format="OGG"))
+
+
+@pytest.mark.parametrize("name", ["a.mp3", "a.ogg", "a.flac", "a.wav"])
+def test_a_last_tag_in_a_code_page_does_no_harm(tmp_path, name):
+    whole = read(saved(tmp_path / name)).samples
+    with open(tmp_path / name, "ab") as file:
+        file.write("TAGDía de campo".encode("cp1252").ljust(128, b"\0"))
+    np.testing.assert_array_equal(read(tmp_path / name).samples, whole)
 
 
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (16000, 2), (44100, 1), (48000, 2)])

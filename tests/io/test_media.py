@@ -1,3 +1,4 @@
+import struct
 from fractions import Fraction
 
 import av
@@ -22,6 +23,7 @@ FORMS = {
     "bare.aac": ("adts", "aac", 32000),
     "camcorder.MTS": ("mpegts", "ac3", 48000, "mpeg2video"),
     "old.avi": ("avi", "pcm_s16le", 32000, "mpeg4"),
+    "mp3 inside.wav": ("wav", "libmp3lame", 44100),
     "dictaphone.wma": ("asf", "wmav2", 44100),
 }
 
@@ -71,9 +73,9 @@ def test_what_phones_cameras_and_browsers_record(tmp_path, name):
     path = path.rename(tmp_path / "a: [lie].wav")
     whole, header = read(path), read_header(Utterance("u", "s", path))
     assert_same_loudness(
-        whole, bursts(16000), 0.1 if name.endswith((".aac", ".wma")) else 0.02
+        whole, bursts(16000), 0.1 if name.endswith((".aac", ".wma", "inside.wav")) else 0.02
     )  # no edit list
-    assert header == (pytest.approx(len(whole) / 16000, abs=0.05), FORMS[name][2], 1)
+    assert header[:3] == (pytest.approx(len(whole) / 16000, abs=0.05), FORMS[name][2], 1)
     for start in (0.5, 2.5):
         assert_same_loudness(
             read(path, start=start, end=start + 1), whole[round(start * 16000) :][:16000], 0.005
@@ -89,6 +91,13 @@ def test_a_segment_of_a_lossless_track_has_the_very_samples(tmp_path):
 def test_channels_are_chosen_as_in_other_files(tmp_path, gains, channel):
     path = encode(tmp_path / "a", "mp4", "aac", 16000, gains=gains)
     assert_same_loudness(read(path, channel=channel), bursts(16000), 0.02)
+
+
+@pytest.mark.parametrize("channels", [8, 12])
+def test_a_track_of_many_channels(tmp_path, channels):
+    samples = np.outer(bursts(16000), np.arange(channels) == channels - 1)
+    soundfile.write(tmp_path / "a.sph", samples, 16000, format="NIST")
+    np.testing.assert_allclose(read(tmp_path / "a.sph"), bursts(16000), atol=1e-4)
 
 
 def test_a_late_start_and_a_gap_keep_the_times_of_the_picture(tmp_path):
@@ -120,6 +129,40 @@ def test_truncation_shows_without_decoding(tmp_path, container, options):
         read_header(Utterance("u", "s", path))
 
 
+def tracks(path, container, gains, default=0):
+    with av.open(path, "w", container) as file:
+        streams = [file.add_stream("aac", 16000, layout="mono") for _ in gains]
+        streams[default].disposition = av.stream.Disposition.default.value
+        for stream, gain in zip(streams, gains, strict=True):
+            frame = av.AudioFrame.from_ndarray(gain * bursts(16000)[None], "fltp", "mono")
+            frame.rate, frame.pts = 16000, 0
+            file.mux([*stream.encode(frame), *stream.encode()])
+    return path
+
+
+@pytest.mark.parametrize("container", ["mov", "matroska"])
+@pytest.mark.parametrize(
+    ("gains", "default", "heard"),
+    [((0, 1), 0, 1), ((0.003, 0, 0.5), 0, 0.5), ((0.3, 1), 0, 0.3), ((1, 0.3), 1, 0.3)],
+)
+def test_the_default_track_is_read_unless_it_is_silent(tmp_path, container, gains, default, heard):
+    samples = read(tracks(tmp_path / "a", container, gains, default))
+    assert samples.std() == pytest.approx(heard * bursts(16000).std(), rel=0.05)
+
+
+@pytest.mark.parametrize(("form", "count"), [(("ipod", "aac", 16000), 2), (("mp3", "libmp3lame", 44100), 7)])
+def test_files_with_tags_that_were_joined_are_read_whole(tmp_path, form, count):
+    (tmp_path / "all").write_bytes(encode(tmp_path / "a", *form).read_bytes() * count)
+    power = np.sum(read(tmp_path / "a") ** 2)
+    assert np.sum(read(tmp_path / "all") ** 2) == pytest.approx(count * power, rel=0.02)
+
+
+def test_joined_files_whose_clock_starts_again_are_named(tmp_path):
+    (tmp_path / "all").write_bytes(encode(tmp_path / "a", *FORMS["camcorder.MTS"]).read_bytes() * 2)
+    with pytest.raises(InputError, match="joined"):
+        read(tmp_path / "all")
+
+
 def test_a_video_without_sound_is_named(tmp_path):
     with pytest.raises(InputError, match="no sound track"):
         read(encode(tmp_path / "a", "mp4", None, 16000, "mpeg4"))
@@ -138,6 +181,33 @@ def test_a_playlist_is_not_followed(tmp_path, playlist, monkeypatch):
     (tmp_path / "a.m3u8").write_text(playlist)
     with pytest.raises(InputError, match="not audio"):
         read(tmp_path / "a.m3u8")
+
+
+def referring_to(movie, name):
+    """The movie's index with an alias to another file for its sound, as QuickTime's reference movies have."""
+    path = f"disk:{name}".encode().ljust(16, b"\0")
+    record = bytes(10) + bytes([4]) + b"disk".ljust(27 + 12 + 64 + 16, b"\0") + struct.pack(">HH16x", 1, 1)
+    record += struct.pack(">HH", 2, len(path)) + path + b"\xff\xff\0\0"
+    index = movie.rindex(b"moov") - 4
+    head, tail = (
+        bytearray(movie[: movie.index(b"dref", index) + 12]),
+        movie[movie.index(b"dref", index) + 24 :],
+    )
+    for box in (b"moov", b"trak", b"mdia", b"minf", b"dinf", b"dref"):
+        at = head.index(box, index) - 4
+        head[at : at + 4] = (int.from_bytes(head[at : at + 4]) + len(record)).to_bytes(4)
+    head[100 : index - 4] = bytes(index - 104)
+    return head + struct.pack(">I4s4x", 12 + len(record), b"alis") + record + tail
+
+
+def test_a_reference_to_another_movie_is_not_followed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    movie = encode(tmp_path / "other.mov", "mov", "pcm_s16le", 16000).read_bytes()
+    (tmp_path / "a.mov").write_bytes(referring_to(movie, "other.mov"))
+    with av.open("a.mov", container_options={"enable_drefs": "1"}) as following:
+        assert max(frame.to_ndarray().max() for frame in following.decode()) > 10000
+    with pytest.raises(InputError):
+        read(tmp_path / "a.mov")
 
 
 def test_damage_gives_our_own_error(tmp_path):

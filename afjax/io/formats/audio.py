@@ -4,11 +4,13 @@ import contextlib
 import dataclasses
 import functools
 import io
+import itertools
 import os
 import subprocess
 import tempfile
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -20,15 +22,14 @@ from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.corpus.utterances import Utterance
 from afjax.io.faults import shorten
-from afjax.io.formats.containers import open_sound
-from afjax.io.formats.sound import Sound, Truncated, Unreadable
+from afjax.io.formats.containers import scan
+from afjax.io.formats.sound import BLOCK_SAMPLES, Blocks, Sound, Truncated, Unreadable
 
 SAMPLE_RATE = 16000
 MIN_SECONDS = 0.025  # one frame
 _SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
 _SILENT_AMPLITUDE = 1e-20  # lossy codecs decode zeros to tiny numbers
 _ALL_ZEROS = "the audio is all zeros"
-_CONVERT = "Convert it to WAV or FLAC, or remove it."
 _PIPE_LOCK = threading.Lock()
 
 
@@ -41,17 +42,32 @@ class Header(NamedTuple):
     seconds: float  # of the utterance, clipped to its recording
     rate: int
     channels: int
+    praat_delay: float = 0.0  # Praat shows the sound of an MP3 this many seconds later
 
 
 def read_audio(utterance: Utterance) -> Audio:
-    """The utterance's samples. Raises InputError if they are of no use, so that the caller can skip it."""
+    """Decodes an utterance to `samples`, which are mono float32 at 16 kHz, and gives its `source_rate`.
+
+    Args:
+        utterance: Its path, and any times and channel.
+
+    Raises:
+        InputError: The audio is missing, damaged, too short or silent.
+    """
     if utterance.mixed_with:
         return _mix(utterance)
-    with _open(utterance) as sound:
+    with _open(utterance) as (file, sound):
         span = _span(sound, utterance)
-        weights = _channel_weights(sound, span, utterance)
-        blocks = (block @ weights for block in _blocks(sound, span, utterance))
-        audio = Audio(_resample(blocks, sound.samplerate, len(span)), sound.samplerate)
+        blocks = _blocks(file, sound, span)
+        if sound.channels == 1 or utterance.channel is not None:
+            mono = (block[:, utterance.channel or 0] for block in blocks)
+        else:  # a long utterance is decoded twice rather than held
+            first, again = (
+                itertools.tee(blocks) if len(span) < BLOCK_SAMPLES else (blocks, _blocks(file, sound, span))
+            )
+            weights = _channel_weights(first)
+            mono = (block @ weights for block in again)
+        audio = Audio(_resample(mono, sound.rate, len(span)), sound.rate)
     _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
     if np.ptp(audio.samples) < _SILENT_AMPLITUDE:
         raise _fault(utterance, _ALL_ZEROS, "Record it again, or remove it.")
@@ -60,16 +76,16 @@ def read_audio(utterance: Utterance) -> Audio:
 
 def read_header(utterance: Utterance) -> Header:
     """Length, rate and channels, without decoding. Raises InputError for the faults that show there."""
-    with _open(utterance) as sound:
-        span = _span(sound, utterance)
-        sound.require_sample(span[-1])
-        return Header(len(span) / sound.samplerate, sound.samplerate, sound.channels)
+    with _open(utterance) as (_, sound):
+        return Header(
+            len(_span(sound, utterance)) / sound.rate, sound.rate, sound.channels, sound.praat_delay
+        )
 
 
 def whole_header(utterance: Utterance) -> Header | None:
-    """That of the utterance's whole recording, if it can be opened. Its faults show when it is read."""
-    with contextlib.suppress(InputError), _open(utterance) as sound:
-        return Header(sound.length / max(sound.samplerate, 1), sound.samplerate, sound.channels)
+    """The header of the utterance's whole recording, if it can be opened. Its faults show when it is read."""
+    with contextlib.suppress(InputError), _open(utterance) as (_, sound):
+        return Header(sound.length / sound.rate, sound.rate, sound.channels, sound.praat_delay)
     return None
 
 
@@ -106,23 +122,36 @@ def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:
     return InputError(cause, utterance.path, line, remedy)
 
 
-def _truncated(utterance: Utterance) -> InputError:
-    return _fault(utterance, "the audio is truncated or damaged", "Copy the file again, or remove it.")
-
-
 @contextlib.contextmanager
-def _open(utterance: Utterance) -> Iterator[Sound]:
+def _open(utterance: Utterance) -> Iterator[tuple[BinaryIO, Sound]]:
     with _open_bytes(utterance) as file:
         try:
-            with contextlib.closing(open_sound(file)) as sound:
-                yield sound
+            yield (
+                file,
+                scan(file) if isinstance(file, io.BytesIO) else _scan_once(*file_version(utterance.path)),
+            )
         except (Truncated, soundfile.SoundFileError):
-            raise _truncated(utterance) from None
+            remedy = "Copy the file again, or remove it."
+            raise _fault(utterance, "the audio is truncated or damaged", remedy) from None
         except Unreadable as error:
-            cause = str(error) or "the file is not audio in a known format"
+            unknown = (
+                "the file is not audio in a known format" if file.seek(0, 2) else "the audio file is empty"
+            )
             raise _fault(
-                utterance, cause if file.seek(0, io.SEEK_END) else "the audio file is empty", _CONVERT
+                utterance, str(error) or unknown, "Convert it to WAV or FLAC, or remove it."
             ) from None
+
+
+def file_version(path: Path) -> tuple[str, int, int, int, int]:
+    """A file's full path, and numbers that change when it is edited or another file takes its name."""
+    status = os.stat(path)
+    return os.path.abspath(path), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@functools.lru_cache(maxsize=4096)  # a recording is opened for each of its segments
+def _scan_once(path: str, *version: int) -> Sound:
+    with open(path, "rb") as file:
+        return scan(file)
 
 
 def _open_bytes(utterance: Utterance) -> BinaryIO:
@@ -172,7 +201,7 @@ def _check_length(seconds: float, utterance: Utterance) -> None:
 
 
 def _span(sound: Sound, utterance: Utterance) -> range:
-    rate, seconds = sound.samplerate, sound.length / sound.samplerate
+    rate, seconds = sound.rate, sound.length / sound.rate
     if not limits.MIN_SAMPLE_RATE <= rate <= limits.MAX_SAMPLE_RATE:
         raise _fault(utterance, f"the sample rate of {rate} Hz is outside the limits", "Resample it.")
     if (utterance.channel or 0) >= sound.channels:
@@ -186,27 +215,21 @@ def _span(sound: Sound, utterance: Utterance) -> range:
     return range(round(start * rate), round(end * rate))
 
 
-def _blocks(
-    sound: Sound, span: range, utterance: Utterance
-) -> Iterator[Float[np.ndarray, "samples channels"]]:
+def _blocks(file: BinaryIO, sound: Sound, span: range) -> Blocks:
     left = len(span)
-    for block in sound.read_span(span):
+    for block in filter(len, sound.read(file, span)):
         if not np.isfinite(block).all():
-            raise _fault(utterance, "the audio has NaN or infinite samples", "Export it again.")
+            raise Unreadable("the audio has NaN or infinite samples")
         left -= len(block)
         yield block
-    if left >= min(limits.MAX_MISSING_SECONDS * sound.samplerate, len(span)):
-        raise _truncated(utterance)
+    if left >= min(limits.MAX_MISSING_SECONDS * sound.rate, len(span)):
+        raise Truncated
 
 
-def _channel_weights(sound: Sound, span: range, utterance: Utterance) -> Float[np.ndarray, " channels"]:
+def _channel_weights(blocks: Blocks) -> Float[np.ndarray, " channels"]:
     """Averages the channels that carry sound, each turned to the phase of the loudest."""
-    if sound.channels == 1 or utterance.channel is not None:
-        return np.eye(sound.channels, dtype=np.float32)[utterance.channel or 0]
-    scatter = np.zeros((sound.channels, sound.channels))
-    for block in _blocks(sound, span, utterance):
-        centred = block - block.mean(axis=0, dtype=np.float64)
-        scatter += centred.T @ centred
+    centred = (block - block.mean(axis=0, dtype=np.float64) for block in blocks)
+    scatter = functools.reduce(np.add, (block.T @ block for block in centred))
     power = scatter.diagonal()
     loudest = np.argmax(power >= 0.99 * power.max())  # the first among equals, whatever the rounding
     signs = np.where(scatter[loudest] < 0, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power.max())
@@ -216,13 +239,9 @@ def _channel_weights(sound: Sound, span: range, utterance: Utterance) -> Float[n
 def _resample(blocks: Iterator[np.ndarray], rate: int, length: int) -> Float[np.ndarray, " samples"]:
     """Fills one array block by block, so that the audio is never held at its own rate."""
     samples, filled = np.empty(length * SAMPLE_RATE // rate + 2, np.float32), 0
-    for block in blocks if rate == SAMPLE_RATE else _resampled_blocks(blocks, rate):
-        samples[filled : filled + len(block)] = block
-        filled += len(block)
+    stream = None if rate == SAMPLE_RATE else soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
+    for block in itertools.chain(blocks, [np.empty(0, np.float32)]):
+        resampled = stream.resample_chunk(block, last=not len(block)) if stream else block
+        samples[filled : filled + len(resampled)] = resampled
+        filled += len(resampled)
     return samples[:filled]
-
-
-def _resampled_blocks(blocks: Iterator[np.ndarray], rate: int) -> Iterator[np.ndarray]:
-    stream = soxr.ResampleStream(rate, SAMPLE_RATE, 1, dtype="float32")
-    yield from map(stream.resample_chunk, blocks)
-    yield stream.resample_chunk(np.empty(0, np.float32), last=True)

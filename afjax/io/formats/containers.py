@@ -1,112 +1,107 @@
-"""Opens audio files: by libsndfile where it can, and else by FFmpeg. Neither minds a truncated file."""
+"""Gives each format to its decoder: uncompressed sound, FLAC and Ogg to libsndfile, all else to FFmpeg."""
 
-import contextlib
 import functools
 import io
 import re
-import struct
-from collections.abc import Iterator
 from typing import BinaryIO
 
-import numpy as np
 import soundfile
-from jaxtyping import Float
 
 from afjax.io import limits
-from afjax.io.formats.sound import BLOCK_SAMPLES, Nameless, Sound, Truncated
+from afjax.io.formats import sound
+from afjax.io.formats.sound import Blocks, Sound, Truncated, Unreadable, Window, find_bytes
 
-# A writer that cannot seek leaves a size just under 2 GiB or 4 GiB.
-_PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80000001), range(0xFFFF0000, 2**32), range(2**62, 2**64))
-_UNKNOWN_LENGTH = 2**62
-# In libsndfile's log: the stated size of the file or of its samples, and the true one where they differ.
-_SIZE = re.compile(
-    r"^ *(?:RIF[FX]|riff|Riff size|FORM|data|SSND|Data Size) *: (\d+)(?: \(should be (\d+))?", re.M
-)
-
-
-def open_sound(file: BinaryIO) -> Sound:
-    """Raises Truncated or Unreadable."""
-    size = file.seek(0, io.SEEK_END)
-    stated_size = _mp3_size(file)
-    if stated_size is not None:
-        if stated_size > size:
-            raise Truncated
-        with contextlib.suppress(soundfile.SoundFileError), contextlib.ExitStack() as stack:
-            sound = stack.enter_context(_FileSound(Nameless(file), "r"))
-            if _is_cut_short(sound, file, size):
-                raise Truncated
-            if sound.frames:  # libsndfile reads a WAV whose header was never finished as empty
-                stack.pop_all()
-                return sound
-    from afjax.io.formats.media import MediaSound  # slow to import
-
-    return MediaSound(file)
+# How files begin. Where the same bytes come again, another file was joined on.
+_OGG, _FLAC, _MP4 = rb"OggS\0\x02", rb"fLaC[\0\x80]\0\0\x22", rb"\0\0\0.ftyp"
+_UNCOMPRESSED = rb"(RIF[FX]|RF64)....WAVE|riff\.\x91|FORM....AIF[FC]|\.snd\0\0\0|caff\0\x01"
+_ENDLESS = 2**40
+# A writer that cannot seek leaves a size just under 2 GiB or 4 GiB, or an endless one.
+_PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80000001), range(0xFFFF0000, 2**32), range(_ENDLESS // 2, 2**64))
 
 
-class _FileSound(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        # Otherwise soundfile seeks after every read, which restarts an MP3 decoder with a gap.
-        return False
-
-    @functools.cached_property
-    def length(self) -> int:
-        """FLAC from a pipe states none, and has to be counted."""
-        if self.frames < _UNKNOWN_LENGTH:
-            return self.frames
-        return sum(map(len, self._read_blocks(self.frames)))
-
-    def read_span(self, span: range) -> Iterator[Float[np.ndarray, "samples channels"]]:
-        position = 0
-        if super().seekable():
-            # Lossy codecs need what comes just before a sample to decode it.
-            position = self.seek(max(span.start - self.samplerate * (self.format in ("MP3", "OGG")), 0))
-        for _ in self._read_blocks(span.start - position):
-            pass
-        yield from self._read_blocks(len(span))
-
-    def require_sample(self, position: int) -> None:
-        if self.format == "FLAC":  # which states no size in bytes
-            self.seek(position)
-
-    def _read_blocks(self, left: int) -> Iterator[Float[np.ndarray, "samples channels"]]:
-        while left and len(block := self.read(min(left, BLOCK_SAMPLES // self.channels), "float32", True)):
-            left -= len(block)
-            yield block
+def scan(file: BinaryIO) -> Sound:
+    """The sound of a file, or of files that were joined end to end. Raises Truncated or Unreadable."""
+    size, head = file.seek(0, io.SEEK_END), Window(file, 0, 12).read(12)
+    beginning = next(
+        (each for each in (_OGG, _FLAC, _MP4, _UNCOMPRESSED) if re.match(each, head, re.S)), None
+    )
+    parts = [_scan_part(file, beginning, 0, size)]
+    while beginning and (start := find_bytes(file, beginning, parts[-1].end, size)) < size:
+        parts.append(_scan_part(file, beginning, start, size))
+    if len({(part.rate, part.channels) for part in parts}) > 1:
+        raise Unreadable("files of different sample rates or channels were joined into this one")
+    return parts[0]._replace(
+        length=sum(part.length for part in parts), read=functools.partial(_read_parts, parts)
+    )
 
 
-def _is_cut_short(sound: _FileSound, file: BinaryIO, size: int) -> bool:
-    log = sound.extra_info
-    if sound.format == "OGG":
-        return "lacks an end-of-stream bit" in log and "Junk after the last page" in log
-    stated = present = sound.frames
-    if sound.format == "NIST":
-        count = re.search(rb"sample_count -i (\d{1,18})", _read_at(file, 0, 1024))
-        stated = int(count[1]) if count else 0
-    elif sizes := _SIZE.findall(log):
-        claim, truth = sizes[
-            0 if sound.format in ("W64", "RF64") else -1
-        ]  # their samples' size is not checked
-        stated, present = int(claim), int(truth or claim)
-        # Some writers count the header into the samples.
-        if stated <= size or any(stated in placeholders for placeholders in _PLACEHOLDER_SIZES):
-            return False
-    if not sound.frames:
-        return stated > present
-    return (stated / max(present, 1) - 1) * sound.frames >= limits.MAX_MISSING_SECONDS * sound.samplerate
+def _read_parts(parts: list[Sound], file: BinaryIO, span: range) -> Blocks:
+    offset = 0
+    for part in parts:
+        if own := range(max(span.start - offset, 0), min(span.stop - offset, part.length)):
+            yield from part.read(file, own)
+        offset += part.length
 
 
-def _mp3_size(file: BinaryIO) -> int | None:
-    """The bytes that a Xing tag states, or 0. None for an MP3 without one: libsndfile guesses its length."""
-    head = _read_at(file, 0, 10)
-    if not head.startswith((b"ID3", b"\xff")):
-        return 0
-    start = 10 + sum(byte << 7 * k for k, byte in enumerate(head[9:5:-1])) if head[:3] == b"ID3" else 0
-    if (tag := re.search(rb"(?:Xing|Info)(.{12})", _read_at(file, start, 64), re.DOTALL)) is None:
+def _scan_part(file: BinaryIO, beginning: bytes | None, start: int, size: int) -> Sound:
+    if beginning not in (None, _MP4) and (part := _scan_by_libsndfile(file, beginning, start, size)):
+        return part
+    from afjax.io.formats import media  # slow to import
+
+    return media.scan(file, start, size)
+
+
+def _scan_by_libsndfile(file: BinaryIO, beginning: bytes | None, start: int, end: int) -> Sound | None:
+    """None for what only FFmpeg reads right: video, a WAV of MP3, or a file that states no length."""
+    if beginning in (_OGG, _FLAC):  # whose decoders would not stop where the next file begins
+        body = find_bytes(file, rb"OggS\0\0", start, end) if beginning == _OGG else start
+        end = find_bytes(file, beginning, body + 1, end)
+    try:
+        opened = soundfile.SoundFile(Window(file, start, end), "r")
+    except soundfile.SoundFileError:
         return None
-    flags, _, size = struct.unpack(">III", tag[1])
-    return size if flags & 3 == 3 else 0
+    with opened:
+        if opened.subtype.startswith("MPEG") or not opened.seekable() or not 0 < opened.frames < _ENDLESS:
+            return None
+        read = functools.partial(_read, start, end)
+        part = Sound(opened.samplerate, opened.channels, opened.frames, read, end)
+        if beginning == _FLAC:
+            opened.seek(part.length - 1)  # which fails if it is truncated
+    if beginning == _OGG and _ends_within_a_page(Window(file, max(end - 2**16, start), end).read(2**16)):
+        raise Truncated
+    return _checked_against_header(part, file, start) if beginning == _UNCOMPRESSED else part
 
 
-def _read_at(file: BinaryIO, offset: int, count: int) -> bytes:
-    file.seek(offset)
-    return file.read(count)
+def _checked_against_header(part: Sound, file: BinaryIO, start: int) -> Sound:
+    """Told that the file never ends, libsndfile gives the length that is stated, except in Wave64."""
+    head = Window(file, start, part.end).read(24)
+    end = max(start + int.from_bytes(head[16:], "little"), part.end) if head[:4] == b"riff" else _ENDLESS
+    with soundfile.SoundFile(Window(file, start, min(end, _ENDLESS)), "r") as stated:
+        first, _, last = file.tell(), stated.seek(stated.frames), file.tell()
+        lacks_much = stated.frames - part.length >= limits.MAX_MISSING_SECONDS * part.rate
+    is_placeholder = any(last - first in sizes for sizes in _PLACEHOLDER_SIZES)
+    # Some writers count the header into the samples.
+    if lacks_much and last - first > part.end - start and not is_placeholder:
+        raise Truncated
+    return part._replace(end=max(last, start + 1))
+
+
+def _ends_within_a_page(tail: bytes) -> bool:
+    """No decoder tells. An Ogg page has 27 bytes, the last of which counts the sizes that follow."""
+    page = tail[tail.rfind(b"OggS\0") :]
+    return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
+
+
+class _Forward(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        return False  # or soundfile would seek after every read, which restarts a lossy decoder
+
+
+def _read(start: int, end: int, file: BinaryIO, span: range) -> Blocks:
+    with _Forward(Window(file, start, end), "r") as opened:
+        # Lossy codecs need what comes just before a sample to decode it.
+        opened.read(
+            span.start - opened.seek(max(span.start - opened.samplerate * (opened.format == "OGG"), 0))
+        )
+        for first in span[:: (step := sound.BLOCK_SAMPLES // opened.channels)]:
+            yield opened.read(min(step, span.stop - first), "float32", True)
