@@ -1,15 +1,19 @@
 """Several CPU devices, and two processes on this machine, against one device."""
 
+import ipaddress
 import os
+import re
 import socket
 import subprocess
 import sys
 
+import jiwer
 import numpy as np
 import pytest
 
 import afjax
 from afjax.cli.main import run
+from afjax.io.formats.transcripts import read_transcripts
 
 STATISTICS = """
 import sys
@@ -37,6 +41,20 @@ try:
 except InputError as error:
     places = list(parallel.parallel(where, range(70)))
     np.savez(f"{sys.argv[1]}/{jax.process_index()}", moments=sums.moments, places=places, error=str(error))
+"""
+
+PORTS = """
+import os
+from afjax.cli import runtime
+runtime.prepare()
+import psutil
+from afjax.runtime import hosts
+
+assert hosts.total(lambda: 1) == 2
+port = int(os.environ["JAX_COORDINATOR_ADDRESS"].rpartition(":")[2])
+for each in psutil.Process().net_connections():
+    if each.status == psutil.CONN_LISTEN:
+        print("coordinator" if each.laddr.port == port else "collectives", each.laddr.ip)
 """
 
 STEPS = """
@@ -70,9 +88,9 @@ def launch(arguments, devices=1, processes=1):
     if processes > 1:
         with socket.socket() as free:
             free.bind(("127.0.0.1", 0))
-            address = f"127.0.0.1:{free.getsockname()[1]}"
+            address = f"localhost:{free.getsockname()[1]}"
         for number, environment in enumerate(environments):
-            environment.update(JAX_COORDINATOR_ADDRESS=address, JAX_COORDINATOR_BIND_ADDRESS=address)
+            environment.update(JAX_COORDINATOR_ADDRESS=address)
             environment.update(JAX_NUM_PROCESSES=str(processes), JAX_PROCESS_ID=str(number))
     plain = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
     running = [
@@ -105,6 +123,18 @@ def test_statistics_equal_those_of_one_device_and_all_devices_work(alone, tmp_pa
         assert found["error"] == "file:3: a fault"
 
 
+def test_a_coordinator_at_localhost_listens_only_there_and_no_port_on_every_interface():
+    addresses = {"coordinator": [], "collectives": []}
+    for kind, text in re.findall(
+        r"^(co\w+) (\S+)$", "".join(launch(["-c", PORTS], processes=2)), re.MULTILINE
+    ):
+        addresses[kind].append(ipaddress.ip_address(text.removeprefix("::ffff:")))
+    assert addresses["coordinator"] and all(address.is_loopback for address in addresses["coordinator"])
+    assert addresses["collectives"] and not any(
+        address.is_unspecified for address in addresses["collectives"]
+    )
+
+
 def test_each_process_holds_its_share_of_the_features_and_steps_sum_over_all(tiny_corpus, tmp_path):
     launch(["-c", STEPS, tiny_corpus, tmp_path], processes=2)
     first, second = (np.load(tmp_path / f"{number}.npz") for number in range(2))
@@ -118,16 +148,26 @@ def test_each_process_holds_its_share_of_the_features_and_steps_sum_over_all(tin
 
 
 @pytest.mark.slow
-def test_two_processes_train_one_model_that_hears(tiny_corpus, tiny_model, tmp_path):
+def test_two_processes_train_the_model_that_one_does_and_it_hears(tiny_corpus, tmp_path):
     train = ["train", f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}"]
     train += ["--stage=mono", "--config.detectors.kinds=neural", "--config.network.sequence=0"]
-    first, second = launch(["-m", "afjax", *train, f"--out={tmp_path}"], processes=2)
-    assert "Stream 0" in first and "Stream 0" not in second
-    ours, theirs = (afjax.load_model(folder).language().tuning for folder in (tmp_path, tiny_model))
-    assert ours["stream0"]["wer"] == pytest.approx(theirs["stream0"]["wer"], abs=15)
-    assert len(ours["accuracy"]) == 4
-    for name, (_, balanced) in ours["accuracy"].items():
-        assert balanced == pytest.approx(theirs["accuracy"][name][1], abs=15), name
+    first, second = launch(["-m", "afjax", *train, f"--out={tmp_path / 'two'}"], processes=2)
+    assert str(tmp_path) in first and str(tmp_path) not in second
+    assert run([*train, f"--out={tmp_path / 'one'}"]) == 0
+
+    def words(folder):
+        return [" ".join(said) for _, said in sorted(read_transcripts(folder / "text").items())]
+
+    heard, accuracies = [], []
+    for model in (tmp_path / "one", tmp_path / "two"):
+        out = model.with_suffix(".words")
+        assert run(["decode", f"--model={model}", f"--data={tiny_corpus / 'test'}", f"--out={out}"]) == 0
+        heard.append(words(out))
+        accuracies.append(list(afjax.load_model(model).language().tuning["accuracy"].values()))
+    print(heard, accuracies, jiwer.wer(words(tiny_corpus / "test"), heard[1]))
+    assert heard[0] == heard[1] and jiwer.wer(words(tiny_corpus / "test"), heard[1]) < 0.25
+    assert len(accuracies[0]) == 4
+    np.testing.assert_allclose(*accuracies, atol=1)
 
 
 @pytest.mark.slow
