@@ -1,5 +1,6 @@
 """Describes a corpus and lists its faults. Exits with status 1 if any of them is an error."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -51,6 +52,20 @@ def _describe(report: "Report") -> str:
     return "\n".join(lines + report.faults.notes).rstrip()
 
 
+def _left_out(report: "Report", all_places: bool) -> list[str]:
+    """A line for each thing, though it may be left out in many places."""
+    places = defaultdict(list)
+    for data in report.corpus.splits.values():
+        for each in data.left_out:
+            places[f"{shorten(each.what, 200)} ({each.kind}: {each.reason})"].append(each.place)
+    return [
+        f"  {InputError(what, *place)}"
+        + f", and {len(found) - 1:,} more times" * (len(found) > 1 and not all_places)
+        for what, found in places.items()
+        for place in (found if all_places else found[:1])
+    ]
+
+
 def run(flags: absl_flags.FlagValues) -> int:
     from afjax.io.corpus import check
 
@@ -58,11 +73,8 @@ def run(flags: absl_flags.FlagValues) -> int:
     report = check.check_corpus(flags.corpus, options=reading.options(flags), **files)
     faults, missing = report.faults.found, report.corpus.missing_words
     print(_describe(report), end="\n\n")
-    if left_out := [each for data in report.corpus.splits.values() for each in data.left_out]:
-        rows = (
-            f"  {InputError(f'{shorten(e.what, 200)} ({e.kind}: {e.reason})', *e.place)}" for e in left_out
-        )
-        print("All that is left out:", *rows, sep="\n", end="\n\n")
+    if left_out := _left_out(report, flags.all):
+        print("All that is left out:", *left_out, sep="\n", end="\n\n")
     if faults:
         print(check.list_faults(faults, None if flags.all else check.FAULTS_SHOWN), end="\n\n")
     if flags.all and missing:

@@ -1,9 +1,11 @@
 import pytest
 
+from afjax.errors import InputError
 from afjax.io.corpus.turns import spoken_words
 from afjax.io.corpus.utterances import Data, Utterance
 from afjax.io.options import ReadOptions
 from afjax.io.words.spelling import match_words
+from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
 KNOWN = {"warning", "operator", "caller", "go", "on", "he", "said", "ka:", "ta:ma", "th[e]-"}
@@ -87,3 +89,42 @@ def test_transcripts_are_cleaned_where_they_meet_the_lexicon(tmp_path, notices):
         "INFO",
         "WARNING",
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "go (laughs) on (coughing loudly)",
+        "(0.4) go(.) on (-)",
+        "go(laughs) on （笑）",
+        "<<loud> go> <<very soft> on>",
+        "go <a <b> c> on",
+    ],
+)
+def test_notes_in_parentheses_and_marks_of_manner(text):
+    assert spoken(text) == ["go on"]
+
+
+def test_parentheses_that_are_spoken():
+    assert spoken("go (on) (0.4)", parentheses=True) == ["go (on)"]
+    assert spoken("of(t)en ta<um>aki k<inum>ain <um>alis") == ["of(t)en ta<um>aki k<inum>ain <um>alis"]
+
+
+LONG = ["Ma:na kilo", "Ta: kuna", "kilo na: temi"]
+
+
+@pytest.mark.parametrize("length", [{"a:": ("aː",)}, {":": ("ː",)}])
+def test_a_colon_that_the_table_reads_stays_in_its_word(length):
+    table = Lexicon({}, {}, letters=Letters({letter: (letter,) for letter in "aeiklmnotu"} | length))
+    assert spoken(*LONG, lexicon=table) == LONG
+    assert spoken("Bob: kilo", "SPEAKER 2: na:", lexicon=table) == ["kilo", "na:"]
+
+
+def test_a_colon_that_may_be_length_or_follow_a_name():
+    nothing = Lexicon({}, {}, letters=Letters())
+    with pytest.raises(
+        InputError, match="(?s)--speaker_names reads: na kilo.*--nospeaker_names reads: Ma:na kilo"
+    ):
+        spoken(*LONG, lexicon=nothing)
+    assert spoken(*LONG, lexicon=nothing, speaker_names=False) == LONG
+    assert spoken("Ta: kuna", lexicon=nothing, speaker_names=True) == ["kuna"]

@@ -2,14 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from afjax.io.corpus.corpus_files import Sounds, sounds_in
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
-from afjax.io.corpus.stretches import Spoken, choose_speech
+from afjax.io.corpus.stretches import Transcript, choose_speech
 from afjax.io.corpus.utterances import Data, Utterance
 from afjax.io.faults import STRICT, two_readings
 from afjax.io.formats import elan
@@ -20,7 +18,7 @@ from afjax.io.formats.textgrid import read_textgrid
 from afjax.io.formats.tiers import Annotations, Tier
 from afjax.io.formats.toolbox import parse_toolbox
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.text import numbered_lines, read_text
+from afjax.io.text import read_lines
 
 _HTK_UNITS = 10**7  # in a second
 _OVERRUN = 1.1  # labels may run a little past their audio
@@ -34,54 +32,30 @@ def is_textgrid(path: Path) -> bool:
     return path.suffix.lower() == ".textgrid"
 
 
-class Source(NamedTuple):
-    """A transcript's file, and the recordings that it describes."""
-
-    path: Path
-    media: list[elan.Media]
-    annotations: Annotations | None = None  # an ELAN file's, which is opened for its links
-
-    @classmethod
-    def of_elan(cls, path: Path, sounds_in: Callable[[Path], Sounds] = sounds_in) -> "Source":
-        document = elan.open_document(path)
-        return cls(path, elan.find_media(document, sounds_in), elan.read_tiers(document))
-
-
-class Transcript(NamedTuple):
-    source: Source
-    plain: str | None  # the text, if it has no times
-    spoken: Spoken
-
-    def texts(self, drafts: bool = True) -> list[str]:
-        timed = sorted(self.spoken.stretches, key=lambda each: each.origin.span)
-        texts = [self.plain, *(each.text for each in timed if drafts or not each.origin.draft)]
-        return [" ".join(text.split()) for text in texts if text]
-
-
-def read_transcript(source: Source, options: ReadOptions) -> Transcript:
-    path, annotations, sound = source.path, source.annotations, next((m.path for m in source.media), None)
+def read_transcript(path: Path, options: ReadOptions, media: Sequence[elan.Media] = ()) -> Transcript:
+    """`media` are the recordings that it describes, if they are known."""
     if is_textgrid(path):
         annotations = read_textgrid(path, options)
-        source = source._replace(media=[m._replace(origin=_shift(annotations, m.path)) for m in source.media])
+        media = [each._replace(origin=_shift(annotations, each.path)) for each in media]
     elif is_elan(path):
-        annotations = annotations or elan.read_tiers(elan.open_document(path))
+        annotations = elan.read_tiers(elan.open_document(path))
     else:
-        lines = dict(numbered_lines(text := read_text(path, options.encoding), path))
-        if (tiers := _text_tiers(text, path, sound, options)) is None:
-            return Transcript(source, text if lines else "", Spoken([], [], []))
+        lines = dict(read_lines(path, options.encoding, " \n"))
+        text = "\n".join(lines.get(number + 1, "") for number in range(max(lines, default=0)))
+        if (tiers := _text_tiers(text, path, media[0].path if media else None, options)) is None:
+            return Transcript(path, [Utterance("", "", path).with_text(text)], [], [], media)
         annotations = Annotations(path, tiers)
-    return Transcript(source, None, choose_speech(annotations, options))
+    return choose_speech(annotations, options)._replace(media=media)
 
 
 def spoken_lines(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str] | None:
     """What is said in a file of tiers or timed labels, by utterance. None for any other file."""
     if not Path(path).is_file():  # a pipe could not be read again
         return None
-    options = options_for(path, options)
-    if (transcript := read_transcript(Source(Path(path), []), options)).plain is not None:
+    transcript = read_transcript(Path(path), options := options_for(path, options))
+    if not all(each.origin for each in transcript.stretches):
         return None
-    said = [Utterance("", "", Path(path), origin=each.origin) for each in transcript.spoken.stretches]
-    report_reading([Data(said, [], tuple(transcript.spoken.left_out), options)], path, STRICT)
+    report_reading([Data(transcript.stretches, [], tuple(transcript.left_out), options)], path, STRICT)
     return transcript.texts(bool(options.drafts))
 
 
@@ -92,7 +66,7 @@ def _shift(grid: Annotations, sound: Path) -> float:
     if (header := whole_header(Utterance("", "", sound))) is None:
         return 0.0
     is_part = first > 0 and abs(last - first - header.seconds) >= max(last - header.seconds, 0)
-    return -(0.0 if is_part else first)
+    return (0.0 if is_part else -first) - header.praat_delay
 
 
 def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions) -> list[Tier] | None:
@@ -106,14 +80,10 @@ def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions)
     header = whole_header(Utterance("", "", sound)) if sound else None
     last = max(start if math.isinf(end) else end for tier in labels.tiers for start, end, _ in tier.intervals)
     units = (1, 1000, header.rate, _HTK_UNITS) if header and labels.whole_numbers else (1,)
-    unit = next(
-        (unit for unit in units if header and last / unit <= _OVERRUN * header.seconds + 1), units[-1]
-    )
+    unit = next((k for k in units if header and last / k <= _OVERRUN * header.seconds + 1), units[-1])
     if not (labels.in_columns or options.times or _are_times(labels, unit, header, path, text)):
         return None
-    return [
-        t._replace(intervals=[(a / unit, b / unit, said) for a, b, said in t.intervals]) for t in labels.tiers
-    ]
+    return [tier.retimed(lambda time: time / unit) for tier in labels.tiers]
 
 
 def _are_times(labels: Labels, unit: int, header: Header | None, path: Path, text: str) -> bool:

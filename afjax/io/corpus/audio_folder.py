@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Literal
 
-from afjax.io.corpus.annotations import Source, is_elan, read_transcript
+from afjax.io.corpus.annotations import is_elan, read_transcript
 from afjax.io.corpus.corpus_files import is_sound, is_transcript, sounds_in, stem_of
 from afjax.io.corpus.folder_options import OPTIONS_FILE
 from afjax.io.corpus.id_tables import is_other_text, read_id_tables
-from afjax.io.corpus.transcript_files import choose_transcripts, cut_recording
+from afjax.io.corpus.transcript_files import Sources, choose_transcripts, cut_recording
 from afjax.io.corpus.utterances import (
     NO_AUDIO,
     Data,
@@ -24,7 +24,7 @@ from afjax.io.corpus.utterances import (
     join_data,
 )
 from afjax.io.faults import Faults
-from afjax.io.formats.elan import Media
+from afjax.io.formats.elan import Media, find_media, open_document
 from afjax.io.options import ReadOptions
 from afjax.io.storage import safe_writes
 
@@ -36,45 +36,39 @@ def read_audio_folder(
     folder: Path, options: ReadOptions, faults: Faults, extent: Extent, apart: Collection[Path] = ()
 ) -> Data:
     """`apart` names the files and folders that are no part of it."""
-    files = list(users_files(folder, apart))
-    sources, bare, unpaired = _pair(files, faults)
-    data = _read(sources, bare, unpaired, folder, options, faults, extent)
-    if extent == "whole":
-        return data
+    sources, bare, others = _pair(list(users_files(folder, apart)), faults)
+    data = _read(sources, bare, others, folder, options, faults, extent)
     used = {each.text_place.path for each in data.utterances} | {each.place.path for each in data.left_out}
-    suffixes = {source.path.suffix.lower() for group in sources.values() for source in group}
-    skipped, left_out = [], []
-    for path in (each for each in unpaired if each not in used and each != folder / OPTIONS_FILE):
-        if path.suffix.lower() in suffixes and not is_other_text(path):
-            with faults.catching("Unreadable files"):
-                words = " ".join(read_transcript(Source(path, []), options).texts()).split()
-                skipped.append(Skipped(as_id(path.stem), NO_AUDIO, tuple(words), Place(path)))
-        else:
-            is_plain = is_other_text(path) or not is_transcript(path)
+    suffixes, left_out = {path.suffix.lower() for group in sources.values() for path in group}, []
+    for path in (each for each in others if each not in used and each != folder / OPTIONS_FILE):
+        is_plain = is_other_text(path) or not is_transcript(path)
+        if is_plain or extent == "whole" or path.suffix.lower() not in suffixes:
             left_out.append(
                 LeftOut("file", path.name, "no recording's transcript", Place(path), None, is_plain)
             )
-    return join_data([data, Data([], skipped, tuple(left_out))])
+            continue
+        with faults.catching("Unreadable files"):
+            words = " ".join(read_transcript(path, options).texts()).split()
+            data.skipped.append(Skipped(as_id(path.stem), NO_AUDIO, tuple(words), Place(path)))
+    return data._replace(left_out=(*data.left_out, *left_out))
 
 
 def read_audio_file(path: Path, options: ReadOptions, faults: Faults, extent: Extent) -> Data:
     """A recording with the transcript beside it, or a transcript with its recording."""
     files = [other for other in sorted(path.parent.iterdir()) if not other.name.startswith(".")]
-    namesakes = [other for other in files if stem_of(other).casefold() == stem_of(path).casefold()]
+    stem = stem_of(path).casefold()
+    namesakes = [other for other in files if stem_of(other).casefold() == stem]
     if is_transcript(path):
-        sounds = [other for other in namesakes if is_sound(other)]
-        sources, _, _ = _pair([path, *sounds], faults)
-        return _read(
-            sources, [] if sources or is_elan(path) else [path], [], path.parent, options, faults, extent
-        )
+        sources, _, _ = _pair([path, *filter(is_sound, namesakes)], faults)
+        bare = [] if sources or is_elan(path) else [path]
+        return _read(dict(list(sources.items())[:1]), bare, [], path.parent, options, faults, extent)
     own = [other for other in namesakes if is_transcript(other) and extent != "whole"]
-    own = [other for other in own if stem_of(other) == stem_of(path)] or own
-    sources = [Source.of_elan(each) if is_elan(each) else Source(each, [Media(path)]) for each in own]
-    if sources:
-        sources = [each._replace(media=_heard(each.media, path)) for each in sources]
-        return _read({path: sources}, [], [], path.parent, options, faults, extent)
-    _, bare, unpaired = _pair([other for other in files if not is_elan(other)], Faults())
-    tabled = _read({}, sorted({path, *bare}), unpaired, path.parent, options, Faults(), extent)
+    if own := [other for other in own if stem_of(other) == stem_of(path)] or own:
+        links = {each: find_media(open_document(each)) if is_elan(each) else [Media(path)] for each in own}
+        sources = {path: {each: _heard(media, path) for each, media in links.items()}}
+        return _read(sources, [], [], path.parent, options, faults, extent)
+    _, bare, others = _pair([other for other in files if not is_elan(other)], Faults())
+    tabled = _read({}, sorted({path, *bare}), others, path.parent, options, Faults(), extent)
     return Data([each for each in tabled.utterances if each.path == path], [])
 
 
@@ -101,7 +95,7 @@ def _is_result(path: Path) -> bool:
     return safe_writes.is_unchanged(path) if is_elan(path) else safe_writes.was_written(path)
 
 
-def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, list[Source]], list[Path], list[Path]]:
+def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, Sources], list[Path], list[Path]]:
     """The transcripts of each recording, the recordings that have none, and the other files."""
     by_stem, listing = defaultdict(list), functools.cache(sounds_in)
     for path in filter(is_sound, files):
@@ -112,21 +106,20 @@ def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, list[Source]], 
         sounds = by_stem.get((path.parent, stem_of(path).casefold()), [])
         return [sound for sound in sounds if stem_of(sound) == stem_of(path)] or sounds
 
-    sources, home, unpaired = defaultdict(list), dict[Path, Path](), []
+    sources, home, others = defaultdict[Path, Sources](dict), dict[Path, Path](), []
     for path in filter(is_elan, files):
         with faults.catching("Unreadable files"):
-            source = Source.of_elan(path, listing)
-            media = _heard(source.media)
+            media = find_media(open_document(path), listing)
             first = home.get(media[0].path, media[0].path)
-            sources[first].append(source._replace(media=media))
-            home |= {sound: first for each in source.media for sound in (each.path, *namesakes(each.path))}
+            sources[first][path] = _heard(media)
+            home |= {sound: first for each in media for sound in (each.path, *namesakes(each.path))}
     for path in (each for each in files if not is_elan(each) and not is_sound(each)):
         if not (sounds := namesakes(path) if is_transcript(path) else []):
-            unpaired.append(path)
+            others.append(path)
         for sound in dict.fromkeys(home.get(each, each) for each in sounds):
-            sources[sound].append(Source(path, [Media(sound)]))
+            sources[sound][path] = [Media(sound)]
     bare = [path for path in files if is_sound(path) and path not in sources and path not in home]
-    return sources, bare, unpaired
+    return sources, bare, others
 
 
 def _heard(media: list[Media], given: Path | None = None) -> list[Media]:
@@ -138,37 +131,33 @@ def _heard(media: list[Media], given: Path | None = None) -> list[Media]:
 
 
 def _read(
-    sources: dict[Path, list[Source]],
+    sources: dict[Path, Sources],
     bare: list[Path],
-    unpaired: list[Path],
+    others: list[Path],
     folder: Path,
     options: ReadOptions,
     faults: Faults,
     extent: Extent,
 ) -> Data:
     if extent == "whole":
-        linked = (each.path for group in sources.values() for source in group for each in source.media)
+        linked = (each.path for group in sources.values() for media in group.values() for each in media)
         return Data(_wholes([*dict.fromkeys(linked), *bare], folder), [])
-    transcripts, parts = [], []
+    transcripts = []
     for group in sources.values():
         with faults.catching("Unreadable files"):
-            chosen, others = choose_transcripts(group, options)
-            transcripts += chosen
-            parts.append(Data([], [], tuple(others)))
+            transcripts += choose_transcripts(group, options)
     # An ELAN file gives its name to the recording.
-    paths = [
-        path if is_elan(path) else media[0].path for path, media, _ in (each.source for each in transcripts)
-    ]
+    paths = [each.path if is_elan(each.path) else each.media[0].path for each in transcripts]
     wholes = _wholes([*paths, *bare], folder)
-    parts += [cut_recording(*pair, extent == "all") for pair in zip(wholes, transcripts, strict=False)]
-    return join_data([*parts, read_id_tables(unpaired, wholes[len(paths) :], options, faults)])
+    parts = [cut_recording(*pair, extent == "all") for pair in zip(wholes, transcripts, strict=False)]
+    return join_data([*parts, read_id_tables(others, wholes[len(paths) :], options, faults)])
 
 
 def _wholes(paths: list[Path], folder: Path) -> list[Utterance]:
-    root = Path(os.path.commonpath([path.parent for path in paths] or [folder]))
+    root = Path(*os.path.commonprefix([path.parent.parts for path in paths]))  # nothing, across drives
 
     def whole(name: str, path: Path) -> Utterance:
-        below = path.parent.relative_to(root).parts
+        below = path.parent.parts[len(root.parts) :]
         speaker = as_id(below[0]) if below else name if root == folder else as_id(root.name)
         return Utterance(name, speaker, path, place=Place(path))
 

@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Float
 
 from afjax.errors import InputError
-from afjax.io.corpus.stretches import Stretch
 from afjax.io.corpus.utterances import Origin, Utterance
 from afjax.io.formats.audio import SAMPLE_RATE, read_audio, whole_header
 from afjax.io.formats.elan import Media
@@ -22,9 +21,8 @@ _AUDIBLE = 0.003  # of speech to the loudest on its source
 _LEAD = 4.0  # of a speaker's own source to the next
 
 
-def own_sources(stretches: Sequence[Stretch], media: Sequence[Media]) -> dict[str, tuple[Media, int | None]]:
+def own_sources(origins: Sequence[Origin], media: Sequence[Media]) -> dict[str, tuple[Media, int | None]]:
     """Each speaker's recording and channel. Those who have none of their own share the first, mixed."""
-    origins = [each.origin for each in stretches]
     shared = dict.fromkeys((each.speaker for each in origins), (media[0], None))
     sources: list[tuple[Media, int | None]] = [(each, None) for each in media]
     if len(media) == 1 and len(shared) > 1 and (header := whole_header(Utterance("", "", media[0].path))):

@@ -50,4 +50,6 @@ def _read(file: Path) -> dict[str, Any]:
         if not all(isinstance(each, wanted) for each in values):
             remedy = "Write true or false." if wanted is bool else "Write text in quotes."
             raise InputError(f"`{name}` cannot be {shorten(repr(value))}", file, remedy=remedy)
+    if Path(saved.get("phone_map", "")).anchor:
+        raise InputError("`phone_map` is not relative", file, remedy="Give the path from this file's folder.")
     return saved | ({"phone_map": file.parent / saved["phone_map"]} if "phone_map" in saved else {})

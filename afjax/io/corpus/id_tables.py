@@ -10,9 +10,12 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.corpus.corpus_files import AUDIO_SUFFIX
+from afjax.io.corpus.spoken_tiers import is_chosen
+from afjax.io.corpus.tier_names import Kind, read_name
 from afjax.io.corpus.transcript_files import is_chosen_file
 from afjax.io.corpus.utterances import NO_AUDIO, Data, LeftOut, Place, Skipped, Utterance, as_id, repeated_id
 from afjax.io.faults import Faults, two_readings
+from afjax.io.formats.labels import split_cells
 from afjax.io.formats.transcripts import Row
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_lines
@@ -44,33 +47,51 @@ def read_id_tables(
     def rank(path: Path) -> tuple[bool, bool, bool]:
         return not is_chosen_file(path, options), not _is_named(path), is_other_text(path)
 
-    finder, rows, skipped, left_out = _Finder(recordings), dict[str, Row](), [], []
-    best = None
-    for path in sorted(files, key=rank) if recordings else ():
-        if path.suffix.lower() not in _SUFFIXES + ("", ".data") * _is_named(path):
-            continue
+    finder, rows, skipped, left_out, best = _Finder(recordings), dict[str, Row](), [], [], None
+    tables = (path for path in files if path.suffix.lower() in _SUFFIXES + ("", ".data") * _is_named(path))
+    for path in sorted(tables, key=rank) if recordings else ():
         with faults.catching("Unreadable files"):
             entries = _entries(path, finder, options)
             if rank(path) != (best or rank(path)) or all(rank(path)):
                 if any(recording and recording.id not in rows for recording, _, _ in entries):
                     remedy = "If it holds their transcripts, name it with --transcript=NAME."
-                    left_out.append(
-                        LeftOut("file", path.name, "another list of the recordings", Place(path), remedy)
-                    )
+                    left_out.append(LeftOut("file", path.name, "a list of recordings", Place(path), remedy))
                 continue
+            column = (
+                _spoken_column(path, {row.place.line for _, _, row in entries}, options) if entries else {}
+            )
             for recording, name, row in entries:
-                best = rank(path)
+                best, row = rank(path), row._replace(value=column.get(row.place.line, row.value))
                 if recording is None:
                     skipped.append(Skipped(as_id(name), NO_AUDIO, tuple(row.value.split()), row.place))
                 elif (first := rows.setdefault(recording.id, row)).value != row.value:
                     faults.stop("Repeated ids", _conflict(recording.id, first, row))
-    utterances = [
-        dataclasses.replace(each.with_text(row.value), text_place=row.place)
-        if (row := rows.get(each.id))
-        else each
-        for each in recordings
-    ]
-    return Data(utterances, skipped, tuple(left_out))
+
+    def with_words(recording: Utterance) -> Utterance:
+        row = rows.get(recording.id)
+        return dataclasses.replace(recording.with_text(row.value), text_place=row.place) if row else recording
+
+    return Data(list(map(with_words, recordings)), skipped, tuple(left_out))
+
+
+def _spoken_column(path: Path, body: set[int | None], options: ReadOptions) -> dict[int | None, str]:
+    """By line, the cells of the column that the header or --tier names. Nothing if there is only one."""
+    lines = dict(read_lines(path, options.encoding))
+    mark = next(
+        (mark for mark in "\t" + ";," * (path.suffix.lower() == ".csv") if mark in lines[min(lines)]), "\t"
+    )
+    rows = {number: split_cells(line, mark) for number, line in lines.items()}
+    top, last = rows[min(rows)], rows[max(rows)]
+    names = {
+        k: f"column {k + 1}" if min(rows) in body else top[k].strip() for k in range(1, len(top)) if top[k]
+    }
+    if len(names) < 2 or (min(rows) in body and mark != "\t"):  # a sentence may have commas
+        return {}
+    chosen = [k for k in names if is_chosen(names[k], options.tier)]
+    if len(chosen := chosen or [k for k in names if read_name(names[k]).kind is Kind.SPEECH]) != 1:
+        readings = ((f"--tier={shlex.quote(names[k])}", "".join(last[k : k + 1])) for k in chosen or names)
+        raise two_readings("several columns may hold the transcripts", path, max(rows), *readings)
+    return {number: "".join(cells[chosen[0] : chosen[0] + 1]) for number, cells in rows.items()}
 
 
 def _is_named(path: Path) -> bool:

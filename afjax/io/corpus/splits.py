@@ -8,6 +8,7 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.corpus import layout
+from afjax.io.corpus.annotations import is_elan
 from afjax.io.corpus.audio_folder import users_files
 from afjax.io.corpus.corpus_files import is_sound
 from afjax.io.corpus.data import read_part
@@ -37,42 +38,42 @@ def read_splits(
     corpus: Path, names: Sequence[str], options: ReadOptions, faults: Faults, apart: Collection[Path] = ()
 ) -> dict[str, Data]:
     """Those of the named splits that exist. Without a `train`, all that is in no other split is `train`."""
-    others = {split: layout.split_folders(corpus, split)[:1] for split in ("dev", "test")}
-    apart = {Path(os.path.abspath(path)) for path in (*others["dev"], *others["test"], *apart)}
-    splits, train, options = {}, None, options_for(corpus, options, faults)
+    folders = {
+        Path(os.path.abspath(path)): k for k in ("dev", "test") for path in layout.split_folders(corpus, k)
+    }
+    apart = {*folders, *(Path(os.path.abspath(path)) for path in apart)}
+    splits, places, options = {}, {}, options_for(corpus, options, faults)
     for name in names:
         with faults.catching("Unreadable files"):
             path, rows = _find(corpus, name, options)
-            train = path if name == "train" else train
             if path:
                 splits[name] = read_part(path, options, faults, apart=apart, split=rows)
-    if train == corpus:
-        for split, path in ((split, path) for split, paths in others.items() for path in paths):
-            faults.note(f"The folder {path.name} is the {split} set, not a speaker's, and is not trained on.")
-    elif train and "train" in splits:
-        unused = _unused(Path(os.path.abspath(train)), splits.values(), apart)
+                places[name] = Path(os.path.abspath(path))
+    if "train" not in splits:
+        return splits
+    if places["train"] == Path(os.path.abspath(corpus)):
+        for path, name in folders.items():
+            faults.note(
+                f"The folder {path.name} is taken for a {name} set, not a speaker, and is not trained on."
+            )
+    else:
+        unused = _unused(
+            places["train"], [*places.values(), *layout.split_folders(places["train"].parent, "test")], splits
+        )
         splits["train"] = splits["train"]._replace(left_out=(*splits["train"].left_out, *unused))
-    if splits:
-        report_reading(list(splits.values()), corpus, faults)
+    report_reading(list(splits.values()), corpus, faults)
     return {name: data if data.options.drafts else _without_drafts(data) for name, data in splits.items()}
 
 
-def _unused(train: Path, splits: Collection[Data], apart: Collection[Path]) -> Iterator[LeftOut]:
-    """What lies beside the training set, and holds speech that no set uses."""
-    paths = {each.path for data in splits for each in data.utterances}
-    used = {
-        train,
-        *apart,
-        *paths,
-        *(folder for parent in {path.parent for path in paths} for folder in parent.parents),
-    }
-    used |= {path.parent for path in paths}
+def _unused(train: Path, sets: Collection[Path], splits: dict[str, Data]) -> Iterator[LeftOut]:
+    """What lies beside the training set, and holds speech that is in none of the `sets`."""
+    used = {*sets, *(each.path for data in splits.values() for each in data.utterances)}
+    used |= {above for folder in {path.parent for path in used} for above in (folder, *folder.parents)}
     is_listed = train.is_file() or (train / "wav.scp").is_file()  # then mere audio may be the test set's
-    for child in sorted(set(train.parent.iterdir()) - used):
+    for child in sorted(path for path in set(train.parent.iterdir()) - used if path.name[0] != "."):
         files = users_files(child) if child.is_dir() else [child]
-        if not child.name.startswith(".") and any(
-            path.name == "wav.scp" or path.suffix.lower() == ".eaf" or (is_sound(path) and not is_listed)
-            for path in files
+        if any(
+            path.name == "wav.scp" or is_elan(path) or (is_sound(path) and not is_listed) for path in files
         ):
             remedy = f"To train on it, add it to {train.name}."
             yield LeftOut("file", child.name, "speech that is in no set", Place(child), remedy)
@@ -84,11 +85,8 @@ def _find(corpus: Path, name: str, options: ReadOptions) -> tuple[Path | None, s
         return path, None
     is_split = layout.find_split(corpus, "train") or (corpus / "wav.scp").is_file()
     table = None if is_split else layout.find_listing(corpus) if corpus.is_dir() else corpus
-    if (
-        table
-        and layout.listing_suffix(table) == ".tsv"
-        and "train" in (named := splits_in_table(table, options))
-    ):
+    named = splits_in_table(table, options) if table and layout.listing_suffix(table) == ".tsv" else ()
+    if "train" in named:
         return table if name in named else None, name
     return _unsplit(corpus) if name == "train" else None, None
 
@@ -168,9 +166,7 @@ def hold_out(data: Data, last: Collection[str], faults: Faults) -> tuple[Data, D
             size += sizes[speaker]
     held = _found_again(data.utterances, last)
     if len(last) < 2 * len(held) <= total:
-        how = (
-            "the same as for the last model" if len(held) == len(last) else "what is left of the last model's"
-        )
+        how = "the same as for the last model" if len(held) == len(last) else "most of the last model's"
     elif 2 * size >= wanted:
         held = {u.id for u in data.utterances if u.speaker in speakers}
         how = f"those of {len(speakers)} of {len(sizes)} speakers"

@@ -3,12 +3,14 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from afjax.io.corpus.spoken_tiers import choose_tiers, holds_words, kind_of, single_tokens, speaker_of
 from afjax.io.corpus.tier_names import Kind
-from afjax.io.corpus.utterances import LeftOut, Origin, Place
+from afjax.io.corpus.utterances import LeftOut, Origin, Place, Utterance
+from afjax.io.formats.elan import Media
 from afjax.io.formats.tiers import Annotations, Interval, Tier, untouched_drafts
 from afjax.io.options import ReadOptions
 
@@ -21,43 +23,44 @@ _MARGIN = 0.1  # seconds that a run of words is given at each end
 _LONGEST_PAUSE, _LONGEST_ALIGNED_PAUSE = 0.25, 1.0
 
 
-class Stretch(NamedTuple):
-    text: str | None  # None where it is marked but empty
-    origin: Origin
+class Transcript(NamedTuple):
+    """What a file says was spoken. Without a recording, its stretches have only words and an origin."""
 
-
-class Spoken(NamedTuple):
-    """What a file of tiers says was spoken."""
-
-    stretches: list[Stretch]  # tier by tier
+    path: Path
+    stretches: list[Utterance]  # tier by tier; a plain transcript is one, with no origin
     left_out: list[LeftOut]
     passed_over: list[tuple[float, float]]  # the spans that have a transcriber's mark in place of words
+    media: Sequence[Media] = ()
+
+    def texts(self, drafts: bool = True) -> list[str]:
+        said = (each for each in self.stretches if drafts or not each.is_draft)
+        return [" ".join(each.words) for each in sorted(said, key=lambda each: each.start) if each.words]
 
 
-def choose_speech(annotations: Annotations, options: ReadOptions) -> Spoken:
+def choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript:
     """The labels of the spoken tiers, without their pauses and transcribers' marks."""
     spoken, left_out = choose_tiers(annotations, options.tier)
-    speech, place = Spoken([], left_out, []), Place(annotations.path)
+    transcript, place = Transcript(annotations.path, [], left_out, []), Place(annotations.path)
     for tier in spoken:
-        drafts, pauses, said = untouched_drafts(tier, annotations.draft_marks), _pauses(tier, annotations), []
+        drafts, pauses = untouched_drafts(tier, annotations.draft_marks), _pauses(tier, annotations)
         for label in sorted({text.strip() for _, _, text in pauses}):
             left_out.append(LeftOut("words", label, "labels of pauses", place, routine=True))
-        is_words = holds_words(tier) and not drafts
+        is_words, speaker, said = holds_words(tier) and not drafts, speaker_of(tier), []
         for start, end, text in (each for each in tier.labelled if each not in pauses):
             if annotations.span and not is_words and _TO_FILL.fullmatch(text.strip()):
                 said.append((start, end, ""))
             elif _MARK.fullmatch(text.strip()):
                 what = f"{text.strip()} at {start:g}-{end:g} s"
                 left_out.append(LeftOut("stretch", what, "a transcriber's mark in place of words", place))
-                speech.passed_over.append((start, end))
+                transcript.passed_over.append((start, end))
             else:
                 said.append((start, end, text))
         intervals = _runs_of_words(said, annotations) if is_words else [*said, *_empty(tier, annotations)]
         for start, end, text in intervals:
-            is_draft = (start, end, text) in drafts
-            origin = Origin(tier.name, speaker_of(tier), (start, end), draft=is_draft, blank=not text)
-            speech.stretches.append(Stretch(text or None, origin))
-    return speech
+            origin = Origin(tier.name, speaker, (start, end), 0.0, (start, end, text) in drafts, not text)
+            stretch = Utterance("", speaker, annotations.path, start=start, end=end, origin=origin)
+            transcript.stretches.append(stretch.with_text(text or None))
+    return transcript
 
 
 def _pauses(tier: Tier, annotations: Annotations) -> set[Interval]:

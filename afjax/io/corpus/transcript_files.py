@@ -4,69 +4,63 @@ import dataclasses
 import itertools
 import math
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
-from afjax.io.corpus.annotations import Source, Transcript, is_elan, read_transcript
+from afjax.io.corpus.annotations import is_elan, read_transcript
 from afjax.io.corpus.channels import own_sources
 from afjax.io.corpus.corpus_files import TRANSCRIPT_SUFFIXES, stem_of
-from afjax.io.corpus.spoken_tiers import is_chosen, letters_of
-from afjax.io.corpus.stretches import Spoken, Stretch
+from afjax.io.corpus.spoken_tiers import letters_of
+from afjax.io.corpus.stretches import Transcript
 from afjax.io.corpus.utterances import Data, LeftOut, Origin, Place, Utterance, as_id
 from afjax.io.faults import two_readings
-from afjax.io.formats import elan
 from afjax.io.formats.audio import whole_header
+from afjax.io.formats.elan import Media, Span
 from afjax.io.options import ReadOptions
 
 _SHORTEST_GAP = 0.3  # seconds between annotations that may hold a word
 
+Sources = dict[Path, list[Media]]  # transcripts, with the recordings that they describe
 
-def choose_transcripts(
-    sources: Sequence[Source], options: ReadOptions
-) -> tuple[list[Transcript], list[LeftOut]]:
-    """Of one recording's transcripts, those that say all that the others do; and the others."""
 
-    def preference(source: Source) -> tuple[int, bool, int]:
-        is_namesake = stem_of(source.path) == stem_of(source.media[0].path)
-        return TRANSCRIPT_SUFFIXES.index(source.path.suffix.lower()), not is_namesake, len(source.path.parts)
+def choose_transcripts(sources: Sources, options: ReadOptions) -> list[Transcript]:
+    """Of one recording's transcripts, those that say all that the others do. They list the others."""
 
-    named = [each for each in sources if is_chosen_file(each.path, options)] or sources
-    left_out = [
-        LeftOut("file", each.path.name, "not named by --transcript", Place(each.path), routine=True)
-        for each in sources
-        if each not in named
-    ]
-    waiting, chosen = [read_transcript(each, options) for each in sorted(named, key=preference)], []
+    def preference(path: Path) -> tuple[int, bool, int]:
+        is_namesake = stem_of(path) == stem_of(sources[path][0].path)
+        return TRANSCRIPT_SUFFIXES.index(path.suffix.lower()), not is_namesake, len(path.parts)
+
+    named = [path for path in sources if is_chosen_file(path, options)] or list(sources)
+    waiting = [read_transcript(path, options, sources[path]) for path in sorted(named, key=preference)]
+    chosen = []
     while waiting:
-        rivals = [each for each in waiting if each is waiting[0] or _are_rivals(each, waiting[0])]
+        rivals = [waiting[0], *(each for each in waiting[1:] if _are_rivals(each, waiting[0]))]
         waiting = [each for each in waiting if each not in rivals]
         best = next((each for each in rivals if all(_covers(each, other) for other in rivals)), None)
         if best is None:
             raise _undecided(rivals[0], next(each for each in rivals if not _covers(rivals[0], each)))
         chosen.append(best)
-        reason, remedy = "adding no words to another transcript", "--transcript=NAME picks the one to read."
-        others = (each.source.path for each in rivals if each is not best)
-        left_out += [LeftOut("file", path.name, reason, Place(path), remedy) for path in others]
-    return chosen, left_out
+    for path in sorted(sources.keys() - {each.path for each in chosen}):
+        reason = "adding no words to another transcript" if path in named else "not named by --transcript"
+        remedy = "--transcript=NAME picks the one to read."
+        chosen[0].left_out.append(LeftOut("file", path.name, reason, Place(path), remedy, path not in named))
+    return chosen
 
 
 def is_chosen_file(path: Path, options: ReadOptions) -> bool:
     return any(
-        path.match(pattern) or is_chosen(path.name.lower(), [pattern.lower()])
-        for pattern in options.transcript
+        path.name == name or Path(str(path).lower()).match(name.lower()) for name in options.transcript
     )
 
 
 def _are_rivals(first: Transcript, second: Transcript) -> bool:
     """ELAN files may share a recording, if each has its own speakers or its own part of it."""
-    paths = first.source.path, second.source.path
-    if not all(map(is_elan, paths)) or not (first.spoken.stretches and second.spoken.stretches):
+    if not all(is_elan(each.path) and each.stretches for each in (first, second)):
         return True
-    origins = ([each.origin for each in transcript.spoken.stretches] for transcript in (first, second))
     return any(
-        one.span == other.span or one.speaker == other.speaker
-        for one, other in itertools.product(*origins)
-        if one.span[0] < other.span[1] and other.span[0] < one.span[1]
+        (one.start, one.end) == (other.start, other.end) or one.speaker == other.speaker
+        for one, other in itertools.product(first.stretches, second.stretches)
+        if one.start < (other.end or 0) and other.start < (one.end or 0)
     )
 
 
@@ -80,65 +74,60 @@ def _covers(first: Transcript, second: Transcript) -> bool:
 
 
 def _undecided(first: Transcript, second: Transcript) -> Exception:
-    def reading(transcript: Transcript, other: Transcript) -> tuple[str, str]:
-        path, texts = transcript.source.path, transcript.texts()
-        name = f"{path.parent.name}/{path.name}" if path.name == other.source.path.name else path.name
-        name = name if path.suffix == other.source.path.suffix else f"*{path.suffix}"
-        shared = set(other.texts())
-        return f"--transcript={shlex.quote(name)}", next(
-            (t for t in texts if t not in shared), "".join(texts[:1])
+    def reading(own: Transcript, other: Transcript) -> tuple[str, str]:
+        name = Path(*own.path.parts[-2:]).as_posix() if own.path.name == other.path.name else own.path.name
+        name = name if own.path.suffix == other.path.suffix else f"*{own.path.suffix}"
+        return f"--transcript={shlex.quote(name)}", min(
+            own.texts(), key=set(other.texts()).__contains__, default=""
         )
 
-    doubt = f"it and {second.source.path} give different words for {first.source.media[0].path.name}"
-    return two_readings(doubt, first.source.path, None, reading(first, second), reading(second, first))
+    doubt = f"it and {second.path} give different words for {first.media[0].path.name}"
+    return two_readings(doubt, first.path, None, reading(first, second), reading(second, first))
 
 
 def cut_recording(whole: Utterance, transcript: Transcript, unannotated: bool = False) -> Data:
     """An utterance for each stretch of the transcript; with `unannotated`, one for each gap too."""
-    (path, media, _), plain, spoken = transcript
+    path, stretches, left_out, passed_over, media = transcript
     whole = dataclasses.replace(whole, path=media[0].path, text_place=Place(path))
-    if not (spoken.stretches or spoken.passed_over):
-        return Data([whole.with_text(plain)], [], tuple(spoken.left_out))
-    # Empty segments are numbered last, so that marking one changes no other id.
-    stretches = sorted(spoken.stretches, key=lambda each: (each.text is None, each.origin.span[0]))
-    is_alone = len(stretches) == 1 or sum(each.text is not None for each in stretches) == 1
-    ids = [whole.id if is_alone and k == 0 else f"{whole.id}-{k + 1:04d}" for k in range(len(stretches))]
+    origins = [each.origin for each in stretches if each.origin]
+    if not (origins or passed_over):
+        return Data([whole.with_text(stretches[0].text if stretches else None)], [], tuple(left_out))
+    own = own_sources(origins, media)
 
-    def utterance(name: str, stretch: Stretch, heard: elan.Media, channel: int | None = None) -> Utterance:
-        text, origin = stretch
+    def utterance(name: str, origin: Origin, text: str | None = None) -> Utterance:
+        heard, channel = (media[0], None) if origin.unannotated else own[origin.speaker]
+        start, end = (round(time + heard.origin, 6) for time in origin.span)
         return dataclasses.replace(
             whole.with_text(text),
             id=name,
             path=heard.path,
             channel=channel,
-            speaker=as_id(origin.speaker) if origin.speaker else whole.speaker,
-            start=max(round(origin.span[0] + heard.origin, 6), 0.0),
-            end=round(origin.span[1] + heard.origin, 6) if math.isfinite(origin.span[1]) else None,
+            speaker=as_id(origin.speaker or whole.speaker),
+            start=max(start, 0.0),
+            end=end if math.isfinite(end) else None,
             origin=origin._replace(shift=heard.origin),
         )
 
-    own = own_sources(spoken.stretches, media)
-    utterances = [utterance(*pair, *own[pair[1].origin.speaker]) for pair in zip(ids, stretches, strict=True)]
-    unheard = {each.path for each in media[bool(not own) :]} - {each.path for each in utterances}
-    reason = "a further recording that is linked, with no speaker of its own"
-    left_out = [
-        *spoken.left_out,
-        *(LeftOut("file", each.name, reason, Place(path)) for each in sorted(unheard)),
+    # Empty segments are numbered last, so that marking one changes no other id.
+    ordered = sorted(zip(origins, stretches, strict=True), key=lambda pair: (pair[0].blank, pair[1].start))
+    is_alone = len(origins) == 1 or sum(not each.blank for each in origins) == 1
+    utterances = [
+        utterance(whole.id if is_alone and k == 1 else f"{whole.id}-{k:04d}", origin, stretch.text or None)
+        for k, (origin, stretch) in enumerate(ordered, 1)
     ]
-    if unannotated:
-        gaps = (
-            Stretch(None, Origin("", "", span, unannotated=True)) for span in _gaps(spoken, whole, media[0])
-        )
-        utterances += [utterance(f"{whole.id}-gap{k:04d}", gap, media[0]) for k, gap in enumerate(gaps, 1)]
+    spans = [*passed_over, *(each.span for each in origins)]
+    for k, gap in enumerate(_gaps(spans, whole, media[0].origin) if unannotated else (), 1):
+        utterances.append(utterance(f"{whole.id}-gap{k:04d}", Origin("", "", gap, unannotated=True)))
+    for unheard in sorted({each.path for each in media} - {each.path for each in utterances or [whole]}):
+        left_out.append(LeftOut("file", unheard.name, "linked, but no speaker's own recording", Place(path)))
     return Data(utterances, [], tuple(left_out))
 
 
-def _gaps(spoken: Spoken, whole: Utterance, media: elan.Media) -> Iterator[tuple[float, float]]:
-    """In the transcript's times."""
+def _gaps(spans: list[Span], whole: Utterance, shift: float) -> Iterator[Span]:
+    """In the transcript's times, which `shift` leads to the recording's."""
     header = whole_header(whole)
-    reached, last = max(-media.origin, 0.0), header.seconds - media.origin if header else math.inf
-    spans = sorted([*(each.origin.span for each in spoken.stretches), *spoken.passed_over, (last, last)])
-    for start, end in spans:
+    reached, last = max(-shift, 0.0), header.seconds - shift if header else math.inf
+    for start, end in sorted([*spans, (last, last)]):
         if min(start, last) - reached > _SHORTEST_GAP:
             yield reached, min(start, last)
         reached = max(reached, end)

@@ -146,8 +146,8 @@ def ids_of_files(paths: list[Path]) -> list[str]:
     distinct = set(paths)
     if len({as_id(stem_of(path)) for path in distinct}) == len(distinct):
         return [as_id(stem_of(path)) for path in paths]
-    root = os.path.commonpath([os.path.abspath(path.parent) for path in distinct])
-    folders = [Path(os.path.relpath(path.parent, root)).parts for path in paths]
+    shared = len(os.path.commonprefix([Path(os.path.abspath(path)).parent.parts for path in distinct]))
+    folders = [Path(os.path.abspath(path)).parent.parts[shared:] for path in paths]
     return [as_id("-".join((*parts, stem_of(path)))) for parts, path in zip(folders, paths, strict=True)]
 
 

@@ -33,7 +33,7 @@ def parse_labels(text: str, path: Path) -> Labels | None:
     # Audacity gives a label's frequencies on a line that starts with a backslash.
     lines = [row for row in enumerate(text.split("\n"), 1) if not re.match(r'\s*$|\\\t|"?#', row[1])]
     for mark in "\t;,":
-        rows = [(number, _cells(line, mark)) for number, line in lines]
+        rows = [(number, split_cells(line, mark)) for number, line in lines]
         if labels := _table(rows, mark == "\t", path):
             return labels
     has_header = bool(lines and _START.match(lines[0][1]) and any(map(_END.match, lines[0][1].split())))
@@ -45,7 +45,7 @@ def parse_labels(text: str, path: Path) -> Labels | None:
     return Labels([_tier("", intervals)], whole_numbers, has_header or "-->" in found[0][2])
 
 
-def _cells(line: str, mark: str) -> list[str]:
+def split_cells(line: str, mark: str) -> list[str]:
     """A line at a time, so that a quote which never closes swallows no other."""
     try:
         return next(csv.reader([line], delimiter=mark, strict=True))
@@ -70,9 +70,14 @@ def _table(rows: list[Row], has_tabs: bool, path: Path) -> Labels | None:
     is_prose = any(len(cells) < len(columns) or " " in [c[:1] for c in cells] for _, cells in body)
     times = [k for k, column in enumerate(columns) if all(map(_is_time, column))]
     whole_numbers = all(cell.strip().isdigit() for k in times for cell in columns[k])
-    if not (has_tabs or any(map(_START.match, header))) and (is_prose or whole_numbers or titles):
+    is_named = any(map(_START.match, header))
+    if not is_named and (len(columns) > 2 and len(columns) - 1 in times[1:] and 0 not in times):
+        return None  # words with their counts
+    if not (has_tabs or is_named) and (is_prose or whole_numbers or titles):
         return None
     if not (spans := _spans({k: columns[k] for k in times}, header)):
+        if whole_numbers and times and not is_named:
+            return None
         line = next((number for number, cells in body if sum(map(_is_time, cells)) < 2), body[0][0])
         remedy = "Give each row a start and an end, then its words; or pass --notimes if all of it is spoken."
         raise InputError("the file has columns, but this row has no start and end", path, line, remedy)

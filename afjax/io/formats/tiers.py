@@ -2,7 +2,7 @@
 
 import hashlib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,11 @@ class Tier(NamedTuple):
     @property
     def labelled(self) -> list[Interval]:
         return sorted(interval for interval in self.intervals if interval[2].strip())
+
+    def retimed(self, move: Callable[[float], float]) -> "Tier":
+        return self._replace(
+            intervals=[(move(start), move(end), text) for start, end, text in self.intervals]
+        )
 
 
 class Annotations(NamedTuple):

@@ -1,0 +1,167 @@
+"""Which of a folder's files are read, what is listed as left out, and afjax.toml."""
+
+import csv
+
+import pytest
+
+from afjax.cli.main import run
+from afjax.errors import InputError
+from afjax.io.corpus.data import read_data
+from afjax.io.corpus.left_out import write_left_out
+from afjax.io.corpus.reading import read_corpus
+from afjax.io.corpus.splits import landmark
+from afjax.io.formats.textgrid import write_textgrid
+from afjax.io.formats.tiers import Tier, draft_mark
+from afjax.io.options import ReadOptions
+from tests.io.test_field_files import SAID, SPANISH, eaf, left_out, said
+
+
+def clips(*names):
+    return {f"{name}.wav": 1 for name in names} | {f"{name}.txt": "go on" for name in names}
+
+
+@pytest.mark.parametrize("copy", ["talk - Copy.eaf", "a.eaf", "backup/talk.eaf"])
+def test_a_copy_is_named_and_not_read_twice(files, copy):
+    file = eaf(("Ann", SAID), links=[("", "../talk.wav" if "/" in copy else "talk.wav")])
+    data = read_data(files({"talk.wav": 6, "talk.eaf": eaf(("Ann", SAID)), copy: file}))
+    assert [each.id for each in data.utterances] == ["talk-0001", "talk-0002"]
+    assert left_out(data) == {copy.split("/")[-1]: False}
+
+
+def test_elan_files_that_share_a_recording(files):
+    folder = files({"talk.wav": 6, "a.eaf": eaf(("Ann", SAID[:1])), "b.eaf": eaf(("Bo", SAID[1:]))})
+    assert said(read_data(folder)) == SAID
+    files({"b.eaf": eaf(("Ann", SAID))})
+    assert said(data := read_data(folder)) == SAID and left_out(data) == {"a.eaf": False}
+    files({"b.eaf": eaf(("Ann", SPANISH))})
+    with pytest.raises(
+        InputError, match="(?s)--transcript=a.eaf reads: go on.*--transcript=b.eaf reads: sigue"
+    ):
+        read_data(folder)
+    assert said(read_data(folder, ReadOptions(transcript="b.eaf"))) == SPANISH
+
+
+def test_a_corrected_file_wins_over_an_untouched_draft(files):
+    marks = " ".join(f"{1000 * a:.0f}:{1000 * b:.0f}:{digest}" for a, b, digest in map(draft_mark, SAID))
+    draft = eaf(("Ann", SAID)).replace(
+        "</HEADER>", f'<PROPERTY NAME="afjax.unchecked">{marks}</PROPERTY></HEADER>'
+    )
+    folder, corrected = files({"talk.wav": 6, "talk.eaf": draft}), [SAID[0], (3, 4.5, "thanks")]
+    tiers = [Tier("Ann", corrected), Tier("unchecked", list(map(draft_mark, SAID)))]
+    write_textgrid(folder / "talk.TextGrid", 6, tiers)
+    for path in (folder, folder / "talk.wav"):
+        assert said(read_data(path)) == corrected
+
+
+def test_a_note_beside_a_textgrid(files):
+    folder = files({"talk.wav": 6, "talk.txt": "recorded on monday"})
+    write_textgrid(folder / "talk.TextGrid", 6, [Tier("Ann", SAID)])
+    with pytest.raises(InputError, match="(?s)talk.txt: .*talk.TextGrid.*reads: recorded.*reads: go on then"):
+        read_data(folder / "talk.wav")
+    assert said(read_data(files({"afjax.toml": 'transcript = "*.textgrid"'}))) == SAID
+    files({"afjax.toml": "", "talk.txt": "Go on, then. Thank you!"})
+    assert len(read_data(folder).utterances) == 1
+
+
+def test_a_transcript_finds_its_recording_whatever_their_case(files):
+    assert said(read_data(files({"TAKE.WAV": 1, "Take.txt": "go"}))) == [(0, None, "go")]
+
+
+@pytest.mark.parametrize(
+    "name", ["telephone_transcripts.txt", "phone calls.txt", "dictation.txt", "speaker_1_transcripts.txt"]
+)
+def test_a_list_of_transcripts_whatever_its_name_contains(files, name):
+    assert said(read_data(files({"a.wav": 1, name: "a go on"}))) == [(0, None, "go on")]
+
+
+def test_a_list_that_is_named_as_something_else(files):
+    folder = files({"a.wav": 1, "translations.txt": "a sigue"})
+    assert said(data := read_data(folder)) == [(0, None, None)] and left_out(data) == {
+        "translations.txt": False
+    }
+    assert said(read_data(folder, ReadOptions(transcript="translations.txt"))) == [(0, None, "sigue")]
+
+
+def test_a_list_of_transcripts_with_further_columns(files):
+    table = 'file,translation,sentence\na.wav,"sigue, pues","go, on"'
+    assert said(read_data(files({"a.wav": 1, "list.csv": table}))) == [(0, None, "go, on")]
+    folder = files({"list.csv": "", "list.tsv": "a\tsigue\tgo on"})
+    with pytest.raises(
+        InputError, match="(?s)list.tsv:1: .*'column 2' reads: sigue.*'column 3' reads: go on"
+    ):
+        read_data(folder)
+    assert said(read_data(folder, ReadOptions(tier="column 3"))) == [(0, None, "go on")]
+
+
+def test_val_is_a_speaker_unless_there_are_other_sets(files, notices):
+    folder = files(clips("Ann/a", "Val/b", "Bo/c"))
+    assert [each.speaker for each in read_corpus(folder).splits["train"].utterances] == ["Ann", "Val", "Bo"]
+    assert [each.id for each in read_corpus(files(clips("test/d"))).dev.utterances] == ["b"]
+    assert "The folder Val is taken for a dev set" in notices.text
+
+
+def test_speech_beside_the_training_set_is_named(files):
+    folder = files(
+        clips("train/a", "train/b", "dev/c", "valid/d", "test/e", "trip/day 1/f", "g") | {"docs/a.txt": ""}
+    )
+    assert left_out(read_corpus(folder).train) == {"valid": False, "trip": False, "g.wav": False}
+
+
+def test_the_same_stretches_stay_held_out(files):
+    story = [(k, k + 0.8, f"go on {'a' * k}") for k in range(1, 21)]
+    folder = files({"talk.wav": 22, "talk.eaf": eaf(("Ann", story))})
+    before = read_corpus(folder).dev
+    files(
+        {
+            "talk.eaf": eaf(
+                ("Ann", [(0, 0.8, "go"), *((start + 0.1, end, text) for start, end, text in story)])
+            )
+        }
+    )
+    after = read_corpus(folder, last_dev=list(map(landmark, before.utterances))).dev
+    assert [each.words for each in after.utterances] == [each.words for each in before.utterances]
+
+
+def test_all_that_is_left_out_is_listed(files, capsys):
+    notes = [f"[note {k}]" for k in range(15)]
+    tiers = eaf(("Ann", [(0.5, 2, "go " + " ".join(notes)), (2, 3, "***"), (3, 4, "on")]), ("gloss", SPANISH))
+    folder = files({"talk.wav": 6, "talk.eaf": tiers, "photo.jpg": b"", "mute.wav": 1})
+    assert run(["check", f"--corpus={folder}"]) == 0
+    printed, train = capsys.readouterr().out, read_corpus(folder).train
+    write_left_out(folder, train.left_out, train.skipped)
+    with open(folder / "left_out.csv", encoding="utf-8", newline="") as file:
+        rows = {row["what"]: row["file"] for row in csv.DictReader(file)}
+    expected = dict.fromkeys([*notes, "gloss", "*** at 2-3 s"], "talk.eaf")
+    assert rows == expected | {"photo.jpg": "photo.jpg", "mute": "mute.wav"}
+    assert all(what in printed for what in rows)
+
+
+def test_a_folder_keeps_its_flags(files):
+    two = {"test/ann/talk.wav": 6, "test/ann/talk.eaf": eaf(("X", SAID), ("Y", SPANISH))}
+    folder = files(two | {"afjax.toml": 'tier = ["X", "Z"]'})
+    for path in ("test", "test/ann/talk.wav"):
+        assert said(read_data(folder / path)) == SAID
+    assert said(read_data(folder / "test", ReadOptions(tier="Y"))) == SPANISH
+
+
+def test_a_corpus_keeps_the_flags_of_its_lexicon(files):
+    words = {"lexicon.txt": "go g o\non o N\né e".encode("cp1252"), "map": "N ŋ"}
+    folder = files(clips("a", "b") | words | {"afjax.toml": 'encoding = "cp1252"\nphone_map = "map"'})
+    assert read_corpus(folder).lexicon.ipa["N"] == "ŋ"
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("allow_pipes = true", "cannot allow commands"),
+        ("allow_pipes = 1", "cannot allow commands"),
+        ("tiers = 'a'", "`tiers` is no reading flag. The flags are encoding"),
+        ("drafts = 'no'", "true or false"),
+        ("phone_map = '//server/share/map'", "not relative"),
+        ("tier = [1]", "in quotes"),
+        ("tier = Ann", "not TOML.*line 1"),
+    ],
+)
+def test_faults_in_a_folders_flags(files, line, message):
+    with pytest.raises(InputError, match=f"afjax.toml: .*{message}"):
+        read_data(files({"wav.scp": "a cat a.wav |", "afjax.toml": line}))
