@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from absl import flags as absl_flags
 
 from afjax.cli import reading
+from afjax.cli.g2p import READING_FLAGS
 from afjax.errors import InputError
 from afjax.io.corpus.turns import spoken_words
 from afjax.io.faults import some
@@ -37,7 +38,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_multi_string("text", [], "The training text, to count the words that are new", flags)
     absl_flags.DEFINE_bool("exact", None, "Count case and punctuation too. The default for phones.", flags)
     absl_flags.DEFINE_bool("json", False, "Print JSON.", flags)
-    reading.define_flags(flags, ("encoding", "alphabet", "lexicon_columns", "speaker_names", "parentheses"))
+    reading.define_flags(flags, (*READING_FLAGS, "lexicon_columns"))
 
 
 def run(flags: absl_flags.FlagValues) -> None:
@@ -50,8 +51,9 @@ def run(flags: absl_flags.FlagValues) -> None:
         logger.info("These are phones, so case and signs count; --noexact compares them as running text.")
     spell: Spelling = tuple
     if not (flags.exact or is_phonetic):
-        for k, text in enumerate(texts):
-            texts[k] = dict(zip(text, spoken_words(list(map(" ".join, text.values()))), strict=True))
+        for k, (text, path) in enumerate(zip(texts, paths, strict=True)):
+            spoken = spoken_words(list(map(" ".join, text.values())), lexicon, options, path)
+            texts[k] = dict(zip(text, spoken, strict=True))
         spell = _common_spelling(texts, lexicon)
     references, *systems = ({key: spell(tokens) for key, tokens in text.items()} for text in texts)
     if not any(references.values()):

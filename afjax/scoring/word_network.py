@@ -20,6 +20,10 @@ class TimedWord(NamedTuple):
     end: float
     confidence: float = 1.0
     acoustic: float = 0.0  # log p(x|state) - log p(x), summed over the word's frames
+    utterance: str = ""  # the ids of where it was said
+    speaker: str = ""
+    recording: str = ""
+    offset: float = 0.0  # the utterance's start in the recording, in seconds
 
 
 # What each system says in one stretch of time: nothing, a word, or several that stand against a compound.

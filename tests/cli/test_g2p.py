@@ -212,3 +212,11 @@ def test_a_mark_of_glossing_that_the_table_names_is_a_letter(g2p):
 @pytest.mark.parametrize("end", ["!#", "?#", "#", ".#", " #", "?!", "||", "!‖", " §", "?#”"])
 def test_marks_that_end_a_phrase_are_silent(g2p, end):
     assert g2p("--letters", text=f"mena kita{end}\n") == {"mena": "m e n a", "kita": "k i t a"}
+
+
+@pytest.mark.parametrize("length", ["a: aː", ": ː"])
+@pytest.mark.parametrize(
+    "text", ["mena ka: tolo\n", "Ka: mena\nKa: tolo ka:\n", "mena ka:, Tolo\ntolo ka:.\n"]
+)
+def test_a_colon_that_marks_length_stays_anywhere(g2p, length, text):
+    assert g2p(table=PLAIN + length, text=text) == {"ka:": "k aː", "mena": "m e n a", "tolo": "t o l o"}

@@ -156,7 +156,7 @@ def test_lines_that_end_in_their_ids(score):
         0,
     )
     assert score(ref="a b (u1)\n", hyp="u1 a b\n")[0]["wer"] == 0
-    assert score(ref="u1 a (laughs)\nu2 b (sighs)\n", hyp="u1 a laughs\nu2 b sighs\n")[0]["wer"] == 0
+    assert score(ref="u1 a (laughs)\nu2 b (sighs)\n", hyp="u1 a\nu2 b\n")[0]["wer"] == 0
     assert "ref:3: the line does not end in (id)" in score(ref="a (u1)\nb (u2)\nc\n", hyp="a (u1)")[1]
 
 

@@ -58,6 +58,7 @@ def test_a_header_chooses_a_lexicons_columns(lexicon, names, phones):
         '"word" "ipa"\n"1" "ta" "t a"\n"2" "ki" "k i"\n',
         "# ipa word\nt a ta\n# a comment\nk i ki\n",
         "word gloss phones\nta one t a\nki two k i\n",
+        'gloss,word,ipa\n"one,\nalone",ta,t a\ntwo,ki,k i\n',
         "word,phones\nta,t,a\nki,k,i\n",
         "word,SAMPA,IPA\nta,t A,t a\nki,k I,k i\n",
         "word,probability,ipa\nta,0.5,t a\nki,,k i\n",
@@ -99,6 +100,7 @@ def test_two_readings_stop_and_name_the_flag(lexicon, text, flag, reading):
     ("text", "flag", "message"),
     [
         ("word,gloss\nmo,again\n", None, "no phones"),
+        ("word,gloss,ipa\n", None, "no words"),
         ("gloss,ipa\nagain,m o\n", None, "no spelling"),
         ("word,ipa\nmo,m o\n,n o\n", None, "a:3: the phones have no word"),
         *(("mo,m o\n", flag, "does not fit") for flag in ("1", "1,1", "0,1", "1,3", "word,ipa")),
@@ -148,3 +150,8 @@ def test_a_header_chooses_a_word_lists_column(files, names):
     cells = [("mena", "tolo"), ("", "to run"), ("12", "7")]
     for text in sheets([(name, *column) for name, column in zip(names, cells, strict=True)]):
         assert read_word_list(files({"a": text}) / "a") == ["mena", "tolo"], text
+
+
+def test_a_gloss_that_names_a_column_makes_no_header(files):
+    listed = files({"a": "shimi,word\nmena,water\nrimana,phone\ntolo,run\n"}) / "a"
+    assert read_word_list(listed) == ["shimi", "mena", "rimana", "tolo"]

@@ -7,6 +7,7 @@ from afjax.io.corpus.utterances import Data, Skipped, Utterance
 from afjax.io.words.speller import Speller
 from afjax.io.words.spelling import match_lm, match_words, report_missing
 from afjax.lm.kneser_ney import estimate
+from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
 
@@ -53,6 +54,13 @@ def test_reduplication_and_infixes_take_the_phones_of_their_parts():
     assert words == ("ku~kuli", "ta<um>aki", "ku~ma")
     assert ["".join(lexicon.spell(word)) for word in words] == ["kukuli", "taumaki", ""]
     assert "ku~kuli" in lexicon.with_words(words).words
+
+
+def test_a_word_keeps_its_length_in_mid_sentence():
+    letters = Letters({letter: (letter,) for letter in "akmeno"} | {"a:": ("aː",)})
+    lexicon = Lexicon({}, {}, letters=letters).with_words(["ka", "mena"])
+    data = Data([Utterance("a", "s", Path(), ("Mena", "ka:", "no:", "Ka:,", "ka"))], [])
+    assert match_words(data, lexicon).utterances[0].words == ("mena", "ka:", "no", "ka:", "ka")
 
 
 def test_one_foreign_name_does_not_make_a_lexicon_turkish():

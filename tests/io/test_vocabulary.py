@@ -74,4 +74,4 @@ def test_a_given_lexicon_adds_its_words_unless_a_language_model_is_given_too(fil
 
 def test_check_names_the_lacking_letters(files):
     report = check_corpus(files(CORPUS | {"letters.txt": TABLE, "train/a": 1, "train/b": 1, "dev/c": 1}))
-    assert not report.fatal and any("ñ (2)" in str(fault.error) for fault in report.faults)
+    assert not report.faults.fatal and any("ñ (2)" in str(fault.error) for fault in report.faults.found)

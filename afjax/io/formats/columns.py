@@ -25,7 +25,9 @@ _NAMES = {
     "words": r"(head|key)?words?|(word)?forms?|orth\w*|ortog\w+|spelling|wort|mot|pala[bv]ra|parola|слово",
     "sounds": r"transcri\w+|sounds?|segments|sonido|транскрипция|произношение|звук",
     "entries": "lemma|lexeme|entry|token|item",
+    "language": "english|spanish|french|german|portuguese|russian|español|français|deutsch",
 }
+_OPEN_KINDS = ("", "sounds", "language")  # such a column may hold the words, too
 WORDS, PHONES = ("words", "entries", "letters"), ("ipa", "phones", "sounds")
 
 
@@ -55,7 +57,7 @@ class Sheet(NamedTuple):
 
     def unnamed(self) -> list[int]:
         """The columns that no header explains, and that are neither blank nor numbers."""
-        free = (k for k, kind in enumerate(self.kinds or [""] * self.width) if not kind or kind == "sounds")
+        free = (k for k, kind in enumerate(self.kinds or [""] * self.width) if kind in _OPEN_KINDS)
         worded = (k for k in free if not mostly(NUMBER.fullmatch(cell) for cell in self.sample(k) if cell))
         return [k for k in worded if k != self.named(PHONES)]
 
@@ -104,7 +106,8 @@ def read_sheet(path: StrPath, encoding: str | None = None) -> Sheet:
     delimiter = _delimiter(texts)
     rows = _quoted_rows(lines, delimiter, texts) or [Row(n, line.split(delimiter)) for n, line in lines]
     rows = [Row(number, filled) for number, cells in rows if (filled := _trimmed(cells))]
-    headers = [_header(row.cells) for row in rows[: min(MOST_TITLE_ROWS + 1, len(rows) - 1)]]
+    top = next((row for row in rows if len(list(filter(None, row.cells))) > 1), None)
+    headers = [_header(row.cells, row is top) for row in rows[: MOST_TITLE_ROWS + 1]]
     if not any(headers):
         return Sheet(path, [], [Row(n, cells[list(map(bool, cells)).index(True) :]) for n, cells in rows])
     first = max(range(len(headers)), key=lambda k: (len({*headers[k]} - {""}), -len("".join(rows[k].cells))))
@@ -130,13 +133,13 @@ def kind_of(name: str) -> str:
     return next(kinds, "") if len(words) <= 4 else ""
 
 
-def _header(cells: list[str]) -> list[str]:
+def _header(cells: list[str], is_top: bool = True) -> list[str]:
     """The kinds of column that a row names; none if it is an entry."""
     names = cells if cells[1:] else cells[0].lstrip("#").split()
     kinds, filled = list(map(kind_of, names)), list(filter(None, names))
     if any(NUMBER.fullmatch(n) or ENCLOSED.match(n) or IPA_LETTER.search(n) or is_spaced(n) for n in names):
         return []
-    is_sure = {"ipa", "phones", "gloss"} & set(kinds) or "words" in kinds[1:]
+    is_sure = is_top and {"ipa", "phones", "gloss"} & set(kinds)  # further down, it would be a word's gloss
     is_named = len(set(kinds) - {""}) > 1 and (all(kinds) or cells[1:]) or is_sure and cells[1:]
     return kinds if is_named and len(set(filled)) == len(filled) else []
 
@@ -174,7 +177,7 @@ def _quoted_rows(lines: list[tuple[int, str]], delimiter: str, texts: list[str])
     rows, start = [], 0
     try:
         for cells in reader:
-            if "\n" in cells[0]:
+            if "\n" in cells[0] and delimiter == "\t":
                 return None
             rows.append(Row(lines[start][0], cells))
             start = reader.line_num

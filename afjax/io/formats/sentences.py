@@ -7,12 +7,14 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.corpus.annotations import spoken_lines
+from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.turns import spoken_words
 from afjax.io.formats.columns import NUMBER, PHONES, WORDS, Row, below_header, kind_of, read_sheet
 from afjax.io.formats.pronunciations import mostly
 from afjax.io.formats.transcripts import has_ids, trn_lines
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
+from afjax.phonetics.lexicon import Lexicon
 
 logger = logging.getLogger(__name__)
 
@@ -20,15 +22,13 @@ _LISTED_WORD = re.compile(r"\S+(\t.*| +[0-9]+)?")
 
 
 def read_sentences(
-    path: StrPath, options: ReadOptions = DEFAULTS, ids: bool | None = None
+    path: StrPath, options: ReadOptions = DEFAULTS, ids: bool | None = None, lexicon: Lexicon | None = None
 ) -> list[list[str]]:
-    """The tokens of each line that has any, without its id, notes in brackets, or the name of its speaker."""
+    """The tokens of each line, without its id, notes or speaker. The `lexicon` says what a colon is."""
+    options = options_for(path, options)
     lines = spoken_lines(path, options)
-    sentences = [
-        list(words)
-        for words in spoken_words(_without_ids(path, options, ids) if lines is None else lines)
-        if words
-    ]
+    lines = _without_ids(path, options, ids) if lines is None else lines
+    sentences = [list(words) for words in spoken_words(lines, lexicon, options, path) if words]
     if not sentences:
         raise InputError("holds no words", path, remedy="Write a sentence on each line.")
     return sentences
@@ -36,7 +36,7 @@ def read_sentences(
 
 def is_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> bool:
     """Whether most lines have one word, alone or in a column of its own."""
-    if not Path(path).is_file() or spoken_lines(path, options) is not None:
+    if not Path(path).is_file() or spoken_lines(path, options := options_for(path, options)) is not None:
         return False
     is_table = Path(path).suffix.lower() in (".csv", ".tsv")
     lines = [line for _, line in read_lines(path, options.encoding)]
@@ -47,8 +47,8 @@ def is_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> bool:
 
 def read_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str]:
     """The words, as they are written, of the column that the header names, or the first without numbers."""
-    if (lines := spoken_lines(path, options)) is not None:
-        return [word for words in spoken_words(lines) for word in words]
+    if (lines := spoken_lines(path, options := options_for(path, options))) is not None:
+        return [word for words in spoken_words(lines, None, options, path) for word in words]
     sheet = read_sheet(path, options.encoding)
     rows = [row for row in sheet.rows if "".join(row.cells).split()[0] != "#"]
     if rows[1:] and sheet.width == 1 and not mostly(len(row.cells[0].split()) == 1 for row in rows):

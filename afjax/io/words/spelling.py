@@ -68,21 +68,13 @@ def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = S
     tokens = dict.fromkeys(token for data in splits for token in words_of(data.utterances))
     spell = Speller.of(lexicon, tokens)
     if lexicon.letters:
-        warn_of_trimmed_letters(
-            [token for token in tokens if token not in lexicon.words], lexicon.letters, faults
-        )
-    matched = [
-        data._replace(
-            utterances=[
-                dataclasses.replace(u, words=u.words and spell.sentence(u.words)) for u in data.utterances
-            ],
-            skipped=[s._replace(words=s.words and spell.sentence(s.words)) for s in data.skipped],
-        )
-        for data in splits
-    ]
-    if changed := [
-        f"'{token}' as '{' '.join(spell(token))}'" for token in tokens if spell(token) != (token,)
-    ]:
+        warn_of_trimmed_letters(tokens.keys() - lexicon.words.keys(), lexicon.letters, faults)
+    matched = []
+    for data in splits:
+        said = [dataclasses.replace(u, words=u.words and spell.sentence(u.words)) for u in data.utterances]
+        skipped = [each._replace(words=each.words and spell.sentence(each.words)) for each in data.skipped]
+        matched.append(data._replace(utterances=said, skipped=skipped))
+    if changed := [f"'{each}' as '{' '.join(spell(each))}'" for each in tokens if spell(each) != (each,)]:
         faults.note(f"Transcripts are read in the lexicon's case and punctuation: {some(changed, 3)}.")
     return matched
 

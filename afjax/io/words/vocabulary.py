@@ -94,7 +94,7 @@ def read_texts(
     text = Text([], [])
     for path in paths:
         is_list = is_word_list(path, options)
-        lines = [read_word_list(path, options)] if is_list else read_sentences(path, options)
+        lines = [read_word_list(path, options)] if is_list else read_sentences(path, options, None, lexicon)
         spell = Speller.of(lexicon, (token for line in lines for token in line))
         sentences = list(filter(None, map(spell.sentence, lines)))
         words = {word for sentence in sentences for word in sentence if not is_tag(word)}
