@@ -11,7 +11,7 @@ from afjax.data.frames import Frames
 from afjax.data.speech import Speech
 from afjax.data.stages import FrameSource
 from afjax.hmm.phones import Phones
-from afjax.hmm.tree import Tree
+from afjax.hmm.tree import Labels, Tree
 
 
 class Scorer(Protocol):
@@ -26,7 +26,7 @@ class FrameModel(abc.ABC):
 
     @property
     def adapts(self) -> bool:
-        """Whether a first pass improves the scores."""
+        """Whether it needs a first pass. The recogniser makes one only if some stream does."""
         return False
 
     @abc.abstractmethod
@@ -35,10 +35,14 @@ class FrameModel(abc.ABC):
 
 
 class AcousticModel(FrameModel):
-    """Stream 0, whose scores are [frames, states]."""
+    """Stream 0: a stream whose values are the states of its own `tree`. Its scores are [frames, states]."""
 
     tree: Tree
+    names = ("stream 0",)
     composes = False  # whether it can score any IPA segment, so that no phone needs a stand-in
+
+    def values(self, labels: Labels) -> Int[np.ndarray, "labels 1"]:
+        return labels.state[:, None]
 
     def for_phones(self, phones: Phones) -> "AcousticModel":
         """The model whose tree a language's phones refer to."""
@@ -52,8 +56,9 @@ class AcousticModel(FrameModel):
         """A cheaper model, for where other streams place the boundaries."""
         return self
 
-    @abc.abstractmethod
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """Its kind and sizes, for `afjax info`."""
+        return f"{len(self.tree.stay)} states"
 
     def scorer(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Scorer:
         read = speech.reader(self.prepare(speech, first_pass))

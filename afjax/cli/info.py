@@ -22,20 +22,16 @@ def print_summary(model: "Model") -> None:
 
     def row(language: "Language") -> list[object]:
         rates = [language.tuning.get(system, {}).get("wer", "-") for system in ("stream0", "streams")]
-        used = 0 if language.weights is None else sum(weight > 0 for weight in language.weights.streams[1:])  # type: ignore[index]
+        weights = [weight for name, weight in model.stream_weights(language) if name != "stream 0"]
         kind = f"{len(language.lm.orders)}-gram" + " of subwords" * any(map(is_part, language.lm.vocabulary))
         sizes = len(language.lexicon.words), len(language.lexicon.ipa), kind
-        return [
-            language.name,
-            *sizes,
-            f"{used} of {sum(len(stream.names) for stream in model.streams)}",
-            *rates,
-        ]
+        return [language.name, *sizes, f"{sum(weight > 0 for weight in weights)} of {len(weights)}", *rates]
 
-    print(f"Stream 0: {model.acoustic.describe()}")
+    print(model.describe())
     if init := model.languages[0].tuning.get("init"):
         print(f"Trained with --init={init}")
-    header = "Language", "Words", "Phones", "LM", "Streams in use", "Dev errors %, stream 0", "With streams"
+    alone = f"Dev errors %, {model.stream_names[0]}"
+    header = "Language", "Words", "Phones", "LM", "Streams in use", alone, "With streams"
     print_table(header, map(row, model.languages))
     for language in model.languages:
         if "cer" in (dev := language.on_dev):
@@ -53,14 +49,14 @@ def _print_weights(model: "Model", language: "Language") -> None:
     from afjax.model.system import stream_rows
 
     print()
-    for title, weights in (("stream 0 alone", language.base_weights), ("with streams", language.weights)):
+    systems = {f"{model.stream_names[0]} alone": language.base_weights, "with streams": language.weights}
+    for title, weights in systems.items():
         if weights is not None:
-            scale, penalty = np.asarray(weights.scale), np.asarray(weights.penalty)
+            lm_weight, penalty = 1 / np.asarray(weights.scale), np.asarray(weights.penalty)
             print(
-                f"{language.name}, {title}: language-model weight {1 / scale:.1f}, word penalty {penalty:.2f}"
+                f"{language.name}, {title}: language-model weight {lm_weight:.1f}, word penalty {penalty:.2f}"
             )
-    rows = stream_rows(model, language)
-    print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), rows)
+    print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), stream_rows(model, language))
 
 
 def run(flags: absl_flags.FlagValues) -> None:

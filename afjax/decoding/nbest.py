@@ -9,6 +9,7 @@ import scipy
 from jaxtyping import Float, Int
 
 from afjax.data.speech import Speech
+from afjax.decoding.contract import require_numbers
 from afjax.decoding.passes import Evidence, search_evidence
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import SearchResult
@@ -18,7 +19,6 @@ from afjax.lm.subwords import begins_word, ends_word
 from afjax.model.system import Language
 from afjax.runtime.tiles import padded
 from afjax.scoring.errors import edit_distance
-from afjax.search.nbest import n_best
 from afjax.streams.combination import SHIFT_FRAMES, Weights
 from afjax.streams.mwe import NBest
 
@@ -35,20 +35,21 @@ class Hypothesis(NamedTuple):
 def cell_scores(
     labels: LabelTables,
     evidence: Sequence[np.ndarray],
-    frame: np.ndarray,
+    step: np.ndarray,
     label: np.ndarray,
     with_slopes: bool,
+    stride: int = 1,
 ) -> tuple[Float[np.ndarray, "cells 1+streams"], Float[np.ndarray, "cells streams"] | None]:
-    """Each stream's score in one utterance for pairs of a frame and a label, and its slope in time."""
-    base, *groups = evidence
+    """Each stream's score in one utterance for pairs of a step and a label, and its slope in time."""
 
     def at(shift: int) -> np.ndarray:
-        row = np.clip(frame + shift, 0, len(base) - 1)[:, None]
-        columns = [base[row, labels.state[label, None]]]
-        for scores, values in zip(groups, labels.values, strict=True):
-            _, streams, count = scores.shape
-            columns.append(scores.take((row * streams + np.arange(streams)) * count + values[label]))
-        return np.concatenate(columns, axis=1)
+        frames, last = stride * step[:, None, None] + np.arange(stride)[:, None], len(evidence[0]) - 1
+        row, columns = np.clip(frames + shift, 0, last), []
+        for scores, values in zip(evidence, labels.values, strict=True):
+            streams, count = values.shape[1], scores.shape[-1]
+            columns.append(scores.take((row * streams + np.arange(streams)) * count + values[label, None]))
+        by_frame = np.concatenate(columns, axis=2)
+        return by_frame[:, 0] if stride == 1 else np.sum(by_frame, axis=1, where=frames <= last)
 
     return at(0), (at(SHIFT_FRAMES) - at(-SHIFT_FRAMES))[:, 1:] / 2 if with_slopes else None
 
@@ -75,7 +76,7 @@ def path_sums(
 
 
 def homophones(language: Language) -> Int[np.ndarray, " words"]:
-    """A class for each word. Homophones tell the streams nothing, so in a list they count as one word."""
+    """A class for each word of the n-gram, which homophones share. In a list they count as one word."""
     classes: dict[tuple, int] = {}
     words = with_units(language.lexicon, language.lm.vocabulary).words
     sounds = (
@@ -93,15 +94,15 @@ def decode_lists(
     classes: Int[np.ndarray, " words"] | None,
 ) -> list[list[Hypothesis]]:
     """Each utterance's `size` best hypotheses that differ in their words' `classes`, the best first."""
-    _, target, label, word, weight, final, _ = map(np.asarray, recogniser.search.graph)
+    _, target, label, _, weight, final, _ = map(np.asarray, recogniser.search.graph)
 
     def listed(_: int, searched: SearchResult, *scores: np.ndarray) -> list[Hypothesis]:
-        assert searched.lattice is not None
-        paths = n_best(searched.lattice, word, size, classes).arcs
+        for group, contract in zip(scores, recogniser.contracts, strict=True):
+            require_numbers(group, contract)
+        paths = recogniser.search.n_best(searched, size, classes).arcs
         streams, slopes = path_sums(recogniser.labels, recogniser.weights, scores, label[paths])
-        graph = weight[paths].sum(axis=1, dtype=float) + (
-            final[target[paths[:, -1]]] if searched.complete[0] else 0
-        )
+        graph = weight[paths[:, :: recogniser.search.stride]].sum(axis=1, dtype=float)
+        graph += final[target[paths[:, -1]]] if searched.complete[0] else 0
         return [
             Hypothesis(
                 recogniser.words(arcs),
@@ -121,7 +122,10 @@ def decode_lists(
 def stack_lists(
     lists: Sequence[Sequence[Hypothesis]], references: Sequence[Sequence[str]], size: int = 0
 ) -> NBest:
-    """Scores are taken relative to each list's first hypothesis, which keeps float32 exact enough."""
+    """Hypotheses and their errors against `references` as padded arrays, at least `size` a list.
+
+    Scores are taken relative to each list's first hypothesis, which keeps float32 exact enough.
+    """
     size = max(size, *map(len, lists))
 
     def stack(field: str, fill: float = 0) -> np.ndarray:

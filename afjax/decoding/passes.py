@@ -13,6 +13,7 @@ from afjax.data.batch import Batch
 from afjax.data.frames import Frames
 from afjax.data.speech import Speech
 from afjax.data.stages import FrameSource, Stage, Strip
+from afjax.decoding.contract import Contract, require_numbers
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import LABEL_STEP, SearchResult, search_stage
 from afjax.frontend.spectrum import frame_count
@@ -26,32 +27,33 @@ FIRST_PASS_CAPACITY = 0.25
 FLOOR = -1000.0  # below a frame's best value; it keeps a stream's -inf from turning into NaN
 NO_SPEECH_COST = 100.0  # a frame; finite, so that a beam which is inside a word can still leave it
 
-Evidence = tuple[
-    FrameSource, ...
-]  # stream 0's scores by state, then each group of streams' by stream and value
+# For each group of streams, scores [frames, streams, values]. Stream 0's are [frames, states].
+Evidence = tuple[FrameSource, ...]
 
 
 class Recognition(NamedTuple):
+    """The best path of each row of a batch."""
+
     words: Int[Array, "batch frames"]  # places in the recogniser's `vocabulary`, then -1
     labels: Int[Array, "batch frames"]  # of each frame, then -1
-    complete: Bool[Array, " batch"]  # False for the best partial path, where none reached a sentence's end
+    complete: Bool[Array, " batch"]  # False where no path reached a sentence's end, or a score is NaN
 
 
-def _relative(_: None, strip: Strip, scores: Array) -> Array:
+def _relative(contract: Contract, strip: Strip, scores: Array) -> Array:
     """Scores below each frame's best. This changes no decision, and lets weights differ between classes."""
+    contract.require_shape(scores, len(strip.before))
     return jnp.maximum(scores - scores.max(axis=-1, keepdims=True), FLOOR).astype(jnp.float32)
 
 
-def _combine(parameters: tuple[Weights, LabelTables], strip: Strip, base: Array, *groups: Array) -> Array:
-    weights, (state, values, classes, alike) = parameters
-    scores = combine(weights, base[:, state], groups, values, classes, strip.bounds, alike)
-    scores = scores.astype(jnp.float32)
+def _combine(parameters: tuple[Weights, LabelTables], strip: Strip, *evidence: Array) -> Array:
+    weights, (state, _, values, classes, alike) = parameters
+    groups = tuple(scores.reshape(len(scores), -1, scores.shape[-1]) for scores in evidence)
+    scores = combine(weights, None, groups, values, classes, strip.bounds, alike).astype(jnp.float32)
     return jnp.pad(scores, [(0, 0), (0, -len(state) % LABEL_STEP)], constant_values=-jnp.inf)
 
 
-def _silenced(tables: tuple[Array, Array], strip: Strip, scores: Array, active: Array) -> Array:
-    state_phone, state = tables
-    sounding = jnp.pad(state_phone[state] != SILENCE, (0, scores.shape[1] - len(state)))
+def _silenced(phone: Int[Array, " labels"], strip: Strip, scores: Array, active: Array) -> Array:
+    sounding = jnp.pad(phone != SILENCE, (0, scores.shape[1] - len(phone)))
     return scores - NO_SPEECH_COST * (sounding & ~active[:, None]).astype(scores.dtype)
 
 
@@ -68,8 +70,19 @@ def spread_for(model: Model, speech: Speech) -> Speech:
 
 
 def gather_evidence(recogniser: Recogniser, speech: Frames, heard: AnyAlignment | None) -> Evidence:
-    """The scores of stream 0 and of every stream, adapted to what a first pass `heard`, if given."""
-    return tuple(Stage(_relative, None, (model.prepare(speech, heard),)) for model in recogniser.models)
+    """Each stream's scores below each frame's best, as stages, adapted to what a first pass `heard`."""
+
+    def scored(model: FrameModel, contract: Contract) -> Stage:
+        source = model.prepare(speech, heard)
+
+        def from_host(index: int) -> np.ndarray:
+            contract.require_shape(scores := source(index), speech.lengths[index])  # type: ignore[attr-defined]
+            require_numbers(np.where(np.isfinite(scores.max(axis=-1)), 0, np.nan).ravel(), contract)
+            return scores
+
+        return Stage(_relative, contract, (from_host if callable(source) else source,))
+
+    return tuple(map(scored, recogniser.models, recogniser.contracts))
 
 
 def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
@@ -77,21 +90,23 @@ def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
     return Stage(_combine, (recogniser.weights, recogniser.labels), evidence)
 
 
-def search_scores(recogniser: Recogniser, speech: Frames, scores: Stage, lattices: bool = False) -> Stage:
+def search_scores(
+    recogniser: Recogniser, speech: Frames, scores: FrameSource, lattices: bool = False
+) -> Stage:
     """Every search for words passes here, so that none finds any where there is no speech."""
-    tables = recogniser.acoustic.tree.state_phone, recogniser.labels.state
-    scores = Stage(_silenced, tables, (scores, speech.active))
-    return search_stage(recogniser.search, scores, recogniser.weights.penalty, lattices)
+    silenced = Stage(_silenced, recogniser.labels.phone, (scores, speech.active))
+    return search_stage(recogniser.search, silenced, recogniser.weights.penalty, lattices)
 
 
 def search_evidence(
     recogniser: Recogniser, speech: Frames, evidence: Evidence, lattices: bool = False
 ) -> Stage:
+    """The search of the weighted evidence, as a stage of each frame's arc, and its rivals in `lattices`."""
     return search_scores(recogniser, speech, label_scores(recogniser, evidence), lattices)
 
 
 def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
-    """A quick decode by stream 0 without adaptation, if any part of the model can use one."""
+    """A quick, unadapted decode by the first stream alone; None unless some stream `adapts`."""
     if not any(model.adapts for model in recogniser.models):
         return None
     search = recogniser.search
@@ -107,13 +122,17 @@ def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
 
 
 def adapted_evidence(recogniser: Recogniser, speech: Frames) -> Evidence:
+    """`gather_evidence` after `first_pass`."""
     return gather_evidence(recogniser, speech, first_pass(recogniser, speech))
 
 
 def frame_scores(
     recogniser: Recogniser, waveforms: Float[ArrayLike, "batch samples"], lengths: Int[ArrayLike, " batch"]
 ) -> Float[Array, "batch frames labels"]:
-    """What `recognise` searches in speech; 0 in padding. Differentiable in the weights and the models."""
+    """The weighted sum of the streams' scores that `recognise` searches, for the same arguments.
+
+    It is 0 in padding, and differentiable in the weights and the streams.
+    """
     recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
     scores = batch.map(label_scores(recogniser, adapted_evidence(recogniser, batch)))
     scores = jnp.where(batch.strip.real[:, None], scores[:, : len(recogniser.labels.state)], 0)
@@ -123,13 +142,19 @@ def frame_scores(
 def recognise(
     recogniser: Recogniser, waveforms: Float[ArrayLike, "batch samples"], lengths: Int[ArrayLike, " batch"]
 ) -> Recognition:
-    """Waveforms at 16 kHz to words, as `transcribe` hears them. Each row adapts as a speaker of its own."""
+    """Recognises a batch of waveforms as `transcribe` does, but as a pure function.
+
+    Args:
+        recogniser: From `as_recogniser`.
+        waveforms: [batch, samples] at 16 kHz. Each row adapts as a speaker of its own.
+        lengths: [batch], in samples.
+    """
     recogniser, batch = jax.tree.map(jnp.asarray, recogniser), Batch.of(waveforms, lengths)
-    searched = batch.map(search_evidence(recogniser, batch, adapted_evidence(recogniser, batch)))
-    searched, real = jax.tree.map(
-        lambda rows: rows[:, : frame_count(np.shape(waveforms)[1])], batch.rows((searched, batch.strip.real))
-    )
+    scores = batch.map(label_scores(recogniser, adapted_evidence(recogniser, batch)))
+    tables = batch.map(search_scores(recogniser, batch, scores)), batch.strip.real, jnp.isnan(scores[:, 0])
+    frames = frame_count(np.shape(waveforms)[1])
+    searched, real, is_nan = jax.tree.map(lambda rows: rows[:, :frames], batch.rows(tables))
     graph = recogniser.search.graph
     words, labels = (jnp.where(real, of_arc[searched.arcs], -1) for of_arc in (graph.word, graph.label))
     words = jnp.take_along_axis(words, jnp.argsort(words < 0, axis=1, stable=True), axis=1)
-    return Recognition(words, labels, (searched.complete & real).any(axis=1))
+    return Recognition(words, labels, (searched.complete & real).any(axis=1) & ~(is_nan & real).any(axis=1))

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Int
 
 from afjax.acoustic.protocol import AcousticModel, FrameModel
+from afjax.decoding.contract import Contract, checked_values
 from afjax.decoding.graph_cache import cached_graph
 from afjax.decoding.search import Search
 from afjax.detectors.encoded import FolderInput
@@ -16,7 +17,6 @@ from afjax.detectors.neural import TrainedNetwork, networks_of
 from afjax.detectors.protocol import HostStream, state_classes
 from afjax.errors import InputError
 from afjax.hmm.phones import Phones
-from afjax.hmm.tree import make_labels
 from afjax.lm.subwords import join_units
 from afjax.model.system import Language, Model
 from afjax.runtime.pytrees import pytree, relink, unlink
@@ -29,6 +29,7 @@ class LabelTables(NamedTuple):
     """What each label of the graph asks of the scores."""
 
     state: Int[Any, " labels"]
+    phone: Int[Any, " labels"]
     values: tuple[Int[Any, "labels streams"], ...]  # for each group of streams
     classes: Int[Any, " labels"]
     alike: tuple[Alike | None, ...] = ()
@@ -39,32 +40,38 @@ def _as_arrays(weights: Weights) -> Weights:
     return jax.tree.map(lambda part: jnp.asarray(part, jnp.float32), weights)
 
 
-@pytree("vocabulary")
+@pytree("vocabulary", "contracts")
 class Recogniser(NamedTuple):
-    """Each array is held once: a network links to stream 0, and its heads among `streams` link to it."""
+    """A model bound to one language, as the pytree that the passes take.
 
-    acoustic: AcousticModel
+    Each array is held once: a network links to stream 0, and its heads among `streams` link to it.
+    """
+
+    acoustic: AcousticModel | None
     networks: tuple[TrainedNetwork, ...]
     streams: tuple[FrameModel, ...]
     weights: Weights
-    first_pass_weights: Weights  # for stream 0 alone
+    first_pass_weights: Weights  # for the first of `models` alone
     phones: Phones
     labels: LabelTables
     search: Search
     vocabulary: tuple[str, ...]
+    contracts: tuple[Contract, ...]  # of `models`
 
     @property
     def models(self) -> tuple[FrameModel, ...]:
-        """Stream 0, then each group of streams."""
-        return self.acoustic, *relink(self.streams, relink(self.networks, [self.acoustic]))
+        """Every group of streams, in the order of the weights."""
+        first = [self.acoustic] if self.acoustic else []
+        return *first, *relink(self.streams, relink(self.networks, first))
 
     def with_weights(self, weights: Weights) -> "Recogniser":
         return self._replace(weights=_as_arrays(weights))
 
     def alone(self) -> "Recogniser":
-        """Stream 0 without the other streams."""
-        labels = self.labels._replace(values=(), alike=())
-        return self._replace(networks=(), streams=(), weights=self.first_pass_weights, labels=labels)
+        """With only the first of its `models`."""
+        labels = self.labels._replace(values=self.labels.values[:1], alike=self.labels.alike[:1])
+        first = self._replace(weights=self.first_pass_weights, labels=labels, contracts=self.contracts[:1])
+        return first._replace(streams=() if self.acoustic else self.streams[:1])
 
     def word_numbers(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " words"]:
         words = np.asarray(self.search.graph.word)[arcs]
@@ -74,36 +81,52 @@ class Recogniser(NamedTuple):
         return join_units(self.vocabulary[number] for number in self.word_numbers(arcs))
 
     def units(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
-        return np.asarray(self.search.graph.unit)[np.asarray(self.search.graph.target)[arcs]]
+        """A phone that is said twice may skip to the state that it left. A step on marks the first's end."""
+        graph = jax.tree.map(np.asarray, self.search.graph)
+        nodes = graph.target[arcs]
+        units, moves = graph.unit[nodes], arcs != graph.first_arc[nodes]
+        units[:-1] += moves[1:] & (np.diff(units) == 0)
+        return units
 
 
 def bind(model: Model, language: Language, searching: bool = True) -> Recogniser:
-    """`as_recogniser` for `Speech`, which runs any stream. Work that is not `searching` needs no graph."""
-    acoustic, networks = model.speaking(language).acoustic, networks_of(model.streams)
-    labels = make_labels(acoustic.tree, language.phones)
+    """Binds a model to a language, on the host. Unlike `as_recogniser` it takes any stream, for `Speech`.
+
+    Args:
+        model: Each of its streams is checked against the `Stream` protocol, here and as it is scored.
+        language: One of the model's, or one from `choose_language`.
+        searching: Whether to build the decoding graph, which alignment doesn't need.
+    """
+    model, networks = model.speaking(language), networks_of(model.streams)
+    topology, labels = model.topology, model.topology.labels(language.phones)
     streams = tuple(each if isinstance(each, FrameModel) else HostStream(each) for each in model.streams)
-    values = tuple(np.asarray(stream.values(labels), np.int32) for stream in model.streams)
+    values, contracts = zip(*(checked_values(stream, labels) for stream in model.all_streams), strict=True)
     classes = state_classes(labels)
+    alike = tuple(find_alike(table, classes) for table in values)
     search: Any = None
     if searching:
-        search = Search.on(
-            cached_graph(acoustic.tree, labels, language.lexicon, language.lm), model.config.search
-        )
+        coarse = (topology.stride,) * (topology.stride > 1)
+        graph = cached_graph(topology.tree, labels, language.lexicon, language.lm, *coarse)
+        search = Search.on(graph, model.config.search, topology.stride)
     return Recogniser(
-        acoustic,
-        unlink(networks, [acoustic]),
+        model.acoustic,
+        unlink(networks, [model.acoustic] if model.acoustic else []),
         unlink(streams, networks),
         _as_arrays(model.all_weights(language)),
         _as_arrays(language.base_weights),
         language.phones,
-        LabelTables(labels.state, values, classes, tuple(find_alike(table, classes) for table in values)),
+        LabelTables(labels.state, labels.phone, values, classes, alike),
         search,
         language.lm.vocabulary,
+        contracts,
     )
 
 
 def as_recogniser(model: Model, language: str | None = None) -> Recogniser:
-    """All that `recognise` needs, on the default device. Streams whose weight is zero are kept."""
+    """A model and the graph of one `language` as a pytree on the default device, for `recognise`.
+
+    Streams whose weight is zero are kept, and streams that are scored on the host are refused.
+    """
     for stream in model.streams:
         reads_files = any(isinstance(network.input, FolderInput) for network in networks_of([stream]))
         if reads_files or not isinstance(stream, FrameModel):

@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 
 from afjax.hmm import arcs as graphs
 from afjax.hmm.arcs import EMPTY, Arcs, PhoneGraph, concatenate_arcs, group_maximum, join, make_arcs
-from afjax.hmm.phones import MAX_STEPS, PAUSES, PLACES, SILENCE
+from afjax.hmm.phones import MAX_STEPS, PAUSES, PLACES, SILENCE, Phones, unit_phone, unit_step
 from afjax.hmm.tree import Labels, Tree, find_states
 
 TRANSITION_SCALE = 0.1  # self-loops are acoustic evidence, so they get about the acoustic scale
@@ -183,3 +183,26 @@ def expand(graph: PhoneGraph, tree: Tree, labels: Labels) -> StateGraph:
     return _merge_equal_nodes(
         StateGraph(arcs, label, unit, part[passages.origin[junction]], stay, final + leave)
     )
+
+
+def with_skips(graph: StateGraph, tree: Tree, phones: Phones, stride: int) -> StateGraph:
+    """Lets paths skip all but one state in `stride`, so that a phone may be as short in steps as in frames.
+
+    The states that must be visited are evenly spread: of three, at a stride of three, the middle one.
+    """
+    counts, step = np.sum(tree.roots >= 0, axis=1), unit_step(graph.unit)
+    needed = np.zeros(tree.roots.shape, bool)
+    for row, count, kept in zip(needed, counts, np.rint(counts / stride).clip(1), strict=True):
+        row[((np.arange(kept) + 0.5) * count / kept).astype(int)] = True
+    optional = (graph.label >= 0) & ~needed[phones.model_phone[unit_phone(graph.unit)], step]
+    arcs, final = graph.arcs, graph.final.copy()
+    for skipped in np.unique(step[optional]):
+        into = arcs.take((optional & (step == skipped))[arcs.target])
+        np.maximum.at(final, into.source, into.weight + final[into.target])
+        owner, row = join(into.target, graphs.first_rows(arcs.source, len(step)))
+        into, out = into.take(owner), arcs.take(row)
+        past = out._replace(
+            source=into.source, word=np.maximum(into.word, out.word), weight=into.weight + out.weight
+        )
+        arcs = graphs.best_parallel_arcs(concatenate_arcs([arcs, past]))
+    return graph._replace(arcs=arcs, final=final)

@@ -44,6 +44,16 @@ class Labels(NamedTuple):
     shift: Int[np.ndarray, " phones"]  # label = state + shift[phone]
 
 
+class Topology(NamedTuple):
+    """What all of a model's streams score: the tree's HMMs, and how often a search may move on in them."""
+
+    tree: Tree
+    stride: int = 1  # frames of 10 ms in one step of the search
+
+    def labels(self, phones: Phones) -> Labels:
+        return make_labels(self.tree, phones)
+
+
 def monophone_tree(phones: tuple[str, ...], topologies: Sequence[Sequence[int]] | None = None) -> Tree:
     """A tree with no questions. A topology gives each step's state: (0, 0, 1, 1, 2, 2) ties pairs."""
     topologies = topologies or [THREE_STATES] * len(phones)

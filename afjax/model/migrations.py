@@ -24,6 +24,11 @@ def _from_1(record: Record) -> Record:
         name, fields = "EncoderInput", {"name": fields["name"], "encoder": encoder}
     elif name == "FolderInput" and os.path.isabs(fields["folder"]):
         fields["folder"] = Path(fields["folder"])  # which is then saved relative to the model
+    elif name == "Language":
+        log = fields.get("tuning", {})
+        fields |= {key: log[key] for key in ("speakerless", "accuracy") if key in log}
+        for key, system in {"base_calibration": "stream0", "calibration": "streams"}.items():
+            fields[key] = log.get(system, {}).get("calibration")
     return Record(OURS + name, fields)
 
 

@@ -30,39 +30,43 @@ def _fixed_weight(wanted: float, count: int) -> float:
 
 
 def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) -> Weights:
-    """The streams' mass is spread evenly over their groups, and within each."""
-    count = len(groups) - 1
+    """Weights for MWE to start from. The others' mass is spread evenly over their groups, and within each.
+
+    Args:
+        base: The weights that were tuned for the first stream alone, whose scale and penalty carry over.
+        groups: The group of each weight, from `stream_groups`.
+        config: Says whether the weights are fixed, differ by class, or have an asynchrony.
+    """
+    count, others, sizes = len(groups) - 1, np.count_nonzero(groups), np.bincount(groups)[groups]
     if config.fixed:
-        weight = _fixed_weight(config.fixed, count)
-        streams = np.where(groups == 0, 1 - weight * count, weight)
+        weight = _fixed_weight(config.fixed, others)
+        streams = np.where(groups == 0, (1 - weight * others) / sizes, weight)
     else:
-        streams = np.where(
-            groups == 0, 1 - STREAM_MASS, STREAM_MASS / max(groups.max(), 1) / np.bincount(groups)[groups]
-        )
+        streams = np.where(groups == 0, 1 - STREAM_MASS, STREAM_MASS / max(groups.max(), 1)) / sizes
     return Weights(
         (streams / streams.sum()).astype(np.float32),
-        np.float32(np.asarray(base.scale) * (SCALE_WITH_STREAMS if count and not config.fixed else 1)),
+        np.float32(np.asarray(base.scale) * (SCALE_WITH_STREAMS if others and not config.fixed else 1)),
         base.penalty,
         np.zeros((len(STATE_CLASSES), count + 1), np.float32) if config.by_class and count else None,
         np.zeros(count, np.float32) if config.asynchrony and count else None,
     )
 
 
-def stream_groups(model: Model) -> Int[np.ndarray, " 1+streams"]:
-    """The group of each weight: stream 0 is group 0, and names that agree before a colon go together."""
-    keys = [
-        (number, name.rpartition(":")[0]) for number, each in enumerate(model.streams) for name in each.names
-    ]
+def stream_groups(model: Model) -> Int[np.ndarray, " streams"]:
+    """The group of each weight, from 0: streams go together if they are scored together and their names
+    agree before a colon."""
+    keys = [(k, name.rpartition(":")[0]) for k, each in enumerate(model.all_streams) for name in each.names]
     distinct = list(dict.fromkeys(keys))
-    return np.array([0, *(1 + distinct.index(key) for key in keys)])
+    return np.array([distinct.index(key) for key in keys])
 
 
 def weighted_only(model: Model, language: Language, streams: bool = True) -> tuple[Model, Language]:
-    """Without the streams whose weight is zero, which need not be scored; or without any."""
+    """The first stream, and if `streams`, those others that have a weight. The rest need not be scored."""
+    alone = model.alone()
     if not streams or language.weights is None:
-        return dataclasses.replace(model, streams=()), dataclasses.replace(language, weights=None)
-    weights, active, kept = language.weights, [], [np.ones(1, bool)]
-    for stream in model.streams:
+        return alone, dataclasses.replace(language, weights=None)
+    weights, active, kept = language.weights, [*alone.streams], [np.ones(len(alone.stream_names), bool)]
+    for stream in model.all_streams[1:]:
         first = sum(map(len, kept))
         used = np.asarray(weights.streams)[first : first + len(stream.names)] > 0
         if used.any():

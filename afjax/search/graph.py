@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import NO_WORD, concatenate_arcs, make_arcs, sort_arcs
-from afjax.hmm.expansion import StateGraph, expand
+from afjax.hmm.expansion import StateGraph, expand, with_skips
 from afjax.hmm.phones import spell, with_units
 from afjax.hmm.transcripts import transcript_graph
 from afjax.hmm.tree import Labels, Tree
@@ -73,11 +73,13 @@ def search_graph(graph: StateGraph, rounded: bool = True) -> Graph:
     return padded_graph(tight, *sizes) if rounded else tight
 
 
-def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
-    """The decoding graph of a lexicon and a language model. Its words index `lm.vocabulary`."""
-    return search_graph(
-        expand(grammar_graph(lm, spell(with_units(lexicon, lm.vocabulary), labels.phones)), tree, labels)
-    )
+def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride: int = 1) -> Graph:
+    """The decoding graph of a lexicon and a language model, for steps of `stride` frames.
+
+    Its arcs carry the `labels` of the `tree`, and words that index `lm.vocabulary`.
+    """
+    states = expand(grammar_graph(lm, spell(with_units(lexicon, lm.vocabulary), labels.phones)), tree, labels)
+    return search_graph(states if stride == 1 else with_skips(states, tree, labels.phones, stride))
 
 
 def build_transcript_graph(tree: Tree, labels: Labels, lexicon: Lexicon, words: Sequence[str]) -> Graph:

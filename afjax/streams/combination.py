@@ -14,9 +14,10 @@ SHIFT_FRAMES = 3  # what an asynchrony of 1 stands for
 
 
 class Weights(NamedTuple):
-    """Everything that minimum word error training learns."""
+    """Everything that minimum word error training learns. The first stream is the others' clock, so it has
+    no asynchrony."""
 
-    streams: Float[ArrayLike, " 1+streams"]  # stream 0 first; they sum to one
+    streams: Float[ArrayLike, " 1+streams"]  # stream 0 first, if there is one; they sum to one
     scale: Float[ArrayLike, ""] = 1 / 13  # κ, the inverse of the language-model weight
     penalty: Float[ArrayLike, ""] = 0.0  # ρ, added for each word
     by_class: Float[ArrayLike, "classes 1+streams"] | None = None  # log factors on `streams`
@@ -41,7 +42,7 @@ def find_alike(
 
 
 def with_stream_share(weights: Weights, share: ArrayLike) -> Weights:
-    """The same weights, with this much for all streams but stream 0 together."""
+    """The same weights, rescaled so that all streams but the first have `share` together."""
     others = jnp.asarray(weights.streams)[1:] + 1e-12  # evenly, where none has any
     return weights._replace(streams=jnp.append(1 - share, share * others / others.sum()))
 
@@ -75,7 +76,7 @@ def stream_scores(
     return jnp.matmul(log_likelihoods.reshape(frames, -1), selection.T, precision=HIGHEST)
 
 
-def _require_fit(weights: Weights, scores: Sequence[Any], values: Sequence[Any], classes: Any) -> None:
+def _require_fit(weights: Weights, first: int, scores: Sequence, values: Sequence, classes: Any) -> None:
     """Slices and broadcasting would let these wrong shapes pass."""
     sizes, expected = [np.shape(group)[1:-1] for group in scores], [np.shape(table)[1:] for table in values]
     if sizes != expected or any(len(size) != 1 for size in sizes):
@@ -83,17 +84,19 @@ def _require_fit(weights: Weights, scores: Sequence[Any], values: Sequence[Any],
             "each group needs scores [frames, streams, values] and values [labels, streams], not "
             f"{[np.shape(group) for group in scores]} and {[np.shape(table) for table in values]}"
         )
-    count = sum(size for (size,) in sizes)
-    for name, needed in {"streams": 1 + count, "by_class": 1 + count, "asynchrony": count}.items():
+    count = first + sum(size for (size,) in sizes)
+    for name, needed in {"streams": count, "by_class": count, "asynchrony": count - 1}.items():
         if (given := getattr(weights, name)) is not None and np.shape(given)[-1:] != (needed,):
-            raise ValueError(f"{count} streams need {needed} of weights.{name}, not {np.shape(given)}")
+            raise ValueError(
+                f"{count - first} streams need {needed} of weights.{name}, not {np.shape(given)}"
+            )
     if weights.by_class is not None and classes is None:
         raise ValueError("these weights differ by class, so give each label's class as `classes`")
 
 
 def combine(
     weights: Weights,
-    base: Float[Array, "frames labels"],
+    base: Float[Array, "frames labels"] | None,
     log_likelihoods: Float[Array, "frames streams values"] | tuple[Array, ...],
     values: Int[ArrayLike, "labels streams"] | tuple[ArrayLike, ...],
     classes: Int[ArrayLike, " labels"] | None = None,
@@ -102,22 +105,25 @@ def combine(
 ) -> Float[Array, "frames labels"]:
     """κ · (w_0 · log p(x_t | s) + Σ_f w_f · log p(x_t | f, value_f(s))), the scores that the search takes.
 
-    Groups of streams with different numbers of values come as tuples, in the order of the weights. Where
-    utterances lie end to end, `bounds` keep each frame's asynchrony between its own first and last frame.
-    Labels that are `alike` in a group are summed once.
+    Args:
+        weights: The w, the scale κ, and any weights by class and asynchrony.
+        base: Stream 0's score of each label; None if there is none, or if it is among the groups.
+        log_likelihoods: Each stream's score of each value. Groups come as a tuple, in the weights' order.
+        values: The value that each label expects of each stream; a tuple for groups.
+        classes: Each label's class, for weights by class.
+        bounds: Each frame's first and last frame of its utterance, within which asynchrony stays.
+        alike: For each group, the labels that need be summed only once.
     """
     groups: Any = log_likelihoods if isinstance(values, tuple) else (log_likelihoods,)
-    tables = values if isinstance(values, tuple) else (values,)
-    _require_fit(weights, groups, tables, classes)
+    tables, first = values if isinstance(values, tuple) else (values,), int(base is not None)
+    _require_fit(weights, first, groups, tables, classes)
     scaled = scaled_weights(weights)[0 if weights.by_class is None else classes]
-    scores, first = scaled[..., 0] * base, 1
+    scores: Any = 0.0 if base is None else scaled[..., 0] * base
     for group, group_values, same in zip(groups, tables, alike or [None] * len(tables), strict=True):
         group = jnp.asarray(group)
         end = first + group.shape[1]
-        if weights.asynchrony is not None:
-            group = group + jnp.asarray(weights.asynchrony)[first - 1 : end - 1, None] * time_slopes(
-                group, bounds
-            )
+        if weights.asynchrony is not None and end > 1:
+            group += jnp.pad(weights.asynchrony, (1, 0))[first:end, None] * time_slopes(group, bounds)
         some, kind = same or (slice(None), slice(None))
         own = scaled[first:end] if weights.by_class is None else scaled[some, first:end]
         scores, first = scores + stream_scores(own, group, jnp.asarray(group_values)[some])[:, kind], end

@@ -1,5 +1,8 @@
 """Learns weights on held-out speech: decode, merge the lists, minimise the expected errors, and again."""
 
+import dataclasses
+import functools
+import logging
 from typing import Any, NamedTuple
 
 import jax
@@ -8,12 +11,14 @@ import numpy as np
 from afjax.config import WeightConfig
 from afjax.data.speech import Speech
 from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lists
-from afjax.decoding.passes import Evidence
+from afjax.decoding.passes import Evidence, adapted_evidence, spread_for
 from afjax.decoding.recogniser import bind
 from afjax.decoding.transcripts import best_transcripts
+from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import saved
-from afjax.model.system import Language, Model
-from afjax.model.weights import stream_groups
+from afjax.lm.ngram import Ngram
+from afjax.model.system import BASE_WEIGHTS, Language, Model
+from afjax.model.weights import starting_weights, stream_groups
 from afjax.scoring.calibration import fit_calibration
 from afjax.scoring.errors import edit_distance
 from afjax.scoring.significance import score
@@ -25,12 +30,15 @@ FOLDS = 3
 LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned weights keep many more alive
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 
+logger = logging.getLogger(__name__)
+
 
 @saved("Tuned")
 class Tuned(NamedTuple):
     weights: Weights
     wer: float  # on the speech that the weights were tuned on
     record: dict[str, Any]
+    calibration: np.ndarray | None = None
 
 
 def learn(
@@ -99,9 +107,8 @@ def tune(
     decoded = best_transcripts(recogniser.with_weights(weights), speech, evidence, posteriors=True)
     last, fits = zip(*decoded, strict=True)
     tried.append(([transcript.text for transcript in last], weights))
-    record["calibration"] = fit_calibration(
-        references, [each.words for each in last], fits, language.lexicon.words
-    )
+    calibration = fit_calibration(references, [each.words for each in last], fits, language.lexicon.words)
+    record["calibration"] = calibration
     errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
     heard, weights = tried[np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)[-1]]
     record["rounds"] = (100 * errors / words).tolist()
@@ -111,4 +118,65 @@ def tune(
     record |= {
         name: getattr(result, name) for name in ("cer", "new_words", "new_word_rate", "new_words_right")
     }
-    return Tuned(weights, result.wer, record)
+    return Tuned(weights, result.wer, record, calibration)
+
+
+def _errors(on_dev: dict[str, Any]) -> float:
+    """What systems are chosen by. On a small dev, a word or two would decide by chance."""
+    return on_dev["wer"] + on_dev["cer"]
+
+
+def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
+    config, alone = model.config, model.alone()
+    even = np.full(len(alone.stream_names), 1 / len(alone.stream_names), np.float32)
+    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even), weights=None)
+
+    @functools.cache
+    def evidence() -> Evidence:
+        return tuple(map(dev.map, adapted_evidence(bind(model, language), dev)))
+
+    def tuned(system: Model, start: Weights, how: WeightConfig) -> Tuned:
+        def compute() -> Tuned:
+            return tune(system, language, dev, evidence()[: len(system.all_streams)], start, how)
+
+        inputs = system.all_streams, system.topology, language, dev.fingerprint, config.search, start, how
+        return resumable("weights", compute, *inputs)
+
+    plain = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
+    base = tuned(alone, language.base_weights, plain)
+    logger.info("%s: %s makes %.2f%% word errors on dev.", language.name, alone.stream_names[0], base.wer)
+    log = {key: kept for key, kept in language.tuning.items() if key != "streams"}
+    log["stream0"] = {"wer": base.wer, **base.record}
+    found: dict[str, Any] = {"base_weights": base.weights, "base_calibration": base.calibration}
+    if len(model.all_streams) > 1:
+        full = tuned(
+            model, starting_weights(base.weights, stream_groups(model), config.weights), config.weights
+        )
+        logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
+        log["streams"] = {"wer": full.wer, **full.record}
+        if _errors(log["streams"]) <= _errors(log["stream0"]) or config.weights.fixed > 0:
+            found |= {"weights": full.weights, "calibration": full.calibration}
+    return dataclasses.replace(language, tuning=log, **found)
+
+
+def tune_language(model: Model, language: Language, dev: Speech, subword_lm: Ngram | None = None) -> Language:
+    """The language with weights and confidences learned on `dev` by minimum word error.
+
+    The first stream is tuned alone, for a fair comparison, and the others get weights only if they help.
+
+    Args:
+        model: With all its streams.
+        language: Its earlier weights are not used.
+        dev: Transcribed speech that the streams were not trained on, in pieces of at most 20 s.
+        subword_lm: Takes the place of the language's n-gram if it leaves fewer word and character errors.
+    """
+    dev = spread_for(model, dev)
+    best = _tune_weights(model, language, dev)
+    if subword_lm is not None:
+        logger.info("%s: the same with subwords, which can spell new words.", language.name)
+        by_subwords = _tune_weights(model, dataclasses.replace(language, lm=subword_lm), dev)
+        best = min(best, by_subwords, key=lambda tuned: _errors(tuned.on_dev))
+    if best.weights is None and len(model.all_streams) > 1:
+        message = "%s: no other stream helps on dev, so decoding will use %s alone."
+        logger.info(message, language.name, model.stream_names[0])
+    return best

@@ -84,13 +84,13 @@ def test_weight_training_scores_a_path_as_the_search_does(by_class, asynchrony):
         rng.normal(size=(frames, len(tree.stay))),
         random_streams(rng, frames, len(labels.state)),
     )
-    tables = LabelTables(labels.state, tuple(values), state_classes(labels))
+    tables = LabelTables(labels.state, labels.phone, (labels.state[:, None], *values), state_classes(labels))
     assert set(tables.classes) == set(range(CLASSES))
 
     paths, graph, words = rng.integers(len(labels.state), size=(5, frames)), rng.normal(size=5), np.arange(5)
     sums, slopes = path_sums(tables, weights, [base, *groups], paths)
     nbest = jax.tree.map(lambda part: part[None], NBest(sums, graph, words, np.zeros(5), np.ones(()), slopes))
-    scores = combine(weights, base[:, labels.state], tuple(groups), tables.values, tables.classes)
+    scores = combine(weights, base[:, labels.state], tuple(groups), tuple(values), tables.classes)
     along = scores[np.arange(frames), paths].sum(axis=1)
     expected = along + graph + weights.penalty * words
     np.testing.assert_allclose(jax.jit(hypothesis_scores)(weights, nbest)[0], expected, rtol=1e-5)

@@ -32,12 +32,13 @@ def borrow_alignment(init: Model, pool: Pool) -> Alignment:
     """Aligns the pool by the model's own phones, or their nearest."""
     known = {language.name: language for language in init.languages}
     phones = [bind_lexicon(init, corpus.lexicon, known.get(corpus.name)) for corpus in pool.corpora]
-    return align_adapted(init.acoustic, pool.speech, pool.lexicon, pool.join_phones(phones))
+    joined = pool.join_phones(phones)
+    return align_adapted(init.by_state(joined), pool.speech, pool.lexicon, joined)
 
 
 def as_segments(init: Model, pool: Pool, alignment: Alignment, config: SharingConfig) -> Alignment:
     """Recasts the steps of the old model's HMMs as those of the new one's."""
-    tree, units = init.acoustic.tree, alignment.units
+    tree, units = init.topology.tree, alignment.units
     states = alignment.states(tree, pool.speech)
     stride = np.where(config.paired_states & (states >= tree.pause_states), 2, 1)
     recast = units - unit_step(units) + stride * tree.state_part[states]

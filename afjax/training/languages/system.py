@@ -52,7 +52,7 @@ def train_languages(corpora: Sequence[LoadedCorpus], config: Config, init: Model
 
 def _borrow(init: Model, pool: Pool) -> Alignment:
     warn_of_bandwidth(init, pool.speech)
-    inputs = init.acoustic, init.languages, pool.speech.fingerprint, pool.lexicon
+    inputs = init.all_streams[0], init.topology, init.languages, pool.speech.fingerprint, pool.lexicon
     alignment = resumable("borrowed", lambda: borrow_alignment(init, pool), *inputs)
     if (alignment.units < 0).all():
         raise nothing_aligned()
