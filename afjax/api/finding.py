@@ -60,7 +60,7 @@ def _model_key(model: Model, language: Language) -> str | None:
     if any(isinstance(network.input, FolderInput) for network in networks_of(model.streams)):
         return None
     try:
-        return digest((VERSION, model.acoustic, model.streams, language, model.config.search))
+        return digest((VERSION, model.all_streams, model.topology, language, model.config.search))
     except TypeError:
         return None
 

@@ -176,7 +176,7 @@ def gather(
     sizes = f"{len(speech)} utterances, {speech.seconds / 60:.1f} minutes; {len(speech.skipped)} skipped."
     return Content(
         f"afjax report: {language.name}",
-        f"{sizes} Stream 0 has {model.acoustic.describe()}.",
+        f"{sizes} {model.describe()}.",
         [*tables, _stream_table(model, language)],
         language.tuning.get("streams", language.tuning.get("stream0", {})).get("curve"),
         _examples(model, language, speech.subset(chosen), heard),

@@ -11,11 +11,11 @@ from jaxtyping import Array, Float, Int
 from afjax.data.pieces import cut_at_pauses
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.data.stages import Stage, Strip
+from afjax.decoding.contract import require_numbers
 from afjax.decoding.passes import adapted_evidence, label_scores
 from afjax.decoding.queries import Pattern
 from afjax.decoding.recogniser import bind
 from afjax.hmm.phones import SILENCE
-from afjax.hmm.tree import make_labels
 from afjax.model.system import Language, Model
 from afjax.model.weights import weighted_only
 from afjax.runtime.parallel import compiled, parallel
@@ -49,10 +49,10 @@ def _by_phone(labels: Int[Array, "columns choices"], strip: Strip, scores: Array
 def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.ndarray, "frames columns"]:
     """For each part of each phone, its best label's score below the frame's best."""
     recogniser, pieces = (
-        bind(*weighted_only(model, language), not model.acoustic.composes),
+        bind(*weighted_only(model, language), not model.composes),
         cut_at_pauses(speech),
     )
-    labels = make_labels(recogniser.acoustic.tree, language.phones)
+    labels = model.speaking(language).topology.labels(language.phones)
     scores = label_scores(recogniser, adapted_evidence(recogniser, pieces))
     members = []
     for phone, part in np.ndindex(len(language.phones.names), PARTS):
@@ -61,6 +61,7 @@ def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.n
         members.append(np.flatnonzero(distance == distance.min()))
     table = np.stack([np.resize(each, max(map(len, members))) for each in members])
     by_phone = pieces.map(Stage(_by_phone, table, (scores,)), "Scoring")
+    require_numbers(by_phone)
     by_phone[~speech.active, PARTS * (SILENCE + 1) :] = WORST
     return by_phone
 

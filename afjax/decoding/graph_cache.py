@@ -20,22 +20,22 @@ KEPT = 4
 _latest: dict[str, Graph] = {}
 
 
-def cached_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
-    key = digest((VERSION, tree, labels.phones, lexicon, lm))[:20]
+def cached_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride: int = 1) -> Graph:
+    key = digest((VERSION, tree, labels.phones, lexicon, lm, stride))[:20]
     known = _latest.pop(key, None)
-    graph = _latest[key] = known or _stored_graph(key, tree, labels, lexicon, lm)
+    graph = _latest[key] = known or _stored_graph(key, tree, labels, lexicon, lm, stride)
     for old in list(_latest)[:-KEPT]:
         _latest.pop(old, None)
     return graph
 
 
-def _stored_graph(key: str, tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram) -> Graph:
+def _stored_graph(key: str, tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride: int) -> Graph:
     folder = os.environ.get(VARIABLE)
     if not folder or sum(len(grams.words) for grams in lm.orders) < FEWEST_NGRAMS:
-        return build_graph(tree, labels, lexicon, lm)
+        return build_graph(tree, labels, lexicon, lm, stride)
     path = Path(folder, f"graph-{key}.npz")
     stored = read_checkpoint(path)
-    graph = Graph(*stored[0]) if stored else build_graph(tree, labels, lexicon, lm)
+    graph = Graph(*stored[0]) if stored else build_graph(tree, labels, lexicon, lm, stride)
     with contextlib.suppress(OSError, InputError):  # a cache that can't be written only costs time
         if not stored:
             write_checkpoint(path, tuple(graph))

@@ -105,8 +105,7 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
     alike = tuple(find_alike(table, classes) for table in values)
     search: Any = None
     if searching:
-        coarse = (topology.stride,) * (topology.stride > 1)
-        graph = cached_graph(topology.tree, labels, language.lexicon, language.lm, *coarse)
+        graph = cached_graph(topology.tree, labels, language.lexicon, language.lm, topology.stride)
         search = Search.on(graph, model.config.search, topology.stride)
     return Recogniser(
         model.acoustic,

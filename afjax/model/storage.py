@@ -27,19 +27,21 @@ HOMES.extend(f"afjax.{part}" for part in MODEL_PARTS)
 READY_MODELS = ("universal", "universal-whisper")
 
 
-def load_model(folder: StrPath) -> Model:
-    """Opens a folder that `train` or `save_model` wrote, and runs no code from it.
+def load_model(folder: StrPath, encoder: StrPath | None = None) -> Model:
+    """Opens a model of this or any earlier release. It runs no code from the folder.
 
-    "universal" and "universal-whisper" are the ready models, unless there is a folder of that name.
+    Args:
+        folder: One that `train` or `save_model` wrote; or "universal" or "universal-whisper" for a ready
+            model, unless there is a folder of that name.
+        encoder: For a model that was trained on a folder of features, the folder to read now.
     """
     if (name := os.fspath(folder)) in READY_MODELS and not os.path.isdir(name):
         from afjax.model.ready import read_ready
 
-        return read_ready(name)
-    model = read_model(folder, MIGRATIONS)
-    if not isinstance(model, Model):
+        model = read_ready(name)
+    elif not isinstance(model := read_model(folder, MIGRATIONS), Model):
         raise InputError("this folder holds no recogniser", folder)
-    return model
+    return model if encoder is None else with_feature_folder(model, encoder)
 
 
 def load_detectors(folder: StrPath) -> tuple[Stream, ...]:
