@@ -21,10 +21,11 @@ _HELP = {
     "times": "Whether whole numbers that open a transcript's lines are times.",
     "transcript": "The file to read where a recording has several transcripts, such as '*.eaf'.",
 }
+NAMES = tuple(_HELP)
 _SWITCHES = ("allow_pipes", "drafts", "speaker_names", "parentheses", "times")
 
 
-def define_flags(flags: absl_flags.FlagValues, names: Collection[str] = tuple(_HELP)) -> None:
+def define_flags(flags: absl_flags.FlagValues, names: Collection[str] = NAMES) -> None:
     """Defines the reading flags of these `names`, which are the fields of `ReadOptions`."""
     for name in names:
         if name in _SWITCHES:

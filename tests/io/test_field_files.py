@@ -1,7 +1,6 @@
 """Files as ELAN, FLEx, SayMore, Toolbox and subtitle editors leave them."""
 
 import ntpath
-import os
 import types
 from xml.sax.saxutils import escape, quoteattr
 
@@ -10,7 +9,7 @@ import pytest
 import soundfile
 
 from afjax.errors import InputError
-from afjax.io.corpus import corpus_files
+from afjax.io.corpus import corpus_files, layout
 from afjax.io.corpus.annotations import spoken_lines
 from afjax.io.corpus.data import read_data, read_recordings
 from afjax.io.formats import elan
@@ -192,9 +191,9 @@ def test_a_file_that_links_to_itself(talk):
 
 def test_stale_links_cost_one_listing_of_their_folder(files, monkeypatch):
     contents = {f"{k}.eaf": eaf(("Ann", SAID), links=[("", f"{k}.mp4")]) for k in range(20)}
-    folder, listed, walk = files(contents | {f"{k}.wav": b"" for k in range(20)}), [], os.walk
-    monkeypatch.setattr(corpus_files.os, "walk", lambda *a, **k: listed.append(a) or walk(*a, **k))
-    assert len(read_data(folder).utterances) == 40 and len(listed) == 2
+    folder, listed = files(contents | {f"{k}.wav": b"" for k in range(20)}), []
+    monkeypatch.setattr(corpus_files, "entries", lambda path: listed.append(path) or layout.entries(path))
+    assert len(read_data(folder).utterances) == 40 and listed == [folder]
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def read_audio_folder(
     used = {each.text_place.path for each in data.utterances} | {each.place.path for each in data.left_out}
     suffixes, left_out = {path.suffix.lower() for group in sources.values() for path in group}, []
     for path in (each for each in others if each not in used and each != folder / OPTIONS_FILE):
-        is_plain = is_other_text(path) or not is_transcript(path)
+        is_plain = is_other_text(path) or path.stem.lower() in ("words", "text") or not is_transcript(path)
         if is_plain or extent == "whole" or path.suffix.lower() not in suffixes:
             left_out.append(
                 LeftOut("file", path.name, "no recording's transcript", Place(path), None, is_plain)

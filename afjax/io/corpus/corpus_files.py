@@ -1,11 +1,10 @@
 """Tells by names alone whether a file is part of a corpus, be it one that the run reads or not."""
 
-import os
 import re
 import unicodedata
 from pathlib import Path
 
-from afjax.io.corpus.layout import SPLIT_NAMES
+from afjax.io.corpus.layout import SPLIT_NAMES, entries
 
 AUDIO_SUFFIX = re.compile(
     r"\.(wave?|bwf|flac|og[gavx]|opus|spx|mp[234]|mpe?g|mpga|sph|nist|aif[fc]?|au|caf|w64|rf64|m4[abrv]|aac"
@@ -48,13 +47,13 @@ def stem_of(path: Path) -> str:
 
 def sounds_in(folder: Path) -> Sounds:
     sounds: Sounds = {}
-    for path in filter(is_sound, map(folder.joinpath, sorted(next(os.walk(folder), ("", [], []))[2]))):
+    for path in filter(is_sound, map(folder.joinpath, entries(folder)[1])):
         sounds.setdefault(stem_of(path).casefold(), []).append(path)
     return sounds
 
 
 def _holds_speech(folder: Path) -> bool:
-    _, folders, files = next(os.walk(folder), ("", [], []))
+    folders, files = entries(folder)
     if _PARTS.intersection(name.lower() for name in folders + files):
         return True
     return any(sounds_in(folder / name) for name in (".", *folders))

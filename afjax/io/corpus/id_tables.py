@@ -23,7 +23,7 @@ from afjax.io.text import read_lines
 _TRANSCRIPTS = re.compile(r"trans(?!l)|^te?xt|prompt|sentence|metadata|line_index", re.IGNORECASE)
 _SUFFIXES = (".txt", ".trans", ".transcription", ".text", ".lab", ".tsv", ".csv", ".psv")
 _OTHER_TEXT = re.compile(
-    r"(?<![a-z])(readme|licen[cs]e|lexiconp?|dict(ionary)?|words|letters|phon(es|emes?|e[mt]ic)|notes|speakers?"
+    r"(?<![a-z])(readme|licen[cs]e|lexiconp?|dict(ionary)?|letters|phon(es|emes?|e[mt]ic)|notes|speakers?"
     r"|spk|utt2\w+|reco2\w+|segments|durations?|translat\w+|gloss\w*)(?![a-z])",
     re.IGNORECASE,
 )
@@ -82,9 +82,8 @@ def _spoken_column(path: Path, body: set[int | None], options: ReadOptions) -> d
     )
     rows = {number: split_cells(line, mark) for number, line in lines.items()}
     top, last = rows[min(rows)], rows[max(rows)]
-    names = {
-        k: f"column {k + 1}" if min(rows) in body else top[k].strip() for k in range(1, len(top)) if top[k]
-    }
+    worded = (k for k, cell in enumerate(last[: len(top)]) if k and any(map(str.isalpha, cell)))
+    names = {k: f"column {k + 1}" if min(rows) in body else top[k].strip() for k in worded}
     if len(names) < 2 or (min(rows) in body and mark != "\t"):  # a sentence may have commas
         return {}
     chosen = [k for k in names if is_chosen(names[k], options.tier)]

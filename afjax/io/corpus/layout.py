@@ -1,5 +1,6 @@
 """Finds the parts of a corpus by their names, without opening any."""
 
+import os
 import re
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def listing_suffix(path: Path) -> str | None:
 
 def split_folders(folder: Path, split: str) -> list[Path]:
     """`Val` and `Dev` are people's names, unless they stand beside a training or test set."""
-    children = [path for path in sorted(folder.iterdir()) if path.is_dir()] if folder.is_dir() else []
+    children = [folder / name for name in entries(folder)[0]]
     if not any(path.name.lower() in SPLIT_NAMES["train"] + SPLIT_NAMES["test"] for path in children):
         children = [
             path for path in children if path.name not in ("Val", "Dev") or (path / "wav.scp").exists()
@@ -87,9 +88,14 @@ def _first_match(folder: Path, patterns: tuple[str, ...], flag: str) -> Path | N
     return None
 
 
+def entries(folder: Path) -> tuple[list[str], list[str]]:
+    """The names of its folders, and of its files."""
+    _, folders, files = next(os.walk(folder), ("", [], []))
+    return sorted(folders), sorted(files)
+
+
 def _listings(folder: Path) -> list[Path]:
-    children = sorted(folder.iterdir()) if folder.is_dir() else []
-    return [path for path in children if listing_suffix(path) and not path.name.startswith(".")]
+    return [folder / name for name in entries(folder)[1] if listing_suffix(Path(name)) and name[0] != "."]
 
 
 def _splits_named(path: Path) -> list[str]:

@@ -3,11 +3,11 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from afjax.io.corpus.left_out import leave_out
-from afjax.io.corpus.utterances import Data, LeftOut, Place, Utterance
+from afjax.io.corpus.left_out import leave_out, report_left_out
+from afjax.io.corpus.utterances import Data, LeftOut, Place
 from afjax.io.faults import STRICT, Faults, two_readings
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.phonetics.lexicon import Lexicon
@@ -26,6 +26,8 @@ _STAMPED_NAME = re.compile(rf"^({_NAME}(?: {_NAME}){{0,3}}) +{_CLOCK}(?=\n)", re
 _SENTENCE_END = re.compile(r"(?<=[.!?…]) (?=\S)|(?<=[。！？])")
 _MOSTLY, _SOMETIMES = 0.5, 0.1  # shares of the lines
 
+Document = list[tuple[str, Place]]  # the lines of a transcript that have words
+
 
 def spoken_words(
     texts: Sequence[str],
@@ -33,37 +35,27 @@ def spoken_words(
     options: ReadOptions = DEFAULTS,
     path: StrPath | None = None,
 ) -> list[tuple[str, ...]]:
-    """`without_asides` for plain texts: the tokens of each."""
-    blank = Utterance("", "", Path())
-    said = [
-        dataclasses.replace(blank, text_place=Place(Path(path) if path else None)).with_text(t) for t in texts
-    ]
-    data = without_asides(Data(said, [], (), options), lexicon or Lexicon({}, {}))
-    return [each.words or () for each in data.utterances]
+    """The spoken tokens of each text. It reports what it leaves out."""
+    reader = _Reader(lexicon or Lexicon({}, {}), options)
+    spoken = reader.tokens([(text, Place(Path(path) if path else None)) for text in texts])
+    report_left_out(reader.left_out)
+    return spoken
 
 
 def without_asides(data: Data, lexicon: Lexicon, faults: Faults = STRICT) -> Data:
-    """The data with only spoken words in its transcripts, and the rest on its list of what is left out.
-
-    A tag of one word, such as `[noise]`, stays. The transcripts are judged together, since a name and colon
-    are told from speech ("Warning: ...") by the lexicon, the table, and how often lines begin so.
-    """
+    """The data with only spoken words in its transcripts, and the rest on its list of what is left out."""
     reader = _Reader(lexicon, data.options)
-    places = [each.text_place for each in data.utterances] + [each.place for each in data.skipped]
-    texts = [each.text for each in data.utterances] + [" ".join(each.words or ()) for each in data.skipped]
-    documents = [reader.without_notes(*pair) for pair in zip(texts, places, strict=True)]
-    said = iter(reader.without_names(documents))
+    texts = [
+        (u.text, Place(u.text_place.path, u.text_place.line or (None if u.origin else 1)))
+        for u in data.utterances
+    ]
+    said = iter(reader.tokens(texts + [(" ".join(each.words or ()), each.place) for each in data.skipped]))
     utterances = [
         dataclasses.replace(each, words=each.words and words, line_starts=())
         for each, words in zip(data.utterances, said, strict=False)
     ]
-    skipped = [
-        each._replace(words=each.words and words) for each, words in zip(data.skipped, said, strict=True)
-    ]
+    skipped = [s._replace(words=s.words and words) for s, words in zip(data.skipped, said, strict=True)]
     return leave_out(data._replace(utterances=utterances, skipped=skipped), reader.left_out, faults)
-
-
-Document = list[tuple[str, Place]]  # a transcript's lines that have words
 
 
 class _Reader:
@@ -74,13 +66,13 @@ class _Reader:
     def _knows(self, token: str) -> bool:
         return token.casefold() in self._words or token.casefold().rstrip(".,;!?") in self._words
 
-    def without_notes(self, text: str, place: Place) -> Document:
+    def _without_notes(self, text: str, place: Place) -> Document:
         # Transcription services head each turn with a line of name and time.
         if len(names := _STAMPED_NAME.findall(text)) > 1 and all(map(_is_name, names)):
             text = _STAMPED_NAME.sub(r"\1:", text)
 
         def at(line: int) -> Place:
-            return place._replace(line=line + 1) if place.line is None and "\n" in text else place
+            return place._replace(line=place.line and place.line + line)
 
         plain = _NOTE.sub(lambda note: self._without_note(note, at(text.count("\n", 0, note.start()))), text)
         return [(" ".join(line.split()), at(k)) for k, line in enumerate(plain.split("\n")) if line.strip()]
@@ -106,32 +98,30 @@ class _Reader:
         self.left_out.append(LeftOut("words", note["manner"] or note[0], reason, place, remedy, not remedy))
         return f" {note['said']} " if note["manner"] else " " + "\n" * note[0].count("\n")
 
-    def without_names(self, documents: list[Document]) -> list[tuple[str, ...]]:
-        labels = [[_label(line) for line, _ in document] for document in documents]
-        openings = [
-            [each["name"] for each in own if each and not self._knows(_token(each))] for own in labels
-        ]
-        lines, opened = sum(map(len, documents)), sum(map(len, openings))
-        everything = "\n".join(line for document in documents for line, _ in document) if opened else ""
-        lengthened = set(re.findall(r"([^\W\d_]):[^\W\d_]", everything))
+    def tokens(self, texts: Sequence[tuple[str, Place]]) -> list[tuple[str, ...]]:
+        """A tag of one word, such as `[noise]`, stays. The texts are judged together, since a name and colon
+        are told from speech ("Warning: ...") by the lexicon, the table, and how often lines begin so."""
+        documents = [self._without_notes(*each) for each in texts]
+        labels = (filter(None, (_label(line) for line, _ in document)) for document in documents)
+        openings = [[each["name"] for each in own if not self._knows(_token(each))] for own in labels]
+        lines, opened = [line for document in documents for line, _ in document], sum(map(len, openings))
+        lengthened = set(re.findall(r"([^\W\d_]):[^\W\d_]", "\n".join(lines) if opened else ""))
 
-        def tokens(document: Document, names: list[str]) -> tuple[str, ...]:
+        def spoken(document: Document, names: list[str]) -> Iterator[str]:
             recurs = any(count > 1 and _is_name(name) for name, count in Counter(names).items())
-            is_usual = opened >= max(2, _MOSTLY * lines) or len(names) >= max(2, _MOSTLY * len(document))
-            spoken = []
+            is_usual = opened >= max(2, _MOSTLY * len(lines)) or len(names) >= max(2, _MOSTLY * len(document))
             for line, place in document:
-                parts = [line]
-                if label := _label(line):
-                    is_name = self._is_speaker(label, recurs or is_usual, opened / lines, lengthened)
-                    if is_name is None:
-                        doubt = f"'{label['name']}:' may name a speaker, or may be spoken"
-                        readings = ("--speaker_names", line[label.end() :]), ("--nospeaker_names", line)
-                        raise two_readings(doubt, *place, *readings)
-                    parts = self._turns(label, place) if is_name else parts
-                spoken += " ".join(parts).split()
-            return tuple(spoken)
+                label = _label(line)
+                is_name = label and self._is_speaker(
+                    label, recurs or is_usual, opened / len(lines), lengthened
+                )
+                if label and is_name is None:
+                    doubt = f"'{label['name']}:' may name a speaker, or may be spoken"
+                    readings = ("--speaker_names", line[label.end() :]), ("--nospeaker_names", line)
+                    raise two_readings(doubt, *place, *readings)
+                yield from self._turns(label, place) if label and is_name else [line]
 
-        return list(map(tokens, documents, openings))
+        return [tuple(" ".join(parts).split()) for parts in map(spoken, documents, openings)]
 
     def _is_speaker(
         self, label: re.Match[str], is_dialogue: bool, share: float, lengthened: set[str]
@@ -161,23 +151,17 @@ class _Reader:
             return token.islower()
         return token != ":" and not self._letters.lacking([token.rstrip(".,;!?")])
 
-    def _turns(self, opening: re.Match[str], place: Place) -> list[str]:
+    def _turns(self, opening: re.Match[str], place: Place) -> Iterator[str]:
         """In a line that opens with a name, another may follow the end of a sentence."""
         first, *others = _SENTENCE_END.split(opening.string[opening.end() :])
-        labels = [
-            each if each and _is_name(each["name"]) and not self._is_word(_token(each)) else None
-            for each in map(_label, others)
-        ]
-        remedy = "If they were spoken, pass --nospeaker_names."
-        routine = bool(self._options.speaker_names)
-        for label in filter(None, (opening, *labels)):
-            self.left_out.append(
-                LeftOut("words", label[0].strip(), "speakers' names", place, remedy, routine)
-            )
-        return [
-            first,
-            *(part[label.end() :] if label else part for part, label in zip(others, labels, strict=True)),
-        ]
+        remedy, is_asked = "If they were spoken, pass --nospeaker_names.", bool(self._options.speaker_names)
+        for part, label in ((opening[0] + first, opening), *zip(others, map(_label, others), strict=True)):
+            if label and (label is opening or (_is_name(label["name"]) and not self._is_word(_token(label)))):
+                self.left_out.append(
+                    LeftOut("words", label[0].strip(), "names of speakers", place, remedy, is_asked)
+                )
+                part = part[label.end() :]
+            yield part
 
 
 def _label(line: str) -> re.Match[str] | None:
@@ -194,6 +178,5 @@ def _is_name(name: str) -> bool:
     first, *others = name.split()
     if name[-1].isdigit() and len(others) < 2:
         return any(map(str.isalpha, name))
-    return any(map(str.isalpha, first)) and not any(
-        word.lstrip("*")[:1].islower() for word in (first, *others)
-    )
+    is_lower = any(word.lstrip("*")[:1].islower() for word in (first, *others))
+    return any(map(str.isalpha, first)) and not is_lower

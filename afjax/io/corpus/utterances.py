@@ -66,8 +66,8 @@ class Utterance:
 
     @property
     def is_uncut(self) -> bool:
-        """Whether it is a whole recording, in which nobody has marked a segment."""
-        return self.id == self.recording and self.origin is None
+        """Whether it is a whole recording, or a gap between annotations: nobody has marked its speech."""
+        return self.origin.unannotated if self.origin else self.id == self.recording
 
     @property
     def text(self) -> str:

@@ -18,7 +18,7 @@ class CtmWord(NamedTuple):
 
 
 def read_ctm(path: StrPath, options: ReadOptions = DEFAULTS) -> list[CtmWord]:
-    """The words in the file's order. Columns after the confidence (type, speaker) are ignored."""
+    """Reads a CTM file's timed words, in its order. Columns after the confidence are ignored."""
     lines = read_lines(path, options.encoding)
     return [_parse(line.split(), path, number) for number, line in lines if not line.startswith(";;")]
 

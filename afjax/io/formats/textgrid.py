@@ -23,7 +23,11 @@ _NARROWEST = 0.001  # seconds; any less is no width at all to a program that rou
 
 
 def read_textgrid(path: StrPath, options: ReadOptions = DEFAULTS) -> Annotations:
-    """The tiers of a long, short, chronological or binary TextGrid, empty intervals included."""
+    """Reads a long, short, chronological or binary TextGrid, with its trigraphs as Praat shows them.
+
+    Returns:
+        Its `tiers`, each with a `name` and `intervals` of (start, end, text), empty ones included.
+    """
     if (data := read_bytes(path)).startswith(_BINARY):
         values: _Values | _BinaryValues = _BinaryValues(data, path)
     else:

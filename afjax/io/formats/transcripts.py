@@ -36,7 +36,7 @@ def read_table(path: Path, options: ReadOptions = DEFAULTS, faults: Faults = STR
 
 
 def read_transcripts(path: StrPath, options: ReadOptions = DEFAULTS) -> dict[str, tuple[str, ...]]:
-    """The words of each id in a Kaldi `text` file or a trn file."""
+    """Reads the words of each id from a Kaldi `text` file or a trn file."""
     lines = list(read_lines(path, options.encoding))
     listed = trn_lines(lines, path) or [(n, line.split()[0], tuple(line.split()[1:])) for n, line in lines]
     places: dict[str, Place] = {}
