@@ -20,6 +20,7 @@ from afjax.io.corpus.utterances import (
     Skipped,
     Utterance,
     as_id,
+    common_folder,
     ids_of_files,
     join_data,
 )
@@ -154,7 +155,7 @@ def _read(
 
 
 def _wholes(paths: list[Path], folder: Path) -> list[Utterance]:
-    root = Path(*os.path.commonprefix([path.parent.parts for path in paths]))  # nothing, across drives
+    root = common_folder(path.parent for path in paths)
 
     def whole(name: str, path: Path) -> Utterance:
         below = path.parent.parts[len(root.parts) :]

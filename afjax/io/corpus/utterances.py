@@ -141,14 +141,20 @@ def as_id(name: str) -> str:
     return "_".join(unicodedata.normalize("NFC", printable).split()) or "_"
 
 
+def common_folder(folders: Iterable[Path]) -> Path:
+    """As `os.path.commonpath`, but empty for folders on several drives."""
+    levels = map(set, zip(*(folder.parts for folder in folders), strict=False))
+    return Path(*(min(names) for names in itertools.takewhile(lambda names: len(names) == 1, levels)))
+
+
 def ids_of_files(paths: list[Path]) -> list[str]:
     """Each file's name without its suffix, led by its folders if two files share a name."""
     distinct = set(paths)
     if len({as_id(stem_of(path)) for path in distinct}) == len(distinct):
         return [as_id(stem_of(path)) for path in paths]
-    shared = len(os.path.commonprefix([Path(os.path.abspath(path)).parent.parts for path in distinct]))
-    folders = [Path(os.path.abspath(path)).parent.parts[shared:] for path in paths]
-    return [as_id("-".join((*parts, stem_of(path)))) for parts, path in zip(folders, paths, strict=True)]
+    folders = [Path(os.path.abspath(path)).parent for path in paths]
+    shared = len(common_folder(folders).parts)
+    return [as_id("-".join((*f.parts[shared:], stem_of(p)))) for f, p in zip(folders, paths, strict=True)]
 
 
 def find_audio(name: str, listing: Path) -> Path:
