@@ -67,7 +67,7 @@ def language_without_lm(
     """`choose_language` for work that follows transcripts, and so has no use for a language model."""
     known = _known_language(model, name, lexicon, replace_lexicon)
     if lexicon is None:
-        if model.acoustic.composes:
+        if model.composes:
             remedy = "Give --lexicon=FILE, --table=FILE, or --ipa for transcripts that are typed in IPA."
             raise InputError("a ready model does not know how your words are pronounced", remedy=remedy)
         return model.language(name)
@@ -94,7 +94,7 @@ def _known_language(
             "--replace_lexicon has nothing to put in its place", remedy="Give --lexicon=FILE too."
         )
     known = None if name is None and len(model.languages) > 1 else model.language(name)
-    return None if model.acoustic.composes else known
+    return None if model.composes else known
 
 
 def _added(known: Language, own: Lexicon) -> tuple[Lexicon, Ngram]:
@@ -113,7 +113,7 @@ def _language(model: Model, known: Language | None, lexicon: Lexicon, lm: Ngram)
     if known:
         return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
     base, _ = mean_weights(model.languages)
-    if model.acoustic.composes:  # its own weights are for phones
+    if model.composes:  # its own weights are for phones
         base = base._replace(scale=np.float32(np.asarray(base.scale) / PHONE_SCALE), penalty=np.float32(0))
         return Language(NEW_LANGUAGE, lexicon, lm, phones, base)
     # The learned weights suit speech that the detectors were trained on, so they are not taken over.
@@ -142,7 +142,7 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
     Where there are several, that of `known` comes first, then one that all languages share, then that of
     the language which has most of the lexicon's sounds.
     """
-    names, wanted = model.acoustic.tree.phones, set(phone_identities(lexicon).values())
+    names, wanted = model.topology.tree.phones, set(phone_identities(lexicon).values())
     # Another language's stand-ins are not taken over, nor its phones that are not IPA.
     by_language = [
         {
@@ -166,7 +166,7 @@ def bind_lexicon(model: Model, lexicon: Lexicon, known: Language | None = None) 
 
 
 def _bind(model: Model, lexicon: Lexicon, known: Language | None) -> tuple[Phones, dict[str, str | None]]:
-    if not model.acoustic.composes:
+    if not model.composes:
         return bind_nearest(lexicon, model_inventory(model, lexicon, known))
     sounds = sorted(filter(is_ipa, set(phone_identities(lexicon).values())))
     return bind_nearest(lexicon, {sound: PAUSES + number for number, sound in enumerate(sounds)})

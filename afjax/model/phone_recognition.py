@@ -30,7 +30,7 @@ def phone_language(model: Model, name: str | None = None, lexicon: Lexicon | Non
         lexicon: A user's lexicon or table, whose phones are heard instead.
     """
     languages = model.languages if name is None else [model.language(name)]
-    own = languages[0] if model.acoustic.composes else _of_languages(model, languages)
+    own = languages[0] if model.composes else _of_languages(model, languages)
     if lexicon is None or not lexicon.ipa:
         return own
     phones = _as_words([lexicon])

@@ -54,6 +54,8 @@ def split_phones(text: str, affricates: bool = False) -> tuple[str, ...]:
 
 def split_syllable(symbol: str) -> list[str]:
     """Parts the consonants from the vowels in IPA or SAMPA. An affricate or a diphthong stays one phone."""
+    if symbol[:1] in ("ʲ", "ʷ") and from_any(symbol[1:]):  # it changes the consonant of the letter before
+        return [symbol[0], *split_syllable(symbol[1:])]
     sounds = split_phones(symbol, affricates=True)
     if "".join(sounds) != symbol or not all(map(from_any, sounds)):
         return [symbol]

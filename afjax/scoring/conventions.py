@@ -22,7 +22,7 @@ _BRACKETS = "[]{}<>"  # they stay, so that the tag [noise] is not the word noise
 # Marks that plain transcripts use too, in words such as l' or in the symbols of phones.
 _INCONCLUSIVE_MARKS = "'-_:/\\*|~" + _BRACKETS
 _SAMPA_WORD = re.compile(
-    r"[a-z][A-Z](?![a-z]{3})|@(?!.*\.)|\w[{\\]|\?[a-z]"
+    r"[a-z][A-Z](?![a-z]{3})|@(?!.*\.)|\w[{\\]|^\{\w+$|\?\w"
 )  # as no name or address is written
 _MOST, _MANY = 0.9, 0.2  # shares of the tokens
 
@@ -36,8 +36,10 @@ def are_phonetic(*sides: Sequence[str]) -> bool:
         return any(
             re.search('[@{}?!|\\\\"%]', side) or side.lower() != side != side.upper() for side in letters
         )
-    telling = [count for token, count in counts.items() if token.isascii() and _SAMPA_WORD.search(token)]
-    return len(telling) > 1 and sum(telling) >= _MANY * counts.total()
+    telling = [[token for token in side if token.isascii() and _SAMPA_WORD.search(token)] for side in sides]
+    return any(
+        len(set(own)) > 1 and len(own) >= _MANY * len(side) for own, side in zip(telling, sides, strict=True)
+    )
 
 
 def common_spelling(

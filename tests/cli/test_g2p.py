@@ -178,6 +178,10 @@ def test_unspaced_phones_in_a_table_are_parted(g2p, phones):
     assert g2p(table=f"Orth,Phon\nя,{phones.replace(' ', '')}\nм,m\n", words="ям\n") == {"ям": f"{phones} m"}
 
 
+def test_a_vowel_may_soften_the_consonant_before_it(g2p):
+    assert g2p(table="я ʲa\nм m\n", words="мя\n") == {"мя": "mʲ a"}
+
+
 def test_arpabet_in_a_table_stays_whole(g2p):
     assert g2p(table="a ah\no ow\nr er\nch ch\n", words="chaor\n") == {"chaor": "ch ah ow er"}
 

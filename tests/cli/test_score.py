@@ -175,6 +175,7 @@ def test_new_words_are_those_that_the_training_text_lacks(score):
         ("S i: T", "s i: t", 2),
         ("ʔ a ! ǀ |", "ʔ a ǀ", 2),
         ("D@ k{t s{t On ?It", "d@ k{t st on it", 4),
+        ("{nd ?Ap", "nd ap", 2),
         ("AH B K", "ah b k", 0),
         ("Ask McDonald or McCoy at me@x.org, OK?", "ask mcdonald or mccoy at me@x.org ok", 0),
         ("նա և արևը շուտ", "նա եւ արեւը ուշ", 1),

@@ -30,7 +30,7 @@ def language_of(name, scale, **words):
 
 
 MODEL = Model(
-    SimpleNamespace(tree=monophone_tree(NAMES), composes=False),
+    SimpleNamespace(tree=monophone_tree(NAMES), composes=False, names=("stream 0",)),
     (language_of("one", 0.1, ka="k ˈa", ak="a k"), language_of("two", 0.2, mas="m a s")),
 )
 
