@@ -32,6 +32,12 @@ def has_room(speech: Speech, lexicon: Lexicon) -> Bool[np.ndarray, " utterances"
     return FEWEST_FRAMES_IN_PHONE * np.array(phones) <= speech.lengths
 
 
+def filler_scores(scores: Float[np.ndarray, "frames states"]) -> Float[np.ndarray, " frames"]:
+    """How well speech of any kind fits each frame."""
+    rank = -1 - round(FILLER_RANK * scores.shape[1])
+    return np.partition(scores, rank, axis=1)[:, rank]
+
+
 def _frame_scores(
     scorer: Scorer, pieces: Speech, numbers: range, filled: Int[np.ndarray, " states"]
 ) -> FrameScores:
@@ -41,8 +47,7 @@ def _frame_scores(
     @functools.lru_cache(WINDOW // SHORTEST_PIECE + 1)
     def piece_scores(number: int) -> np.ndarray:
         scores = np.array(scorer(numbers[number]), np.float32)
-        rank = -1 - round(FILLER_RANK * scores.shape[1])
-        scores[:, filled] = np.maximum(scores[:, filled], np.partition(scores, rank, axis=1)[:, rank, None])
+        scores[:, filled] = np.maximum(scores[:, filled], filler_scores(scores)[:, None])
         return scores
 
     def stretch(start: int, end: int) -> np.ndarray:

@@ -20,6 +20,9 @@ from afjax.hmm.tree import Labels, Tree
 from afjax.phonetics.lexicon import Lexicon
 
 SPREAD = 25.0  # scores are brought to this, against the weights of gaps and leaps
+GOOD_LOSS = 0.05  # of the usual word
+LEAP_COST = 400.0  # of dropping words, for each unit by which a model's usual word has more loss than that
+GAP_MARGIN = 0.2  # by which speech in a gap has more loss than the usual word
 UNKNOWN_WORD_LOSS = 0.12
 LEAPS = (1, 4, 16)
 MISFIT_FRAMES, MISFIT_MARGIN = 50, 0.1  # this much worse than a gap for this long, and gaps are tried
@@ -113,14 +116,15 @@ class Matcher:
         index: int,
         scores: np.ndarray,
         loud: Bool[np.ndarray, " frames"],
-        gap_loss: float,
+        usual_loss: float,
         judge: bool,
         change: Float[np.ndarray, " frames"] | None = None,
     ) -> Match | None:
-        """None where the transcript is too long. Speech in a gap has the `gap_loss`.
+        """None where the transcript is too long. The `usual_loss` is that of the run's median word.
 
         With the spectrum's `change`, the match has shifts.
         """
+        gap_loss = usual_loss + GAP_MARGIN
         losses_of, spread = self._losses(scores[:, : len(self.labels.state)], loud, gap_loss)
 
         def follow(
@@ -140,13 +144,14 @@ class Matcher:
             )
 
         scale = SPREAD if self.loose[index] else spread
-        losses = losses_of(self.items[index].columns)
-        match, words = follow(self.items[index], losses, scale), self.transcripts[index]
+        item = _with_dearer_leaps(self.items[index], LEAP_COST * max(usual_loss - GOOD_LOSS, 0))
+        losses = losses_of(item.columns)
+        match, words = follow(item, losses, scale), self.transcripts[index]
         if match is None:
             return None
         if not self.loose[index]:
             if judge and 2 * sum(word in self.lexicon.words for word in words) > len(words):
-                backwards = follow(self.items[index], losses[::-1], scale, timed=False) or match
+                backwards = follow(item, losses[::-1], scale, timed=False) or match
                 match = match._replace(misfit=_known_loss(match) / _known_loss(backwards))
             if _worst_stretch(match.loss) > gap_loss + MISFIT_MARGIN:
                 (gapped,) = self._trellises([index], (0,))
@@ -155,6 +160,13 @@ class Matcher:
             match = match._replace(places=np.arange(len(words)))
         sizes = [0 if words[k] in self.lexicon.words else len(words[k]) for k in match.places]
         return match._replace(units=_shared_out(match.units, np.array(sizes, int)))
+
+
+def _with_dearer_leaps(item: TranscriptTrellis, cost: float) -> TranscriptTrellis:
+    """A leap over words leads from the last step of one gap to the first of another."""
+    before, weight = item.unit[item.trellis.previous], np.asarray(item.trellis.weight)
+    is_leap = in_gap(before) & in_gap(item.unit) & (before > item.unit)
+    return item._replace(trellis=item.trellis._replace(weight=np.where(is_leap, weight - cost, weight)))
 
 
 def _worst_stretch(loss: Float[np.ndarray, " frames"]) -> float:

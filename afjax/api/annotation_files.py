@@ -1,7 +1,9 @@
-"""Writes alignments and drafts as TextGrids and ELAN files, a recording at a time."""
+"""Names, writes and clears the files that a job has for each utterance and recording."""
 
+import functools
+import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from afjax.data.pieces import WINDOW
@@ -9,84 +11,85 @@ from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
 from afjax.decoding.transcripts import Transcript
-from afjax.io.corpus import recording_files
+from afjax.io.corpus.recording_files import formats_to_fill, write_alignment, write_draft, write_own_textgrid
 from afjax.io.corpus.recording_tiers import PHONES, WORDS, Line
 from afjax.io.corpus.tier_names import MISMATCHES
 from afjax.io.corpus.utterances import Data, Utterance
-from afjax.io.formats.tiers import Interval
-from afjax.io.options import ReadOptions
+from afjax.io.storage.outputs import file_stems
 from afjax.io.storage.safe_writes import discard
 
-
-def alignment_names(data: Data, formats: Collection[str]) -> list[str]:
-    return [name for own in _recordings(data) for name in recording_files.alignment_names(own, formats)]
-
-
-def draft_names(data: Data, formats: Collection[str]) -> list[str]:
-    return [name for own in _recordings(data) for name in recording_files.draft_names(own, formats)]
+SUFFIXES = {"textgrid": ".TextGrid", "eaf": ".eaf", "csv": ".csv", "npy": ".npy"}
+_ANNOTATION_NUMBER = re.compile(r"-0\d{3}$")
+Writer = Callable[[Path, Sequence[Line]], None]
 
 
-def aligned_line(speech: Speech, index: int, result: Aligned, /, **more: Sequence[Interval]) -> Line:
-    """Only a long one has a tier of mismatches, so that a corpus's files all have the same tiers."""
+class FilePlan:
+    """Files that are named after the data's utterances and recordings."""
+
+    def __init__(self, data: Data) -> None:
+        self._audio: dict[str, Path | None] = {each.id: None for each in data.skipped}
+        for each in data.utterances:
+            self._audio |= dict.fromkeys((each.id, each.recording), None if each.command else each.path)
+        self._stems = file_stems(self._audio)
+        self._files: list[Sequence[tuple[str, Sequence[Utterance], Writer]]] = []  # by recording
+        self.names: dict[str, Path | None] = {}  # with each file's audio, as `claim` takes them
+
+    def name(self, after: str, kind: str) -> str:
+        """The file for an id and a format, which joins `names`."""
+        self.names[name := self._stems[after] + SUFFIXES[kind]] = self._audio[after]
+        return name
+
+    def add_alignments(self, utterances: Sequence[Utterance], formats: Collection[str]) -> None:
+        """A TextGrid for each utterance and for each recording, with any other `formats` of the latter."""
+        for recording, own in _by_recording(utterances).items():
+            parts = (each for each in own if each.id != recording)
+            files = [(self.name(each.id, "textgrid"), [each], write_own_textgrid) for each in parts]
+            kinds = sorted({"textgrid", *formats})
+            self._files.append(files + [(self.name(recording, kind), own, write_alignment) for kind in kinds])
+
+    def add_drafts(self, data: Data, formats: Collection[str]) -> None:
+        """A file with segments to fill is written whatever the `formats`."""
+        write = functools.partial(write_draft, options=data.options)
+        for recording, own in _by_recording(data.utterances).items():
+            kinds = sorted({*formats, *formats_to_fill(own)})
+            self._files.append([(self.name(recording, kind), own, write) for kind in kinds])
+
+    def write(self, folder: Path, done: Sequence[Utterance], line_of: Callable[[int], Line | None]) -> None:
+        """Writes the added files, a recording at a time. `line_of` takes an index of `done`."""
+        index = {each.id: number for number, each in enumerate(done)}
+        for files in self._files:
+            known = functools.cache(line_of)
+            for name, utterances, write in files:
+                lines = (known(index[each.id]) for each in utterances if each.id in index)
+                if found := list(filter(None, lines)):
+                    write(folder / name, found)
+
+    def discard_stale(self, folder: Path, done: Iterable[Utterance], kinds: Collection[str]) -> None:
+        """Removes an earlier run's files for what is now skipped, which would pass for this run's."""
+        fresh = {self._stems[name] for each in done for name in (each.id, each.recording)}
+        audio = {stem: self._audio[name] for name, stem in self._stems.items()}
+        for path in (path for kind in kinds for path in sorted(folder.glob(f"*{SUFFIXES[kind]}"))):
+            stem = path.stem if path.stem in audio else _ANNOTATION_NUMBER.sub("", path.stem)
+            if stem in audio and path.stem not in fresh:
+                discard(path, audio[stem])
+
+
+def _by_recording(utterances: Iterable[Utterance]) -> Mapping[str, list[Utterance]]:
+    groups = defaultdict(list)
+    for utterance in utterances:
+        groups[utterance.recording].append(utterance)
+    return groups
+
+
+def aligned_line(speech: Speech, index: int, result: Aligned, tracks: FeatureTracks | None) -> Line:
+    """Only a long utterance has a tier of mismatches, so that a corpus's clips all have the same tiers."""
     utterance, is_long = speech.utterances[index], speech.lengths[index] > WINDOW
     marks = [(each.start, each.end, each.label) for each in result.mismatches if is_long]
-    contents = {WORDS: result.words, PHONES: result.phones, **more, MISMATCHES: marks}
+    features = tracks.tiers(speech.duration(index)) if tracks else {}
+    contents = {WORDS: result.words, PHONES: result.phones, **features, MISMATCHES: marks}
     return Line.of(utterance, speech.duration(index), contents, utterance.is_draft)
 
 
 def heard_line(speech: Speech, index: int, transcript: Transcript) -> Line:
     words = [(word.start, word.end, word.word) for word in transcript.words]
     return Line.of(speech.utterances[index], speech.duration(index), {WORDS: words}, draft=True)
-
-
-def write_alignments(
-    folder: Path,
-    data: Data,
-    speech: Speech,
-    aligned: Mapping[str, Aligned],
-    formats: Collection[str],
-    tracker: Callable[[int], FeatureTracks] | None = None,
-) -> None:
-    """With a `tracker`, TextGrids get a tier for each feature."""
-
-    def line(index: int) -> Line:
-        features = tracker(index).tiers(speech.duration(index)) if tracker else {}
-        return aligned_line(speech, index, aligned[speech.utterances[index].id], **features)
-
-    written = set()
-    for indices in _grouped((k, each) for k, each in enumerate(speech.utterances) if each.id in aligned):
-        written.update(recording_files.write_alignment(folder, [*map(line, indices)], formats))
-    _discard_others(folder, alignment_names(data, formats), written)
-
-
-def write_drafts(
-    folder: Path,
-    data: Data,
-    speech: Speech,
-    transcripts: Sequence[Transcript],
-    formats: Collection[str],
-    options: ReadOptions,
-) -> None:
-    written = set()
-    for indices in _grouped(enumerate(speech.utterances)):
-        lines = [heard_line(speech, index, transcripts[index]) for index in indices]
-        written.update(recording_files.write_draft(folder, lines, formats, options))
-    _discard_others(folder, draft_names(data, formats), written)
-
-
-def _grouped(numbered: Iterable[tuple[int, Utterance]]) -> Iterable[list[int]]:
-    by_recording = defaultdict(list)
-    for index, utterance in numbered:
-        by_recording[utterance.recording].append(index)
-    return by_recording.values()
-
-
-def _recordings(data: Data) -> Iterator[list[Utterance]]:
-    return ([data.utterances[index] for index in indices] for indices in _grouped(enumerate(data.utterances)))
-
-
-def _discard_others(folder: Path, planned: Iterable[str], written: Collection[str]) -> None:
-    """An earlier run's file for an utterance that is now skipped would pass for this run's."""
-    for name in planned:
-        if name not in written:
-            discard(folder / name)

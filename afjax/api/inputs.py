@@ -1,9 +1,11 @@
 """What Python callers may give as audio: a path, a list of paths, one waveform, or waveforms by id."""
 
 import dataclasses
+import functools
+import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +14,29 @@ import soxr
 from jaxtyping import Float
 
 from afjax.data.speech import Speech, load_speech
+from afjax.decoding.transcripts import NARROW_BAND
 from afjax.errors import InputError
+from afjax.frontend.activity import active_frames
 from afjax.frontend.level import prepare_waveform
 from afjax.io import limits
+from afjax.io.corpus.corpus_files import TRANSCRIPT_SUFFIXES
 from afjax.io.corpus.data import read_data
 from afjax.io.corpus.splits import transcribed
-from afjax.io.corpus.utterances import Data, Utterance, ids_of_files, sort_by_id
-from afjax.io.faults import STRICT
-from afjax.io.formats.audio import MIN_SECONDS, SAMPLE_RATE
+from afjax.io.corpus.utterances import Data, Utterance, ids_of_files, join_data, sort_by_id
+from afjax.io.faults import STRICT, some
+from afjax.io.formats.audio import _ALL_ZEROS, MIN_SECONDS, SAMPLE_RATE, read_audio, read_header
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.words.spelling import match_words
-from afjax.model.system import Language
+from afjax.model.system import Language, Model
+from afjax.runtime.parallel import parallel
 
 Waveform = Float[np.ndarray, " samples"]
 Audio = StrPath | Sequence[StrPath] | Waveform | Mapping[str, Waveform]
 Texts = str | Mapping[str, str]
+Reader = Callable[[StrPath, ReadOptions], Data]
 ARRAY_ID = "audio"
+
+logger = logging.getLogger(__name__)
 
 
 def _require_rate(sample_rate: int) -> None:
@@ -55,17 +64,34 @@ def _require_texts(text: Texts) -> None:
             raise InputError(f"a transcript is of the type {type(said).__name__}", remedy=remedy)
 
 
-def read_paths(audio: Audio, options: ReadOptions) -> Data | None:
+def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> Data | None:
     """None for arrays. As in a folder, files that share a name get ids that start with their folders."""
     paths: Any = list(audio) if isinstance(audio, list | tuple | set) else [audio]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         return None
-    parts = [read_data(path, options) for path in paths]
+    parts = [read(path, options) for path in paths]
     if max(Counter(utterance.id for part in parts for utterance in part.utterances).values()) > 1:
         files = [Path(os.path.abspath(path)) for path in paths]
         parts = [_renamed(*named) for named in zip(parts, files, ids_of_files(files), strict=True)]
-    utterances = sort_by_id((utterance for part in parts for utterance in part.utterances), STRICT)
-    return Data(utterances, [skipped for part in parts for skipped in part.skipped])
+    data = join_data(parts)
+    return data._replace(utterances=sort_by_id(data.utterances, STRICT))
+
+
+def read_with_gaps(path: StrPath, options: ReadOptions, in_folders: bool) -> Data:
+    """With the speech between a recording's annotations, unless the path is that of the annotations."""
+    wanted = in_folders if os.path.isdir(path) else Path(path).suffix.lower() not in TRANSCRIPT_SUFFIXES
+    data = read_data(path, options, unannotated=wanted)
+    gaps = [each for each in data.utterances if each.origin and each.origin.unannotated]
+    silent = {gap.id for gap, spoken in zip(gaps, parallel(_has_speech, gaps), strict=True) if not spoken}
+    return data._replace(utterances=[each for each in data.utterances if each.id not in silent] or gaps)
+
+
+def _has_speech(gap: Utterance) -> bool:
+    try:
+        waveform = prepare_waveform(read_audio(gap).samples)
+    except InputError as error:
+        return error.cause != _ALL_ZEROS  # any other fault is reported when the audio is loaded
+    return active_frames(waveform, len(waveform)).any()
 
 
 def _renamed(data: Data, file: Path, name: str) -> Data:
@@ -96,16 +122,60 @@ def _waveform(name: str, samples: Waveform, sample_rate: int) -> Waveform:
     )
 
 
-def _prepared(data: Data, language: Language | None, text: Texts | None) -> Data:
+def load_files(data: Data, model: Model | None = None, *, path: StrPath | None = None) -> Speech:
+    """`load_speech`, with a warning of any few files that have a narrower band than the `model`."""
+    try:
+        speech = load_speech(data)
+    except InputError as error:
+        raise InputError(error.cause, path, remedy="The warnings above give each one's fault.") from error
+    if model and min(speech.source_rate, model.source_rate) > NARROW_BAND:
+        files = (each for each in speech.utterances if each.command is None)
+        if narrow := [each.id for each in files if read_header(each).rate <= NARROW_BAND]:
+            message = "The model was trained on %d Hz, so expect many more errors in those of %d Hz: %s."
+            logger.warning(message, model.source_rate, NARROW_BAND, some(narrow))
+    return speech
+
+
+def _load_arrays(
+    data: Data, _: Model | None = None, *, arrays: Mapping[str, Waveform], sample_rate: int
+) -> Speech:
+    waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]
+    return Speech(data.utterances, waveforms, data.skipped, sample_rate)
+
+
+def open_audio(
+    audio: Audio, sample_rate: int, text: Texts | None, options: ReadOptions, read: Reader = read_data
+) -> tuple[Data, Callable[..., Speech]]:
+    """The utterances, with `text` in place of their transcripts, and a function that loads their audio."""
+    _require_rate(sample_rate)
+    if isinstance(audio, Iterator):  # as `Path.glob` gives
+        audio = list(audio)
+    if data := read_paths(audio, options, read):
+        load = functools.partial(load_files, path=sole_path(audio))
+    else:
+        arrays: Mapping[str, Any] = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
+        _require_strings(arrays)
+        if not arrays:
+            raise InputError("there is no recording")
+        data = Data([Utterance(name, name, Path(name)) for name in arrays], [], options=options)
+        load = functools.partial(_load_arrays, arrays=arrays, sample_rate=sample_rate)
     if text is not None:
         _require_texts(text)
-        said = [text if isinstance(text, str) else text.get(each.id, "") for each in data.utterances]
-        pairs = zip(data.utterances, said, strict=True)
-        data = data._replace(utterances=[each.with_text(own) for each, own in pairs])
-    if language is not None:
-        data = transcribed(match_words(data, language.lexicon))
-    if not data.utterances:
-        raise InputError("there is no recording" if language is None else "no recording has a transcript")
+        said = text if isinstance(text, Mapping) else {each.id: text for each in data.utterances}
+        data = data._replace(utterances=[each.with_text(said.get(each.id, "")) for each in data.utterances])
+    return data, load
+
+
+def sole_path(audio: Audio) -> StrPath | None:
+    """The path to name in a message, if the audio is one."""
+    return audio if isinstance(audio, str | os.PathLike) else None
+
+
+def only_transcribed(data: Data, language: Language, path: StrPath | None = None) -> Data:
+    """The utterances that have a transcript, in the language's spelling. The others are skipped."""
+    if not (data := transcribed(match_words(data, language.lexicon))).utterances:
+        remedy = "Put a .txt, .TextGrid or .eaf beside each, or add a `text` file."
+        raise InputError("no recording has a transcript", path, remedy=remedy)
     return data
 
 
@@ -116,14 +186,6 @@ def as_speech(
     text: Texts | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> Speech:
-    """With a language, only the utterances that have a transcript, in its spelling."""
-    _require_rate(sample_rate)
-    if isinstance(audio, Iterator):  # as `Path.glob` gives
-        audio = list(audio)
-    if listed := read_paths(audio, options):
-        return load_speech(_prepared(listed, language, text))
-    arrays: Mapping[str, Any] = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
-    _require_strings(arrays)
-    data = _prepared(Data([Utterance(name, name, Path(name)) for name in arrays], []), language, text)
-    waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]
-    return Speech(data.utterances, waveforms, data.skipped, sample_rate)
+    """Loads the audio; with a `language`, only that of the transcribed utterances."""
+    data, load = open_audio(audio, sample_rate, text, options)
+    return load(data if language is None else only_transcribed(data, language, sole_path(audio)))

@@ -1,21 +1,66 @@
-"""Transcribes, aligns and detects from Python, on paths or arrays."""
+"""The jobs of `decode`, `align` and `detect`: audio in, results out, and with `out` their files."""
 
-from collections.abc import Mapping
+import contextlib
+import dataclasses
+import functools
+import logging
+import time
+from collections.abc import Collection, Iterator, Mapping
 
-from afjax.api.inputs import Audio, as_speech
-from afjax.decoding import forced_alignment
-from afjax.decoding.tracks import FeatureTracks, feature_streams, feature_tracker
-from afjax.decoding.transcripts import Transcript, transcribe_speech
+from afjax.api import results
+from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
+from afjax.api.inputs import Audio, only_transcribed, open_audio, read_with_gaps, sole_path
+from afjax.api.outputs import claim
+from afjax.api.results import Results
+from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
+from afjax.decoding.tracks import FeatureTracks, detector_accuracies, feature_streams, feature_tracks
+from afjax.decoding.transcripts import Transcript, transcribe_speech, warn_of_bandwidth
+from afjax.errors import InputError
+from afjax.io.corpus.utterances import Data, Skipped
+from afjax.io.faults import some
 from afjax.io.formats.arpa import read_arpa
 from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.storage import safe_writes
 from afjax.io.words.graph_size import require_graph_fits
+from afjax.io.words.spelling import match_words
 from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language, language_without_lm
 from afjax.model.phone_recognition import phone_language
 from afjax.model.system import Model
 
+ANNOTATION_FORMATS, TRACK_FORMATS = ("eaf", "textgrid"), ("csv", "npy", "textgrid")
 
+logger = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def _job(command: str) -> Iterator[None]:
+    """What a job reads is never written over, and its files count as those of the command."""
+    with safe_writes.running() as run:
+        run.command = run.command or command
+        yield
+
+
+def _claimed(
+    out: StrPath | None, names: Collection[str], plan: FilePlan
+) -> contextlib.AbstractContextManager:
+    return contextlib.nullcontext() if out is None else claim(out, dict.fromkeys(names) | plan.names)
+
+
+def _formats(given: str | Collection[str], known: Collection[str]) -> set[str]:
+    kinds = {kind.strip().lower() for kind in (given.split(",") if isinstance(given, str) else given)}
+    if unknown := sorted(kinds.difference(known)):
+        raise InputError(f"there is no format {some(unknown)} here", remedy=f"Use {', '.join(known)}.")
+    return kinds
+
+
+def _without_words(data: Data) -> Data:
+    utterances = [dataclasses.replace(each, words=None) for each in data.utterances]
+    return data._replace(utterances=utterances, skipped=[each._replace(words=None) for each in data.skipped])
+
+
+@_job("afjax decode")
 def transcribe(
     model: Model,
     audio: Audio,
@@ -24,27 +69,64 @@ def transcribe(
     language: str | None = None,
     lexicon: StrPath | None = None,
     table: StrPath | None = None,
+    ipa: bool = False,
+    replace_lexicon: bool = False,
     lm: StrPath | None = None,
     phones: bool = False,
     streams: bool = True,
     confidences: bool = False,
     options: ReadOptions = DEFAULTS,
-) -> dict[str, Transcript]:
-    """Words with times, by utterance id. `audio` is a path, one waveform (id "audio"), or waveforms by id.
+    out: StrPath | None = None,
+    formats: Collection[str] = (),
+) -> Results[Transcript]:
+    """Recognises speech, as `afjax decode` does. Gives timed words by utterance id, with a `summary`.
 
-    With `phones`, or with a ready model that is given no words, they are phones in IPA.
+    Args:
+        model: A trained or ready model.
+        audio: A file, a folder, a list of paths, a waveform (whose id is "audio"), or waveforms by id.
+        sample_rate: That of waveforms, in Hz.
+        language: One of a multilingual model's languages.
+        lexicon: A file of words and their phones, which join the model's.
+        table: A table of letters, which spells any word.
+        ipa: Whether the words of the transcripts and of `lm` are typed in IPA.
+        replace_lexicon: Whether `lexicon` stands alone, without the model's words.
+        lm: An ARPA file to use in place of the model's language model.
+        phones: Whether to recognise phones in IPA, as a ready model does when it is given no words.
+        streams: Whether the articulatory streams score beside the conventional recogniser.
+        confidences: Whether each word gets its chance of being right, which takes longer.
+        options: The flags for reading files.
+        out: A folder for the command's files. Without it, nothing is written.
+        formats: The drafts to write there: any of "eaf" and "textgrid".
     """
-    words = read_own_words(lexicon, table, False, options)
-    if phones or model.acoustic.composes and not (lexicon or lm):
-        chosen = phone_language(model, language, words)
+    began, formats = time.perf_counter(), _formats(formats, ANNOTATION_FORMATS)
+    read = functools.partial(read_with_gaps, in_folders=bool(formats))
+    data, load = open_audio(audio, sample_rate, None, options, read)
+    words = read_own_words(lexicon, table, ipa, data.options)
+    if phones or model.composes and not (lexicon or lm):
+        chosen, data = phone_language(model, language, words), _without_words(data)
     else:
-        chosen = choose_language(model, language, words, None if lm is None else read_arpa(lm, options))
+        ngram = None if lm is None else read_arpa(lm, data.options)
+        chosen = choose_language(model, language, words, ngram, replace_lexicon)
+        data = match_words(data, chosen.lexicon)
     require_graph_fits(chosen.lm, chosen.lexicon)
-    speech = as_speech(audio, sample_rate, options=options)
-    found = transcribe_speech(model, chosen, speech, streams, confidences)
-    return {utterance.id: transcript for utterance, transcript in zip(speech.utterances, found, strict=True)}
+    plan = FilePlan(data)
+    plan.add_drafts(data, formats)
+    with _claimed(out, (*results.DECODE_FILES, *results.SUMMARY_FILES), plan) as folder:
+        speech, has_confidences = load(data, model), confidences or bool(folder and plan.names)
+        heard = transcribe_speech(model, chosen, speech, streams, has_confidences)
+        found = Results(
+            data, speech, heard, results.decoding_summary(speech, heard, chosen, time.perf_counter() - began)
+        )
+        if folder:
+            results.write_utterances(folder, speech, heard, has_confidences)
+            results.write_hypotheses(folder, speech, heard, confidences)
+            plan.write(folder, speech.utterances, lambda index: heard_line(speech, index, heard[index]))
+            plan.discard_stale(folder, speech.utterances, formats)
+            found.write_summary(folder)
+    return found
 
 
+@_job("afjax align")
 def align(
     model: Model,
     audio: Audio,
@@ -55,20 +137,109 @@ def align(
     lexicon: StrPath | None = None,
     table: StrPath | None = None,
     ipa: bool = False,
+    replace_lexicon: bool = False,
     streams: bool = True,
     options: ReadOptions = DEFAULTS,
-) -> dict[str, forced_alignment.Aligned | None]:
-    """Times of words and phones; None where a transcript is too long. A data folder brings its own `text`."""
-    chosen = language_without_lm(model, language, read_own_words(lexicon, table, ipa, options))
-    speech = as_speech(audio, sample_rate, chosen, text, options)
-    found = forced_alignment.align_speech(model, chosen, speech, streams)
-    return {utterance.id: aligned for utterance, aligned in zip(speech.utterances, found, strict=True)}
+    out: StrPath | None = None,
+    formats: Collection[str] = (),
+    features: bool = False,
+) -> Results[Aligned | None]:
+    """Aligns speech to its transcripts, as `afjax align` does. The other arguments are `transcribe`'s.
+
+    Args:
+        text: The words, or words by id. Files may bring their own transcripts.
+        formats: "eaf" adds an ELAN file to each recording's TextGrid in `out`.
+        features: Whether the TextGrids get a tier for each feature.
+
+    Returns:
+        Timed words and phones by utterance id, or None where a transcript is too long; with a `summary`.
+    """
+    formats, detectors = (
+        _formats(formats, ANNOTATION_FORMATS),
+        feature_streams(model)[0] if features else None,
+    )
+    data, load = open_audio(audio, sample_rate, text, options)
+    chosen = language_without_lm(
+        model, language, read_own_words(lexicon, table, ipa, data.options), replace_lexicon
+    )
+    plan, data = FilePlan(data), only_transcribed(data, chosen, sole_path(audio))
+    plan.add_alignments(data.utterances, formats)
+    with _claimed(out, (*results.ALIGN_FILES, *results.SUMMARY_FILES), plan) as folder:
+        speech = load(data, model)
+        aligned = align_speech(model, chosen, speech, streams)
+        failed = [each for each, result in zip(speech.utterances, aligned, strict=True) if result is None]
+        if folder and not any(aligned):
+            remedy = "Check that the transcripts belong to the recordings."
+            raise InputError(TOO_LONG, sole_path(audio), remedy=remedy)
+        if failed:
+            logger.warning("Skipped, as %s: %s.", TOO_LONG, some(each.id for each in failed))
+        skipped = [Skipped(each.id, TOO_LONG, each.words, each.text_place) for each in failed]
+        found = Results(data, speech, aligned, results.alignment_summary(speech, aligned), skipped)
+        if folder:
+            tracks = feature_tracks(detectors, speech) if detectors else [None] * len(speech)
+            plan.write(
+                folder,
+                speech.utterances,
+                lambda k: aligned[k] and aligned_line(speech, k, aligned[k], tracks[k]),
+            )
+            plan.discard_stale(
+                folder, (each for each in speech.utterances if found[each.id]), ANNOTATION_FORMATS
+            )
+            results.write_alignments(folder, speech, aligned)
+            found.write_summary(folder)
+    return found
 
 
+@_job("afjax detect")
 def detect(
-    model: Model, audio: Audio, *, sample_rate: int = SAMPLE_RATE, options: ReadOptions = DEFAULTS
-) -> dict[str, FeatureTracks]:
-    """The probability of each feature every 10 ms, by the model's most accurate detectors."""
-    speech = as_speech(audio, sample_rate, options=options)
-    tracker = feature_tracker(feature_streams(model)[0], speech)
-    return {utterance.id: tracker(index) for index, utterance in enumerate(speech.utterances)}
+    model: Model,
+    audio: Audio,
+    *,
+    sample_rate: int = SAMPLE_RATE,
+    language: str | None = None,
+    lexicon: StrPath | None = None,
+    table: StrPath | None = None,
+    ipa: bool = False,
+    replace_lexicon: bool = False,
+    accuracies: bool | None = None,
+    options: ReadOptions = DEFAULTS,
+    out: StrPath | None = None,
+    formats: Collection[str] = TRACK_FORMATS,
+) -> Results[FeatureTracks]:
+    """Each feature's probability every 10 ms, as `afjax detect` gives it. Other arguments are `transcribe`'s.
+
+    Args:
+        accuracies: Whether the `summary` has the detectors' accuracies against an alignment of any
+            transcripts. By default it has them with `out`, or where a language or its words are given.
+        formats: The files for each utterance in `out`: any of "csv", "npy" and "textgrid".
+    """
+    formats, detectors = _formats(formats, TRACK_FORMATS), feature_streams(model)[0]
+    (data, load), chosen = open_audio(audio, sample_rate, None, options), None
+    is_named = bool(language or lexicon or table or ipa)
+    wanted = out is not None or is_named if accuracies is None else accuracies
+    if wanted and any(each.words for each in data.utterances):
+        if is_named or len(model.languages) == 1 and not model.composes:
+            words = read_own_words(lexicon, table, ipa, data.options)
+            chosen = language_without_lm(model, language, words, replace_lexicon)
+            data = match_words(data, chosen.lexicon)
+        else:
+            logger.info(
+                "Give --language, --lexicon, --table or --ipa to measure accuracies on the transcripts."
+            )
+    plan = FilePlan(data)
+    names = {each.id: [plan.name(each.id, kind) for kind in sorted(formats)] for each in data.utterances}
+    with _claimed(out, results.SUMMARY_FILES, plan) as folder:
+        speech = load(data, model)
+        tracks, kinds = (
+            feature_tracks(detectors, speech),
+            detector_accuracies(model, chosen, speech) if chosen else [],
+        )
+        if not kinds:  # or the alignment has warned
+            warn_of_bandwidth(model, speech)
+        summary = {"features": tracks[0].names, **next(iter(kinds), {}), "other_detectors": kinds[1:]}
+        found = Results(data, speech, tracks, summary)
+        if folder:
+            results.write_tracks(folder, names, speech, tracks)
+            plan.discard_stale(folder, speech.utterances, formats)
+            found.write_summary(folder)
+    return found

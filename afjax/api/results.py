@@ -1,72 +1,120 @@
-"""Writes what decoding, alignment and detection found, and scores words where there are transcripts."""
+"""The results of decoding, alignment and detection: their summaries, their tables and their scores."""
 
-import bisect
 import itertools
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from afjax.api.annotation_files import aligned_line, heard_line
+from afjax.api.annotation_files import heard_line
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.forced_alignment import Aligned
 from afjax.decoding.tracks import FeatureTracks
-from afjax.decoding.transcripts import Transcript
-from afjax.io.corpus.recording_tiers import PHONES, WORDS, Line, draft_lines
+from afjax.decoding.transcripts import Transcript, without_speech
+from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
+from afjax.io.corpus.recording_files import write_utterance_tiers
+from afjax.io.corpus.recording_tiers import WORDS, draft_lines
 from afjax.io.corpus.utterances import Data, Skipped, Utterance
 from afjax.io.formats.ctm import CtmWord, write_ctm
-from afjax.io.formats.textgrid import write_textgrid
 from afjax.io.formats.tiers import Tier
 from afjax.io.formats.transcripts import write_transcripts
-from afjax.io.storage.outputs import write_array, write_csv, write_number_csv
+from afjax.io.storage.outputs import write_array, write_csv, write_json, write_number_csv
 from afjax.io.storage.safe_writes import discard
+from afjax.model.system import Language
+from afjax.runtime.parallel import progress
 from afjax.scoring.significance import Score, score
 
-DECODE_FILES = ("text", "ctm", "recordings.ctm", "utterances.csv", "result.json")
-ALIGN_FILES = (
-    "ctm",
-    "recordings.ctm",
-    "phones.ctm",
-    "phones.csv",
-    "fit.csv",
-    "mismatches.csv",
-    "result.json",
-)
+SUMMARY_FILES = ("result.json", LEFT_OUT_FILE)
+DECODE_FILES = ("text", "ctm", "recordings.ctm", "utterances.csv")
+ALIGN_FILES = ("ctm", "recordings.ctm", "phones.ctm", "phones.csv", "fit.csv", "mismatches.csv")
+Result = TypeVar("Result")
+Texts = dict[str, tuple[str, ...]]
+PlacedRow = tuple[Utterance, float, float, tuple]  # with its times in the recording, and its other cells
 
 
-def references(data: Data | Speech) -> dict[str, tuple[str, ...]]:
-    """Skipped utterances are among them, so that their words count as deleted. Untouched drafts are not."""
+class Results(dict[str, Result]):
+    """A job's results by utterance id.
+
+    Attributes:
+        summary: What the command writes to `result.json`, such as error rates and skipped utterances.
+        left_out: What was not taken for speech, which the command writes to `left_out.csv`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        speech: Speech,
+        found: Iterable[Result],
+        summary: dict,
+        failed: Sequence[Skipped] = (),
+    ) -> None:
+        super().__init__(zip((each.id for each in speech.utterances), found, strict=True))
+        self.left_out, self._skipped = data.left_out, [*speech.skipped, *failed]
+        reasons = {each.id: each.reason for each in self._skipped}
+        self.summary: dict[str, Any] = summary | {"skipped": len(reasons), "skipped_utterances": reasons}
+
+    def write_summary(self, folder: Path) -> None:
+        write_left_out(folder, self.left_out, self._skipped)
+        write_json(folder / "result.json", self.summary)
+
+
+def references(data: Data | Speech) -> Texts:
+    """The transcripts by id, for scoring. Skipped utterances are among them, and untouched drafts are not."""
     drafts = {each.id for each in data.utterances if each.is_draft}
     listed: list[Skipped | Utterance] = [*data.skipped, *data.utterances]
     return {each.id: each.words for each in listed if each.words is not None and each.id not in drafts}
 
 
-def hypotheses(speech: Speech, transcripts: Sequence[Transcript]) -> dict[str, tuple[str, ...]]:
-    return {
-        utterance.id: transcript.text
-        for utterance, transcript in zip(speech.utterances, transcripts, strict=True)
-    }
+def hypotheses(speech: Speech, transcripts: Sequence[Transcript]) -> Texts:
+    return {each.id: heard.text for each, heard in zip(speech.utterances, transcripts, strict=True)}
 
 
 def score_speech(
-    speech: Speech,
-    found: dict[str, tuple[str, ...]],
-    against: dict[str, tuple[str, ...]] | None = None,
-    vocabulary: Container[str] | None = None,
+    speech: Speech, found: Texts, against: Texts | None = None, vocabulary: Container[str] | None = None
 ) -> Score | None:
-    known = references(speech)
-    if not any(known.values()):
+    """Error rates against the speech's transcripts; None if it has none.
+
+    Args:
+        speech: Its skipped utterances count as deleted.
+        found: The words that were heard, by utterance id.
+        against: A second system's words, for a paired test.
+        vocabulary: The recogniser's words, to count those of the transcripts that are new.
+    """
+    if not any((known := references(speech)).values()):
         return None
-    speakers = {name: name for name in known} | {
-        utterance.id: utterance.speaker for utterance in speech.utterances
-    }
+    speakers = {name: name for name in known} | {each.id: each.speaker for each in speech.utterances}
     return score(known, found, speakers, against, vocabulary)
 
 
-def skip_record(skipped: Iterable[Skipped]) -> dict[str, Any]:
-    reasons = {each.id: each.reason for each in skipped}
-    return {"skipped": len(reasons), "skipped_utterances": reasons}
+def decoding_summary(speech: Speech, heard: Sequence[Transcript], language: Language, seconds: float) -> dict:
+    """`words` counts the references' words where there are any, and else those that were heard."""
+    count = sum(len(each.words) for each in heard)
+    errors = score_speech(speech, hypotheses(speech, heard), None, language.lexicon.words)
+    return {
+        "words": count,
+        **{key: value for key, value in (errors._asdict() if errors else {}).items() if key != "p_value"},
+        "hypothesis_words": count,
+        "utterances": len(speech),
+        "audio_seconds": speech.seconds,
+        "seconds": seconds,
+        "partial": [each.id for each, own in zip(speech.utterances, heard, strict=True) if not own.complete],
+        "no_speech": without_speech(speech),
+        "init": language.tuning.get("init", "none"),
+    }
+
+
+def _worst_first(speech: Speech, aligned: Sequence[Aligned | None]) -> list[tuple[Utterance, Aligned]]:
+    pairs = ((each, result) for each, result in zip(speech.utterances, aligned, strict=True) if result)
+    return sorted(pairs, key=lambda pair: pair[1].fit)
+
+
+def alignment_summary(speech: Speech, aligned: Sequence[Aligned | None]) -> dict:
+    ranked = _worst_first(speech, aligned)
+    kinds = Counter(each.kind for _, result in ranked for each in result.mismatches)
+    suspects = [each.id for each, result in ranked if result.suspect]
+    return {"aligned": len(ranked), "suspects": suspects, "mismatches": dict(kinds)}
 
 
 def _write_words(folder: Path, speech: Speech, words: Sequence[CtmWord]) -> None:
@@ -101,84 +149,68 @@ def write_hypotheses(
     _write_words(folder, speech, list(rows))
 
 
-def _write_placed(
-    path: Path, header: Sequence[str], rows: Iterable[tuple[Line, float, float, tuple]]
-) -> None:
-    """Rows that begin with where they are in their recordings."""
-    placed = sorted(rows, key=lambda row: (row[0].utterance.recording, row[1]))
-    write_csv(
-        path,
-        ("recording", "utterance", "speaker", "start", "end", *header),
-        (
-            (
-                line.utterance.recording,
-                line.utterance.id,
-                line.utterance.speaker,
-                round(start, 3),
-                round(end, 3),
-                *rest,
-            )
-            for line, start, end, rest in placed
-        ),
-    )
+def _write_placed(path: Path, header: Sequence[str], rows: Iterable[PlacedRow]) -> None:
+    placed = sorted(rows, key=lambda row: (row[0].recording, row[1], row[0].id))
+    cells = ((u.recording, u.id, u.speaker, round(a, 3), round(b, 3), *rest) for u, a, b, rest in placed)
+    write_csv(path, ("recording", "utterance", "speaker", "start", "end", *header), cells)
 
 
-def write_utterances(
-    folder: Path, speech: Speech, transcripts: Sequence[Transcript], confidences: bool
-) -> None:
+def write_utterances(folder: Path, speech: Speech, heard: Sequence[Transcript], confidences: bool) -> None:
     """The lines of a draft, each with the mean confidence of its words."""
 
-    def rows(index: int) -> Iterator[tuple[Line, float, float, tuple]]:
-        sure = (word.confidence for word in transcripts[index].words)
-        for line in draft_lines([heard_line(speech, index, transcripts[index])]):
-            of_line = list(itertools.islice(sure, len(line.contents[WORDS])))
-            confidence = round(float(np.mean(of_line)), 3) if confidences and of_line else ""
-            yield line, line.start, line.end, (confidence, line.interval[2])
+    def rows() -> Iterator[PlacedRow]:
+        for index, transcript in enumerate(heard):
+            sure = (word.confidence for word in transcript.words)
+            for line in draft_lines([heard_line(speech, index, transcript)]):
+                of_line = list(itertools.islice(sure, len(line.contents[WORDS])))
+                confidence = round(float(np.mean(of_line)), 3) if confidences and of_line else ""
+                yield line.utterance, line.start, line.end, (confidence, line.interval[2])
 
-    every = (row for index in range(len(speech)) for row in rows(index))
-    _write_placed(folder / "utterances.csv", ("confidence", "text"), every)
+    _write_placed(folder / "utterances.csv", ("confidence", "text"), rows())
 
 
-def _write_tables(folder: Path, speech: Speech, aligned: Mapping[str, Aligned]) -> None:
-    phones, mismatches = [], []
-    for index, utterance in enumerate(speech.utterances):
-        if result := aligned.get(utterance.id):
-            line = aligned_line(speech, index, result)
-            words, starts = line.contents[WORDS], [start for start, _, _ in line.contents[WORDS]]
-            for (start, end, phone), sure in zip(line.contents[PHONES], result.confidences, strict=True):
-                word = words[bisect.bisect(starts, start) - 1][2]
-                phones.append((line, start, end, (word, phone, round(sure, 3))))
-            for start, end, kind, said in result.mismatches:
-                mismatches.append((line, line.start + start, line.start + end, (kind, " ".join(said))))
+def write_alignments(folder: Path, speech: Speech, aligned: Sequence[Aligned | None]) -> None:
+    """The CTM files, and the tables of phones, mismatches and fits."""
+    ranked, phones, mismatches = _worst_first(speech, aligned), list[PlacedRow](), list[PlacedRow]()
+    for each, result in ranked:
+        offset = max(each.start, 0)
+        for phone, sure in zip(result.phones, result.confidences, strict=True):
+            phones.append(
+                (
+                    each,
+                    offset + phone.start,
+                    offset + phone.end,
+                    (phone.word.text, phone.text, round(sure, 3)),
+                )
+            )
+        for start, end, kind, said in result.mismatches:
+            mismatches.append((each, offset + start, offset + end, (kind, " ".join(said))))
+
+    def ctm(tier: str) -> list[CtmWord]:
+        return [CtmWord(u.id, a, b - a, text) for u, result in ranked for a, b, text in getattr(result, tier)]
+
+    _write_words(folder, speech, ctm("words"))
+    write_ctm(folder / "phones.ctm", ctm("phones"))
     _write_placed(folder / "phones.csv", ("word", "phone", "confidence"), phones)
     _write_placed(folder / "mismatches.csv", ("kind", "words"), mismatches)
-
-
-def write_alignments(folder: Path, speech: Speech, aligned: Mapping[str, Aligned]) -> None:
-    """The CTM files and tables of the aligned utterances, by id, and their fits, worst first."""
-
-    def rows(tier: str) -> list[CtmWord]:
-        return [
-            CtmWord(name, start, end - start, text)
-            for name, result in aligned.items()
-            for start, end, text in getattr(result, tier)
-        ]
-
-    _write_words(folder, speech, rows("words"))
-    write_ctm(folder / "phones.ctm", rows("phones"))
-    _write_tables(folder, speech, aligned)
-    ranked = sorted((result.fit, name, result.suspect) for name, result in aligned.items())
-    fits = [(name, round(fit, 3), int(suspect)) for fit, name, suspect in ranked]
+    fits = [(each.id, round(result.fit, 3), int(result.suspect)) for each, result in ranked]
     write_csv(folder / "fit.csv", ("utterance", "fit", "suspect"), fits)
 
 
-def write_tracks(path: Path, tracks: FeatureTracks, duration: float) -> None:
-    """As NumPy, CSV or TextGrid, by the suffix."""
-    if path.suffix == ".npy":
-        write_array(path, tracks.present)
-    elif path.suffix == ".csv":
-        centres = (np.arange(len(tracks.speech)) + 0.5) * FRAME_SECONDS
-        table = np.column_stack([centres, tracks.speech, tracks.present])
-        write_number_csv(path, ("time", "speech", *tracks.names), table)
-    else:
-        write_textgrid(path, duration, [Tier(*named) for named in tracks.tiers(duration).items()])
+def write_tracks(
+    folder: Path, names: Mapping[str, list[str]], speech: Speech, found: Sequence[FeatureTracks]
+) -> None:
+    """Each utterance's files, as NumPy, CSV or TextGrid by their suffixes."""
+    for index, tracks in progress(enumerate(found), "Writing tracks", len(found)):
+        utterance, duration = speech.utterances[index], speech.duration(index)
+        for path in (folder / name for name in names[utterance.id]):
+            if path.suffix == ".npy":
+                write_array(path, tracks.present)
+            elif path.suffix == ".csv":
+                centres = (np.arange(len(tracks.speech)) + 0.5) * FRAME_SECONDS
+                table = np.column_stack([centres, tracks.speech, tracks.present])
+                write_number_csv(path, ("time", "speech", *tracks.names), table)
+            else:
+                write_utterance_tiers(
+                    path, utterance, duration, [Tier(*t) for t in tracks.tiers(duration).items()]
+                )

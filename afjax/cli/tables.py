@@ -1,13 +1,12 @@
 """The short tables that commands end with."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from afjax.io.corpus.utterances import Skipped
 from afjax.io.faults import some
 
 
@@ -22,9 +21,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     (console if console.is_terminal else Console(width=200)).print(table)
 
 
-def listing(names: Sequence[str]) -> str:
+def print_summary(rows: Mapping[str, object]) -> None:
+    """Rows with nothing to say are left out."""
+    print_table(("", ""), ((name, value) for name, value in rows.items() if value))
+
+
+def listing(names: Collection[str]) -> str:
     return f"{len(names)}: {some(names)}" if names else "0"
-
-
-def skipped_row(skipped: Iterable[Skipped]) -> tuple[str, str]:
-    return "Skipped", listing([each.id for each in skipped])

@@ -1,31 +1,39 @@
-"""What `decode`, `align` and `detect` share: a model, one of its languages, and some recordings."""
+"""The flags of the commands that use a model on some recordings."""
 
+import dataclasses
 import importlib
-import logging
 import os
 import sys
 import traceback
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags as absl_flags
 
 from afjax.cli import reading, runtime, settings
 from afjax.errors import InputError
-from afjax.io.faults import some
+from afjax.io.options import ReadOptions
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
     from afjax.io.corpus.utterances import Data
     from afjax.model.system import Language, Model
-    from afjax.phonetics.lexicon import Lexicon
 
 SEARCH_SETTINGS = ("search.beam", "search.capacity")
 WEIGHTED_SETTINGS = (*SEARCH_SETTINGS, "weights.fixed")  # which weighs the streams for a new language
 DECODING_SETTINGS = (*WEIGHTED_SETTINGS, "search.lattice_beam", "weights.by_speaker", "weights.hypotheses")
 
-logger = logging.getLogger(__name__)
+_REQUIRED = {
+    "model": "A model folder, or universal or universal-whisper, which are ready for any language.",
+    "data": "A data folder, a folder of audio, a manifest, or one audio or ELAN file.",
+}
+_OPTIONAL = {
+    "language": "One of a multilingual model's languages.",
+    "lexicon": "Words and their phones, which join the model's.",
+    "table": "A table of letters, which spells any word that a lexicon lacks.",
+    "encoder": "A folder of .npy features in place of the model's.",
+}
 
 
 def define_import(flags: absl_flags.FlagValues) -> None:
@@ -35,6 +43,9 @@ def define_import(flags: absl_flags.FlagValues) -> None:
 
 def import_module(name: str) -> ModuleType:
     """Imports a user's module. As with `python -m`, the working directory is searched first."""
+    from afjax.runtime.programs import stop_keeping
+
+    stop_keeping()
     if os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())
     try:
@@ -60,79 +71,42 @@ def define_flags(
     streams: bool = True,
 ) -> None:
     """`effective` names the settings that the command uses, and `streams` says if it takes --nostreams."""
-    for name, text in (
-        ("model", "A model folder, or universal or universal-whisper, which are ready for any language."),
-        ("data", "A data folder, a folder of audio, a manifest, or one audio or ELAN file."),
-        ("out", out),
-    ):
-        absl_flags.DEFINE_string(name, None, text, flag_values=flags, required=True)
-    absl_flags.DEFINE_string("language", None, "One of a multilingual model's languages.", flag_values=flags)
-    absl_flags.DEFINE_string(
-        "lexicon", None, "Words and their phones; new ones can then be recognised.", flag_values=flags
-    )
-    absl_flags.DEFINE_string(
-        "table", None, "A table of letters, which spells any word that a lexicon lacks.", flag_values=flags
-    )
-    absl_flags.DEFINE_bool("ipa", False, "The transcripts are typed in IPA.", flag_values=flags)
+    for name, text in {**_REQUIRED, "out": out}.items():
+        absl_flags.DEFINE_string(name, None, text, flags, required=True)
+    for name, text in _OPTIONAL.items():
+        absl_flags.DEFINE_string(name, None, text, flags)
+    absl_flags.DEFINE_bool("ipa", False, "The transcripts are typed in IPA.", flags)
+    absl_flags.DEFINE_bool("replace_lexicon", False, "Use only the words of --lexicon.", flags)
     if streams:
-        text = "Use the articulatory streams beside the conventional recogniser."
-        absl_flags.DEFINE_bool("streams", True, text, flag_values=flags)
-    absl_flags.DEFINE_string(
-        "encoder", None, "A folder of .npy features in place of the model's.", flag_values=flags
+        absl_flags.DEFINE_bool("streams", True, "Use the articulatory streams too.", flags)
+    reading.define_flags(
+        flags, [each.name for each in dataclasses.fields(ReadOptions) if each.name != "drafts"]
     )
-    reading.define_flags(flags)
     define_import(flags)
     settings.define_settings(flags, effective)
-
-
-def define_formats(
-    flags: absl_flags.FlagValues, known: Sequence[str], default: Sequence[str], text: str
-) -> None:
-    class Parser(absl_flags.ListParser):
-        def parse(self, argument: str | list[str]) -> list[str]:
-            kinds = [kind.lower() for kind in super().parse(argument)]
-            if not set(kinds) <= set(known):
-                raise ValueError(f"it takes {', '.join(known)}")
-            return kinds
-
-    absl_flags.DEFINE(Parser(), "formats", list(default), text, flags, absl_flags.CsvListSerializer(","))
 
 
 def open_model(flags: absl_flags.FlagValues) -> "Model":
     runtime.prepare()
     import_modules(flags)
-    import dataclasses
-
     from afjax.model.storage import load_model
 
-    model = load_model(flags.model)
-    if flags.encoder:
-        from afjax.model.storage import with_feature_folder
-
-        model = with_feature_folder(model, flags.encoder)
+    model = load_model(flags.model, flags.encoder)
     return dataclasses.replace(model, config=settings.read_settings(flags, model.config))
 
 
-def own_words(flags: absl_flags.FlagValues) -> "Lexicon | None":
+def keywords(flags: absl_flags.FlagValues, *own: str) -> dict[str, Any]:
+    """The shared flags and a command's `own`, as the keyword arguments of its Python function."""
+    names = ("out", "language", "lexicon", "table", "ipa", "replace_lexicon", "streams", *own)
+    return {name: flags[name].value for name in names if name in flags} | {"options": reading.options(flags)}
+
+
+def open_language(flags: absl_flags.FlagValues, model: "Model") -> "Language":
     from afjax.io.words.vocabulary import read_own_words
-
-    return read_own_words(flags.lexicon, flags.table, flags.ipa, reading.options(flags))
-
-
-def open_language(flags: absl_flags.FlagValues, model: "Model", lm: str | None = None) -> "Language":
-    from afjax.io.formats.arpa import read_arpa
     from afjax.model.languages import choose_language
 
-    lexicon = own_words(flags)
-    return choose_language(
-        model, flags.language, lexicon, read_arpa(lm, reading.options(flags)) if lm else None
-    )
-
-
-def open_language_without_lm(flags: absl_flags.FlagValues, model: "Model") -> "Language":
-    from afjax.model.languages import language_without_lm
-
-    return language_without_lm(model, flags.language, own_words(flags))
+    words = read_own_words(flags.lexicon, flags.table, flags.ipa, reading.options(flags))
+    return choose_language(model, flags.language, words, None, flags.replace_lexicon)
 
 
 def open_data(flags: absl_flags.FlagValues) -> "Data":
@@ -142,19 +116,6 @@ def open_data(flags: absl_flags.FlagValues) -> "Data":
 
 
 def read_speech(flags: absl_flags.FlagValues, data: "Data", model: "Model") -> "Speech":
-    from afjax.data.speech import load_speech
-    from afjax.decoding.transcripts import NARROW_BAND
-    from afjax.io.formats.audio import read_header
+    from afjax.api.inputs import load_files
 
-    try:
-        speech = load_speech(data)
-    except InputError as error:
-        remedy = "The warnings above give each one's fault."
-        raise InputError(error.cause, flags.data, remedy=remedy) from error
-    # Where most of the audio is narrow-band, decoding warns. Only here do a few such files show.
-    if min(speech.source_rate, model.source_rate) > NARROW_BAND:
-        files = (each for each in speech.utterances if each.command is None)
-        if narrow := [each.id for each in files if read_header(each).rate <= NARROW_BAND]:
-            message = "The model was trained on %d Hz, so expect many more errors in those of %d Hz: %s."
-            logger.warning(message, model.source_rate, NARROW_BAND, some(narrow))
-    return speech
+    return load_files(data, model, path=flags.data)

@@ -12,7 +12,7 @@ from afjax.acoustic.cutting import NO_ANCHORS, Anchors
 from afjax.config import override
 from afjax.data.pieces import WINDOW
 from afjax.data.speech import FRAME_SECONDS, Speech
-from afjax.decoding.transcripts import hear
+from afjax.decoding.transcripts import transcribe_quietly
 from afjax.lm.kneser_ney import estimate
 from afjax.model.system import Language, Model
 
@@ -22,7 +22,9 @@ SOUND_SHARE = 0.6  # of the usual acoustic scale, so that the transcript counts 
 WORD_BONUS = 2.5  # or a model of another language hears mostly silence
 CAPACITY = 1024  # arcs a frame; few words compete
 WORDS_PER_GRAPH = 20_000
-LEAST_SHARE = 0.15  # with fewer anchors, the model hears too little for them to be trusted
+LEAST_SHARE = (
+    0.3  # of the words or of the speech; with fewer anchors, the model hears too little to be trusted
+)
 FRAMES_PER_PHONE = 5  # in fast speech
 SPARE_PHONES = 20
 
@@ -42,7 +44,7 @@ def shared_runs(said: Sequence[str], heard: Sequence[str]) -> Int[np.ndarray, "s
 
 
 def find_anchors(model: Model, language: Language, speech: Speech) -> list[Anchors]:
-    """For each recording; none for one that is aligned whole."""
+    """Each recording's anchors. It has none if it is short, or if too little of its transcript is heard."""
     said, anchors = [each.words or () for each in speech.utterances], [NO_ANCHORS] * len(speech)
     known, capacity = language.lexicon.words, min(model.config.search.capacity, CAPACITY)
     model = dataclasses.replace(model, config=override(model.config, {"search": {"capacity": capacity}}))
@@ -58,11 +60,15 @@ def find_anchors(model: Model, language: Language, speech: Speech) -> list[Ancho
         )
         expecting = dataclasses.replace(language, lm=lm, base_weights=weights)
         part = speech if len(chosen) == len(speech) else speech.subset(chosen)
-        for index, heard in zip(chosen, hear(model, expecting, part, streams=False), strict=True):
+        for index, heard in zip(
+            chosen, transcribe_quietly(model, expecting, part, streams=False), strict=True
+        ):
             places, found = shared_runs(said[index], heard.text).T
-            if len(places) >= LEAST_SHARE * len(said[index]):
-                times = np.array([(heard.words[k].start, heard.words[k].end) for k in found]).reshape(-1, 2)
-                anchors[index] = np.column_stack([places, np.rint(times / FRAME_SECONDS).astype(int)])
+            times = np.array([(heard.words[k].start, heard.words[k].end) for k in found]).reshape(-1, 2)
+            spans, loud = np.rint(times / FRAME_SECONDS).astype(int), speech.loud[speech.span(index)]
+            covered = sum(loud[start:end].sum() for start, end in spans) / max(loud.sum(), 1)
+            if max(len(places) / len(said[index]), covered) >= LEAST_SHARE:
+                anchors[index] = np.column_stack([places, spans])
     return anchors
 
 

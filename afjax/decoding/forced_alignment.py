@@ -12,28 +12,29 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.boundaries import spectral_change
 from afjax.acoustic.cutting import Anchors, cut_by_transcript, has_room
 from afjax.acoustic.fitting import group_frames
-from afjax.acoustic.matching import Match, Matcher, mean_over
+from afjax.acoustic.matching import GAP_MARGIN, Match, Matcher, mean_over
+from afjax.acoustic.whole_recordings import place_all_words
 from afjax.data.pieces import WINDOW, pieces_of
-from afjax.data.speech import FRAME_SECONDS, Speech
+from afjax.data.speech import Speech
 from afjax.decoding.anchors import find_anchors, words_with_room
+from afjax.decoding.contract import require_numbers
 from afjax.decoding.mismatches import MOST_MARKED, UNSPOKEN, Mismatch, find_mismatches, misfit_limit
 from afjax.decoding.passes import gather_evidence, label_scores
 from afjax.decoding.recogniser import Recogniser, bind
+from afjax.decoding.segments import Phone, Word, intervals, source_of
 from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.detectors.protocol import HostStream
 from afjax.hmm.phones import NOISE, UNALIGNED, Phones, phone_spans, unit_phone, word_spans
 from afjax.hmm.tree import make_labels
 from afjax.io.corpus.utterances import words_of
 from afjax.io.faults import some
-from afjax.io.formats.tiers import Interval
 from afjax.model.languages import spelling_language
 from afjax.model.system import Language, Model
 from afjax.model.weights import weighted_only
 
 SPOKEN_NOISE = "spn"
 TOO_LONG = "the transcript is too long for the audio"
-FIRST_GAP_LOSS = 0.4  # more than the right words have with any model
-GAP_MARGIN = 0.2  # above the loss of the run's usual word
+FIRST_WORD_LOSS = 0.2  # assumed of the right words, until a first pass has measured it
 CONFIDENCE_SLOPE = 4.0
 SAMPLE_FRAMES = 15_000  # a speaker adapts as well by these as by more
 MINOR_WEIGHT = 0.2  # below it, the other streams place the boundaries, and stream 0 may be coarse
@@ -41,21 +42,24 @@ MINOR_WEIGHT = 0.2  # below it, the other streams place the boundaries, and stre
 logger = logging.getLogger(__name__)
 
 
-class _Times(NamedTuple):
-    words: list[Interval]
-    phones: list[Interval]
-    fit: float  # how far the transcript's states score below the best ones, for each frame of speech
+class Aligned(NamedTuple):
+    """An utterance's forced alignment. Times are seconds from the utterance's start.
 
-
-class Aligned(_Times):
-    """Times are seconds from the utterance's start. A frame reaches 5 ms to each side of its centre.
-
-    It unpacks as words, phones and fit.
+    Attributes:
+        words: Each unpacks as `start, end, text`, and knows its `utterance`, `speaker` and `recording`.
+        phones: Each unpacks likewise, and knows its `word`. Silence is left out.
+        fit: How far the transcript's states score below the best ones, for each frame of speech.
+        confidences: One for each phone; 1 where no other sound fits better.
+        mismatches: Where the transcript and the speech disagree.
+        suspect: Whether the transcript may be another recording's.
     """
 
-    confidences: Sequence[float] = ()  # of the phones; 1 where no other sound fits better
+    words: list[Word]
+    phones: list[Phone]
+    fit: float
+    confidences: Sequence[float] = ()
     mismatches: Sequence[Mismatch] = ()
-    suspect: bool = False  # the transcript may be another recording's
+    suspect: bool = False
 
 
 def _alignment(phones: Phones, speech: Speech, matches: Sequence[Match | None]) -> Alignment:
@@ -64,7 +68,7 @@ def _alignment(phones: Phones, speech: Speech, matches: Sequence[Match | None]) 
     return Alignment(phones, np.concatenate(units, dtype=np.int32))
 
 
-def _to_adapt_by(recogniser: Recogniser, pieces: Speech) -> set[int]:
+def _adaptation_sample(recogniser: Recogniser, pieces: Speech) -> set[int]:
     """An even sample of each speaker's pieces. A user's stream was promised a first pass over all."""
     if any(isinstance(stream, HostStream) for stream in recogniser.streams):
         return set(range(len(pieces)))
@@ -76,29 +80,31 @@ def _to_adapt_by(recogniser: Recogniser, pieces: Speech) -> set[int]:
 def _match_pieces(
     recogniser: Recogniser, matcher: Matcher, pieces: Speech
 ) -> tuple[list[Match | None], float]:
-    """A first pass by stream 0 adapts the model, and shows how well it fits. Returns the gaps' loss too."""
+    """A pass by the first stream adapts the model, and shows how well it fits. Returns the gaps' loss too."""
 
     def run(
-        using: Recogniser, chosen: Container[int], heard: Alignment | None, gap_loss: float
+        using: Recogniser, chosen: Container[int], heard: Alignment | None, usual_loss: float
     ) -> list[Match | None]:
         def match(index: int, scores: np.ndarray) -> Match | None:
+            require_numbers(scores)
             rows = pieces.span(index)
-            change = spectral_change(pieces.filterbank[rows]) if using.acoustic.composes else None
-            return matcher.match(index, scores, loud[rows], gap_loss, heard is not None, change)
+            change = spectral_change(pieces.filterbank[rows]) if composes else None
+            return matcher.match(index, scores, loud[rows], usual_loss, heard is not None, change)
 
         unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
         scores = label_scores(unscaled, gather_evidence(using, pieces, heard))
         return list(map(pieces.some(chosen, [scores], match, "Aligning").get, range(len(pieces))))
 
-    loud = pieces.loud
-    first = run(recogniser.alone(), _to_adapt_by(recogniser, pieces), None, FIRST_GAP_LOSS)
+    loud, composes = pieces.loud, recogniser.acoustic and recogniser.acoustic.composes
+    first = run(recogniser.alone(), _adaptation_sample(recogniser, pieces), None, FIRST_WORD_LOSS)
     losses = [loss for match in first if match for loss in match.word_losses]
-    gap_loss = min(float(np.median(losses or 1)) + GAP_MARGIN, FIRST_GAP_LOSS)
+    usual_loss = float(np.median(losses or FIRST_WORD_LOSS))
     heard = _alignment(recogniser.phones, pieces, first)
-    acoustic = recogniser.acoustic.adapted_to(pieces, heard)
-    if np.asarray(recogniser.weights.streams)[0] < MINOR_WEIGHT:
+    acoustic = recogniser.acoustic and recogniser.acoustic.adapted_to(pieces, heard)
+    if acoustic and np.asarray(recogniser.weights.streams)[0] < MINOR_WEIGHT:
         acoustic = acoustic.coarse()
-    return run(recogniser._replace(acoustic=acoustic), range(len(pieces)), heard, gap_loss), gap_loss
+    second = run(recogniser._replace(acoustic=acoustic), range(len(pieces)), heard, usual_loss)
+    return second, usual_loss + GAP_MARGIN
 
 
 def _kept_places(
@@ -125,8 +131,9 @@ def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Matc
     ]
     if len(found) < len(matches):
         return None
-    units, places, loss, below, misfit, shifts = zip(*found, strict=True)
-    match = Match(np.concatenate(units), np.concatenate(places), np.concatenate(loss), sum(below), misfit[0])
+    units, places, loss, below, misfits, shifts = zip(*found, strict=True)
+    misfit = float(np.median([each for each in misfits if not np.isnan(each)] or np.nan))
+    match = Match(np.concatenate(units), np.concatenate(places), np.concatenate(loss), sum(below), misfit)
     return match if shifts[0] is None else match._replace(shifts=np.concatenate(shifts))
 
 
@@ -136,21 +143,25 @@ def _match(
     warn_of_bandwidth(model, speech)
     language = spelling_language(model, language, words_of(speech.utterances))
     model = model.speaking(language)
-    lexicon, tree, fits = language.lexicon, model.acoustic.tree, has_room(speech, language.lexicon)
+    lexicon, tree, fits = language.lexicon, model.topology.tree, has_room(speech, language.lexicon)
     if not fits.all():
         pairs = zip(speech.utterances, fits, strict=True)
         speech = Speech(
             [u if can else dataclasses.replace(u, words=()) for u, can in pairs], speech.waveforms
         )
-    anchors = find_anchors(model, language, speech)
-    pieces = cut_by_transcript(speech, model.acoustic, lexicon, language.phones, anchors)
+    anchors, by_state = find_anchors(model, language, speech), model.by_state(language.phones)
+    # Only a model that recognises much of a transcript can tell that the rest was not spoken.
+    loose = np.array([len(each) > 0 for each in anchors])
+    for index in np.flatnonzero(~loose & fits & (speech.lengths > WINDOW)).tolist():
+        anchors[index] = place_all_words(speech.subset([index]), by_state, lexicon, language.phones)
+    pieces = cut_by_transcript(speech, by_state, lexicon, language.phones, anchors)
     owned, kept = pieces_of(speech, pieces), _kept_places(speech, pieces, anchors, language)
     whole = [index for index, own in enumerate(owned) for _ in own]
     said = [
         [(speech.utterances[index].words or ())[k] for k in own]
         for index, own in zip(whole, kept, strict=True)
     ]
-    matcher = Matcher(said, speech.lengths[whole] > WINDOW, lexicon, tree, make_labels(tree, language.phones))
+    matcher = Matcher(said, loose[whole], lexicon, tree, make_labels(tree, language.phones))
     recogniser = bind(*weighted_only(model, language, streams), searching=False)
     found, gap_loss = _match_pieces(recogniser, matcher, pieces)
     matches = [
@@ -168,47 +179,48 @@ def _fits(speech: Speech, matches: Sequence[Match | None]) -> Float[np.ndarray, 
 def force_align(
     model: Model, language: Language, speech: Speech, streams: bool = True
 ) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
-    """The alignment, after adapting to a first one, and each utterance's fit: NaN where it is not aligned."""
+    """Aligns speech to its transcripts frame by frame. The arguments are those of `align_speech`.
+
+    Returns:
+        The alignment, and each utterance's fit, which is NaN where its transcript is too long.
+    """
     phones, matches, _ = _match(model, language, speech, streams)
     return _alignment(phones, speech, matches), _fits(speech, matches)
-
-
-def intervals(
-    spans: Int[np.ndarray, "spans 2"],
-    texts: Sequence[str],
-    frames: int,
-    duration: float,
-    shifts: Float[np.ndarray, " frames"] | None = None,
-) -> list[Interval]:
-    """The last frame reaches to the end of the recording."""
-    moved = spans if shifts is None else spans + shifts.take(spans, mode="clip")
-    times = np.where(spans == frames, duration, np.round(moved * FRAME_SECONDS, 3)).tolist()
-    return [(start, end, text) for (start, end), text in zip(times, texts, strict=True)]
 
 
 def align_speech(
     model: Model, language: Language, speech: Speech, streams: bool = True
 ) -> list[Aligned | None]:
-    """`force_align` as words and phones with their times, and with what does not match."""
+    """Aligns speech to its transcripts, as timed words and phones; None where a transcript is too long.
+
+    Args:
+        model: Any model.
+        language: Its lexicon spells the transcripts.
+        speech: Recordings of any length, with their words.
+        streams: Whether the streams score beside stream 0.
+    """
     phones, matches, gap_loss = _match(model, language, speech, streams)
     names = [SPOKEN_NOISE if number == NOISE else name for number, name in enumerate(phones.names)]
     fits, limit = _fits(speech, matches), misfit_limit(np.array([match.misfit for match in matches if match]))
 
     def read(index: int, match: Match) -> Aligned:
-        units, words = match.units, speech.utterances[index].words or ()
-        spans, size = phone_spans(units), (len(units), speech.duration(index), match.shifts)
-        aligned = Aligned(
-            intervals(word_spans(units), [words[place] for place in match.places], *size),
-            intervals(spans, [names[phone] for phone in unit_phone(units[spans[:, 0]])], *size),
+        units, utterance = match.units, speech.utterances[index]
+        said, size = utterance.words or (), (len(units), speech.duration(index), match.shifts)
+        of_words, of_phones = word_spans(units), phone_spans(units)
+        timed = intervals(of_words, [said[place] for place in match.places], *size)
+        words = [Word(*each, **source_of(utterance)) for each in timed]
+        timed = intervals(of_phones, [names[phone] for phone in unit_phone(units[of_phones[:, 0]])], *size)
+        owners = np.searchsorted(of_words[:, 1], of_phones[:, 1])
+        mismatches = list(find_mismatches(match, said, speech.loud[speech.span(index)], gap_loss))
+        marked = sum(len(each.words) for each in mismatches)
+        return Aligned(
+            words,
+            [Phone(*each, words[owner]) for each, owner in zip(timed, owners, strict=True)],
             float(fits[index]),
+            np.exp(-CONFIDENCE_SLOPE * mean_over(match.loss, of_phones)).tolist(),
+            mismatches,
+            marked > MOST_MARKED * len(said) if np.isnan(match.misfit) else match.misfit > limit,
         )
-        aligned.confidences = np.exp(-CONFIDENCE_SLOPE * mean_over(match.loss, spans)).tolist()
-        aligned.mismatches = list(find_mismatches(match, words, speech.loud[speech.span(index)], gap_loss))
-        marked = sum(len(each.words) for each in aligned.mismatches)
-        aligned.suspect = (
-            marked > MOST_MARKED * len(words) if np.isnan(match.misfit) else match.misfit > limit
-        )
-        return aligned
 
     results = [match and read(index, match) for index, match in enumerate(matches)]
     marks = (mark for aligned in filter(None, results) for mark in aligned.mismatches)

@@ -1,5 +1,6 @@
 """Recordings in, feature tracks out."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -7,21 +8,26 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
-from afjax.data.pieces import cut_at_pauses, pieces_of, runs
+from afjax.data.pieces import cut_at_pauses, runs
 from afjax.data.speech import Speech
-from afjax.decoding.forced_alignment import force_align, intervals
+from afjax.decoding.forced_alignment import force_align
+from afjax.decoding.segments import intervals
 from afjax.detectors.accuracy import detector_tracks, measure_accuracy
 from afjax.detectors.examples import frame_examples
 from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
 from afjax.io.formats.tiers import Interval
 from afjax.model.system import Language, Model
+from afjax.runtime import large_arrays
+from afjax.runtime.parallel import progress
 
 SMOOTHING_FRAMES = 5
 RATES = ("accuracy", "accuracy_all_frames", "balanced_accuracy", "majority_rate")
 
 
 class FeatureTracks(NamedTuple):
+    """An utterance's articulatory features, every 10 ms."""
+
     names: tuple[str, ...]
     present: Float[np.ndarray, "frames features"]  # the probability of each feature; near 0 in silence
     speech: Float[np.ndarray, " frames"]
@@ -37,7 +43,7 @@ class FeatureTracks(NamedTuple):
 
 def feature_streams(model: Model) -> list[FeatureStream]:
     """The model's kinds of detector, the most accurate on dev first."""
-    accuracies = [language.tuning.get("accuracy", {}) for language in model.languages]
+    accuracies = [language.accuracy for language in model.languages]
 
     def balanced_accuracy(stream: FeatureStream) -> float:
         return float(
@@ -50,47 +56,49 @@ def feature_streams(model: Model) -> list[FeatureStream]:
     return sorted(streams, key=balanced_accuracy, reverse=True)
 
 
-def track_names(stream: FeatureStream) -> tuple[str, ...]:
+def _track_names(stream: FeatureStream) -> tuple[str, ...]:
     """Plain feature names, unless several languages have a detector for one."""
     names = stream.features.names
     return names if len(set(names)) == len(names) else stream.names
 
 
+def feature_tracks(stream: FeatureStream, speech: Speech) -> list[FeatureTracks]:
+    """Each utterance's tracks. They are views of one table, which lies on disk if it is large."""
+    pieces, names = cut_at_pauses(speech), _track_names(stream)
+    read = pieces.reader(detector_tracks(stream, pieces))
+    rows = (
+        np.column_stack([scipy.special.expit(log_odds) * spoken[:, None], spoken]).astype(np.float32)
+        for log_odds, spoken in map(read, progress(range(len(pieces)), "Detecting", len(pieces)))
+    )
+    tables = np.split(large_arrays.join(rows), speech.offsets[1:-1])
+    return [FeatureTracks(names, table[:, :-1], table[:, -1]) for table in tables]
+
+
 def feature_tracker(stream: FeatureStream, speech: Speech) -> Callable[[int], FeatureTracks]:
-    """Maps a recording's index to its tracks."""
-    pieces, names = cut_at_pauses(speech), track_names(stream)
-    tracks, owned = pieces.reader(detector_tracks(stream, pieces)), pieces_of(speech, pieces)
-
-    def probabilities(piece: int) -> tuple[np.ndarray, np.ndarray]:
-        log_odds, spoken = tracks(piece)
-        return (scipy.special.expit(log_odds) * spoken[:, None]).astype(np.float32), spoken
-
-    def joined(recording: int) -> FeatureTracks:
-        present, spoken = zip(*map(probabilities, owned[recording]), strict=True)
-        return FeatureTracks(names, np.concatenate(present), np.concatenate(spoken))
-
-    return joined
+    return feature_tracks(stream, speech).__getitem__
 
 
 def detector_accuracies(model: Model, language: Language, speech: Speech) -> list[dict[str, Any]]:
     """For each kind of detector, the mean `RATES` and each feature's, against stream 0's alignment.
 
-    A feature that the speech lacks has none.
+    Only transcribed utterances count, and a feature that they lack has no rates.
     """
+    if not (known := [index for index, each in enumerate(speech.utterances) if each.words]):
+        return []
+    speech = speech if len(known) == len(speech) else speech.subset(known)
     alignment, _ = force_align(model, language, speech, streams=False)
-    examples = frame_examples(
-        language.name, speech, model.acoustic.for_phones(alignment.phones).tree, alignment
-    )
+    tree = model.speaking(dataclasses.replace(language, phones=alignment.phones)).topology.tree
+    examples = frame_examples(language.name, speech, tree, alignment)
     examples, records = examples._replace(speech=cut_at_pauses(speech)), []
     for stream in feature_streams(model):
         rates = np.stack(measure_accuracy(stream, examples), axis=1)
-        known = np.isfinite(rates).all(axis=1)
-        if known.any():
+        measured = np.isfinite(rates).all(axis=1)
+        if measured.any():
             by_feature = {
                 name: dict(zip(RATES, row, strict=True)) if has else "n/a"
-                for name, row, has in zip(track_names(stream), rates.tolist(), known, strict=True)
+                for name, row, has in zip(_track_names(stream), rates.tolist(), measured, strict=True)
             }
             kind = ", ".join(dict.fromkeys(name.rpartition(":")[0] for name in stream.names))
-            means = dict(zip(RATES, rates[known].mean(axis=0).tolist(), strict=True))
+            means = dict(zip(RATES, rates[measured].mean(axis=0).tolist(), strict=True))
             records.append({"detectors": kind, **means, "by_feature": by_feature})
     return records

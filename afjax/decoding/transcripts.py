@@ -15,6 +15,7 @@ from afjax.acoustic.fitting import group_frames
 from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.data.stages import Stage, Strip
+from afjax.decoding.contract import require_numbers
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
 from afjax.decoding.passes import (
     Evidence,
@@ -26,14 +27,15 @@ from afjax.decoding.passes import (
 )
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.search import SearchResult
+from afjax.decoding.segments import source_of
 from afjax.hmm.phones import word_spans
+from afjax.io.corpus.utterances import Utterance
 from afjax.io.faults import some
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups, weighted_only
 from afjax.runtime.tiles import padded, power_of_two
 from afjax.scoring.calibration import PathFit, calibrated
 from afjax.scoring.word_network import TimedWord
-from afjax.search.nbest import n_best
 from afjax.streams.mwe import NBest, hypothesis_scores, learn_weights
 
 CONFIDENCE_HYPOTHESES = 50
@@ -46,6 +48,8 @@ logger = logging.getLogger(__name__)
 
 
 class Transcript(NamedTuple):
+    """What was heard in an utterance. Times are seconds from its start."""
+
     words: list[TimedWord]
     complete: bool  # False where the search reached no end of a sentence, and this is its best partial result
 
@@ -81,8 +85,7 @@ def _confidences(
     recogniser: Recogniser, searched: SearchResult, spans: Int[np.ndarray, "words 2"]
 ) -> Float[np.ndarray, " words"]:
     """The posterior of the lattice's paths that have the same word at the middle of each word."""
-    assert searched.lattice is not None
-    paths = n_best(searched.lattice, np.asarray(recogniser.search.graph.word), CONFIDENCE_HYPOTHESES)
+    paths = recogniser.search.n_best(searched, CONFIDENCE_HYPOTHESES)
     posteriors, middles = np.exp(-paths.behind) / np.exp(-paths.behind).sum(), spans.mean(axis=1)
     words, confidences = np.array(recogniser.words(searched.arcs)[: len(spans)], str), np.zeros(len(spans))
     for arcs, posterior in zip(paths.arcs, posteriors, strict=True):
@@ -132,7 +135,7 @@ def _by_speaker(
 
 
 def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> list[tuple[str, ...]]:
-    """The words of each utterance, with no times."""
+    """Each utterance's best words, with no times, by a search over the `evidence` of `adapted_evidence`."""
     stage = search_evidence(recogniser, speech, evidence)
     return speech.each([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 
@@ -142,10 +145,11 @@ def _arcs(_: None, strip: Strip, searched: SearchResult) -> Array:
 
 
 def _path_fit(tables: tuple[Array, Array], strip: Strip, arcs: Array, base: Array, scores: Array) -> PathFit:
-    (arc_label, state), frames = tables, jnp.arange(len(arcs))
+    (arc_label, value), frames = tables, jnp.arange(len(arcs))
     label, best = arc_label[arcs], scores.max(axis=1)
-    usual = scores[:, : len(state) : -(-len(state) // SPREAD_LABELS)].mean(axis=1)
-    return PathFit(base[frames, state[label]], best - scores[frames, label], best - usual)
+    usual = scores[:, : len(value) : -(-len(value) // SPREAD_LABELS)].mean(axis=1)
+    first = base.reshape(len(base), -1)[frames, value[label]]
+    return PathFit(first, best - scores[frames, label], best - usual)
 
 
 def best_transcripts(
@@ -155,18 +159,18 @@ def best_transcripts(
     posteriors: bool,
     rescored: Mapping[int, np.ndarray] = MappingProxyType({}),
 ) -> list[tuple[Transcript, PathFit]]:
-    """A word's `acoustic` is stream 0's score less the best state's, summed over its frames."""
+    """A word's `acoustic` is the first stream's score less its best value's, summed over its frames."""
 
     def finish(index: int, searched: SearchResult, fit: PathFit) -> tuple[Transcript, PathFit]:
+        require_numbers(fit.loss)
         searched = searched._replace(arcs=rescored.get(index, searched.arcs))
         return _transcript(recogniser, fit.base, searched, posteriors), fit
 
     scores = label_scores(recogniser, evidence)
     searched = search_scores(recogniser, speech, scores, posteriors)
     arcs = rescored.__getitem__ if rescored else Stage(_arcs, None, (searched,))
-    fit = Stage(
-        _path_fit, (recogniser.search.graph.label, recogniser.labels.state), (arcs, evidence[0], scores)
-    )
+    tables = recogniser.search.graph.label, recogniser.labels.values[0][:, 0]
+    fit = Stage(_path_fit, tables, (arcs, evidence[0], scores))
     return speech.each([searched, fit], finish, "Decoding")
 
 
@@ -176,15 +180,16 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
     by_speaker = model.config.weights.by_speaker and bool(model.streams)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
     heard = best_transcripts(recogniser, speech, evidence, confidences, rescored)
-    if not confidences or (calibration := language.on_dev.get("calibration")) is None:
+    calibration = language.base_calibration if language.weights is None else language.calibration
+    if not confidences or calibration is None:
         return [transcript for transcript, _ in heard]
     known = language.lexicon.words
     return [each._replace(words=calibrated(each.words, fit, calibration, known)) for each, fit in heard]
 
 
-def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:
+def _joined(utterance: Utterance, transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:
     words = [
-        word._replace(start=start + word.start, end=start + word.end)
+        word._replace(start=start + word.start, end=start + word.end, **source_of(utterance))
         for transcript, start in zip(transcripts, starts, strict=True)
         for word in transcript.words
     ]
@@ -192,7 +197,7 @@ def _joined(transcripts: Sequence[Transcript], starts: Sequence[float]) -> Trans
 
 
 def _each_its_own_speaker(pieces: Speech) -> Speech:
-    """Unless the data names one. A model that learned from lone utterances is best adapted to such."""
+    """Makes each piece a speaker, unless the data names one. That suits a model trained without speakers."""
     alone = [
         dataclasses.replace(each, speaker=each.id) if each.speaker == each.recording else each
         for each in pieces.utterances
@@ -203,23 +208,33 @@ def _each_its_own_speaker(pieces: Speech) -> Speech:
 def transcribe_speech(
     model: Model, language: Language, speech: Speech, streams: bool = True, confidences: bool = False
 ) -> list[Transcript]:
-    """One transcript for each recording, however long."""
+    """Recognises each utterance's words, with their times.
+
+    Args:
+        model: Any model.
+        language: The lexicon, language model and weights to use.
+        speech: Recordings of any length.
+        streams: Whether the streams score beside stream 0.
+        confidences: Whether each word gets its chance of being right, which takes longer.
+    """
     warn_of_bandwidth(model, speech)
     _report_no_speech(speech)
-    return hear(model, language, speech, streams, confidences)
+    return transcribe_quietly(model, language, speech, streams, confidences)
 
 
-def hear(
+def transcribe_quietly(
     model: Model, language: Language, speech: Speech, streams: bool = True, confidences: bool = False
 ) -> list[Transcript]:
-    """The same, with no warnings."""
+    """`transcribe_speech` with no warnings."""
     pieces = cut_at_pauses(speech)
-    if language.tuning.get("speakerless"):
+    if language.speakerless:
         pieces = _each_its_own_speaker(pieces)
     by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
     return [
         _joined(
-            by_piece[parts.start : parts.stop], ((pieces.offsets[parts] - first) * FRAME_SECONDS).tolist()
+            each, by_piece[own.start : own.stop], ((pieces.offsets[own] - first) * FRAME_SECONDS).tolist()
         )
-        for parts, first in zip(pieces_of(speech, pieces), speech.offsets, strict=False)
+        for each, own, first in zip(
+            speech.utterances, pieces_of(speech, pieces), speech.offsets, strict=False
+        )
     ]

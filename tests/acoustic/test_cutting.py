@@ -13,7 +13,7 @@ from afjax.data.speech import Speech, load_speech
 from afjax.decoding import adapted_evidence, bind, forced_alignment, transcripts
 from afjax.decoding.anchors import shared_runs
 from afjax.decoding.forced_alignment import align_speech, force_align
-from afjax.decoding.tracks import feature_streams, feature_tracker
+from afjax.decoding.tracks import feature_streams, feature_tracks
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.io.corpus.data import read_data
 from afjax.io.corpus.utterances import Utterance
@@ -93,7 +93,7 @@ def test_the_arrays_for_research_come_from_the_pieces_of_a_long_recording(model,
 def test_unnamed_pieces_are_speakers_where_training_had_none(
     model, joined, monkeypatch, speakerless, speaker
 ):
-    language, counts = dataclasses.replace(model.language(), tuning={"speakerless": speakerless}), []
+    language, counts = dataclasses.replace(model.language(), speakerless=speakerless), []
 
     def count(model, language, pieces, confidences):
         counts.extend([pieces.speaker_count, len(pieces)])
@@ -103,7 +103,7 @@ def test_unnamed_pieces_are_speakers_where_training_had_none(
     talk = dataclasses.replace(joined.utterances[1], speaker=speaker)
     transcribe_speech(model, language, Speech([talk], joined.waveforms[1:]))
     assert counts[0] == (counts[1] if speakerless and speaker == "talk" else 1) and counts[1] > 2
-    assert model.language().tuning["speakerless"] is False
+    assert model.language().speakerless is False
 
 
 def test_a_long_recording_aligns_as_its_parts_do(model, joined, true_times):
@@ -116,7 +116,7 @@ def test_adapting_by_a_sample_and_a_coarse_stream_0_hardly_move_the_words(
     monkeypatch.setattr(forced_alignment, "SAMPLE_FRAMES", separate.lengths.sum() // 3)
     monkeypatch.setattr(forced_alignment, "MINOR_WEIGHT", 2)
     recogniser = bind(model, model.language(), searching=False)
-    assert forced_alignment._to_adapt_by(recogniser, separate) == set(range(0, len(separate), 3))
+    assert forced_alignment._adaptation_sample(recogniser, separate) == set(range(0, len(separate), 3))
     pairs = zip(word_times(model, separate), separate.offsets, strict=False)
     moves = np.abs(
         np.concatenate([times + offset / 100 for times, offset in pairs]) - np.concatenate(true_times)
@@ -141,9 +141,9 @@ def test_a_transcript_that_outlasts_a_long_recording_skips_it_whole(model, joine
 
 def test_tracks_of_pieces_are_those_of_the_whole(model, joined, monkeypatch):
     stream = feature_streams(model)[0]
-    pieced = feature_tracker(stream, joined)(1).present
+    pieced = feature_tracks(stream, joined)[1].present
     monkeypatch.setattr(cutting, "WINDOW", 10**6)
-    assert np.mean((pieced > 0.5) == (feature_tracker(stream, joined)(1).present > 0.5)) > 0.97
+    assert np.mean((pieced > 0.5) == (feature_tracks(stream, joined)[1].present > 0.5)) > 0.97
 
 
 def test_a_long_training_recording_is_cut_with_its_words(tiny_corpus, joined, true_times, record, tmp_path):

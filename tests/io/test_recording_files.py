@@ -1,5 +1,5 @@
 import itertools
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 from praatio import textgrid as praat
 from pympi import Eaf
 
+from afjax.api.annotation_files import FilePlan
 from afjax.errors import InputError
 from afjax.io.corpus.annotations import spoken_lines
 from afjax.io.corpus.data import read_data
 from afjax.io.corpus.reading import read_corpus
-from afjax.io.corpus.recording_files import write_alignment, write_draft
+from afjax.io.corpus.recording_files import write_draft
 from afjax.io.corpus.recording_tiers import Line, draft_lines
 from afjax.io.corpus.utterances import Utterance
+from afjax.io.formats.elan_writing import media_links
 from afjax.io.formats.textgrid import write_textgrid
 from afjax.io.formats.tiers import Tier
 from afjax.io.options import DEFAULTS, ReadOptions
@@ -27,18 +29,20 @@ def line(utterance, contents, draft=False):
     return Line.of(utterance, (utterance.end or 6) - utterance.start, contents, draft)
 
 
-def align(data, folder):
-    lines = [
-        line(each, {"words": WORDS, "phones": PHONES}, each.is_draft)
-        for each in read_data(data).utterances
-        if each.words
-    ]
-    return write_alignment(folder, lines, ["eaf"])
+def align(path, folder, formats=("eaf",)):
+    data = read_data(path)
+    plan, known = FilePlan(data), [each for each in data.utterances if each.words]
+    plan.add_alignments(known, formats)
+    plan.write(folder, known, lambda k: line(known[k], {"words": WORDS, "phones": PHONES}, known[k].is_draft))
+    return sorted(plan.names)
 
 
-def draft(data, folder, words=WORDS, formats=()):
-    lines = [line(each, {"words": words}, True) for each in read_data(data).utterances]
-    return write_draft(folder, lines, formats, DEFAULTS)
+def draft(path, folder, words=WORDS, formats=(), unannotated=False):
+    data = read_data(path, unannotated=unannotated)
+    plan = FilePlan(data)
+    plan.add_drafts(data, formats)
+    plan.write(folder, data.utterances, lambda k: line(data.utterances[k], {"words": words}, True))
+    return sorted(plan.names)
 
 
 def grid(path):
@@ -167,6 +171,67 @@ def test_a_draft_of_silence_still_has_its_tiers_and_media(files):
     assert read_data(folder / "out/a.eaf").utterances == read_data(folder).utterances
 
 
+def annotate(folder, kind, intervals):
+    if kind == "textgrid":
+        write_textgrid(path := folder / "a.TextGrid", 6, [Tier("Ann", intervals)])
+        return path
+    document = Eaf()
+    document.add_linked_file("file:///elsewhere/a.wav", "./a.wav", "audio/x-wav")
+    document.add_tier("Ann", part="Ann")
+    for start, end, text in intervals:
+        document.add_annotation("Ann", round(1000 * start), round(1000 * end), text)
+    document.to_file(path := folder / "a.eaf")
+    return path
+
+
+@pytest.mark.parametrize("kind", ["eaf", "textgrid"])
+def test_speech_between_annotations_is_drafted_on_tiers_of_its_own(files, kind):
+    folder = files({"a.wav": 6})
+    name = annotate(folder, kind, [(0.1, 2, "go on"), (4, 5.9, "yes")]).name
+    draft(folder / "a.wav", folder / ".out", formats=[kind], unannotated=True)
+    text = (folder / ".out" / name).read_text("utf-8")
+    found = sorted(read_data(files({name: text}) / "a.wav").utterances, key=lambda each: each.start)
+    assert [(each.start, each.end, each.text, each.is_draft) for each in found] == [
+        (0.1, 2, "go on", False),
+        (2, 3.1, "la <&é", True),
+        (4, 5.9, "yes", False),
+    ]
+
+
+@pytest.mark.parametrize("mark", ["***", "...", "…", "xxx", "XX", "?", "???", "%ignore%", "[laughs]", "-"])
+def test_a_transcribers_mark_is_never_filled(files, mark):
+    folder = files({"a.wav": 6})
+    draft(annotate(folder, "eaf", [(0, 1, mark), (1, 2, ""), (3, 4, mark)]), folder / "out")
+    assert [text for *_, text in timed(Eaf(folder / "out/a.eaf"), "Ann")] == [mark, "la <&é", mark]
+
+
+@pytest.mark.parametrize(
+    "suffix, kind",
+    [("wav", "audio/x-wav"), ("WAV", "audio/x-wav"), ("mp4", "video/mp4"), ("mkv", "video/*")]
+    + [(suffix, "audio/*") for suffix in ("opus", "flac", "ogg", "mp3", "m4a")],
+)
+def test_media_have_elans_own_types(files, suffix, kind):
+    folder = files({f"a.{suffix}": 6})
+    draft(folder, folder / "out", formats=["eaf"])
+    assert Eaf(folder / "out/a.eaf").media_descriptors[0]["MIME_TYPE"] == kind
+
+
+@pytest.mark.parametrize(
+    "media, folder, links",
+    [
+        (r"\\server\share\a b.wav", r"\\SERVER\share\out", ["file://server/share/a b.wav", "../a b.wav"]),
+        (r"\\server\share\a.wav", r"\\server\other\out", ["file://server/share/a.wav"]),
+        (r"\\server\share\a.wav", r"C:\out", ["file://server/share/a.wav"]),
+        (r"C:\out\in\a.wav", r"c:\out", ["file:///C:/out/in/a.wav", "./in/a.wav"]),
+        (r"D:\a.wav", r"C:\out", ["file:///D:/a.wav"]),
+        ("/in/a.wav", "/out", ["file:///in/a.wav", "../in/a.wav"]),
+    ],
+)
+def test_links_are_written_as_elan_writes_them(media, folder, links):
+    kind = PurePosixPath if media.startswith("/") else PureWindowsPath
+    assert list(media_links(kind(media), kind(folder)).values()) == links
+
+
 seeded = settings(
     max_examples=30, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -200,7 +265,8 @@ def test_lines_are_short_hold_every_word_and_never_overlap(words):
 def test_drafts_read_back_as_drafts_of_the_same_words(files, words):
     folder = files({"a.wav": 60})
     lines = [Line.of(Utterance("a", "a", folder / "a.wav"), 60, {"words": words}, True)]
-    for name in write_draft(folder / "out", lines, ["eaf", "textgrid"], DEFAULTS):
+    for name in ("a.eaf", "a.TextGrid"):
+        write_draft(folder / "out" / name, lines, DEFAULTS)
         said = spoken_lines(folder / "out" / name, ReadOptions(drafts=True))
         assert " ".join(said).split() == [word for _, _, word in words]
         assert spoken_lines(folder / "out" / name) == []

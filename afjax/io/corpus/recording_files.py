@@ -1,7 +1,8 @@
 """A TextGrid or an ELAN file for each whole recording, with its alignment or its draft."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from afjax.io.corpus.annotations import is_elan, is_textgrid
 from afjax.io.corpus.recording_tiers import (
@@ -19,80 +20,72 @@ from afjax.io.formats import elan
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.elan_writing import Editor
 from afjax.io.formats.textgrid import read_textgrid, write_textgrid
-from afjax.io.formats.tiers import Annotations, Tier, draft_mark
+from afjax.io.formats.tiers import Annotations, Interval, Tier, draft_mark
 from afjax.io.options import ReadOptions
-from afjax.io.storage.outputs import output_path
-
-SUFFIXES = {"textgrid": ".TextGrid", "eaf": ".eaf"}
 
 
-def alignment_names(utterances: Sequence[Utterance], formats: Collection[str]) -> list[str]:
-    """The files for one recording's utterances."""
-    recording = utterances[0].recording
-    names = [(name, ".TextGrid") for name in (*(each.id for each in utterances), recording)]
-    return _file_names(names + [(recording, ".eaf")] * ("eaf" in formats))
+def formats_to_fill(utterances: Sequence[Utterance]) -> set[str]:
+    """The formats of the files that have empty segments or untouched drafts among these utterances."""
+    return {kind for each in utterances if _awaits_words(each) and (kind := _source_format(each))}
 
 
-def draft_names(utterances: Sequence[Utterance], formats: Collection[str]) -> list[str]:
-    """A file with segments to fill is written whatever the `formats`."""
-    to_fill = {_source_format(each) for each in utterances if _awaits_words(each)}
-    return _file_names(
-        [(utterances[0].recording, SUFFIXES[kind]) for kind in SUFFIXES if kind in {*formats, *to_fill}]
-    )
+def write_own_textgrid(path: Path, lines: Sequence[Line]) -> None:
+    """One utterance's TextGrid, whose times count from its start."""
+    (line,) = lines
+    tiers = [_shifted(tier, -line.start) for tier in speaker_tiers(lines, _contents(lines), named=False)]
+    write_utterance_tiers(path, line.utterance, line.end - line.start, tiers)
 
 
-def write_alignment(folder: Path, lines: Sequence[Line], formats: Collection[str]) -> list[str]:
-    """A TextGrid for each utterance and one for their recording, with any ELAN file. Returns the names."""
+def write_utterance_tiers(path: Path, utterance: Utterance, duration: float, tiers: Sequence[Tier]) -> None:
+    """Only the TextGrid of an utterance that starts with its recording can be laid over that in Praat."""
+    if utterance.start > 0:
+        write_textgrid(path, duration, tiers)
+    else:
+        _write_for_praat(path, utterance, tiers, duration)
+
+
+def write_alignment(path: Path, lines: Sequence[Line]) -> None:
+    """A recording's TextGrid or ELAN file, by the suffix. Of an ELAN file it is a copy with tiers added."""
     first, from_elan = lines[0].utterance, _source_format(lines[0].utterance) == "eaf"
-    # A draft is known by the text of its utterances, so they must be there.
-    contents = [UTTERANCES] * any(line.draft for line in lines) + [*lines[0].contents, UNCHECKED]
-    is_sole = len(lines) == 1 and first.id == first.recording
-    is_cut = not is_sole or first.origin is not None
-    for line in lines:
-        if line.utterance.id != first.recording or not is_cut:
-            tiers = [_shifted(tier, -line.start) for tier in speaker_tiers([line], contents, named=False)]
-            write_textgrid(output_path(folder, line.utterance.id, ".TextGrid"), line.end - line.start, tiers)
-    if is_cut:
-        tiers = speaker_tiers(
-            lines, list(dict.fromkeys([UTTERANCES] * from_elan + contents)), named=not is_sole
-        )
-        write_textgrid(output_path(folder, first.recording, ".TextGrid"), _duration(lines), tiers)
-    if "eaf" in formats and from_elan:
+    if not is_elan(path):
+        contents = list(dict.fromkeys([UTTERANCES] * from_elan + _contents(lines)))
+        is_sole = len(lines) == 1 and first.id == first.recording
+        tiers = speaker_tiers(lines, contents, named=not is_sole)
+        _write_for_praat(path, first, tiers, lines[0].end if first.is_uncut and not first.start else None)
+    elif from_elan:
         document = elan.open_document(_source(first))
-        source, editor = (
-            elan.read_tiers(document),
-            Editor.copy(document, path := output_path(folder, first.recording, ".eaf")),
-        )
-        for tier in _tiers_beneath(lines, [WORDS, PHONES, MISMATCHES], source):
-            editor.add(tier)
-        editor.save(path)
-    elif "eaf" in formats:
-        _write_new_elan(
-            output_path(folder, first.recording, ".eaf"), lines, [UTTERANCES, WORDS, PHONES, MISMATCHES]
-        )
-    return alignment_names([line.utterance for line in lines], formats)
+        source, editor = elan.read_tiers(document), Editor.copy(document, path)
+        editor.save(path, _tiers_beneath(lines, [WORDS, PHONES, MISMATCHES], source))
+    else:
+        _write_new_elan(path, first, lines, [UTTERANCES, WORDS, PHONES, MISMATCHES])
 
 
-def write_draft(
-    folder: Path, lines: Sequence[Line], formats: Collection[str], options: ReadOptions
-) -> list[str]:
-    """Utterances with their words beneath, in new files or in a copy of their own file. Returns the names."""
-    first, cut = lines[0].utterance, draft_lines(lines)
-    names = draft_names([line.utterance for line in lines], formats)
-    for path in (folder / name for name in names):
-        if is_elan(path) and _source_format(first) == "eaf":
-            _fill_elan(path, lines)
-        elif is_elan(path):
-            _write_new_elan(path, cut, [UTTERANCES, WORDS], first)
-        elif _source_format(first) == "textgrid":
-            _fill_textgrid(path, lines, options)
-        else:
-            write_textgrid(path, _duration(lines), _new_tiers(cut, [UTTERANCES, WORDS, UNCHECKED]))
-    return names
+def write_draft(path: Path, lines: Sequence[Line], options: ReadOptions) -> None:
+    """A recording's utterances with their words beneath, in a new file or in a copy of their own."""
+    first, source = lines[0].utterance, _source_format(lines[0].utterance)
+    if is_elan(path) and source == "eaf":
+        _fill_elan(path, lines)
+    elif is_elan(path):
+        _write_new_elan(path, first, draft_lines(lines), [UTTERANCES, WORDS])
+    elif source == "textgrid":
+        _fill_textgrid(path, lines, options)
+    else:
+        _write_for_praat(path, first, _new_tiers(draft_lines(lines), [UTTERANCES, WORDS, UNCHECKED]))
 
 
-def _file_names(names: Sequence[tuple[str, str]]) -> list[str]:
-    return list(dict.fromkeys(output_path("", *name).name for name in names))
+def _contents(lines: Sequence[Line]) -> list[str]:
+    """A draft is known by the text of its utterances, so they must be there."""
+    return [UTTERANCES] * any(line.draft for line in lines) + [*lines[0].contents, UNCHECKED]
+
+
+def _write_for_praat(path: Path, heard: Utterance, tiers: Sequence[Tier], end: float | None = None) -> None:
+    """Moves the recording's times to Praat's clock, which differs for an MP3."""
+    header = None if heard.command and end else whole_header(heard)  # or the command would run again
+    delay = header.praat_delay if header else 0.0
+    end = end or (
+        header.seconds if header else max((t[1] for tier in tiers for t in tier.intervals), default=0)
+    )
+    write_textgrid(path, end + delay, [_shifted(tier, delay) for tier in tiers])
 
 
 def _source(utterance: Utterance) -> Path:
@@ -115,11 +108,6 @@ def _awaits_words(utterance: Utterance) -> bool:
     return utterance.origin is not None and (utterance.origin.blank or utterance.origin.draft)
 
 
-def _duration(lines: Sequence[Line]) -> float:
-    header = whole_header(lines[0].utterance)
-    return header.seconds if header else max(line.end for line in lines)
-
-
 def _shifted(tier: Tier, seconds: float) -> Tier:
     return tier._replace(
         intervals=[(start + seconds, end + seconds, text) for start, end, text in tier.intervals]
@@ -131,16 +119,10 @@ def _new_tiers(lines: Sequence[Line], contents: Sequence[str]) -> list[Tier]:
     return speaker_tiers(lines, contents) or nested_tiers([], contents, Tier("", []), ())
 
 
-def _write_new_elan(
-    path: Path, lines: Sequence[Line], contents: Sequence[str], source: Utterance | None = None
-) -> None:
-    source = source or lines[0].utterance
-    editor = Editor.new(source.path if source.command is None and source.offset is None else None, path)
-    for tier in _new_tiers(lines, contents):
-        editor.add(tier)
-    if marks := [draft_mark(line.interval) for line in lines if line.draft]:
-        editor.mark_drafts(marks)
-    editor.save(path)
+def _write_new_elan(path: Path, heard: Utterance, lines: Sequence[Line], contents: Sequence[str]) -> None:
+    is_file = heard.command is None and heard.offset is None and heard.path.is_file()
+    marks = [draft_mark(line.interval) for line in lines if line.draft]
+    Editor.new(heard.path if is_file else None, path).save(path, _new_tiers(lines, contents), marks)
 
 
 def _on_own_axis(line: Line) -> Line:
@@ -169,47 +151,49 @@ def _tiers_beneath(lines: Sequence[Line], contents: Sequence[str], source: Annot
     return added
 
 
-def _filling(lines: Sequence[Line], source: Annotations) -> tuple[dict[str, dict[elan.Span, str]], set[str]]:
-    """The texts for each tier's empty segments and untouched drafts, and the digests of what they replace."""
+class _Draft(NamedTuple):
+    """What a copy of a user's file gains and loses, in its own times."""
+
+    texts: dict[str, dict[elan.Span, str]]  # for each tier's empty segments and untouched drafts
+    replaced: set[str]  # the digests of those drafts
+    tiers: list[Tier]
+    marks: list[Interval]
+
+
+def _draft(lines: Sequence[Line], source: Annotations, contents: Sequence[str]) -> _Draft:
+    """With no segment to fill, what was heard in the annotations gets tiers that never read as speech."""
+    annotated = [line for line in lines if not _origin(line).unannotated]
+    waiting = [line for line in annotated if _awaits_words(line.utterance)]
     texts: dict[str, dict[elan.Span, str]] = {tier.name: {} for tier in source.tiers}
-    for line in _waiting(lines):
+    for line in waiting:
         texts[_origin(line).tier][_origin(line).span] = line.interval[2]
-    replaced = (old for tier in source.tiers for old in tier.labelled if old[:2] in texts[tier.name])
-    return texts, {draft_mark(old)[2] for old in replaced}
-
-
-def _waiting(lines: Sequence[Line]) -> list[Line]:
-    return [line for line in lines if _awaits_words(line.utterance)]
-
-
-def _drafted_tiers(lines: Sequence[Line], contents: Sequence[str], source: Annotations) -> list[Tier]:
-    """With no segment to fill, what was heard gets tiers of its own, which never read back as speech."""
-    waiting = _waiting(lines)
-    return _tiers_beneath(waiting or lines, contents if waiting else [HEARD, WORDS], source)
+    old = [each for tier in source.tiers for each in tier.labelled if each[:2] in texts[tier.name]]
+    tiers = _tiers_beneath(waiting or annotated, contents if waiting else [HEARD, WORDS], source)
+    between = draft_lines([_on_own_axis(line) for line in lines if _origin(line).unannotated])
+    tiers += speaker_tiers(between, [UTTERANCES, *contents], {each.name for each in (*source.tiers, *tiers)})
+    marks = [draft_mark(line.interval) for line in (*map(_on_own_axis, waiting), *between)]
+    return _Draft(texts, {draft_mark(each)[2] for each in old}, tiers, marks)
 
 
 def _fill_elan(path: Path, lines: Sequence[Line]) -> None:
     document = elan.open_document(_source(lines[0].utterance))
     source, editor = elan.read_tiers(document), Editor.copy(document, path)
-    texts, replaced = _filling(lines, source)
-    for name, filled in texts.items():
-        editor.fill(name, filled)
-    for tier in _drafted_tiers(lines, [WORDS], source):
-        editor.add(tier)
-    if marks := [draft_mark(_on_own_axis(line).interval) for line in _waiting(lines)]:
-        editor.mark_drafts([mark for mark in source.draft_marks if mark[2] not in replaced] + marks)
-    editor.save(path)
+    draft = _draft(lines, source, [WORDS])
+    for name, texts in draft.texts.items():
+        editor.fill(name, texts)
+    kept = [mark for mark in source.draft_marks if mark[2] not in draft.replaced]
+    editor.save(path, draft.tiers, kept + draft.marks)
 
 
 def _fill_textgrid(path: Path, lines: Sequence[Line], options: ReadOptions) -> None:
     source = read_textgrid(_source(lines[0].utterance), options)
-    texts, replaced = _filling(lines, source)
+    draft, ends = _draft(lines, source, [WORDS, UNCHECKED]), set(source.span or ())
 
     def filled(tier: Tier) -> Tier:
-        kept = (each for each in tier.intervals if not (UNCHECKED in tier.name and each[2] in replaced))
-        return tier._replace(
-            intervals=[(*each[:2], texts[tier.name].get(each[:2], each[2])) for each in kept]
-        )
+        """Pauses at the ends are drawn anew, since two empty intervals in a row would mark a segment."""
+        kept = (each for each in tier.intervals if not (UNCHECKED in tier.name and each[2] in draft.replaced))
+        new = ((*each[:2], draft.texts[tier.name].get(each[:2], each[2])) for each in kept)
+        return tier._replace(intervals=[t for t in new if t[2] or tier.points or not {*t[:2]} & ends])
 
-    tiers = [*map(filled, source.tiers), *_drafted_tiers(lines, [WORDS, UNCHECKED], source)]
-    write_textgrid(path, _duration(lines), [_shifted(tier, _origin(lines[0]).shift) for tier in tiers])
+    tiers = [_shifted(tier, _origin(lines[0]).shift) for tier in (*map(filled, source.tiers), *draft.tiers)]
+    _write_for_praat(path, lines[0].utterance, tiers)

@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
     @classmethod
     def of(
-        cls, utterance: Utterance, duration: float, contents: Mapping[str, Sequence[Interval]], draft: bool
+        cls, utterance: Utterance, duration: float, contents: Mapping[str, Sequence[Sequence]], draft: bool
     ) -> "Line":
         """From times that count from the utterance's start."""
         first = max(utterance.start, 0)

@@ -2,11 +2,11 @@
 
 import datetime
 import heapq
-import mimetypes
 import os
+import posixpath
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -19,6 +19,9 @@ _ORDER = ("LICENSE", "HEADER", "TIME_ORDER", "TIER", "LINGUISTIC_TYPE", "LOCALE"
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LAST_ID = "lastUsedAnnotationId"  # from which ELAN numbers new annotations
 _INCLUDED = "Included_In"
+# ELAN picks its player by these. It calls any other sound audio/*.
+_MIME_TYPES = {".wav": "audio/x-wav", ".mp4": "video/mp4", ".mov": "video/quicktime", ".mpg": "video/mpeg"}
+_OTHER_VIDEO = re.compile(r"\.(m4v|mpeg|m2?ts|avi|mkv|wmv|flv|mxf|dv|ogv)", re.IGNORECASE)
 
 
 class Editor:
@@ -55,20 +58,20 @@ class Editor:
         return editor
 
     def fill(self, name: str, texts: Mapping[Span, str]) -> None:
-        """Writes into the tier's annotations of these times."""
-        document, tier = self._document, self._document.tiers[name]
+        """Writes into the tier's first annotation of each of these times."""
+        document, tier, left = self._document, self._document.tiers[name], dict(texts)
         for annotation in annotations_of(tier):
-            if (text := texts.get(document.span(annotation))) is not None:
+            if (text := left.pop(document.span(annotation), None)) is not None:
                 annotation[:] = [_value(text)]
         for parent in document.vacancies(tier):
-            if text := texts.get(document.span(parent)):
+            if text := left.pop(document.span(parent), None):
                 self._annotate(tier, "REF_ANNOTATION", text, ANNOTATION_REF=parent.get("ANNOTATION_ID", ""))
 
     def add(self, tier: Tier) -> None:
         """A tier with a parent is included in it, or in the nearest ancestor that has times of its own."""
         tiers, parent = self._document.tiers, tier.parent
         for _ in tiers:
-            if parent and self._document.type_of(tiers[parent]).get("CONSTRAINTS", "").startswith("Symbolic"):
+            if parent and not self._states_times(tiers[parent]):
                 parent = tiers[parent].get("PARENT_REF") if tiers[parent].get("PARENT_REF") in tiers else None
         element = Element("TIER", LINGUISTIC_TYPE_REF=self._type(dependent=bool(parent)), TIER_ID=tier.name)
         element.attrib |= {
@@ -80,11 +83,14 @@ class Editor:
                 self._annotate(element, "ALIGNABLE_ANNOTATION", text, **slots)
         tiers[tier.name] = self._insert(element)
 
-    def mark_drafts(self, marks: Iterable[Interval]) -> None:
-        entries = (f"{_milliseconds(start)}:{_milliseconds(end)}:{digest}" for start, end, digest in marks)
-        self._property(DRAFT_MARKS).text = " ".join(entries)
-
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, tiers: Iterable[Tier] = (), drafts: Iterable[Interval] = ()) -> None:
+        """Writes the file with the `tiers` added, and the marks of any `drafts` in place of its own."""
+        for tier in tiers:
+            self.add(tier)
+        if marks := [
+            f"{_milliseconds(start)}:{_milliseconds(end)}:{digest}" for start, end, digest in drafts
+        ]:
+            self._property(DRAFT_MARKS).text = " ".join(marks)
         self._property(_LAST_ID).text = str(self._last_number)
         # Slots without a value are placed by their neighbours, so the old ones keep their order.
         slots = heapq.merge(self._time_order, sorted(self._new_slots, key=_slot_time), key=_slot_time)
@@ -97,12 +103,17 @@ class Editor:
         if descriptor is None:
             self._header.insert(0, descriptor := Element("MEDIA_DESCRIPTOR"))
         if not descriptor.get("MIME_TYPE") or not descriptor.get("MEDIA_URL", "").endswith(media.suffix):
-            descriptor.set("MIME_TYPE", mimetypes.guess_type(f"a{media.suffix}")[0] or "audio/*")
-        absolute = Path(os.path.realpath(media.parent), media.name)
-        descriptor.set("MEDIA_URL", f"file:///{absolute.as_posix().lstrip('/')}")  # ELAN does not escape
-        if absolute.drive == Path(os.path.realpath(path)).drive:
-            relative = Path(os.path.relpath(absolute, os.path.realpath(path.parent))).as_posix()
-            descriptor.set("RELATIVE_MEDIA_URL", relative if relative.startswith("../") else f"./{relative}")
+            other = "video/*" if _OTHER_VIDEO.fullmatch(media.suffix) else "audio/*"
+            descriptor.set("MIME_TYPE", _MIME_TYPES.get(media.suffix.lower(), other))
+        descriptor.attrib.pop("RELATIVE_MEDIA_URL", None)
+        media_folder, folder = (Path(os.path.realpath(each.parent)) for each in (media, path))
+        descriptor.attrib |= media_links(media_folder / media.name, folder)
+
+    def _states_times(self, tier: Element) -> bool:
+        open_slots = {slot.get("TIME_SLOT_ID") for slot in self._time_order if not slot.get("TIME_VALUE")}
+        slots = (each.get(f"TIME_SLOT_REF{end}") for each in annotations_of(tier) for end in "12")
+        is_symbolic = self._document.type_of(tier).get("CONSTRAINTS", "").startswith("Symbolic")
+        return not is_symbolic and open_slots.isdisjoint(slots)
 
     def _insert(self, element: Element) -> Element:
         """After the others of its kind, where the schema wants it."""
@@ -150,6 +161,16 @@ class Editor:
             SubElement(tier, "ANNOTATION"), kind, {"ANNOTATION_ID": self._new_id("a"), **links}
         )
         annotation.append(_value(text))
+
+
+def media_links(media: PurePath, folder: PurePath) -> dict[str, str]:
+    """The links of an ELAN file in `folder`. ELAN escapes nothing, and writes file://server/share."""
+    absolute = media.as_posix()
+    links = {"MEDIA_URL": f"file:{absolute}" if absolute[:2] == "//" else f"file:///{absolute.lstrip('/')}"}
+    if media.drive.lower() == folder.drive.lower():
+        relative = posixpath.relpath(*(posixpath.join("/", *each.parts[1:]) for each in (media, folder)))
+        links["RELATIVE_MEDIA_URL"] = relative if relative.startswith("../") else f"./{relative}"
+    return links
 
 
 def _value(text: str) -> Element:
