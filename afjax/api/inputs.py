@@ -77,10 +77,12 @@ def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> 
     return data._replace(utterances=sort_by_id(data.utterances, STRICT))
 
 
-def read_with_gaps(path: StrPath, options: ReadOptions, in_folders: bool) -> Data:
+def read_with_gaps(path: StrPath, options: ReadOptions, in_folders: bool = False) -> Data:
     """With the speech between a recording's annotations, unless the path is that of the annotations."""
     wanted = in_folders if os.path.isdir(path) else Path(path).suffix.lower() not in TRANSCRIPT_SUFFIXES
     data = read_data(path, options, unannotated=wanted)
+    if not wanted and any(each.origin for each in data.utterances):
+        logger.info("Only the annotated stretches are heard. For the rest too, give a recording's own file.")
     gaps = [each for each in data.utterances if each.origin and each.origin.unannotated]
     silent = {gap.id for gap, spoken in zip(gaps, parallel(_has_speech, gaps), strict=True) if not spoken}
     return data._replace(utterances=[each for each in data.utterances if each.id not in silent] or gaps)

@@ -214,7 +214,7 @@ def detect(
         formats: The files for each utterance in `out`: any of "csv", "npy" and "textgrid".
     """
     formats, detectors = _formats(formats, TRACK_FORMATS), feature_streams(model)[0]
-    (data, load), chosen = open_audio(audio, sample_rate, None, options), None
+    (data, load), chosen = open_audio(audio, sample_rate, None, options, read_with_gaps), None
     is_named = bool(language or lexicon or table or ipa)
     wanted = out is not None or is_named if accuracies is None else accuracies
     if wanted and any(each.words for each in data.utterances):

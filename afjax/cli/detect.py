@@ -11,7 +11,7 @@ rewrite_arguments = settings.rewrite_arguments
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    using.define_flags(flags, effective=using.SEARCH_SETTINGS, streams=False)
+    using.define_flags(flags, effective=using.SEARCH_SETTINGS, idle=["streams"])
     absl_flags.DEFINE_list("formats", "csv,npy,textgrid", "Any of csv, npy and textgrid.", flags)
 
 

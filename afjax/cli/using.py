@@ -13,7 +13,6 @@ from absl import flags as absl_flags
 
 from afjax.cli import reading, runtime, settings
 from afjax.errors import InputError
-from afjax.io.options import ReadOptions
 
 if TYPE_CHECKING:
     from afjax.data.speech import Speech
@@ -33,6 +32,11 @@ _OPTIONAL = {
     "lexicon": "Words and their phones, which join the model's.",
     "table": "A table of letters, which spells any word that a lexicon lacks.",
     "encoder": "A folder of .npy features in place of the model's.",
+}
+_SWITCHES = {
+    "ipa": (False, "The transcripts are typed in IPA."),
+    "replace_lexicon": (False, "Use only the words of --lexicon, not the model's too."),
+    "streams": (True, "Use the articulatory streams beside the conventional recogniser."),
 }
 
 
@@ -68,20 +72,17 @@ def define_flags(
     flags: absl_flags.FlagValues,
     out: str = "The folder for the results.",
     effective: Sequence[str] = DECODING_SETTINGS,
-    streams: bool = True,
+    idle: Sequence[str] = (),
 ) -> None:
-    """`effective` names the settings that the command uses, and `streams` says if it takes --nostreams."""
+    """`effective` names the settings that the command uses, and `idle` the flags that it has no use for."""
     for name, text in {**_REQUIRED, "out": out}.items():
         absl_flags.DEFINE_string(name, None, text, flags, required=True)
     for name, text in _OPTIONAL.items():
         absl_flags.DEFINE_string(name, None, text, flags)
-    absl_flags.DEFINE_bool("ipa", False, "The transcripts are typed in IPA.", flags)
-    absl_flags.DEFINE_bool("replace_lexicon", False, "Use only the words of --lexicon.", flags)
-    if streams:
-        absl_flags.DEFINE_bool("streams", True, "Use the articulatory streams too.", flags)
-    reading.define_flags(
-        flags, [each.name for each in dataclasses.fields(ReadOptions) if each.name != "drafts"]
-    )
+    for name, (default, text) in _SWITCHES.items():
+        if name not in idle:
+            absl_flags.DEFINE_bool(name, default, text, flags)
+    reading.define_flags(flags, [name for name in reading.NAMES if name not in ("drafts", *idle)])
     define_import(flags)
     settings.define_settings(flags, effective)
 

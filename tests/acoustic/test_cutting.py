@@ -210,3 +210,47 @@ def test_anchors_are_runs_in_order_even_where_the_text_repeats():
     said, heard = list("abcdabcdef"), list("abcdxfabcde")
     assert shared_runs(said, heard).T.tolist() == [[*range(9)], [0, 1, 2, 3, 6, 7, 8, 9, 10]]
     assert not len(shared_runs(said, []))
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_a_model_that_fits_badly_keeps_every_word_near_its_place(model, joined, true_times, every):
+    """With the phones of its words mixed up, the model hears as badly as in another language."""
+    language, talk = model.language(), joined.subset([1])
+    phones = language.lexicon.phones
+    other = dict(zip(phones, np.random.default_rng(every).permutation(phones).tolist(), strict=True))
+
+    def garbled(variant):
+        mixed = tuple(other[phone] if k % every == 0 else phone for k, phone in enumerate(variant.phones))
+        return variant._replace(phones=mixed)
+
+    words = {word: tuple(map(garbled, variants)) for word, variants in language.lexicon.words.items()}
+    language = dataclasses.replace(language, lexicon=dataclasses.replace(language.lexicon, words=words))
+    (aligned,) = align_speech(model, language, talk)
+    assert tuple(word.text for word in aligned.words) == talk.utterances[0].words
+    middles = np.array([word[:2] for word in aligned.words]).mean(axis=1)
+    assert np.mean(np.abs(middles - np.concatenate(true_times).mean(axis=1)) < 1) > 0.8
+
+
+def test_another_recordings_transcript_keeps_its_words_and_is_suspect(model, joined):
+    words = joined.utterances[1].words[::-1]
+    speech = Speech([dataclasses.replace(joined.utterances[1], words=words)], joined.waveforms[1:])
+    (aligned,) = align_speech(model, model.language(), speech)
+    assert aligned.suspect and len(aligned.words) == len(words)
+
+
+def test_a_word_or_two_are_found_in_much_other_speech(model, separate, joined, true_times):
+    said = joined.utterances[1].words
+    once = [k for k in range(len(said) - 1) if said.count(said[k]) == 1]
+    place = max(once, key=lambda k: len(said[k]))
+    talk = dataclasses.replace(joined.utterances[1], words=said[place : place + 2])
+    (times,) = word_times(model, Speech([talk], joined.waveforms[1:]))
+    assert times[0] == pytest.approx(np.concatenate(true_times)[place], abs=0.2)
+
+
+def test_an_excerpt_is_found_in_the_transcript_of_a_whole_tape(model, joined, true_times):
+    said = joined.utterances[1].words
+    others = tuple(np.random.default_rng(0).choice(said, 3 * len(said)).tolist())
+    talk = dataclasses.replace(joined.utterances[1], words=said + others)
+    (times,) = word_times(model, Speech([talk], joined.waveforms[1:]))
+    assert len(times) < len(said) + 5
+    assert np.mean(np.abs(times[: len(said)] - np.concatenate(true_times)) < 0.05) > 0.9
