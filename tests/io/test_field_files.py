@@ -239,6 +239,8 @@ def test_links_by_the_rules_of_windows(monkeypatch, folder, link, asked):
             "Anfangszeit\tEndzeit\tDauer\tA\tÜbersetzung\n0,5\t2\t1,5\t{0}\tweiter\n3\t4,5\t1,5\t{1}\tdanke",
             "AA",
         ),
+        ("text\tend\tstart\tspeaker\n{0}\t2\t0.5\tA\n{1}\t4.5\t3\tB", "AB"),
+        ("Begin Time - msec\tEnd Time - msec\tA\n500\t2000\t{0}\n3000\t4500\t{1}", "AA"),
         ("tmin\ttier\ttext\ttmax\n0.5\tA\t{0}\t2\n3\tB\t{1}\t4.5", "AB"),
         ('speaker,start,duration,text\nA,0.5,1.5,"{0}"\nB,3,1.5,{1}', "AB"),
     ],
@@ -255,6 +257,8 @@ def test_tables_that_leave_a_choice_or_lack_a_time(talk):
     assert said(talk(table, "talk.txt", tier="column 3")) == SAID
     with pytest.raises(InputError, match="talk.txt:3: the file has columns"):
         talk(table + "and more", "talk.txt")
+    with pytest.raises(InputError, match="talk.txt:3: the file has columns"):
+        talk(table + "#VALUE!\t5.5\tgo\tsigue", "talk.txt")
 
 
 def test_words_with_their_counts_are_no_table_of_times(files):

@@ -31,7 +31,7 @@ class Labels(NamedTuple):
 def parse_labels(text: str, path: Path) -> Labels | None:
     """A tier for each column of text and each speaker, or None if the lines have no times."""
     # Audacity gives a label's frequencies on a line that starts with a backslash.
-    lines = [row for row in enumerate(text.split("\n"), 1) if not re.match(r'\s*$|\\\t|"?#', row[1])]
+    lines = [row for row in enumerate(text.split("\n"), 1) if not re.match(r'\s*$|\\\t|"?#[^\t]*$', row[1])]
     for mark in "\t;,":
         rows = [(number, split_cells(line, mark)) for number, line in lines]
         if labels := _table(rows, mark == "\t", path):
@@ -90,7 +90,8 @@ def _table(rows: list[Row], has_tabs: bool, path: Path) -> Labels | None:
     tiers = defaultdict(list)
     for (row, span), k in itertools.product(enumerate(spans), texts):
         said_by = [columns[each][row].strip() for each in voices] or [""]
-        name = (header[k] or f"column {k + 1}") if len(texts) > 1 else ""
+        # A sole column is the speech, unless ELAN's `Begin Time - msec` shows it to be a tier.
+        name = (header[k] or f"column {k + 1}") if len(texts) > 1 or " - " in header[times[0]] else ""
         if columns[k][row].strip() or len(texts) == 1:
             key = "@".join(filter(None, (name, said_by[0]))), said_by[-1] * (len(voices) > 1)
             tiers[key].append((*span, columns[k][row].strip()))
@@ -112,7 +113,7 @@ def _spans(times: dict[int, tuple[str, ...]], header: list[str]) -> list[tuple[f
     pairs = [
         (first, last)
         for first, last in itertools.product(starts or times, ends or times)
-        if first < last and all(map(float.__le__, values[first], values[last]))
+        if (first < last or (starts and ends)) and all(map(float.__le__, values[first], values[last]))
     ]
 
     def oddity(pair: tuple[int, int]) -> tuple[bool, int]:

@@ -2,6 +2,7 @@
 
 import html
 import re
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -20,7 +21,8 @@ def parse_subtitles(text: str, path: Path) -> list[Tier] | None:
     if not (timings := _TIMING.findall(text)):
         return None
     form = "srt" if timings[0].count(":") == 4 and not text.startswith("WEBVTT") else "vtt"
-    cues = pysubs2.SSAFile.from_string(_MARKUP.sub("", text), format_=form, keep_html_tags=True)
+    with warnings.catch_warnings(action="ignore"):  # of a cue that it missed, which is an error here
+        cues = pysubs2.SSAFile.from_string(_MARKUP.sub("", text), format_=form, keep_html_tags=True)
     if len(cues) != len(timings):
         remedy = "Write each cue's times as 00:01:02.500 --> 00:01:04.000."
         raise InputError("the times of a subtitle cannot be read", path, remedy=remedy)
