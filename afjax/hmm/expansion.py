@@ -117,7 +117,10 @@ def _lay_states(passages: _Passages, tree: Tree, labels: Labels) -> tuple[Arcs, 
         at[going], paid[going] = count + group, best[group]
         count += len(first)
     exits = make_arcs(at, arcs.target, word=arcs.word, weight=arcs.weight - paid)
-    return links[0], concatenate_arcs(links[1:]), exits, np.concatenate(nodes, axis=1).astype(np.int32)
+    inner = concatenate_arcs(links).take(
+        np.arange(len(links[0].source), count)
+    )  # none, if HMMs have one state
+    return links[0], inner, exits, np.concatenate(nodes, axis=1).astype(np.int32)
 
 
 def _mix(*columns: np.ndarray) -> np.ndarray:

@@ -22,6 +22,8 @@ MODEL_PARTS = (
     "detectors.composed",
     "encoders.loading",
     "detectors.kirchhoff.models",
+    "detectors.network_stream",
+    "networks.user_module",
 )
 HOMES.extend(f"afjax.{part}" for part in MODEL_PARTS)
 READY_MODELS = ("universal", "universal-whisper")

@@ -1,13 +1,9 @@
 import dataclasses
 import hashlib
 import importlib
-import json
 import sys
-from typing import Any
 
-import flax.linen as nn
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -74,21 +70,6 @@ def test_migrations_run_in_turn_on_new_records_too_and_keep_what_is_shared():
     shared = define("mine")(np.ones(2))
     first, second = serialisation.unflatten(*serialisation.flatten([shared, shared]), None, [wrap, double])
     assert first is second and first.level.level.tolist() == [2, 2]
-
-
-def test_a_flax_module_is_saved_with_its_types_and_without_its_parent():
-    @serialisation.saved
-    class Mine(nn.Module):
-        width: int
-        dtype: Any = jnp.float32
-        param_dtype: Any = jnp.float32
-        activation: Any = nn.relu
-
-    description, _ = serialisation.flatten(mine := Mine(3, jnp.bfloat16, np.dtype("float16")))
-    assert list(description["fields"]) == ["width", "dtype", "param_dtype"]
-    assert serialisation.unflatten(json.loads(json.dumps(description)), {}) == mine
-    with pytest.raises(TypeError, match="cannot be saved"):
-        serialisation.flatten(Mine(3, activation=lambda x: x))
 
 
 def test_a_users_code_is_in_the_digest_and_is_never_imported_by_a_file(tmp_path, monkeypatch):

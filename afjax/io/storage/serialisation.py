@@ -40,7 +40,7 @@ def saved(kind: str) -> Callable[[Class], Class]: ...
 @overload
 def saved(kind: Class, *more: type) -> Class: ...
 def saved(kind: Any, *more: type) -> Any:
-    """Registers a dataclass, named tuple or flax module, so that a model which holds it can be saved.
+    """Registers a dataclass or a named tuple, so that a model which holds it can be saved.
 
     `@saved("Name")` saves it under that name, and a bare `@saved` under the class's own. That name and the
     fields' names are then format. Define the class again before loading: opening a model imports nothing.
@@ -64,15 +64,6 @@ def _register(kind: Class, name: str) -> Class:
     return kind
 
 
-def _fields(item: Any) -> dict[str, Any]:
-    """Without a flax module's place in its parent, and without functions that are the class's defaults."""
-    if isinstance(item, tuple):
-        return item._asdict()  # type: ignore[attr-defined]
-    unsaved = ("parent", "name") if "flax.linen.module" in (b.__module__ for b in type(item).__mro__) else ()
-    values = ((f, getattr(item, f.name)) for f in dataclasses.fields(item) if f.name not in unsaved)
-    return {f.name: value for f, value in values if f.init and not (callable(value) and value is f.default)}
-
-
 def flatten(value: Any, hashed: bool = False, home: Path | None = None) -> tuple[Any, dict[str, np.ndarray]]:
     """A description for JSON, and the arrays that it names. Records that are shared are described once.
 
@@ -86,8 +77,6 @@ def flatten(value: Any, hashed: bool = False, home: Path | None = None) -> tuple
             return item.item()
         if item is None or isinstance(item, str | int | float):
             return item
-        if isinstance(item, np.dtype | type) and np.dtype(item) != np.dtype(object):
-            return {"type" if isinstance(item, type) else "dtype": np.dtype(item).name}
         if isinstance(item, Path):
             if home and (home.resolve().drive != item.resolve().drive):
                 return {"path": item.name}
@@ -111,7 +100,8 @@ def flatten(value: Any, hashed: bool = False, home: Path | None = None) -> tuple
         if not hashed and id(item) in records:
             return {"same": records[id(item)]}
         name, source = _NAMES[type(item)]
-        record = {"class": name, "fields": {key: describe(part) for key, part in _fields(item).items()}}
+        keys = item._fields if isinstance(item, tuple) else [field.name for field in dataclasses.fields(item)]  # type: ignore[attr-defined]
+        record = {"class": name, "fields": {key: describe(getattr(item, key)) for key in keys}}
         records[id(item)] = len(records)
         return record if name.startswith(OURS) else record | {"module": source if hashed else item.__module__}
 
@@ -138,8 +128,6 @@ def unflatten(
                 return np.asarray(arrays[name])
             case {"empty": shape, "dtype": dtype}:
                 return np.zeros(shape, dtype)
-            case {"dtype": name} | {"type": name}:
-                return np.dtype(name) if "dtype" in item else np.dtype(name).type
             case {"path": name}:
                 return (path.parent / name).resolve() if path else Path(name)
             case {"dict": parts}:
