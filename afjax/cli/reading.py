@@ -41,7 +41,7 @@ def options(flags: absl_flags.FlagValues) -> ReadOptions:
     from afjax.io.corpus.folder_options import options_for
     from afjax.io.faults import Faults
 
-    given = ReadOptions(**{name: flags[name].value for name in _HELP if name in flags})
+    given = ReadOptions(**{name: getattr(flags, name) for name in _HELP if name in flags})
     try:
         "a".encode(given.encoding or "utf-8")
     except (LookupError, UnicodeError) as error:

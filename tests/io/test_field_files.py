@@ -102,6 +102,15 @@ def test_two_tiers_under_one_number_that_say_different_things(talk):
     assert len(talk(file, tier="English").utterances) == 2
 
 
+@pytest.mark.parametrize(
+    "labels, below, spoken",
+    [("ma55 ma35", "English", "top"), ("s1 s2", "tx", "tx"), ("tale.001 tale.002", "English", "English")],
+)
+def test_digits_make_a_tier_a_frame_only_where_they_are_no_tones(talk, labels, below, spoken):
+    top = [(*span[:2], label) for span, label in zip(SAID, labels.split(), strict=True)]
+    assert talk(eaf(("top", top), (below, SAID, "top"))).utterances[0].origin.tier == spoken
+
+
 def test_each_participant_under_one_frame_is_heard(talk):
     file = eaf(("ref", NUMBERS), ("a", SAID[:1], "ref", "Ann"), ("b", SAID[1:], "ref", "Bo"))
     assert speakers(talk(file)) == ["Ann", "Bo"]

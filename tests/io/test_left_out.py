@@ -1,5 +1,6 @@
 """Which of a folder's files are read, what is listed as left out, and afjax.toml."""
 
+import contextlib
 import csv
 
 import pytest
@@ -61,6 +62,16 @@ def test_a_note_beside_a_textgrid(files):
     assert said(read_data(files({"afjax.toml": 'transcript = "*.textgrid"'}))) == SAID
     files({"afjax.toml": "", "talk.txt": "Go on, then. Thank you!"})
     assert len(read_data(folder).utterances) == 1
+
+
+def test_an_alignment_beside_its_transcript(files):
+    folder = files({"talk.wav": 6, "talk.lab": "Ann: Go on, Xy! [a note]"})
+    for words, is_read in (("go on <unk>", True), ("go away now", False)):
+        intervals = [(k, k + 1, word) for k, word in enumerate(words.split())]
+        write_textgrid(folder / "grid", 6, [Tier("words", intervals), Tier("phones", [(0, 1, "g")])])
+        files({"talk.TextGrid": (folder / "grid").read_bytes()})
+        with contextlib.nullcontext() if is_read else pytest.raises(InputError, match="--transcript"):
+            assert read_data(folder).utterances[0].text_place.path.name == "talk.lab"
 
 
 def test_a_transcript_finds_its_recording_whatever_their_case(files):

@@ -22,7 +22,10 @@ SAME_TIME = 0.1  # seconds between boundaries that were meant to be one
 _MOST = 0.75
 _LONGEST_USUAL_WORD = 0.8  # seconds
 _NEVER_SPOKEN = (Kind.PHONES, Kind.COMMENTARY, Kind.NUMBERING)
-_NOBODY = re.compile(r"[\[<{(].*[\]>})]|\W*|unknown|unspecified|none|n/a|x{3,}", re.IGNORECASE)
+_NOBODY = re.compile(
+    r"[\[<{(].*[\]>})]|\W*|unknown|unspecified|none|n/a|x{3,}|(surname, )?name|participant", re.IGNORECASE
+)
+_ID = re.compile(r"[\d.]*\d\.?|\S*([._-]\d+|\d{3})|.* 0\d+")  # not so ma55, whose digits are its tone
 _NOT_CHOSEN = "not named by --tier"
 
 
@@ -120,8 +123,8 @@ def _carriers(tier: Tier, annotations: Annotations) -> list[Tier]:
     """The highest tiers of a hierarchy that have words. Toolbox and FLEx put numbers, or nothing, on top."""
     kind = kind_of(tier)
     own = [] if kind in _NEVER_SPOKEN or tier.coded or (tier.parent and kind is Kind.DOUBTFUL) else [tier]
-    is_numbered = kind is Kind.NUMBERING or _counts(tier)
-    if not is_numbered and ((own and tier.labelled) or (tier.parent and not own)):
+    is_numbered = kind is Kind.NUMBERING or _mostly([bool(_ID.fullmatch(each[2])) for each in tier.labelled])
+    if not (is_numbered or _counts(tier)) and ((own and tier.labelled) or (tier.parent and not own)):
         return own
     below = defaultdict(list)
     for child in (each for each in annotations.tiers if each.parent == tier.name):
@@ -203,7 +206,11 @@ def _rank(tier: Tier, other: Tier) -> int:
     kind = kind_of(tier)
     if not tier.labelled:
         return -3
-    if kind is Kind.DOUBTFUL or _counts(tier) or (holds_words(tier) and _holds_phones(tier)):
+    if (
+        kind is Kind.DOUBTFUL
+        or (_counts(tier) and kind is not Kind.SPEECH)
+        or (holds_words(tier) and _holds_phones(tier))
+    ):
         return -2
     mentions = re.search(rf"(?<![^\W_]){re.escape(other.name)}(?![^\W_])", tier.name)
     if kind is Kind.UNKNOWN and tier.name != other.name and mentions:
@@ -248,11 +255,7 @@ def letters_of(texts: Iterable[str]) -> str:
 def _counts(tier: Tier) -> bool:
     """Whether its labels differ only in their numbers."""
     labels = [text.strip() for _, _, text in tier.labelled]
-    stems = {re.sub(r"\d+", "", text) for text in labels}
-    is_counted = (
-        stems <= {"", "."} if len(labels) == 1 else len(set(labels)) == len(labels) and len(stems) == 1
-    )
-    return is_counted and (kind_of(tier) is not Kind.SPEECH or not letters_of(stems))
+    return len(set(labels)) == len(labels) > 1 and len({re.sub(r"\d+", "", text) for text in labels}) == 1
 
 
 def _holds_phones(tier: Tier) -> bool:

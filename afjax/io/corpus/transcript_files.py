@@ -12,11 +12,14 @@ from afjax.io.corpus.channels import own_sources
 from afjax.io.corpus.corpus_files import TRANSCRIPT_SUFFIXES, stem_of
 from afjax.io.corpus.spoken_tiers import letters_of
 from afjax.io.corpus.stretches import Transcript
+from afjax.io.corpus.tier_names import Kind
 from afjax.io.corpus.utterances import Data, LeftOut, Origin, Place, Utterance, as_id
 from afjax.io.faults import two_readings
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.elan import Media, Span
 from afjax.io.options import ReadOptions
+from afjax.io.storage.safe_writes import is_unchanged
+from afjax.phonetics.orthography import is_tag
 
 _SHORTEST_GAP = 0.3  # seconds between annotations that may hold a word
 
@@ -30,7 +33,9 @@ def choose_transcripts(sources: Sources, options: ReadOptions) -> list[Transcrip
         is_namesake = stem_of(path) == stem_of(sources[path][0].path)
         return TRANSCRIPT_SUFFIXES.index(path.suffix.lower()), not is_namesake, len(path.parts)
 
-    named = [path for path in sources if is_chosen_file(path, options)] or list(sources)
+    named = [path for path in sources if is_chosen_file(path, options)]
+    if not named:  # an earlier run's result gives way to a user's file
+        named = [path for path in sources if len(sources) == 1 or not is_unchanged(path)] or list(sources)
     waiting = [read_transcript(path, options, sources[path]) for path in sorted(named, key=preference)]
     chosen = []
     while waiting:
@@ -41,7 +46,7 @@ def choose_transcripts(sources: Sources, options: ReadOptions) -> list[Transcrip
             raise _undecided(rivals[0], next(each for each in rivals if not _covers(rivals[0], each)))
         chosen.append(best)
     for path in sorted(sources.keys() - {each.path for each in chosen}):
-        reason = "adding no words to another transcript" if path in named else "not named by --transcript"
+        reason = "adding no words to another transcript" if path in named else "not the transcript to read"
         remedy = "--transcript=NAME picks the one to read."
         chosen[0].left_out.append(LeftOut("file", path.name, reason, Place(path), remedy, path not in named))
     return chosen
@@ -70,6 +75,10 @@ def _covers(first: Transcript, second: Transcript) -> bool:
         return True
     drafts = not (first.texts(False) or second.texts(False))
     own, other = ([letters_of([text]) for text in each.texts(drafts)] for each in (first, second))
+    if any(each.reason == Kind.PHONES.value for each in second.left_out) and not drafts:
+        # An aligner has respelled the words, and may have dropped some.
+        words = (word for text in second.texts() for word in text.split() if not is_tag(word))
+        return all(map("".join(own).__contains__, (letters_of([word]) for word in words)))
     return "".join(own) == "".join(other) or (set(other) <= set(own) and not (drafts and other))
 
 

@@ -131,8 +131,8 @@ def words_of(utterances: Iterable[Utterance]) -> list[str]:
 
 def join_data(parts: Sequence[Data]) -> Data:
     """All that the parts hold, with the options of the first."""
-    utterances, skipped, left_out = ([each for part in parts for each in part[k]] for k in range(3))
-    return Data(utterances, skipped, tuple(left_out), parts[0].options)
+    utterances, skipped = [u for d in parts for u in d.utterances], [s for d in parts for s in d.skipped]
+    return Data(utterances, skipped, tuple(each for d in parts for each in d.left_out), parts[0].options)
 
 
 def as_id(name: str) -> str:

@@ -77,7 +77,7 @@ class Document:
         # An end that is still open lies at the nearest slot that has a value.
         earlier = dict(zip(slots, _carried(list(slots.values()), 0.0), strict=True))
         later = dict(zip(reversed(slots), _carried(list(slots.values())[::-1], float("inf")), strict=True))
-        spans = {}
+        spans: dict[str | None, Span] = {}
         for tier in self.root.iterfind("TIER"):
             edges = {
                 each.get("ANNOTATION_ID"): (each.get("TIME_SLOT_REF1"), each.get("TIME_SLOT_REF2"))
