@@ -1,15 +1,17 @@
 """Searches recordings for words and sounds, and keeps their scores for the next search."""
 
+import contextlib
+import dataclasses
 import logging
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from afjax.api.inputs import Audio, as_speech, read_paths
+from afjax.api.outputs import claim, is_private
 from afjax.data.speech import Speech, load_speech
 from afjax.decoding.finding import Hit, find_patterns, phone_scores
 from afjax.decoding.queries import Pattern, patterns_of
@@ -17,26 +19,30 @@ from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.detectors.encoded import FolderInput
 from afjax.detectors.neural import networks_of
 from afjax.errors import InputError
-from afjax.io.corpus.utterances import Data, Utterance
-from afjax.io.formats.audio import SAMPLE_RATE
+from afjax.io.corpus.data import read_recordings
+from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
+from afjax.io.corpus.utterances import Data, Skipped, Utterance
+from afjax.io.formats.audio import SAMPLE_RATE, file_version
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.storage.cache import Cache
+from afjax.io.storage.checkpoints import code_digest
+from afjax.io.storage.ledger import fingerprint
 from afjax.io.storage.serialisation import digest
 from afjax.io.words.speller import Speller
 from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language
 from afjax.model.system import Language, Model
+from afjax.report import hits as page
 from afjax.runtime import hosts, large_arrays
 
 FOLDER_VARIABLE = "AFJAX_SCORE_CACHE"
-VERSION = 1  # raise it when the same model and audio give other scores
 MOST_HITS = 100
 
 logger = logging.getLogger(__name__)
 
 
-def read_queries(queries: Sequence[str], language: Language) -> dict[str, list[Pattern]]:
-    """One that can't be searched for is an error if it is alone, and else is left out with a warning."""
+def _patterns(queries: Sequence[str], language: Language) -> dict[str, list[Pattern]]:
+    """Each query's patterns. One that can't be searched for is left out with a warning, unless it is alone."""
     speller, patterns = Speller.of(language.lexicon), {}
     for query in (distinct := dict.fromkeys(queries)):
         if not isinstance(query, str):
@@ -60,7 +66,7 @@ def _model_key(model: Model, language: Language) -> str | None:
     if any(isinstance(network.input, FolderInput) for network in networks_of(model.streams)):
         return None
     try:
-        return digest((VERSION, model.all_streams, model.topology, language, model.config.search))
+        return digest((code_digest(), model.all_streams, model.topology, language, model.config.search))
     except TypeError:
         return None
 
@@ -70,50 +76,45 @@ def _audio_key(utterance: Utterance) -> tuple | None:
     paths = utterance.path, *utterance.mixed_with
     if utterance.command or not all(map(os.path.isfile, paths)):
         return None
-    files = [(os.path.realpath(path), (stat := os.stat(path)).st_size, stat.st_mtime_ns) for path in paths]
+    files = [(*file_version(path), fingerprint(path)) for path in paths]
     return files, utterance.start, utterance.end, utterance.channel, utterance.offset
 
 
-def scored_speech(
+def _scored_speech(
     model: Model, language: Language, data: Data
 ) -> tuple[Speech, Float[np.ndarray, "frames columns"]]:
     """The audio and its `phone_scores`. The cache has an entry for each speaker, who adapts as one."""
-    cache, groups, model_key = (
-        Cache(FOLDER_VARIABLE, "scores"),
-        defaultdict(list),
-        _model_key(model, language),
-    )
+    cache, groups = Cache(FOLDER_VARIABLE, "scores"), defaultdict(list)
     for utterance in data.utterances:
         groups[utterance.speaker].append(utterance)
-    keys = {speaker: list(map(_audio_key, group)) for speaker, group in groups.items()}
-    may_keep = model_key and hosts.count() == 1  # other processes have other disks
+    model_key = cache.folder and hosts.count() == 1 and _model_key(model, language)  # hosts share no disk
     paths = {
-        name: cache.path(model_key, key) if may_keep and all(key) else None for name, key in keys.items()
+        speaker: cache.path(model_key, keys) if model_key and all(keys := [*map(_audio_key, group)]) else None
+        for speaker, group in groups.items()
     }
-    entries: dict[str, Any] = {speaker: cache.read(path) for speaker, path in paths.items()}
+    scored = {}  # waveform and scores, by utterance id
+    for speaker, group in groups.items():
+        scored.update(zip((each.id for each in group), cache.read(paths[speaker]) or (), strict=False))
     skipped = data.skipped
-    if missing := [each for speaker, entry in entries.items() if entry is None for each in groups[speaker]]:
+    if missing := [each for each in data.utterances if each.id not in scored]:
         try:
-            speech = load_speech(Data(missing, skipped))
+            speech = load_speech(data._replace(utterances=missing))
         except InputError:
-            if not any(entries.values()):
+            if not scored:
                 raise
+            skipped = [*skipped, *(Skipped(each.id, "audio of no use", place=each.place) for each in missing)]
         else:
             warn_of_bandwidth(model, speech)
             scores, skipped = phone_scores(model, language, speech), list(speech.skipped)
-            rows = {
-                each.id: (speech.waveforms[index], scores[speech.span(index)])
-                for index, each in enumerate(speech.utterances)
-            }
-            for speaker in dict.fromkeys(each.speaker for each in speech.utterances):
-                entries[speaker] = [rows.get(each.id) for each in groups[speaker]]
-                cache.keep(paths[speaker] if all(entries[speaker]) else None, entries[speaker])
+            for index, each in enumerate(speech.utterances):
+                scored[each.id] = speech.waveforms[index], scores[speech.span(index)]
+            for speaker in {each.speaker for each in missing}:
+                if all(entry := [scored.get(each.id) for each in groups[speaker]]):
+                    cache.keep(paths[speaker], entry)
     cache.shrink()
-    usable = [
-        pair for name, entry in entries.items() for pair in zip(groups[name], entry or (), strict=False)
-    ]
-    utterances, waveforms, tables = zip(*((each, *rows) for each, rows in usable if rows), strict=True)
-    return Speech(utterances, waveforms, skipped), large_arrays.join(tables)
+    usable = [each for each in data.utterances if each.id in scored]
+    waveforms, tables = zip(*(scored[each.id] for each in usable), strict=True)
+    return Speech(usable, waveforms, skipped), large_arrays.join(tables)
 
 
 def find(
@@ -121,18 +122,42 @@ def find(
     audio: Audio,
     queries: str | Sequence[str],
     *,
+    out: StrPath | None = None,
+    most: int = MOST_HITS,
     sample_rate: int = SAMPLE_RATE,
     language: str | None = None,
     lexicon: StrPath | None = None,
+    replace_lexicon: bool = False,
     table: StrPath | None = None,
-    most: int = MOST_HITS,
+    ipa: bool = False,
+    streams: bool = True,
     options: ReadOptions = DEFAULTS,
 ) -> list[Hit]:
-    """Where words, /IPA/ or [FEATURES] are spoken, the best first: `most` hits a query, or all sure ones."""
-    chosen = choose_language(model, language, read_own_words(lexicon, table, False, options))
-    patterns = read_queries([queries] if isinstance(queries, str) else queries, chosen)
+    """Finds where words, sounds or features are spoken, the best hit first, as `afjax find` does.
+
+    Args:
+        audio: Paths, whose whole recordings are searched; one waveform `[samples]`; or waveforms by id.
+        queries: Each a word or phrase, `/IPA/`, or features such as `[NASAL][VOWEL]`.
+        out: A folder for `hits.csv`, and for a page on which the hits can be heard.
+        most: The hits for each query. Sure ones are given beyond this number.
+        ipa: Whether the words of the queries are typed in IPA.
+
+    The other arguments are those of `transcribe`.
+    """
+    words = read_own_words(lexicon, table, ipa, options)
+    chosen = choose_language(model, language, words, replace_lexicon=replace_lexicon)
+    chosen = chosen if streams else dataclasses.replace(chosen, weights=None)
+    patterns = _patterns([queries] if isinstance(queries, str) else queries, chosen)
     audio = list(audio) if isinstance(audio, Iterator) else audio
-    if data := read_paths(audio, options):
-        return find_patterns(patterns, *scored_speech(model, chosen, data), most)
-    speech = as_speech(audio, sample_rate)
-    return find_patterns(patterns, speech, phone_scores(model, chosen, speech), most)
+    data = read_paths(audio, options, read_recordings)
+    with contextlib.nullcontext() if out is None else claim(out, [*page.FILES, LEFT_OUT_FILE]) as folder:
+        if data:
+            speech, scores = _scored_speech(model, chosen, data)
+        else:
+            scores = phone_scores(model, chosen, speech := as_speech(audio, sample_rate))
+        logger.info("Searching %.1f minutes of audio.", speech.seconds / 60)
+        hits = find_patterns(patterns, speech, scores, most)
+        if folder:
+            page.write_hits(folder, list(patterns), speech, hits, not data or is_private(speech.utterances))
+            write_left_out(folder, data.left_out if data else (), speech.skipped)
+    return hits

@@ -1,8 +1,10 @@
 """Gathers what the report shows of a model on some recordings."""
 
+import csv
 import dataclasses
 import operator
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,24 +19,16 @@ from afjax.decoding.transcripts import transcribe_speech
 from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
+from afjax.io.options import StrPath
+from afjax.io.storage.curves import TABLE
+from afjax.io.text import read_text
 from afjax.model.system import Language, Model, stream_rows
-from afjax.report.content import Content, Example, Table
+from afjax.report.content import Content, Curves, Example, Table
 from afjax.scoring.confusions import Pair, feature_confusions, word_confusions
 from afjax.scoring.errors import edit_distance
 
 ALONE, WITH_STREAMS = "Stream 0 alone", "With feature streams"
-SHOWN_FEATURES = (
-    "VOICED",
-    "VOWEL",
-    "NASAL",
-    "PLOSIVE",
-    "FRICATIVE",
-    "APPROXIMANT",
-    "LABIAL",
-    "VELAR",
-    "ROUND",
-    "FRONT",
-)
+SHOWN_FEATURES = "VOICED VOWEL NASAL PLOSIVE FRICATIVE APPROXIMANT LABIAL VELAR ROUND FRONT"
 # These limits keep the page under 10 MB.
 MOST_EXAMPLES, EXAMPLE_FRAMES, EXAMPLE_CHARACTERS, MOST_SPEAKERS = 8, 1500, 2000, 500
 DEFAULT_EXAMPLES, CONFUSIONS = 3, 15
@@ -62,50 +56,53 @@ def _speaker_table(speech: Speech, heard: Heard) -> Table:
             own = [len(each.words), *(edit_distance(each.words, found[each.id]) for found in heard.values())]
             counts[each.speaker] = counts.get(each.speaker, 0) + np.array(own)
     rows = [(speaker, int(own[0]), *(100 * own[1:] / own[0]).tolist()) for speaker, own in counts.items()]
-    rows = sorted(rows, key=operator.itemgetter(-1), reverse=True)[:MOST_SPEAKERS]
-    return Table(
-        "Errors by speaker",
-        "In percent, the worst first.",
-        ("Speaker", "Words", *heard),
-        list(rows),
-        len(rows) > 20,
-    )
+    worst = sorted(rows, key=operator.itemgetter(-1), reverse=True)[:MOST_SPEAKERS]
+    return Table("Errors by speaker", "In percent, the worst first.", ("Speaker", "Words", *heard), worst)
 
 
 def _confusion_tables(pairs: Sequence[Pair], language: Language) -> list[Table]:
-    words = [
-        (said or "—", heard or "—", count)
-        for (said, heard), count in word_confusions(pairs).most_common(CONFUSIONS)
-    ]
+    commonest = word_confusions(pairs).most_common(CONFUSIONS)
+    words = [(said or "—", heard or "—", count) for (said, heard), count in commonest]
     features = feature_confusions(pairs, language.lexicon)[:CONFUSIONS]
-    note = "Where one phone was heard as another, the features that changed."
+    of_words = "A dash marks a deletion or an insertion."
+    of_features = "Where one phone was heard as another, the features that changed."
     return [
-        Table(
-            "Commonest word confusions",
-            "A dash marks a deletion or an insertion.",
-            ("Said", "Heard", "Times"),
-            list(words),
-        ),
-        Table("Commonest feature confusions", note, ("Feature", "Lost", "Gained"), list(features)),
+        Table("Commonest word confusions", of_words, ("Said", "Heard", "Times"), words),
+        Table("Commonest feature confusions", of_features, ("Feature", "Lost", "Gained"), features),
     ]
 
 
 def _stream_table(model: Model, language: Language) -> Table:
-    rows = stream_rows(model, language)
     note = "The heaviest first, with each detector's accuracy on the middle frames of dev."
-    return Table("Streams", note, ("Stream", "Weight", "Accuracy %", "Balanced %"), rows, len(rows) > 20)
+    return Table(
+        "Streams", note, ("Stream", "Weight", "Accuracy %", "Balanced %"), stream_rows(model, language)
+    )
 
 
-def _choose(speech: Speech, names: Sequence[str]) -> list[int]:
-    """By default, those closest to four seconds."""
+def _training_curves(model_folder: StrPath) -> Curves:
+    curves: Curves = {}
+    path = Path(model_folder, TABLE)
+    for row in (rows := csv.DictReader(read_text(path).split("\n") if path.is_file() else [])):
+        try:
+            line = curves.setdefault(row["name"], {}).setdefault(row["network"], {})
+            line[float(row["step"])] = float(row["value"])
+        except (KeyError, TypeError, ValueError):
+            remedy = "Restore the file, or remove it."
+            raise InputError(
+                "this is no row of network,step,name,value", path, rows.line_num, remedy
+            ) from None
+    return curves
+
+
+def _shown_utterances(speech: Speech, names: Sequence[str]) -> list[int]:
+    """The indices of those that are named, or else of those closest to four seconds."""
     index = {each.id: number for number, each in enumerate(speech.utterances)}
     if missing := [name for name in names if name not in index]:
         raise InputError(f"there is no usable utterance {missing[0]!r} in the data")
     if len(names) > MOST_EXAMPLES:
         raise InputError(f"a report shows at most {MOST_EXAMPLES} utterances")
-    return [index[name] for name in names] or np.argsort(np.abs(speech.lengths - 400), kind="stable")[
-        :DEFAULT_EXAMPLES
-    ].tolist()
+    typical = np.argsort(np.abs(speech.lengths - 400), kind="stable")[:DEFAULT_EXAMPLES].tolist()
+    return [index[name] for name in names] or typical
 
 
 def _log_spectrum(_: None, strip: Strip, windows: Array) -> Array:
@@ -131,7 +128,7 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
         tracks = {}
         if tracker is not None:
             names, present, _ = tracker(index)
-            shown = [name for name in SHOWN_FEATURES if name in names] or names[: len(SHOWN_FEATURES)]
+            shown = [name for name in SHOWN_FEATURES.split() if name in names] or names[:10]
             tracks = {name: present[:EXAMPLE_FRAMES, names.index(name)] for name in shown}
         examples.append(
             Example(
@@ -151,11 +148,12 @@ def gather(
     model: Model,
     language: Language,
     speech: Speech,
+    model_folder: StrPath,
     utterances: Sequence[str] = (),
     heard: Heard | None = None,
 ) -> Content:
-    """Decodes with and without streams, unless `heard` has that already."""
-    chosen = _choose(speech, utterances)
+    """The content of a report. It decodes with and without streams, unless `heard` has that already."""
+    chosen, curves = _shown_utterances(speech, utterances), _training_curves(model_folder)
     if heard is None:
         systems = [ALONE] if language.weights is None else [ALONE, WITH_STREAMS]
         heard = {
@@ -164,15 +162,10 @@ def gather(
         }
     best = list(heard.values())[-1]
     pairs = [(each.words, best[each.id]) for each in speech.utterances if each.words]
-    tables = (
-        [
-            _error_table(speech, heard, language),
-            _speaker_table(speech, heard),
-            *_confusion_tables(pairs, language),
-        ]
-        if pairs
-        else []
-    )
+    tables = []
+    if pairs:
+        tables = [_error_table(speech, heard, language), _speaker_table(speech, heard)]
+        tables += _confusion_tables(pairs, language)
     sizes = f"{len(speech)} utterances, {speech.seconds / 60:.1f} minutes; {len(speech.skipped)} skipped."
     return Content(
         f"afjax report: {language.name}",
@@ -180,4 +173,5 @@ def gather(
         [*tables, _stream_table(model, language)],
         language.tuning.get("streams", language.tuning.get("stream0", {})).get("curve"),
         _examples(model, language, speech.subset(chosen), heard),
+        curves,
     )

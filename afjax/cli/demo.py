@@ -31,14 +31,16 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def _train(folder: Path) -> "Model":
     from afjax.api.outputs import claim
     from afjax.config import Config, override
-    from afjax.io.storage import models
+    from afjax.io.storage import curves, models
+    from afjax.networks import reporting
     from afjax.training.corpora import load_corpus
     from afjax.training.system import train_model
 
-    with claim(folder, models.ENTRIES) as claimed:
+    with claim(folder, [*models.ENTRIES, curves.TABLE]) as claimed:
         corpus = load_corpus(CORPUS)._replace(name="english")
         print(f"Training on {corpus.train.seconds / 60:.0f} minutes of {CREDIT}.", flush=True)
-        model = train_model([corpus], override(Config(), SETTINGS))
+        with curves.writing_curves(claimed) as record, reporting(record):
+            model = train_model([corpus], override(Config(), SETTINGS))
         models.write_model(claimed, model)
     return model
 
@@ -61,7 +63,7 @@ def run(flags: absl_flags.FlagValues) -> None:
             transcripts = transcribe_speech(model, model.language(), test, streams=system != reporting.ALONE)
             heard[system] = results.hypotheses(test, transcripts)
             results.write_hypotheses(out / name, test, transcripts)
-        content = reporting.gather(model, model.language(), test, heard=heard)
+        content = reporting.gather(model, model.language(), test, out / "model", heard=heard)
         write_text(out / REPORT, render(content))
     rows = [(system, f"{rate:.2f}%", interval) for system, rate, interval, *_ in content.tables[0].rows]
     print_table(("System", "Test word error rate", "95% interval"), rows)

@@ -22,6 +22,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
     import dataclasses
 
+    from afjax.api.outputs import is_private
     from afjax.api.reporting import gather
     from afjax.io.text import write_text
     from afjax.io.words.spelling import match_words
@@ -32,7 +33,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     language = language if flags.streams else dataclasses.replace(language, weights=None)
     data = match_words(using.open_data(flags), language.lexicon)
     require_replaceable([out])
-    page = render(gather(model, language, using.read_speech(flags, data, model), flags.utterance))
+    speech = using.read_speech(flags, data, model)
+    page = render(gather(model, language, speech, flags.model, flags.utterance))
     if is_writer():
-        write_text(out, page)
+        write_text(out, page, private=is_private(speech.utterances))
     announce(out, f"Wrote {out}.")

@@ -33,6 +33,8 @@ _spot = compiled(spot)
 
 
 class Hit(NamedTuple):
+    """A stretch of a recording in which a query may be spoken."""
+
     query: str
     recording: str
     start: float  # seconds into the recording

@@ -1,19 +1,20 @@
 """What a report shows, as plain values."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 Interval = tuple[float, float, str]
+Curves = dict[str, dict[str, dict[float, float]]]  # values by metric, network and step
 
 
 class Table(NamedTuple):
     title: str
     note: str
     header: tuple[str, ...]
-    rows: list[tuple[object, ...]]
-    folded: bool = False  # long tables open on request
+    rows: Sequence[tuple[object, ...]]
 
 
 class Example(NamedTuple):
@@ -32,3 +33,4 @@ class Content(NamedTuple):
     tables: list[Table]
     curve: Float[np.ndarray, " steps"] | None  # expected word errors while the weights were learned
     examples: list[Example]
+    training: Curves

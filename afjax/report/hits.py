@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from html import escape
@@ -13,11 +14,12 @@ import soundfile
 from afjax.data.speech import Speech
 from afjax.decoding.finding import Hit
 from afjax.frontend.spectrum import SAMPLE_RATE
-from afjax.io.storage.safe_writes import replacing
-from afjax.io.text import write_text
-from afjax.report.page import document
+from afjax.io.storage.outputs import csv_text
+from afjax.io.storage.safe_writes import replacing_together
+from afjax.report.document import document
 
-PAGE, SOUND = "hits.html", "hits.flac"
+FILES = TABLE, SOUND, PAGE = "hits.csv", "hits.flac", "hits.html"
+COLUMNS = Hit._fields[:5]
 CONTEXT = 1.0  # seconds on each side
 SCRIPT = """
 const sound = document.querySelector("audio");
@@ -62,14 +64,22 @@ def _row(hit: Hit, times: list[float]) -> str:
     )
 
 
-def write_page(folder: Path, queries: Sequence[str], speech: Speech, hits: Sequence[Hit]) -> None:
+def write_hits(
+    folder: Path, queries: Sequence[str], speech: Speech, hits: Sequence[Hit], private: bool
+) -> None:
+    """Replaces all three files or none, since the page's times are those of its own sound file."""
     places: dict[Hit, list[float]] = {}
-    with (
-        replacing(folder / SOUND) as file,
-        soundfile.SoundFile(file, "w", SAMPLE_RATE, 1, format="FLAC", compression_level=0) as sound,
-    ):
+    sound = io.BytesIO()  # since the error of a full disk cannot pass through the C library
+    with soundfile.SoundFile(sound, "w", SAMPLE_RATE, 1, format="FLAC", compression_level=0) as flac:
         for samples in _stretches(speech, hits, places):
-            sound.write(samples)
+            flac.write(samples)
+    table, page = csv_text([COLUMNS, *(hit[: len(COLUMNS)] for hit in hits)]), _page(queries, hits, places)
+    with replacing_together([folder / name for name in FILES], private=private) as files:
+        for file, content in zip(files, (table, sound.getbuffer(), page), strict=True):
+            file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+
+
+def _page(queries: Sequence[str], hits: Sequence[Hit], places: dict[Hit, list[float]]) -> str:
     rows = defaultdict(list)
     for hit in hits:
         rows[hit.query].append(_row(hit, places[hit]))
@@ -85,6 +95,4 @@ def write_page(folder: Path, queries: Sequence[str], speech: Speech, hits: Seque
         f"<script>{SCRIPT}</script>",
     ]
     allowed = base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()
-    write_text(
-        folder / PAGE, document("Hits", parts, f"media-src 'self' file:; script-src 'sha256-{allowed}'")
-    )
+    return document("Hits", parts, f"media-src 'self' file:; script-src 'sha256-{allowed}'")

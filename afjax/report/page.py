@@ -1,7 +1,8 @@
-"""One HTML page that loads nothing from elsewhere and runs no script."""
+"""The report as one HTML page, which holds its own pictures and sound and runs no script."""
 
 import base64
 import io
+import itertools
 from html import escape
 
 import numpy as np
@@ -9,27 +10,12 @@ import soundfile
 
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.report import plots
-from afjax.report.content import Content, Example, Interval, Table
+from afjax.report.content import Content, Curves, Example, Interval, Table
+from afjax.report.document import document
 
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 SPECTROGRAM_RANGE = 12.0  # natural log of power; about 52 dB
 PIXELS_A_SECOND = 220
-STYLE = """
-body {font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 62rem; margin: 2rem auto;
-  padding: 0 1rem}
-h2 {margin: 2rem 0 .2rem; font-size: 1.15rem} h3 {margin: 1.6rem 0 .2rem; font-size: 1rem}
-p {margin: .2rem 0 .6rem; color: #4a5568} summary {cursor: pointer}
-table {border-collapse: collapse} th, td {padding: .15rem 1.2rem .15rem 0; text-align: left}
-thead th {border-bottom: 1px solid #a0aec0}
-td {overflow-wrap: break-word; max-width: 40rem; font-variant-numeric: tabular-nums}
-.curve {width: 100%; max-width: 38rem} audio {margin: .4rem 0} .scroll {overflow-x: auto}
-.tiers {display: grid; grid-template-columns: 7rem 1fr; gap: 2px; font-size: 12px; align-items: center}
-.tiers img {display: block; width: 100%; height: 14px} .tiers .spectrum {height: 130px}
-.tier {position: relative; height: 22px}
-.tier span {position: absolute; box-sizing: border-box; border-left: 1px solid #718096; background: #edf2f7;
-  height: 100%; text-align: center; line-height: 22px; overflow: hidden; white-space: nowrap}
-.axis span {background: none; text-align: left; padding-left: 3px}
-"""
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
 
 
 def _text(value: object) -> str:
@@ -50,7 +36,7 @@ def _table(table: Table) -> str:
         "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in table.rows
     )
     body = f"<table><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table>"
-    if table.folded:
+    if len(table.rows) > 20:
         body = f"<details><summary>Show {len(table.rows)} rows</summary>{body}</details>"
     return f"<h2>{_text(table.title)}</h2><p>{_text(table.note)}</p>{body if table.rows else '<p>None.</p>'}"
 
@@ -96,20 +82,28 @@ def _example(example: Example) -> str:
     )
 
 
+def _panel(title: str, lines: list[tuple[str, dict[float, float]]]) -> str:
+    return f"<figure><figcaption>{_text(title)}</figcaption>{_image(plots.curves(lines), title)}</figure>"
+
+
+def _training(curves: Curves) -> str:
+    networks = dict.fromkeys(network for lines in curves.values() for network in lines)
+    colours = dict(zip(networks, itertools.cycle(COLOURS)))
+    legend = (f'<b style="color:{colour}">━ <bdi>{_text(name)}</bdi></b>' for name, colour in colours.items())
+    panels = (
+        _panel(name, [(colours[network], values) for network, values in lines.items()])
+        for name, lines in curves.items()
+    )
+    return f"<h2>Training the networks</h2><p>{' '.join(legend)}</p>{''.join(panels)}"
+
+
 def render(content: Content) -> str:
     parts = [f"<h1>{_text(content.title)}</h1><p>{_text(content.summary)}</p>", *map(_table, content.tables)]
+    if content.training:
+        parts.append(_training(content.training))
     if content.curve is not None:
         note = "The smoothed error rate on dev's n-best lists, in the last round, as the smoothing falls."
-        parts.append(f"<h2>Learning the weights</h2><p>{note}</p>")
-        parts.append(_image(plots.learning_curve(content.curve), "Expected word errors by step", "curve"))
+        panel = _panel("Expected word errors %", [(COLOURS[0], dict(enumerate(content.curve)))])
+        parts.append(f"<h2>Learning the weights</h2><p>{note}</p>{panel}")
     parts += ["<h2>Utterances</h2><p>A darker track means that the feature is more likely present.</p>"]
     return document(content.title, [*parts, *map(_example, content.examples)])
-
-
-def document(title: str, parts: list[str], allowed: str = "media-src data:") -> str:
-    return (
-        '<!doctype html><html lang="en"><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}; {allowed}">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{_text(title)}</title><style>{STYLE}</style>\n" + "\n".join(parts) + "</html>\n"
-    )

@@ -16,11 +16,12 @@ def heat_map(values: Float[np.ndarray, "frames rows"], colours: str, low: float,
     return buffer.getvalue()
 
 
-def learning_curve(errors: Float[np.ndarray, " steps"]) -> bytes:
-    figure = Figure(figsize=(6, 2.4), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(errors)
-    axes.set(xlabel="Step", ylabel="Expected word errors %")
+def curves(by_colour: Sequence[tuple[str, Mapping[float, float]]]) -> bytes:
+    """A PNG with a line of values by step for each colour."""
+    figure = Figure(figsize=(4.4, 2.4), layout="constrained")
+    axes = figure.subplots(subplot_kw={"xlabel": "Step"})
+    for colour, values in by_colour:
+        axes.plot(*zip(*sorted(values.items()), strict=True), color=colour, marker="." * (len(values) < 30))
     return _png(figure)
 
 

@@ -1,14 +1,21 @@
 import csv
+import errno
+import os
 import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from pympi import Eaf
 
 import afjax
+from afjax import DEMO_CORPUS as DEMO
 from afjax.api import finding
 from afjax.cli.main import run
 from afjax.decoding.queries import patterns_of
+from afjax.io.storage import scratch
 from afjax.io.words.speller import Speller
 
 
@@ -22,14 +29,16 @@ def rows(folder):
         return list(csv.DictReader(file))
 
 
-def test_the_best_hit_is_where_the_aligner_puts_the_word(model, tiny_corpus):
-    aligned = afjax.align(model, tiny_corpus / "test")
-    for query in ("conference", "Invalid", "try again"):
-        best, words = afjax.find(model, tiny_corpus / "test", query)[0], query.lower().split()
-        times = [(start, end) for start, end, word in aligned[best.utterance].words if word in words]
-        start, end = times[0][0], times[-1][1]
-        assert best.start == pytest.approx(start, abs=0.2)
-        assert start + 0.6 * (end - start) < best.end < end + 0.2  # a tiny model may miss a weak ending
+def test_the_best_hit_is_where_the_aligner_puts_the_word():
+    ready, audio = afjax.load_model("universal"), DEMO / "test"
+    aligned = afjax.align(ready, audio, lexicon=DEMO / "lexicon.txt")
+    queries = ["conference", "Please", "number", "message", "not answering"]
+    hits = afjax.find(ready, audio, queries, lexicon=DEMO / "lexicon.txt")
+    for query in queries:
+        best = next(hit for hit in hits if hit.query == query)
+        words = [word for word in aligned[best.utterance].words if word[2] in query.lower().split()]
+        assert len(words) == len(query.split())
+        assert (best.start, best.end) == pytest.approx((words[0][0], words[-1][1]), abs=0.06)
 
 
 def test_ipa_and_features_name_phones(model):
@@ -62,9 +71,92 @@ def test_silence_has_no_hits(model):
     assert afjax.find(model, np.zeros(16000), ["[VOWEL]", "conference"]) == []
 
 
-def test_a_second_search_scores_only_what_changed(tiny_model, prompts, record, tmp_path, monkeypatch):
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("AFJAX_SCORE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("afjax.io.storage.cache.SPARE_BYTES", 0)
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def search(tiny_model):
+    def searching(data, out):
+        flags = f"--model={tiny_model}", f"--data={data}", f"--out={out}"
+        assert run(["find", *flags, "--query=conference"]) == 0
+        return rows(out)
+
+    return searching
+
+
+@pytest.mark.parametrize(("suffix", "given"), [(".eaf", "talk.wav"), (".eaf", "talk.eaf"), (".srt", ".")])
+def test_speech_that_nobody_annotated_is_searched(search, prompts, record, tmp_path, suffix, given):
+    first, second = prompts[4][0], prompts[0][0]  # only the second has the word
+    data = record(tmp_path / "tapes", {"talk": (np.concatenate([first, second]), None)})
+    bare = search(data, tmp_path / "bare")
+    if suffix == ".eaf":
+        document = Eaf()
+        document.add_linked_file("talk.wav", "./talk.wav", "audio/x-wav")
+        document.add_annotation("default", 0, len(first) // 16, "something else")
+        document.to_file(str(data / "talk.eaf"))
+    else:
+        (data / "talk.srt").write_text("1\n00:00:00,000 --> 00:00:01,000\nsomething else\n")
+    assert search(data / given, tmp_path / "out") == bare and float(bare[0]["start"]) > len(first) / 16000
+
+
+@pytest.mark.parametrize("outs", [("first", "first", "second"), (".", "."), ("ann/hits", "hits")])
+def test_its_own_sound_file_is_never_searched(search, prompts, record, tmp_path, outs):
+    record(tmp_path, {"ann/talk": (prompts[0][0], None)})
+    for out in outs:
+        assert {row["recording"] for row in search(tmp_path, tmp_path / out)} == {"talk"}
+
+
+def test_files_that_swap_their_names_swap_their_hits(search, prompts, record, tmp_path, cache):
+    padded = [np.pad(samples, (0, 160000 - len(samples))) for samples, _ in (prompts[0], prompts[4])]
+    data = record(tmp_path / "tapes", {"a": (padded[0], None), "b": (padded[1], None)})
+    for path in data.iterdir():
+        os.utime(path, (1e9, 1e9))
+    assert search(data, tmp_path / "out")[0]["recording"] == "a"
+    for old, new in ("ac", "ba", "cb"):
+        (data / f"{old}.wav").rename(data / f"{new}.wav")
+    assert search(data, tmp_path / "out")[0]["recording"] == "b"
+
+
+@pytest.mark.parametrize(("closed", "mode"), [("talk.wav", 0o600), ("talk.wav", 0o640), (".", 0o750)])
+def test_copies_of_audio_are_no_more_readable_than_it_is(
+    search, prompts, record, tmp_path, cache, closed, mode
+):
+    def readable(paths):
+        return [path.name for path in sorted(paths) if path.stat().st_mode & 0o044]
+
+    earlier_mask = os.umask(0o022)
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # since others may not enter `tmp_path`
+        os.chmod(data := record(Path(folder), {"talk": (prompts[0][0], None)}), 0o755)
+        search(data, out := tmp_path / "out")
+        before = readable(out.glob("hits.*"))
+        (data / closed).chmod(mode)
+        search(data, out)
+    os.umask(earlier_mask)
+    assert before == ["hits.csv", "hits.flac", "hits.html"] and not readable(out.glob("hits.*"))
+    assert list(cache.iterdir()) and not readable([cache, *cache.iterdir()])
+
+
+def test_a_full_disk_leaves_the_page_with_its_own_sound(
+    search, tiny_model, prompts, record, tmp_path, monkeypatch
+):
+    def fill_at_the_page(file, durable, finish=scratch.finish):
+        finish(file, durable)
+        if b"<html" in Path(file.name).read_bytes():
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    search(record(tmp_path / "tapes", {"talk": (prompts[0][0], None)}), out := tmp_path / "out")
+    before = {path: path.read_bytes() for path in out.glob("hits.*")}
+    monkeypatch.setattr(scratch, "finish", fill_at_the_page)
+    with pytest.raises(OSError, match="No space"):
+        afjax.find(afjax.load_model(tiny_model), prompts[4][0], "[NASAL]", out=out)
+    assert {path: path.read_bytes() for path in out.glob("hits.*")} == before and not list(out.glob(".*.tmp"))
+
+
+def test_a_second_search_scores_only_what_changed(tiny_model, prompts, record, tmp_path, monkeypatch, cache):
     scored, score = [], finding.phone_scores
     monkeypatch.setattr(finding, "phone_scores", lambda *given: scored.append(len(given[2])) or score(*given))
     data = record(tmp_path / "tapes", {"<b>&": (prompts[0][0], None), "two": (prompts[4][0], None)})

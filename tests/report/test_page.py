@@ -1,10 +1,15 @@
+import base64
+import io
 import os
 import re
 import shutil
 import subprocess
+from html import unescape
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
+from matplotlib import colors, image
 
 from afjax.cli.main import run
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
@@ -32,7 +37,16 @@ def report(tiny_model, tiny_corpus, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     data = shutil.copytree(tiny_corpus / "test", folder / "data")
     (data / "utt2spk").write_text((data / "utt2spk").read_text().replace("allison", MARKUP))
-    assert run(["report", f"--model={tiny_model}", f"--data={data}", f"--out={folder / 'page.html'}"]) == 0
+    model = shutil.copytree(tiny_model, folder / "model")
+    rows = [
+        f"{network},{step},loss,{len(network) / step}"
+        for network in ("filterbank", MARKUP)
+        for step in (1, 2)
+    ]
+    (model / "metrics.csv").write_text(
+        "\n".join(["network,step,name,value", *rows, "filterbank,2,mmi,nan\n"])
+    )
+    assert run(["report", f"--model={model}", f"--data={data}", f"--out={folder / 'page.html'}"]) == 0
     return folder / "page.html"
 
 
@@ -48,6 +62,26 @@ def check(html):
 def test_the_page_is_whole_and_users_text_stays_text(report):
     check(report.read_text("utf-8"))
     assert report.stat().st_size < 10**7
+
+
+def test_training_has_a_panel_for_each_metric_and_a_line_for_each_network(report):
+    html = report.read_text("utf-8")
+    panels = dict(
+        re.findall(r'<figcaption>(\w+)</figcaption><img [^>]*src="data:image/png;base64,(.*?)"', html)
+    )
+    legend = {unescape(name): colour for colour, name in re.findall(r'color:(#\w+)">. <bdi>(.*?)<', html)}
+    assert list(panels) == ["loss", "mmi"] and list(legend) == ["filterbank", MARKUP]
+    pixels = image.imread(io.BytesIO(base64.b64decode(panels["loss"])))[..., :3]
+    for colour in legend.values():
+        assert np.isclose(pixels, colors.to_rgb(colour), atol=0.01).all(axis=-1).sum() > 100
+
+
+def test_a_page_with_private_audio_is_private(tiny_model, prompts, record, tmp_path):
+    model = shutil.copytree(tiny_model, tmp_path / "model", ignore=shutil.ignore_patterns("metrics.csv"))
+    (record(tmp_path, {"talk": prompts[0]}) / "talk.wav").chmod(0o600)
+    assert run(["report", f"--model={model}", f"--data={tmp_path}/talk.wav", f"--out={tmp_path}/a.html"]) == 0
+    assert not (tmp_path / "a.html").stat().st_mode & 0o077
+    assert "Training the networks" not in (tmp_path / "a.html").read_text("utf-8")
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

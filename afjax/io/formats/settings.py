@@ -11,14 +11,14 @@ from afjax.io.text import read_text
 
 
 def set_ups() -> dict[str, Path]:
-    """A build copies `configs/` into the package. In a clone it lies beside it."""
+    """The set-ups' files by name. A build copies `configs/` into the package; in a clone it lies beside."""
     package = Path(__file__).parents[2]
     files = sorted(package.glob("configs/*.toml")) or sorted(package.parent.glob("configs/*.toml"))
     return {file.stem: file for file in files}
 
 
 def read_config(path: StrPath, base: Config) -> Config:
-    """A bare name is that of a set-up, unless a file has it."""
+    """The settings `base`, changed by a TOML file. A bare `path` that no file has is a set-up's name."""
     if (name := os.fspath(path)) == Path(path).stem and not os.path.isfile(path):
         if name not in (known := set_ups()):
             raise InputError(

@@ -23,7 +23,7 @@ _STARTED = time.time() - 2  # some file systems round times down
 
 class Cache:
     """An environment variable names its folder, and that variable with `_GB` its size. The commands set the
-    first; without it, nothing is kept."""
+    first; without it, nothing is kept. Only their owner can read the entries, which are made from audio."""
 
     def __init__(self, variable: str, kind: str) -> None:
         self.variable, self.kind, folder = variable, kind, os.environ.get(variable)
@@ -47,7 +47,7 @@ class Cache:
         if path is None:
             return
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(0o700, parents=True, exist_ok=True)
             if shutil.disk_usage(path.parent).free < SPARE_BYTES:
                 _warn_once(path.parent, "its disk is nearly full", self.variable)
             else:
@@ -65,10 +65,11 @@ class Cache:
             entries = sorted(((path.stat(), path) for path in paths), key=lambda entry: entry[0].st_mtime)
             excess = sum(status.st_size for status, _ in entries) - self.most_bytes
             for status, path in entries:
-                if excess <= 0 or status.st_mtime >= _STARTED:
-                    break
-                path.unlink()
-                excess -= status.st_size
+                if excess > 0 and status.st_mtime < _STARTED:
+                    path.unlink()
+                    excess -= status.st_size
+                elif status.st_mode & 0o077:
+                    path.chmod(0o600)
 
 
 @functools.cache
