@@ -42,7 +42,7 @@ logger = logging.getLogger(__name__)
 
 
 def _patterns(queries: Sequence[str], language: Language) -> dict[str, list[Pattern]]:
-    """Each query's patterns. One that can't be searched for is left out with a warning, unless it is alone."""
+    """One that can't be searched for is left out with a warning, unless it is the only one."""
     speller, patterns = Speller.of(language.lexicon), {}
     for query in (distinct := dict.fromkeys(queries)):
         if not isinstance(query, str):
@@ -50,9 +50,8 @@ def _patterns(queries: Sequence[str], language: Language) -> dict[str, list[Patt
         try:
             patterns[query] = patterns_of(query, language.phones, language.lexicon, speller)
         except InputError as error:
-            fault = InputError(
-                f"the query {query!r} can't be searched for: {error.cause}", remedy=error.remedy
-            )
+            cause = f"the query {query!r} can't be searched for: {error.cause}"
+            fault = InputError(cause, remedy=error.remedy)
             if len(distinct) == 1:
                 raise fault from None
             logger.warning("%s", fault)

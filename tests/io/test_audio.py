@@ -167,6 +167,9 @@ def test_an_mp3_of_variable_bit_rate_that_states_no_length(tmp_path, rate, chann
 def test_a_segment_of_a_format_that_cannot_seek(tmp_path):
     path = saved(tmp_path / "a.wav", subtype="GSM610")
     np.testing.assert_array_equal(read(path, start=1, end=1.5).samples, read(path).samples[16000:24000])
+    path.write_bytes(path.read_bytes()[:4000])
+    with pytest.raises(InputError, match="truncated"):
+        read(path)
 
 
 def test_flac_from_a_pipe_states_no_length(tmp_path):

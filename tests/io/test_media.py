@@ -163,6 +163,18 @@ def test_joined_files_whose_clock_starts_again_are_named(tmp_path):
         read(tmp_path / "all")
 
 
+@pytest.mark.parametrize("silent_start", [0, 1])
+def test_mp3_of_variable_bit_rate_in_a_wav_file(tmp_path, silent_start):
+    noise = np.random.default_rng(0).uniform(-0.5, 0.5, 16000) * (1 - silent_start)
+    soundfile.write(tmp_path / "a.mp3", np.append(noise, bursts(16000)), 16000)
+    with av.open(tmp_path / "a.mp3") as mp3, av.open(tmp_path / "a.wav", "w") as wav:
+        stream = wav.add_stream_from_template(mp3.streams[0])
+        for packet in filter(lambda packet: packet.size, mp3.demux()):
+            packet.stream = stream
+            wav.mux(packet)
+    assert 5 <= len(read(tmp_path / "a.wav")) / 16000 < 5.15  # with the encoder's padding
+
+
 def test_a_video_without_sound_is_named(tmp_path):
     with pytest.raises(InputError, match="no sound track"):
         read(encode(tmp_path / "a", "mp4", None, 16000, "mpeg4"))

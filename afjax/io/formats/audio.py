@@ -58,15 +58,7 @@ def read_audio(utterance: Utterance) -> Audio:
         return _mix(utterance)
     with _open(utterance) as (file, sound):
         span = _span(sound, utterance)
-        blocks = _blocks(file, sound, span)
-        if sound.channels == 1 or utterance.channel is not None:
-            mono = (block[:, utterance.channel or 0] for block in blocks)
-        else:  # a long utterance is decoded twice rather than held
-            first, again = (
-                itertools.tee(blocks) if len(span) < BLOCK_SAMPLES else (blocks, _blocks(file, sound, span))
-            )
-            weights = _channel_weights(first)
-            mono = (block @ weights for block in again)
+        mono = _mono(file, sound, span, utterance.channel)
         audio = Audio(_resample(mono, sound.rate, len(span)), sound.rate)
     _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
     if np.ptp(audio.samples) < _SILENT_AMPLITUDE:
@@ -77,9 +69,8 @@ def read_audio(utterance: Utterance) -> Audio:
 def read_header(utterance: Utterance) -> Header:
     """Length, rate and channels, without decoding. Raises InputError for the faults that show there."""
     with _open(utterance) as (_, sound):
-        return Header(
-            len(_span(sound, utterance)) / sound.rate, sound.rate, sound.channels, sound.praat_delay
-        )
+        seconds = len(_span(sound, utterance)) / sound.rate
+    return Header(seconds, sound.rate, sound.channels, sound.praat_delay)
 
 
 def whole_header(utterance: Utterance) -> Header | None:
@@ -107,16 +98,6 @@ def _mix(utterance: Utterance) -> Audio:
     return longest._replace(samples=mixed)
 
 
-def _archived(utterance: Utterance, offset: int) -> BinaryIO:
-    with open(utterance.path, "rb") as archive:
-        archive.seek(offset)
-        head = archive.read(8)
-        if not head.startswith(b"RIFF"):
-            remedy = "Point it at a WAV in an archive of `wav-copy`; features are not read."
-            raise _fault(utterance, f"there is no WAV at byte {offset}", remedy)
-        return io.BytesIO(head + archive.read(min(int.from_bytes(head[4:], "little"), limits.MAX_PIPE_BYTES)))
-
-
 def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:
     line = utterance.place.line if utterance.place.path == utterance.path else None
     return InputError(cause, utterance.path, line, remedy)
@@ -124,22 +105,19 @@ def _fault(utterance: Utterance, cause: str, remedy: str) -> InputError:
 
 @contextlib.contextmanager
 def _open(utterance: Utterance) -> Iterator[tuple[BinaryIO, Sound]]:
-    with _open_bytes(utterance) as file:
-        try:
-            yield (
-                file,
-                scan(file) if isinstance(file, io.BytesIO) else _scan_once(*file_version(utterance.path)),
-            )
-        except (Truncated, soundfile.SoundFileError):
-            remedy = "Copy the file again, or remove it."
-            raise _fault(utterance, "the audio is truncated or damaged", remedy) from None
-        except Unreadable as error:
-            unknown = (
-                "the file is not audio in a known format" if file.seek(0, 2) else "the audio file is empty"
-            )
-            raise _fault(
-                utterance, str(error) or unknown, "Convert it to WAV or FLAC, or remove it."
-            ) from None
+    try:
+        with _open_bytes(utterance) as file:
+            is_whole_file = not isinstance(file, io.BytesIO)
+            yield file, _scan_once(*file_version(utterance.path)) if is_whole_file else scan(file)
+    except (Truncated, soundfile.SoundFileError):
+        remedy = "Copy the file again, or remove it."
+        raise _fault(utterance, "the audio is truncated or damaged", remedy) from None
+    except Unreadable as error:
+        raise _fault(utterance, str(error), "Convert it to WAV or FLAC, or remove it.") from None
+    except ChildProcessError as error:
+        raise _fault(utterance, f"the command {error}", "Try it in a shell.") from error
+    except OSError as error:
+        raise _fault(utterance, f"cannot be read ({error.strerror})", "Check its permissions.") from error
 
 
 def file_version(path: Path) -> tuple[str, int, int, int, int]:
@@ -156,19 +134,18 @@ def _scan_once(path: str, *version: int) -> Sound:
 
 def _open_bytes(utterance: Utterance) -> BinaryIO:
     if utterance.command is not None:
-        try:
-            with _PIPE_LOCK:
-                return io.BytesIO(_run(utterance.command))
-        except ChildProcessError as error:
-            raise _fault(utterance, f"the command {error}", "Try it in a shell.") from error
+        with _PIPE_LOCK:
+            return io.BytesIO(_run(utterance.command))
     if not os.path.isfile(utterance.path):
         raise _fault(utterance, "the audio file is missing", "Correct its path.")
-    try:
-        return (
-            open(utterance.path, "rb") if utterance.offset is None else _archived(utterance, utterance.offset)
-        )
-    except OSError as error:
-        raise _fault(utterance, f"cannot be read ({error.strerror})", "Check its permissions.") from error
+    if utterance.offset is None:
+        return open(utterance.path, "rb")
+    with open(utterance.path, "rb") as archive:
+        archive.seek(utterance.offset)
+        if not (head := archive.read(8)).startswith(b"RIFF"):
+            remedy = "Point it at a WAV in an archive of `wav-copy`; features are not read."
+            raise _fault(utterance, f"there is no WAV at byte {utterance.offset}", remedy)
+        return io.BytesIO(head + archive.read(min(int.from_bytes(head[4:], "little"), limits.MAX_PIPE_BYTES)))
 
 
 @functools.lru_cache(maxsize=2)  # the segments of a recording follow each other
@@ -185,9 +162,8 @@ def _run(command: str) -> bytes:
             raise ChildProcessError(f"wrote more than the limit of {limits.MAX_PIPE_BYTES:,} bytes")
         if process.wait():
             messages.seek(0)
-            raise ChildProcessError(
-                f"failed: {shorten(messages.read(999).decode(errors='replace').strip(), 200)}"
-            )
+            said = messages.read(999).decode(errors="replace").strip()
+            raise ChildProcessError(f"failed: {shorten(said, 200)}")
     return data
 
 
@@ -226,14 +202,19 @@ def _blocks(file: BinaryIO, sound: Sound, span: range) -> Blocks:
         raise Truncated
 
 
-def _channel_weights(blocks: Blocks) -> Float[np.ndarray, " channels"]:
-    """Averages the channels that carry sound, each turned to the phase of the loudest."""
+def _mono(file: BinaryIO, sound: Sound, span: range, channel: int | None) -> Iterator[np.ndarray]:
+    """The one channel, or the mean of those that carry sound, each turned to the phase of the loudest."""
+    blocks, again = _blocks(file, sound, span), _blocks(file, sound, span)
+    if sound.channels == 1 or channel is not None:
+        return (block[:, channel or 0] for block in blocks)
+    if len(span) < BLOCK_SAMPLES:  # more is decoded twice rather than held
+        blocks, again = itertools.tee(blocks)
     centred = (block - block.mean(axis=0, dtype=np.float64) for block in blocks)
     scatter = functools.reduce(np.add, (block.T @ block for block in centred))
     power = scatter.diagonal()
     loudest = np.argmax(power >= 0.99 * power.max())  # the first among equals, whatever the rounding
     signs = np.where(scatter[loudest] < 0, -1, 1) * (power >= _SILENT_CHANNEL_POWER * power.max())
-    return (signs / np.abs(signs).sum()).astype(np.float32)
+    return (block @ (signs / np.abs(signs).sum()).astype(np.float32) for block in again)
 
 
 def _resample(blocks: Iterator[np.ndarray], rate: int, length: int) -> Float[np.ndarray, " samples"]:

@@ -14,6 +14,7 @@ from afjax.io.formats.sound import Blocks, Sound, Truncated, Unreadable, Window,
 # How files begin. Where the same bytes come again, another file was joined on.
 _OGG, _FLAC, _MP4 = rb"OggS\0\x02", rb"fLaC[\0\x80]\0\0\x22", rb"\0\0\0.ftyp"
 _UNCOMPRESSED = rb"(RIF[FX]|RF64)....WAVE|riff\.\x91|FORM....AIF[FC]|\.snd\0\0\0|caff\0\x01"
+_BEGINNINGS = _OGG, _FLAC, _MP4, _UNCOMPRESSED
 _ENDLESS = 2**40
 # A writer that cannot seek leaves a size just under 2 GiB or 4 GiB, or an endless one.
 _PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80000001), range(0xFFFF0000, 2**32), range(_ENDLESS // 2, 2**64))
@@ -22,17 +23,16 @@ _PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80000001), range(0xFFFF0000, 2**32), r
 def scan(file: BinaryIO) -> Sound:
     """The sound of a file, or of files that were joined end to end. Raises Truncated or Unreadable."""
     size, head = file.seek(0, io.SEEK_END), Window(file, 0, 12).read(12)
-    beginning = next(
-        (each for each in (_OGG, _FLAC, _MP4, _UNCOMPRESSED) if re.match(each, head, re.S)), None
-    )
+    if not size:
+        raise Unreadable("the audio file is empty")
+    beginning = next((each for each in _BEGINNINGS if re.match(each, head, re.DOTALL)), None)
     parts = [_scan_part(file, beginning, 0, size)]
     while beginning and (start := find_bytes(file, beginning, parts[-1].end, size)) < size:
         parts.append(_scan_part(file, beginning, start, size))
     if len({(part.rate, part.channels) for part in parts}) > 1:
         raise Unreadable("files of different sample rates or channels were joined into this one")
-    return parts[0]._replace(
-        length=sum(part.length for part in parts), read=functools.partial(_read_parts, parts)
-    )
+    read = functools.partial(_read_parts, parts)
+    return parts[0]._replace(length=sum(part.length for part in parts), read=read)
 
 
 def _read_parts(parts: list[Sound], file: BinaryIO, span: range) -> Blocks:
@@ -99,9 +99,7 @@ class _Forward(soundfile.SoundFile):
 
 def _read(start: int, end: int, file: BinaryIO, span: range) -> Blocks:
     with _Forward(Window(file, start, end), "r") as opened:
-        # Lossy codecs need what comes just before a sample to decode it.
-        opened.read(
-            span.start - opened.seek(max(span.start - opened.samplerate * (opened.format == "OGG"), 0))
-        )
+        preroll = opened.samplerate * (opened.format == "OGG")  # which lossy codecs need before a sample
+        opened.read(span.start - opened.seek(max(span.start - preroll, 0)))
         for first in span[:: (step := sound.BLOCK_SAMPLES // opened.channels)]:
             yield opened.read(min(step, span.stop - first), "float32", True)

@@ -61,8 +61,9 @@ def _opened(file: BinaryIO, start: int, end: int) -> Iterator[Any]:
         except UnicodeDecodeError:  # only the PyAV of Python 3.11 minds tags in a code page
             container = opened(metadata_errors="replace")
     except (av.FFmpegError, OSError, ValueError):
-        is_mp4 = Window(file, start + 4, end).read(4) == b"ftyp"  # whose index comes last
-        raise (Truncated if is_mp4 else Unreadable) from None
+        if Window(file, start + 4, end).read(4) == b"ftyp":  # an MP4's index comes last
+            raise Truncated from None
+        raise Unreadable("the file is not audio in a known format") from None
     try:
         with container:
             yield container
@@ -95,12 +96,12 @@ def _measure(container: Any, track: _Track, file: BinaryIO) -> Sound:
     seconds, codec = ends[track.number] - track.origin, stream.codec_context
     stated = (stream.duration or 0) * ticks[track.number]
     lacking = stated - seconds if stated else (container.duration or 0) / av.time_base - max(ends.values())
-    is_stated, delay = name.startswith(("mov", "matroska", "nist")), 0.0  # other lengths may be guesses
+    # Other lengths may be guesses from the file's size, but a guess never needs more bytes than there are.
+    needs_more, delay = stated * (codec.bit_rate or 0) / 8 > track.end, 0.0
+    is_stated = name.startswith(("mov", "matroska", "nist")) or (needs_more and name in ("mp3", "wav"))
     if name == "mp3" and first is not None:
         frame = first.duration * ticks[track.number]
         has_tag = find_bytes(file, _MP3_TAG, max(first.pos - 1500, 0), first.pos) < first.pos
-        # A guess from the file's size, as for joined files, never needs more bytes than that.
-        is_stated = has_tag and stated * (codec.bit_rate or 0) / 8 > track.end
         seconds = stated if track.origin and -3 * frame < lacking < 0 else seconds  # without the padding
         delay = track.origin + frame * has_tag - _PRAAT_SKIPS / track.rate  # Praat plays the tag as silence
     if not codec.channels or (is_stated and lacking > limits.MAX_MISSING_SECONDS + _JITTER_SECONDS):

@@ -14,7 +14,7 @@ Blocks = Iterator[Float[np.ndarray, "samples channels"]]
 
 
 class Unreadable(Exception):
-    """The file holds no sound that can be decoded. The message, if any, says why."""
+    """The file holds no sound that can be decoded. The message says why."""
 
 
 class Truncated(Exception):
