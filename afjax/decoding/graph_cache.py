@@ -6,14 +6,13 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.hmm.tree import Labels, Tree
-from afjax.io.storage.checkpoints import read_checkpoint, write_checkpoint
+from afjax.io.storage.checkpoints import code_digest, read_checkpoint, write_checkpoint
 from afjax.io.storage.serialisation import digest
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.search.graph import Graph, build_graph
 
 VARIABLE = "AFJAX_GRAPH_CACHE"  # names the folder; the commands set it
-VERSION = 1  # of `build_graph`; raise it when the same inputs give another graph
 FEWEST_NGRAMS = 50_000  # a smaller graph is built in a second or two
 KEPT = 4
 
@@ -21,7 +20,8 @@ _latest: dict[str, Graph] = {}
 
 
 def cached_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride: int = 1) -> Graph:
-    key = digest((VERSION, tree, labels.phones, lexicon, lm, stride))[:20]
+    """`build_graph`, or what it gave before for the same inputs."""
+    key = digest((code_digest(), tree, labels.phones, lexicon, lm, stride))[:20]
     known = _latest.pop(key, None)
     graph = _latest[key] = known or _stored_graph(key, tree, labels, lexicon, lm, stride)
     for old in list(_latest)[:-KEPT]:
