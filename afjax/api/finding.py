@@ -5,14 +5,14 @@ import dataclasses
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from afjax.api.inputs import Audio, as_speech, read_paths
-from afjax.api.outputs import claim, is_private
-from afjax.data.speech import Speech, load_speech
+from afjax.api.inputs import Audio, open_audio
+from afjax.api.outputs import claim, is_private, job
+from afjax.data.speech import Speech
 from afjax.decoding.finding import Hit, find_patterns, phone_scores
 from afjax.decoding.queries import Pattern, patterns_of
 from afjax.decoding.transcripts import warn_of_bandwidth
@@ -73,14 +73,14 @@ def _model_key(model: Model, language: Language) -> str | None:
 def _audio_key(utterance: Utterance) -> tuple | None:
     """What tells that the audio is the same without decoding it."""
     paths = utterance.path, *utterance.mixed_with
-    if utterance.command or not all(map(os.path.isfile, paths)):
+    if utterance.command or not utterance.place.path or not all(map(os.path.isfile, paths)):
         return None
     files = [(*file_version(path), fingerprint(path)) for path in paths]
     return files, utterance.start, utterance.end, utterance.channel, utterance.offset
 
 
 def _scored_speech(
-    model: Model, language: Language, data: Data
+    model: Model, language: Language, data: Data, load: Callable[..., Speech]
 ) -> tuple[Speech, Float[np.ndarray, "frames columns"]]:
     """The audio and its `phone_scores`. The cache has an entry for each speaker, who adapts as one."""
     cache, groups = Cache(FOLDER_VARIABLE, "scores"), defaultdict(list)
@@ -97,7 +97,7 @@ def _scored_speech(
     skipped = data.skipped
     if missing := [each for each in data.utterances if each.id not in scored]:
         try:
-            speech = load_speech(data._replace(utterances=missing))
+            speech = load(data._replace(utterances=missing), model)
         except InputError:
             if not scored:
                 raise
@@ -116,6 +116,7 @@ def _scored_speech(
     return Speech(usable, waveforms, skipped), large_arrays.join(tables)
 
 
+@job("afjax find")
 def find(
     model: Model,
     audio: Audio,
@@ -139,24 +140,19 @@ def find(
         queries: Each a word or phrase, `/IPA/`, or features such as `[NASAL][VOWEL]`.
         out: A folder for `hits.csv`, and for a page on which the hits can be heard.
         most: The hits for each query. Sure ones are given beyond this number.
-        ipa: Whether the words of the queries are typed in IPA.
 
     The other arguments are those of `transcribe`.
     """
-    words = read_own_words(lexicon, table, ipa, options)
+    data, load = open_audio(audio, sample_rate, None, options, read_recordings)
+    words = read_own_words(lexicon, table, ipa, data.options)
     chosen = choose_language(model, language, words, replace_lexicon=replace_lexicon)
     chosen = chosen if streams else dataclasses.replace(chosen, weights=None)
     patterns = _patterns([queries] if isinstance(queries, str) else queries, chosen)
-    audio = list(audio) if isinstance(audio, Iterator) else audio
-    data = read_paths(audio, options, read_recordings)
     with contextlib.nullcontext() if out is None else claim(out, [*page.FILES, LEFT_OUT_FILE]) as folder:
-        if data:
-            speech, scores = _scored_speech(model, chosen, data)
-        else:
-            scores = phone_scores(model, chosen, speech := as_speech(audio, sample_rate))
+        speech, scores = _scored_speech(model, chosen, data, load)
         logger.info("Searching %.1f minutes of audio.", speech.seconds / 60)
         hits = find_patterns(patterns, speech, scores, most)
         if folder:
-            page.write_hits(folder, list(patterns), speech, hits, not data or is_private(speech.utterances))
-            write_left_out(folder, data.left_out if data else (), speech.skipped)
+            page.write_hits(folder, list(patterns), speech, hits, is_private(speech.utterances))
+            write_left_out(folder, data.left_out, speech.skipped)
     return hits

@@ -24,7 +24,7 @@ from afjax.io.corpus.data import read_data
 from afjax.io.corpus.splits import transcribed
 from afjax.io.corpus.utterances import Data, Utterance, ids_of_files, join_data, sort_by_id
 from afjax.io.faults import STRICT, some
-from afjax.io.formats.audio import _ALL_ZEROS, MIN_SECONDS, SAMPLE_RATE, read_audio, read_header
+from afjax.io.formats.audio import ALL_ZEROS, MIN_SECONDS, SAMPLE_RATE, read_audio, read_header
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.words.spelling import match_words
 from afjax.model.system import Language, Model
@@ -92,7 +92,7 @@ def _has_speech(gap: Utterance) -> bool:
     try:
         waveform = prepare_waveform(read_audio(gap).samples)
     except InputError as error:
-        return error.cause != _ALL_ZEROS  # any other fault is reported when the audio is loaded
+        return error.cause != ALL_ZEROS  # any other fault is reported when the audio is loaded
     return active_frames(waveform, len(waveform)).any()
 
 

@@ -2,13 +2,21 @@
 
 import contextlib
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from afjax.io.corpus.utterances import Utterance
 from afjax.io.options import StrPath
-from afjax.io.storage import folders, scratch
+from afjax.io.storage import folders, safe_writes, scratch
 from afjax.runtime.hosts import by_writer, is_writer
+
+
+@contextlib.contextmanager
+def job(command: str) -> Iterator[None]:
+    """What a job reads is never written over, and its files count as those of the command."""
+    with safe_writes.running() as run:
+        run.command = run.command or command
+        yield
 
 
 @contextlib.contextmanager
@@ -19,15 +27,10 @@ def claim(folder: StrPath, names: folders.Names) -> Iterator[Path]:
         yield Path(claimed) if is_writer() else stack.enter_context(scratch.temporary_folder())
 
 
-def is_private(utterances: Iterable[Utterance]) -> bool:
+def is_private(utterances: Sequence[Utterance]) -> bool:
     """Whether any of this audio is closed to some users, so that a copy of it must be closed too."""
-    sources = {
-        None if each.command else path for each in utterances for path in (each.path, *each.mixed_with)
-    }
-    return not all(
-        path
-        and path.is_file()
-        and path.stat().st_mode & stat.S_IROTH
-        and all(folder.stat().st_mode & stat.S_IXOTH for folder in path.resolve().parents)
-        for path in sources
-    )
+    if not all(each.place.path and each.command is None for each in utterances):
+        return True  # nothing shows who may hear an array, or the output of a command
+    files = {path.resolve() for each in utterances for path in (each.path, *each.mixed_with)}
+    folders_are_open = all(each.stat().st_mode & stat.S_IXOTH for file in files for each in file.parents)
+    return not (folders_are_open and all(file.stat().st_mode & stat.S_IROTH for file in files))

@@ -14,13 +14,12 @@ from afjax.api import results
 from afjax.data.speech import Speech
 from afjax.data.stages import Stage, Strip
 from afjax.decoding import forced_alignment
-from afjax.decoding.tracks import feature_streams, feature_tracker
+from afjax.decoding.tracks import feature_streams, feature_tracks
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
 from afjax.io.options import StrPath
-from afjax.io.storage.curves import TABLE
 from afjax.io.text import read_text
 from afjax.model.system import Language, Model, stream_rows
 from afjax.report.content import Content, Curves, Example, Table
@@ -81,7 +80,7 @@ def _stream_table(model: Model, language: Language) -> Table:
 
 def _training_curves(model_folder: StrPath) -> Curves:
     curves: Curves = {}
-    path = Path(model_folder, TABLE)
+    path = Path(model_folder, "metrics.csv")
     for row in (rows := csv.DictReader(read_text(path).split("\n") if path.is_file() else [])):
         try:
             line = curves.setdefault(row["name"], {}).setdefault(row["network"], {})
@@ -116,7 +115,7 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
     known = dataclasses.replace(speech, utterances=said)
     aligned = forced_alignment.align_speech(model, language, known)
     has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
-    tracker = feature_tracker(feature_streams(model)[0], known) if has_detectors else None
+    detected = feature_tracks(feature_streams(model)[0], known) if has_detectors else None
     shown_part = Speech(
         speech.utterances, [each[: EXAMPLE_FRAMES * FRAME_SHIFT] for each in speech.waveforms]
     )
@@ -126,8 +125,8 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
             system: found[each.id] for system, found in heard.items()
         }
         tracks = {}
-        if tracker is not None:
-            names, present, _ = tracker(index)
+        if detected is not None:
+            names, present, _ = detected[index]
             shown = [name for name in SHOWN_FEATURES.split() if name in names] or names[:10]
             tracks = {name: present[:EXAMPLE_FRAMES, names.index(name)] for name in shown}
         examples.append(

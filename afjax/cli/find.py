@@ -8,14 +8,15 @@ from pathlib import Path
 
 from absl import flags as absl_flags
 
-from afjax.cli import reading, settings, using
+from afjax.cli import settings, using
 
 rewrite_arguments = settings.rewrite_arguments
 SHOWN_QUERIES = 20
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    using.define_flags(flags, effective=using.WEIGHTED_SETTINGS)
+    idle = "tier", "speaker_names", "parentheses", "times", "transcript"
+    using.define_flags(flags, effective=using.WEIGHTED_SETTINGS, idle=idle)
     absl_flags.DEFINE_multi_string("query", [], "What to look for, repeatable.", flag_values=flags)
     absl_flags.DEFINE_string("queries", None, "A file with a query on each line.", flag_values=flags)
     absl_flags.DEFINE_integer(
@@ -32,11 +33,9 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.text import read_lines
     from afjax.report.hits import PAGE
 
-    options = reading.options(flags)
-    listed = [line for _, line in read_lines(flags.queries, options.encoding)] if flags.queries else []
-    names = "out", "most", "language", "lexicon", "replace_lexicon", "table", "ipa", "streams"
-    keywords = {name: flags[name].value for name in names}
-    hits = find(model, flags.data, [*flags.query, *listed], options=options, **keywords)
+    keywords = using.keywords(flags, "most")
+    listed = read_lines(flags.queries, keywords["options"].encoding) if flags.queries else []
+    hits = find(model, flags.data, [*flags.query, *(line for _, line in listed)], **keywords)
     counts, best = Counter(hit.query for hit in hits), {hit.query: hit.score for hit in reversed(hits)}
     rows = [(query, count, best[query]) for query, count in counts.items()]
     print_table(("Query", "Hits", "Best score"), rows[:SHOWN_QUERIES])

@@ -1,10 +1,10 @@
 """Writes one self-contained HTML page on how a model does on some recordings."""
 
-from pathlib import Path
+import dataclasses
 
 from absl import flags as absl_flags
 
-from afjax.cli import settings, using
+from afjax.cli import reading, settings, using
 from afjax.cli.main import announce
 from afjax.io.storage.safe_writes import require_replaceable
 
@@ -20,21 +20,24 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     model = using.open_model(flags)
-    import dataclasses
-
+    from afjax.api.inputs import load_files
     from afjax.api.outputs import is_private
     from afjax.api.reporting import gather
+    from afjax.io.corpus.data import read_data
     from afjax.io.text import write_text
     from afjax.io.words.spelling import match_words
+    from afjax.io.words.vocabulary import read_own_words
+    from afjax.model.languages import choose_language
     from afjax.report.page import render
     from afjax.runtime.hosts import is_writer
 
-    language, out = using.open_language(flags, model), Path(flags.out)
+    data = read_data(flags.data, reading.options(flags))
+    words = read_own_words(flags.lexicon, flags.table, flags.ipa, data.options)
+    language = choose_language(model, flags.language, words, None, flags.replace_lexicon)
     language = language if flags.streams else dataclasses.replace(language, weights=None)
-    data = match_words(using.open_data(flags), language.lexicon)
-    require_replaceable([out])
-    speech = using.read_speech(flags, data, model)
+    require_replaceable([flags.out])
+    speech = load_files(match_words(data, language.lexicon), model, path=flags.data)
     page = render(gather(model, language, speech, flags.model, flags.utterance))
     if is_writer():
-        write_text(out, page, private=is_private(speech.utterances))
-    announce(out, f"Wrote {out}.")
+        write_text(flags.out, page, private=is_private(speech.utterances))
+    announce(flags.out, f"Wrote {flags.out}.")

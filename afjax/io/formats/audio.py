@@ -29,7 +29,7 @@ SAMPLE_RATE = 16000
 MIN_SECONDS = 0.025  # one frame
 _SILENT_CHANNEL_POWER = 1e-3  # relative to the loudest channel
 _SILENT_AMPLITUDE = 1e-20  # lossy codecs decode zeros to tiny numbers
-_ALL_ZEROS = "the audio is all zeros"
+ALL_ZEROS = "the audio is all zeros"
 _PIPE_LOCK = threading.Lock()
 
 
@@ -62,7 +62,7 @@ def read_audio(utterance: Utterance) -> Audio:
         audio = Audio(_resample(mono, sound.rate, len(span)), sound.rate)
     _check_length(len(audio.samples) / SAMPLE_RATE, utterance)
     if np.ptp(audio.samples) < _SILENT_AMPLITUDE:
-        raise _fault(utterance, _ALL_ZEROS, "Record it again, or remove it.")
+        raise _fault(utterance, ALL_ZEROS, "Record it again, or remove it.")
     return audio
 
 
@@ -88,7 +88,7 @@ def _mix(utterance: Utterance) -> Audio:
             heard.append(read_audio(dataclasses.replace(utterance, path=path, mixed_with=())))
         except InputError as error:
             silent.append(error)
-            if error.cause != _ALL_ZEROS or len(silent) > len(utterance.mixed_with):
+            if error.cause != ALL_ZEROS or len(silent) > len(utterance.mixed_with):
                 raise
     longest = max(heard, key=lambda audio: len(audio.samples))
     mixed = np.zeros_like(longest.samples)
