@@ -39,7 +39,6 @@ def define_flags(flags: absl_flags.FlagValues, names: Collection[str] = NAMES) -
 def options(flags: absl_flags.FlagValues) -> ReadOptions:
     """The flags that were given, and for the others what the `afjax.toml` of `--data` says."""
     from afjax.io.corpus.folder_options import options_for
-    from afjax.io.faults import Faults
 
     given = ReadOptions(**{name: getattr(flags, name) for name in _HELP if name in flags})
     try:
@@ -47,4 +46,4 @@ def options(flags: absl_flags.FlagValues) -> ReadOptions:
     except (LookupError, UnicodeError) as error:
         remedy = "Give a name such as cp1252, cp1251 or gbk."
         raise InputError(f"--encoding={given.encoding} is not a text encoding", remedy=remedy) from error
-    return options_for(flags.data, given, Faults()) if "data" in flags and flags.data else given
+    return options_for(flags.data, given) if "data" in flags and flags.data else given

@@ -147,12 +147,13 @@ def test_all_that_is_left_out_is_listed(files, capsys):
     assert all(what in printed for what in rows)
 
 
-def test_a_folder_keeps_its_flags(files):
+def test_a_folder_keeps_its_flags(files, notices):
     two = {"test/ann/talk.wav": 6, "test/ann/talk.eaf": eaf(("X", SAID), ("Y", SPANISH))}
     folder = files(two | {"afjax.toml": 'tier = ["X", "Z"]'})
     for path in ("test", "test/ann/talk.wav"):
         assert said(read_data(folder / path)) == SAID
     assert said(read_data(folder / "test", ReadOptions(tier="Y"))) == SPANISH
+    assert f"come from {folder / 'afjax.toml'}" in notices.text
 
 
 def test_a_corpus_keeps_the_flags_of_its_lexicon(files):

@@ -53,7 +53,7 @@ def read_part(
     """One set of a corpus. `apart` names what is no part of a folder, and `split` picks a table's rows."""
     if not os.path.exists(path):
         raise InputError("there is no such file or folder", path, remedy="Check the path.")
-    known, options = len(faults.found), options_for(path, options, faults)
+    known, options = len(faults.found), options_for(path, options)
     found = _listing(Path(os.path.abspath(path)))
     if found.name == "wav.scp":
         data = read_kaldi(found.parent, options, faults)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from afjax.errors import InputError
-from afjax.io.faults import STRICT, Faults, shorten
+from afjax.io.faults import shorten
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_text
 
@@ -16,16 +16,18 @@ OPTIONS_FILE = "afjax.toml"
 _LEVELS = 3  # as from corpus/train/ann up to the corpus
 
 
-def options_for(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> ReadOptions:
-    """The options, with those that are not set taken from `afjax.toml` at the path or just above it."""
+def options_files(path: StrPath) -> list[Path]:
+    """Those at the path or just above it, the nearest first."""
     start = Path(os.path.abspath(path))
-    for folder in [*[start] * os.path.isdir(start), *start.parents][:_LEVELS]:
-        if os.path.isfile(file := folder / OPTIONS_FILE):
-            saved = _read(file)
-            unset = {name: saved[name] for name in saved if getattr(options, name) == getattr(DEFAULTS, name)}
-            if (merged := dataclasses.replace(options, **unset)) != options:
-                faults.note(f"{file} sets {', '.join(unset)}.")
-            options = merged
+    folders = [*[start] * os.path.isdir(start), *start.parents][:_LEVELS]
+    return [folder / OPTIONS_FILE for folder in folders if os.path.isfile(folder / OPTIONS_FILE)]
+
+
+def options_for(path: StrPath, options: ReadOptions = DEFAULTS) -> ReadOptions:
+    """The options, with those that are not set taken from the path's `afjax.toml`."""
+    for saved in map(_read, options_files(path)):
+        unset = {name: saved[name] for name in saved if getattr(options, name) == getattr(DEFAULTS, name)}
+        options = dataclasses.replace(options, **unset)
     return options
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from afjax.errors import InputError
-from afjax.io.corpus.folder_options import options_for
+from afjax.io.corpus.folder_options import options_files, options_for
 from afjax.io.corpus.spoken_tiers import is_chosen
 from afjax.io.corpus.utterances import Data, LeftOut, Skipped, join_data
 from afjax.io.faults import STRICT, Faults, shorten, some
-from afjax.io.options import DEFAULTS, StrPath
+from afjax.io.options import StrPath
 from afjax.io.storage.outputs import write_csv
 
 _MOST_TIERS = 100
@@ -40,6 +40,8 @@ def report_left_out(entries: Iterable[LeftOut], faults: Faults = STRICT) -> None
 
 def report_reading(parts: Sequence[Data], path: StrPath, faults: Faults) -> None:
     """Says once, for all the files of a run, which tiers are speech and what is left out."""
+    for file in options_files(path):
+        faults.note(f"Reading flags that are not given come from {file}.")
     data, tiers = join_data(parts), defaultdict[tuple[str, str], Counter[str]](Counter)
     for origin in (each.origin for each in data.utterances if each.origin and each.origin.tier):
         state = "untouched drafts" if origin.draft else "marked but empty" if origin.blank else "transcribed"
@@ -48,7 +50,7 @@ def report_reading(parts: Sequence[Data], path: StrPath, faults: Faults) -> None
     names = dict.fromkeys([*(name for name, _ in tiers), *(each.what for each in others)])
     unknown = [each for each in data.options.tier if not any(is_chosen(name, [each]) for name in names)]
     # afjax.toml speaks of a whole corpus, whose files differ in their speakers.
-    if names and unknown and not (tiers and data.options.tier == options_for(path, DEFAULTS, Faults()).tier):
+    if names and unknown and not (tiers and data.options.tier == options_for(path).tier):
         cause, remedy = (
             f"there is no tier named '{shorten(unknown[0])}'",
             f"Give --tier one of {some(names, 100)}.",

@@ -73,9 +73,8 @@ def read_corpus(
     names: Sequence[str] = ("train", "dev"),
 ) -> Corpus:
     """Reads the splits of these `names`, for `check` and `train` alike."""
-    corpus, home, given = Path(folder), layout.home(folder), options
+    corpus, home, given, options = Path(folder), layout.home(folder), options, options_for(folder, options)
     files, spelling, more = WordFiles(lexicon, lm, table, text), Lexicon({}, {}), Text([], [])
-    options = options_for(folder, given, Faults())
     with faults.catching("Lexicon"):
         files = files.or_those_of(home)
         spelling = read_spelling(files, options, faults)

@@ -12,7 +12,6 @@ from afjax.io.corpus.annotations import is_elan
 from afjax.io.corpus.audio_folder import users_files
 from afjax.io.corpus.corpus_files import is_sound
 from afjax.io.corpus.data import read_part
-from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
 from afjax.io.corpus.utterances import (
     DRAFT,
@@ -42,10 +41,10 @@ def read_splits(
         Path(os.path.abspath(path)): k for k in ("dev", "test") for path in layout.split_folders(corpus, k)
     }
     apart = {*folders, *(Path(os.path.abspath(path)) for path in apart)}
-    splits, places, options = {}, {}, options_for(corpus, options, faults)
+    splits, places = {}, {}
     for name in names:
         with faults.catching("Unreadable files"):
-            path, rows = _find(corpus, name, options)
+            path, rows = _find(corpus, name, options_for(corpus, options))
             if path:
                 splits[name] = read_part(path, options, faults, apart=apart, split=rows)
                 places[name] = Path(os.path.abspath(path))

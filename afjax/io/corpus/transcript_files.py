@@ -18,7 +18,6 @@ from afjax.io.faults import two_readings
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.elan import Media, Span
 from afjax.io.options import ReadOptions
-from afjax.io.storage.safe_writes import is_unchanged
 from afjax.phonetics.orthography import is_tag
 
 _SHORTEST_GAP = 0.3  # seconds between annotations that may hold a word
@@ -33,9 +32,7 @@ def choose_transcripts(sources: Sources, options: ReadOptions) -> list[Transcrip
         is_namesake = stem_of(path) == stem_of(sources[path][0].path)
         return TRANSCRIPT_SUFFIXES.index(path.suffix.lower()), not is_namesake, len(path.parts)
 
-    named = [path for path in sources if is_chosen_file(path, options)]
-    if not named:  # an earlier run's result gives way to a user's file
-        named = [path for path in sources if len(sources) == 1 or not is_unchanged(path)] or list(sources)
+    named = [path for path in sources if is_chosen_file(path, options)] or list(sources)
     waiting = [read_transcript(path, options, sources[path]) for path in sorted(named, key=preference)]
     chosen = []
     while waiting:
@@ -46,7 +43,7 @@ def choose_transcripts(sources: Sources, options: ReadOptions) -> list[Transcrip
             raise _undecided(rivals[0], next(each for each in rivals if not _covers(rivals[0], each)))
         chosen.append(best)
     for path in sorted(sources.keys() - {each.path for each in chosen}):
-        reason = "adding no words to another transcript" if path in named else "not the transcript to read"
+        reason = "adding no words to another transcript" if path in named else "not named by --transcript"
         remedy = "--transcript=NAME picks the one to read."
         chosen[0].left_out.append(LeftOut("file", path.name, reason, Place(path), remedy, path not in named))
     return chosen
