@@ -25,6 +25,7 @@ PRECISIONS = ("fastest", "float32", "bfloat16")
 STATE_RULES = ("product", "sum", "max", "min")
 SYSTEMS = ("mfcc", "af", *STATE_RULES, "selected", "lda")
 JOINT_DIMENSIONS = 65  # 39 of MFCCs and 26 articulatory ones
+NETWORK_AXES = ("learning_rate", "dropout", "feature_weight", "frame_weight", "sequence_weight")  # traced
 METHODS = ("ldp", "ipa-map", "mul-clus", "ipa-ovl")
 
 
@@ -113,6 +114,9 @@ class NetworkConfig:
     learning_rate: float = 5e-3
     augment: bool = True
     sequence: float = 0.5  # the share of training, at its end, that is by lattice-free MMI
+    feature_weight: float = 0.25  # in the loss; a phone's dozen features would outweigh the other heads
+    frame_weight: float = 0.1  # of all the cross-entropies, beside MMI
+    sequence_weight: float = 5.0  # of MMI
     encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
     encoder_precision: str = dataclasses.field(default="fastest", metadata={"choices": PRECISIONS})
 

@@ -2,15 +2,18 @@
 
 import contextlib
 import functools
+import inspect
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
+
 from afjax.acoustic.cutting import cut_by_transcript
 from afjax.api.outputs import claim
-from afjax.api.training import load_corpora, train
+from afjax.api.training import as_config, as_list, load_corpora, train
 from afjax.config import Config, Grid, is_weight, override
 from afjax.data.speech import Speech, load_speech
 from afjax.errors import InputError
@@ -24,13 +27,17 @@ from afjax.io.storage.outputs import write_csv
 from afjax.io.words.spelling import match_words
 from afjax.io.words.vocabulary import WordFiles
 from afjax.model.system import Model
+from afjax.networks.fitting import Diverged
+from afjax.networks.user_module import checked_module
 from afjax.report.plots import error_curves
 from afjax.runtime import hosts
-from afjax.training.grids import Point, error_rates, points, split_grid
+from afjax.training.detectors import training_together
+from afjax.training.grids import Point, alike_in_training, error_rates, points, split_grid
 
 TABLE, PLOT = FILES = "sweep.csv", "sweep.png"
 ALL = slice(0, None, 1)
-Results = list[tuple[Point, float]]
+MOST_TOGETHER = 8  # networks on each device
+Rates = list[tuple[float, float]]
 
 logger = logging.getLogger(__name__)
 
@@ -39,23 +46,76 @@ class _Unfinished(Exception):
     """Another shard has yet to measure this point."""
 
 
-def _unfinished() -> list[float]:
+def _unfinished() -> Rates:
     raise _Unfinished
 
 
-def _write(folder: Path, grid: Grid, results: Results) -> None:
+def _write(folder: Path, grid: Grid, rows: list[Point]) -> None:
     """The plot has a panel for each axis, with the fewest errors at each of its values."""
-    rows = ([*(point[name] for name in grid), round(rate, 2)] for point, rate in results)
-    write_csv(folder / TABLE, [*grid, "wer"], rows)
+    write_csv(
+        folder / TABLE,
+        [*grid, "wer", "cer"],
+        ([*map(row.get, grid), round(row["wer"], 2), round(row["cer"], 2)] for row in rows),
+    )
+    finite = [row for row in rows if math.isfinite(row["wer"])]
     panels = {
         name: (
             values if is_weight(name) else [*map(str, values)],
-            [min((rate for at, rate in results if at[name] == each), default=math.nan) for each in values],
+            [min((row["wer"] for row in finite if row[name] == each), default=math.nan) for each in values],
         )
         for name, values in grid.items()
     }
     with safe_writes.replacing(folder / PLOT) as file:
         file.write(error_curves(panels))
+
+
+def _measure_grid(
+    out: StrPath,
+    grid: Grid,
+    config: Config,
+    trained: Callable[[Config], Model],
+    speech: Speech,
+    inputs: Any,
+    shard: slice,
+) -> list[Point]:
+    """Each shard gathers all that is finished, so the last one leaves the whole table."""
+    (outer, inner), rows = split_grid(grid), []
+
+    def measure(point: Point) -> Rates:
+        try:
+            model = trained(override(config, point))
+        except Diverged:
+            logger.warning("The network diverged at %s, which so has no error rates.", _describe(point))
+            return [(math.nan, math.nan)] * len(points(inner))
+        language = model.languages[0]
+        pieces = cut_by_transcript(speech, model.acoustic, language.lexicon, language.phones)
+        return error_rates(model, pieces, inner)
+
+    def rates(compute: Callable[[], Rates], point: Point) -> Rates:
+        return resumable("point", compute, inputs, speech.fingerprint, override(config, point), inner)
+
+    safe_writes.require_replaceable(Path(out, name) for name in FILES)
+    # Shards run side by side, so none may hold the folder.
+    with claim(out, FILES) if shard == ALL else contextlib.nullcontext(), resuming(Path(out, CHECKPOINTS)):
+        for group in alike_in_training(points(outer)[shard], MOST_TOGETHER * jax.device_count()):
+            with training_together([override(config, point) for point in group]):
+                for point in group:
+                    rates(functools.partial(measure, point), point)
+        for point in points(outer):
+            with contextlib.suppress(_Unfinished):
+                for detail, (wer, cer) in zip(points(inner), rates(_unfinished, point), strict=True):
+                    rows.append(point | detail | {"wer": wer, "cer": cer})
+        if hosts.is_writer():
+            _write(Path(out), grid, rows)
+    if finite := [row for row in rows if math.isfinite(row["wer"])]:
+        best = min(finite, key=lambda row: row["wer"])
+        message = "%d of %d are done. The best has %.2f%% errors: %s."
+        logger.info(message, len(rows), len(points(grid)), best["wer"], _describe({k: best[k] for k in grid}))
+    return rows
+
+
+def _describe(point: Point) -> str:
+    return ", ".join(f"{name}={value}" for name, value in point.items())
 
 
 def run_grid(
@@ -66,42 +126,20 @@ def run_grid(
     speech: Speech,
     inputs: Any,
     shard: slice = ALL,
-) -> Results:
-    """Leaves the table and the plot, and resumes. `inputs` must hold all else that `trained` depends on.
+) -> list[tuple[Point, float]]:
+    """`afjax.sweep` for a training of your own. It gives each finished point with its word errors.
 
-    Each shard gathers all that is finished, so the last one leaves the whole table.
+    Args:
+        out: The folder for the table, the plot and the checkpoints.
+        grid: The values of each axis.
+        config: The settings that the axes change.
+        trained: Trains the model of some settings.
+        speech: The transcribed speech to decode.
+        inputs: All else that `trained` depends on, for the checkpoints' keys.
+        shard: This run's share of the points that need training.
     """
-    outer, inner = split_grid(grid)
-    configs, results = [override(config, point) for point in points(outer)], Results()
-
-    def measure(config: Config) -> list[float]:
-        model = trained(config)
-        language = model.languages[0]
-        return error_rates(
-            model, cut_by_transcript(speech, model.acoustic, language.lexicon, language.phones), inner
-        )
-
-    def rates(compute: Callable[[], list[float]], config: Config) -> list[float]:
-        return resumable("point", compute, inputs, speech.fingerprint, config, inner)
-
-    safe_writes.require_replaceable(Path(out, name) for name in FILES)
-    # Shards run side by side, so none may hold the folder.
-    with claim(out, FILES) if shard == ALL else contextlib.nullcontext(), resuming(Path(out, CHECKPOINTS)):
-        for own in configs[shard]:
-            rates(functools.partial(measure, own), own)
-        for point, own in zip(points(outer), configs, strict=True):
-            with contextlib.suppress(_Unfinished):
-                measured = zip(points(inner), rates(_unfinished, own), strict=True)
-                results += [(point | detail, rate) for detail, rate in measured]
-        if hosts.is_writer():
-            _write(Path(out), grid, results)
-    if results:
-        point, rate = min(results, key=lambda result: result[1])
-        best = ", ".join(f"{name}={value}" for name, value in point.items())
-        logger.info(
-            "%d of %d are done. The best has %.2f%% errors: %s.", len(results), len(points(grid)), rate, best
-        )
-    return results
+    rows = _measure_grid(out, grid, config, trained, speech, inputs, shard)
+    return [({name: row[name] for name in grid}, row["wer"]) for row in rows]
 
 
 def _stamp(source: StrPath | None) -> tuple:
@@ -110,18 +148,32 @@ def _stamp(source: StrPath | None) -> tuple:
     return str(source), [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
 
-def sweep_corpora(
-    corpora: Sequence[StrPath],
+def sweep(
+    corpus: StrPath | Sequence[StrPath],
     out: StrPath,
     grid: Grid,
-    config: Config,
-    data: StrPath | None,
-    shard: slice,
-    **given: Any,
-) -> Results:
-    """What `afjax sweep` does. `given` are the keywords of `train`."""
-    files, options = WordFiles(*(given[name] for name in WordFiles._fields)), given["options"]
-    targets, others = load_corpora(corpora, given["detector_corpora"], files, options, ())
+    *,
+    config: Config | Mapping[str, Any] | StrPath | None = None,
+    data: StrPath | None = None,
+    shard: slice = ALL,
+    **keywords: Any,
+) -> list[Point]:
+    """Counts errors over a grid, as `afjax sweep` does: a dict for each point, with its "wer" and "cer".
+
+    Points that differ only in the seed, the learning rate, dropout or the loss's weights train as one program.
+
+    Args:
+        corpus: As in `train`, which also takes `config` and the other `keywords`.
+        out: The folder for the table, the plot and the checkpoints.
+        grid: The values of each axis, by its name.
+        data: Transcribed speech to decode; by default the first corpus's `dev`.
+        shard: This run's share of the points that need training.
+    """
+    call = inspect.signature(train).bind(corpus, **keywords)
+    call.apply_defaults()
+    given, options = call.arguments, call.arguments["options"]
+    files = WordFiles(given["lexicon"], given["lm"], given["table"], as_list(given["text"]))
+    targets, others = load_corpora(as_list(corpus), given["detector_corpora"], files, options, ())
     speech = targets[0].dev
     if data is not None:
         spoken = transcribed(match_words(read_data(data, options), targets[0].lexicon))
@@ -134,6 +186,10 @@ def sweep_corpora(
             for group in (targets, others)
         ],
         [_stamp(source) for source in (given["encoder"], given["init"], *given["detectors"])],
-        given["mixed"],
+        (given["mixed"], given["streams"], given["network"] and checked_module(given["network"])),
     )
-    return run_grid(out, grid, config, lambda own: train(corpora, config=own, **given), speech, inputs, shard)
+
+    def trained(own: Config) -> Model:
+        return train(corpus, config=own, **keywords)
+
+    return _measure_grid(out, grid, as_config(config), trained, speech, inputs, shard)

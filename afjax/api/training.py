@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from afjax.acoustic.cutting import cut_by_transcript
 from afjax.api.inputs import as_speech
@@ -15,19 +15,26 @@ from afjax.config import Config, override
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
 from afjax.io.formats.settings import read_config
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.storage import models
 from afjax.io.storage.checkpoints import resuming
+from afjax.io.storage.curves import TABLE, writing_curves
 from afjax.io.storage.serialisation import flatten
 from afjax.io.words.vocabulary import WordFiles
 from afjax.model.ready import read_ready
 from afjax.model.storage import READY_MODELS, load_detectors, load_model
 from afjax.model.system import Model
+from afjax.networks.metrics import reporting
+from afjax.networks.user_module import checked_module
 from afjax.runtime import hosts
 from afjax.training.corpora import LoadedCorpus, load_corpus
 from afjax.training.ready_start import suits_ready_start
 from afjax.training.system import train_untuned, tune_language, tune_model, tuning_speech
+
+if TYPE_CHECKING:
+    import flax.linen as nn
 
 NO_INIT = "none"
 
@@ -76,6 +83,16 @@ def _warn_of_unused(**sources: object) -> None:
         )
 
 
+def as_list(paths: StrPath | Sequence[StrPath]) -> Sequence[StrPath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def as_config(config: Config | Mapping[str, Any] | StrPath | None) -> Config:
+    if isinstance(config, str | os.PathLike):
+        return read_config(config, Config())
+    return config if isinstance(config, Config) else override(Config(), config or {})
+
+
 def train(
     corpus: StrPath | Sequence[StrPath],
     out: StrPath | None = None,
@@ -91,57 +108,87 @@ def train(
     streams: Sequence[Stream] = (),
     encoder: StrPath | None = None,
     init: StrPath | None = None,
+    network: "nn.Module | None" = None,
     options: ReadOptions = DEFAULTS,
 ) -> Model:
-    """What `afjax train` does. `config` is a TOML file or settings by name; `streams` are your own.
+    """Trains a recogniser on a corpus's `train` and tunes it on its `dev`, as `afjax train` does.
 
-    `init` is a model to start from, or "none"; by default the usual system starts from "universal".
-    With `out` the model is saved there, and a run that was stopped goes on from where it was.
+    Args:
+        corpus: A corpus folder, or several for a multilingual model.
+        out: Where to save the model and its metrics. A run that was stopped goes on from where it was.
+        config: A TOML file, or settings by name.
+        lexicon: In place of the corpus's own, as are `lm` and `table`.
+        text: More text or word lists for the language model.
+        detector_corpora: What the detectors learn from, as one pool if `mixed`.
+        detectors: Models whose detectors are attached as they are.
+        streams: Streams of your own.
+        encoder: A pretrained encoder's name or folder, or a folder of features.
+        init: A model to start from, or "none". By default the usual system starts from "universal".
+        network: A flax module in place of the time-delay layers; afjax adds the heads.
+        options: For reading the files.
     """
-    if isinstance(config, str | os.PathLike):
-        config = read_config(config, Config())
-    elif not isinstance(config, Config):
-        config = override(Config(), config or {})
+    config = as_config(config)
+    if network is not None and (config.network.width or config.network.layers):
+        raise InputError(
+            "network.width and network.layers size only afjax's own network", remedy="Leave them out."
+        )
+    if network is not None and "neural" not in config.detectors.kinds and encoder is None:
+        raise InputError("no network is trained", remedy="Add neural to the setting detectors.kinds.")
     if not config.streams:
         _warn_of_unused(
-            detector_corpus=detector_corpora, detectors=detectors, encoder=encoder, streams=streams
+            detector_corpus=detector_corpora,
+            detectors=detectors,
+            encoder=encoder,
+            streams=streams,
+            network=network,
         )
         detector_corpora, detectors, streams, encoder = (), (), (), None
     elif detectors and encoder and not detector_corpora:
         # The attached detectors stand in for the usual kinds, so only the encoder's are left to train.
         config = override(config, {"detectors.kinds": ()})
-    with contextlib.nullcontext() if out is None else claim(out, models.ENTRIES) as folder:
-        source = None
-        if folder is not None:
-            flatten(tuple(streams))  # fails now, not after training, if a stream can't be saved
+    trunk = None if network is None else checked_module(network)
+    with contextlib.ExitStack() as stack:
+        source, folder = (
+            None,
+            out and stack.enter_context(claim(out, [*models.ENTRIES, TABLE, LEFT_OUT_FILE])),
+        )
+        if folder:
+            flatten((trunk, *streams))  # fails now, not after training, if one can't be saved
         if encoder is not None:
             from afjax.detectors.encoded import open_encoder
 
             source = open_encoder(encoder, config.network)
         attached = [stream for path in detectors for stream in load_detectors(path)]
         first = None if init in (None, NO_INIT) else load_model(init)  # type: ignore[arg-type]
-        paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
-        files = WordFiles(lexicon, lm, table, [text] if isinstance(text, str | os.PathLike) else text)
+        files = WordFiles(lexicon, lm, table, as_list(text))
         last_dev = () if out is None else hosts.by_writer(lambda: _last_dev(out))
-        targets, others = load_corpora(paths, detector_corpora, files, options, last_dev)
+        targets, others = load_corpora(as_list(corpus), detector_corpora, files, options, last_dev)
         if init is None and not (others or attached) and suits_ready_start(targets, config):
             logger.info("Training starts from the ready model; --init=none keeps to the corpus alone.")
             init, first = READY_MODELS[0], read_ready(READY_MODELS[0])
-        learners = others if others or (attached and source is None) else None
-        with resuming(folder / models.CHECKPOINTS, tidy=True) if folder else contextlib.nullcontext():
-            untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first)
-            model = tune_model(untuned, targets)
-            for language in model.languages:
-                language.tuning["init"] = Path(init or NO_INIT).name
-            if folder is not None and hosts.is_writer():
-                models.write_model(folder, model)
+        learners = others if others or (attached and source is None and trunk is None) else None
+        if folder:
+            stack.enter_context(resuming(folder / models.CHECKPOINTS, tidy=True))
+            read = [*targets, *others]
+            skipped = [each for own in read for part in (own.train, own.dev) for each in part.skipped]
+            write_left_out(folder, [each for own in read for each in own.left_out], skipped)
+            stack.enter_context(reporting(stack.enter_context(writing_curves(folder))))
+        untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first, trunk)
+        model = tune_model(untuned, targets)
+        for language in model.languages:
+            language.tuning["init"] = Path(init or NO_INIT).name
+        if folder and hosts.is_writer():
+            models.write_model(folder, model)
     return model
 
 
 def add_streams(
     model: Model, streams: Sequence[Stream], dev: StrPath, *, language: str | None = None
 ) -> Model:
-    """The model of one language with more streams, and all its weights learned again on transcribed `dev`."""
+    """The `model` of one `language` with more `streams`, and all its weights learned again on `dev`.
+
+    `dev` is a path to transcribed speech that the streams did not learn from.
+    """
     chosen = model.language(language)
     speech = cut_by_transcript(
         as_speech(dev, SAMPLE_RATE, chosen), model.acoustic, chosen.lexicon, chosen.phones
@@ -151,7 +198,7 @@ def add_streams(
 
 
 def save_model(model: Model, folder: StrPath) -> None:
-    """Writes a model folder, which `load_model` and the commands open."""
+    """Writes `model` to a `folder`, which `load_model` and the commands open."""
     with claim(folder, models.ENTRIES) as claimed:
         if hosts.is_writer():
             models.write_model(claimed, model)

@@ -1,8 +1,9 @@
-"""Counts word errors over a grid of settings. It takes the flags of `train`, and resumes.
+"""Counts word and character errors over a grid of settings. It takes the flags of `train`, and resumes.
 
 Writes `sweep.csv` and `sweep.png`. The axes `lm_weight`, `penalty`, `share` (of all streams together) and
-`weight:STREAM` rescore one set of lattices. `search.beam` searches again with the same scores. Any other
-setting trains again from the first stage that it changes.
+`weight:STREAM` rescore one set of lattices. `search.beam` searches again with the same scores. Networks that
+differ in `seed`, learning rate, dropout or the loss's weights train as one program. Any other setting trains
+again from the first stage that it changes.
 """
 
 import re
@@ -83,6 +84,6 @@ def read_grid(flags: absl_flags.FlagValues) -> tuple[Grid, slice]:
 def run(flags: absl_flags.FlagValues) -> None:
     config, (grid, shard) = train.read_config(flags), read_grid(flags)
     runtime.prepare()
-    from afjax.api.sweeping import sweep_corpora
+    from afjax.api.sweeping import sweep
 
-    sweep_corpora(flags.corpus, flags.out, grid, config, flags.data, shard, **train.keywords(flags))
+    sweep(flags.corpus, flags.out, grid, config=config, data=flags.data, shard=shard, **train.keywords(flags))

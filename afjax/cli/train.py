@@ -7,8 +7,9 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from afjax.cli import reading, runtime, settings
+from afjax.cli import reading, runtime, settings, using
 from afjax.config import METHODS, STAGES, Config, override
+from afjax.errors import InputError
 
 rewrite_arguments = settings.rewrite_arguments
 RATES = {"word": "wer", "character": "cer"}
@@ -45,8 +46,10 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         ("lm", "An ARPA language model to use in place of the corpus's."),
         ("init", "A model of other languages to start from; by default universal, and none for no start."),
         ("encoder", "A w2v-BERT or Whisper model, by name or folder, or a folder of .npy features."),
+        ("network", "A flax module of your own for the streams' network, as MODULE:CLASS."),
     ):
         absl_flags.DEFINE_string(name, None, text, flag_values=flags)
+    using.define_import(flags)
     reading.define_flags(flags)
     settings.define_settings(flags)
 
@@ -63,11 +66,26 @@ def read_config(flags: absl_flags.FlagValues) -> Config:
     )
 
 
+def _own_network(reference: str) -> Any:
+    home, _, name = reference.partition(":")
+    if not name or not hasattr(module := using.import_module(home), name):
+        raise InputError(
+            f"--network={reference} names no class", remedy="Give MODULE:CLASS, as my_module:Mine."
+        )
+    try:
+        return made() if isinstance(made := getattr(module, name), type) else made
+    except TypeError as error:
+        remedy = "Give each of its fields a default, or name an instance."
+        raise InputError(f"{reference} cannot be made ({error})", remedy=remedy) from None
+
+
 def keywords(flags: absl_flags.FlagValues) -> dict[str, Any]:
     """Of `afjax.train`."""
+    using.import_modules(flags)
+    network = _own_network(flags.network) if flags.network else None
     same = "lexicon", "lm", "table", "text", "mixed", "detectors", "encoder", "init"
     renamed = {"detector_corpora": flags.detector_corpus, "options": reading.options(flags)}
-    return {name: getattr(flags, name) for name in same} | renamed
+    return {name: getattr(flags, name) for name in same} | renamed | {"network": network}
 
 
 def run(flags: absl_flags.FlagValues) -> None:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.data.frames import Frames
+from afjax.data.music import music_frames
 from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, Strip, lay_out, room_for
 from afjax.frontend.activity import active_frames
 from afjax.frontend.level import loud_frames, prepare_waveform
@@ -67,7 +68,8 @@ class Batch(Frames):
 
     @functools.cached_property
     def active(self) -> Bool[Array, " frames"]:
-        return self.joined(jax.vmap(active_frames)(jax.lax.stop_gradient(self.waveforms), self.lengths))
+        rows = jax.lax.stop_gradient(self.waveforms), self.lengths
+        return self.joined(jax.vmap(active_frames)(*rows) & ~jax.vmap(music_frames)(*rows))
 
     def windows(self, size: int = FRAME_LENGTH) -> Float[Array, "frames size"]:
         def split(waveform: Array, length: Array) -> Array:
@@ -83,6 +85,10 @@ class Batch(Frames):
         function = functools.partial(source.function, jax.tree.map(jnp.asarray, source.parameters))
         arguments = self.strip, *map(self.map, source.inputs)
         return self.joined(function(*self.rows(arguments))) if source.lanes else function(*arguments)
+
+    def map_utterances(self, function: Callable, parameters: Any, source: FrameSource) -> Array:
+        features, mask = self.rows((self.map(source), self.strip.real))
+        return self.joined(function(parameters, jnp.where(mask[..., None], features, 0), mask))
 
     def by_speaker(
         self, stage: Stage, chosen: Bool[Array, " frames"], most: int = 1 << 30, then: Callable | None = None

@@ -61,8 +61,17 @@ def _project(matrix: Array, strip: Strip, features: Array) -> Array:
     return jnp.matmul(spliced(None, strip, features), matrix, precision=HIGHEST)
 
 
+def _cached(cache: dict[Any, Any], owner: object, compute: Callable[[], Any], given: object) -> Any:
+    leaves, structure = jax.tree.flatten(owner)
+    known = cache.get(key := (structure, *map(id, leaves)))
+    if known is None or known[1] is not given:
+        known = cache[key] = None  # first, so that two are never in memory
+        known = cache[key] = owner, given, compute()
+    return known[2]
+
+
 class Frames(abc.ABC):
-    """Its tables have a row for each frame of all its utterances."""
+    """Speech as a model sees it. Its tables have a row for each frame of all its utterances."""
 
     @property
     @abc.abstractmethod
@@ -87,47 +96,60 @@ class Frames(abc.ABC):
         """Computes a stage for all frames."""
 
     @abc.abstractmethod
+    def map_utterances(self, function: Callable, parameters: Any, source: FrameSource) -> Table:
+        """Computes `function(parameters, features, mask)` for all frames, with an utterance in each row.
+
+        The function maps `[batch, frames, dims]`, which are 0 in padding, to `[batch, frames, ...]`.
+        """
+
+    @abc.abstractmethod
     def by_speaker(
         self, stage: Stage, chosen: Bool[Table, " frames"], most: int = 1 << 30, then: Callable | None = None
     ) -> Any:
-        """For each speaker, `then` of the sum of `function(parameters, weights, *inputs)` over tiles.
+        """Sums per-frame statistics by speaker, and applies `then` to each sum.
 
-        The tiles hold the chosen frames, thinned evenly to at most `most`; other rows have the weight 0.
+        The stage's `function(parameters, weights, *inputs)` sums a tile of the chosen frames, which are
+        thinned evenly to at most `most`. Padding has the weight 0.
         """
 
     @functools.cached_property
-    def _derived(self) -> dict[tuple, tuple | None]:
+    def _derived(self) -> dict[Any, Any]:
         return {}
 
+    @property
+    def _of_audio(self) -> dict[Any, Any]:
+        return self._derived
+
     def derived(self, owner: object, compute: Callable[[], Any], given: object = None) -> Any:
-        """What `owner`, a part of a model, makes of this speech. It is kept, since every pass asks again,
-        until that is with another first pass or the like as `given`."""
-        leaves, structure = jax.tree.flatten(owner)
-        known = self._derived.get(key := (structure, *map(id, leaves)))
-        if known is None or known[1] is not given:
-            known = self._derived[key] = None  # first, so that two are never in memory
-            known = self._derived[key] = owner, given, compute()
-        return known[2]
+        """Caches what `owner`, a part of a model, makes of this speech, while `given` is the same object."""
+        return _cached(self._derived, owner, compute, given)
+
+    def of_audio(self, owner: object, compute: Callable[[], Any]) -> Any:
+        """Caches what does not depend on who speaks, so that it outlives a change of speakers."""
+        return _cached(self._of_audio, owner, compute, None)
 
     @functools.cached_property
     def cepstra(self) -> Float[Table, "frames 13"]:
-        return self.warped_cepstra(np.ones(self.speaker_count, np.float32))
+        unwarped = BySpeaker(np.ones(self.speaker_count, np.float32))
+        return self._feature(Stage(_cepstra, None, (self.windows(), unwarped)), "MFCCs")
 
     @functools.cached_property
     def filterbank(self) -> Float[Table, "frames 40"]:
-        return self.normalised(Stage(_filterbank, None, (self.windows(),)), "Filterbank")
+        return self._feature(Stage(_filterbank, None, (self.windows(),)), "Filterbank")
 
     @functools.cached_property
     def pitch(self) -> Float[Table, "frames 3"]:
-        return self.normalised(Stage(_pitch, None, (self.windows(PITCH_WINDOW),)), "Pitch")
+        return self._feature(Stage(_pitch, None, (self.windows(PITCH_WINDOW),)), "Pitch")
+
+    def _feature(self, stage: Stage, description: str) -> Float[Table, "frames dims"]:
+        return self.normalised(self.of_audio(stage.function, lambda: self.map(stage, description)))
 
     def warped_cepstra(self, warps: Float[ArrayLike, " speakers"]) -> Float[Table, "frames 13"]:
-        return self.normalised(Stage(_cepstra, None, (self.windows(), BySpeaker(warps))), "MFCCs")
+        return self.normalised(self.map(Stage(_cepstra, None, (self.windows(), BySpeaker(warps))), "MFCCs"))
 
-    def normalised(self, source: FrameSource, description: str | None = None) -> Float[Table, "frames dims"]:
+    def normalised(self, features: Float[Table, "frames dims"]) -> Float[Table, "frames dims"]:
         """Zero mean and unit variance over each speaker's speech, however much silence there is."""
-        features = self.map(source, description)
-        near_speech = self.derived(_near_speech, lambda: self.map(Stage(_near_speech, None, (self.loud,))))
+        near_speech = self.of_audio(_near_speech, lambda: self.map(Stage(_near_speech, None, (self.loud,))))
         sums = self.by_speaker(Stage(_moments, None, (features,)), near_speech)
         return self.map(Stage(_standardise, None, (features, BySpeaker(sums))))
 

@@ -1,10 +1,16 @@
-"""Finds music with nobody speaking over it. Instruments hold their pitches, and a voice's pitch glides."""
+"""Finds music with nobody speaking over it. Instruments hold their pitches, and a voice's pitch glides.
+
+These take NumPy's arrays, of any length, as well as JAX's, which are padded beyond `length` samples.
+"""
+
+import functools
+from typing import Any
 
 import numpy as np
 import scipy
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from afjax.frontend.spectrum import SAMPLE_RATE, split_frames
+from afjax.frontend.spectrum import SAMPLE_RATE, Samples, frame_count, reflect, split_frames
 
 STEP = 2  # frames; the lengths below are in such steps
 HOLD = 6  # longer than a voice keeps one pitch
@@ -17,35 +23,44 @@ _HERTZ = 150 * 1.01 ** np.arange(280)  # a step along this axis is a change of p
 _GLIDES = range(-6, 7)
 
 
-def _harmonics(windows: Float[np.ndarray, "steps samples"]) -> Float[np.ndarray, "steps pitches"]:
-    """The ripple of the spectrum about its envelope, as unit vectors."""
-    bins, between = np.divmod((_HERTZ * _FFT / SAMPLE_RATE).astype(np.float32), 1)
-    spectrum = scipy.fft.rfft(windows * np.hanning(_WINDOW).astype(np.float32), _FFT)
-    levels = np.sqrt(np.abs(spectrum[:, : _FFT // 5]))
-    ripple, bins = levels - scipy.ndimage.uniform_filter1d(levels, 25), bins.astype(int)
-    ripple = (ripple[:, bins] * (1 - between) + ripple[:, bins + 1] * between) * np.sqrt(
-        bins, dtype=np.float32
-    )
-    return ripple / (np.linalg.norm(ripple, axis=1, keepdims=True) + 1e-9)
+@functools.cache
+def _ripple_matrix() -> Float[np.ndarray, "bins pitches"]:
+    """Takes the envelope off a spectrum, and reads what is left at `_HERTZ`."""
+    bins = np.eye(_FFT // 5)
+    ripples, places = bins - scipy.ndimage.uniform_filter1d(bins, 25), _HERTZ * _FFT / SAMPLE_RATE
+    return np.float32([np.interp(places, range(len(bins)), row) for row in ripples] * np.sqrt(places // 1))  # type: ignore[return-value]
 
 
-def _held_and_glide(windows: Float[np.ndarray, "steps samples"]) -> Float[np.ndarray, "steps 2"]:
+def _held_and_glide(windows: Samples, last: Any) -> Samples:
     """How well the harmonics match later ones, and how much better the next match at another pitch."""
-    now = _harmonics(windows)
-    later, following = (now[(np.arange(len(now)) + ahead).clip(max=len(now) - 1)] for ahead in (HOLD, 1))
-    likeness = np.stack([np.vecdot(now, np.roll(following, glide, axis=1)) for glide in _GLIDES])
-    best = likeness.max(axis=0)
-    return np.column_stack([np.vecdot(now, later), (best - likeness[_GLIDES.index(0)]) * (best > 0.5)])
-
-
-def music_frames(waveform: Float[np.ndarray, " samples"]) -> Bool[np.ndarray, " frames"]:
-    windows = split_frames(waveform, _WINDOW)
-    if len(steps := windows[::STEP]) < SHORTEST_MUSIC:
-        return np.zeros(len(windows), bool)
-    chunks = (steps[start : start + _CHUNK + HOLD] for start in range(0, len(steps), _CHUNK))
-    held, glide = np.concatenate([_held_and_glide(chunk)[:_CHUNK] for chunk in chunks]).T
-    spoken = (
-        scipy.ndimage.maximum_filter1d(scipy.ndimage.uniform_filter1d(glide, SECOND), SECOND) > MOST_GLIDE
+    xp: Any = windows.__array_namespace__()
+    spectrum = (scipy if xp is np else xp).fft.rfft(windows * np.hanning(_WINDOW).astype(np.float32), _FFT)
+    ripple = xp.sqrt(xp.abs(spectrum[:, : _FFT // 5])) @ _ripple_matrix()
+    now = ripple / (xp.linalg.norm(ripple, axis=1, keepdims=True) + 1e-9)
+    later, following = (
+        now[(xp.arange(len(now)) + k).clip(0, xp.minimum(last, len(now) - 1))] for k in (HOLD, 1)
     )
-    music = (scipy.ndimage.uniform_filter1d(held, 2 * SECOND) > LEAST_HELD) & ~spoken
-    return np.repeat(scipy.ndimage.grey_opening(music, SHORTEST_MUSIC), STEP)[: len(windows)]
+    likeness = xp.stack([xp.vecdot(now, xp.roll(following, glide, axis=1)) for glide in _GLIDES])
+    best = likeness.max(axis=0)
+    return xp.stack([xp.vecdot(now, later), (best - likeness[_GLIDES.index(0)]) * (best > 0.5)], axis=1)
+
+
+def music_frames(waveform: Samples, length: Any) -> Samples:
+    xp: Any = waveform.__array_namespace__()
+    windows, count = split_frames(waveform, _WINDOW), -(-frame_count(length) // STEP)
+    if len(steps := windows[::STEP]) < SHORTEST_MUSIC:
+        return xp.zeros(len(windows), bool)
+
+    def mean(values: Samples, size: int) -> Samples:
+        sums = xp.cumsum(values[reflect(xp.arange(len(steps) + size) - size // 2 - 1, count)].astype(float))
+        return (sums[size:] - sums[:-size]) / size
+
+    starts = range(0, len(steps), _CHUNK)
+    chunks = [
+        _held_and_glide(steps[k : k + _CHUNK + HOLD], xp.maximum(count - 1 - k, 0))[:_CHUNK] for k in starts
+    ]
+    held, glide = xp.concatenate(chunks).T
+    spoken = mean(mean(glide, SECOND) > MOST_GLIDE, SECOND) > 0
+    other = (mean(held, 2 * SECOND) <= LEAST_HELD) | spoken
+    music = (mean(mean(other, SHORTEST_MUSIC) == 0, SHORTEST_MUSIC) > 0) & (count >= SHORTEST_MUSIC)
+    return xp.repeat(music, STEP)[: len(windows)]

@@ -112,7 +112,15 @@ def cut_at_pauses(speech: Speech) -> Speech:
     """Pieces without words, cut where it is quietest; `speech` itself if no recording is long."""
     if speech.lengths.max() <= WINDOW:
         return speech
-    recordings = zip(speech.waveforms, np.split(speech.active, speech.offsets[1:-1]), strict=True)
-    return speech.derived(
-        cut_at_pauses, lambda: cut(speech, [list(_quiet_cuts(*each)) for each in recordings])
-    )
+
+    def first_cut() -> tuple[list[list[Cut]], Speech]:
+        cuts = [
+            list(_quiet_cuts(*each))
+            for each in zip(speech.waveforms, speech.split(speech.active), strict=True)
+        ]
+        return cuts, cut(speech, cuts)
+
+    # Pieces of the same audio share their features, whoever is said to speak in them.
+    cuts, first = speech.of_audio(_quiet_cuts, first_cut)
+    relabelled = {"utterances": cut(speech, cuts).utterances, "skipped": speech.skipped, "whole": speech}
+    return speech.derived(cut_at_pauses, lambda: dataclasses.replace(first, **relabelled))

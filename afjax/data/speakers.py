@@ -1,24 +1,22 @@
 """Sums a stage over each speaker's frames of a corpus, in tiles of one size."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
 from afjax.data.frames import TILE
+from afjax.data.recordings import Recordings
 from afjax.data.stages import BySpeaker, FrameSource, Stage
 from afjax.data.strips import compiled_once
 from afjax.runtime import hosts
 from afjax.runtime.parallel import on_each_device, parallel
 from afjax.runtime.tiles import padded
 
-if TYPE_CHECKING:
-    from afjax.data.speech import Speech
-
 
 def _thinned(
-    speech: "Speech", speaker: int, chosen: np.ndarray, most: int
+    speech: Recordings, speaker: int, chosen: np.ndarray, most: int
 ) -> Iterator[tuple[int, np.ndarray]]:
     """The speaker's utterances, each with the frames that are taken from it."""
     spoken = np.flatnonzero(speech.speakers == speaker).tolist()
@@ -29,13 +27,13 @@ def _thinned(
         most -= len(taken)
 
 
-def _reads_share(speech: "Speech", sources: Sequence[FrameSource]) -> bool:
+def _reads_share(speech: Recordings, sources: Sequence[FrameSource]) -> bool:
     """Tables may be spread, but every process can make windows of any audio."""
     return speech.is_spread and not all(map(callable, sources))
 
 
 def speaker_tiles(
-    speech: "Speech", speaker: int, sources: Sequence[FrameSource], chosen: np.ndarray, most: int
+    speech: Recordings, speaker: int, sources: Sequence[FrameSource], chosen: np.ndarray, most: int
 ) -> Iterator[list[np.ndarray]]:
     """At least one tile, as its weights and its rows of each source."""
     held = speech.held if _reads_share(speech, sources) else range(len(speech))
@@ -51,7 +49,7 @@ def speaker_tiles(
 
 
 def sum_by_speaker(
-    speech: "Speech", stage: Stage, chosen: np.ndarray, most: int, then: Callable | None
+    speech: Recordings, stage: Stage, chosen: np.ndarray, most: int, then: Callable | None
 ) -> Any:
     """`Frames.by_speaker`. Tiles add up in float64. Inputs by speaker must come last."""
     function, parameters = compiled_once(stage.function), on_each_device(stage.parameters)

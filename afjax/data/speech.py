@@ -2,21 +2,22 @@
 
 import dataclasses
 import functools
-import hashlib
 import itertools
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from afjax.data.frames import Frames, spliced
 from afjax.data.music import music_frames
+from afjax.data.recordings import Recordings
 from afjax.data.speakers import sum_by_speaker
-from afjax.data.stages import FrameSource, Stage
-from afjax.data.strips import StripRunner
+from afjax.data.stages import FrameSource, Stage, padded_length
+from afjax.data.strips import STRIP_FRAMES, StripRunner
 from afjax.errors import InputError
 from afjax.frontend.activity import active_frames
 from afjax.frontend.level import loud_frames, prepare_waveform
@@ -24,13 +25,13 @@ from afjax.frontend.spectrum import (
     FRAME_LENGTH,
     FRAME_SHIFT,
     SAMPLE_RATE,
-    frame_count,
     split_frames,
 )
 from afjax.io.corpus.utterances import Data, Skipped, Utterance
 from afjax.io.formats.audio import read_audio
 from afjax.runtime import hosts, large_arrays
-from afjax.runtime.parallel import parallel
+from afjax.runtime.parallel import batch_factor, on_each_device, parallel
+from afjax.runtime.tiles import in_parts, padded
 
 FRAME_SECONDS = FRAME_SHIFT / SAMPLE_RATE
 RECENT_STRIPS = 16
@@ -40,18 +41,43 @@ Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
 
 
+class _OfAudio(NamedTuple):
+    """What depends on the audio alone. It outlives a change of speakers or words by `dataclasses.replace`."""
+
+    waveforms: Sequence[np.ndarray]
+    key: tuple
+    tables: dict[Any, Any]
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
-class Speech(Frames):
-    """Tables cover all utterances in order, with no gaps; `span` gives one utterance's rows."""
+class Speech(Recordings, Frames):
+    """Utterances with their audio. Its features are computed on demand, a row for each 10 ms of them all."""
 
-    utterances: Sequence[Utterance]
-    waveforms: Sequence[Float[np.ndarray, " samples"]]  # from `prepare_waveform`
-    skipped: Sequence[Skipped] = ()
-    source_rate: int = SAMPLE_RATE  # the median over the files
-    is_spread: bool = dataclasses.field(default=False, kw_only=True)
+    _audio: "_OfAudio" = dataclasses.field(default=None, kw_only=True, repr=False)  # type: ignore[assignment]
 
-    def __len__(self) -> int:
-        return len(self.utterances)
+    def __post_init__(self) -> None:
+        uncut = [each.is_uncut for each in self.utterances]
+        if (
+            not self._audio
+            or self._audio.waveforms is not self.waveforms
+            or self._audio.key != (self.is_spread, uncut)
+        ):
+            object.__setattr__(self, "_audio", _OfAudio(self.waveforms, (self.is_spread, uncut), {}))
+
+    @property
+    def _of_audio(self) -> dict[Any, Any]:
+        return self._audio.tables
+
+    def with_speakers(self, speakers: Sequence[str]) -> "Speech":
+        """The same speech with a new speaker for each utterance. Its features are only normalised again."""
+        pairs = zip(self.utterances, speakers, strict=True)
+        return dataclasses.replace(
+            self, utterances=[dataclasses.replace(u, speaker=name) for u, name in pairs]
+        )
+
+    def split(self, table: Float[np.ndarray, "frames dims"]) -> list[np.ndarray]:
+        """Each utterance's rows of a table."""
+        return np.split(table, self.offsets[1:-1])
 
     def subset(self, indices: Sequence[int]) -> "Speech":
         chosen = ([items[index] for index in indices] for items in (self.utterances, self.waveforms))
@@ -62,72 +88,28 @@ class Speech(Frames):
         return dataclasses.replace(self, is_spread=True) if 1 < hosts.count() <= len(self) else self
 
     @property
-    def held(self) -> range:
-        """The utterances of this process."""
-        number, count = (jax.process_index(), jax.process_count()) if self.is_spread else (0, 1)
-        return range(len(self) * number // count, len(self) * (number + 1) // count)
-
-    @property
-    def held_frames(self) -> slice | None:
-        """None unless it is spread."""
-        return slice(self.offsets[self.held.start], self.offsets[self.held.stop]) if self.is_spread else None
-
-    def span(self, index: int) -> slice:
-        return slice(self.offsets[index], self.offsets[index + 1])
-
-    def duration(self, index: int) -> float:
-        return len(self.waveforms[index]) / SAMPLE_RATE
-
-    @property
-    def seconds(self) -> float:
-        return sum(map(len, self.waveforms)) / SAMPLE_RATE
-
-    @functools.cached_property
-    def lengths(self) -> Int[np.ndarray, " utterances"]:
-        return frame_count(np.array([len(waveform) for waveform in self.waveforms]))
-
-    @functools.cached_property
-    def offsets(self) -> Int[np.ndarray, " utterances+1"]:
-        return np.concatenate([[0], np.cumsum(self.lengths)])
-
-    @functools.cached_property
-    def speakers(self) -> Int[np.ndarray, " utterances"]:
-        return np.unique([utterance.speaker for utterance in self.utterances], return_inverse=True)[1]
-
-    @property
-    def speaker_count(self) -> int:
-        return int(self.speakers.max()) + 1
-
-    @functools.cached_property
-    def fingerprint(self) -> str:
-        digest = hashlib.sha256()
-        for utterance, waveform in zip(self.utterances, self.waveforms, strict=True):
-            digest.update(repr((utterance.id, utterance.speaker, utterance.words, len(waveform))).encode())
-            digest.update(waveform.data)
-        return digest.hexdigest()
-
-    @functools.cached_property
     def loud(self) -> Bool[np.ndarray, " frames"]:
-        return self.per_frame(lambda index: loud_frames(self.waveforms[index], len(self.waveforms[index])))
+        return self._by_waveform(loud_frames, lambda _, waveform: loud_frames(waveform, len(waveform)))
 
-    @functools.cached_property
+    @property
     def active(self) -> Bool[np.ndarray, " frames"]:
         """A segment that somebody marked is never taken for music, since it may be sung."""
 
-        def find(index: int) -> np.ndarray:
-            waveform, is_uncut = self.waveforms[index], self.utterances[index].is_uncut
-            return active_frames(waveform, len(waveform)) & ~(
-                music_frames(waveform) if is_uncut else np.False_
-            )
+        def find(utterance: Utterance, waveform: np.ndarray) -> np.ndarray:
+            music = music_frames(waveform, len(waveform)) if utterance.is_uncut else np.False_
+            return active_frames(waveform, len(waveform)) & ~music
 
-        return self.per_frame(find)
+        return self._by_waveform(active_frames, find)
+
+    def _by_waveform(
+        self, owner: object, compute: Callable[[Utterance, np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        return self.of_audio(
+            owner, lambda: self.per_frame(lambda k: compute(self.utterances[k], self.waveforms[k]))
+        )
 
     def windows(self, size: int = FRAME_LENGTH) -> Callable[[int], Float[np.ndarray, "frames size"]]:
         return lambda index: split_frames(self.waveforms[index], size)
-
-    def rows(self, source: FrameSource, index: int) -> np.ndarray:
-        """An utterance's part of a source that is no stage."""
-        return np.asarray(source(index)) if callable(source) else source[self.span(index)]
 
     def per_frame(self, compute: Callable[[int], np.ndarray], description: str | None = None) -> np.ndarray:
         return large_arrays.join(parallel(compute, range(len(self)), description))
@@ -160,7 +142,11 @@ class Speech(Frames):
         return dict(itertools.chain.from_iterable(shares))
 
     def map(self, source: FrameSource, description: str | None = None) -> Any:
-        """Tables of labels, unlike those of features, are whole in every process."""
+        run = StripRunner(self, [source])
+        return self._tables(lambda: self._computed(run, lambda _, rows: rows, description))
+
+    def _tables(self, computed: Callable[[], Iterator[tuple[int, Any]]]) -> Any:
+        """Joins utterances' rows. Tables of labels, unlike those of features, are whole in every process."""
         tables, used = None, self.held_frames or slice(None)
 
         def new_table(part: np.ndarray) -> np.ndarray:
@@ -168,7 +154,7 @@ class Speech(Frames):
 
         def fill() -> None:
             nonlocal tables
-            for index, rows in self._computed(StripRunner(self, [source]), lambda _, rows: rows, description):
+            for index, rows in computed():
                 tables = jax.tree.map(new_table, rows) if tables is None else tables
                 for table, part in zip(jax.tree.leaves(tables), jax.tree.leaves(rows), strict=True):
                     table[self.span(index)] = part
@@ -177,6 +163,28 @@ class Speech(Frames):
         return jax.tree.map(
             lambda table: hosts.total(lambda: table, self.is_spread and table.dtype.kind != "f"), tables
         )
+
+    def map_utterances(self, function: Callable, parameters: Any, source: FrameSource) -> np.ndarray:
+        features, placed, buckets = self.map(source), on_each_device(parameters), defaultdict(list)
+        for index in self.held:
+            buckets[padded_length(self.lengths[index])].append(index)
+        shapes = {size: (max(batch_factor() * STRIP_FRAMES // size, 1), size) for size in buckets}
+        calls = [
+            (shapes[size], part) for size in buckets for part in in_parts(buckets[size], shapes[size][0])
+        ]
+
+        def run(call: tuple[tuple[int, int], list[int]]) -> list[np.ndarray]:
+            (rows, size), chosen = call
+            batch = np.stack([padded(features[self.span(index)], size) for index in chosen])
+            mask, spare = np.arange(size) < self.lengths[chosen, None], np.arange(rows) % len(chosen)
+            outputs = np.asarray(function(placed(), batch[spare], mask[spare]), np.float32)
+            return [own[: self.lengths[index]] for own, index in zip(outputs, chosen, strict=False)]
+
+        def computed() -> Iterator[tuple[int, np.ndarray]]:
+            for (_, chosen), outputs in zip(calls, parallel(run, calls, "Neural detectors"), strict=True):
+                yield from zip(chosen, outputs, strict=True)
+
+        return self._tables(computed)
 
     def reader(self, source: FrameSource) -> Callable[[int], Any]:
         """An utterance's rows on demand. It is quick where utterances are asked for roughly in order."""

@@ -1,6 +1,7 @@
 """Stages: pure functions of a strip, in which utterances lie end to end with a gap after each.
 
-One shape of strip serves utterances of all lengths, so a stage is compiled once and pads little.
+One shape of strip serves utterances of all lengths, so a stage is compiled once and pads little. A network
+that hears further than the gap needs `Frames.map_utterances`.
 """
 
 import dataclasses
@@ -10,12 +11,19 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
+from afjax.runtime.tiles import power_of_two
+
 BLOCK = 24  # frames; utterances begin at a block, which every stride of a network divides
-GAP = 12  # frames; no layer of a network reaches across it
+GAP = 12  # frames; no layer of the time-delay network reaches across it
 
 
 def room_for(frames: Any) -> Any:
     return -(-(frames + GAP) // BLOCK) * BLOCK
+
+
+def padded_length(frames: Any) -> int:
+    """The size of an utterance's row in a padded batch. There are few, and each is its own alone."""
+    return power_of_two(-(-frames // (4 * BLOCK))) * 4 * BLOCK
 
 
 class Strip(NamedTuple):

@@ -3,19 +3,17 @@
 import functools
 import operator
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
+from afjax.data.recordings import Recordings
 from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, Strip, lay_out, room_for
 from afjax.runtime.parallel import batch_factor, compiled, on_each_device
 from afjax.runtime.tiles import in_parts
-
-if TYPE_CHECKING:
-    from afjax.data.speech import Speech
 
 STRIP_FRAMES = 2304  # holds any piece of a long recording
 OPEN_STRIPS = 8
@@ -65,7 +63,7 @@ class StripRunner:
     """
 
     def __init__(
-        self, speech: "Speech", sources: Sequence[FrameSource], only: Container[int] | None = None
+        self, speech: Recordings, sources: Sequence[FrameSource], only: Container[int] | None = None
     ) -> None:
         chosen = (index for index in speech.held if only is None or index in only)
         self.speech, self.sources, strips = speech, sources, pack(speech.lengths, chosen)

@@ -10,6 +10,7 @@ from .inputs import FilterbankInput as FilterbankInput
 from .inputs import NetworkInput as NetworkInput
 from .mixture import MixtureDetectors as MixtureDetectors
 from .mixture import train_mixture_detectors as train_mixture_detectors
+from .network_stream import as_stream as as_stream
 from .neural import portable_streams as portable_streams
 from .protocol import FeatureStream as FeatureStream
 from .protocol import FrameStream as FrameStream

@@ -30,7 +30,7 @@ ADAPTATION_FRAMES, MOST_FRAMES = 1000, 200_000  # of speech
 GAUSSIAN_WEIGHT, PRIOR_FRAMES, RIDGE = 0.3, 10, 0.05
 
 
-@saved
+@saved("ComposedNetwork")
 @pytree("features", "heard")
 @dataclasses.dataclass(frozen=True)
 class ComposedNetwork:
@@ -73,7 +73,7 @@ def linear_gaussians(
     return np.column_stack([kernel, -np.sum(kernel * (centre + means / 2), axis=1)])
 
 
-@saved
+@saved("ComposedModel")
 @pytree("is_adapted")
 @dataclasses.dataclass(frozen=True)
 class ComposedModel(AcousticModel):

@@ -1,29 +1,30 @@
 """Trains one network with composed phones on any number of languages."""
 
+import functools
 import logging
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
 from afjax.config import NetworkConfig
-from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, count_priors, spoken_frames
 from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.encoded import EncoderInput
 from afjax.detectors.examples import Examples, learnable
 from afjax.detectors.inputs import NetworkInput
-from afjax.detectors.network_training import PERIODS, STRIDE, fit
+from afjax.detectors.network_training import step_count
 from afjax.detectors.neural import TrainedNetwork
 from afjax.detectors.protocol import Features
+from afjax.detectors.sampling import Sampler, batch_shapes, spoken_frames
 from afjax.hmm.phones import PAUSES, SILENCE
+from afjax.networks.composed import VECTORS, ComposedLearner, composed_loss
+from afjax.networks.fitting import fit
+from afjax.networks.objective import STRIDE, network_optimiser
+from afjax.networks.time_delay import Network
 from afjax.phonetics.composition import COMPOSING_FEATURES, THIRDS, composition
 from afjax.phonetics.features import feature_names
 from afjax.phonetics.segments import acoustic_identity
-from afjax.streams.composed import VECTORS, ComposedLearner, new_vectors
 from afjax.streams.heads import KINDS
-from afjax.streams.learning import network_optimiser
-from afjax.streams.network import Network
 
 BATCH_CHUNKS = 96
 ABSENT = -30.0  # the log prior of a phone that a language lacks
@@ -31,13 +32,13 @@ ABSENT = -30.0  # the log prior of a phone that a language lacks
 logger = logging.getLogger(__name__)
 
 
-class _AnyLanguage(Chunks):
+class _AnyLanguage(Sampler):
     speeds = (0.6, 1.15)  # word lists are spoken slowly
 
     @staticmethod
     def _table(ipa: tuple[str, ...], features: Features, phones: tuple[str, ...]) -> list[np.ndarray]:
         """A vowel with no written tone still has a pitch, so it teaches the tones nothing."""
-        kinds, values, classes = Chunks._table(ipa, features, phones)
+        kinds, values, classes = Sampler._table(ipa, features, phones)
         tones = np.char.startswith(features.names, "TONAL")
         values[
             np.ix_((values[:, tones] < 1).all(axis=1) & (values[:, features.names.index("VOWEL")] > 0), tones)
@@ -53,10 +54,10 @@ def _with_states(examples: Examples, sounds: tuple[str, ...]) -> Examples:
     return examples._replace(state=state.astype(np.int16))
 
 
-def _log_priors(chunks: Chunks, states: int) -> Float[np.ndarray, "languages states"]:
-    """Silence has the share that the chunks give it."""
-    silent = np.mean(np.asarray(chunks.sample(True).state) == 0)
-    counts = np.array([np.bincount(np.maximum(each.state, 0), minlength=states)[1:] for each in chunks.pool])  # type: ignore[arg-type]
+def _log_priors(sampler: Sampler, states: int) -> Float[np.ndarray, "languages states"]:
+    """Silence has the share that training gives it."""
+    silent = np.mean(sampler.sample.state == 0, where=np.asarray(sampler.sample.kind) >= 0)
+    counts = np.array([np.bincount(np.maximum(each.state, 0), minlength=states)[1:] for each in sampler.pool])  # type: ignore[arg-type]
     shares = np.column_stack(
         [np.full(len(counts), silent), (1 - silent) * counts / counts.sum(axis=1)[:, None]]
     )
@@ -76,30 +77,44 @@ def train_composed(
     composes: bool = True,
     start: ComposedNetwork | None = None,
 ) -> ComposedNetwork:
-    """`config` must give the sizes and epochs. Unless it `composes`, each phone is a plain class."""
+    """Trains one network whose output vectors for phones are composed from their features.
+
+    Args:
+        pool: The labelled speech of each language.
+        source: What the network hears.
+        config: It must give the width, the layers and the epochs.
+        seed: Of the first parameters and of the batches.
+        composes: Without it, each phone is a plain class.
+        start: A network to go on from.
+    """
     sounds = tuple(sorted(_sounds(pool)))
     features = Features(feature_names("all"), {})
     features = start.network.features if start else features.only(learnable(pool, features))
     sizes = KINDS, len(features.names), 0, 0
     hears_all = not isinstance(source, EncoderInput)
-    network = Network(sum(sizes), config.width, config.layers, STRIDE, config.dropout, hears_all=hears_all)
-    chunks = _AnyLanguage([_with_states(each, sounds) for each in pool], source, features, ())
-    period = max(round(config.epochs * spoken_frames(pool) / (BATCH_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
+    network = Network(sum(sizes), config.width, config.layers, STRIDE, hears_all=hears_all)
+    steps = step_count(config, spoken_frames(pool), BATCH_CHUNKS)
+    labelled, shapes = [_with_states(each, sounds) for each in pool], batch_shapes(pool, steps, BATCH_CHUNKS)
+    sampler, initial = _AnyLanguage(labelled, source, features, (), shapes, config.augment), None
     learner = ComposedLearner(
-        *(network, sizes, network_optimiser(config.learning_rate, PERIODS * period)),
-        *(config.augment, source.mel_bins),
+        **network.shape,
+        dropout=config.dropout,
+        sizes=sizes,
+        augment=config.augment,
+        mel_bins=source.mel_bins,
         features=composes * composition(sounds, COMPOSING_FEATURES),
-        log_priors=_log_priors(chunks, 1 + THIRDS * len(sounds)),
     )
-    given = {VECTORS: new_vectors(len(COMPOSING_FEATURES), len(sounds), network.bottleneck)}
     if start:
         own = np.equal.outer(sounds, start.heard).astype(np.float32) @ start.vectors["own"]
-        given = start.network.parameters | {VECTORS: start.vectors | {"own": own}}
-    stacked, loss = fit([learner] * PERIODS, [chunks], period, seed, given, BATCH_CHUNKS)
-    logger.info(
-        "%d phones of %d languages in %d steps: loss %.3f", len(sounds), len(pool), PERIODS * period, loss[0]
+        initial = {"params": start.network.parameters["params"] | {VECTORS: start.vectors | {"own": own}}}
+    log_priors = _log_priors(sampler, 1 + THIRDS * len(sounds))
+    loss = functools.partial(composed_loss, log_priors=log_priors, feature_weight=config.feature_weight)
+    optimiser, batches = (
+        network_optimiser(config.learning_rate, steps),
+        sampler.batches(seed, 1 if hears_all else STRIDE),
     )
-    parameters = jax.tree.map(lambda part: part[0], stacked)
-    vectors, priors = parameters.pop(VECTORS), count_priors(chunks.sample(True), 0, 0)
+    _, parameters, last = fit(learner, loss, optimiser, batches, initial=initial, seed=seed, name="composed")
+    logger.info("%d phones of %d languages in %d steps: loss %.3f", len(sounds), len(pool), steps, last)
+    vectors, priors = parameters["params"].pop(VECTORS), sampler.priors(0, 0)
     trained = TrainedNetwork("universal", source, network.shape, parameters, features, (), priors)
     return ComposedNetwork(trained, vectors, COMPOSING_FEATURES, sounds)

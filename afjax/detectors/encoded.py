@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +26,7 @@ from afjax.encoders.hub import open_files
 from afjax.encoders.protocol import Encoder, row_count
 from afjax.encoders.windows import encode_any_length
 from afjax.frontend.context import moments, standardise
+from afjax.hmm.clustering import sum_by
 from afjax.io.formats import feature_folders
 from afjax.io.options import StrPath
 from afjax.io.storage.serialisation import saved
@@ -40,21 +40,22 @@ class Encoded(NamedTuple):
 
     rows: Float[np.ndarray, "rows dims"]
     offsets: Int[np.ndarray, " recordings+1"]
-    moments: Float[np.ndarray, "speakers terms"]
+    moments: Float[np.ndarray, "recordings terms"]
 
+    @classmethod
+    def of(cls, encodings: Iterable[np.ndarray]) -> "Encoded":
+        sums = []
 
-def _store(speakers: Int[np.ndarray, " recordings"], encoded: Iterable[np.ndarray], count: int) -> Encoded:
-    lengths, sums = [], defaultdict[int, Any](float)
+        def parts() -> Iterator[np.ndarray]:
+            for rows in encodings:
+                sums.append(moments(rows.astype(np.float32), np.ones(len(rows), np.float32)))
+                yield rows.astype(np.float16, copy=False)
 
-    def parts() -> Iterator[np.ndarray]:
-        for speaker, rows in zip(speakers, encoded, strict=True):
-            sums[speaker] += np.float64(moments(rows.astype(np.float32), np.ones(len(rows), np.float32)))
-            lengths.append(len(rows))
-            yield rows.astype(np.float16, copy=False)
+        rows, stacked = large_arrays.join(parts()), np.array(sums)
+        return cls(rows, np.cumsum([0, *stacked[:, 0].astype(int)]), stacked)
 
-    rows = large_arrays.join(parts())
-    moments_by_speaker = np.array([sums[key] + np.zeros(1 + 2 * rows.shape[1]) for key in range(count)])
-    return Encoded(rows, np.cumsum([0, *lengths]), moments_by_speaker.astype(np.float32))
+    def by_speaker(self, speakers: Int[np.ndarray, " recordings"], count: int) -> np.ndarray:
+        return sum_by(speakers, self.moments, count).astype(np.float32)
 
 
 def _row_at(frames: Table, frame_rate: float, first_centre: float) -> Table:
@@ -63,7 +64,12 @@ def _row_at(frames: Table, frame_rate: float, first_centre: float) -> Table:
 
 
 def _reader(
-    speech: Speech, encoded: Encoded, clock: tuple[float, float], recording: np.ndarray, starts: np.ndarray
+    speech: Speech,
+    encoded: Encoded,
+    sums: np.ndarray,
+    clock: tuple[float, float],
+    recording: np.ndarray,
+    starts: np.ndarray,
 ) -> Reader:
     """Each utterance `starts` so many frames into its `recording`. Features are normalised by speaker."""
 
@@ -76,9 +82,7 @@ def _reader(
             speech.speakers[utterance],
         )
         for speaker in np.unique(speakers):
-            features[speakers == speaker] = standardise(
-                features[speakers == speaker], encoded.moments[speaker]
-            )
+            features[speakers == speaker] = standardise(features[speakers == speaker], sums[speaker])
         return features
 
     return read
@@ -96,7 +100,7 @@ def _on_frames(
     return standardise(interpolate(rows, _row_at(jnp.arange(frames), *clock).clip(0, count - 1)), sums)
 
 
-@saved
+@saved("EncoderInput")
 @pytree("name", "origin", "mel_bins", "optional")
 @dataclasses.dataclass(frozen=True)
 class EncoderInput:
@@ -117,12 +121,13 @@ class EncoderInput:
 
         def encode() -> Encoded:
             with hosts.alone() if speech.is_spread else contextlib.nullcontext():
-                encodings = encode_recordings(self.encoder, speech.waveforms[held.start : held.stop])
-                share = _store(speech.speakers[held], encodings, speech.speaker_count)
-            return share._replace(moments=hosts.total(lambda: share.moments, speech.is_spread))
+                return Encoded.of(encode_recordings(self.encoder, speech.waveforms[held.start : held.stop]))
 
-        recordings = np.arange(len(speech)) - held.start
-        return _reader(speech, speech.derived(self, encode), self._clock, recordings, np.zeros(len(speech)))
+        encoded, recordings = speech.of_audio(self, encode), np.arange(len(speech)) - held.start
+        sums = hosts.total(
+            lambda: encoded.by_speaker(speech.speakers[held], speech.speaker_count), speech.is_spread
+        )
+        return _reader(speech, encoded, sums, self._clock, recordings, np.zeros(len(speech)))
 
     def frames(self, speech: Any, first_pass: AnyAlignment | None) -> FrameSource:
         if not isinstance(speech, Batch):
@@ -132,23 +137,13 @@ class EncoderInput:
         return speech.joined(jax.vmap(on_frames)(rows, row_count(self.encoder, speech.lengths)))
 
 
-@saved
-class WhisperInput:
-    """How the first release saved an `EncoderInput`."""
-
-    def __new__(cls, name: str, encoder: dict[str, Any], layers: tuple[int, ...], **_: int) -> Any:
-        from afjax.encoders.whisper import Whisper
-
-        return EncoderInput(name, Whisper(encoder, layers))
-
-
-@saved
+@saved("FolderInput")
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class FolderInput:
     """Features that the user wrote with any other encoder, one file an utterance."""
 
-    folder: str
+    folder: Path  # saved relative to the model
     dims: int
     frame_rate: float
     first_centre: float
@@ -167,22 +162,18 @@ class FolderInput:
             return feature_folders.read_features(self.folder, pieces[index].whole_id, rows, self.dims)
 
         encoded = speech.derived(
-            self,
-            lambda: _store(
-                speech.speakers[firsts],
-                parallel(read, firsts.tolist(), "Reading features"),
-                speech.speaker_count,
-            ),
+            self, lambda: Encoded.of(parallel(read, firsts.tolist(), "Reading features"))
         )
+        sums = encoded.by_speaker(speech.speakers[firsts], speech.speaker_count)
         starts = np.array([piece.whole_start for piece in pieces]) / FRAME_SECONDS
-        return _reader(speech, encoded, (self.frame_rate, self.first_centre), recording, starts)
+        return _reader(speech, encoded, sums, (self.frame_rate, self.first_centre), recording, starts)
 
     def frames(self, speech: Any, first_pass: AnyAlignment | None) -> FrameSource:
         return _by_utterance(speech, self.reader(speech))
 
 
 def open_folder(folder: StrPath) -> FolderInput:
-    return FolderInput(os.path.abspath(folder), *feature_folders.describe(folder))
+    return FolderInput(Path(folder).resolve(), *feature_folders.describe(folder))
 
 
 def open_encoder(source: StrPath | Encoder, config: NetworkConfig) -> NetworkInput:

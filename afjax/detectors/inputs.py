@@ -51,7 +51,7 @@ def _blank(columns: Array, strip: Strip) -> Array:
     return jnp.tile(columns, (len(strip.after), 1))
 
 
-@saved
+@saved("FilterbankInput")
 @pytree("name", "mel_bins", "optional")
 @dataclasses.dataclass(frozen=True)
 class FilterbankInput:

@@ -26,7 +26,7 @@ from afjax.streams.detectors import PAUSE_MIXTURES, Detectors, values_of_mixture
 
 ADAPTING_FEATURES = 12  # the most evenly split ones; more would only repeat the same frames
 
-saved(Detectors)
+saved("Detectors")(Detectors)
 
 
 def _inputs(speech: Frames, pitch: bool) -> FrameSource:
@@ -47,7 +47,7 @@ def _mixtures_of(features: np.ndarray) -> np.ndarray:
     return PAUSE_MIXTURES + 2 * features[:, None] + np.arange(2)
 
 
-@saved
+@saved("MixtureDetectors")
 @pytree("languages", "pitch", "transform", "prior_adaptation", "pairs")
 @dataclasses.dataclass(frozen=True)
 class MixtureDetectors(FeatureStream):

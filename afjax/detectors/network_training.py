@@ -1,39 +1,37 @@
-"""Trains neural detectors: languages under one `vmap`, and their chunks over one mesh of all devices."""
+"""Trains neural detectors. Languages, and the points of a sweep, go through the trainer as one program."""
 
 import dataclasses
 import functools
+import itertools
 import logging
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
 
-from afjax.config import NetworkConfig
-from afjax.detectors.chunks import CHUNK_FRAMES, Chunks, count_priors, spoken_frames
+from afjax.config import NETWORK_AXES, NetworkConfig
 from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.encoded import EncoderInput
 from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.neural import TrainedNetwork
 from afjax.detectors.protocol import Features
+from afjax.detectors.sampling import CHUNK_FRAMES, Sampler, batch_shapes, spoken_frames
 from afjax.detectors.warm_start import warm_parameters
-from afjax.errors import InputError
 from afjax.hmm.phones import PAUSES
-from afjax.io.storage.checkpoints import interim
-from afjax.runtime.parallel import progress
+from afjax.networks.fitting import Settings, fit_together
+from afjax.networks.objective import STRIDE, Learner, SequenceLabels, heads_loss, network_optimiser
+from afjax.networks.time_delay import Network, with_outputs
+from afjax.networks.trainer import Trainer
+from afjax.networks.user_module import UserModule
+from afjax.runtime.tiles import in_parts
 from afjax.streams.heads import KINDS, Heads
-from afjax.streams.learning import LabelledChunks, Learner, LearnerState, network_optimiser
-from afjax.streams.network import Network, NeuralDetectors, with_outputs
-from afjax.streams.sequence import estimate_denominator
+from afjax.streams.neural import NeuralDetectors
 
-BATCH_CHUNKS = 32  # of each language, rounded up to a multiple of the devices
-PERIODS = 8  # training is saved this many times
-STRIDE = 3
+BATCH_CHUNKS = 32  # of each language
 WARM_EFFORT = 0.5  # of the epochs, for a network that has a start
-AXIS = "chunks"
 Pool = Sequence[Examples]  # the languages that one network learns from
 
 logger = logging.getLogger(__name__)
@@ -56,61 +54,13 @@ def _from_start(config: NetworkConfig, start: ComposedNetwork) -> NetworkConfig:
     return dataclasses.replace(config, width=shape["width"], layers=shape["layers"], effort=effort)
 
 
-def _stack(trees: Sequence[Any]) -> Any:
-    return jax.tree.map(lambda *parts: np.stack(parts), *trees)
+def step_count(config: NetworkConfig, frames: float, chunks: int) -> int:
+    return max(round(config.epochs * frames / (chunks * CHUNK_FRAMES)), 8)
 
 
-def fit(
-    learners: Sequence[Learner],
-    languages: Sequence[Chunks],
-    period: int,
-    seed: int,
-    given: Any = None,
-    batch_chunks: int = BATCH_CHUNKS,
-) -> tuple[Any, np.ndarray]:
-    """Each learner trains for `period` steps, from the parameters that are `given` and random others.
-
-    Gives the parameters and the last loss, by language.
-    """
-    mesh, by_chunk = jax.sharding.Mesh(np.array(jax.devices()), AXIS), jax.P(None, AXIS)
-    count, network = -(-batch_chunks // mesh.size) * jax.local_device_count(), learners[0].network
-
-    @functools.partial(jax.jit, static_argnums=0, donate_argnums=1)
-    def step(learner: Learner, state: LearnerState, batch: LabelledChunks) -> Any:
-        stacked = jax.vmap(dataclasses.replace(learner, axis=AXIS).step)
-        return jax.shard_map(stacked, mesh=mesh, in_specs=(jax.P(), by_chunk), out_specs=jax.P())(
-            state, batch
-        )
-
-    def draw(number: int) -> LabelledChunks:
-        random = np.random.default_rng([seed, number, jax.process_index()])
-        batch = _stack(
-            [
-                chunks.draw(random, count, learners[0].augment, 1 if network.hears_all else network.stride)
-                for chunks in languages
-            ]
-        )
-        return jax.make_array_from_process_local_data(jax.NamedSharding(mesh, by_chunk), batch)
-
-    start = jax.jit(learners[0].start)(seed, languages[0].draw(np.random.default_rng(0), 1, False), given)
-    leaves, structure = jax.tree.flatten(_stack([start] * len(languages)))
-
-    def train_period(first: int, leaves: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
-        state = jax.device_put(jax.tree.unflatten(structure, leaves), jax.NamedSharding(mesh, jax.P()))
-        with ThreadPoolExecutor(1) as reader:
-            coming, losses = reader.submit(draw, first), []
-            for number in range(first, first + period):
-                batch, coming = coming.result(), reader.submit(draw, number + 1)
-                state, info = step(learners[first // period], state, batch)
-                losses.append(np.asarray(info["loss"]))
-        return jax.device_get(jax.tree.leaves(state)), np.mean(losses, axis=0)
-
-    for number in progress(range(len(learners)), "Training the network", len(learners)):
-        leaves, loss = interim("period", functools.partial(train_period, number * period, leaves), number)
-        if not all(np.isfinite(part).all() for part in (loss, *leaves)):
-            remedy = "Lower the setting network.learning_rate."
-            raise InputError("the network's training diverged: its loss is not a number", remedy=remedy)
-    return jax.tree.unflatten(structure, leaves).parameters, loss
+def sweep_point(config: NetworkConfig, seed: int) -> Settings:
+    """The settings in which networks that train together may differ."""
+    return {"seed": seed} | {name: float(getattr(config, name)) for name in NETWORK_AXES}
 
 
 def _phones(pool: Pool) -> list[str]:
@@ -123,11 +73,12 @@ def train_networks(
     features: Features,
     states: int,
     config: NetworkConfig,
-    seed: int,
+    points: Sequence[Settings],
     start: ComposedNetwork | None = None,
-) -> tuple[TrainedNetwork, ...]:
-    """A network for each pool. `states` is the size of the tree that labelled the speech, or 0.
-    With a `start`, they take its shape and its parameters.
+    trunk: UserModule | None = None,
+) -> list[list[TrainedNetwork]]:
+    """For each `sweep_point`, a network for each pool. `states` is the size of the tree that labelled the
+    speech, or 0. With a `start`, they take its shape and its parameters.
 
     All train with the outputs of all, and each then keeps its own. None stops early: a held-out loss favours
     a network that is unsure, wherever transcripts or the lexicon are poor.
@@ -139,43 +90,62 @@ def train_networks(
     inventories = [_phones(pool) * ("phones" in config.heads) for pool in pools]
     phones = tuple(sorted(set().union(*inventories)))
     sizes = KINDS, len(features.names), (PAUSES + len(phones)) * bool(phones), states
-    chunks = [Chunks(pool, source, features, phones) for pool in pools]
 
-    frames = max(map(spoken_frames, pools))
+    frames, hears_all = max(map(spoken_frames, pools)), not isinstance(source, EncoderInput)
     config = sized(config if start is None else _from_start(config, start), frames, source)
-    network = Network(
-        sum(sizes),
-        config.width,
-        config.layers,
-        STRIDE,
-        config.dropout,
-        hears_all=not isinstance(source, EncoderInput),
-    )
-    period = max(round(config.epochs * frames / (BATCH_CHUNKS * CHUNK_FRAMES * PERIODS)), 1)
-    optimiser = network_optimiser(config.learning_rate, PERIODS * period)
-    learner = Learner(network, sizes, optimiser, config.augment, source.mel_bins, source.optional)
-    priors = [count_priors(language.sample(config.augment), *sizes[2:]) for language in chunks]
-    learners = [learner] * PERIODS
-    if states and len(pools) == 1 and (last := round(config.sequence * PERIODS)):
-        denominator = estimate_denominator(chunks[0].sample(config.augment), priors[0], STRIDE)
-        learners[-last:] = [dataclasses.replace(learner, denominator=denominator)] * last
-    given = start and warm_parameters(start, pools[0], features.names, phones, priors[0], source.optional)
-    stacked, losses = fit(learners, chunks, period, seed, given)
+    network = Network(sum(sizes), config.width, config.layers, STRIDE, hears_all=hears_all, trunk=trunk)
+    steps = step_count(config, frames, BATCH_CHUNKS)
+    shapes = batch_shapes([*itertools.chain(*pools)], steps, BATCH_CHUNKS, whole=trunk is not None)
+    samplers = [Sampler(pool, source, features, phones, shapes, config.augment) for pool in pools]
+    priors = [sampler.priors(*sizes[2:]) for sampler in samplers]
+    by_frames = steps - round(config.sequence * steps) if states and len(pools) == 1 else steps
+    sequence = SequenceLabels.of(samplers[0].sample, priors[0]) if by_frames < steps else None
+    heard: dict[str, Any] = {
+        "augment": config.augment,
+        "mel_bins": source.mel_bins,
+        "optional": source.optional,
+    }
 
-    def unstack(row: int) -> TrainedNetwork:
+    def trainer(learning_rate: Any, dropout: Any, feature_weight: Any, **weights: Any) -> Trainer:
+        loss = functools.partial(heads_loss, feature_weight=feature_weight)
+        later = {by_frames: functools.partial(loss, sequence=sequence, **weights)} if sequence else {}
+        learner = Learner(**network.shape, dropout=dropout, sizes=sizes, **heard)
+        return Trainer(learner, {0: loss} | later, network_optimiser(learning_rate, steps))
+
+    runs = list(itertools.product(points, range(len(pools))))
+    batches = functools.cache(
+        lambda row, seed: samplers[row].batches(seed, 1 if hears_all or trunk else STRIDE)
+    )
+    fitted = fit_together(
+        trainer,
+        [point for point, _ in runs],
+        [batches(row, point["seed"]) for point, row in runs],
+        initial=start
+        and warm_parameters(start, pools[0], features.names, phones, priors[0], source.optional),
+        names=[f"{source.name}/{pool_name(pools[row])}{_differences(point, points)}" for point, row in runs],
+    )
+
+    def own_part(run: int) -> TrainedNetwork:
+        row, (_, parameters, loss) = runs[run][1], fitted[run]
         name, inventory = pool_name(pools[row]), tuple(inventories[row])
         has_phone = np.isin([""] * PAUSES + [*phones], ["", *inventory])[: sizes[2]]
         kept = Heads(np.ones(KINDS, bool), has_feature[row], has_phone, np.ones(states, bool))
         prior = jax.tree.map(np.compress, kept, priors[row])
         outputs = np.flatnonzero(np.concatenate(kept))
-        parameters = with_outputs(jax.tree.map(lambda part: part[row], stacked), outputs)
-        summary = name, has_feature[row].sum(), losses[row], time.perf_counter() - began
+        parameters = with_outputs(parameters, outputs)
+        summary = name, has_feature[row].sum(), loss, time.perf_counter() - began
         logger.info("%s/%s: %d features, loss %.2f; %.0f s", source.name, *summary)
         shape = network.shape | {"outputs": len(outputs)}
         learned = features.only(has_feature[row])
         return TrainedNetwork(name, source, shape, parameters, learned, inventory, prior)
 
-    return tuple(map(unstack, range(len(pools))))
+    return in_parts([*map(own_part, range(len(runs)))], len(pools))
+
+
+def _differences(point: Settings, points: Sequence[Settings]) -> str:
+    return "".join(
+        f" {key}={value:g}" for key, value in point.items() if any(p[key] != value for p in points)
+    )
 
 
 def stack_networks(networks: Sequence[TrainedNetwork], features: Sequence[str]) -> NeuralDetectors:
@@ -194,4 +164,4 @@ def stack_networks(networks: Sequence[TrainedNetwork], features: Sequence[str]) 
         priors = trained.priors.kind, np.asarray(trained.priors.features)[chosen]
         return NeuralDetectors(network, parameters, *priors, np.isin(features, known))
 
-    return _stack([detectors(network) for network in networks])
+    return jax.tree.map(lambda *parts: np.stack(parts), *map(detectors, networks))

@@ -21,11 +21,11 @@ from afjax.phonetics.nearest import nearest_phone
 from afjax.runtime.pytrees import pytree
 from afjax.streams.heads import Heads, feature_scores, split_heads
 
-saved(Heads)
+saved("Heads")(Heads)
 
 
 def _embed(trained: "TrainedNetwork", strip: Strip, features: Array) -> Any:
-    from afjax.streams.network import Network  # flax is slow to import, and a stored program needs none
+    from afjax.networks.time_delay import Network  # flax is slow to import, and a stored program needs none
 
     network = Network(**trained.shape)
     return network.apply(trained.parameters, features[None], strip.real[None], method="embed")[0]
@@ -46,7 +46,17 @@ def _class_scores(parameters: tuple, strip: Strip, embedded: Array) -> Array:
     return (_logits(layer, embedded) - jnp.log(prior))[:, None]
 
 
-@saved
+def phone_outputs(known: tuple[str, ...], labels: Labels) -> Int[np.ndarray, "labels 1"]:
+    """Each label's place among the pauses and the `known` phones. One that is not known takes its nearest."""
+    sounds = [ipa for ipa in known if ipa]
+    outputs = [
+        PAUSES + known.index(ipa if ipa in known else nearest_phone(ipa, sounds)) if ipa else NOISE
+        for ipa in labels.phones.ipa[PAUSES:]
+    ]
+    return np.array([*range(PAUSES), *outputs], np.int32)[labels.phone, None]
+
+
+@saved("TrainedNetwork")
 @pytree("source", "shape", "phones")
 @dataclasses.dataclass(frozen=True)
 class TrainedNetwork:
@@ -67,11 +77,18 @@ class TrainedNetwork:
         first_pass, trunk = first_pass if self.input.optional else None, dataclasses.replace(self, input=None)  # type: ignore[arg-type]
 
         def compute() -> Table:
-            return speech.map(
-                Stage(_embed, trunk, (self.input.frames(speech, first_pass),)), "Neural detectors"
-            )
+            features = self.input.frames(speech, first_pass)
+            if "trunk" in self.shape:
+                return speech.map_utterances(self._embed_padded, self.parameters, features)
+            return speech.map(Stage(_embed, trunk, (features,)), "Neural detectors")
 
         return speech.derived(self, compute, first_pass)
+
+    def _embed_padded(self, *arguments: Any) -> Array:
+        from afjax.networks.time_delay import Network
+        from afjax.networks.user_module import apply_padded
+
+        return apply_padded(Network(**self.shape), "embed", *arguments)
 
     def layer(self, head: str) -> tuple[Array, Array]:
         """A head's kernel and bias."""
@@ -93,7 +110,7 @@ class TrainedNetwork:
         return [head for head, prior in zip(heads, self.priors[1:], strict=True) if np.size(prior)]
 
 
-@saved
+@saved("NeuralFeatures")
 @pytree("adapts")
 @dataclasses.dataclass(frozen=True)
 class NeuralFeatures(FeatureStream):
@@ -132,11 +149,11 @@ class NeuralFeatures(FeatureStream):
         return adapt_priors(scores, self.prior, table, speech, first_pass)
 
 
-@saved
+@saved("NeuralPhones")
 @pytree()
 @dataclasses.dataclass(frozen=True)
 class NeuralPhones(FrameStream):
-    """One stream whose values are plain phones. A phone that the network never heard takes its nearest."""
+    """One stream whose values are plain phones."""
 
     network: TrainedNetwork
 
@@ -145,24 +162,21 @@ class NeuralPhones(FrameStream):
         return (f"{self.network.name}:phones",)
 
     def values(self, labels: Labels) -> Int[np.ndarray, "labels 1"]:
-        known = self.network.phones
-        outputs = [
-            PAUSES + known.index(ipa if ipa in known else nearest_phone(ipa, known)) if ipa else NOISE
-            for ipa in labels.phones.ipa[PAUSES:]
-        ]
-        return np.array([*range(PAUSES), *outputs], np.int32)[labels.phone, None]
+        return phone_outputs(self.network.phones, labels)
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         return self.network.class_scores("phones", speech, first_pass)
 
 
-@saved
+@saved("NeuralStates")
 @pytree()
 @dataclasses.dataclass(frozen=True)
 class NeuralStates(FrameStream):
     """One stream whose values are stream 0's tied states. It serves only its own tree."""
 
     network: TrainedNetwork
+
+    needs_tree = True
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -203,4 +217,4 @@ def _unadapted(source: NetworkInput) -> NetworkInput:
 
 def portable_streams(streams: Sequence[Stream]) -> tuple[Stream, ...]:
     """What can serve another recogniser: nothing that knows this one's tree or adapts by its mixtures."""
-    return with_inputs([stream for stream in streams if not isinstance(stream, NeuralStates)], _unadapted)
+    return with_inputs([each for each in streams if not getattr(each, "needs_tree", False)], _unadapted)

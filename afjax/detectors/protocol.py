@@ -62,7 +62,7 @@ class HostStream(FrameModel):
         return lambda index: np.asarray(score(index), np.float32)
 
 
-@saved
+@saved("Features")
 @pytree("names", "custom")
 class Features(NamedTuple):
     """Names of binary features, with the definitions of those that a user made."""

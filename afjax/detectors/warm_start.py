@@ -33,7 +33,7 @@ def warm_parameters(
     priors: Heads,
     optional: int,
 ) -> dict[str, Any]:
-    """Its layers, deaf so far to the `optional` inputs, and for every output the vector that it composes."""
+    """Initial parameters: its hidden layers, zero weights for the `optional` inputs, and composed outputs."""
     trained = start.network
     kind, heard = (np.vstack(trained.layer(head)).T for head in ("kind", "features"))
     heard[:, -1] -= special.logit(trained.priors.features)

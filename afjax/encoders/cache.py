@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 def encode_recordings(
     encoder: Encoder, waveforms: Sequence[Float[np.ndarray, " samples"]]
 ) -> Iterator[Float16[np.ndarray, "rows dims"]]:
-    """`encode_recording` of each. An entry's key is its samples and all of the encoder, not their names."""
+    """Each of the 16 kHz `waveforms` through the `encoder`, by way of the cache where there is one."""
     placed, cache = on_each_device(encoder), Cache(FOLDER_VARIABLE, "encoding")
     encoder_key = cache.folder and digest((VERSION, encoder))
     entries = [(cache.path(encoder_key, waveform), waveform) for waveform in waveforms]

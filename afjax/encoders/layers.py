@@ -77,13 +77,14 @@ def run_blocks(
     hidden: Float[Array, "batch rows width"],
     valid: Bool[Array, "batch rows"],
     layers: Sequence[int],
+    first: int = 0,
 ) -> list[Float[Array, "batch rows width"]]:
-    """The outputs of the blocks named in `layers`, counted from 1; 0 is the input. No higher block runs.
+    """The outputs of the blocks named in `layers`, counted from 1. The input is the layer `first`.
 
     Outside `jit` all blocks share one compiled program. A `scan` would copy each block's weights.
     """
-    states = {0: hidden}
-    for layer in range(1, max(layers) + 1):
+    states = {first: hidden}
+    for layer in range(first + 1, max(layers) + 1):
         hidden = apply_to_each(block, parameters[str(layer)], hidden, valid)
         if layer in layers:
             states[layer] = hidden

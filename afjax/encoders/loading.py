@@ -19,7 +19,7 @@ LOADERS: dict[str, Callable[[Pretrained, Sequence[int]], Encoder]] = {
 def load_encoder(
     source: StrPath | ModelFiles, layers: Sequence[int] = (), precision: str = "float32"
 ) -> Encoder:
-    """The encoder in a folder or on the hub, as `owner/name` or `owner/name@revision`.
+    """The encoder at `source`: a folder, or on the hub `owner/name` or `owner/name@revision`.
 
     It gives `layers`, counted from 1, side by side, and holds no block above them; each kind has its
     default. `precision` is the type of its matrices, "float32" or "bfloat16", or the "fastest" here.

@@ -33,7 +33,7 @@ MEL_BINS = 80
 ROW_SAMPLES = 2 * FRAME_SHIFT
 
 
-@saved
+@saved("ConformerSizes")
 class ConformerSizes(NamedTuple):
     width: int
     inner: int  # of the feed-forward layers
@@ -127,7 +127,7 @@ def _side_by_side(states: list[Array], lengths: Array) -> Array:
     return jnp.where((rows * ROW_SAMPLES < lengths[:, None])[..., None], features, 0.0)
 
 
-@saved
+@saved("W2vBert")
 @functools.partial(jax.tree_util.register_dataclass, data_fields=["weights"], meta_fields=["layers", "sizes"])
 @dataclasses.dataclass(frozen=True, eq=False)
 class W2vBert:
@@ -138,12 +138,16 @@ class W2vBert:
     frame_rate: ClassVar[float] = SAMPLE_RATE / ROW_SAMPLES
     first_centre: ClassVar[float] = (FRAME_LENGTH + FRAME_SHIFT) / 2 / SAMPLE_RATE
 
+    @property
+    def block(self) -> nn.Module:
+        return ConformerBlock(self.sizes)
+
     def encode(
         self, waveforms: Float[Array, "batch samples"], lengths: Int[Array, " batch"]
     ) -> Float[Array, "batch rows dims"]:
         mels, valid = _features(waveforms, lengths)
         hidden = apply_to_each(Projection(self.sizes.width), self.weights["projection"], mels)
-        states = run_blocks(ConformerBlock(self.sizes), self.weights["blocks"], hidden, valid, self.layers)
+        states = run_blocks(self.block, self.weights["blocks"], hidden, valid, self.layers)
         return _side_by_side(states, lengths)
 
 

@@ -77,7 +77,7 @@ def _side_by_side(states: list[Array], valid: Array) -> Array:
     return jnp.where(valid[..., None], jnp.concatenate(states, axis=-1), 0.0)
 
 
-@saved
+@saved("Whisper")
 @functools.partial(jax.tree_util.register_dataclass, data_fields=["weights"], meta_fields=["layers"])
 @dataclasses.dataclass(frozen=True, eq=False)
 class Whisper:
@@ -87,13 +87,17 @@ class Whisper:
     frame_rate: ClassVar[float] = SAMPLE_RATE / ENCODER_SHIFT
     first_centre: ClassVar[float] = 0.0
 
+    @property
+    def block(self) -> nn.Module:
+        return Block()
+
     def encode(
         self, waveforms: Float[Array, "batch samples"], lengths: Int[Array, " batch"]
     ) -> Float[Array, "batch rows dims"]:
         if waveforms.shape[1] > WINDOW_SAMPLES:
             raise ValueError("Whisper takes at most 30 seconds at once; use encode_any_length")
         hidden, valid = _run_stem(self.weights["stem"], waveforms, lengths)
-        states = run_blocks(Block(), self.weights["blocks"], hidden, valid, self.layers)
+        states = run_blocks(self.block, self.weights["blocks"], hidden, valid, self.layers)
         if "final_norm" in self.weights and len(self.weights["blocks"]) in self.layers:
             top = self.layers.index(len(self.weights["blocks"]))
             states[top] = apply_to_each(nn.LayerNorm(NORM_EPSILON), self.weights["final_norm"], states[top])

@@ -1,34 +1,43 @@
 """Trains the detectors that a configuration asks for, on the corpora that it names."""
 
+import contextlib
 import dataclasses
 import functools
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple
+
+import jax
+import numpy as np
 
 from afjax.acoustic.aligner import align_adapted
 from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
-from afjax.config import AcousticConfig, Config
-from afjax.detectors.chunks import spoken_frames
+from afjax.config import NETWORK_AXES, AcousticConfig, Config
 from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.examples import Examples, frame_examples, learnable
 from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
-from afjax.detectors.network_training import sized, train_networks
+from afjax.detectors.network_training import sized, sweep_point, train_networks
 from afjax.detectors.protocol import Stream, configured_features
+from afjax.detectors.sampling import spoken_frames
 from afjax.io.corpus.utterances import words_of
 from afjax.io.storage.checkpoints import resumable
+from afjax.networks.fitting import Diverged
+from afjax.networks.metrics import with_reports
+from afjax.networks.user_module import UserModule
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
 TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
 
 logger = logging.getLogger(__name__)
+_together: ContextVar[Sequence[Config]] = ContextVar("together", default=())
 
 
 class Source(NamedTuple):
-    """A corpus that detectors can learn from."""
+    """A corpus that detectors can learn from: its `train` and `dev`, with a phone for every frame."""
 
     train: Examples
     dev: Examples
@@ -37,6 +46,10 @@ class Source(NamedTuple):
 def label_corpus(
     corpus: LoadedCorpus, acoustic: AcousticModel, alignment: Alignment, is_target: bool
 ) -> Source:
+    """Labels the frames of `corpus`: those of `train` by its `alignment`, and those of `dev` by `acoustic`.
+
+    A corpus that `is_target` is the recogniser's own, so its frames get that model's tied states too.
+    """
     lexicon = corpus.lexicon.with_words(words_of(corpus.dev.utterances))
     dev = align_adapted(acoustic, corpus.dev, lexicon, alignment.phones)
     parts = ((corpus.train, alignment), (corpus.dev, dev))
@@ -46,7 +59,7 @@ def label_corpus(
 
 
 def label_other_corpus(corpus: LoadedCorpus) -> Source:
-    """Aligns a corpus with a quick recogniser of its own."""
+    """Labels the frames of `corpus` by a quick recogniser of its own."""
     logger.info("Aligning %s for its detectors.", corpus.name)
     config = AcousticConfig(
         "tri" if corpus.train.seconds > TRIPHONE_SECONDS else "mono", vtln=False, rounds=1
@@ -55,9 +68,19 @@ def label_other_corpus(corpus: LoadedCorpus) -> Source:
     return label_corpus(corpus, acoustic, alignment, False)
 
 
+@contextlib.contextmanager
+def training_together(configs: Sequence[Config]) -> Iterator[None]:
+    """Within it, and within `resuming`, the first of these to train a network trains those of all."""
+    token = _together.set(configs)
+    try:
+        yield
+    finally:
+        _together.reset(token)
+
+
 def _networks_without_input(*arguments: Any) -> list[Any]:
     """For a checkpoint, which should hold no copy of an encoder's gigabytes."""
-    return [dataclasses.replace(network, input=None) for network in train_networks(*arguments)]  # type: ignore[arg-type]
+    return [[dataclasses.replace(each, input=None) for each in own] for own in train_networks(*arguments)]  # type: ignore[arg-type]
 
 
 def train_detectors(
@@ -67,10 +90,18 @@ def train_detectors(
     config: Config,
     encoder: NetworkInput | None = None,
     start: ComposedNetwork | None = None,
+    network: UserModule | None = None,
 ) -> list[Stream]:
-    """Each source has detectors of its own, unless they are `mixed` into one pool.
+    """Trains the detectors that `config` asks for, and gives them as streams.
 
-    The target's network on the filterbank begins from `start`.
+    Args:
+        sources: The labelled corpora.
+        mixed: Whether they are one pool. Otherwise each has detectors of its own.
+        acoustic: Stream 0, whose tree labelled the target's frames.
+        config: The settings.
+        encoder: The input of a second network.
+        start: What the target's network on the filterbank begins from.
+        network: A user's module, in place of the time-delay layers.
     """
     features, settings = configured_features(config.detectors), config.detectors
     examples = [source.train for source in sources]
@@ -81,7 +112,9 @@ def train_detectors(
 
     def learned(name: str, train: Callable[..., Any], group: list[list[Examples]], *arguments: object) -> Any:
         fingerprints = [[part.fingerprint for part in pool] for pool in group]
-        return resumable(name, functools.partial(train, group, *arguments), fingerprints, *arguments)
+        return with_reports(
+            resumable, name, functools.partial(train, group, *arguments), fingerprints, *arguments
+        )
 
     streams: list[Stream] = []
     if pools and "mixture" in settings.kinds:
@@ -96,12 +129,17 @@ def train_detectors(
     for number, pool in enumerate(pools):
         width = sized(config.network, spoken_frames(pool), filterbank_input(None)).width
         alike[(True, number) if any(part.alignment for part in pool) else (False, width)].append(pool)
+    points = [sweep_point(each.network, each.seed) for each in _together.get() or [config]]
+    shared = dataclasses.replace(config.network, **dict.fromkeys(NETWORK_AXES, 0))  # type: ignore[arg-type]
     for (has_target, _), group in alike.items():
         states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
         inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
         for heard in [*inputs, *([encoder] if encoder else [])]:
-            warm = [start] if start and has_target and heard is not encoder else []
-            arguments = heard, features, states, config.network, config.seed, *warm
-            for network in learned("network", _networks_without_input, group, *arguments):
-                streams += dataclasses.replace(network, input=heard).streams(settings.prior_adaptation)
+            warm = start if has_target and heard is not encoder and not network else None
+            arguments = heard, features, states, shared, points, warm, network
+            by_point = learned("network", _networks_without_input, group, *arguments)
+            for trained in by_point[points.index(sweep_point(config.network, config.seed))]:
+                if not all(np.isfinite(part).all() for part in jax.tree.leaves(trained.parameters)):
+                    raise Diverged("the network's training diverged", remedy="Lower network.learning_rate.")
+                streams += dataclasses.replace(trained, input=heard).streams(settings.prior_adaptation)
     return streams

@@ -1,17 +1,21 @@
 """Grids of settings, and the word errors of one model at those points which need no training."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from afjax.config import Grid, is_weight
+from afjax.config import NETWORK_AXES, Grid, is_weight
 from afjax.data.speech import Speech
 from afjax.decoding.passes import adapted_evidence
 from afjax.decoding.recogniser import bind
 from afjax.errors import InputError
 from afjax.model.system import Model
+from afjax.runtime.tiles import in_parts
+from afjax.scoring.errors import edit_distance
+from afjax.scoring.significance import character_errors
 from afjax.streams.combination import Weights, with_stream_share
 from afjax.training.sweeps import Sweep
 
@@ -23,6 +27,14 @@ def split_grid(grid: Grid) -> tuple[Grid, Grid]:
     """The axes that need training, and the others, of which the beam comes first."""
     inner = {name: grid[name] for name in sorted(grid, key=is_weight) if is_weight(name) or name == BEAM}
     return {name: values for name, values in grid.items() if name not in inner}, inner
+
+
+def alike_in_training(chosen: Sequence[Point], most: int) -> list[list[Point]]:
+    """Groups of at most `most` points, whose networks can train as one program."""
+    groups, traced = defaultdict(list), {"seed", *(f"network.{name}" for name in NETWORK_AXES)}
+    for point in chosen:
+        groups[repr([value for name, value in point.items() if name not in traced])].append(point)
+    return [part for group in groups.values() for part in in_parts(group, most)]
 
 
 def points(grid: Grid) -> list[Point]:
@@ -46,8 +58,9 @@ def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
     )
 
 
-def error_rates(model: Model, speech: Speech, inner: Grid) -> list[float]:
-    """At each of `points(inner)`, in the model's first language."""
+def error_rates(model: Model, speech: Speech, inner: Grid) -> list[tuple[float, float]]:
+    """The word and character errors at each of `points(inner)`, in the model's first language."""
+    said = {str(number): each.words or () for number, each in enumerate(speech.utterances)}
     language, rates = model.languages[0], []
     recogniser, centre = bind(model, language), model.all_weights(language)
     names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
@@ -57,5 +70,7 @@ def error_rates(model: Model, speech: Speech, inner: Grid) -> list[float]:
     for beam in inner.get(BEAM, [model.config.search.beam]):
         search = recogniser.search._replace(beam=np.float32(beam))
         sweep = Sweep(recogniser._replace(search=search), speech, evidence)
-        rates += sweep.rates(sweep.errors(settings)).tolist()
+        for heard in sweep.hypotheses(settings):
+            wer = sweep.rates(np.array([*map(edit_distance, said.values(), heard)]))
+            rates.append((float(wer), character_errors(said, dict(zip(said, heard, strict=True)))[0]))
     return rates

@@ -21,6 +21,7 @@ from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import digest
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.model.weights import starting_weights, stream_groups
+from afjax.networks.user_module import UserModule
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
 from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
 from afjax.training.diagnosis import diagnose
@@ -127,8 +128,20 @@ def train_untuned(
     streams: Sequence[Stream] = (),
     encoder: NetworkInput | None = None,
     init: Model | None = None,
+    network: UserModule | None = None,
 ) -> Untuned:
-    """Detectors learn from `detector_corpora`, by default the pool of `corpora`; `streams` join them."""
+    """Trains stream 0 and the detectors, but not their weights.
+
+    Args:
+        corpora: The languages to recognise.
+        config: The settings.
+        detector_corpora: What the detectors learn from; by default the pool of `corpora`.
+        mixed: Whether those are one pool.
+        streams: Further streams, which are attached as they are.
+        encoder: The input of a second network.
+        init: A model to start from.
+        network: A user's module, in place of the time-delay layers.
+    """
     is_alone = len(corpora) == 1 and detector_corpora is None and not config.kirchhoff.system
     if is_alone and (init is None or init.acoustic.composes):
         corpora = [corpora[0]._replace(train=corpora[0].train.spread())]
@@ -151,7 +164,7 @@ def train_untuned(
     if any(corpus.subword_lm for corpus in corpora):
         config = override(config, {"network.effort": config.network.effort or OPEN_EFFORT})
     start = network_start(init, config)
-    trained = train_detectors(sources, pooled, acoustic, config, encoder, start) if sources else []
+    trained = train_detectors(sources, pooled, acoustic, config, encoder, start, network) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 
@@ -186,5 +199,5 @@ def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
 
 
 def train_model(corpora: Sequence[LoadedCorpus], config: Config) -> Model:
-    """The whole job, with detectors from the corpora themselves."""
+    """Trains and tunes a model of the `corpora` as `config` says, with detectors from the corpora themselves."""
     return tune_model(train_untuned(corpora, config), corpora)

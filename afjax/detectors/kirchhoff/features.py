@@ -1,5 +1,6 @@
 """The two representations: MFCCs with their derivatives, and what the perceptrons make of them."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -15,17 +16,17 @@ from afjax.data.stages import Stage, Strip, side_by_side
 from afjax.frontend.context import delta_matrix
 from afjax.hmm.phones import SILENCE, unit_phone
 from afjax.io.storage.serialisation import saved
+from afjax.networks.batches import Batches, PaddedBatch
+from afjax.networks.fitting import fit
+from afjax.networks.perceptrons import GroupPerceptrons, group_loss
 from afjax.phonetics.groups import GROUPS, group_table
-from afjax.runtime.parallel import progress
 from afjax.runtime.pytrees import pytree
-from afjax.streams.perceptrons import GroupPerceptrons, group_loss
 
 CEPSTRA = 13
 SIZES = tuple(map(len, GROUPS.values()))
 MFCC_NAMES = tuple(f"{order}c{number}" for order in ("", "Δ", "ΔΔ") for number in range(CEPSTRA))
 AF_NAMES = tuple(f"{group}:{value}" for group, values in GROUPS.items() for value in values)
 BATCH = 512
-BATCHES_PER_CALL = 16
 LEARNING_RATE = 3e-3
 WEIGHT_DECAY = 0.1
 
@@ -39,7 +40,7 @@ def _outputs(perceptrons: "Perceptrons", strip: Strip, mfcc: Array) -> Any:
     return GroupPerceptrons(SIZES, perceptrons.hidden).apply(perceptrons.parameters, inputs)
 
 
-@saved
+@saved("Perceptrons")
 @pytree("hidden")
 class Perceptrons(NamedTuple):
     hidden: int
@@ -75,25 +76,21 @@ def train_perceptrons(
     numbers = np.arange(len(inputs), dtype=np.int32)[:, None]
     windows = np.concatenate([tile for _, tile in speech.spliced(numbers)])[frames]
 
-    calls = -(-len(frames) // (BATCH * BATCHES_PER_CALL))
-    schedule = optax.cosine_decay_schedule(LEARNING_RATE, config.epochs * calls * BATCHES_PER_CALL)
-    optimiser = optax.adamw(schedule, weight_decay=WEIGHT_DECAY)
+    per_epoch = -(-len(frames) // BATCH)
+    order = functools.lru_cache(1)(
+        lambda epoch: np.random.default_rng([seed, epoch]).permutation(len(frames))
+    )
+
+    def draw(step: int) -> PaddedBatch:
+        """A perceptron hears one spliced frame, so each is a row."""
+        epoch, number = divmod(step, per_epoch)
+        rows = np.arange(jax.process_index(), BATCH, jax.process_count())[: BATCH // jax.process_count()]
+        chosen = order(epoch).take(BATCH * number + rows, mode="wrap").reshape(-1, 1)
+        spliced_rows = inputs.take(windows[chosen], axis=0).reshape(*chosen.shape, -1)
+        return PaddedBatch(spliced_rows, np.ones(len(chosen), np.int32), values[chosen])
+
+    steps, loss = config.epochs * per_epoch, functools.partial(group_loss, sizes=SIZES, loss=config.loss)
+    optimiser = optax.adamw(optax.cosine_decay_schedule(LEARNING_RATE, steps), weight_decay=WEIGHT_DECAY)
     network = GroupPerceptrons(SIZES, config.hidden)
-
-    def loss(parameters: Any, window: jax.Array, value: jax.Array) -> jax.Array:
-        outputs: Any = network.apply(parameters, window)
-        return group_loss(outputs, value, SIZES, config.loss)
-
-    def step(state: tuple, batch: tuple) -> tuple[tuple, None]:
-        parameters, moments = state
-        updates, moments = optimiser.update(jax.grad(loss)(parameters, *batch), moments, parameters)
-        return (optax.apply_updates(parameters, updates), moments), None
-
-    steps = jax.jit(lambda state, batches: jax.lax.scan(step, state, batches)[0])
-    parameters = jax.jit(network.init)(jax.random.key(seed), inputs[windows[:1]].reshape(1, -1))
-    state, random = (parameters, jax.jit(optimiser.init)(parameters)), np.random.default_rng(seed)
-    for _ in progress(range(config.epochs), "Perceptrons", config.epochs):
-        for chosen in np.resize(random.permutation(len(frames)), (calls, BATCHES_PER_CALL, BATCH)):
-            batches = inputs.take(windows[chosen], axis=0).reshape(*chosen.shape, -1)
-            state = steps(state, (batches, values[chosen]))
-    return Perceptrons(config.hidden, deviations, jax.device_get(state[0]))
+    fitted = fit(network, loss, optimiser, Batches(steps, draw), seed=seed, name="perceptrons")
+    return Perceptrons(config.hidden, deviations, fitted.variables)

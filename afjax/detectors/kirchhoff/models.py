@@ -19,10 +19,10 @@ from afjax.io.storage.serialisation import saved
 from afjax.runtime.pytrees import pytree
 from afjax.streams.rules import combine_states
 
-saved(TiedMixtures)
+saved("TiedMixtures")(TiedMixtures)
 
 
-@saved
+@saved("Observations")
 class Observations(NamedTuple):
     """Some columns of the joint features, centred and projected."""
 
@@ -39,7 +39,7 @@ def _tied_scores(parameters: tuple, strip: Strip, joint: Array) -> Array:
     )
 
 
-@saved
+@saved("TiedModel")
 @pytree()
 @dataclasses.dataclass(frozen=True)
 class TiedModel(AcousticModel):
@@ -65,7 +65,7 @@ def _combine(model: "CombinedModel", strip: Strip, *scores: Array) -> Array:
     return combine_states(model.rule, jnp.stack(scores), model.weights)
 
 
-@saved
+@saved("CombinedModel")
 @pytree("rule")
 @dataclasses.dataclass(frozen=True)
 class CombinedModel(AcousticModel):

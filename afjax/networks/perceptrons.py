@@ -7,9 +7,10 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float
 
-from afjax.streams.network import KERNEL_INIT
+from afjax.networks.batches import PaddedBatch
+from afjax.networks.time_delay import KERNEL_INIT
 
 LOSSES: dict[str, Callable[[Array, Array], Array]] = {
     "cross-entropy": optax.softmax_cross_entropy,
@@ -24,7 +25,9 @@ class GroupPerceptrons(nn.Module):
     hidden: int = 100  # units for each group
 
     @nn.compact
-    def __call__(self, inputs: Float[Array, "frames inputs"]) -> Float[Array, "frames outputs"]:
+    def __call__(
+        self, inputs: Float[Array, "*frames inputs"], mask: None = None
+    ) -> Float[Array, "*frames outputs"]:
         # The hidden layers are one matrix product.
         layers = nn.relu(nn.Dense(len(self.sizes) * self.hidden, kernel_init=KERNEL_INIT)(inputs))
         pairs = zip(self.sizes, jnp.split(layers, len(self.sizes), axis=-1), strict=True)
@@ -33,19 +36,13 @@ class GroupPerceptrons(nn.Module):
         )
 
 
-def split_groups(outputs: Float[ArrayLike, "frames outputs"], sizes: Sequence[int]) -> list[Array]:
-    return jnp.split(outputs, list(itertools.accumulate(sizes[:-1])), axis=-1)
-
-
 def group_loss(
-    outputs: Float[Array, "frames outputs"],
-    values: Int[Array, "frames groups"],
-    sizes: Sequence[int],
-    loss: str = "cross-entropy",
+    outputs: Float[Array, "batch frames outputs"], batch: PaddedBatch, sizes: Sequence[int], loss: str
 ) -> Float[Array, ""]:
-    """One of LOSSES through each group's softmax, summed over the groups, a frame."""
+    """One of LOSSES through each group's softmax, summed over the groups. The targets are their values."""
+    groups = jnp.split(outputs, list(itertools.accumulate(sizes[:-1])), axis=-1)
     losses = [
-        LOSSES[loss](logits, jax.nn.one_hot(value, logits.shape[-1]))
-        for logits, value in zip(split_groups(outputs, sizes), values.T, strict=True)
+        LOSSES[loss](logits, jax.nn.one_hot(batch.targets[..., group], logits.shape[-1]))
+        for group, logits in enumerate(groups)
     ]
-    return jnp.stack(losses).sum(axis=0).mean()
+    return jnp.stack(losses).sum(axis=0).mean(where=batch.mask)

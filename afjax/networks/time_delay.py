@@ -1,6 +1,5 @@
-"""The neural detector: a residual time-delay network that works at a reduced frame rate."""
+"""The streams' network: residual time-delay layers at a reduced frame rate, or a user's, under the heads."""
 
-import dataclasses
 from typing import Any
 
 import flax.linen as nn
@@ -9,10 +8,27 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from afjax.streams.heads import KINDS, feature_scores
+from afjax.networks.user_module import UserModule, by_frame, mode
 
 # Uniform numbers compile much faster than flax's default, the truncated normal.
 KERNEL_INIT = nn.initializers.lecun_uniform()
+
+
+def dropout(
+    module: nn.Module, shape: tuple[int, ...], rate: ArrayLike, train: bool
+) -> Float[Array, "*shape"]:
+    """Factors to multiply by: 0, or 1 / (1 − rate). Unlike flax's, the rate may be traced, as in a sweep.
+
+    Args:
+        module: The module whose "dropout" keys are drawn from.
+        shape: Of the factors. An axis of size 1 shares them, which saves random bits.
+        rate: The share of zeros.
+        train: Without it, all are 1.
+    """
+    if not train:
+        return jnp.ones(shape, jnp.float32)
+    kept = jnp.asarray(1 - rate, jnp.float32)
+    return jax.random.bernoulli(module.make_rng("dropout"), kept, shape) / kept
 
 
 class Network(nn.Module):
@@ -26,28 +42,25 @@ class Network(nn.Module):
     width: int = 256
     layers: int = 6
     stride: int = 2
-    dropout: float = 0.1
+    dropout: ArrayLike = 0.1
     bottleneck: int = 96
     widest_dilation: int = 3
     hears_all: bool = True  # or only the middle frame of each stride, which suits an encoder's slow rows
+    trunk: UserModule | None = None  # in place of the time-delay layers
 
     @property
-    def shape(self) -> dict[str, int]:
+    def shape(self) -> dict[str, Any]:
         """The arguments that a trained network needs, so that no later default can change it."""
         names = "outputs", "width", "layers", "stride", "bottleneck", "widest_dilation", "hears_all"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, *["trunk"] * bool(self.trunk))}
 
     @property
     def dilations(self) -> tuple[int, ...]:
         """How many strides each layer looks to either side."""
         return tuple(min(layer + 1, self.widest_dilation) for layer in range(self.layers))
 
-    @property
-    def context(self) -> int:
-        """The furthest input frame, to either side, that can change an output frame."""
-        return self.stride * (sum(self.dilations) + 1) - 1
-
     def setup(self) -> None:
+        self.own = self.trunk and self.trunk.module.clone(name=None)
         self.entry = nn.Dense(self.width, kernel_init=KERNEL_INIT)
         self.delays = [_TimeDelay(dilation) for dilation in self.dilations]
         self.exit = nn.Dense(self.stride * self.bottleneck, kernel_init=KERNEL_INIT)
@@ -68,15 +81,21 @@ class Network(nn.Module):
         train: bool = False,
     ) -> Float[Array, "batch frames bottleneck"]:
         """The input of the output layer. Trailing frames whose mask is false affect no others."""
-        batch, frames, _ = features.shape
-        present = None
+        (batch, frames, _), present = features.shape, None
         if mask is not None:
             features = jnp.where(mask[..., None], features, 0)
             present = _stack_frames(mask[..., None], self.stride).any(axis=-1, keepdims=True)
+        if self.own is not None:
+            hidden = by_frame(self.own(features, mask, **mode(self.own, train)), features)
+            hidden = _stack_frames(
+                hidden * dropout(self, hidden[:, :1].shape, self.dropout, train), self.stride
+            )
+            return _on_rows(self.exit, hidden).reshape(batch, frames, -1)
         heard = _stack_frames(features, self.stride)
         heard = heard if self.hears_all else jnp.split(heard, self.stride, axis=-1)[self.stride // 2]
         hidden = _on_rows(self.entry, heard)
-        for delay, kept in zip(self.delays, self._kept_units(batch, train), strict=True):
+        scales = dropout(self, (self.layers, batch, 1, self.width), self.dropout, train)
+        for delay, kept in zip(self.delays, scales, strict=True):
             inputs = _layer_norm(hidden) if present is None else _layer_norm(hidden) * present
             hidden += kept * nn.relu(delay(inputs))
         return _on_rows(self.exit, _layer_norm(hidden)).reshape(batch, -1, self.bottleneck)[:, :frames]
@@ -85,39 +104,12 @@ class Network(nn.Module):
         """The logits of any selection of embedded frames."""
         return _on_rows(self.output, embedded)
 
-    def _kept_units(self, batch: int, train: bool) -> Array:
-        """Dropout scales, shared over time and drawn at once, since random bits are slow on a CPU."""
-        if not train or self.dropout == 0:
-            return jnp.ones(self.layers, jnp.float32)
-        shape = self.layers, batch, 1, self.width
-        kept = jnp.float32(1 - self.dropout)
-        return jax.random.bernoulli(self.make_rng("dropout"), kept, shape) / kept
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class NeuralDetectors:
-    """One language's network, whose outputs begin with the kinds and the features. Languages stack along a
-    new first axis."""
-
-    network: Network = dataclasses.field(metadata={"static": True})
-    parameters: Any
-    kind_prior: Float[ArrayLike, " 3"]
-    prior: Float[ArrayLike, " features"]  # P(present) in speech
-    trained: Bool[ArrayLike, " features"]  # False where the language lacks the feature
-
-    def log_likelihoods(self, features: Float[Array, "frames inputs"]) -> Float[Array, "frames features 4"]:
-        logits: Any = self.network.apply(self.parameters, features[None])
-        prior = jnp.asarray(self.prior)
-        kind, present, _ = jnp.split(logits[0], [KINDS, KINDS + len(prior)], axis=1)
-        scores = feature_scores(kind, present, self.kind_prior, prior)
-        return jnp.where(jnp.asarray(self.trained)[:, None], scores, 0)
-
 
 def with_outputs(parameters: Any, outputs: Int[np.ndarray, " outputs"]) -> Any:
     """The parameters of a network that has these of its outputs only."""
     layers = parameters["params"]
-    return {"params": layers | {"output": jax.tree.map(lambda part: part[..., outputs], layers["output"])}}
+    output = jax.tree.map(lambda part: part[..., outputs], layers["output"])
+    return parameters | {"params": layers | {"output": output}}
 
 
 class _TimeDelay(nn.Module):

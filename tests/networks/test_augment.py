@@ -1,6 +1,5 @@
 import jax
 import numpy as np
-
 from afjax.streams.augment import Augmentation, augment
 
 NOTHING = Augmentation(0.0, 0.0, 0.0, 0.0)

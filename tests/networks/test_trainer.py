@@ -5,10 +5,10 @@ import sys
 import jax
 import numpy as np
 import optax
-
-from afjax.streams.heads import Targets
 from afjax.streams.learning import LabelledChunks, Learner
 from afjax.streams.network import Network
+
+from afjax.streams.heads import Targets
 
 PLAIN = Learner(
     Network(5, 16, 1, stride=1, dropout=0, bottleneck=8), (3, 2, 0, 0), optax.sgd(0.1), augment=False

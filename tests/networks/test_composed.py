@@ -1,10 +1,10 @@
 import jax
 import numpy as np
+from afjax.streams.learning import LabelledChunks, network_optimiser
+from afjax.streams.network import Network
 
 from afjax.streams.composed import FEATURE_SCALE, VECTORS, ComposedLearner, compose, new_vectors
 from afjax.streams.heads import Targets
-from afjax.streams.learning import LabelledChunks, network_optimiser
-from afjax.streams.network import Network
 
 
 def test_a_vector_is_the_sum_of_its_features_and_its_own_part():

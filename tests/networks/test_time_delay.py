@@ -2,7 +2,6 @@ import jax
 import numpy as np
 import optax
 import pytest
-
 from afjax.streams.network import Network
 
 FEATURES = np.random.default_rng(0).normal(size=(2, 81, 5)).astype(np.float32)

@@ -1,7 +1,6 @@
 import jax
 import numpy as np
 import pytest
-
 from afjax.streams.perceptrons import GroupPerceptrons, group_loss
 
 

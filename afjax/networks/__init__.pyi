@@ -1,0 +1,13 @@
+from .batches import PaddedBatch as PaddedBatch
+from .batches import padded_batches as padded_batches
+from .fitting import Fitted as Fitted
+from .fitting import fit as fit
+from .fitting import fit_together as fit_together
+from .losses import cross_entropy as cross_entropy
+from .losses import ctc as ctc
+from .metrics import reporting as reporting
+from .mmi import estimate_denominator as estimate_denominator
+from .mmi import lattice_free_mmi as lattice_free_mmi
+from .time_delay import dropout as dropout
+from .trainer import Trainer as Trainer
+from .trainer import TrainState as TrainState
