@@ -9,7 +9,7 @@ import soundfile
 
 import afjax
 
-DEV, TEST = afjax.DEMO_CORPUS / "dev", afjax.DEMO_CORPUS / "test"
+TRAIN, DEV, TEST = (afjax.DEMO_CORPUS / split for split in ("train", "dev", "test"))
 
 
 def load_model() -> afjax.Model:

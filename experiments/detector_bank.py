@@ -43,7 +43,10 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def unheard(task: Task, bank: Model, monolingual: Model) -> list[str]:
     """The gap to the boundaries of the language's own model, and the word errors, with none of its speech."""
-    language, figures = choose_language(bank, None, task.corpus.lexicon, task.corpus.lm), []
+    language, figures = (
+        choose_language(bank, None, task.corpus.lexicon, task.corpus.lm, replace_lexicon=True),
+        [],
+    )
     for speech in (task.test, task.corpus.dev):
         aligned = (
             align_speech(bank, language, speech),

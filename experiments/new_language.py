@@ -71,7 +71,7 @@ def learn(
 ) -> dict[str, Hypotheses]:
     """The test hypotheses with none of the language's speech, with minutes of it, and with all."""
     corpus, config = task.corpus, multilingual.config
-    unheard = choose_language(multilingual, None, corpus.lexicon, corpus.lm)
+    unheard = choose_language(multilingual, None, corpus.lexicon, corpus.lm, replace_lexicon=True)
     heard = {"0 min": recognise(experiment, task, "unheard", multilingual, unheard)}
     for minutes in MINUTES[: 1 if experiment.quick else None]:
         little = corpus._replace(train=random_part(corpus.train, 60 * minutes))
@@ -111,7 +111,9 @@ def run(flags: absl_flags.FlagValues) -> None:
         multilingual, monolingual = train(sources, config), train([task.corpus], config)
         for system, heard in learn(experiment, task, multilingual, monolingual).items():
             systems[system].append(heard)
-        unheard = choose_language(multilingual, None, task.corpus.lexicon, task.corpus.lm)
+        unheard = choose_language(
+            multilingual, None, task.corpus.lexicon, task.corpus.lm, replace_lexicon=True
+        )
         ours, reference = (
             align_speech(multilingual, unheard, task.test),
             align_speech(monolingual, monolingual.language(), task.test),

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import afjax
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -14,6 +16,7 @@ def example(tiny_model, tiny_corpus, monkeypatch):
     """Runs a script with the tiny model, on the few utterances whose words that knows."""
     monkeypatch.syspath_prepend(EXAMPLES)
     monkeypatch.setattr(sys, "argv", ["example", str(tiny_model)])
+    monkeypatch.setattr("shared.TRAIN", tiny_corpus / "train")
     monkeypatch.setattr("shared.DEV", tiny_corpus / "dev")
     monkeypatch.setattr("shared.TEST", tiny_corpus / "test")
     return lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"))
@@ -54,9 +57,19 @@ def test_a_higher_penalty_term_gives_more_words(example):
     assert (counts[:, 0] < counts[:, -1]).all()
 
 
-def test_the_own_stream_gets_a_weight(example):
-    weights = example("own_stream")["weights"]
-    assert 0 <= weights["vowels"] < 1 and sum(weights.values()) == pytest.approx(1)
+def test_the_own_stream_favours_vowels_where_it_is_loud_and_joins_the_weights(example):
+    found = example("own_stream")
+    loud_then_quiet = np.random.default_rng(0).normal(size=3200) * np.repeat([1, 0.01], 1600)
+    assert found["log_posteriors"](loud_then_quiet, 20).argmax(axis=1).tolist() == [1] * 10 + [0] * 10
+    assert "vowels" in found["weights"] and sum(found["weights"].values()) == pytest.approx(1)
+
+
+def test_the_own_network_is_short_and_learns_the_phones(example, capsys, tmp_path):
+    assert len((EXAMPLES / "own_network.py").read_text("utf-8").splitlines()) <= 70
+    found = example("own_network")
+    assert found["fitted"].loss < 0.3 and capsys.readouterr().out.count("% with") == 2
+    afjax.save_model(found["richer"], tmp_path)
+    assert found["word_errors"](afjax.load_model(tmp_path)) == found["word_errors"](found["richer"])
 
 
 @pytest.mark.slow

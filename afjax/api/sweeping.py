@@ -160,7 +160,7 @@ def sweep(
 ) -> list[Point]:
     """Counts errors over a grid, as `afjax sweep` does: a dict for each point, with its "wer" and "cer".
 
-    Points that differ only in the seed, the learning rate, dropout or the loss's weights train as one program.
+    Points that differ only in the seed, the learning rate, dropout or the loss's weights train together.
 
     Args:
         corpus: As in `train`, which also takes `config` and the other `keywords`.

@@ -71,7 +71,7 @@ def load_corpora(
 
 def _last_dev(out: StrPath) -> tuple[str, ...]:
     records = list(models.read_dev_records(out).values())
-    return records[0]["ids"] if len(records) == 1 else ()
+    return records[0].get("landmarks", records[0]["ids"]) if len(records) == 1 else ()
 
 
 def _warn_of_unused(**sources: object) -> None:

@@ -105,5 +105,6 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 def _comparison(before: dict[str, Any], now: dict[str, Any]) -> str:
     changes = [f"{unit} errors {before[rate]:.2f}% → {now[rate]:.2f}%" for unit, rate in RATES.items()]
-    dev = "the same dev" if before["text"] == now["text"] else "a dev whose transcripts have changed"
+    is_same = all(before.get(key, now[key]) == now[key] for key in ("text", "landmarks"))
+    dev = "the same dev" if is_same else "a dev whose transcripts have changed"
     return f"From the last model to this one, on {dev}: {', '.join(changes)}."

@@ -193,11 +193,11 @@ def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
         if model.streams:
             language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
         language.tuning["speakerless"] = corpus.train.speaker_count == len(corpus.train)
-        language.tuning["dev"] = _dev_record(corpus.dev, language)
+        language.tuning["dev"] = _dev_record(corpus.dev, language) | {"landmarks": corpus.held_out}
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))
 
 
 def train_model(corpora: Sequence[LoadedCorpus], config: Config) -> Model:
-    """Trains and tunes a model of the `corpora` as `config` says, with detectors from the corpora themselves."""
+    """Trains and tunes a model of the `corpora` as `config` says. The detectors learn from the same."""
     return tune_model(train_untuned(corpora, config), corpora)

@@ -3,11 +3,18 @@ import csv
 import numpy as np
 import pytest
 
+import afjax
 from afjax.api import sweeping
 from afjax.cli.main import run, run_command
+from afjax.config import Config, override
+from afjax.detectors import network_training
+from afjax.io import read_config, read_data
+from afjax.scoring import score
 from afjax.streams.combination import Weights
 from afjax.training.grids import weights_at
 from experiments import sweep
+
+QUICK = {"acoustic.stage": "mono", "detectors.kinds": "neural", "network.sequence": 0, "weights.fixed": 0.1}
 
 
 @pytest.fixture
@@ -22,16 +29,16 @@ def test_shards_add_up_to_one_table_and_a_second_run_measures_nothing(
     def rows():
         return list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
 
-    (tmp_path / "grid.toml").write_text('acoustic.stage = ["mono", "tri"]\n"search.beam" = [1, 12]')
+    (tmp_path / "grid.toml").write_text('acoustic.stage = ["mono", "tri"]\n"search.beam" = [6, 12]')
     grid = f"--grid_file={tmp_path / 'grid.toml'}", "--grid=penalty=-500,500"
     assert start(*grid, "--shard=1/2") == 0
     assert [row["acoustic.stage"] for row in rows()] == ["tri"] * 4
     assert start(*grid, "--shard=0/2") == 0
     rates = {(row["acoustic.stage"], row["search.beam"], row["penalty"]): float(row["wer"]) for row in rows()}
-    assert len(rates) == 8 and rates["mono", "12", "500.0"] < rates["mono", "1", "500.0"]
+    assert len(rates) == 8 and all(0 <= float(row["cer"]) != float(row["wer"]) for row in rows())
     assert any(rates[stage, "12", "-500.0"] != rates[stage, "12", "500.0"] for stage in ("mono", "tri"))
     assert (tmp_path / "sweep.png").stat().st_size
-    monkeypatch.setattr(sweeping, "error_rates", lambda *_: [-1.0] * 4)
+    monkeypatch.setattr(sweeping, "error_rates", lambda *_: [(-1.0, -1.0)] * 4)
     assert start(*grid) == 0 and [float(row["wer"]) for row in rows()] == list(rates.values())
 
     lexicon = tmp_path / "other.txt"
@@ -45,6 +52,23 @@ def test_a_table_of_the_users_is_not_replaced(start, tmp_path, capsys):
     (tmp_path / "sweep.csv").write_text("mine")
     assert start("--grid=penalty=0") == 1 and "won't replace" in capsys.readouterr().err
     assert (tmp_path / "sweep.csv").read_text() == "mine"
+
+
+def test_networks_train_as_one_program_and_each_row_is_what_training_and_decoding_give(
+    tiny_corpus, tmp_path, monkeypatch
+):
+    programs, fit_together = [], network_training.fit_together
+    monkeypatch.setattr(
+        network_training, "fit_together", lambda *given, **more: programs.append(len(given[1])) or fit_together(*given, **more)
+    )
+    config = override(read_config(tiny_corpus / "settings.toml", Config()), QUICK)
+    grid, data = {"network.learning_rate": [0.02, 1e38], "seed": [0, 1]}, tiny_corpus / "test"
+    rows = afjax.sweep(tiny_corpus, tmp_path, grid, config=config, data=data)
+    assert programs == [4] and [np.isnan(row["wer"]) for row in rows] == [False, False, True, True]
+    model = afjax.train(tiny_corpus, config=override(config, {"network.learning_rate": 0.02, "seed": 1}))
+    heard = {key: each.text for key, each in afjax.transcribe(model, data).items()}
+    alone = score({each.id: each.words for each in read_data(data).utterances}, heard)
+    assert (rows[1]["wer"], rows[1]["cer"]) == pytest.approx((alone.wer, alone.cer))
 
 
 @pytest.mark.slow

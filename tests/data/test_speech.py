@@ -1,5 +1,6 @@
 """Strips and batches against each utterance on its own."""
 
+import dataclasses
 from pathlib import Path
 
 import jax
@@ -11,6 +12,7 @@ import afjax
 from afjax.acoustic.model import Banks, bank_scores
 from afjax.data.batch import Batch
 from afjax.data.frames import TILE
+from afjax.data.pieces import cut_at_pauses
 from afjax.data.speech import Speech
 from afjax.data.stages import BLOCK, BySpeaker, Stage, room_for
 from afjax.data.strips import STRIP_FRAMES, pack
@@ -108,3 +110,37 @@ def test_sums_by_speaker_cover_the_chosen_frames_or_a_thinned_share():
     np.testing.assert_allclose(sums, np.bincount(speakers, chosen * values), atol=1e-3)
     thinned, _ = speech.by_speaker(stage, chosen, most=100)
     assert 90 < thinned[0] <= 100 and list(thinned[1:]) == list(counts[1:])
+
+
+@pytest.mark.parametrize("samples", [30000, 400000], ids=["short", "cut into pieces"])
+def test_new_speakers_have_their_own_normalisation_with_no_feature_computed_again(samples, monkeypatch):
+    waveforms = [wave * np.linspace(1, 1 + 3 * k, len(wave), dtype="f") for k, wave in enumerate(bursts([9000, samples]))]
+
+    def features(speech):
+        pieces = cut_at_pauses(speech)
+        return np.hstack([pieces.cepstra, pieces.filterbank, pieces.pitch, pieces.active[:, None]])
+
+    speech, expected = speech_of(waveforms, "ab"), features(speech_of(waveforms, "aa"))
+    assert np.abs(features(speech) - expected).max() > 0.1
+    monkeypatch.setattr(Speech, "windows", lambda *_: None)
+    monkeypatch.setattr(Speech, "per_frame", None)
+    np.testing.assert_array_equal(features(speech.with_speakers("aa")), expected)
+
+
+def test_other_audio_shares_no_features():
+    speech, other = (speech_of(bursts([length]), "a") for length in (9000, 12000))
+    assert len(speech.filterbank) != len(dataclasses.replace(speech, waveforms=other.waveforms).filterbank)
+
+
+def test_a_batch_finds_the_music_that_speech_finds(prompts):
+    times, random = np.arange(8000) / 16000, np.random.default_rng(0)
+    notes = 220 * 2 ** (random.integers(0, 12, (16, 3, 1, 1)) / 12) * np.arange(1, 5)[:, None]
+    music = (np.sin(2 * np.pi * notes * times).sum(axis=(1, 2)) * np.exp(-4 * times)).ravel() / 40
+    waveforms = [np.concatenate([prompts[0][0], music], dtype="f"), music[:100000].astype("f")]
+    speech = speech_of(waveforms, "ab")
+    speech = dataclasses.replace(speech, utterances=[dataclasses.replace(u, recording=u.id) for u in speech.utterances])
+    rows, lengths = np.stack([np.resize(each, len(waveforms[0])) for each in waveforms]), [*map(len, waveforms)]
+    active = jax.jit(lambda *given: (batch := Batch.of(*given)).rows(batch.active))(rows, np.array(lengths))
+    for row, expected in zip(active, speech.split(speech.active), strict=True):
+        assert np.mean(row[: len(expected)] == expected) > 0.99 and not expected[-500:].any()
+    assert active[0, :150].mean() > 0.8

@@ -14,8 +14,9 @@ import afjax
 from afjax.config import NetworkConfig
 from afjax.detectors.examples import Examples
 from afjax.detectors.inputs import interpolate
-from afjax.detectors.network_training import stack_networks, train_networks
+from afjax.detectors.network_training import stack_networks, sweep_point, train_networks
 from afjax.detectors.protocol import Features
+from afjax.detectors.sampling import Sampler, batch_shapes
 
 SOUNDS = ("", "", "a", "á", "m", "s", "t")
 FEATURES = Features(("VOWEL", "NASAL", "FRICATIVE", "TONAL1", "CLICK"), {})
@@ -34,16 +35,18 @@ def language(name, *ipa):
     phone = np.repeat(random.integers(len(ipa), size=800), 8)
     points = np.eye(len(SOUNDS) + 2)[[SOUNDS.index(sound) for sound in ipa]][phone]
     points += random.normal(0, 0.2, points.shape)
-    speech = SimpleNamespace(points=points, lengths=np.full(8, 800), held_frames=None)
+    speech = SimpleNamespace(
+        points=points, lengths=np.full(8, 800), offsets=800 * np.arange(9), held=range(8)
+    )
     return Examples(name, speech, ipa, phone, np.ones_like(phone), phone)
 
 
 LANGUAGES = language("tonal", "a", "á", "m"), language("hissing", "a", "s", "t")
 
 
-def train(config=CONFIG):
-    pools = [[examples] for examples in LANGUAGES]
-    return train_networks(pools, Points(), FEATURES, 0, config, 0)
+def train(config=CONFIG, languages=LANGUAGES, states=0):
+    pools = [[examples] for examples in languages]
+    return train_networks(pools, Points(), FEATURES, states, config, [sweep_point(config, 0)])[0]
 
 
 @pytest.fixture(scope="module")
@@ -75,16 +78,46 @@ def test_a_network_that_diverges_is_an_error_with_a_remedy():
     assert "learning_rate" in error.value.remedy
 
 
+@pytest.mark.parametrize("whole", [False, True], ids=["chunks", "whole"])
+def test_a_row_holds_one_utterance_and_its_padding_no_label(whole):
+    lengths = np.array([40, 300, 131, 700, 96, 190])
+    owner, offsets = np.repeat(np.arange(6), lengths), np.cumsum([0, *lengths])
+    points = np.column_stack([owner, np.arange(len(owner)) - offsets[owner]])
+    speech = SimpleNamespace(points=points, lengths=lengths, offsets=offsets, held=range(6))
+    pool = [Examples("one", speech, ("", "", "a"), np.full(len(owner), 2), owner, owner)]
+    batches, seen = (
+        Sampler(pool, Points(), FEATURES, (), batch_shapes(pool, 40, 8, whole), True).batches(0),
+        set(),
+    )
+    for batch in batches:
+        for rows, length, state in zip(batch.features, batch.lengths, batch.targets.state, strict=True):
+            assert (rows[:length, 0] == state[0]).all() and (state[:length] == state[0]).all()
+            assert (state[length:] == -1).all()
+            if whole or lengths[state[0]] < 110:
+                assert rows[0, 1] == 0 and rows[length - 1, 1] > lengths[state[0]] - 2.2
+            seen.add(state[0])
+    assert seen == set(range(6))
+
+
+def test_a_sweep_of_the_built_in_network_gives_what_separate_runs_give():
+    config, pools = dataclasses.replace(CONFIG, epochs=8), [[LANGUAGES[0]]]
+    other = dataclasses.replace(config, learning_rate=0.01, dropout=0.3, feature_weight=1, sequence_weight=2)
+    points = [sweep_point(config, 0), sweep_point(other, 1)]
+    (first,), (second,) = train_networks(pools, Points(), FEATURES, 5, config, points)
+    ((alone,),) = train_networks(pools, Points(), FEATURES, 5, config, points[1:])
+    jax.tree.map(
+        lambda a, b: np.testing.assert_allclose(a, b, atol=2e-4), second.parameters, alone.parameters
+    )
+    assert np.abs(first.layer("states")[0] - second.layer("states")[0]).mean() > 0.01
+
+
 ON_SIX_DEVICES = """
 import runpy, sys, jax, numpy as np
 from afjax.cli import runtime
 runtime.prepare()
-from afjax.streams.learning import Learner
-test, shapes, loss = runpy.run_path(sys.argv[1]), set(), Learner.loss
-Learner.loss = lambda self, *given: shapes.add(len(given[1].inputs)) or loss(self, *given)
+test = runpy.run_path(sys.argv[1])
 test["test_stacked_languages_score_under_one_vmap_with_what_they_lack_masked"](test["train"](), 0)
-test["train_networks"]([test["LANGUAGES"][:1]], test["Points"](), test["FEATURES"], 5, test["CONFIG"], 0)
-assert shapes == {6}, shapes
+test["train"](languages=test["LANGUAGES"][:1], states=5)
 """
 
 

@@ -1,6 +1,7 @@
 import jax
 import numpy as np
-from afjax.streams.augment import Augmentation, augment
+
+from afjax.networks.augment import Augmentation, augment
 
 NOTHING = Augmentation(0.0, 0.0, 0.0, 0.0)
 ONES = np.ones((64, 50, 43), np.float32)

@@ -1,10 +1,10 @@
 import jax
 import numpy as np
-from afjax.streams.learning import LabelledChunks, network_optimiser
-from afjax.streams.network import Network
 
-from afjax.streams.composed import FEATURE_SCALE, VECTORS, ComposedLearner, compose, new_vectors
-from afjax.streams.heads import Targets
+from afjax.networks import PaddedBatch
+from afjax.networks.composed import VECTORS, ComposedLearner, composed_loss, new_vectors
+from afjax.networks.objective import Targets
+from afjax.streams.composed import FEATURE_SCALE, compose
 
 
 def test_a_vector_is_the_sum_of_its_features_and_its_own_part():
@@ -27,14 +27,19 @@ def test_a_phone_that_the_language_lacks_learns_nothing_of_its_own():
     log_priors = np.where([[1, 1, 1, 1, 0, 0, 0], [1, 0, 0, 0, 1, 1, 1]], np.log(0.25), -30).astype(
         np.float32
     )
-    network, parts = Network(3, 8, 1, 3, 0.0, 4), np.zeros((2, 3, 1), np.float32)
     learner = ComposedLearner(
-        network, (3, 0, 0, 0), network_optimiser(0.1, 16), False, features=parts, log_priors=log_priors
+        3, 8, 1, 3, 0.0, 4, sizes=(3, 0, 0, 0), features=np.zeros((2, 3, 1), np.float32)
     )
-    targets = Targets(none, np.zeros((2, 6, 0), int), none, random.integers(0, 4, (2, 6)))
-    batch = LabelledChunks(random.normal(size=(2, 6, 5)).astype(np.float32), targets, np.zeros(2, int))
-    state = jax.jit(learner.start)(0, batch, {VECTORS: new_vectors(1, 2, 4)})
-    loss, gradient = jax.jit(jax.value_and_grad(learner.loss))(state.parameters, batch, state.key)
+    targets = Targets(none, np.zeros((2, 6, 0), int), none, random.integers(0, 4, (2, 6)), 0 * none)
+    batch, key = PaddedBatch(random.normal(size=(2, 6, 5)), np.array([6, 6]), targets), jax.random.key(0)
+
+    def loss_of(variables):
+        judged = learner.apply(variables, batch.features, batch.mask, rngs={"dropout": key})
+        return composed_loss(judged, batch, log_priors, 0.25)[0]
+
+    loss, gradient = jax.jit(jax.value_and_grad(loss_of))(
+        jax.jit(learner.init)(key, batch.features, batch.mask)
+    )
     np.testing.assert_allclose(loss, np.log(4), rtol=1e-5)
-    heard, lacked = np.abs(gradient[VECTORS]["own"]).sum(axis=(0, 2))
+    heard, lacked = np.abs(gradient["params"][VECTORS]["own"]).sum(axis=(0, 2))
     assert lacked < 1e-9 < 0.01 < heard

@@ -1,7 +1,9 @@
 import jax
 import numpy as np
 import pytest
-from afjax.streams.perceptrons import GroupPerceptrons, group_loss
+
+from afjax.networks import PaddedBatch
+from afjax.networks.perceptrons import GroupPerceptrons, group_loss
 
 
 def test_groups_share_no_parameter():
@@ -20,5 +22,6 @@ def test_groups_share_no_parameter():
     ("loss", "expected"), [("cross-entropy", -np.log(0.8 * 0.25)), ("squared", 0.08 + 0.25 + 0.5625 + 0.0625)]
 )
 def test_each_group_has_its_own_softmax(loss, expected):
-    outputs = np.log([[8.0, 2.0, 0.5, 0.25, 0.25]])
-    assert group_loss(outputs, np.array([[0, 1]]), (2, 3), loss) == pytest.approx(expected, rel=1e-5)
+    outputs = np.log([[[8.0, 2.0, 0.5, 0.25, 0.25]]])
+    batch = PaddedBatch(outputs, np.ones(1, int), np.array([[[0, 1]]]))
+    assert group_loss(outputs, batch, (2, 3), loss) == pytest.approx(expected, rel=1e-5)

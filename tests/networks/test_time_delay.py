@@ -2,7 +2,8 @@ import jax
 import numpy as np
 import optax
 import pytest
-from afjax.streams.network import Network
+
+from afjax.networks.time_delay import Network
 
 FEATURES = np.random.default_rng(0).normal(size=(2, 81, 5)).astype(np.float32)
 
@@ -15,7 +16,7 @@ def small_network(**settings):
 
 
 @pytest.mark.parametrize("stride", [1, 2, 3])
-def test_context_is_the_reach_of_an_input_frame(stride):
+def test_an_input_frame_reaches_as_far_as_the_dilations_add_up(stride):
     network, parameters = small_network(stride=stride, layers=4)
     changed = np.arange(38, 38 + stride)
     batch = np.repeat(FEATURES[:1], stride + 1, axis=0)
@@ -23,7 +24,7 @@ def test_context_is_the_reach_of_an_input_frame(stride):
     logits = jax.jit(network.apply)(parameters, batch)
     assert logits.shape == (stride + 1, 81, 3)
     rows, frames = np.nonzero(np.isnan(logits).any(axis=-1))
-    assert np.abs(frames - changed[rows]).max() == network.context
+    assert np.abs(frames - changed[rows]).max() == stride * (1 + 2 + 3 + 3 + 1) - 1
 
 
 @pytest.mark.parametrize("length", [1, 31, 40])

@@ -13,7 +13,7 @@ _EVENT_FILE = "events.out.tfevents.afjax"  # the usual name would hold the compu
 
 @contextlib.contextmanager
 def writing_curves(folder: Path) -> Iterator[Callable[[str, int, dict[str, float]], None]]:
-    """Gives a callback for `networks.reporting`. Events are written as they come, and the table at the end."""
+    """Gives a callback for `networks.reporting`. Events are written as they come, the table at the end."""
     rows: list[tuple[str, int, str, float]] = []
     writers = {}
 
