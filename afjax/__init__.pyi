@@ -6,6 +6,7 @@ from .api.recognition import detect as detect
 from .api.recognition import transcribe as transcribe
 from .api.research import nbest_lists as nbest_lists
 from .api.research import nbest_paths as nbest_paths
+from .api.research import retune as retune
 from .api.research import search_inputs as search_inputs
 from .api.sweeping import sweep as sweep
 from .api.training import add_streams as add_streams

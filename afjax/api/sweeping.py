@@ -88,7 +88,7 @@ def _measure_grid(
             logger.warning("The network diverged at %s, which so has no error rates.", _describe(point))
             return [(math.nan, math.nan)] * len(points(inner))
         language = model.languages[0]
-        pieces = cut_by_transcript(speech, model.acoustic, language.lexicon, language.phones)
+        pieces = cut_by_transcript(speech, model.by_state(language.phones), language.lexicon, language.phones)
         return error_rates(model, pieces, inner)
 
     def rates(compute: Callable[[], Rates], point: Point) -> Rates:

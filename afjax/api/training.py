@@ -8,13 +8,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from afjax.acoustic.cutting import cut_by_transcript
-from afjax.api.inputs import as_speech
 from afjax.api.outputs import claim
+from afjax.api.research import retune
 from afjax.config import Config, override
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
-from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
 from afjax.io.formats.settings import read_config
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
@@ -31,7 +29,7 @@ from afjax.networks.user_module import checked_module
 from afjax.runtime import hosts
 from afjax.training.corpora import LoadedCorpus, load_corpus
 from afjax.training.ready_start import suits_ready_start
-from afjax.training.system import train_untuned, tune_language, tune_model, tuning_speech
+from afjax.training.system import train_untuned, tune_model
 
 if TYPE_CHECKING:
     import flax.linen as nn
@@ -189,12 +187,7 @@ def add_streams(
 
     `dev` is a path to transcribed speech that the streams did not learn from.
     """
-    chosen = model.language(language)
-    speech = cut_by_transcript(
-        as_speech(dev, SAMPLE_RATE, chosen), model.acoustic, chosen.lexicon, chosen.phones
-    )
-    model = dataclasses.replace(model, streams=(*model.streams, *streams))
-    return dataclasses.replace(model, languages=(tune_language(model, chosen, tuning_speech(speech)),))
+    return retune(dataclasses.replace(model, streams=(*model.streams, *streams)), dev, language=language)
 
 
 def save_model(model: Model, folder: StrPath) -> None:

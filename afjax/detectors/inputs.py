@@ -82,6 +82,11 @@ class FilterbankInput:
         return lambda positions: np.concatenate([interpolate(table, positions) for table in tables], axis=-1)
 
 
+def adapts(source: NetworkInput) -> bool:
+    """Whether a network that hears it can use a first pass."""
+    return getattr(source, "acoustic", None) is not None
+
+
 def filterbank_input(acoustic: AcousticModel | None) -> FilterbankInput:
     if isinstance(acoustic, MixtureModel) and acoustic.adapts:
         return FilterbankInput(optional=acoustic.projection.shape[1], acoustic=acoustic)

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 from afjax.acoustic.alignment import AnyAlignment
 from afjax.data.frames import Frames
 from afjax.data.stages import Stage, Strip
-from afjax.detectors.inputs import FilterbankInput, NetworkInput
+from afjax.detectors.inputs import FilterbankInput, NetworkInput, adapts
 from afjax.detectors.neural import phone_outputs
 from afjax.detectors.protocol import FrameStream
 from afjax.errors import InputError
@@ -48,6 +48,10 @@ class NetworkStream(FrameStream):
     @property
     def names(self) -> tuple[str, ...]:
         return (self.name,)
+
+    @property
+    def adapts(self) -> bool:
+        return adapts(self.input)
 
     @property
     def needs_tree(self) -> bool:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 from afjax.acoustic.alignment import AnyAlignment
 from afjax.data.frames import Frames, Table
 from afjax.data.stages import Stage, Strip
-from afjax.detectors.inputs import FilterbankInput, NetworkInput
+from afjax.detectors.inputs import FilterbankInput, NetworkInput, adapts
 from afjax.detectors.protocol import Features, FeatureStream, FrameStream, Stream, adapt_priors
 from afjax.gmm.mixtures import HIGHEST
 from afjax.hmm.phones import NOISE, PAUSES
@@ -74,7 +74,7 @@ class TrainedNetwork:
 
     def embedded(self, speech: Frames, first_pass: AnyAlignment | None) -> Float[Table, "frames bottleneck"]:
         """The layers below the heads, which run once for all."""
-        first_pass, trunk = first_pass if self.input.optional else None, dataclasses.replace(self, input=None)  # type: ignore[arg-type]
+        first_pass, trunk = first_pass if adapts(self.input) else None, dataclasses.replace(self, input=None)  # type: ignore[arg-type]
 
         def compute() -> Table:
             features = self.input.frames(speech, first_pass)
@@ -203,6 +203,8 @@ def with_inputs(
     changed: dict[int, TrainedNetwork] = {}
 
     def rebuilt(stream: Stream) -> Stream:
+        if isinstance(stream, FrameStream) and hasattr(stream, "input"):  # a user's network
+            return dataclasses.replace(stream, input=change(stream.input))  # type: ignore[type-var]
         if not isinstance(stream, NEURAL):
             return stream
         network = dataclasses.replace(stream.network, input=change(stream.network.input))
@@ -215,6 +217,7 @@ def _unadapted(source: NetworkInput) -> NetworkInput:
     return dataclasses.replace(source, acoustic=None) if isinstance(source, FilterbankInput) else source
 
 
-def portable_streams(streams: Sequence[Stream]) -> tuple[Stream, ...]:
-    """What can serve another recogniser: nothing that knows this one's tree or adapts by its mixtures."""
-    return with_inputs([each for each in streams if not getattr(each, "needs_tree", False)], _unadapted)
+def portable_streams(streams: Sequence[Stream], same_tree: bool = False) -> tuple[Stream, ...]:
+    """The `streams` without stream 0's adapted features; its states stay only for the `same_tree`."""
+    kept = [each for each in streams if same_tree or not getattr(each, "needs_tree", False)]
+    return with_inputs(kept, _unadapted)

@@ -32,5 +32,5 @@ from .steps import tie_states as tie_states
 from .sweeps import Sweep as Sweep
 from .system import train_model as train_model
 from .system import train_untuned as train_untuned
-from .system import tune_language as tune_language
 from .system import tuning_speech as tuning_speech
+from .tuning import tune_language as tune_language

@@ -63,9 +63,8 @@ def error_rates(model: Model, speech: Speech, inner: Grid) -> list[tuple[float, 
     said = {str(number): each.words or () for number, each in enumerate(speech.utterances)}
     language, rates = model.languages[0], []
     recogniser, centre = bind(model, language), model.all_weights(language)
-    names = ["stream 0", *(name for stream in model.streams for name in stream.names)]
     grid = {name: values for name, values in inner.items() if name != BEAM}
-    settings = [weights_at(centre, names, point) for point in points(grid)]
+    settings = [weights_at(centre, model.stream_names, point) for point in points(grid)]
     evidence = tuple(map(speech.map, adapted_evidence(recogniser, speech)))
     for beam in inner.get(BEAM, [model.config.search.beam]):
         search = recogniser.search._replace(beam=np.float32(beam))

@@ -64,8 +64,8 @@ class Sweep:
 
     def _decode(self, settings: Weights, utterance: int) -> list[Words]:
         _, target, label, word, weight, final, _ = map(np.asarray, self.recogniser.search.graph)
-        (_, complete, lattice), labels = self.searched[utterance], self.recogniser.labels
-        assert lattice is not None
+        search, searched, labels = self.recogniser.search, self.searched[utterance], self.recogniser.labels
+        lattice, complete = search.lattice(searched), searched.complete
         frames, count = len(lattice.arc), len(labels.state)
         width = power_of_two(np.sum(lattice.arc >= 0, axis=1).max(), 64)
         lattice = Lattice(*(padded(part[:, :width], power_of_two(frames, 256), -1) for part in lattice))  # type: ignore[arg-type]
@@ -75,7 +75,9 @@ class Sweep:
         )
         cells = padded(cells, power_of_two(len(cells), 16 * len(arc)))
         rows = [self.speech.rows(table, utterance) for table in self.evidence]
-        scores = cell_scores(labels, rows, *np.divmod(cells, count), settings.asynchrony is not None)
+        scores = cell_scores(
+            labels, rows, *np.divmod(cells, count), settings.asynchrony is not None, search.stride
+        )
         classes = np.eye(len(STATE_CLASSES), dtype=np.float32)[labels.classes[cells % count], :, None]
         shares = np.float32(1) if settings.by_class is None else classes
         streams, slopes = jax.tree.map(lambda part: (shares * part[:, None])[None], scores)

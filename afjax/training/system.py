@@ -1,32 +1,27 @@
 """The whole job: stream 0, the detectors, then the weights."""
 
 import dataclasses
-import functools
 import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from afjax.config import Config, WeightConfig, override
+from afjax.config import Config, override
 from afjax.data.pieces import as_piece
 from afjax.data.speech import Speech
-from afjax.decoding.passes import Evidence, adapted_evidence, spread_for
-from afjax.decoding.recogniser import bind
 from afjax.detectors.accuracy import measure_accuracy
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
 from afjax.io.corpus.utterances import words_of
-from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import digest
-from afjax.model.system import BASE_WEIGHTS, Language, Model
-from afjax.model.weights import starting_weights, stream_groups
+from afjax.model.system import Language, Model
 from afjax.networks.user_module import UserModule
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
 from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
 from afjax.training.diagnosis import diagnose
 from afjax.training.ready_start import network_start, train_from_ready
-from afjax.training.tuning import Tuned, tune
+from afjax.training.tuning import tune_language
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
 OPEN_EFFORT = 2.5  # with no list of words to lean on, every sound must be heard right
@@ -35,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 def train_base(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None) -> BaseSystem:
-    if init is not None and init.acoustic.composes:
+    if init is not None and init.composes:
         if len(corpora) == 1 and not config.kirchhoff.system:
             return train_from_ready(corpora[0], config, init)
         init = None
@@ -59,46 +54,6 @@ def tuning_speech(dev: Speech) -> Speech:
     )
     return dev.subset(
         sorted(order[: np.searchsorted(np.cumsum(dev.lengths[order]), 100 * MAX_TUNING_SECONDS) + 1])
-    )
-
-
-def _errors(on_dev: dict[str, Any]) -> float:
-    """What systems are chosen by. On a small dev, a word or two would decide by chance."""
-    return on_dev["wer"] + on_dev["cer"]
-
-
-def tune_language(model: Model, language: Language, dev: Speech) -> Language:
-    """Tunes stream 0 alone, for a fair comparison, and then the streams, which stay only if they help."""
-    config, bare = model.config, dataclasses.replace(model, streams=())
-    dev = spread_for(model, dev)
-    inputs = model.acoustic, language, dev.fingerprint, config.search
-
-    @functools.cache
-    def evidence() -> Evidence:
-        recogniser = bind(model, dataclasses.replace(language, weights=None))
-        return tuple(map(dev.map, adapted_evidence(recogniser, dev)))
-
-    alone = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
-    base = resumable(
-        "weights", lambda: tune(bare, language, dev, evidence()[:1], BASE_WEIGHTS, alone), *inputs, alone
-    )
-    logger.info("%s: stream 0 makes %.2f%% word errors on dev.", language.name, base.wer)
-    tuning = {**language.tuning, "stream0": {"wer": base.wer, **base.record}}
-    if not model.streams:
-        return dataclasses.replace(language, base_weights=base.weights, weights=None, tuning=tuning)
-
-    def tune_streams() -> Tuned:
-        start = starting_weights(base.weights, stream_groups(model), config.weights)
-        return tune(model, language, dev, evidence(), start, config.weights)
-
-    tuned = resumable("weights", tune_streams, *inputs, base.weights, model.streams, config.weights)
-    logger.info("%s: with streams it makes %.2f%%.", language.name, tuned.wer)
-    tuning["streams"] = {"wer": tuned.wer, **tuned.record}
-    helps = _errors(tuning["streams"]) <= _errors(tuning["stream0"]) or config.weights.fixed > 0
-    if not helps:
-        logger.info("No stream helps on dev, so decoding will use stream 0 alone.")
-    return dataclasses.replace(
-        language, base_weights=base.weights, weights=tuned.weights if helps else None, tuning=tuning
     )
 
 
@@ -143,7 +98,7 @@ def train_untuned(
         network: A user's module, in place of the time-delay layers.
     """
     is_alone = len(corpora) == 1 and detector_corpora is None and not config.kirchhoff.system
-    if is_alone and (init is None or init.acoustic.composes):
+    if is_alone and (init is None or init.composes):
         corpora = [corpora[0]._replace(train=corpora[0].train.spread())]
     acoustic, alignments = train_base(corpora, config, init)
     pairs = list(zip(corpora, alignments, strict=True))
@@ -168,17 +123,6 @@ def train_untuned(
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 
-def _tune_and_choose(model: Model, language: Language, corpus: LoadedCorpus) -> Language:
-    """Words or subwords, whichever leave fewer word and character errors together on dev."""
-    dev = tuning_speech(corpus.dev)
-    by_words = tune_language(model, language, dev)
-    if corpus.subword_lm is None:
-        return by_words
-    logger.info("%s: the same with subwords, which can spell new words.", language.name)
-    by_subwords = tune_language(model, dataclasses.replace(language, lm=corpus.subword_lm), dev)
-    return min(by_words, by_subwords, key=lambda tuned: _errors(tuned.on_dev))
-
-
 def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
     """For the next model of this corpus to compare itself with. How recordings were cut doesn't count."""
     ids = dict.fromkeys(as_piece(utterance, 0).whole_id for utterance in dev.utterances)
@@ -189,10 +133,10 @@ def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
 def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
     model, languages = untuned.model, []
     for corpus, language in zip(corpora, model.languages, strict=True):
-        language = _tune_and_choose(model, language, corpus)
-        if model.streams:
-            language.tuning["accuracy"] = _accuracies(model.streams, untuned.sources[corpus.name])
-        language.tuning["speakerless"] = corpus.train.speaker_count == len(corpus.train)
+        language = tune_language(model, language, tuning_speech(corpus.dev), corpus.subword_lm)
+        accuracy = _accuracies(model.streams, untuned.sources[corpus.name]) if model.streams else {}
+        speakerless = corpus.train.speaker_count == len(corpus.train)
+        language = dataclasses.replace(language, accuracy=accuracy, speakerless=speakerless)
         language.tuning["dev"] = _dev_record(corpus.dev, language) | {"landmarks": corpus.held_out}
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))

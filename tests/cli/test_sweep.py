@@ -59,7 +59,9 @@ def test_networks_train_as_one_program_and_each_row_is_what_training_and_decodin
 ):
     programs, fit_together = [], network_training.fit_together
     monkeypatch.setattr(
-        network_training, "fit_together", lambda *given, **more: programs.append(len(given[1])) or fit_together(*given, **more)
+        network_training,
+        "fit_together",
+        lambda *given, **more: programs.append(len(given[1])) or fit_together(*given, **more),
     )
     config = override(read_config(tiny_corpus / "settings.toml", Config()), QUICK)
     grid, data = {"network.learning_rate": [0.02, 1e38], "seed": [0, 1]}, tiny_corpus / "test"

@@ -112,7 +112,7 @@ def test_training_starts_from_it_and_says_so(tiny_corpus, tiny_model, tmp_path):
         "search.capacity": 512,
     }
     model = afjax.train(tiny_corpus, tmp_path / "model", config=quick)
-    accuracy = model.language().tuning["accuracy"]
+    accuracy = model.language().accuracy
     assert accuracy["neural/tiny:NASAL"][1] > 80  # which it cannot have learned at this rate
     for folder, init in ((tmp_path / "model", "universal"), (tiny_model, "none")):
         assert (

@@ -114,7 +114,10 @@ def test_sums_by_speaker_cover_the_chosen_frames_or_a_thinned_share():
 
 @pytest.mark.parametrize("samples", [30000, 400000], ids=["short", "cut into pieces"])
 def test_new_speakers_have_their_own_normalisation_with_no_feature_computed_again(samples, monkeypatch):
-    waveforms = [wave * np.linspace(1, 1 + 3 * k, len(wave), dtype="f") for k, wave in enumerate(bursts([9000, samples]))]
+    waveforms = [
+        wave * np.linspace(1, 1 + 3 * k, len(wave), dtype="f")
+        for k, wave in enumerate(bursts([9000, samples]))
+    ]
 
     def features(speech):
         pieces = cut_at_pauses(speech)
@@ -138,8 +141,13 @@ def test_a_batch_finds_the_music_that_speech_finds(prompts):
     music = (np.sin(2 * np.pi * notes * times).sum(axis=(1, 2)) * np.exp(-4 * times)).ravel() / 40
     waveforms = [np.concatenate([prompts[0][0], music], dtype="f"), music[:100000].astype("f")]
     speech = speech_of(waveforms, "ab")
-    speech = dataclasses.replace(speech, utterances=[dataclasses.replace(u, recording=u.id) for u in speech.utterances])
-    rows, lengths = np.stack([np.resize(each, len(waveforms[0])) for each in waveforms]), [*map(len, waveforms)]
+    speech = dataclasses.replace(
+        speech, utterances=[dataclasses.replace(u, recording=u.id) for u in speech.utterances]
+    )
+    rows, lengths = (
+        np.stack([np.resize(each, len(waveforms[0])) for each in waveforms]),
+        [*map(len, waveforms)],
+    )
     active = jax.jit(lambda *given: (batch := Batch.of(*given)).rows(batch.active))(rows, np.array(lengths))
     for row, expected in zip(active, speech.split(speech.active), strict=True):
         assert np.mean(row[: len(expected)] == expected) > 0.99 and not expected[-500:].any()

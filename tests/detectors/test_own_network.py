@@ -37,7 +37,9 @@ class Attending(nn.Module):
 
     @nn.compact
     def __call__(self, features, mask):
-        return nn.MultiHeadAttention(1, qkv_features=8, out_features=self.outputs)(features, mask=mask[:, None, None])
+        return nn.MultiHeadAttention(1, qkv_features=8, out_features=self.outputs)(
+            features, mask=mask[:, None, None]
+        )
 
 
 def untrained(phones, outputs=None):
@@ -64,7 +66,9 @@ def test_an_utterances_scores_do_not_depend_on_its_neighbours():
 
 def test_where_the_blank_is_heard_any_phone_passes():
     speech, stream = speech_of(bursts([9000]), [0]), untrained(("", "", "a", "s"))
-    plain, with_blank = (np.exp(dataclasses.replace(stream, blank=b).scorer(speech, None)(0)) for b in (False, True))
+    plain, with_blank = (
+        np.exp(dataclasses.replace(stream, blank=b).scorer(speech, None)(0)) for b in (False, True)
+    )
     np.testing.assert_allclose(with_blank, plain + plain[..., :1] * [0, 1, 1, 1], rtol=1e-4)
 
 
@@ -87,7 +91,9 @@ def test_a_network_that_breaks_the_contract_is_refused_at_once(network, message)
         checked_module(network)
 
 
-def test_the_command_trains_it_and_opens_it_only_once_it_is_imported(tiny_corpus, tmp_path, monkeypatch, capsys):
+def test_the_command_trains_it_and_opens_it_only_once_it_is_imported(
+    tiny_corpus, tmp_path, monkeypatch, capsys
+):
     (tmp_path / "my_module.py").write_text(SOURCE)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -99,14 +105,16 @@ def test_the_command_trains_it_and_opens_it_only_once_it_is_imported(tiny_corpus
     assert run([*train, "--network=my_module:Mine"]) == 0
     model = afjax.load_model("model")
     assert "MultiHeadAttention_0" in model.streams[0].network.parameters["params"]["own"]
-    assert model.language().tuning["accuracy"]["neural/tiny:VOWEL"][1] > 70
+    assert model.language().accuracy["neural/tiny:VOWEL"][1] > 70
 
     table = (tmp_path / "model" / "metrics.csv").read_text()
     losses = [float(row["value"]) for row in csv.DictReader(table.splitlines()) if row["name"] == "loss"]
     assert losses[-1] < 0.8 * losses[0]
     events = next(tmp_path.glob("model/tensorboard/*/events.*")).read_bytes()
     first = event_pb2.Event.FromString(events[12 : 12 + int.from_bytes(events[:8], "little")])
-    assert {each.tag: each.simple_value for each in first.summary.value}["loss"] == pytest.approx(losses[0], 1e-3)
+    assert {each.tag: each.simple_value for each in first.summary.value}["loss"] == pytest.approx(
+        losses[0], 1e-3
+    )
     assert run([*train, "--network=my_module:Mine"]) == 0
     assert (tmp_path / "model" / "metrics.csv").read_text() == table
 
@@ -117,4 +125,7 @@ def test_the_command_trains_it_and_opens_it_only_once_it_is_imported(tiny_corpus
     refused = info()
     assert refused.returncode == 1 and "--import=my_module" in refused.stderr
     assert info("--import=my_module").returncode == 0
-    assert run(["decode", "--model=model", "--import=my_module", f"--data={tiny_corpus / 'test'}", "--out=out"]) == 0
+    assert (
+        run(["decode", "--model=model", "--import=my_module", f"--data={tiny_corpus / 'test'}", "--out=out"])
+        == 0
+    )
