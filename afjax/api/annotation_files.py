@@ -1,11 +1,13 @@
 """Names, writes and clears the files that a job has for each utterance and recording."""
 
+import contextlib
 import functools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
+from afjax.api.outputs import claim
 from afjax.data.pieces import WINDOW
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import Aligned
@@ -15,6 +17,7 @@ from afjax.io.corpus.recording_files import formats_to_fill, write_alignment, wr
 from afjax.io.corpus.recording_tiers import PHONES, WORDS, Line
 from afjax.io.corpus.tier_names import MISMATCHES
 from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.options import StrPath
 from afjax.io.storage.outputs import file_stems
 from afjax.io.storage.safe_writes import discard
 
@@ -54,6 +57,10 @@ class FilePlan:
             kinds = sorted({*formats, *formats_to_fill(own)})
             self._files.append([(self.name(recording, kind), own, write) for kind in kinds])
 
+    def claim(self, out: StrPath | None, *others: str) -> contextlib.AbstractContextManager[Path | None]:
+        """Takes hold of any output folder, for these files and the `others`."""
+        return contextlib.nullcontext() if out is None else claim(out, dict.fromkeys(others) | self.names)
+
     def write(self, folder: Path, done: Sequence[Utterance], line_of: Callable[[int], Line | None]) -> None:
         """Writes the added files, a recording at a time. `line_of` takes an index of `done`."""
         index = {each.id: number for number, each in enumerate(done)}
@@ -81,11 +88,15 @@ def _by_recording(utterances: Iterable[Utterance]) -> Mapping[str, list[Utteranc
     return groups
 
 
-def aligned_line(speech: Speech, index: int, result: Aligned, tracks: FeatureTracks | None) -> Line:
+def aligned_line(
+    speech: Speech, aligned: Sequence[Aligned | None], tracks: Sequence[FeatureTracks], index: int
+) -> Line | None:
     """Only a long utterance has a tier of mismatches, so that a corpus's clips all have the same tiers."""
+    if (result := aligned[index]) is None:
+        return None
     utterance, is_long = speech.utterances[index], speech.lengths[index] > WINDOW
     marks = [(each.start, each.end, each.label) for each in result.mismatches if is_long]
-    features = tracks.tiers(speech.duration(index)) if tracks else {}
+    features = tracks[index].tiers(speech.duration(index)) if tracks else {}
     contents = {WORDS: result.words, PHONES: result.phones, **features, MISMATCHES: marks}
     return Line.of(utterance, speech.duration(index), contents, utterance.is_draft)
 

@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterator, Mapping
 from afjax.api import results
 from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
 from afjax.api.inputs import Audio, only_transcribed, open_audio, read_with_gaps, sole_path
-from afjax.api.outputs import claim
 from afjax.api.results import Results
 from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
 from afjax.decoding.tracks import FeatureTracks, detector_accuracies, feature_streams, feature_tracks
@@ -40,12 +39,6 @@ def _job(command: str) -> Iterator[None]:
     with safe_writes.running() as run:
         run.command = run.command or command
         yield
-
-
-def _claimed(
-    out: StrPath | None, names: Collection[str], plan: FilePlan
-) -> contextlib.AbstractContextManager:
-    return contextlib.nullcontext() if out is None else claim(out, dict.fromkeys(names) | plan.names)
 
 
 def _formats(given: str | Collection[str], known: Collection[str]) -> set[str]:
@@ -102,6 +95,8 @@ def transcribe(
     read = functools.partial(read_with_gaps, in_folders=bool(formats))
     data, load = open_audio(audio, sample_rate, None, options, read)
     words = read_own_words(lexicon, table, ipa, data.options)
+    if phones and lm:
+        raise InputError("phones are recognised with no language model", remedy="Leave out --lm or --phones.")
     if phones or model.composes and not (lexicon or lm):
         chosen, data = phone_language(model, language, words), _without_words(data)
     else:
@@ -111,12 +106,11 @@ def transcribe(
     require_graph_fits(chosen.lm, chosen.lexicon)
     plan = FilePlan(data)
     plan.add_drafts(data, formats)
-    with _claimed(out, (*results.DECODE_FILES, *results.SUMMARY_FILES), plan) as folder:
+    with plan.claim(out, *results.DECODE_FILES, *results.SUMMARY_FILES) as folder:
         speech, has_confidences = load(data, model), confidences or bool(folder and plan.names)
         heard = transcribe_speech(model, chosen, speech, streams, has_confidences)
-        found = Results(
-            data, speech, heard, results.decoding_summary(speech, heard, chosen, time.perf_counter() - began)
-        )
+        summary = results.decoding_summary(speech, heard, chosen, time.perf_counter() - began)
+        found = Results(data, speech, heard, summary)
         if folder:
             results.write_utterances(folder, speech, heard, has_confidences)
             results.write_hypotheses(folder, speech, heard, confidences)
@@ -154,37 +148,26 @@ def align(
     Returns:
         Timed words and phones by utterance id, or None where a transcript is too long; with a `summary`.
     """
-    formats, detectors = (
-        _formats(formats, ANNOTATION_FORMATS),
-        feature_streams(model)[0] if features else None,
-    )
+    formats, detectors = _formats(formats, ANNOTATION_FORMATS), features and feature_streams(model)[0]
     data, load = open_audio(audio, sample_rate, text, options)
-    chosen = language_without_lm(
-        model, language, read_own_words(lexicon, table, ipa, data.options), replace_lexicon
-    )
+    words = read_own_words(lexicon, table, ipa, data.options)
+    chosen = language_without_lm(model, language, words, replace_lexicon)
     plan, data = FilePlan(data), only_transcribed(data, chosen, sole_path(audio))
     plan.add_alignments(data.utterances, formats)
-    with _claimed(out, (*results.ALIGN_FILES, *results.SUMMARY_FILES), plan) as folder:
+    with plan.claim(out, *results.ALIGN_FILES, *results.SUMMARY_FILES) as folder:
         speech = load(data, model)
         aligned = align_speech(model, chosen, speech, streams)
-        failed = [each for each, result in zip(speech.utterances, aligned, strict=True) if result is None]
+        pairs = list(zip(speech.utterances, aligned, strict=True))
         if folder and not any(aligned):
             remedy = "Check that the transcripts belong to the recordings."
             raise InputError(TOO_LONG, sole_path(audio), remedy=remedy)
-        if failed:
+        if failed := [Skipped(u.id, TOO_LONG, u.words, u.text_place) for u, result in pairs if not result]:
             logger.warning("Skipped, as %s: %s.", TOO_LONG, some(each.id for each in failed))
-        skipped = [Skipped(each.id, TOO_LONG, each.words, each.text_place) for each in failed]
-        found = Results(data, speech, aligned, results.alignment_summary(speech, aligned), skipped)
+        found = Results(data, speech, aligned, results.alignment_summary(speech, aligned), failed)
         if folder:
-            tracks = feature_tracks(detectors, speech) if detectors else [None] * len(speech)
-            plan.write(
-                folder,
-                speech.utterances,
-                lambda k: aligned[k] and aligned_line(speech, k, aligned[k], tracks[k]),
-            )
-            plan.discard_stale(
-                folder, (each for each in speech.utterances if found[each.id]), ANNOTATION_FORMATS
-            )
+            tracks = feature_tracks(detectors, speech) if detectors else []
+            plan.write(folder, speech.utterances, functools.partial(aligned_line, speech, aligned, tracks))
+            plan.discard_stale(folder, (each for each, result in pairs if result), ANNOTATION_FORMATS)
             results.write_alignments(folder, speech, aligned)
             found.write_summary(folder)
     return found
@@ -201,39 +184,33 @@ def detect(
     table: StrPath | None = None,
     ipa: bool = False,
     replace_lexicon: bool = False,
-    accuracies: bool | None = None,
     options: ReadOptions = DEFAULTS,
     out: StrPath | None = None,
     formats: Collection[str] = TRACK_FORMATS,
 ) -> Results[FeatureTracks]:
     """Each feature's probability every 10 ms, as `afjax detect` gives it. Other arguments are `transcribe`'s.
 
+    Given `out`, a `language` or words, the `summary` has accuracies against any transcripts, once aligned.
+
     Args:
-        accuracies: Whether the `summary` has the detectors' accuracies against an alignment of any
-            transcripts. By default it has them with `out`, or where a language or its words are given.
         formats: The files for each utterance in `out`: any of "csv", "npy" and "textgrid".
     """
     formats, detectors = _formats(formats, TRACK_FORMATS), feature_streams(model)[0]
     (data, load), chosen = open_audio(audio, sample_rate, None, options, read_with_gaps), None
     is_named = bool(language or lexicon or table or ipa)
-    wanted = out is not None or is_named if accuracies is None else accuracies
-    if wanted and any(each.words for each in data.utterances):
+    if (is_named or out is not None) and any(each.words for each in data.utterances):
         if is_named or len(model.languages) == 1 and not model.composes:
             words = read_own_words(lexicon, table, ipa, data.options)
             chosen = language_without_lm(model, language, words, replace_lexicon)
             data = match_words(data, chosen.lexicon)
         else:
-            logger.info(
-                "Give --language, --lexicon, --table or --ipa to measure accuracies on the transcripts."
-            )
+            logger.info("For accuracies on the transcripts, give --language, --lexicon, --table or --ipa.")
     plan = FilePlan(data)
     names = {each.id: [plan.name(each.id, kind) for kind in sorted(formats)] for each in data.utterances}
-    with _claimed(out, results.SUMMARY_FILES, plan) as folder:
+    with plan.claim(out, *results.SUMMARY_FILES) as folder:
         speech = load(data, model)
-        tracks, kinds = (
-            feature_tracks(detectors, speech),
-            detector_accuracies(model, chosen, speech) if chosen else [],
-        )
+        tracks = feature_tracks(detectors, speech)
+        kinds = detector_accuracies(model, chosen, speech) if chosen else []
         if not kinds:  # or the alignment has warned
             warn_of_bandwidth(model, speech)
         summary = {"features": tracks[0].names, **next(iter(kinds), {}), "other_detectors": kinds[1:]}
