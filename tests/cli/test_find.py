@@ -11,10 +11,13 @@ import soundfile
 from pympi import Eaf
 
 import afjax
-from afjax import DEMO_CORPUS as DEMO
 from afjax.api import finding
 from afjax.cli.main import run
-from afjax.decoding.queries import patterns_of
+from afjax.data.speech import Speech
+from afjax.decoding.finding import TILE, find_patterns
+from afjax.decoding.queries import Place, patterns_of
+from afjax.hmm.phones import SILENCE
+from afjax.io import Utterance
 from afjax.io.storage import scratch
 from afjax.io.words.speller import Speller
 
@@ -29,16 +32,30 @@ def rows(folder):
         return list(csv.DictReader(file))
 
 
-def test_the_best_hit_is_where_the_aligner_puts_the_word():
-    ready, audio = afjax.load_model("universal"), DEMO / "test"
-    aligned = afjax.align(ready, audio, lexicon=DEMO / "lexicon.txt")
-    queries = ["conference", "Please", "number", "message", "not answering"]
-    hits = afjax.find(ready, audio, queries, lexicon=DEMO / "lexicon.txt")
-    for query in queries:
-        best = next(hit for hit in hits if hit.query == query)
-        words = [word for word in aligned[best.utterance].words if word[2] in query.lower().split()]
-        assert len(words) == len(query.split())
-        assert (best.start, best.end) == pytest.approx((words[0][0], words[-1][1]), abs=0.06)
+def test_the_best_hit_of_most_words_has_both_edges_where_the_aligner_puts_them(model, tiny_corpus):
+    """On its training speech, which even a tiny model knows well enough to show an error of the search."""
+    aligned = afjax.align(model, tiny_corpus / "train")
+    spoken = [(word[2], name, word[:2]) for name, each in aligned.items() for word in each.words]
+    queries = sorted({word.title() for word, *_ in spoken if len(word) >= 6})
+    best = {hit.query.lower(): hit for hit in reversed(afjax.find(model, tiny_corpus / "train", queries))}
+    right = {
+        word
+        for word, name, times in spoken
+        if (hit := best.get(word)) and hit.utterance == name and np.allclose(hit[2:4], times, atol=0.05)
+    }
+    assert len(queries) > 40 and len(right) > 0.8 * len(queries)
+
+
+def test_a_phrase_is_found_to_the_frame_across_its_pause_and_across_tiles():
+    before, after, one, two, three = 5, 6, 7, 8, 9  # phones
+    said = [(before, TILE // 3 - 10), (one, 4), (two, 7), (SILENCE, 5), (three, 9), (after, 20)]
+    columns = np.concatenate([np.repeat(3 * phone + np.arange(3), frames) for phone, frames in said])
+    speech = Speech([Utterance("a", "a", Path("a"), start=2.0)], [np.ones(160 * len(columns))])
+    scores = np.where(np.arange(30) == columns[:, None], 0.0, -5.0)
+    pattern = Place((one,)), Place((two, after), may_pause=True), Place((three,))
+    hit = find_patterns({"phrase": [pattern]}, speech, scores, 1)[0]
+    start = 2 + 0.03 * said[0][1]
+    assert (hit.start, hit.end, hit.score) == pytest.approx((start, start + 0.03 * 25, 1.0), abs=1e-3)
 
 
 def test_ipa_and_features_name_phones(model):
