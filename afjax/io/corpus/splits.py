@@ -12,6 +12,7 @@ from afjax.io.corpus.annotations import is_elan
 from afjax.io.corpus.audio_folder import users_files
 from afjax.io.corpus.corpus_files import is_sound
 from afjax.io.corpus.data import read_part
+from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
 from afjax.io.corpus.utterances import (
     DRAFT,
