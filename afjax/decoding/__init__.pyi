@@ -15,5 +15,9 @@ from .passes import search_evidence as search_evidence
 from .recogniser import Recogniser as Recogniser
 from .recogniser import as_recogniser as as_recogniser
 from .recogniser import bind as bind
+from .segments import Phone as Phone
+from .segments import Word as Word
+from .tracks import FeatureTracks as FeatureTracks
+from .transcripts import Transcript as Transcript
 from .transcripts import best_words as best_words
 from .transcripts import transcribe_speech as transcribe_speech
