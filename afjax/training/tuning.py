@@ -10,8 +10,9 @@ import numpy as np
 
 from afjax.config import WeightConfig
 from afjax.data.speech import Speech
+from afjax.decoding.contract import require_numbers
 from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lists
-from afjax.decoding.passes import Evidence, adapted_evidence, spread_for
+from afjax.decoding.passes import Evidence, adapted_evidence, label_scores, spread_for
 from afjax.decoding.recogniser import bind
 from afjax.decoding.transcripts import best_transcripts
 from afjax.io.storage.checkpoints import resumable
@@ -29,6 +30,7 @@ SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
 FOLDS = 3
 LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned weights keep many more alive
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
+SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
 
 logger = logging.getLogger(__name__)
 
@@ -126,6 +128,18 @@ def _errors(on_dev: dict[str, Any]) -> float:
     return on_dev["wer"] + on_dev["cer"]
 
 
+def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: Evidence) -> np.float32:
+    """From the usual distance of the median label below the best, since streams' scores have any range."""
+    recogniser = bind(model, language, searching=False)
+
+    def spread(_: int, scores: np.ndarray) -> float:
+        require_numbers(scores := scores[:, : len(recogniser.labels.state)])
+        return float(np.mean(scores.max(axis=1) - np.median(scores, axis=1)))
+
+    usual = np.mean(speech.each([label_scores(recogniser, evidence)], spread))
+    return np.float32(SCALED_SPREAD * recogniser.weights.scale / max(usual, 1e-6))
+
+
 def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
     config, alone = model.config, model.alone()
     even = np.full(len(alone.stream_names), 1 / len(alone.stream_names), np.float32)
@@ -137,7 +151,10 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
 
     def tuned(system: Model, start: Weights, how: WeightConfig) -> Tuned:
         def compute() -> Tuned:
-            return tune(system, language, dev, evidence()[: len(system.all_streams)], start, how)
+            own, scale = evidence()[: len(system.all_streams)], start.scale
+            if system is alone and model.acoustic is None:
+                scale = _fitting_scale(system, language, dev, own)
+            return tune(system, language, dev, own, start._replace(scale=scale), how)
 
         inputs = system.all_streams, system.topology, language, dev.fingerprint, config.search, start, how
         return resumable("weights", compute, *inputs)
