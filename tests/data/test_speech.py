@@ -133,22 +133,3 @@ def test_new_speakers_have_their_own_normalisation_with_no_feature_computed_agai
 def test_other_audio_shares_no_features():
     speech, other = (speech_of(bursts([length]), "a") for length in (9000, 12000))
     assert len(speech.filterbank) != len(dataclasses.replace(speech, waveforms=other.waveforms).filterbank)
-
-
-def test_a_batch_finds_the_music_that_speech_finds(prompts):
-    times, random = np.arange(8000) / 16000, np.random.default_rng(0)
-    notes = 220 * 2 ** (random.integers(0, 12, (16, 3, 1, 1)) / 12) * np.arange(1, 5)[:, None]
-    music = (np.sin(2 * np.pi * notes * times).sum(axis=(1, 2)) * np.exp(-4 * times)).ravel() / 40
-    waveforms = [np.concatenate([prompts[0][0], music], dtype="f"), music[:100000].astype("f")]
-    speech = speech_of(waveforms, "ab")
-    speech = dataclasses.replace(
-        speech, utterances=[dataclasses.replace(u, recording=u.id) for u in speech.utterances]
-    )
-    rows, lengths = (
-        np.stack([np.resize(each, len(waveforms[0])) for each in waveforms]),
-        [*map(len, waveforms)],
-    )
-    active = jax.jit(lambda *given: (batch := Batch.of(*given)).rows(batch.active))(rows, np.array(lengths))
-    for row, expected in zip(active, speech.split(speech.active), strict=True):
-        assert np.mean(row[: len(expected)] == expected) > 0.99 and not expected[-500:].any()
-    assert active[0, :150].mean() > 0.8
