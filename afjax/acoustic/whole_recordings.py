@@ -18,6 +18,7 @@ from afjax.runtime.tiles import padded, power_of_two
 
 STRIDE = 4  # frames that are summed into one, of which a phone takes at least one
 SCALE = 0.2  # of the scores, in units of a frame's spread; so low that the words keep an even pace
+SKIPPING_SCALE = 2.0  # where only the sound can show which part is transcribed
 LOUDNESS_WEIGHT = 1.0  # in the same units, against silence in a loud frame and for it in a quiet one
 SLOWEST_PHONE = 20  # loud frames; with more for each phone, some of the speech is not transcribed
 MAX_ROUNDS = 10
@@ -40,7 +41,7 @@ def _phone_scores(speech: Speech, acoustic: AcousticModel, skips: bool) -> Float
     scores /= max(-float(np.median(scores, axis=1)[loud if loud.any() else ~loud].mean()), 1e-6)
     by_loudness = scores[:, SILENCE] + np.where(loud, -LOUDNESS_WEIGHT, LOUDNESS_WEIGHT)
     scores[:, SILENCE] = np.maximum(by_loudness, scores[:, NOISE]) if skips else by_loudness
-    return SCALE * np.add.reduceat(scores, np.arange(0, len(scores), STRIDE))
+    return (SKIPPING_SCALE if skips else SCALE) * np.add.reduceat(scores, np.arange(0, len(scores), STRIDE))
 
 
 def _follow(

@@ -1,15 +1,15 @@
 """The jobs of `decode`, `align` and `detect`: audio in, results out, and with `out` their files."""
 
-import contextlib
 import dataclasses
 import functools
 import logging
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 
 from afjax.api import results
 from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
 from afjax.api.inputs import Audio, only_transcribed, open_audio, read_with_gaps, sole_path
+from afjax.api.outputs import job
 from afjax.api.results import Results
 from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
 from afjax.decoding.tracks import FeatureTracks, detector_accuracies, feature_streams, feature_tracks
@@ -20,7 +20,6 @@ from afjax.io.faults import some
 from afjax.io.formats.arpa import read_arpa
 from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.storage import safe_writes
 from afjax.io.words.graph_size import require_graph_fits
 from afjax.io.words.spelling import match_words
 from afjax.io.words.vocabulary import read_own_words
@@ -31,14 +30,6 @@ from afjax.model.system import Model
 ANNOTATION_FORMATS, TRACK_FORMATS = ("eaf", "textgrid"), ("csv", "npy", "textgrid")
 
 logger = logging.getLogger(__name__)
-
-
-@contextlib.contextmanager
-def _job(command: str) -> Iterator[None]:
-    """What a job reads is never written over, and its files count as those of the command."""
-    with safe_writes.running() as run:
-        run.command = run.command or command
-        yield
 
 
 def _formats(given: str | Collection[str], known: Collection[str]) -> set[str]:
@@ -53,7 +44,7 @@ def _without_words(data: Data) -> Data:
     return data._replace(utterances=utterances, skipped=[each._replace(words=None) for each in data.skipped])
 
 
-@_job("afjax decode")
+@job("afjax decode")
 def transcribe(
     model: Model,
     audio: Audio,
@@ -120,7 +111,7 @@ def transcribe(
     return found
 
 
-@_job("afjax align")
+@job("afjax align")
 def align(
     model: Model,
     audio: Audio,
@@ -173,7 +164,7 @@ def align(
     return found
 
 
-@_job("afjax detect")
+@job("afjax detect")
 def detect(
     model: Model,
     audio: Audio,

@@ -15,9 +15,7 @@ from afjax.cli import reading, runtime, settings
 from afjax.errors import InputError
 
 if TYPE_CHECKING:
-    from afjax.data.speech import Speech
-    from afjax.io.corpus.utterances import Data
-    from afjax.model.system import Language, Model
+    from afjax.model.system import Model
 
 SEARCH_SETTINGS = ("search.beam", "search.capacity")
 WEIGHTED_SETTINGS = (*SEARCH_SETTINGS, "weights.fixed")  # which weighs the streams for a new language
@@ -100,23 +98,3 @@ def keywords(flags: absl_flags.FlagValues, *own: str) -> dict[str, Any]:
     """The shared flags and a command's `own`, as the keyword arguments of its Python function."""
     names = ("out", "language", "lexicon", "table", "ipa", "replace_lexicon", "streams", *own)
     return {name: flags[name].value for name in names if name in flags} | {"options": reading.options(flags)}
-
-
-def open_language(flags: absl_flags.FlagValues, model: "Model") -> "Language":
-    from afjax.io.words.vocabulary import read_own_words
-    from afjax.model.languages import choose_language
-
-    words = read_own_words(flags.lexicon, flags.table, flags.ipa, reading.options(flags))
-    return choose_language(model, flags.language, words, None, flags.replace_lexicon)
-
-
-def open_data(flags: absl_flags.FlagValues) -> "Data":
-    from afjax.io.corpus.data import read_data
-
-    return read_data(flags.data, reading.options(flags))
-
-
-def read_speech(flags: absl_flags.FlagValues, data: "Data", model: "Model") -> "Speech":
-    from afjax.api.inputs import load_files
-
-    return load_files(data, model, path=flags.data)

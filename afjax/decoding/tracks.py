@@ -1,7 +1,6 @@
 """Recordings in, feature tracks out."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,10 +71,6 @@ def feature_tracks(stream: FeatureStream, speech: Speech) -> list[FeatureTracks]
     )
     tables = np.split(large_arrays.join(rows), speech.offsets[1:-1])
     return [FeatureTracks(names, table[:, :-1], table[:, -1]) for table in tables]
-
-
-def feature_tracker(stream: FeatureStream, speech: Speech) -> Callable[[int], FeatureTracks]:
-    return feature_tracks(stream, speech).__getitem__
 
 
 def detector_accuracies(model: Model, language: Language, speech: Speech) -> list[dict[str, Any]]:

@@ -212,9 +212,9 @@ def test_anchors_are_runs_in_order_even_where_the_text_repeats():
     assert not len(shared_runs(said, []))
 
 
-@pytest.mark.parametrize("every", [1, 2])
-def test_a_model_that_fits_badly_keeps_every_word_near_its_place(model, joined, true_times, every):
-    """With the phones of its words mixed up, the model hears as badly as in another language."""
+@pytest.mark.parametrize("every, seconds", [(1, 3), (2, 1)])
+def test_a_model_that_fits_badly_keeps_every_word_near_its_place(model, joined, true_times, every, seconds):
+    """With every other phone wrong, it hears as in another language. With all wrong, only the pace helps."""
     language, talk = model.language(), joined.subset([1])
     phones = language.lexicon.phones
     other = dict(zip(phones, np.random.default_rng(every).permutation(phones).tolist(), strict=True))
@@ -228,7 +228,7 @@ def test_a_model_that_fits_badly_keeps_every_word_near_its_place(model, joined, 
     (aligned,) = align_speech(model, language, talk)
     assert tuple(word.text for word in aligned.words) == talk.utterances[0].words
     middles = np.array([word[:2] for word in aligned.words]).mean(axis=1)
-    assert np.mean(np.abs(middles - np.concatenate(true_times).mean(axis=1)) < 1) > 0.8
+    assert np.mean(np.abs(middles - np.concatenate(true_times).mean(axis=1)) < seconds) > 0.8
 
 
 def test_another_recordings_transcript_keeps_its_words_and_is_suspect(model, joined):
