@@ -108,5 +108,5 @@ def test_graphs_are_padded_into_a_batch_and_one_that_is_too_long_counts_for_noth
     (batch,) = padded_batches([SCORES[0]] * 2, graphs, epochs=1)
     alone = PaddedBatch(SCORES, np.array([STEPS]), jax.tree.map(lambda part: part[None], graphs[0]))
     loss, gradient = loss_and_gradient(denominator, batch, batch.features)
-    assert loss == pytest.approx(loss_and_gradient(denominator, alone)[0], abs=1e-5)
+    assert loss == pytest.approx(float(loss_and_gradient(denominator, alone)[0]), abs=1e-5)
     assert sorted(np.abs(gradient).sum(axis=(1, 2)) > 0) == [False, True]
