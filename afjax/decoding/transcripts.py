@@ -135,7 +135,13 @@ def _by_speaker(
 
 
 def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> list[tuple[str, ...]]:
-    """Each utterance's best words, with no times, by a search over the `evidence` of `adapted_evidence`."""
+    """Each utterance's best words, with no times.
+
+    Args:
+        recogniser: From `bind`.
+        speech: Utterances of up to 20 s.
+        evidence: The streams' scores of that speech, as `adapted_evidence` gives them.
+    """
     stage = search_evidence(recogniser, speech, evidence)
     return speech.each([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 

@@ -149,10 +149,16 @@ def test_unannotated_speech_is_drafted_unless_the_annotations_are_asked_for(
     if formats:
         tiers = {tier.name: tier.labelled for tier in read_textgrid(out / "talk.TextGrid").tiers}
         assert tiers["Ann"] == [(annotated.start, annotated.end, AGAIN)]
-        assert bool(tiers.get("utterances")) == drafted
+        assert bool(tiers.get("utterances")) == drafted != ("Ann - heard" in tiers)
         assert all(start > annotated.end + 0.5 for start, _, _ in tiers.get("utterances", []))
     if "eaf" in formats:
         assert Eaf(out / "talk.eaf").get_annotation_data_for_tier("utterances")
+
+
+def test_a_long_recording_keeps_words_that_the_model_cannot_hear(model, sounds):
+    words = ["ʃuxu", "ɲaʎa", "ʘoŋo", "ɣyɾy"] * 20
+    (aligned,) = afjax.align(model, np.concatenate(6 * sounds), " ".join(words), ipa=True).values()
+    assert [word.text for word in aligned.words] == words and aligned.words[-1].end > 21
 
 
 def test_an_unknown_format_stops(model, sounds, tmp_path):

@@ -81,10 +81,8 @@ def _contents(lines: Sequence[Line]) -> list[str]:
 def _write_for_praat(path: Path, heard: Utterance, tiers: Sequence[Tier], end: float | None = None) -> None:
     """Moves the recording's times to Praat's clock, which differs for an MP3."""
     header = None if heard.command and end else whole_header(heard)  # or the command would run again
-    delay = header.praat_delay if header else 0.0
-    end = end or (
-        header.seconds if header else max((t[1] for tier in tiers for t in tier.intervals), default=0)
-    )
+    ends = (interval[1] for tier in tiers for interval in tier.intervals)
+    delay, end = (header.praat_delay, end or header.seconds) if header else (0, end or max(ends, default=0))
     write_textgrid(path, end + delay, [_shifted(tier, delay) for tier in tiers])
 
 
@@ -161,15 +159,15 @@ class _Draft(NamedTuple):
 
 
 def _draft(lines: Sequence[Line], source: Annotations, contents: Sequence[str]) -> _Draft:
-    """With no segment to fill, what was heard in the annotations gets tiers that never read as speech."""
-    annotated = [line for line in lines if not _origin(line).unannotated]
-    waiting = [line for line in annotated if _awaits_words(line.utterance)]
+    """With nothing else to draft, what was heard in the annotations gets tiers that never read as speech."""
+    waiting = [line for line in lines if _awaits_words(line.utterance)]
+    between = draft_lines([_on_own_axis(line) for line in lines if _origin(line).unannotated])
     texts: dict[str, dict[elan.Span, str]] = {tier.name: {} for tier in source.tiers}
     for line in waiting:
         texts[_origin(line).tier][_origin(line).span] = line.interval[2]
     old = [each for tier in source.tiers for each in tier.labelled if each[:2] in texts[tier.name]]
-    tiers = _tiers_beneath(waiting or annotated, contents if waiting else [HEARD, WORDS], source)
-    between = draft_lines([_on_own_axis(line) for line in lines if _origin(line).unannotated])
+    parents, kinds = (waiting, contents) if waiting or between else (lines, [HEARD, WORDS])
+    tiers = _tiers_beneath(parents, kinds, source)
     tiers += speaker_tiers(between, [UTTERANCES, *contents], {each.name for each in (*source.tiers, *tiers)})
     marks = [draft_mark(line.interval) for line in (*map(_on_own_axis, waiting), *between)]
     return _Draft(texts, {draft_mark(each)[2] for each in old}, tiers, marks)

@@ -67,7 +67,7 @@ class Editor:
             if text := left.pop(document.span(parent), None):
                 self._annotate(tier, "REF_ANNOTATION", text, ANNOTATION_REF=parent.get("ANNOTATION_ID", ""))
 
-    def add(self, tier: Tier) -> None:
+    def _add(self, tier: Tier) -> None:
         """A tier with a parent is included in it, or in the nearest ancestor that has times of its own."""
         tiers, parent = self._document.tiers, tier.parent
         for _ in tiers:
@@ -86,7 +86,7 @@ class Editor:
     def save(self, path: Path, tiers: Iterable[Tier] = (), drafts: Iterable[Interval] = ()) -> None:
         """Writes the file with the `tiers` added, and the marks of any `drafts` in place of its own."""
         for tier in tiers:
-            self.add(tier)
+            self._add(tier)
         if marks := [
             f"{_milliseconds(start)}:{_milliseconds(end)}:{digest}" for start, end, digest in drafts
         ]:
@@ -118,9 +118,8 @@ class Editor:
     def _insert(self, element: Element) -> Element:
         """After the others of its kind, where the schema wants it."""
         earlier = _ORDER[: _ORDER.index(element.tag) + 1]
-        self._root.insert(
-            max((k + 1 for k, each in enumerate(self._root) if each.tag in earlier), default=0), element
-        )
+        place = max((k + 1 for k, each in enumerate(self._root) if each.tag in earlier), default=0)
+        self._root.insert(place, element)
         return element
 
     def _part(self, tag: str) -> Element:
@@ -150,17 +149,13 @@ class Editor:
         return f"{prefix}{self._last_number}"
 
     def _slot(self, seconds: float) -> str:
-        name = self._new_id("ts")
-        self._new_slots.append(
-            Element("TIME_SLOT", TIME_SLOT_ID=name, TIME_VALUE=str(_milliseconds(seconds)))
-        )
-        return name
+        slot = Element("TIME_SLOT", TIME_SLOT_ID=self._new_id("ts"), TIME_VALUE=str(_milliseconds(seconds)))
+        self._new_slots.append(slot)
+        return slot.attrib["TIME_SLOT_ID"]
 
     def _annotate(self, tier: Element, kind: str, text: str, **links: str) -> None:
-        annotation = SubElement(
-            SubElement(tier, "ANNOTATION"), kind, {"ANNOTATION_ID": self._new_id("a"), **links}
-        )
-        annotation.append(_value(text))
+        attributes = {"ANNOTATION_ID": self._new_id("a"), **links}
+        SubElement(SubElement(tier, "ANNOTATION"), kind, attributes).append(_value(text))
 
 
 def media_links(media: PurePath, folder: PurePath) -> dict[str, str]:
