@@ -91,7 +91,7 @@ def _scored_speech(
         speaker: cache.path(model_key, keys) if model_key and all(keys := [*map(_audio_key, group)]) else None
         for speaker, group in groups.items()
     }
-    scored = {}  # waveform and scores, by utterance id
+    scored: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # waveform and scores, by utterance id
     for speaker, group in groups.items():
         scored.update(zip((each.id for each in group), cache.read(paths[speaker]) or (), strict=False))
     skipped = data.skipped

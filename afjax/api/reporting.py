@@ -20,6 +20,7 @@ from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
 from afjax.io.options import StrPath
+from afjax.io.storage.curves import TABLE
 from afjax.io.text import read_text
 from afjax.model.system import Language, Model, stream_rows
 from afjax.report.content import Content, Curves, Example, Table
@@ -80,7 +81,7 @@ def _stream_table(model: Model, language: Language) -> Table:
 
 def _training_curves(model_folder: StrPath) -> Curves:
     curves: Curves = {}
-    path = Path(model_folder, "metrics.csv")
+    path = Path(model_folder, TABLE)
     for row in (rows := csv.DictReader(read_text(path).split("\n") if path.is_file() else [])):
         try:
             line = curves.setdefault(row["name"], {}).setdefault(row["network"], {})

@@ -31,14 +31,16 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def _train(folder: Path) -> "Model":
     from afjax.api.outputs import claim
     from afjax.config import Config, override
-    from afjax.io.storage import models
+    from afjax.io.storage import curves, models
+    from afjax.networks.metrics import reporting
     from afjax.training.corpora import load_corpus
     from afjax.training.system import train_model
 
-    with claim(folder, models.ENTRIES) as claimed:
+    with claim(folder, [*models.ENTRIES, curves.TABLE]) as claimed:
         corpus = load_corpus(CORPUS)._replace(name="english")
         print(f"Training on {corpus.train.seconds / 60:.0f} minutes of {CREDIT}.", flush=True)
-        model = train_model([corpus], override(Config(), SETTINGS))
+        with curves.writing_curves(claimed) as record, reporting(record):
+            model = train_model([corpus], override(Config(), SETTINGS))
         models.write_model(claimed, model)
     return model
 

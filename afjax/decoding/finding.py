@@ -1,5 +1,6 @@
 """Scores speech once for every phone, and then finds queries in those scores."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -43,17 +44,14 @@ class Hit(NamedTuple):
     utterance: str
 
 
-def _by_phone(labels: Int[Array, "columns choices"], strip: Strip, scores: Array) -> Array:
+def _best_by_phone(labels: Int[Array, "columns choices"], strip: Strip, scores: Array) -> Array:
     best = scores.T[labels].max(axis=1).T
     return jnp.maximum(best - best.max(axis=1, keepdims=True), WORST).astype(jnp.float16)
 
 
 def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.ndarray, "frames columns"]:
     """For each part of each phone, its best label's score below the frame's best."""
-    recogniser, pieces = (
-        bind(*weighted_only(model, language), not model.composes),
-        cut_at_pauses(speech),
-    )
+    recogniser, pieces = bind(*weighted_only(model, language), not model.composes), cut_at_pauses(speech)
     labels = model.speaking(language).topology.labels(language.phones)
     scores = label_scores(recogniser, adapted_evidence(recogniser, pieces))
     members = []
@@ -62,7 +60,7 @@ def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.n
         distance = np.where(labels.phone == phone, abs(labels.part - part), PARTS)
         members.append(np.flatnonzero(distance == distance.min()))
     table = np.stack([np.resize(each, max(map(len, members))) for each in members])
-    by_phone = pieces.map(Stage(_by_phone, table, (scores,)), "Scoring")
+    by_phone = pieces.map(Stage(_best_by_phone, table, (scores,)), "Scoring")
     require_numbers(by_phone)
     by_phone[~speech.active, PARTS * (SILENCE + 1) :] = WORST
     return by_phone
@@ -79,7 +77,7 @@ def _nodes(pattern: Pattern) -> list[tuple[int, ...]]:
     ]
 
 
-def _matches(
+def _peaks(
     patterns: Sequence[Pattern], scores: np.ndarray, offsets: np.ndarray
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """For each tile of frames, the peaks: their patterns, first frames, ends and scores."""
@@ -96,9 +94,8 @@ def _matches(
     for first in range(0, len(scores), TILE):
         rows = np.ascontiguousarray(scores[first : first + TILE].T, np.float32)
         rows = np.stack([rows[list(columns)].max(axis=0) for columns in sets], axis=1) + SLACK
-        rows[
-            offsets[(offsets >= first) & (offsets < first + len(rows))] - first
-        ] = -np.inf  # between utterances
+        utterance_starts = offsets[(offsets >= first) & (offsets < first + len(rows))]
+        rows[utterance_starts - first] = -np.inf  # no hit spans two utterances
         paths, ended = _spot(chains, padded(rows, (TILE, power_of_two(len(sets), 64)), -np.inf), paths)
         total, frames = (np.asarray(part)[:, : len(patterns)] for part in ended)
         beside = np.pad(total, [(1, 1), (0, 0)], constant_values=-np.inf)
@@ -121,12 +118,12 @@ def _batches(patterns: Sequence[Pattern]) -> list[list[int]]:
 def find_patterns(
     queries: Mapping[str, Sequence[Pattern]], speech: Speech, scores: np.ndarray, most: int
 ) -> list[Hit]:
-    """The best first. Of a query's hits that overlap, only the best is given."""
+    """The queries' hits in the `phone_scores`, the best first. Of a query's hits that overlap, one is given."""
     names = [query for query, patterns in queries.items() for _ in patterns]
     patterns = [pattern for listed in queries.values() for pattern in listed]
 
     def search(batch: list[int]) -> list[np.ndarray]:
-        tiles = _matches([patterns[index] for index in batch], scores, speech.offsets)
+        tiles = _peaks([patterns[index] for index in batch], scores, speech.offsets)
         pattern, *columns = map(np.concatenate, zip(*tiles, strict=True))
         return [np.stack(columns, axis=1)[pattern == number] for number in range(len(batch))]
 
@@ -134,13 +131,11 @@ def find_patterns(
     for batch, results in zip(batches, parallel(search, batches, "Searching"), strict=True):
         for index, rows in zip(batch, results, strict=True):
             peaks[names[index]].append(rows)
-    hits = [
-        hit for query, parts in peaks.items() for hit in _best(query, np.concatenate(parts), speech, most)
-    ]
-    return sorted(hits, key=lambda hit: -hit.score)
+    hits = (_best_hits(query, np.concatenate(parts), speech, most) for query, parts in peaks.items())
+    return sorted(itertools.chain(*hits), key=lambda hit: -hit.score)
 
 
-def _best(query: str, peaks: Float[np.ndarray, "peaks 3"], speech: Speech, most: int) -> list[Hit]:
+def _best_hits(query: str, peaks: Float[np.ndarray, "peaks 3"], speech: Speech, most: int) -> list[Hit]:
     hits: list[Hit] = []
     taken = np.zeros(speech.offsets[-1], bool)
     for first, end, score in peaks[np.lexsort((peaks[:, 0] - peaks[:, 1], -peaks[:, 2]))]:

@@ -26,17 +26,17 @@ class Place(NamedTuple):
 Pattern = tuple[Place, ...]
 
 
-def _having(definition: str, phones: Phones) -> tuple[int, ...]:
+def _phones_matching(definition: str, phones: Phones) -> tuple[int, ...]:
     has = feature_table(phones.ipa[PAUSES:], ["this query"], {"this query": definition})[:, 0]
     return tuple((PAUSES + np.flatnonzero(has)).tolist())
 
 
-def _sounding_like(ipa: str, phones: Phones) -> tuple[int, ...]:
-    """With any stress or tone, unless it has its own. A sound that the language lacks takes its nearest."""
+def _phones_like(ipa: str, phones: Phones) -> tuple[int, ...]:
+    """The phones of that sound, with any stress or tone that it does not state, or else the nearest."""
     known = [sound for sound in phones.ipa[PAUSES:] if features_of(sound)]
     if not known or not features_of(ipa):
         raise InputError(f"the model has nothing like the sound {ipa!r}", remedy="Write it in IPA.")
-    return _having(f"{{{ipa}}}", phones) or (phones.ipa.index(nearest_phone(ipa, known)),)
+    return _phones_matching(f"{{{ipa}}}", phones) or (phones.ipa.index(nearest_phone(ipa, known)),)
 
 
 def _of_features(text: str, phones: Phones) -> Pattern:
@@ -44,13 +44,13 @@ def _of_features(text: str, phones: Phones) -> Pattern:
         raise InputError("its brackets don't match", remedy="Write a pair for each phone: [NASAL][VOWEL].")
     places = []
     for definition in re.findall(r"\[(.*?)\]", text):
-        if not (members := _having(definition if "{" in definition else definition.upper(), phones)):
+        if not (members := _phones_matching(definition if "{" in definition else definition.upper(), phones)):
             raise InputError(f"no phone of the language is [{definition}]")
         places.append(Place(members))
     return tuple(places)
 
 
-def _joined(words: list[list[tuple[int, ...]]]) -> Pattern:
+def _phrase(words: list[list[tuple[int, ...]]]) -> Pattern:
     return tuple(
         Place(members, index == len(word) - 1 and number < len(words) - 1)
         for number, word in enumerate(words)
@@ -59,17 +59,16 @@ def _joined(words: list[list[tuple[int, ...]]]) -> Pattern:
 
 
 def _of_ipa(text: str, phones: Phones) -> Pattern:
-    """Letters are joined where the language has them as one phone, as tʃ may be."""
+    """The pattern of IPA. Letters are joined where the language has them as one phone, as tʃ may be."""
     words = []
     for word in text.split():
         sounds: list[str] = []
         for sound in split_phones(word):
-            joins = (
-                sounds and features_of(sounds[-1] + sound) and _having(f"{{{sounds[-1] + sound}}}", phones)
-            )
+            both = "".join(sounds[-1:]) + sound
+            joins = sounds and features_of(both) and _phones_matching(f"{{{both}}}", phones)
             sounds.append(sounds.pop() + sound if joins else sound)
-        words.append([_sounding_like(sound, phones) for sound in sounds])
-    return _joined(words)
+        words.append([_phones_like(sound, phones) for sound in sounds])
+    return _phrase(words)
 
 
 def _of_words(text: str, phones: Phones, lexicon: Lexicon, speller: Speller) -> list[Pattern]:
@@ -80,16 +79,15 @@ def _of_words(text: str, phones: Phones, lexicon: Lexicon, speller: Speller) -> 
         raise InputError(f"the model has no pronunciation of {unknown[0]!r}", remedy=remedy)
 
     def members(name: str) -> tuple[int, ...]:
-        return (
-            (phones.names.index(name),) if name in phones.names else _sounding_like(lexicon.ipa[name], phones)
-        )
+        is_known = name in phones.names
+        return (phones.names.index(name),) if is_known else _phones_like(lexicon.ipa[name], phones)
 
     variants = itertools.islice(itertools.product(*(lexicon.words[word] for word in words)), MOST_VARIANTS)
-    return [_joined([list(map(members, each.phones)) for each in variant]) for variant in variants]
+    return [_phrase([list(map(members, each.phones)) for each in variant]) for variant in variants]
 
 
 def patterns_of(query: str, phones: Phones, lexicon: Lexicon, speller: Speller) -> list[Pattern]:
-    """One for each way to say it."""
+    """A query as a sequence of sets of phones, for each way to say it."""
     text = query.strip()
     if text.startswith("["):
         patterns = [_of_features(text, phones)]

@@ -1,12 +1,12 @@
 """What a report shows, as plain values."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-Interval = tuple[float, float, str]
+Interval = Sequence[Any]  # start, end and text
 Curves = dict[str, dict[str, dict[float, float]]]  # values by metric, network and step
 
 
@@ -22,8 +22,8 @@ class Example(NamedTuple):
     texts: dict[str, str]  # the transcript and what each system heard
     waveform: Float[np.ndarray, " samples"]  # at 16 kHz
     spectrogram: Float[np.ndarray, "frames bins"]
-    words: list[Interval]
-    phones: list[Interval]
+    words: Sequence[Interval]
+    phones: Sequence[Interval]
     features: dict[str, Float[np.ndarray, " frames"]]
 
 

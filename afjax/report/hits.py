@@ -47,9 +47,8 @@ def _stretches(speech: Speech, hits: Sequence[Hit], places: dict[Hit, list[float
             for first, *_, last in edges:
                 needed[first:last] = True
             kept = np.flatnonzero(needed)
-            places.update(
-                zip(listed, ((written + kept.searchsorted(edges)) / SAMPLE_RATE).tolist(), strict=True)
-            )
+            seconds = (written + kept.searchsorted(edges)) / SAMPLE_RATE
+            places.update(zip(listed, seconds.tolist(), strict=True))
             samples, written = waveform[kept].astype(np.float32), written + len(kept)
             yield 0.9 * samples / max(np.abs(samples).max(), 1e-6)
 
@@ -74,9 +73,10 @@ def write_hits(
         for samples in _stretches(speech, hits, places):
             flac.write(samples)
     table, page = csv_text([COLUMNS, *(hit[: len(COLUMNS)] for hit in hits)]), _page(queries, hits, places)
+    contents = table.encode(errors="replace"), sound.getvalue(), page.encode(errors="replace")
     with replacing_together([folder / name for name in FILES], private=private) as files:
-        for file, content in zip(files, (table, sound.getbuffer(), page), strict=True):
-            file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+        for file, content in zip(files, contents, strict=True):
+            file.write(content)
 
 
 def _page(queries: Sequence[str], hits: Sequence[Hit], places: dict[Hit, list[float]]) -> str:

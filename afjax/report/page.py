@@ -3,6 +3,7 @@
 import base64
 import io
 import itertools
+from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -41,7 +42,7 @@ def _table(table: Table) -> str:
     return f"<h2>{_text(table.title)}</h2><p>{_text(table.note)}</p>{body if table.rows else '<p>None.</p>'}"
 
 
-def _tier(intervals: list[Interval], seconds: float, style: str = "tier") -> str:
+def _tier(intervals: Sequence[Interval], seconds: float, style: str = "tier") -> str:
     spans = (
         f'<span style="left:{start / seconds:.2%};width:{(min(end, seconds) - start) / seconds:.2%}" '
         f'title="{escape(text)}">{escape(text)}</span>'
