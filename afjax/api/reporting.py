@@ -37,14 +37,15 @@ Heard = Mapping[str, dict[str, tuple[str, ...]]]  # by system, then by utterance
 
 def _error_table(speech: Speech, heard: Heard, language: Language) -> Table:
     rows: list[tuple[object, ...]] = []
+    first = next(iter(heard.values()))
     for system, found in heard.items():
-        against = None if system == ALONE else heard[ALONE]
+        against = None if found is first else first
         if score := results.score_speech(speech, found, against, language.lexicon.words):
             interval = "{:.1f} to {:.1f}".format(*score.interval)
             edits = score.substitutions, score.deletions, score.insertions
             p_value = "" if score.p_value is None else f"{score.p_value:.3f}"
             rows.append((system, score.wer, interval, *edits, p_value, score.cer, score.describe_new_words()))
-    note = "The intervals, and the p-value against stream 0, come from a bootstrap."
+    note = "The intervals, and the p-value against the first system, come from a bootstrap."
     header = "System", "Errors %", "95% interval", "Substituted", "Deleted", "Inserted", "p"
     return Table("Word errors", note, (*header, "Character errors %", "New words"), rows)
 
@@ -155,10 +156,10 @@ def gather(
     """The content of a report. It decodes with and without streams, unless `heard` has that already."""
     chosen, curves = _shown_utterances(speech, utterances), _training_curves(model_folder)
     if heard is None:
-        systems = [ALONE] if language.weights is None else [ALONE, WITH_STREAMS]
+        systems = [ALONE, WITH_STREAMS] if model.acoustic else ["First stream alone", "With all streams"]
         heard = {
-            name: results.hypotheses(speech, transcribe_speech(model, language, speech, name != ALONE))
-            for name in systems
+            name: results.hypotheses(speech, transcribe_speech(model, language, speech, name != systems[0]))
+            for name in systems[: 1 if language.weights is None else 2]
         }
     best = list(heard.values())[-1]
     pairs = [(each.words, best[each.id]) for each in speech.utterances if each.words]

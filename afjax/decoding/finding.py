@@ -118,7 +118,7 @@ def _batches(patterns: Sequence[Pattern]) -> list[list[int]]:
 def find_patterns(
     queries: Mapping[str, Sequence[Pattern]], speech: Speech, scores: np.ndarray, most: int
 ) -> list[Hit]:
-    """The queries' hits in the `phone_scores`, the best first. Of a query's hits that overlap, one is given."""
+    """The queries' hits in `phone_scores`, best first. Of a query's hits that overlap, the best is kept."""
     names = [query for query, patterns in queries.items() for _ in patterns]
     patterns = [pattern for listed in queries.values() for pattern in listed]
 

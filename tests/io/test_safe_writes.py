@@ -217,13 +217,14 @@ def test_standard_output_gets_the_file_and_nothing_else(files):
 
 
 STOPPED = """
-import sys, time
+import signal, sys, time
 from afjax.cli.main import exit_on_interrupt
 from afjax.io.storage import folders
 from afjax.io.storage import safe_writes
 from afjax.io.storage import scratch
 from afjax.io import text
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job is born ignoring it
 exit_on_interrupt()
 with folders.claim(sys.argv[1], "abc") as out, scratch.temporary_folder(sys.argv[2]):
     text.write_text(out / "a", "whole")
@@ -239,7 +240,6 @@ def test_a_stopped_run_owns_only_what_it_finished(tmp_path, stop):
     with subprocess.Popen(
         [sys.executable, "-c", STOPPED, out, tmp_path],
         stdout=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         process.stdout.readline()
         write_text(out / "beside", "")  # another writer leaves the living draft alone
