@@ -164,7 +164,7 @@ class Matcher:
 
 def _with_dearer_leaps(item: TranscriptTrellis, cost: float) -> TranscriptTrellis:
     """A leap over words leads from the last step of one gap to the first of another."""
-    before, weight = item.unit[item.trellis.previous], np.asarray(item.trellis.weight)
+    before, weight = item.unit[np.asarray(item.trellis.previous)], np.asarray(item.trellis.weight)
     is_leap = in_gap(before) & in_gap(item.unit) & (before > item.unit)
     return item._replace(trellis=item.trellis._replace(weight=np.where(is_leap, weight - cost, weight)))
 

@@ -97,7 +97,12 @@ def aligned_line(
     utterance, is_long = speech.utterances[index], speech.lengths[index] > WINDOW
     marks = [(each.start, each.end, each.label) for each in result.mismatches if is_long]
     features = tracks[index].tiers(speech.duration(index)) if tracks else {}
-    contents = {WORDS: result.words, PHONES: result.phones, **features, MISMATCHES: marks}
+    contents: dict[str, Sequence] = {
+        WORDS: result.words,
+        PHONES: result.phones,
+        **features,
+        MISMATCHES: marks,
+    }
     return Line.of(utterance, speech.duration(index), contents, utterance.is_draft)
 
 

@@ -93,7 +93,7 @@ def _has_speech(gap: Utterance) -> bool:
         waveform = prepare_waveform(read_audio(gap).samples)
     except InputError as error:
         return error.cause != ALL_ZEROS  # any other fault is reported when the audio is loaded
-    return active_frames(waveform, len(waveform)).any()
+    return bool(active_frames(waveform, len(waveform)).any())
 
 
 def _renamed(data: Data, file: Path, name: str) -> Data:

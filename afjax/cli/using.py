@@ -62,7 +62,7 @@ def import_module(name: str) -> ModuleType:
 
 def import_modules(flags: absl_flags.FlagValues) -> None:
     """Imports those that `--import` names. Call it after `runtime.prepare`, since they may use JAX."""
-    for name in flags["import"].value:
+    for name in flags["import"].value or ():
         import_module(name)
 
 
