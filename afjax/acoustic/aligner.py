@@ -108,7 +108,7 @@ def best_paths(
 
 
 class Aligner:
-    """Holds the graphs of the transcripts, to align them again as the model improves."""
+    """Viterbi alignment of `speech` to its transcripts. It keeps their graphs for all models of `tree`."""
 
     def __init__(self, speech: Speech, lexicon: Lexicon, tree: Tree, phones: Phones) -> None:
         self.speech, self.phones = speech, phones
@@ -153,7 +153,7 @@ class Aligner:
 
 
 def align_adapted(model: AcousticModel, speech: Speech, lexicon: Lexicon, phones: Phones) -> Alignment:
-    """Aligns by stream 0; where that adapts, once more after adapting to the first alignment."""
+    """Aligns `speech` to its transcripts by stream 0, and again after adapting, if the `model` adapts."""
     aligner = Aligner(speech, lexicon, model.tree, phones)
     alignment, _ = aligner.align(model.scorer(speech))
     return aligner.align(model.scorer(speech, alignment))[0] if model.adapts else alignment

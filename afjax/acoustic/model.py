@@ -44,14 +44,14 @@ saved("Phones")(pytree("names", "ipa")(Phones))
 saved("Tree")(pytree("phones")(Tree))
 
 
-def _score_all(banks: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
-    return jnp.hstack([score_coefficients(banks[0], features), score_sorted(banks[1], features)])
+def _score_all(mixtures: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
+    return jnp.hstack([score_coefficients(mixtures[0], features), score_sorted(mixtures[1], features)])
 
 
-def _score_some(stride: int, banks: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
+def _score_some(stride: int, mixtures: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
     """The middle frame of each stride stands for it. No stride reaches from one utterance into the next."""
     middles = jnp.minimum(jnp.arange(0, len(features), stride) + stride // 2, strip.bounds[1][::stride])
-    return jnp.repeat(_score_all(banks, strip, features[middles]), stride, axis=0)
+    return jnp.repeat(_score_all(mixtures, strip, features[middles]), stride, axis=0)
 
 
 @functools.cache
@@ -60,8 +60,8 @@ def _scoring(stride: int) -> Callable:
 
 
 @saved("Banks")
-class Banks(NamedTuple):
-    """The states' mixtures. Pauses are few and varied, so they have larger ones."""
+class StateMixtures(NamedTuple):
+    """A mixture for each tied state. Pauses are few and varied, so theirs are larger, and are held apart."""
 
     pauses: Mixtures
     phones: Mixtures
@@ -70,31 +70,32 @@ class Banks(NamedTuple):
 def state_blocks(
     tree: Tree, states: Int[np.ndarray, " frames"], held: slice | None = None
 ) -> tuple[Blocks, Blocks]:
-    """The frames of each bank."""
+    """The frames of the pauses' states, and of the phones', in blocks for EM."""
     members = group_frames(states, len(tree.stay))
     return make_blocks(members[: tree.pause_states], held), make_blocks(members[tree.pause_states :], held)
 
 
-def bank_scores(banks: Banks, features: FrameSource, stride: int = 1) -> Stage:
-    return Stage(_scoring(stride), (coefficients(banks.pauses), sort_mixtures(banks.phones)), (features,))
+def state_scores(mixtures: StateMixtures, features: FrameSource, stride: int = 1) -> Stage:
+    parameters = coefficients(mixtures.pauses), sort_mixtures(mixtures.phones)
+    return Stage(_scoring(stride), parameters, (features,))
 
 
-def _score_transcript(banks: tuple[Array, Array], chosen: Array, features: Array, counts: Array) -> Array:
+def _score_transcript(mixtures: tuple[Array, Array], chosen: Array, features: Array, counts: Array) -> Array:
     """Every pause's state, and then the chosen ones of the phones."""
-    pauses = score_chosen(banks[0], jnp.arange(len(banks[0]))[None], features, 1, counts[1])
-    return jnp.hstack([pauses, score_chosen(banks[1], chosen, features, *counts)])
+    pauses = score_chosen(mixtures[0], jnp.arange(len(mixtures[0]))[None], features, 1, counts[1])
+    return jnp.hstack([pauses, score_chosen(mixtures[1], chosen, features, *counts)])
 
 
 _transcript_scores = compiled(_score_transcript)
 
 
-def bank_scorer(
-    speech: Speech, banks: Banks, features: np.ndarray, transforms: Transforms | None = None
+def state_scorer(
+    speech: Speech, mixtures: StateMixtures, features: np.ndarray, transforms: Transforms | None = None
 ) -> Scorer:
-    """For alignment. Each transcript needs a few states of its own, so utterances can't share a strip."""
-    rows, pauses = on_each_device(tuple(map(coefficients, banks))), len(banks.pauses.means)
+    """Scores only the states of an utterance's transcript, for alignment, and so shares no strips."""
+    rows, pauses = on_each_device(tuple(map(coefficients, mixtures))), len(mixtures.pauses.means)
     features = apply_transforms(speech, features, transforms)
-    every_state = functools.cache(lambda: speech.reader(bank_scores(banks, features)))
+    every_state = functools.cache(lambda: speech.reader(state_scores(mixtures, features)))
     jacobians = np.zeros(speech.speaker_count, np.float32)
     if transforms is not None:
         jacobians = np.linalg.slogdet(transforms[:, :, :-1])[1]
@@ -128,17 +129,19 @@ def model_cepstra(speech: Frames, warp_model: Mixtures | None) -> Float[Table, "
 @pytree("first_stride", "stride")
 @dataclasses.dataclass(frozen=True)
 class MixtureModel(AcousticModel):
+    """Stream 0 as diagonal Gaussian mixtures on projected MFCCs, with VTLN and fMLLR if it was so trained."""
+
     tree: Tree
     warp_model: Mixtures | None
     projection: Float[np.ndarray, "spliced dims"]  # deltas, or LDA and MLLT
-    banks: Banks
-    adapted_banks: Banks | None = None  # for features after each speaker's transform
+    mixtures: StateMixtures
+    adapted_mixtures: StateMixtures | None = None  # for features after each speaker's transform
     first_stride: int = 1  # a pass before adaptation scores one frame in this many; it must divide a block
     stride: int = 1  # the same for any other pass
 
     @property
     def adapts(self) -> bool:
-        return self.adapted_banks is not None
+        return self.adapted_mixtures is not None
 
     def features(self, speech: Frames) -> Float[Table, "frames dims"]:
         cepstra, projection = model_cepstra(speech, self.warp_model), self.projection
@@ -148,32 +151,32 @@ class MixtureModel(AcousticModel):
 
     def transforms(self, speech: Frames, first_pass: AnyAlignment) -> Transforms:
         def estimate() -> Transforms:
-            assert self.adapted_banks is not None
-            pauses, phones = self.adapted_banks
+            assert self.adapted_mixtures is not None
+            pauses, phones = self.adapted_mixtures
             states = first_pass.states(self.tree, speech) - len(pauses.means)
             return speaker_transforms(speech, self.features(speech), phones, states, steps=ADAPTATION_STEPS)
 
         return speech.derived(self, estimate, first_pass)
 
-    def _adapted(self, speech: Frames, first_pass: AnyAlignment | None) -> tuple[Banks, Transforms | None]:
-        if first_pass is None or self.adapted_banks is None:
-            return self.banks, None
-        return self.adapted_banks, self.transforms(speech, first_pass)
+    def _adapted(self, speech: Frames, heard: AnyAlignment | None) -> tuple[StateMixtures, Transforms | None]:
+        if heard is None or self.adapted_mixtures is None:
+            return self.mixtures, None
+        return self.adapted_mixtures, self.transforms(speech, heard)
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
-        banks, transforms = self._adapted(speech, first_pass)
+        mixtures, transforms = self._adapted(speech, first_pass)
         stride = self.first_stride if self.adapts and first_pass is None else self.stride
-        return bank_scores(banks, apply_transforms(speech, self.features(speech), transforms), stride)
+        return state_scores(mixtures, apply_transforms(speech, self.features(speech), transforms), stride)
 
     def scorer(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Scorer:
-        banks, transforms = self._adapted(speech, first_pass)
-        return bank_scorer(speech, banks, self.features(speech), transforms)
+        mixtures, transforms = self._adapted(speech, first_pass)
+        return state_scorer(speech, mixtures, self.features(speech), transforms)
 
     def coarse(self) -> "MixtureModel":
         return dataclasses.replace(self, stride=COARSE_STRIDE)
 
     def describe(self) -> str:
-        gaussians = sum(map(count_gaussians, self.adapted_banks or self.banks))
+        gaussians = sum(map(count_gaussians, self.adapted_mixtures or self.mixtures))
         extras = ["VTLN"] * (self.warp_model is not None) + ["fMLLR"] * self.adapts
         sizes = f"{len(self.tree.stay)} states, {gaussians} Gaussians, {self.projection.shape[1]} dimensions"
         return ", ".join([sizes, *extras])

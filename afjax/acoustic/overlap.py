@@ -30,6 +30,6 @@ def pool_mixtures(mixtures: Mixtures, pools: Int[np.ndarray, " states"]) -> Mixt
 
 
 def distinct_gaussians(model: MixtureModel) -> int:
-    """Those of the phones, with tied ones counted once."""
-    phones = model.banks.phones
+    """Counts the Gaussians of the `model`'s phones, with those that languages share counted once."""
+    phones = model.mixtures.phones
     return count_gaussians(pool_mixtures(phones, model.pools) if isinstance(model, OverlapModel) else phones)

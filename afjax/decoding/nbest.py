@@ -93,7 +93,15 @@ def decode_lists(
     size: int,
     classes: Int[np.ndarray, " words"] | None,
 ) -> list[list[Hypothesis]]:
-    """Each utterance's `size` best hypotheses that differ in their words' `classes`, the best first."""
+    """Decodes each utterance into an n-best list, the best first, with each stream's summed score.
+
+    Args:
+        recogniser: From `bind` or `as_recogniser`.
+        speech: The utterances.
+        evidence: Their scores, from `adapted_evidence`.
+        size: The most hypotheses in a list.
+        classes: From `homophones`; words of one class don't make two hypotheses.
+    """
     _, target, label, _, weight, final, _ = map(np.asarray, recogniser.search.graph)
 
     def listed(_: int, searched: SearchResult, *scores: np.ndarray) -> list[Hypothesis]:

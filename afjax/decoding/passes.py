@@ -122,7 +122,7 @@ def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
 
 
 def adapted_evidence(recogniser: Recogniser, speech: Frames) -> Evidence:
-    """`gather_evidence` after `first_pass`."""
+    """Each stream's scores for `speech`: `gather_evidence`, after a `first_pass` if a stream needs one."""
     return gather_evidence(recogniser, speech, first_pass(recogniser, speech))
 
 

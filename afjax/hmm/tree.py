@@ -14,7 +14,7 @@ THREE_STATES = (0, 1, 2)
 
 
 class Tree(NamedTuple):
-    """One tree for each step of each model phone. States are numbered phone by phone, pauses first."""
+    """The phones' HMMs, with a decision tree for each step that ties its states. Pauses come first."""
 
     phones: tuple[str, ...]
     roots: Int[np.ndarray, "phones steps"]  # -1 past a phone's last step
@@ -55,7 +55,7 @@ class Topology(NamedTuple):
 
 
 def monophone_tree(phones: tuple[str, ...], topologies: Sequence[Sequence[int]] | None = None) -> Tree:
-    """A tree with no questions. A topology gives each step's state: (0, 0, 1, 1, 2, 2) ties pairs."""
+    """A tree with no questions. `topologies` give each step's state, as (0, 0, 1, 1, 2, 2) ties pairs."""
     topologies = topologies or [THREE_STATES] * len(phones)
     sizes = np.array([max(topology) + 1 for topology in topologies])
     roots = np.full((len(phones), max(map(len, topologies))), -1, np.int32)
@@ -124,6 +124,7 @@ def estimate_transitions(
 
 
 def make_labels(tree: Tree, phones: Phones) -> Labels:
+    """Numbers each pair of one of the `phones` and a state that the `tree` has for it."""
     bounds = np.searchsorted(tree.state_phone, np.arange(len(tree.phones) + 1))
     first, sizes = bounds[phones.model_phone], np.diff(bounds)[phones.model_phone]
     shift = np.cumsum(sizes) - sizes - first

@@ -11,7 +11,7 @@ _OURS_IN_1 = """
     DetectorConfig NetworkConfig WeightConfig SearchConfig KirchhoffConfig SharingConfig Mixtures Banks
     MixtureModel OverlapModel TiedMixtures TiedModel CombinedModel Observations Perceptrons Features Detectors
     MixtureDetectors Heads TrainedNetwork NeuralFeatures NeuralPhones NeuralStates FilterbankInput FolderInput
-    EncoderInput WhisperInput Whisper W2vBert ConformerSizes ComposedNetwork ComposedModel
+    EncoderInput WhisperInput Whisper W2vBert ConformerSizes ComposedNetwork ComposedModel Alignment FirstPass
 """
 
 
@@ -24,9 +24,11 @@ def _from_1(record: Record) -> Record:
         name, fields = "EncoderInput", {"name": fields["name"], "encoder": encoder}
     elif name == "FolderInput" and os.path.isabs(fields["folder"]):
         fields["folder"] = Path(fields["folder"])  # which is then saved relative to the model
-    elif name == "Language":
-        log = fields.get("tuning", {})
-        fields |= {key: log[key] for key in ("speakerless", "accuracy") if key in log}
+    elif name in ("MixtureModel", "OverlapModel"):
+        fields = {key.replace("banks", "mixtures"): value for key, value in fields.items()}
+    elif name == "Language":  # its log held what steers decoding
+        log = fields["tuning"] = dict(fields.get("tuning", {}))
+        fields |= {key: log.pop(key) for key in ("speakerless", "accuracy") if key in log}
         for key, system in {"base_calibration": "stream0", "calibration": "streams"}.items():
             fields[key] = log.get(system, {}).get("calibration")
     return Record(OURS + name, fields)

@@ -35,13 +35,17 @@ def _as_type(part: ComposedNetwork, dtype: Any) -> ComposedNetwork:
     )
 
 
-def _hearing(part: ComposedNetwork, source: Any) -> ComposedNetwork:
+def _with_input(part: ComposedNetwork, source: Any) -> ComposedNetwork:
     return dataclasses.replace(part, network=dataclasses.replace(part.network, input=source))
 
 
 def common_phones(sounds: Sequence[str], pairs: Float[np.ndarray, "1+sounds 1+sounds"]) -> Language:
-    """What is recognised where the user names no phones. `pairs` says how often each follows each, in their
-    alphabetical order after a sentence's edge."""
+    """A language whose words are phones, which a ready model recognises where the user names none.
+
+    Args:
+        sounds: The phones, in IPA.
+        pairs: How often each follows each: a sentence's edge first, then the phones in alphabetical order.
+    """
     lexicon = Lexicon(
         {sound: (Pronunciation((sound,)),) for sound in sounds}, dict(zip(sounds, sounds, strict=True))
     )
@@ -50,23 +54,26 @@ def common_phones(sounds: Sequence[str], pairs: Float[np.ndarray, "1+sounds 1+so
 
 
 def composed_model(parts: Sequence[ComposedNetwork], language: Language) -> Model:
+    """A model that scores any IPA segment by the mean of the `parts`, with the last one's detectors."""
     acoustic = ComposedModel.of(parts, language.phones.ipa[PAUSES:])
     return Model(acoustic, (language,), (NeuralFeatures(parts[-1].network),))
 
 
 def write_ready(folder: StrPath, part: ComposedNetwork, language: Language | None = None) -> None:
-    """A part on an encoder keeps only the encoder's name, revision and layers, and needs no language."""
+    """Saves a `part` as a ready model, in half precision. With no `language`, its encoder is only named."""
     source: Any = part.network.input
     rest = language or (source.origin, source.encoder.layers)
     with folders.claim(folder, models.ENTRIES) as claimed:
-        models.write_model(claimed, (_as_type(part if language else _hearing(part, None), np.float16), rest))
+        models.write_model(
+            claimed, (_as_type(part if language else _with_input(part, None), np.float16), rest)
+        )
 
 
 def read_ready(name: str, home: Path = HOME) -> Model:
-    """One on an encoder adds its part to that of `universal`."""
+    """Opens the ready model of this `name` in `home`. One on an encoder adds its part to `universal`'s."""
     part, language = models.read_model(home / "universal", MIGRATIONS)
     parts = [part]
     if name != "universal":
         part, (origin, layers) = models.read_model(home / name, MIGRATIONS)
-        parts.append(_hearing(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
+        parts.append(_with_input(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
     return composed_model([_as_type(part, np.float32) for part in parts], language)

@@ -53,8 +53,7 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
 
 
 def stream_groups(model: Model) -> Int[np.ndarray, " streams"]:
-    """The group of each weight, from 0: streams go together if they are scored together and their names
-    agree before a colon."""
+    """The group of each weight, from 0. Streams that are scored together and agree before a colon are one."""
     keys = [(k, name.rpartition(":")[0]) for k, each in enumerate(model.all_streams) for name in each.names]
     distinct = list(dict.fromkeys(keys))
     return np.array([distinct.index(key) for key in keys])

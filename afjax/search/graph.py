@@ -19,7 +19,7 @@ from afjax.search.grammar import grammar_graph
 
 
 class Graph(NamedTuple):
-    """Arcs in compressed rows. Every arc takes one frame, and paths start at node 0."""
+    """A decoding graph, as arcs in compressed rows. Every arc takes one frame, and paths start at node 0."""
 
     first_arc: Int[Array | np.ndarray, " nodes+1"]
     target: Int[Array | np.ndarray, " arcs"]
@@ -83,6 +83,6 @@ def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride:
 
 
 def build_transcript_graph(tree: Tree, labels: Labels, lexicon: Lexicon, words: Sequence[str]) -> Graph:
-    """Every way to say `words`, with optional silence around each. It is not padded, and marks no words."""
+    """The unpadded graph of every way to say `words`, with optional silence. Its arcs mark no words."""
     spoken = Lexicon({word: lexicon.words[word] for word in words if word in lexicon.words}, lexicon.ipa)
     return search_graph(expand(transcript_graph([words], spell(spoken, labels.phones)), tree, labels), False)

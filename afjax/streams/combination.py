@@ -14,8 +14,7 @@ SHIFT_FRAMES = 3  # what an asynchrony of 1 stands for
 
 
 class Weights(NamedTuple):
-    """Everything that minimum word error training learns. The first stream is the others' clock, so it has
-    no asynchrony."""
+    """The weights of the streams' sum, as MWE learns them. Asynchrony is measured from the first stream."""
 
     streams: Float[ArrayLike, " 1+streams"]  # stream 0 first, if there is one; they sum to one
     scale: Float[ArrayLike, ""] = 1 / 13  # κ, the inverse of the language-model weight

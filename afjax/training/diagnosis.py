@@ -19,18 +19,10 @@ logger = logging.getLogger(__name__)
 
 def diagnose(name: str, speech: Speech, alignment: Alignment) -> None:
     units = alignment.units
-    unaligned = [
-        utterance.id
-        for utterance, first in zip(speech.utterances, units[speech.offsets[:-1]], strict=True)
-        if first < 0
-    ]
+    unaligned = [speech.utterances[k].id for k in np.flatnonzero(units[speech.offsets[:-1]] < 0).tolist()]
     if unaligned:
-        logger.warning(
-            "%s: skipped, as the transcript is too long for the audio (%d): %s.",
-            name,
-            len(unaligned),
-            some(unaligned),
-        )
+        message = "%s: skipped, as the transcript is too long for the audio (%d): %s."
+        logger.warning(message, name, len(unaligned), some(unaligned))
     if len(unaligned) > MANY_UNALIGNED * len(speech):
         logger.warning(
             "So many won't align that the transcripts or segment times probably belong to other audio."
@@ -39,16 +31,13 @@ def diagnose(name: str, speech: Speech, alignment: Alignment) -> None:
     durations = durations[unit_phone(units[starts]) >= PAUSES]
     squeezed = np.mean(durations <= SHORTEST_PHONE) if len(durations) else 1.0
     missed = np.mean(unit_phone(units[speech.loud & (units >= 0)]) == SILENCE)
-    logger.debug(
-        "%s: %.0f%% squeezed phones, %.0f%% of loud frames in silence", name, 100 * squeezed, 100 * missed
-    )
+    found = name, 100 * squeezed, 100 * missed
+    logger.debug("%s: %.0f%% squeezed phones, %.0f%% of loud frames in silence", *found)
     if squeezed > MANY_SQUEEZED or missed > MUCH_LOUD_SILENCE:
         logger.warning(
             "%s: training may not have converged. %.0f%% of the phones got the shortest duration possible, "
             "and %.0f%% of the loud frames count as silence. The likely causes are transcripts or a lexicon "
             "that don't match the speech, or loud noise, music or other voices. `afjax align` lists the "
             "worst fits.",
-            name,
-            100 * squeezed,
-            100 * missed,
+            *found,
         )

@@ -3,7 +3,8 @@
 import functools
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +26,13 @@ logger = logging.getLogger(__name__)
 def viterbi_training(
     trained: Trained, data: TrainingSet, updates: Sequence[steps.Step], easy_rounds: int = 0
 ) -> Trained:
-    """Each round applies one of `updates`, then aligns; the first `easy_rounds` only the easy utterances.
+    """Rounds of updating the model and aligning again.
 
-    The transcripts' graphs are built once, so the updates must keep the tree.
+    Args:
+        trained: Where training stands.
+        data: The speech. Its graphs are built once, so the updates must keep the tree.
+        updates: A step for each round, such as `reestimate`.
+        easy_rounds: How many of the first rounds align only short utterances.
     """
     aligner = functools.cache(
         functools.partial(Aligner, data.speech, data.lexicon, trained.model.tree, data.phones)
@@ -50,7 +55,7 @@ def train_monophones(
     vtln: bool,
     alignment: Alignment | None,
 ) -> Trained:
-    """The last `full_rounds` align all the speech."""
+    """Grows monophones from a flat start or an `alignment`. The last `full_rounds` align all the speech."""
 
     def update(number: int, trained: Trained, data: TrainingSet) -> Trained:
         progress = number / max(GROWING_SHARE * rounds, 1)
@@ -62,46 +67,24 @@ def train_monophones(
     return viterbi_training(start, data, updates, rounds - full_rounds)
 
 
-def _train_tied(
-    start: Trained, data: TrainingSet, rounds: int, transform: steps.Step | None = None
+def train_tied(
+    data: TrainingSet, stage: str, before: Trained, states: int, gaussians: float, rounds: int, *lda: Any
 ) -> Trained:
-    """Rounds of learning a transform, re-estimating the mixtures and aligning again."""
+    """A stage with a new tree. Each round learns the stage's transform, re-estimates, and aligns again."""
+    dimensions, mllt = lda or (0, False)
+    transform = steps.adapt_to_speakers if stage == "sat" else steps.learn_mllt if mllt else None
 
     def update(trained: Trained, data: TrainingSet) -> Trained:
         return steps.reestimate(transform(trained, data) if transform else trained, data)
 
-    return steps.reestimate(viterbi_training(start, data, [update] * rounds), data)
-
-
-def _retied(trained: Trained, data: TrainingSet, states: int, gaussians: float) -> Trained:
-    return steps.restart_mixtures(steps.tie_states(trained, data, states), data, gaussians)
-
-
-def train_triphones(
-    data: TrainingSet, trained: Trained, states: int, gaussians: float, rounds: int
-) -> Trained:
-    return _train_tied(interim("tree", lambda: _retied(trained, data, states, gaussians)), data, rounds)
-
-
-def train_lda(
-    data: TrainingSet,
-    trained: Trained,
-    states: int,
-    gaussians: float,
-    rounds: int,
-    dimensions: int,
-    mllt: bool,
-) -> Trained:
     def start() -> Trained:
-        retied = _retied(steps.learn_lda(trained, data, dimensions), data, states, gaussians)
-        return steps.reestimate(steps.learn_mllt(retied, data) if mllt else retied, data)
+        trained = steps.adapt_to_speakers(before, data) if stage == "sat" else before
+        trained = steps.learn_lda(trained, data, dimensions) if lda else trained
+        trained = steps.restart_mixtures(steps.tie_states(trained, data, states), data, gaussians)
+        return update(trained, data) if lda else trained
 
-    return _train_tied(interim("tree", start), data, rounds, steps.learn_mllt if mllt else None)
-
-
-def train_sat(data: TrainingSet, trained: Trained, states: int, gaussians: float, rounds: int) -> Trained:
-    start = interim("tree", lambda: _retied(steps.adapt_to_speakers(trained, data), data, states, gaussians))
-    return steps.finish_sat(_train_tied(start, data, rounds, steps.adapt_to_speakers), data)
+    trained = steps.reestimate(viterbi_training(interim("tree", start), data, [update] * rounds), data)
+    return steps.finish_sat(trained, data) if stage == "sat" else trained
 
 
 def spoken_frames(alignment: Alignment) -> int:
@@ -127,17 +110,17 @@ def _tied_settings(stage: str, before: Trained, config: AcousticConfig) -> tuple
     rounds = -(-config.rounds // 2)  # where it only prepares the next stage
     if stage == config.stage:
         gaussians, rounds = config.gaussians or gaussians, config.rounds
-    return before, states, gaussians, rounds, *((config.dimensions, config.mllt) if stage == "lda" else ())
+    lda = (config.dimensions, config.mllt) if stage == "lda" else ()
+    return stage, before, states, gaussians, rounds, *lda
 
 
 def train_stages(
     data: TrainingSet, config: AcousticConfig, first: Alignment | None = None
 ) -> Iterator[Trained]:
-    """The result of each stage up to the configured one, from a flat start or from a `first` alignment."""
+    """Trains stream 0 on `data`, flat or from a `first` alignment, and yields each stage up to `config`'s."""
     trained: Trained | None = None
-    trainers: list[Callable[..., Trained]] = [train_monophones, train_triphones, train_lda, train_sat]
-    for stage, train in zip(STAGES[: STAGES.index(config.stage) + 1], trainers, strict=False):
-        began = time.perf_counter()
+    for stage in STAGES[: STAGES.index(config.stage) + 1]:
+        began, train = time.perf_counter(), train_tied if trained else train_monophones
         settings = (
             _tied_settings(stage, trained, config) if trained else _monophone_settings(data, config, first)
         )

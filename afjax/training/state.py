@@ -23,6 +23,8 @@ EASY_FRAMES = 150_000  # enough to find the phones
 
 @saved("Trained")
 class Trained(NamedTuple):
+    """Where the training of stream 0 stands. Every step takes one and gives the next."""
+
     model: MixtureModel
     alignment: Alignment
     fit: Float[np.ndarray, " utterances"]  # log-likelihood a frame; NaN where it is not aligned
@@ -34,7 +36,7 @@ class Trained(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """`monophones` fixes the model's phones and their topologies; `phones` ties the lexicon to them."""
+    """Transcribed `speech` with its `lexicon`, whose `phones` point into the model's `monophones`."""
 
     speech: Speech
     lexicon: Lexicon
@@ -63,10 +65,9 @@ class TrainingSet:
         tree, alignment = trained.model.tree, trained.alignment
         return self._table("states", lambda: alignment.states(tree, self.speech), alignment, tree.children)
 
-    def phone_states(self, trained: "Trained") -> Int[np.ndarray, " frames"]:
-        """Each frame's mixture in the bank of phones; -1 in a pause."""
-        tree = trained.model.tree
-        return np.maximum(trained.alignment.states(tree, self.speech) - tree.pause_states, -1)
+    def phone_states(self, trained: Trained) -> Int[np.ndarray, " frames"]:
+        """Each frame's place among the phones' mixtures; -1 in a pause."""
+        return np.maximum(self.states(trained) - trained.model.tree.pause_states, -1)
 
     def blocks(self, trained: Trained) -> tuple[Blocks, Blocks]:
         """The frames of the pauses' states, and of the phones'."""
@@ -84,7 +85,7 @@ class TrainingSet:
 
 
 def training_set(speech: Speech, lexicon: Lexicon) -> TrainingSet:
-    """For one language, with three states for each of its sounds."""
+    """The `TrainingSet` of one language's `speech`, with three states for each sound of its `lexicon`."""
     sounds = phone_identities(lexicon)
     names = PAUSE_NAMES + tuple(sorted(set(sounds.values())))
     return TrainingSet(speech, lexicon, bind_phones(lexicon, sounds, names), monophone_tree(names))

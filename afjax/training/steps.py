@@ -1,6 +1,5 @@
 """The steps that train stream 0. Each takes a `Trained` and the data, and gives the next `Trained`."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import fit_mllt, speaker_transforms
 from afjax.acoustic.aligner import Aligner, nothing_aligned
 from afjax.acoustic.alignment import Alignment
-from afjax.acoustic.model import Banks, MixtureModel, bank_scorer, model_cepstra
+from afjax.acoustic.model import MixtureModel, StateMixtures, model_cepstra, state_scorer
 from afjax.frontend.context import delta_matrix
 from afjax.gmm.mixtures import Mixtures
 from afjax.hmm.clustering import grow_tree
@@ -50,16 +49,23 @@ def flat_start(
     warp_model: Mixtures | None = None,
     alignment: Alignment | None = None,
 ) -> Trained:
-    """Monophones on deltas, with one Gaussian a state and room to `grow` to `gaussians`."""
-    no_banks = Banks(None, None)  # type: ignore[arg-type]
-    model = MixtureModel(data.monophones, warp_model, delta_matrix(13).astype(np.float32), no_banks)
+    """Monophones on deltas with one Gaussian a state, from states that are spread evenly over the speech.
+
+    Args:
+        data: The speech and its phones.
+        gaussians: How many the phones will `grow` to, for which room is made.
+        warp_model: A mixture of all speech, by which each speaker's VTLN warp is chosen.
+        alignment: Takes the place of the even one.
+    """
+    no_mixtures = StateMixtures(None, None)  # type: ignore[arg-type]
+    model = MixtureModel(data.monophones, warp_model, delta_matrix(13).astype(np.float32), no_mixtures)
     trained = Trained(model, alignment or even_alignment(data), np.full(len(data.speech), np.nan))
     features, (pauses, phones) = data.features(model), data.blocks(trained)
-    banks = Banks(
+    mixtures = StateMixtures(
         fitting.start_mixtures(features, pauses, PAUSE_COMPONENTS),
         fitting.start_mixtures(features, phones, _room(gaussians, len(phones.counts))),
     )
-    return trained.with_model(banks=banks)
+    return trained.with_model(mixtures=mixtures)
 
 
 def realign(
@@ -68,8 +74,9 @@ def realign(
     """Aligns all utterances, or the `chosen`. An `aligner` saves building their graphs again."""
     model, transforms = trained.model, trained.transforms
     aligner = aligner or Aligner(data.speech, data.lexicon, model.tree, data.phones)
-    banks = model.banks if transforms is None else model.adapted_banks or model.banks
-    alignment, fit = aligner.align(bank_scorer(data.speech, banks, data.features(model), transforms), chosen)
+    mixtures = model.mixtures if transforms is None else model.adapted_mixtures or model.mixtures
+    scorer = state_scorer(data.speech, mixtures, data.features(model), transforms)
+    alignment, fit = aligner.align(scorer, chosen)
     if np.isnan(fit).all():
         raise nothing_aligned()
     return Trained(model, alignment, fit, transforms)
@@ -83,24 +90,25 @@ def reestimate(
 ) -> Trained:
     """EM on each state's aligned frames, and new transitions. `update` is the M step of the phones."""
     model, features, (pauses, phones) = trained.model, data.adapted_features(trained), data.blocks(trained)
-    banks = Banks(
-        fitting.fit_mixtures(model.banks.pauses, features, pauses, iterations),
-        fitting.fit_mixtures(model.banks.phones, features, phones, iterations, update),
+    mixtures = StateMixtures(
+        fitting.fit_mixtures(model.mixtures.pauses, features, pauses, iterations),
+        fitting.fit_mixtures(model.mixtures.phones, features, phones, iterations, update),
     )
     tree = estimate_transitions(model.tree, data.states(trained), trained.alignment.units)
-    return trained.with_model(banks=banks, tree=tree)
+    return trained.with_model(mixtures=mixtures, tree=tree)
 
 
 def grow(trained: Trained, data: TrainingSet, gaussians: float, progress: float = 1.0) -> Trained:
     """Splits Gaussians. As `progress` goes from 0 to 1, their number goes geometrically to `gaussians`."""
 
-    def enlarged(bank: Mixtures, blocks: fitting.Blocks, final: float) -> Mixtures:
-        states, room = np.shape(bank.log_weights)
+    def enlarged(group: Mixtures, blocks: fitting.Blocks, final: float) -> Mixtures:
+        states, room = np.shape(group.log_weights)
         total = states * (final / states) ** min(progress, 1.0)
-        return fitting.enlarge(bank, fitting.allocate(blocks.counts, total, room))
+        return fitting.enlarge(group, fitting.allocate(blocks.counts, total, room))
 
     finals = trained.model.tree.pause_states * PAUSE_COMPONENTS, gaussians
-    return trained.with_model(banks=Banks(*map(enlarged, trained.model.banks, data.blocks(trained), finals)))
+    mixtures = StateMixtures(*map(enlarged, trained.model.mixtures, data.blocks(trained), finals))
+    return trained.with_model(mixtures=mixtures)
 
 
 def restart_mixtures(trained: Trained, data: TrainingSet, gaussians: float, room: int = 0) -> Trained:
@@ -110,17 +118,24 @@ def restart_mixtures(trained: Trained, data: TrainingSet, gaussians: float, room
     def grown(blocks: fitting.Blocks, total: float, most: int) -> Mixtures:
         return fitting.grow_mixtures(features, blocks, fitting.allocate(blocks.counts, total, most), most)
 
-    banks = Banks(
+    mixtures = StateMixtures(
         grown(pauses, PAUSE_COMPONENTS * len(pauses.counts), PAUSE_COMPONENTS),
         grown(phones, gaussians, room or _room(gaussians, len(phones.counts))),
     )
-    return trained.with_model(banks=banks)
+    return trained.with_model(mixtures=mixtures)
 
 
 def tie_states(
     trained: Trained, data: TrainingSet, states: int, min_frames: int = MIN_FRAMES_PER_STATE
 ) -> Trained:
-    """A new tree that asks for the neighbours' articulatory features. `restart_mixtures` must follow."""
+    """Grows a decision tree that asks for the neighbours' features. `restart_mixtures` must follow.
+
+    Args:
+        trained: Its alignment and features give the statistics.
+        data: The speech and its phones.
+        states: The most tied states.
+        min_frames: The fewest frames of a state.
+    """
     (phones, units), monophones = trained.alignment, data.monophones
     ipa = dict(zip(phones.model_phone.tolist(), phones.ipa, strict=True))
     sounds = [ipa.get(phone, "") for phone in range(len(monophones.phones))]
@@ -139,7 +154,7 @@ def tie_states(
 
 
 def learn_lda(trained: Trained, data: TrainingSet, dimensions: int) -> Trained:
-    """The projection that best tells the phones' states apart. `restart_mixtures` must follow."""
+    """Learns the LDA to `dimensions` that best tells the states apart. `restart_mixtures` must follow."""
     model, states = trained.model, data.states(trained)
     classes = np.where(states >= model.tree.pause_states, states, -1)
     cepstra = model_cepstra(data.speech, model.warp_model)
@@ -147,24 +162,23 @@ def learn_lda(trained: Trained, data: TrainingSet, dimensions: int) -> Trained:
 
 
 def learn_mllt(trained: Trained, data: TrainingSet) -> Trained:
-    """Turns the features and the means, so that diagonal covariances fit better."""
-    model = trained.model
-    rotation = fit_mllt(data.speech, data.features(model), model.banks.phones, data.phone_states(trained)).T
-    banks = Banks(*(bank._replace(means=bank.means @ rotation) for bank in model.banks))
-    return trained.with_model(projection=model.projection @ rotation, banks=banks)
+    """Learns an MLLT: a rotation of the features and means under which diagonal covariances fit better."""
+    model, states = trained.model, data.phone_states(trained)
+    rotation = fit_mllt(data.speech, data.features(model), model.mixtures.phones, states).T
+    mixtures = StateMixtures(*(group._replace(means=group.means @ rotation) for group in model.mixtures))
+    return trained.with_model(projection=model.projection @ rotation, mixtures=mixtures)
 
 
 def adapt_to_speakers(trained: Trained, data: TrainingSet, iterations: int = 1) -> Trained:
     """EM on each speaker's fMLLR transform. The steps after it see adapted features, which is SAT."""
     model, states = trained.model, data.phone_states(trained)
-    features, phones = data.features(model), (model.adapted_banks or model.banks).phones
+    features, phones = data.features(model), (model.adapted_mixtures or model.mixtures).phones
     transforms = speaker_transforms(data.speech, features, phones, states, trained.transforms, iterations)
     return trained._replace(transforms=transforms)
 
 
 def finish_sat(trained: Trained, data: TrainingSet, iterations: int = 3) -> Trained:
     """Adds the mixtures that a first pass needs: the same states, on features that are not adapted yet."""
-    unadapted = reestimate(trained._replace(transforms=None), data, iterations).model
-    return trained._replace(
-        model=dataclasses.replace(unadapted, adapted_banks=trained.model.banks, first_stride=FIRST_STRIDE)
-    )
+    unadapted = reestimate(trained._replace(transforms=None), data, iterations)
+    both = unadapted.with_model(adapted_mixtures=trained.model.mixtures, first_stride=FIRST_STRIDE)
+    return both._replace(transforms=trained.transforms)

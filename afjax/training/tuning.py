@@ -40,7 +40,7 @@ class Tuned(NamedTuple):
     weights: Weights
     wer: float  # on the speech that the weights were tuned on
     record: dict[str, Any]
-    calibration: np.ndarray | None = None
+    calibration: np.ndarray
 
 
 def learn(
@@ -110,7 +110,6 @@ def tune(
     last, fits = zip(*decoded, strict=True)
     tried.append(([transcript.text for transcript in last], weights))
     calibration = fit_calibration(references, [each.words for each in last], fits, language.lexicon.words)
-    record["calibration"] = calibration
     errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
     heard, weights = tried[np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)[-1]]
     record["rounds"] = (100 * errors / words).tolist()

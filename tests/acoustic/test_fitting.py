@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from afjax.acoustic import fitting
-from afjax.acoustic.model import Banks, bank_scorer
+from afjax.acoustic.model import StateMixtures, state_scorer
 from afjax.data.frames import CONTEXT
 from afjax.data.speech import Speech
 from afjax.frontend.level import prepare_waveform
@@ -41,10 +41,10 @@ def test_statistics_in_blocks_equal_a_plain_float64_sum():
 def test_a_transcripts_states_score_as_in_float64_however_many_and_long():
     rng = np.random.default_rng(0)
     speech = speech_of([rng.normal(size=160 * frames) for frames in (5, 700)])
-    banks = Banks(random_mixtures(rng, (6,), 4, 3), random_mixtures(rng, (400,), 2, 3, unused=0.3))
+    mixtures = StateMixtures(random_mixtures(rng, (6,), 4, 3), random_mixtures(rng, (400,), 2, 3, unused=0.3))
     features = rng.normal(size=(705, 3)).astype(np.float32)
-    expected = np.hstack([mixture_scores(bank, features) for bank in banks])
-    scorer = bank_scorer(speech, banks, features)
+    expected = np.hstack([mixture_scores(group, features) for group in mixtures])
+    scorer = state_scorer(speech, mixtures, features)
     for index, states in ((0, [1, 4]), (0, [9]), (1, np.sort(rng.choice(406, 300, replace=False)))):
         scores = scorer(index, np.array(states))
         np.testing.assert_allclose(scores, expected[speech.span(index)][:, states], rtol=1e-5, atol=1e-4)

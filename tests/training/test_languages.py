@@ -93,7 +93,7 @@ def test_overlap_ties_gaussians_but_not_weights(pair, train, tmp_path):
     assert distinct_gaussians(model.acoustic) == pytest.approx(
         0.8 * distinct_gaussians(ldp.acoustic), rel=0.05
     )
-    log_weights, means, variances = model.acoustic.banks.phones
+    log_weights, means, variances = model.acoustic.mixtures.phones
     first, second = (3 * (phone - PAUSES) + np.arange(3) for phone in model_phones(model, "n"))
     assert (means[first] == means[second]).all() and (variances[first] == variances[second]).all()
     assert (log_weights[first] != log_weights[second]).any()
@@ -159,4 +159,4 @@ def test_bootstrapping_trains_the_papers_own_topology_where_speech_is_enough(pai
     short = pair[1].train.subset(range(12))
     acoustic = train([pair[1]._replace(train=short)], changes, train(pair[:1], {})).acoustic
     assert (acoustic.tree.roots[PAUSES:, ::2] == acoustic.tree.roots[PAUSES:, 1::2]).all()
-    assert len(np.unique(acoustic.banks.phones.variances.reshape(-1, 39), axis=0)) == 1
+    assert len(np.unique(acoustic.mixtures.phones.variances.reshape(-1, 39), axis=0)) == 1

@@ -34,7 +34,7 @@ def fit(trained, data):
 def test_a_flat_start_has_each_states_mean(data):
     start = steps.flat_start(data, GAUSSIANS)
     states, features = start.alignment.states(data.monophones, data.speech), start.model.features(data.speech)
-    means = np.concatenate([bank.means[:, 0] for bank in start.model.banks])
+    means = np.concatenate([group.means[:, 0] for group in start.model.mixtures])
     for state in np.flatnonzero(np.bincount(states[states >= 0]) >= 20):
         np.testing.assert_allclose(means[state], features[states == state].mean(axis=0), atol=1e-4)
 
@@ -42,7 +42,9 @@ def test_a_flat_start_has_each_states_mean(data):
 def test_the_loop_is_its_steps_in_turn(data, monophones):
     by_hand = steps.realign(steps.reestimate(monophones, data).with_model(tree=monophones.model.tree), data)
     looped = viterbi_training(monophones, data, [steps.reestimate])
-    assert digest((looped.model.banks, looped.alignment)) == digest((by_hand.model.banks, by_hand.alignment))
+    assert digest((looped.model.mixtures, looped.alignment)) == digest(
+        (by_hand.model.mixtures, by_hand.alignment)
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,9 +66,9 @@ def test_a_step_fits_the_speech_better_and_leaves_its_input_alone(step, data, mo
 
 def test_growth_follows_its_progress(data, monophones):
     sizes = [
-        count_gaussians(steps.grow(monophones, data, 170, at).model.banks.phones) for at in (0, 0.5, 1, 2)
+        count_gaussians(steps.grow(monophones, data, 170, at).model.mixtures.phones) for at in (0, 0.5, 1, 2)
     ]
-    assert len(monophones.model.banks.phones.means) == sizes[0] < sizes[1] < sizes[2] == sizes[3] <= 171
+    assert len(monophones.model.mixtures.phones.means) == sizes[0] < sizes[1] < sizes[2] == sizes[3] <= 171
 
 
 def test_the_tables_follow_the_model_that_asks(data, monophones):

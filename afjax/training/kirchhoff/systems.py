@@ -141,7 +141,7 @@ class Systems:
 
 
 def kirchhoff_systems(corpus: LoadedCorpus, config: Config) -> Systems:
-    """Trains the states that all systems share. `.system(name)` then gives any one's acoustic model."""
+    """Trains the states that Kirchhoff's systems share on a `corpus`. `.system(name)` then trains any one."""
     return Systems(corpus.train, train_states(corpus, config), config)
 
 

@@ -9,7 +9,7 @@ from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import speaker_transforms
 from afjax.acoustic.aligner import align_adapted
 from afjax.acoustic.alignment import Alignment
-from afjax.acoustic.model import Banks, MixtureModel
+from afjax.acoustic.model import MixtureModel, StateMixtures
 from afjax.config import SharingConfig
 from afjax.data.speech import Speech
 from afjax.gmm.mixtures import Mixtures
@@ -54,17 +54,17 @@ def _heaviest(mixtures: Mixtures, room: int) -> Mixtures:
 
 
 def copy_model(model: MixtureModel, names: tuple[str, ...], sources: np.ndarray) -> MixtureModel:
-    """A model whose phones are copies of `sources`, pauses first."""
+    """A model with phones of these `names`, each a copy of the `model`'s phone in `sources`. Pauses lead."""
     tree, states = copy_phones(model.tree, names, sources)
 
-    def copied(banks: Banks) -> Banks:
+    def copied(mixtures: StateMixtures) -> StateMixtures:
         # A phone that is not IPA copies spoken noise, whose mixtures have more room.
-        room = np.shape(banks.phones.log_weights)[1]
-        every = map(np.concatenate, zip(_heaviest(banks.pauses, room), banks.phones, strict=True))
-        return banks._replace(phones=Mixtures(*(part[states[tree.pause_states :]] for part in every)))
+        room = np.shape(mixtures.phones.log_weights)[1]
+        every = map(np.concatenate, zip(_heaviest(mixtures.pauses, room), mixtures.phones, strict=True))
+        return mixtures._replace(phones=Mixtures(*(part[states[tree.pause_states :]] for part in every)))
 
-    adapted = model.adapted_banks and copied(model.adapted_banks)
-    return MixtureModel(tree, model.warp_model, model.projection, copied(model.banks), adapted)
+    adapted = model.adapted_mixtures and copied(model.adapted_mixtures)
+    return MixtureModel(tree, model.warp_model, model.projection, copied(model.mixtures), adapted)
 
 
 def _transform(trained: Trained, data: TrainingSet) -> Trained:
@@ -72,11 +72,11 @@ def _transform(trained: Trained, data: TrainingSet) -> Trained:
     model, speech, states = trained.model, data.speech, data.phone_states(trained)
     as_one = Speech([dataclasses.replace(said, speaker="") for said in speech.utterances], speech.waveforms)
     transforms = speaker_transforms(
-        as_one, data.features(model), model.banks.phones, states, None, TRANSFORM_STEPS
+        as_one, data.features(model), model.mixtures.phones, states, None, TRANSFORM_STEPS
     )
     matrix, offset = transforms[0, :, :-1], transforms[0, :, -1]
-    banks = Banks(*(bank._replace(means=bank.means - offset) for bank in model.banks))
-    return trained.with_model(projection=model.projection @ matrix.T, banks=banks)
+    mixtures = StateMixtures(*(group._replace(means=group.means - offset) for group in model.mixtures))
+    return trained.with_model(projection=model.projection @ matrix.T, mixtures=mixtures)
 
 
 def _map_update(mixtures: Mixtures, variance: np.ndarray, moments: np.ndarray) -> Mixtures:
@@ -86,18 +86,18 @@ def _map_update(mixtures: Mixtures, variance: np.ndarray, moments: np.ndarray) -
 def _adapt(prior: MixtureModel, trained: Trained, data: TrainingSet) -> Trained:
     """Adapts `prior` itself to the latest alignment, so that the rounds don't drift from it."""
 
-    def adapted(banks: Banks, seen: Trained) -> Banks:
-        features, pairs = data.adapted_features(seen), zip(banks, data.blocks(seen), strict=True)
-        return Banks(
-            *(fitting.fit_mixtures(bank, features, blocks, 1, _map_update) for bank, blocks in pairs)
+    def adapted(mixtures: StateMixtures, seen: Trained) -> StateMixtures:
+        features, pairs = data.adapted_features(seen), zip(mixtures, data.blocks(seen), strict=True)
+        return StateMixtures(
+            *(fitting.fit_mixtures(group, features, blocks, 1, _map_update) for group, blocks in pairs)
         )
 
     trained = _transform(Trained(prior, trained.alignment, trained.fit), data)
     model = trained.model
     return trained.with_model(
-        banks=adapted(model.banks, trained),
-        adapted_banks=model.adapted_banks
-        and adapted(model.adapted_banks, adapt_to_speakers(trained, data, TRANSFORM_STEPS)),
+        mixtures=adapted(model.mixtures, trained),
+        adapted_mixtures=model.adapted_mixtures
+        and adapted(model.adapted_mixtures, adapt_to_speakers(trained, data, TRANSFORM_STEPS)),
     )
 
 

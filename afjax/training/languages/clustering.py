@@ -54,12 +54,8 @@ def _token_states(ldp: Trained, speech: Speech) -> Int[np.ndarray, " frames"]:
 def cluster_phones(ldp: Trained, speech: Speech) -> Dendrogram:
     """The order in which the language-dependent phones merge."""
     states, count = _token_states(ldp, speech), len(ldp.model.tree.phones) - PAUSES
-    models = Mixtures(
-        *(
-            np.reshape(part, (count, SEGMENTS, *part.shape[1:])).swapaxes(0, 1)
-            for part in ldp.model.banks.phones
-        )
-    )
+    by_phone = (np.reshape(part, (count, SEGMENTS, *part.shape[1:])) for part in ldp.model.mixtures.phones)
+    models = Mixtures(*(part.swapaxes(0, 1) for part in by_phone))
     members = fitting.group_frames(np.where(states < 0, -1, states % SEGMENTS), SEGMENTS)
     frames = np.stack(
         [tiles(padded(group, max(map(len, members)), -1), TILE, -1) for group in members], axis=1
@@ -83,11 +79,12 @@ def cluster_phones(ldp: Trained, speech: Speech) -> Dendrogram:
 
 
 def phone_dendrogram(ldp: Trained, speech: Speech) -> Dendrogram:
+    """Clusters the language-dependent phones of `ldp` by how well each one fits the others' `speech`."""
     return resumable("dendrogram", lambda: cluster_phones(ldp, speech), ldp, speech.fingerprint)
 
 
 def share_clusters(ldp: Trained, pool: Pool, config: SharingConfig) -> TrainingSet:
-    """The pool with one model phone for each cluster; by default, as many as IPA-MAP has."""
+    """MUL-CLUS: the `pool` with a model phone for each cluster of `ldp`'s; by default, as many as IPA-MAP."""
     count = config.clusters or len({name for naming in pool.sounds(shared=True) for name in naming.values()})
     merges, _, leaf = phone_dendrogram(ldp, pool.speech)
     clusters = cut_clusters(merges, count, config.threshold)[leaf]

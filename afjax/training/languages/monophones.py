@@ -12,7 +12,7 @@ from jaxtyping import Float
 from afjax.acoustic import fitting
 from afjax.acoustic.adaptation import fit_mllt
 from afjax.acoustic.alignment import Alignment
-from afjax.acoustic.model import Banks
+from afjax.acoustic.model import StateMixtures
 from afjax.config import Config, SharingConfig
 from afjax.hmm.tree import estimate_transitions
 from afjax.io.storage.checkpoints import resumable
@@ -35,7 +35,13 @@ def first_monophones(data: TrainingSet, config: Config, first: Alignment | None 
 
 
 def shared_start(data: TrainingSet, config: Config, first: Alignment | None = None) -> Trained:
-    """The alignment and the front end from which every method starts. Its mixtures no longer fit."""
+    """Trains the alignment, LDA and MLLT from which all of Köhler's methods start; the mixtures won't fit.
+
+    Args:
+        data: The pool, with its phones shared by IPA.
+        config: Its `acoustic` settings apply.
+        first: An alignment to take the place of a flat start.
+    """
     trained = first_monophones(data, config, first)
     dimensions, mllt = config.acoustic.dimensions, config.acoustic.mllt
 
@@ -52,11 +58,11 @@ def shared_start(data: TrainingSet, config: Config, first: Alignment | None = No
     return resumable("transform", transformed, data.speech.fingerprint, trained, dimensions, mllt)
 
 
-def _tie_variances(banks: Banks, frames: Float[np.ndarray, " states"]) -> Banks:
+def _tie_variances(mixtures: StateMixtures, frames: Float[np.ndarray, " states"]) -> StateMixtures:
     """Every Gaussian takes the mean variance of the phones' Gaussians."""
-    counts = frames[:, None] * np.exp(banks.phones.log_weights)
-    variance = np.einsum("sm,smd->d", counts / counts.sum(), banks.phones.variances).astype(np.float32)
-    return Banks(*(bank._replace(variances=np.zeros_like(bank.means) + variance) for bank in banks))
+    counts = frames[:, None] * np.exp(mixtures.phones.log_weights)
+    variance = np.einsum("sm,smd->d", counts / counts.sum(), mixtures.phones.variances).astype(np.float32)
+    return StateMixtures(*(each._replace(variances=0 * each.means + variance) for each in mixtures))
 
 
 def refine(
@@ -71,7 +77,8 @@ def refine(
         trained = steps.reestimate(trained, data, 1, update_phones)
         if not config.global_variance:
             return trained
-        return trained.with_model(banks=_tie_variances(trained.model.banks, data.blocks(trained)[1].counts))
+        tied = _tie_variances(trained.model.mixtures, data.blocks(trained)[1].counts)
+        return trained.with_model(mixtures=tied)
 
     tree = estimate_transitions(trained.model.tree, data.states(trained), trained.alignment.units)
     return update(viterbi_training(trained.with_model(tree=tree), data, [update] * config.iterations), data)
@@ -87,6 +94,13 @@ def _train(start: Trained, data: TrainingSet, config: SharingConfig, gaussians: 
 
 
 def train_shared(start: Trained, data: TrainingSet, config: SharingConfig, gaussians: int = 0) -> Trained:
-    """LDP, IPA-MAP or MUL-CLUS: they differ only in which phones `data` shares."""
+    """Trains the monophones of LDP, IPA-MAP or MUL-CLUS, which differ only in the phones that they share.
+
+    Args:
+        start: From `shared_start`.
+        data: The pool, with a model phone for each phone of each language.
+        config: The iterations, and whether the variance is global.
+        gaussians: Of all phones together; 0 lets it follow from the amount of speech.
+    """
     inputs = start, data.fingerprint, gaussians, config.iterations, config.global_variance
     return resumable("monophones", functools.partial(_train, start, data, config, gaussians), *inputs)

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from afjax.acoustic import fitting
 from afjax.acoustic.alignment import Alignment
-from afjax.acoustic.model import Banks
+from afjax.acoustic.model import StateMixtures
 from afjax.acoustic.overlap import OverlapModel, distinct_gaussians, pool_mixtures
 from afjax.config import SharingConfig
 from afjax.gmm.mixtures import Mixtures
@@ -83,7 +83,7 @@ def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> T
     pooled_as = [sound_of[name] if sound_of.get(name) in common else name for name in names]
     pools = _states(np.unique(pooled_as, return_inverse=True)[1])
 
-    old, counts = ldp.model.banks.phones, data.blocks(ldp)[1].counts
+    old, counts = ldp.model.mixtures.phones, data.blocks(ldp)[1].counts
     used = np.isfinite(old.log_weights)
     moments = gaussian_moments(old, np.maximum(counts, 2)[:, None] * np.exp(old.log_weights))[used]
     new_phones = np.array([names.index(name) for name in ldp.model.tree.phones[PAUSES:]])
@@ -94,15 +94,14 @@ def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> T
     merged = sum_by(state * room + places, moments, len(pools) * room).reshape(len(pools), room, -1)
     empty = single_gaussians(features.mean(axis=0), features.var(axis=0), len(pools), room)
     update = functools.partial(_update_pools, pools=pools)
-    banks = Banks(
-        ldp.model.banks.pauses, update(jax.device_get(empty), fitting.overall_gaussian(features)[1], merged)
-    )
-    model = OverlapModel(data.monophones, ldp.model.warp_model, ldp.model.projection, banks, pools=pools)
+    phones = update(jax.device_get(empty), fitting.overall_gaussian(features)[1], merged)
+    mixtures = StateMixtures(ldp.model.mixtures.pauses, phones)
+    model = OverlapModel(data.monophones, ldp.model.warp_model, ldp.model.projection, mixtures, pools=pools)
     return refine(Trained(model, Alignment(data.phones, ldp.alignment.units), ldp.fit), data, config, update)
 
 
 def train_overlap(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int = 0) -> Trained:
-    """Merges LDP's Gaussians down to `gaussians`, by default the configured share of them."""
+    """IPA-OVL: merges `ldp`'s Gaussians across languages down to `gaussians`, by default `config.kept`."""
     gaussians = gaussians or round(config.kept * distinct_gaussians(ldp.model))
     inputs = ldp, pool.speech.fingerprint, pool.lexicon, gaussians, config.iterations, config.global_variance
     return resumable("ipa-ovl", lambda: _train(ldp, pool, config, gaussians), *inputs)

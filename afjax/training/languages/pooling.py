@@ -39,7 +39,7 @@ def _tag(language: int, name: str) -> str:
 
 
 def random_part(speech: Speech, seconds: float) -> Speech:
-    """Whole utterances, up to the first that reaches `seconds`. A longer part holds every shorter one."""
+    """A random choice of whole utterances that just reaches `seconds`. A longer part holds every shorter."""
     order = np.random.default_rng(0).permutation(len(speech))
     ends = np.cumsum([speech.duration(index) for index in order])
     count = np.searchsorted(ends, seconds) + 1
@@ -152,7 +152,7 @@ def _frequent(tokens: Counter[str]) -> list[str]:
 
 
 def make_pool(corpora: Sequence[LoadedCorpus], imbalance: float = 0.0) -> Pool:
-    """With an `imbalance`, no corpus gives more than that many times the speech of the smallest."""
+    """Joins `corpora` for training. With an `imbalance`, none gives over that many times the smallest."""
     smallest = max(min(corpus.train.seconds for corpus in corpora), SMALL_CORPUS_SECONDS)
     parts = [random_part(corpus.train, imbalance * smallest or np.inf) for corpus in corpora]
     for corpus, part in zip(corpora, parts, strict=True):
