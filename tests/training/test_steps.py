@@ -92,9 +92,11 @@ def test_mllt_from_a_sample_is_close_to_that_from_all_frames(data, monophones, m
 
 def test_only_the_last_stage_takes_all_rounds(data, monkeypatch):
     rounds = []
-    monkeypatch.setattr(stages, "_train_tied", lambda start, data, count, *_: rounds.append(count) or start)
+    monkeypatch.setattr(
+        stages, "viterbi_training", lambda start, _, each, *__: rounds.append(len(each)) or start
+    )
     train_acoustic(data, AcousticConfig("lda", vtln=False, mllt=False, monophone_rounds=1, rounds=3))
-    assert rounds == [2, 3]
+    assert rounds == [1, 2, 3]
 
 
 def test_every_stage_trains_in_64_bit_mode(data):

@@ -62,7 +62,7 @@ def _tie_variances(mixtures: StateMixtures, frames: Float[np.ndarray, " states"]
     """Every Gaussian takes the mean variance of the phones' Gaussians."""
     counts = frames[:, None] * np.exp(mixtures.phones.log_weights)
     variance = np.einsum("sm,smd->d", counts / counts.sum(), mixtures.phones.variances).astype(np.float32)
-    return StateMixtures(*(each._replace(variances=0 * each.means + variance) for each in mixtures))
+    return StateMixtures(*(each._replace(variances=np.full_like(each.means, variance)) for each in mixtures))
 
 
 def refine(
