@@ -21,7 +21,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 @pytest.mark.parametrize("page", ["README.md", "docs/research.md", "docs/encoders.md"])
 def test_the_python_runs(page, tiny_model, tiny_corpus, tmp_path, monkeypatch):
     (tmp_path / "audio").symlink_to(afjax.DEMO_CORPUS / "audio")
-    (tmp_path / "dev").symlink_to(tiny_corpus / "dev")
+    for split in ("train", "dev"):
+        (tmp_path / split).symlink_to(tiny_corpus / split)
     monkeypatch.setattr(afjax, "DEMO_CORPUS", tmp_path)
     (tmp_path / "afjax-demo").mkdir()
     (tmp_path / "afjax-demo" / "model").symlink_to(tiny_model)

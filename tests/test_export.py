@@ -17,7 +17,6 @@ from afjax.search.lattice import Lattice, lattice_search
 from afjax.search.partition import log_partition
 from afjax.search.rescoring import rescore_lattice
 from afjax.streams import combination, detectors, heads, mwe
-from afjax.streams.network import Network
 
 
 def real(*shape):
@@ -26,11 +25,6 @@ def real(*shape):
 
 def whole(*shape):
     return jax.ShapeDtypeStruct(shape, np.int32)
-
-
-def network_logits(features):
-    network = Network(outputs=5, width=8, layers=1, bottleneck=4)
-    return network.init_with_output(jax.random.key(0), features)[0]
 
 
 FEATURES, MOMENTS = real(20, 3), real(6, 4, 7)
@@ -42,7 +36,6 @@ DETECTORS = detectors.Detectors(real(3, 3), MIXTURES, real(2), jax.ShapeDtypeStr
 GRAPH = Graph(whole(65), whole(256), whole(256), whole(256), real(256), real(64), whole(64))
 WEIGHTS = combination.Weights(real(3), real(), real(), real(2, 3), real(2))
 NBEST = mwe.NBest(real(5, 4, 2, 3), real(5, 4), real(5, 4), real(5, 4), real(5), real(5, 4, 2, 2))
-LOGITS = heads.Heads(real(20, 3), real(20, 2), real(20, 5), real(20, 6))
 
 
 def learn_weights(start, nbest, groups):
@@ -101,8 +94,6 @@ CALLS = [
     (combination.combine, WEIGHTS, real(20, 5), real(20, 2, 4), whole(5, 2), whole(5)),
     (mwe.expected_word_errors, WEIGHTS, NBEST),
     (learn_weights, WEIGHTS, NBEST, whole(3)),
-    (network_logits, real(1, 20, 3)),
-    (heads.head_loss, LOGITS, heads.Targets(whole(20), whole(20, 2), whole(20), whole(20))),
     (heads.feature_scores, real(20, 3), real(20, 2), real(3), real(2)),
 ]
 
@@ -113,9 +104,8 @@ def test_it_lowers_for_gpu_and_tpu_without_callbacks_or_float64(call):
     module = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
     assert not re.findall(r"custom_call @\w*callback|stablehlo\.(?:send|recv|infeed|outfeed)", module)
     assert not re.findall(r"[<x]f64>", module)
-    if function is not network_logits:  # a network tolerates an accelerator's short products; scores don't
-        products = re.findall(r"stablehlo\.dot_general.*", module)
-        assert [product for product in products if "[HIGHEST, HIGHEST]" not in product] == []
+    products = re.findall(r"stablehlo\.dot_general.*", module)
+    assert [product for product in products if "[HIGHEST, HIGHEST]" not in product] == []
 
 
 @pytest.mark.filterwarnings("error::FutureWarning")

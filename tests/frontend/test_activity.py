@@ -94,5 +94,6 @@ def test_held_notes_are_music_unless_somebody_speaks_over_them(prompts):
     chords = [sum(tone(8000, k * pitch) / k for pitch in chord for k in range(1, 6)) for chord in pitches]
     music = (np.array(chords) * np.exp(-np.arange(8000) / 4000)).ravel()
     speech = np.concatenate([samples for samples, _ in prompts])[: len(music)]
-    assert music_frames(music).mean() > 0.95
-    assert not music_frames(speech).any() and not music_frames(speech + 0.3 * speech.std() * music).any()
+    assert music_frames(music, len(music)).mean() > 0.95
+    for spoken in (speech, speech + 0.3 * speech.std() * music):
+        assert not music_frames(spoken, len(spoken)).any()
