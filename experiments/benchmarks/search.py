@@ -50,7 +50,7 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
     model = load_model(_model(setting, corpus))
     assert isinstance(model.acoustic, MixtureModel)
     # The unadapted mixtures alone, on every frame, as the peer scores them.
-    acoustic = dataclasses.replace(model.acoustic, adapted_banks=None)
+    acoustic = dataclasses.replace(model.acoustic, adapted_mixtures=None)
     language = dataclasses.replace(model.language(), weights=None)
     recogniser = bind(dataclasses.replace(model, acoustic=acoustic, streams=()), language)
     speech = test_speech(setting, corpus, UTTERANCES.get(corpus, SOME_UTTERANCES))
@@ -66,7 +66,7 @@ def _measure(setting: Setting, corpus: str) -> dict[str, list[Point]]:
         errors = sum(map(edit_distance, references, heard[-1]))
         return Point(beam, 100 * errors / sum(map(len, references)), timing)
 
-    kaldi = functools.partial(KaldiDecoder(recogniser, acoustic.banks).decode, speech, features)
+    kaldi = functools.partial(KaldiDecoder(recogniser, acoustic.mixtures).decode, speech, features)
     own = [point(beam, ours(beam), beam == setting.beams[0]) for beam in setting.beams]
     theirs = [point(beam, functools.partial(kaldi, beam, TOKENS), False) for beam in setting.beams]
     goal = EQUAL * min(each.errors for each in own)

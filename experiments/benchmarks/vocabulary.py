@@ -70,11 +70,11 @@ def _acoustic(small: MixtureModel, language: Language, corpus: LoadedCorpus) -> 
     alignment = align_adapted(small, corpus.train, corpus.lexicon, language.phones)
     tied = tie_states(Trained(small, alignment, np.zeros(len(corpus.train))), data, STATES, min_frames=20)
     model, random = restart_mixtures(tied, data, 3 * STATES, COMPONENTS).model, np.random.default_rng(0)
-    mixtures = model.banks.phones
+    mixtures = model.mixtures.phones
     while np.isinf(mixtures.log_weights).any():
         directions = random.standard_normal(mixtures.means.shape, np.float32)
         mixtures = split(mixtures, np.full(len(directions), COMPONENTS, np.int32), directions)
-    return dataclasses.replace(model, banks=model.banks._replace(phones=jax.device_get(mixtures)))
+    return dataclasses.replace(model, mixtures=model.mixtures._replace(phones=jax.device_get(mixtures)))
 
 
 def _build(setting: Setting) -> afjax.Model:

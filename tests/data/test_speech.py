@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import afjax
-from afjax.acoustic.model import Banks, bank_scores
+from afjax.acoustic.model import StateMixtures, state_scores
 from afjax.data.batch import Batch
 from afjax.data.frames import TILE
 from afjax.data.pieces import cut_at_pauses
@@ -90,10 +90,10 @@ def test_batches_and_lanes_of_any_size_keep_utterances_and_speakers_apart(factor
 def test_scores_with_a_stride_are_those_of_each_strides_middle_frame_within_the_utterance():
     speech, random = speech_of(bursts([160 * 7, 160 * 9]), "ab"), np.random.default_rng(0)
     means, features = random.normal(size=(2, 3, 1, 4)), random.normal(size=(16, 4)).astype(np.float32)
-    banks = Banks(*(Mixtures(np.zeros((3, 1)), own, np.ones_like(own)) for own in means))
+    banks = StateMixtures(*(Mixtures(np.zeros((3, 1)), own, np.ones_like(own)) for own in means))
     heard = features[[1, 1, 1, 4, 4, 4, 6, 8, 8, 8, 11, 11, 11, 14, 14, 14]]
     expected = norm.logpdf(heard[:, None], means.reshape(6, 4)).sum(axis=2)
-    np.testing.assert_allclose(speech.map(bank_scores(banks, features, 3)), expected, atol=1e-4)
+    np.testing.assert_allclose(speech.map(state_scores(banks, features, 3)), expected, atol=1e-4)
 
 
 def weighted_sum(_, weights, values):
