@@ -22,6 +22,7 @@ rewrite_arguments = settings.rewrite_arguments
 
 
 def define_grid(flags: absl_flags.FlagValues) -> None:
+    """Adds --grid, --grid_file and --shard to `flags`."""
     absl_flags.DEFINE_multi_string("grid", [], "An axis, as NAME=A,B,C; repeatable.", flag_values=flags)
     absl_flags.DEFINE_string("grid_file", None, 'A TOML file of axes, as "NAME" = [A, B].', flag_values=flags)
     absl_flags.DEFINE_string("shard", "0/1", "I/N runs the I-th of N shares, from 0.", flag_values=flags)
@@ -69,7 +70,7 @@ def _shard(text: str) -> slice:
 
 
 def read_grid(flags: absl_flags.FlagValues) -> tuple[Grid, slice]:
-    """The axes, and this run's share of the points that need training."""
+    """The axes that `flags` give, and this run's share of the points that need training."""
     try:
         grid = dict(_axes(tomllib.loads(read_text(flags.grid_file)))) if flags.grid_file else {}
     except tomllib.TOMLDecodeError as error:

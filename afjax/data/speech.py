@@ -210,7 +210,7 @@ class Speech(Recordings, Frames):
 
 
 def load_speech(data: Data, most: int | None = None) -> Speech:
-    """Reads the audio, or that of the first `most` utterances. Useless audio is skipped, with a warning."""
+    """Reads the audio of `data`, or of its first `most` utterances. Bad audio is skipped, with a warning."""
     utterances = data.utterances[:most]
 
     def read(utterance: Utterance) -> tuple[np.ndarray, int] | InputError:
@@ -240,7 +240,7 @@ def load_speech(data: Data, most: int | None = None) -> Speech:
 
 
 def join_speech(parts: Sequence[Speech]) -> Speech:
-    """Speakers of the same name are one speaker."""
+    """The utterances of all `parts`, in order. Speakers of the same name are one speaker."""
     if len(parts) == 1:
         return parts[0]
     return Speech(

@@ -27,7 +27,10 @@ def padded_length(frames: Any) -> int:
 
 
 class Strip(NamedTuple):
-    """How many frames of its utterance come before and after each frame; 0 and -1 in a gap."""
+    """The layout of a strip: how many frames of its utterance come before and after each frame.
+
+    In a gap they are 0 and -1.
+    """
 
     before: Int[Array, "*lanes frames"]
     after: Int[Array, "*lanes frames"]

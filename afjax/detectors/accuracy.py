@@ -40,13 +40,17 @@ def _tracks(prior: Array, strip: Strip, scores: Array) -> Tracks:
 
 
 def detector_tracks(stream: FeatureStream, speech: Frames, first_pass: AnyAlignment | None = None) -> Stage:
+    """The stage of a `stream`'s `Tracks` in `speech`, adapted to a `first_pass` if there is one."""
     return Stage(_tracks, stream.prior, (stream.prepare(speech, first_pass),))
 
 
 def measure_accuracy(
     stream: FeatureStream, examples: Examples, first_pass: Alignment | None = None
 ) -> Accuracy:
-    """Pauses are left out: they have no features."""
+    """How often each detector of `stream` agrees with the labels of `examples`, pauses apart.
+
+    With a `first_pass`, the detectors adapt to it.
+    """
     speech, table = examples.speech, stream.features.table(examples.ipa)
     middle, spoken = examples.middle, examples.spoken
 

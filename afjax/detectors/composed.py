@@ -34,6 +34,8 @@ GAUSSIAN_WEIGHT, PRIOR_FRAMES, RIDGE = 0.3, 10, 0.05
 @pytree("features", "heard")
 @dataclasses.dataclass(frozen=True)
 class ComposedNetwork:
+    """A trained network, and the vectors of which it composes an output layer for any phones."""
+
     network: TrainedNetwork
     vectors: dict[str, Any]  # for `compose`
     features: tuple[str, ...]

@@ -177,7 +177,12 @@ def open_folder(folder: StrPath) -> FolderInput:
 
 
 def open_encoder(source: StrPath | Encoder, config: NetworkConfig) -> NetworkInput:
-    """`source` is a pretrained model's name or folder, a folder of features, or an encoder itself."""
+    """Opens an encoder as a network's input.
+
+    Args:
+        source: A pretrained model's name or folder, a folder of features, or an encoder itself.
+        config: It gives the layers and the precision.
+    """
     if isinstance(source, Encoder):
         return EncoderInput(type(source).__name__, source)
     if feature_folders.is_feature_folder(source):

@@ -16,7 +16,7 @@ MIN_FRAMES = 20  # middle frames with a feature, and without it, for a language 
 
 
 class Examples(NamedTuple):
-    """Frames that are not aligned have -1 throughout."""
+    """Speech with a phone and a third of it for every frame; -1 where it is not aligned."""
 
     name: str
     speech: Speech
@@ -50,6 +50,10 @@ class Examples(NamedTuple):
 def frame_examples(
     name: str, speech: Speech, tree: Tree, alignment: Alignment, is_target: bool = False
 ) -> Examples:
+    """Labels each frame of `speech` by an `alignment` under a `tree`, for the language `name`.
+
+    Speech that `is_target` is the recogniser's own, and keeps its tied states too.
+    """
     states = alignment.states(tree, speech)
     phone = np.where(states < 0, -1, unit_phone(alignment.units))
     part = np.where(states < 0, -1, tree.state_part[states])

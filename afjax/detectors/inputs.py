@@ -23,6 +23,8 @@ Reader = Callable[[Float[np.ndarray, "*positions"]], Float[np.ndarray, "*positio
 
 
 class NetworkInput(Protocol):
+    """The features that a network hears, a row for each 10 ms."""
+
     @property
     def name(self) -> str: ...
 

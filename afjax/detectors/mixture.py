@@ -169,7 +169,10 @@ def _projection(pool: Sequence[Examples], config: DetectorConfig) -> np.ndarray:
 def train_mixture_detectors(
     pools: Sequence[Sequence[Examples]], features: Features, config: DetectorConfig
 ) -> MixtureDetectors:
-    """One set of detectors for each pool of languages. The mixtures of all pools are trained as one batch."""
+    """Trains detectors of the `features` for each of the `pools` of languages, as `config` says.
+
+    The mixtures of all pools are trained as one batch.
+    """
     trained = np.stack([learnable(pool, features) for pool in pools])
     projections, members, priors = [], [], []
     projected: list[np.ndarray] = []

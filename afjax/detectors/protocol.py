@@ -104,7 +104,7 @@ class FeatureStream(FrameStream):
 
 
 def configured_features(config: DetectorConfig) -> Features:
-    """The chosen features, or the whole set; and any that the user defines."""
+    """The features that `config` chooses, or its whole set; and any that it defines."""
     parts = [[part.strip() for part in entry.split("=", 1)] for entry in config.features]
     custom = {part[0]: part[1] for part in parts if len(part) == 2}
     chosen = [part[0] for part in parts if len(part) == 1] or feature_names(config.feature_set)

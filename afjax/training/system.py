@@ -46,7 +46,7 @@ def train_base(corpora: Sequence[LoadedCorpus], config: Config, init: Model | No
 
 
 def tuning_speech(dev: Speech) -> Speech:
-    """Whole speakers as far as possible, since adaptation works by speaker."""
+    """At most half an hour of `dev`, in whole speakers as far as possible, since adaptation is by speaker."""
     if dev.seconds <= MAX_TUNING_SECONDS:
         return dev
     order = np.argsort(
