@@ -42,7 +42,9 @@ class Recognition(NamedTuple):
 def _relative(contract: Contract, strip: Strip, scores: Array) -> Array:
     """Scores below each frame's best. This changes no decision, and lets weights differ between classes."""
     contract.require_shape(scores, len(strip.before))
-    return jnp.maximum(scores - scores.max(axis=-1, keepdims=True), FLOOR).astype(jnp.float32)
+    relative = scores - scores.max(axis=-1, keepdims=True)
+    is_broken = jnp.isnan(relative).any(axis=-1, keepdims=True)  # a CPU's `maximum` would hide it
+    return jnp.where(is_broken, jnp.nan, jnp.maximum(relative, FLOOR)).astype(jnp.float32)
 
 
 def _combine(parameters: tuple[Weights, LabelTables], strip: Strip, *evidence: Array) -> Array:
