@@ -112,6 +112,8 @@ def _entry(row: Row, in_columns: bool) -> _Entry:
     word, fields = (" ".join([word, *rest]), fields) if is_phrase else (word, rest + fields)
     leading = count_numbers(fields)
     numbers = max((k + 1 for k in range(leading) if FRACTION.fullmatch(fields[k])), default=0)
+    if apart := count_numbers(row.cells[1:-1]):  # they have columns, so a 1 among the phones is a phone
+        numbers = leading = max(numbers, apart)
     return _Entry(row.line, VARIANT_MARK.sub("", word).strip(), fields, numbers, leading)
 
 
