@@ -4,6 +4,7 @@ A command is a module with `define_flags(flags)` and `run(flags)`. It imports JA
 so that help answers at once.
 """
 
+import errno
 import importlib
 import io
 import logging
@@ -167,7 +168,9 @@ def _run_and_exit(command: Callable[[], int]) -> None:
         stream.reconfigure(encoding=encoding, errors="backslashreplace", line_buffering=True)
     try:
         status = command()
-    except OSError:  # help or a message could not be printed
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows' closed pipe
+            raise
         status = CLOSED_PIPE
     for stream in streams:
         try:
