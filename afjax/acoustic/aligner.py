@@ -153,7 +153,7 @@ class Aligner:
 
 
 def align_adapted(model: AcousticModel, speech: Speech, lexicon: Lexicon, phones: Phones) -> Alignment:
-    """Aligns `speech` to its transcripts by stream 0, and again after adapting, if the `model` adapts."""
+    """Aligns `speech` by a `lexicon` with its `phones`, and again after adapting, if the `model` adapts."""
     aligner = Aligner(speech, lexicon, model.tree, phones)
     alignment, _ = aligner.align(model.scorer(speech))
     return aligner.align(model.scorer(speech, alignment))[0] if model.adapts else alignment

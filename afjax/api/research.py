@@ -77,7 +77,7 @@ def _transcribed_pieces(model: Model, language: Language, data: StrPath) -> Spee
 def nbest_paths(
     model: Model, data: StrPath, *, language: str | None = None
 ) -> tuple[NBest, Int[np.ndarray, "hypotheses frames"]]:
-    """`nbest_lists`, and each hypothesis's label at every frame of `search_inputs`."""
+    """`nbest_lists` of `model`, `data` and `language`, and each hypothesis's label at every frame."""
     chosen = model.language(language)
     recogniser, speech = bind(model, chosen), _transcribed_pieces(model, chosen, data)
     evidence, size = adapted_evidence(recogniser, speech), model.config.weights.hypotheses
@@ -89,9 +89,9 @@ def nbest_paths(
 
 
 def nbest_lists(model: Model, data: StrPath, *, language: str | None = None) -> NBest:
-    """Decodes transcribed speech into lists with each hypothesis's errors and summed stream scores.
+    """Decodes transcribed `data` by a `model`'s `language` into lists of hypotheses, for MWE.
 
-    A long recording is cut between words, and gives a list for each piece.
+    Each has its errors and summed stream scores. A long recording gives a list for each of its pieces.
     """
     return nbest_paths(model, data, language=language)[0]
 

@@ -76,7 +76,7 @@ def path_sums(
 
 
 def homophones(language: Language) -> Int[np.ndarray, " words"]:
-    """A class for each word of the n-gram, which homophones share. In a list they count as one word."""
+    """A class for each word of a `language`'s n-gram. Homophones share one, and in a list are one word."""
     classes: dict[tuple, int] = {}
     words = with_units(language.lexicon, language.lm.vocabulary).words
     sounds = (
@@ -130,7 +130,7 @@ def decode_lists(
 def stack_lists(
     lists: Sequence[Sequence[Hypothesis]], references: Sequence[Sequence[str]], size: int = 0
 ) -> NBest:
-    """Hypotheses and their errors against `references` as padded arrays, at least `size` a list.
+    """N-best `lists` and their errors against `references` as padded arrays, at least `size` a list.
 
     Scores are taken relative to each list's first hypothesis, which keeps float32 exact enough.
     """

@@ -72,7 +72,7 @@ def spread_for(model: Model, speech: Speech) -> Speech:
 
 
 def gather_evidence(recogniser: Recogniser, speech: Frames, heard: AnyAlignment | None) -> Evidence:
-    """Each stream's scores below each frame's best, as stages, adapted to what a first pass `heard`."""
+    """A stage of scores of `speech` for each of the `recogniser`'s streams, adapted to what was `heard`."""
 
     def scored(model: FrameModel, contract: Contract) -> Stage:
         source = model.prepare(speech, heard)
@@ -88,7 +88,7 @@ def gather_evidence(recogniser: Recogniser, speech: Frames, heard: AnyAlignment 
 
 
 def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
-    """The weighted sum of the evidence for each label. Columns past the labels are -inf."""
+    """The sum of the `evidence` for each label, by the `recogniser`'s weights. Further columns are -inf."""
     return Stage(_combine, (recogniser.weights, recogniser.labels), evidence)
 
 
@@ -103,12 +103,12 @@ def search_scores(
 def search_evidence(
     recogniser: Recogniser, speech: Frames, evidence: Evidence, lattices: bool = False
 ) -> Stage:
-    """The search of the weighted evidence, as a stage of each frame's arc, and its rivals in `lattices`."""
+    """The `recogniser`'s search of `speech`'s `evidence`, as a stage of arcs, and of `lattices` if asked."""
     return search_scores(recogniser, speech, label_scores(recogniser, evidence), lattices)
 
 
 def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
-    """A quick, unadapted decode by the first stream alone; None unless some stream `adapts`."""
+    """A quick decode of `speech` by the `recogniser`'s first stream; None unless some stream `adapts`."""
     if not any(model.adapts for model in recogniser.models):
         return None
     search = recogniser.search
@@ -124,14 +124,14 @@ def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
 
 
 def adapted_evidence(recogniser: Recogniser, speech: Frames) -> Evidence:
-    """Each stream's scores for `speech`: `gather_evidence`, after a `first_pass` if a stream needs one."""
+    """The scores of `speech` by each of the `recogniser`'s streams, after a first pass if one needs it."""
     return gather_evidence(recogniser, speech, first_pass(recogniser, speech))
 
 
 def frame_scores(
     recogniser: Recogniser, waveforms: Float[ArrayLike, "batch samples"], lengths: Int[ArrayLike, " batch"]
 ) -> Float[Array, "batch frames labels"]:
-    """The weighted sum of the streams' scores that `recognise` searches, for the same arguments.
+    """The weighted sum of scores that `recognise` searches, for its `recogniser`, `waveforms` and `lengths`.
 
     It is 0 in padding, and differentiable in the weights and the streams.
     """

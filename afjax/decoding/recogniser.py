@@ -122,7 +122,7 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
 
 
 def as_recogniser(model: Model, language: str | None = None) -> Recogniser:
-    """A model and the graph of one `language` as a pytree on the default device, for `recognise`.
+    """A `model` and the graph of one `language` as a pytree on the default device, for `recognise`.
 
     Streams whose weight is zero are kept, and streams that are scored on the host are refused.
     """

@@ -55,7 +55,7 @@ class Topology(NamedTuple):
 
 
 def monophone_tree(phones: tuple[str, ...], topologies: Sequence[Sequence[int]] | None = None) -> Tree:
-    """A tree with no questions. `topologies` give each step's state, as (0, 0, 1, 1, 2, 2) ties pairs."""
+    """A tree of `phones` with no questions. `topologies` give each step's state, as (0, 0, 1) ties two."""
     topologies = topologies or [THREE_STATES] * len(phones)
     sizes = np.array([max(topology) + 1 for topology in topologies])
     roots = np.full((len(phones), max(map(len, topologies))), -1, np.int32)

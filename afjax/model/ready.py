@@ -60,7 +60,7 @@ def composed_model(parts: Sequence[ComposedNetwork], language: Language) -> Mode
 
 
 def write_ready(folder: StrPath, part: ComposedNetwork, language: Language | None = None) -> None:
-    """Saves a `part` as a ready model, in half precision. With no `language`, its encoder is only named."""
+    """Saves a `part` in `folder` as a ready model. With no `language`, its encoder is only named."""
     source: Any = part.network.input
     rest = language or (source.origin, source.encoder.layers)
     with folders.claim(folder, models.ENTRIES) as claimed:

@@ -37,7 +37,7 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
         groups: The group of each weight, from `stream_groups`.
         config: Says whether the weights are fixed, differ by class, or have an asynchrony.
     """
-    count, others, sizes = len(groups) - 1, np.count_nonzero(groups), np.bincount(groups)[groups]
+    count, others, sizes = len(groups) - 1, int(np.sum(groups > 0)), np.bincount(groups)[groups]
     if config.fixed:
         weight = _fixed_weight(config.fixed, others)
         streams = np.where(groups == 0, (1 - weight * others) / sizes, weight)
@@ -53,7 +53,7 @@ def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) ->
 
 
 def stream_groups(model: Model) -> Int[np.ndarray, " streams"]:
-    """The group of each weight, from 0. Streams that are scored together and agree before a colon are one."""
+    """The group of each of a `model`'s weights: streams that are scored together and agree before a colon."""
     keys = [(k, name.rpartition(":")[0]) for k, each in enumerate(model.all_streams) for name in each.names]
     distinct = list(dict.fromkeys(keys))
     return np.array([distinct.index(key) for key in keys])

@@ -74,7 +74,7 @@ def search_graph(graph: StateGraph, rounded: bool = True) -> Graph:
 
 
 def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride: int = 1) -> Graph:
-    """The decoding graph of a lexicon and a language model, for steps of `stride` frames.
+    """The decoding graph of a `lexicon` and an n-gram `lm`, for steps of `stride` frames.
 
     Its arcs carry the `labels` of the `tree`, and words that index `lm.vocabulary`.
     """
@@ -83,6 +83,9 @@ def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride:
 
 
 def build_transcript_graph(tree: Tree, labels: Labels, lexicon: Lexicon, words: Sequence[str]) -> Graph:
-    """The unpadded graph of every way to say `words`, with optional silence. Its arcs mark no words."""
+    """The graph of every way to say `words` by a `lexicon`, with optional silence around each.
+
+    Its arcs carry the `labels` of the `tree`, and no words. It is not padded.
+    """
     spoken = Lexicon({word: lexicon.words[word] for word in words if word in lexicon.words}, lexicon.ipa)
     return search_graph(expand(transcript_graph([words], spell(spoken, labels.phones)), tree, labels), False)

@@ -41,7 +41,7 @@ def find_alike(
 
 
 def with_stream_share(weights: Weights, share: ArrayLike) -> Weights:
-    """The same weights, rescaled so that all streams but the first have `share` together."""
+    """The `weights`, rescaled so that all streams but the first have `share` together."""
     others = jnp.asarray(weights.streams)[1:] + 1e-12  # evenly, where none has any
     return weights._replace(streams=jnp.append(1 - share, share * others / others.sum()))
 

@@ -71,7 +71,7 @@ def flat_start(
 def realign(
     trained: Trained, data: TrainingSet, aligner: Aligner | None = None, chosen: Sequence[int] | None = None
 ) -> Trained:
-    """Aligns all utterances, or the `chosen`. An `aligner` saves building their graphs again."""
+    """Aligns `data`, or its `chosen` utterances, by `trained`. An `aligner` saves building their graphs."""
     model, transforms = trained.model, trained.transforms
     aligner = aligner or Aligner(data.speech, data.lexicon, model.tree, data.phones)
     mixtures = model.mixtures if transforms is None else model.adapted_mixtures or model.mixtures
@@ -88,7 +88,7 @@ def reestimate(
     iterations: int = 2,
     update: fitting.Update = fitting.update_mixtures,
 ) -> Trained:
-    """EM on each state's aligned frames, and new transitions. `update` is the M step of the phones."""
+    """`iterations` of EM on `data` as `trained` aligns it, and new transitions. `update` is the M step."""
     model, features, (pauses, phones) = trained.model, data.adapted_features(trained), data.blocks(trained)
     mixtures = StateMixtures(
         fitting.fit_mixtures(model.mixtures.pauses, features, pauses, iterations),
@@ -99,7 +99,10 @@ def reestimate(
 
 
 def grow(trained: Trained, data: TrainingSet, gaussians: float, progress: float = 1.0) -> Trained:
-    """Splits Gaussians. As `progress` goes from 0 to 1, their number goes geometrically to `gaussians`."""
+    """Splits the Gaussians of `trained`, as far as each state's frames in `data` allow.
+
+    As `progress` goes from 0 to 1, their number goes geometrically to `gaussians`.
+    """
 
     def enlarged(group: Mixtures, blocks: fitting.Blocks, final: float) -> Mixtures:
         states, room = np.shape(group.log_weights)
@@ -112,7 +115,7 @@ def grow(trained: Trained, data: TrainingSet, gaussians: float, progress: float 
 
 
 def restart_mixtures(trained: Trained, data: TrainingSet, gaussians: float, room: int = 0) -> Trained:
-    """Grows new mixtures of at most `room` from single Gaussians, for a new tree or new features."""
+    """Gives `trained` new mixtures from `data`: `gaussians` in all, and at most `room` a state."""
     features, (pauses, phones) = data.adapted_features(trained), data.blocks(trained)
 
     def grown(blocks: fitting.Blocks, total: float, most: int) -> Mixtures:
@@ -154,7 +157,7 @@ def tie_states(
 
 
 def learn_lda(trained: Trained, data: TrainingSet, dimensions: int) -> Trained:
-    """Learns the LDA to `dimensions` that best tells the states apart. `restart_mixtures` must follow."""
+    """Gives `trained` an LDA of `data` to `dimensions`. `restart_mixtures` must follow."""
     model, states = trained.model, data.states(trained)
     classes = np.where(states >= model.tree.pause_states, states, -1)
     cepstra = model_cepstra(data.speech, model.warp_model)
@@ -162,7 +165,7 @@ def learn_lda(trained: Trained, data: TrainingSet, dimensions: int) -> Trained:
 
 
 def learn_mllt(trained: Trained, data: TrainingSet) -> Trained:
-    """Learns an MLLT: a rotation of the features and means under which diagonal covariances fit better."""
+    """Rotates the features and means of `trained`, so that diagonal covariances fit `data` better: MLLT."""
     model, states = trained.model, data.phone_states(trained)
     rotation = fit_mllt(data.speech, data.features(model), model.mixtures.phones, states).T
     mixtures = StateMixtures(*(group._replace(means=group.means @ rotation) for group in model.mixtures))
@@ -170,7 +173,7 @@ def learn_mllt(trained: Trained, data: TrainingSet) -> Trained:
 
 
 def adapt_to_speakers(trained: Trained, data: TrainingSet, iterations: int = 1) -> Trained:
-    """EM on each speaker's fMLLR transform. The steps after it see adapted features, which is SAT."""
+    """Fits each speaker of `data` an fMLLR transform to `trained`, by `iterations` of EM. SAT follows."""
     model, states = trained.model, data.phone_states(trained)
     features, phones = data.features(model), (model.adapted_mixtures or model.mixtures).phones
     transforms = speaker_transforms(data.speech, features, phones, states, trained.transforms, iterations)
@@ -178,7 +181,7 @@ def adapt_to_speakers(trained: Trained, data: TrainingSet, iterations: int = 1) 
 
 
 def finish_sat(trained: Trained, data: TrainingSet, iterations: int = 3) -> Trained:
-    """Adds the mixtures that a first pass needs: the same states, on features that are not adapted yet."""
+    """Adds to `trained` the first pass's mixtures, by `iterations` of EM on the unadapted `data`."""
     unadapted = reestimate(trained._replace(transforms=None), data, iterations)
     both = unadapted.with_model(adapted_mixtures=trained.model.mixtures, first_stride=FIRST_STRIDE)
     return both._replace(transforms=trained.transforms)

@@ -79,3 +79,10 @@ def test_nothing_is_resumed_after_afjax_changes(tmp_path, monkeypatch):
     for code, redone in [("RATE = 1", ALL), ("RATE = 1", []), ("RATE = 2", ALL)]:
         module.write_text(code)
         assert job(tmp_path / "run") == (redone, [23])
+
+
+def test_a_checkpoint_holds_no_absolute_path(tmp_path):
+    for compute in (lambda: tmp_path / "features", pytest.fail):
+        with resuming(tmp_path / "run"):
+            assert resumable("step", compute) == tmp_path / "features"
+    assert tmp_path.name.encode() not in next((tmp_path / "run").iterdir()).read_bytes()

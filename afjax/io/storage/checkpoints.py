@@ -63,7 +63,7 @@ def resuming(folder: Path | None, tidy: bool = False) -> Iterator[None]:
 
 
 def resumable(name: str, compute: Callable[[], Result], *inputs: Any) -> Result:
-    """`compute()`, or its saved result for the same code and `inputs`, which are all that it may read."""
+    """The result of `compute`, or the one saved under `name` for the same code and `inputs`: all it reads."""
     if (run := _run.get()) is None:
         return compute()
     key = digest((name, run.code, inputs))[:KEY_LENGTH]
@@ -98,7 +98,7 @@ def _read_for_all(path: Path) -> list[Any]:
     if hosts.count() == 1:
         return read_checkpoint(path)
     data = hosts.by_writer(lambda: np.fromfile(path, np.uint8) if path.is_file() else None)
-    return [] if data is None else read_checkpoint(io.BytesIO(data.data))
+    return [] if data is None else read_checkpoint(path, io.BytesIO(data.data))
 
 
 def _delete(paths: Iterable[Path]) -> None:
@@ -106,17 +106,17 @@ def _delete(paths: Iterable[Path]) -> None:
         path.unlink(missing_ok=True)
 
 
-def read_checkpoint(path: Path | io.BytesIO) -> list[Any]:
+def read_checkpoint(path: Path, sent: io.BytesIO | None = None) -> list[Any]:
     """The value, or nothing: a missing or damaged file only means that the step runs again."""
     try:
-        with READING_NUMPY, np.load(path, allow_pickle=False) as arrays:
-            return [unflatten(json.loads(arrays["description"].tobytes()), arrays)]
+        with READING_NUMPY, sent or open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return [unflatten(json.loads(arrays["description"].tobytes()), arrays, path)]
     except (InputError, OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         return []
 
 
 def write_checkpoint(path: Path, value: Any) -> None:
-    description, arrays = flatten(value)
+    description, arrays = flatten(value, home=path.parent)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     with overwriting(path, durable=True) as file:
         np.savez(file, allow_pickle=False, **arrays)

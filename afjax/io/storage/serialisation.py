@@ -40,7 +40,7 @@ def saved(kind: str) -> Callable[[Class], Class]: ...
 @overload
 def saved(kind: Class, *more: type) -> Class: ...
 def saved(kind: Any, *more: type) -> Any:
-    """Registers a dataclass or a named tuple, so that a model which holds it can be saved.
+    """Registers a `kind` of dataclass or named tuple, and any `more`, so that models can hold them.
 
     `@saved("Name")` saves it under that name, and a bare `@saved` under the class's own. That name and the
     fields' names are then format. Define the class again before loading: opening a model imports nothing.

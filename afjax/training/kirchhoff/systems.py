@@ -141,7 +141,7 @@ class Systems:
 
 
 def kirchhoff_systems(corpus: LoadedCorpus, config: Config) -> Systems:
-    """Trains the states that Kirchhoff's systems share on a `corpus`. `.system(name)` then trains any one."""
+    """Trains the states that Kirchhoff's systems share on a `corpus`, by `config`. `.system` trains each."""
     return Systems(corpus.train, train_states(corpus, config), config)
 
 

@@ -84,7 +84,7 @@ def phone_dendrogram(ldp: Trained, speech: Speech) -> Dendrogram:
 
 
 def share_clusters(ldp: Trained, pool: Pool, config: SharingConfig) -> TrainingSet:
-    """MUL-CLUS: the `pool` with a model phone for each cluster of `ldp`'s; by default, as many as IPA-MAP."""
+    """MUL-CLUS: the `pool` with a model phone for each cluster of `ldp`'s phones, cut as `config` says."""
     count = config.clusters or len({name for naming in pool.sounds(shared=True) for name in naming.values()})
     merges, _, leaf = phone_dendrogram(ldp, pool.speech)
     clusters = cut_clusters(merges, count, config.threshold)[leaf]

@@ -101,7 +101,7 @@ def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> T
 
 
 def train_overlap(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int = 0) -> Trained:
-    """IPA-OVL: merges `ldp`'s Gaussians across languages down to `gaussians`, by default `config.kept`."""
+    """IPA-OVL: merges `ldp`'s Gaussians across the `pool` down to `gaussians`, or to `config`'s share."""
     gaussians = gaussians or round(config.kept * distinct_gaussians(ldp.model))
     inputs = ldp, pool.speech.fingerprint, pool.lexicon, gaussians, config.iterations, config.global_variance
     return resumable("ipa-ovl", lambda: _train(ldp, pool, config, gaussians), *inputs)

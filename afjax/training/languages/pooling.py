@@ -39,7 +39,7 @@ def _tag(language: int, name: str) -> str:
 
 
 def random_part(speech: Speech, seconds: float) -> Speech:
-    """A random choice of whole utterances that just reaches `seconds`. A longer part holds every shorter."""
+    """Random utterances of `speech` that just reach `seconds`. A longer part holds every shorter one."""
     order = np.random.default_rng(0).permutation(len(speech))
     ends = np.cumsum([speech.duration(index) for index in order])
     count = np.searchsorted(ends, seconds) + 1
