@@ -129,7 +129,10 @@ def align(
     formats: Collection[str] = (),
     features: bool = False,
 ) -> Results[Aligned | None]:
-    """Aligns speech to its transcripts, as `afjax align` does. The other arguments are `transcribe`'s.
+    """Aligns speech to its transcripts, as `afjax align` does.
+
+    It takes `model`, `audio`, `sample_rate`, `language`, `lexicon`, `table`, `ipa`, `replace_lexicon`,
+    `streams`, `options` and `out` as `transcribe` does.
 
     Args:
         text: The words, or words by id. Files may bring their own transcripts.
@@ -179,9 +182,10 @@ def detect(
     out: StrPath | None = None,
     formats: Collection[str] = TRACK_FORMATS,
 ) -> Results[FeatureTracks]:
-    """Each feature's probability every 10 ms, as `afjax detect` gives it. Other arguments are `transcribe`'s.
+    """Each feature's probability every 10 ms, as `afjax detect` gives it.
 
-    Given `out`, a `language` or words, the `summary` has accuracies against any transcripts, once aligned.
+    It takes `model`, `audio`, `sample_rate`, `replace_lexicon` and `options` as `transcribe` does. Given
+    `out`, `language`, `lexicon`, `table` or `ipa`, the `summary` has accuracies on any transcribed speech.
 
     Args:
         formats: The files for each utterance in `out`: any of "csv", "npy" and "textgrid".

@@ -61,7 +61,7 @@ class Results(dict[str, Result]):
 
 
 def references(data: Data | Speech) -> Texts:
-    """The transcripts by id, for scoring. Skipped utterances are among them, and untouched drafts are not."""
+    """The transcripts of `data` by id. Skipped utterances are among them, and untouched drafts are not."""
     drafts = {each.id for each in data.utterances if each.is_draft}
     listed: list[Skipped | Utterance] = [*data.skipped, *data.utterances]
     return {each.id: each.words for each in listed if each.words is not None and each.id not in drafts}

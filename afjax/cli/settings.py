@@ -41,7 +41,7 @@ def _by_name(config: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def read_settings(flags: absl_flags.FlagValues, base: Config) -> Config:
-    """`base`, changed by the file of `--config` and then by the single settings.
+    """`base`, changed as the `flags` say: by the file of `--config`, then by the single settings.
 
     A setting that does nothing in the command is an error, unless a file only repeats its value in `base`.
     """

@@ -1,6 +1,5 @@
 """Recordings and transcripts in, times of words and phones out."""
 
-import dataclasses
 import logging
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from jaxtyping import Float, Int
 
 from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.boundaries import spectral_change
-from afjax.acoustic.cutting import Anchors, cut_by_transcript, has_room
+from afjax.acoustic.cutting import NO_ANCHORS, Anchors, cut_by_transcript, has_room
 from afjax.acoustic.fitting import group_frames
 from afjax.acoustic.matching import GAP_MARGIN, Match, Matcher, mean_over
 from afjax.acoustic.whole_recordings import place_all_words
@@ -35,6 +34,7 @@ from afjax.model.weights import weighted_only
 SPOKEN_NOISE = "spn"
 TOO_LONG = "the transcript is too long for the audio"
 FIRST_WORD_LOSS = 0.2  # assumed of the right words, until a first pass has measured it
+POOR_LOSS = 0.15  # of a recording's median word; a model that fits worse drops none
 CONFIDENCE_SLOPE = 4.0
 SAMPLE_FRAMES = 15_000  # a speaker adapts as well by these as by more
 MINOR_WEIGHT = 0.2  # below it, the other streams place the boundaries, and stream 0 may be coarse
@@ -137,38 +137,49 @@ def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Matc
     return match if shifts[0] is None else match._replace(shifts=np.concatenate(shifts))
 
 
+def _match_recordings(
+    model: Model, language: Language, speech: Speech, heard: Sequence[Anchors], streams: bool
+) -> tuple[list[Match | None], float]:
+    """Only a recording in which some anchors were `heard` may lose words."""
+    lexicon, tree, by_state = language.lexicon, model.topology.tree, model.by_state(language.phones)
+    anchors, loose = list(heard), np.array([len(each) > 0 for each in heard])
+    for index in np.flatnonzero(~loose & (speech.lengths > WINDOW)).tolist():
+        if speech.utterances[index].words:
+            anchors[index] = place_all_words(speech.subset([index]), by_state, lexicon, language.phones)
+    pieces = cut_by_transcript(speech, by_state, lexicon, language.phones, anchors)
+    owned, kept = pieces_of(speech, pieces), _kept_places(speech, pieces, anchors, language)
+    whole = [index for index, own in enumerate(owned) for _ in own]
+    transcripts = [speech.utterances[index].words or () for index in whole]
+    said = [[words[k] for k in own] for words, own in zip(transcripts, kept, strict=True)]
+    matcher = Matcher(said, loose[whole], lexicon, tree, make_labels(tree, language.phones))
+    recogniser = bind(*weighted_only(model, language, streams), searching=False)
+    found, gap_loss = _match_pieces(recogniser, matcher, pieces)
+    return [_joined(found[own.start : own.stop], kept[own.start : own.stop]) for own in owned], gap_loss
+
+
+def _dropped_words_unsurely(match: Match | None, words: Sequence[str]) -> bool:
+    """Whether it lacks words, though even the others fit too poorly to show that those were not spoken."""
+    if match is None or len(match.places) == len(words):
+        return False
+    return not len(match.places) or bool(np.median(match.word_losses) > POOR_LOSS)
+
+
 def _match(
     model: Model, language: Language, speech: Speech, streams: bool
 ) -> tuple[Phones, list[Match | None], float]:
     warn_of_bandwidth(model, speech)
     language = spelling_language(model, language, words_of(speech.utterances))
-    model = model.speaking(language)
-    lexicon, tree, fits = language.lexicon, model.topology.tree, has_room(speech, language.lexicon)
+    model, fits = model.speaking(language), has_room(speech, language.lexicon)
     if not fits.all():
         pairs = zip(speech.utterances, fits, strict=True)
-        speech = Speech(
-            [u if can else dataclasses.replace(u, words=()) for u, can in pairs], speech.waveforms
-        )
-    anchors, by_state = find_anchors(model, language, speech), model.by_state(language.phones)
-    # Only a model that recognises much of a transcript can tell that the rest was not spoken.
-    loose = np.array([len(each) > 0 for each in anchors])
-    for index in np.flatnonzero(~loose & fits & (speech.lengths > WINDOW)).tolist():
-        anchors[index] = place_all_words(speech.subset([index]), by_state, lexicon, language.phones)
-    pieces = cut_by_transcript(speech, by_state, lexicon, language.phones, anchors)
-    owned, kept = pieces_of(speech, pieces), _kept_places(speech, pieces, anchors, language)
-    whole = [index for index, own in enumerate(owned) for _ in own]
-    said = [
-        [(speech.utterances[index].words or ())[k] for k in own]
-        for index, own in zip(whole, kept, strict=True)
-    ]
-    matcher = Matcher(said, loose[whole], lexicon, tree, make_labels(tree, language.phones))
-    recogniser = bind(*weighted_only(model, language, streams), searching=False)
-    found, gap_loss = _match_pieces(recogniser, matcher, pieces)
-    matches = [
-        _joined(found[own.start : own.stop], kept[own.start : own.stop]) if can else None
-        for own, can in zip(owned, fits, strict=True)
-    ]
-    return language.phones, matches, gap_loss
+        speech = Speech([u if can else u.with_text("") for u, can in pairs], speech.waveforms)
+    anchors = find_anchors(model, language, speech)
+    matches, gap_loss = _match_recordings(model, language, speech, anchors, streams)
+    unsure = list(map(_dropped_words_unsurely, matches, (each.words or () for each in speech.utterances)))
+    if any(unsure):
+        anchors = [NO_ANCHORS if doubted else own for own, doubted in zip(anchors, unsure, strict=True)]
+        matches, gap_loss = _match_recordings(model, language, speech, anchors, streams)
+    return language.phones, [each if can else None for each, can in zip(matches, fits, strict=True)], gap_loss
 
 
 def _fits(speech: Speech, matches: Sequence[Match | None]) -> Float[np.ndarray, " utterances"]:
@@ -179,7 +190,7 @@ def _fits(speech: Speech, matches: Sequence[Match | None]) -> Float[np.ndarray, 
 def force_align(
     model: Model, language: Language, speech: Speech, streams: bool = True
 ) -> tuple[Alignment, Float[np.ndarray, " utterances"]]:
-    """Aligns speech to its transcripts frame by frame. The arguments are those of `align_speech`.
+    """Aligns frame by frame. It takes `model`, `language`, `speech` and `streams` as `align_speech` does.
 
     Returns:
         The alignment, and each utterance's fit, which is NaN where its transcript is too long.
