@@ -54,7 +54,7 @@ def common_phones(sounds: Sequence[str], pairs: Float[np.ndarray, "1+sounds 1+so
 
 
 def composed_model(parts: Sequence[ComposedNetwork], language: Language) -> Model:
-    """A model that scores any IPA segment by the mean of the `parts`, with the last one's detectors."""
+    """A model of a `language` that scores any IPA by the mean of the `parts`; the last gives detectors."""
     acoustic = ComposedModel.of(parts, language.phones.ipa[PAUSES:])
     return Model(acoustic, (language,), (NeuralFeatures(parts[-1].network),))
 
