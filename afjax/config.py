@@ -136,6 +136,8 @@ class WeightConfig:
 
 @dataclasses.dataclass(frozen=True)
 class SearchConfig:
+    """The beam search."""
+
     beam: float = 13.0
     capacity: int = 8192  # arcs a frame
     lattice_beam: float = 7.0
@@ -143,6 +145,8 @@ class SearchConfig:
 
 @dataclasses.dataclass(frozen=True)
 class Config:
+    """All settings, by section. `override` changes them by name."""
+
     acoustic: AcousticConfig = AcousticConfig()
     sharing: SharingConfig = SharingConfig()
     kirchhoff: KirchhoffConfig = KirchhoffConfig()
@@ -205,7 +209,10 @@ def _convert(name: str, default: Any, value: Any, choices: tuple[str, ...] | Non
 
 
 def override(config: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
-    """Applies changes that are nested (`{"search": {"beam": 9}}`) or dotted (`{"search.beam": "9"}`)."""
+    """`config` with `changes` that are nested, `{"search": {"beam": 9}}`, or dotted, `{"search.beam": "9"}`.
+
+    A `prefix` goes before a setting's name in an error.
+    """
     known = {field.name: field.metadata.get("choices") for field in dataclasses.fields(config)}
     for key, value in changes.items():
         name, _, rest = key.partition(".")

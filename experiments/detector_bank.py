@@ -72,7 +72,7 @@ def run_target(experiment: Experiment, task: Task, encoder: NetworkInput | None)
     bank = train_untuned(sources, with_streams, encoder=encoder).model
     monolingual = new_language.train([corpus], config)
     alignment, _ = force_align(monolingual, monolingual.language(), task.test)
-    examples = frame_examples(corpus.name, task.test, monolingual.acoustic.tree, alignment)
+    examples = frame_examples(corpus.name, task.test, monolingual.topology.tree, alignment)
     little = corpus._replace(train=random_part(corpus.train, 60 * MINUTES))
     bootstrapped = new_language.train([little], config, bank)
 

@@ -39,21 +39,21 @@ class Systems:
         self.dev = tuning_speech(task.corpus.dev)
         corpus = task.corpus
         stages = train_stages(training_set(corpus.train, corpus.lexicon), config.acoustic)
-        acoustic, self.alignment, *_ = next(
+        self.acoustic, self.alignment, *_ = next(
             itertools.islice(stages, STAGES.index(stage or config.acoustic.stage), None)
         )
         self.untuned = Language(corpus.name, corpus.lexicon, corpus.lm, self.alignment.phones)
-        self.base = Model(acoustic, (self.untuned,), (), config, corpus.train.source_rate)
+        self.base = Model(self.acoustic, (self.untuned,), (), config, corpus.train.source_rate)
         self.language = self.tuned(())
 
     @functools.cached_property
     def source(self) -> Source:
-        return label_corpus(self.task.corpus, self.base.acoustic, self.alignment, True)
+        return label_corpus(self.task.corpus, self.base.self.acoustic, self.alignment, True)
 
     @functools.cached_property
     def test_examples(self) -> Examples:
         alignment, _ = force_align(self.base, self.language, self.task.test)
-        return frame_examples(self.language.name, self.task.test, self.base.acoustic.tree, alignment)
+        return frame_examples(self.language.name, self.task.test, self.acoustic.tree, alignment)
 
     def detectors(
         self,
@@ -62,7 +62,7 @@ class Systems:
         mixed: bool = False,
         encoder: NetworkInput | None = None,
     ) -> list[Stream]:
-        return train_detectors(sources or [self.source], mixed, self.base.acoustic, config, encoder)
+        return train_detectors(sources or [self.source], mixed, self.acoustic, config, encoder)
 
     def model(self, streams: Sequence[Stream], weights: WeightConfig | None = None) -> Model:
         config = dataclasses.replace(self.config, weights=weights or self.config.weights)

@@ -48,7 +48,9 @@ def train_from_ready(corpus: LoadedCorpus, config: Config, init: Model) -> BaseS
 
     def align() -> Alignment:
         phones = bind_lexicon(init, corpus.lexicon)
-        units = align_adapted(init.acoustic.for_phones(phones), corpus.train, corpus.lexicon, phones).units
+        units = align_adapted(
+            init.by_state(phones).for_phones(phones), corpus.train, corpus.lexicon, phones
+        ).units
         if (units < 0).all():
             raise nothing_aligned()
         return Alignment(data.phones, units)

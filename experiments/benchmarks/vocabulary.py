@@ -109,7 +109,7 @@ def run(setting: Setting) -> list[list[object]]:
     with np.load(graph) as arrays:
         nodes, arcs = int(np.count_nonzero(np.diff(arrays["a0"]))), int(arrays["a0"][-1])
     return [
-        ["Model", model.acoustic.describe()],
+        ["Model", model.describe()],
         [
             "Words; n-grams",
             f"{len(language.lexicon.words):,}; {sum(len(each.words) for each in language.lm.orders):,}",
