@@ -3,13 +3,23 @@
 import contextlib
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 from afjax.errors import InputError
 from afjax.io.options import StrPath
 
 logger = logging.getLogger(__name__)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Place(NamedTuple):
+    """Where something is written, for messages."""
+
+    path: Path | None = None
+    line: int | None = None
 
 
 class Fault(NamedTuple):
@@ -55,6 +65,22 @@ class Faults:
         except InputError as error:
             self.stop(kind, error)
 
+    def each(self, lines: Iterable[Item], read: Callable[[Item], Result]) -> list[Result]:
+        """What `read` gives for each line that is not malformed."""
+        results = []
+        for line in lines:
+            with self.catching("Malformed lines"):
+                results.append(read(line))
+        return results
+
+    def by_id(self, entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+        """Entries that have a `place`, by their ids, of which none may repeat."""
+        known: dict[str, Any] = {}
+        for name, entry in entries:
+            if (first := known.setdefault(name, entry)) is not entry:
+                self.stop("Repeated ids", repeated_id(name, first.place, entry.place))
+        return known
+
 
 class _Strict(Faults):
     def stop(self, kind: str, error: InputError) -> None:
@@ -62,6 +88,11 @@ class _Strict(Faults):
 
 
 STRICT: Faults = _Strict(aloud=True)  # raises fatal faults and logs the others
+
+
+def repeated_id(name: str, first: Place, again: Place) -> InputError:
+    where = f"on line {first.line}" if first.path == again.path and first.line else f"in {first.path}"
+    return InputError(f"the id '{shorten(name)}' is also {where}", *again, "Rename or remove one of the two.")
 
 
 def two_readings(

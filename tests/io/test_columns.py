@@ -59,6 +59,7 @@ def test_a_header_chooses_a_lexicons_columns(lexicon, names, phones):
         "# ipa word\nt a ta\n# a comment\nk i ki\n",
         "word gloss phones\nta one t a\nki two k i\n",
         'gloss,word,ipa\n"one,\nalone",ta,t a\ntwo,ki,k i\n',
+        "word,ipa\nta,[ta]\nki,[ki]\n",
         "word,phones\nta,t,a\nki,k,i\n",
         "word,SAMPA,IPA\nta,t A,t a\nki,k I,k i\n",
         "word,probability,ipa\nta,0.5,t a\nki,,k i\n",
@@ -130,6 +131,7 @@ def test_a_header_chooses_a_tables_columns(table, names):
         "x\tk s\t5\na\ta\t412\n",
         "letter,ipa\nx,k,s\na,a\n",
         "x k s 53\na a 412\n",
+        "x k s 0.12\na a 0.88\n",
         "x\tk\ts\na\ta\n",
         "x,k s,axe\na,a,father\n",
         "letter,ipa\nX x,k s\nA a,a,as in father\n",
@@ -137,6 +139,10 @@ def test_a_header_chooses_a_tables_columns(table, names):
 )
 def test_counts_and_examples_are_no_phones(table, text):
     assert table(text).pronounce("xa") == ("k", "s", "a")
+
+
+def test_a_header_with_one_known_name_is_no_letter(table):
+    assert list(table("Grapheme,Mapping\nch,tʃ\n").table) == ["ch"]
 
 
 def test_a_third_column_of_phones_with_no_header_stops(table):

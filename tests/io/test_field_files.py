@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from afjax.errors import InputError
-from afjax.io.corpus import corpus_files, layout
+from afjax.io.corpus import audio_folder, corpus_files
 from afjax.io.corpus.annotations import spoken_lines
 from afjax.io.corpus.data import read_data, read_recordings
 from afjax.io.formats import elan
@@ -152,7 +152,7 @@ def test_words_that_subdivide_a_sentence_are_heard_together_in_their_order(talk,
     assert said(talk(eaf(("ref", NUMBERS), (name, words, "ref")))) == SAID
 
 
-@pytest.mark.parametrize("participant", ["[SURNAME, NAME]", "<name>", "Unknown", "?"])
+@pytest.mark.parametrize("participant", ["[SURNAME, NAME]", "<name>", "Speaker name", "Unknown", "?"])
 def test_a_templates_participant_is_nobody(talk, participant):
     file = eaf(("A_transcription", SAID[:1], "", participant), ("B_transcription", SAID[1:], "", participant))
     assert speakers(talk(file)) == ["A", "B"]
@@ -201,7 +201,8 @@ def test_a_file_that_links_to_itself(talk):
 def test_stale_links_cost_one_listing_of_their_folder(files, monkeypatch):
     contents = {f"{k}.eaf": eaf(("Ann", SAID), links=[("", f"{k}.mp4")]) for k in range(20)}
     folder, listed = files(contents | {f"{k}.wav": b"" for k in range(20)}), []
-    monkeypatch.setattr(corpus_files, "entries", lambda path: listed.append(path) or layout.entries(path))
+    sounds_in = corpus_files.sounds_in
+    monkeypatch.setattr(audio_folder, "sounds_in", lambda path: listed.append(path) or sounds_in(path))
     assert len(read_data(folder).utterances) == 40 and listed == [folder]
 
 
@@ -251,6 +252,8 @@ def test_links_by_the_rules_of_windows(monkeypatch, folder, link, asked):
         ("text\tend\tstart\tspeaker\n{0}\t2\t0.5\tA\n{1}\t4.5\t3\tB", "AB"),
         ("Begin Time - msec\tEnd Time - msec\tA\n500\t2000\t{0}\n3000\t4500\t{1}", "AA"),
         ("tmin\ttier\ttext\ttmax\n0.5\tA\t{0}\t2\n3\tB\t{1}\t4.5", "AB"),
+        ("A\t5e-01\t2e+00\t{0}\nB\t3.\t4.5\t{1}", "AB"),
+        ("A|.5|2.0|{0}\nB|3.0|4.5|{1}", "AB"),
         ('speaker,start,duration,text\nA,0.5,1.5,"{0}"\nB,3,1.5,{1}', "AB"),
     ],
 )
@@ -270,8 +273,28 @@ def test_tables_that_leave_a_choice_or_lack_a_time(talk):
         talk(table + "#VALUE!\t5.5\tgo\tsigue", "talk.txt")
 
 
-def test_words_with_their_counts_are_no_table_of_times(files):
-    assert spoken_lines(files({"counts.tsv": "go\t53\t0.5\non\t12\t0.1"}) / "counts.tsv") is None
+@pytest.mark.parametrize(
+    "table", ["Ann\t\t0.5\tgo\nAnn\t\t3.0\ton", "Begin Time - msec\tAnn\n500\tgo\n3000\ton"]
+)
+def test_an_export_with_only_the_begin_times(talk, table):
+    assert said(talk(table, "talk.txt")) == [(0.5, 3, "go"), (3, None, "on")]
+
+
+def test_a_first_row_with_a_damaged_time_is_no_header(talk):
+    with pytest.raises(InputError, match="talk.txt:1: the file has columns"):
+        talk("#VALUE!\t2.0\tgo on then\n3.0\t4.5\tthank you", "talk.txt")
+
+
+def test_times_may_follow_the_words(talk):
+    assert said(talk("go on then\t0.5\t2.0\nthank you\t3.0\t4.5", "talk.txt")) == SAID
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["go\t53\t0.5\non\t12\t0.1", "go\t1.0\tg o\non\t1.0\to n", "1:1\tgo\n1:2\ton", "a\t7\tgo\nb\t9\ton"],
+)
+def test_counts_probabilities_and_verse_numbers_are_no_times(files, text):
+    assert spoken_lines(files({"counts.tsv": text}) / "counts.tsv") is None
 
 
 TOOLBOX = """\\_sh v3.0  400  Text
@@ -307,6 +330,12 @@ def test_only_a_toolbox_files_text_is_speech(talk):
         talk(unusual, "talk.txt")
 
 
+@pytest.mark.parametrize("times", ["\\begin {}\n\\end {}", "\\sound talk.wav {} {}"])
+def test_other_markers_of_time_in_a_toolbox_file(talk, times):
+    records = (f"\\ref 1\n\\tx {text}\n{times.format(start, end)}\n" for start, end, text in SAID)
+    assert said(talk("A story\n" + "".join(records), "talk.txt")) == SAID
+
+
 def test_subtitles_keep_their_voices_and_lose_their_tags(talk):
     cues = (
         "WEBVTT\n\nfirst\n00:00.500 --> 00:02.000 line:0\n<v.loud Ann Lee>go <00:01.000><lang en>on</lang> "
@@ -319,9 +348,11 @@ def test_subtitles_keep_their_voices_and_lose_their_tags(talk):
         talk(cues.replace("00:03.000", "3"), "talk.vtt")
 
 
-@pytest.mark.parametrize("text", ["10 20000 were there", "2000 30000 were there", "7.5 8.5 per cent"])
+@pytest.mark.parametrize(
+    "text", ["10 20000 were there", "2000 30000 were there", "7.5 8.5 per cent", "10 20000 a\n5 300 b"]
+)
 def test_numbers_that_open_a_sentence_are_words(talk, text):
-    assert said(talk(text, "talk.txt")) == [(0, None, text)]
+    assert said(talk(text, "talk.txt")) == [(0, None, " ".join(text.split()))]
 
 
 def test_numbers_that_may_be_times_or_words(talk):
@@ -336,6 +367,8 @@ def test_numbers_that_may_be_times_or_words(talk):
     [
         ("mena pau kita sil silence", 0.5, "mena pau kita sil silence"),
         ("sil mena pau sp kita sil", 0, "mena pau kita"),
+        ("mena sp kita", 0.5, "mena sp kita"),
+        ("sp mena sp kita", 0.5, "mena kita"),
         ("pau mena pau kita pau", 0, "mena kita"),
     ],
 )

@@ -56,6 +56,7 @@ def test_somebody_who_replies_or_interrupts_is_a_speaker(name, intervals):
         ("", ""),
         ("Ann Lee - words", "Ann Lee"),
         ("tx@Bo", "Bo"),
+        ("A_phrase-txt-qvi", "A"),
         ("Transcription_S1", "S1"),
         ("Note - utterances", "Note"),
     ],

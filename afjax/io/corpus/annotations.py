@@ -2,26 +2,48 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
-from afjax.io.corpus.stretches import Transcript, choose_speech
-from afjax.io.corpus.utterances import Data, Utterance
-from afjax.io.faults import STRICT, two_readings
+from afjax.io.corpus.spoken_tiers import choose_tiers, holds_words, kind_of, single_tokens, speaker_of
+from afjax.io.corpus.tier_names import Kind
+from afjax.io.corpus.utterances import Data, LeftOut, Origin, Utterance
+from afjax.io.faults import STRICT, Place
 from afjax.io.formats import elan
-from afjax.io.formats.audio import Header, whole_header
-from afjax.io.formats.labels import Labels, parse_labels
+from afjax.io.formats.audio import whole_header
+from afjax.io.formats.labels import in_seconds, parse_labels
 from afjax.io.formats.subtitles import parse_subtitles
 from afjax.io.formats.textgrid import read_textgrid
-from afjax.io.formats.tiers import Annotations, Tier
+from afjax.io.formats.tiers import Annotations, Interval, Tier, untouched_drafts
 from afjax.io.formats.toolbox import parse_toolbox
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
 
-_HTK_UNITS = 10**7  # in a second
-_OVERRUN = 1.1  # labels may run a little past their audio
+_PAUSE = re.compile(r"sil|pau|sp|silent|silence", re.IGNORECASE)  # which are words in some languages
+_SURE_PAUSE = re.compile(r"h#|<(sil|eps|p:?)>|[#_]", re.IGNORECASE)
+_TO_FILL = re.compile(r"sounding|speech|\?|ipu_\d+")  # in a TextGrid, whose empty intervals are pauses
+_MARK = re.compile(r"[\s*?.…-]+|x{2,}|%(ignore|junk)%", re.IGNORECASE)
+_MARGIN = 0.1  # seconds that a run of words is given at each end
+# A longer gap between words may hold speech. With phones too, an aligner has most likely found a pause there.
+_LONGEST_PAUSE, _LONGEST_ALIGNED_PAUSE = 0.25, 1.0
+
+
+class Transcript(NamedTuple):
+    """What a file says was spoken. Without a recording, its stretches have only words and an origin."""
+
+    path: Path
+    stretches: list[Utterance]  # tier by tier; a plain transcript is one, with no origin
+    left_out: list[LeftOut]
+    passed_over: list[tuple[float, float]]  # the spans that have a transcriber's mark in place of words
+    media: Sequence[elan.Media] = ()
+
+    def texts(self, drafts: bool = True) -> list[str]:
+        said = (each for each in self.stretches if drafts or not each.is_draft)
+        return [" ".join(each.words) for each in sorted(said, key=lambda each: each.start) if each.words]
 
 
 def is_elan(path: Path) -> bool:
@@ -45,7 +67,7 @@ def read_transcript(path: Path, options: ReadOptions, media: Sequence[elan.Media
         if (tiers := _text_tiers(text, path, media[0].path if media else None, options)) is None:
             return Transcript(path, [Utterance("", "", path).with_text(text)], [], [], media)
         annotations = Annotations(path, tiers)
-    return choose_speech(annotations, options)._replace(media=media)
+    return _choose_speech(annotations, options)._replace(media=media)
 
 
 def spoken_lines(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str] | None:
@@ -75,32 +97,78 @@ def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions)
     is_worded = labels and any(tier.labelled for tier in labels.tiers)
     if (tiers := None if is_worded else parse_toolbox(text) or parse_subtitles(text, path)) or labels is None:
         return tiers
-    if labels.in_columns and not labels.whole_numbers:
-        return labels.tiers
     header = whole_header(Utterance("", "", sound)) if sound else None
-    last = max(start if math.isinf(end) else end for tier in labels.tiers for start, end, _ in tier.intervals)
-    units = (1, 1000, header.rate, _HTK_UNITS) if header and labels.whole_numbers else (1,)
-    unit = next((k for k in units if header and last / k <= _OVERRUN * header.seconds + 1), units[-1])
-    if not (labels.in_columns or options.times or _are_times(labels, unit, header, path, text)):
-        return None
-    return [tier.retimed(lambda time: time / unit) for tier in labels.tiers]
+    return in_seconds(labels, header, options.times, path, text)
 
 
-def _are_times(labels: Labels, unit: int, header: Header | None, path: Path, text: str) -> bool:
-    """Numbers that only spaces set apart may be spoken. Times run in order, and span their recording."""
-    rows = labels.tiers[0].intervals
-    if not labels.whole_numbers:
-        return len(rows) > 1 or header is None or rows[0][0] < header.seconds
-    if not any(character.isalpha() for _, _, said in rows for character in said):
-        return False
-    in_order = all(before[1] <= after[0] for before, after in itertools.pairwise(rows))
-    share = max(end for _, end, _ in rows) / unit / max(header.seconds, 0.001) if header else 1.0
-    if len(rows) == 1 and rows[0][0] != 0 and rows[0][1] < _HTK_UNITS / 10:
-        return False
-    if (in_order and share >= 0.5) or (unit > 1 and share >= 0.05):
-        return True
-    if not in_order and share < 0.5:
-        return False
-    number, line = next(row for row in enumerate(text.split("\n"), 1) if row[1].strip())
-    doubt = "the numbers that open its lines may be times, or may be spoken"
-    raise two_readings(doubt, path, number, ("--times", rows[0][2]), ("--notimes", line))
+def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript:
+    """The labels of the spoken tiers, without their pauses and transcribers' marks."""
+    spoken, left_out = choose_tiers(annotations, options.tier)
+    transcript, place = Transcript(annotations.path, [], left_out, []), Place(annotations.path)
+    for tier in spoken:
+        drafts, pauses = untouched_drafts(tier, annotations.draft_marks), _pauses(tier, annotations)
+        for label in sorted({text for _, _, text in pauses}):
+            left_out.append(LeftOut("words", label, "labels of pauses", place, routine=True))
+        is_words, speaker, said = holds_words(tier) and not drafts, speaker_of(tier), []
+        for start, end, text in (each for each in tier.labelled if each not in pauses):
+            if annotations.span and not is_words and _TO_FILL.fullmatch(text):
+                said.append((start, end, ""))
+            elif _MARK.fullmatch(text):
+                what = f"{text} at {start:g}-{end:g} s"
+                left_out.append(LeftOut("stretch", what, "a transcriber's mark in place of words", place))
+                transcript.passed_over.append((start, end))
+            else:
+                said.append((start, end, text))
+        intervals = _runs_of_words(said, annotations) if is_words else [*said, *_empty(tier, annotations)]
+        for start, end, text in intervals:
+            origin = Origin(tier.name, speaker, (start, end), 0.0, (start, end, text) in drafts, not text)
+            stretch = Utterance("", speaker, annotations.path, start=start, end=end, origin=origin)
+            transcript.stretches.append(stretch.with_text(text or None))
+    return transcript
+
+
+def _pauses(tier: Tier, annotations: Annotations) -> set[Interval]:
+    """`sil` or `pau` is a word like any other, unless the tier fills its gaps with it."""
+    if not (labelled := tier.labelled):
+        return set()
+    first, last = annotations.span or (0.0, labelled[-1][1])
+    ends, starts = [first, *(each[1] for each in labelled)], [*(each[0] for each in labelled), last]
+    touches = [start - end < 0.01 for end, start in zip(ends, starts, strict=True)]
+    others = [each for each in labelled if not _PAUSE.fullmatch(each[2])]
+    among_words = single_tokens([each for each in others if not _TO_FILL.fullmatch(each[2])])
+    at_edges, fills_gaps = {labelled[0][2], labelled[-1][2]}, all(touches)
+
+    def is_pause(number: int, text: str) -> bool:
+        if text == "sp" and (fills_gaps or text in at_edges or _has_phones(annotations)):  # an aligner's
+            return True
+        fills_gap = fills_gaps and text in at_edges if among_words else all(touches[number : number + 2])
+        return bool(_SURE_PAUSE.fullmatch(text) or (fills_gap and _PAUSE.fullmatch(text)))
+
+    return {each for number, each in enumerate(labelled) if is_pause(number, each[2])}
+
+
+def _has_phones(annotations: Annotations) -> bool:
+    return any(kind_of(tier) is Kind.PHONES for tier in annotations.tiers)
+
+
+def _empty(tier: Tier, annotations: Annotations) -> Iterator[Interval]:
+    for is_empty, run in itertools.groupby(sorted(tier.intervals), lambda interval: not interval[2].strip()):
+        # In a TextGrid, one empty interval between labels is a pause; a boundary between two was put there.
+        spans = [(start, end, "") for start, end, _ in run if end > start]
+        if is_empty and (annotations.span is None or len(spans) > 1 or not tier.labelled):
+            yield from spans
+
+
+def _runs_of_words(words: list[Interval], annotations: Annotations) -> Iterator[Interval]:
+    longest_pause = _LONGEST_ALIGNED_PAUSE if _has_phones(annotations) else _LONGEST_PAUSE
+    first, last = annotations.span or (0.0, math.inf)
+    runs: list[list[Interval]] = []
+    for word in words:
+        if not runs or word[0] - runs[-1][-1][1] > longest_pause:
+            runs.append([])
+        runs[-1].append(word)
+    for run in runs:
+        start, end = run[0][0], run[-1][1]
+        is_whole = len(runs) == 1 and max(start - first, last - end) <= longest_pause
+        start, end = (first, last) if is_whole else (max(start - _MARGIN, first), min(end + _MARGIN, last))
+        yield start, end, " ".join(text for _, _, text in run)

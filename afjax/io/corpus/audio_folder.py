@@ -1,36 +1,25 @@
 """Folders of audio, with a transcript beside each file and one subfolder a speaker."""
 
 import functools
-import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Literal
 
 from afjax.io.corpus.annotations import is_elan, read_transcript
-from afjax.io.corpus.corpus_files import is_sound, is_transcript, sounds_in, stem_of
+from afjax.io.corpus.corpus_files import entries, is_sound, is_transcript, sounds_in, stem_of
 from afjax.io.corpus.folder_options import OPTIONS_FILE
-from afjax.io.corpus.id_tables import is_other_text, read_id_tables
+from afjax.io.corpus.id_tables import OTHER_TEXT, read_id_tables
 from afjax.io.corpus.transcript_files import Sources, choose_transcripts, cut_recording
-from afjax.io.corpus.utterances import (
-    NO_AUDIO,
-    Data,
-    LeftOut,
-    Place,
-    Skipped,
-    Utterance,
-    as_id,
-    common_folder,
-    ids_of_files,
-    join_data,
-)
-from afjax.io.faults import Faults
+from afjax.io.corpus.utterances import NO_AUDIO, Data, LeftOut, Skipped, as_id, join_data, whole_recordings
+from afjax.io.faults import Faults, Place
 from afjax.io.formats.elan import Media, find_media, open_document
 from afjax.io.options import ReadOptions
 from afjax.io.storage import safe_writes
 
 # The stretches that transcripts mark; those and the gaps between them; or recordings, uncut.
 Extent = Literal["annotated", "all", "whole"]
+_STRAY = "no recording's transcript"
 
 
 def read_audio_folder(
@@ -40,24 +29,22 @@ def read_audio_folder(
     sources, bare, others = _pair(list(users_files(folder, apart)), faults)
     data = _read(sources, bare, others, folder, options, faults, extent)
     used = {each.text_place.path for each in data.utterances} | {each.place.path for each in data.left_out}
-    suffixes, left_out = {path.suffix.lower() for group in sources.values() for path in group}, []
+    suffixes = {path.suffix.lower() for group in sources.values() for path in group if extent != "whole"}
+    left_out = list(data.left_out)
     for path in (each for each in others if each not in used and each != folder / OPTIONS_FILE):
-        is_plain = is_other_text(path) or path.stem.lower() in ("words", "text") or not is_transcript(path)
-        if is_plain or extent == "whole" or path.suffix.lower() not in suffixes:
-            left_out.append(
-                LeftOut("file", path.name, "no recording's transcript", Place(path), None, is_plain)
-            )
+        is_plain = OTHER_TEXT.search(path.stem) or path.stem.lower() in ("words", "text")
+        if (routine := bool(is_plain) or not is_transcript(path)) or path.suffix.lower() not in suffixes:
+            left_out.append(LeftOut("file", path.name, _STRAY, Place(path), None, routine))
             continue
         with faults.catching("Unreadable files"):
             words = " ".join(read_transcript(path, options).texts()).split()
             data.skipped.append(Skipped(as_id(path.stem), NO_AUDIO, tuple(words), Place(path)))
-    return data._replace(left_out=(*data.left_out, *left_out))
+    return data._replace(left_out=tuple(left_out))
 
 
 def read_audio_file(path: Path, options: ReadOptions, faults: Faults, extent: Extent) -> Data:
     """A recording with the transcript beside it, or a transcript with its recording."""
-    files = [other for other in sorted(path.parent.iterdir()) if not other.name.startswith(".")]
-    stem = stem_of(path).casefold()
+    files, stem = entries(path.parent)[1], stem_of(path).casefold()
     namesakes = [other for other in files if stem_of(other).casefold() == stem]
     if is_transcript(path):
         sources, _, _ = _pair([path, *filter(is_sound, namesakes)], faults)
@@ -75,25 +62,23 @@ def read_audio_file(path: Path, options: ReadOptions, faults: Faults, extent: Ex
 
 def users_files(folder: Path, apart: Collection[Path] = ()) -> Iterator[Path]:
     """The files in and below a folder, without hidden ones and the results of earlier runs."""
-    seen = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        seen.add(os.path.realpath(parent))
-        folders[:] = [
-            name
-            for name in sorted(folders)
-            if not name.startswith((".", "__MACOSX"))
-            and Path(parent, name) not in apart
-            and os.path.realpath(Path(parent, name)) not in seen
-        ]
-        paths = [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-        paths = [path for path in paths if path not in apart and not (is_sound(path) and _is_result(path))]
-        is_home = Path(parent) == folder or any(map(is_sound, paths))
-        yield from (path for path in paths if is_home or not _is_result(path))
 
+    def is_result(path: Path) -> bool:
+        """An ELAN file finds its media from anywhere, so a corrected one counts wherever it lies."""
+        return safe_writes.is_unchanged(path) if is_elan(path) else safe_writes.was_written(path)
 
-def _is_result(path: Path) -> bool:
-    """An ELAN file finds its media from anywhere, so a corrected one counts wherever it lies."""
-    return safe_writes.is_unchanged(path) if is_elan(path) else safe_writes.was_written(path)
+    def below(parent: Path) -> Iterator[Path]:
+        folders, files = ([path for path in paths if path not in apart] for paths in entries(parent))
+        files = [path for path in files if not (is_sound(path) and is_result(path))]
+        is_home = parent == folder or any(map(is_sound, files))
+        yield from (path for path in files if is_home or not is_result(path))
+        for child in folders:
+            if child.name != "__MACOSX" and (real := child.resolve()) not in seen:
+                seen.add(real)
+                yield from below(child)
+
+    seen = {folder.resolve()}  # links may lead in a circle
+    return below(folder)
 
 
 def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, Sources], list[Path], list[Path]]:
@@ -142,24 +127,13 @@ def _read(
 ) -> Data:
     if extent == "whole":
         linked = (each.path for group in sources.values() for media in group.values() for each in media)
-        return Data(_wholes([*dict.fromkeys(linked), *bare], folder), [])
+        return Data(whole_recordings([*dict.fromkeys(linked), *bare], folder), [])
     transcripts = []
     for group in sources.values():
         with faults.catching("Unreadable files"):
             transcripts += choose_transcripts(group, options)
     # An ELAN file gives its name to the recording.
     paths = [each.path if is_elan(each.path) else each.media[0].path for each in transcripts]
-    wholes = _wholes([*paths, *bare], folder)
+    wholes = whole_recordings([*paths, *bare], folder)
     parts = [cut_recording(*pair, extent == "all") for pair in zip(wholes, transcripts, strict=False)]
     return join_data([*parts, read_id_tables(others, wholes[len(paths) :], options, faults)])
-
-
-def _wholes(paths: list[Path], folder: Path) -> list[Utterance]:
-    root = common_folder(path.parent for path in paths)
-
-    def whole(name: str, path: Path) -> Utterance:
-        below = path.parent.parts[len(root.parts) :]
-        speaker = as_id(below[0]) if below else name if root == folder else as_id(root.name)
-        return Utterance(name, speaker, path, place=Place(path))
-
-    return list(map(whole, ids_of_files(paths), paths))

@@ -1,5 +1,6 @@
 """Finds out whether the speakers of a recording each have a channel, or a file."""
 
+import heapq
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -59,20 +60,13 @@ def _loudest(origins: Sequence[Origin], sources: Sequence[tuple[Media, int | Non
 
 def _longest_spans(origins: Sequence[Origin]) -> dict[frozenset[str], list[tuple[float, float]]]:
     """By who is speaking, if anybody."""
-    edges = sorted(
-        (time, change, each.speaker)
-        for each in origins
-        for time, change in zip(each.span, (1, -1), strict=True)
-    )
+    edges = sorted((each.span[k], step, each.speaker) for each in origins for k, step in enumerate((1, -1)))
     spans, talking = defaultdict(list), Counter[str]()
-    for (start, change, speaker), (end, _, _) in itertools.pairwise(edges):
-        talking[speaker] += change
+    for (start, step, speaker), (end, _, _) in itertools.pairwise(edges):
+        talking[speaker] += step
         if end - start >= _SHORTEST_SPAN:
             spans[frozenset(+talking)].append((start, min(end, start + _SAMPLED_SECONDS)))
-    return {
-        who: sorted(times, key=lambda span: span[0] - span[1])[:_SAMPLED_SPANS]
-        for who, times in spans.items()
-    }
+    return {who: heapq.nlargest(_SAMPLED_SPANS, own, lambda s: s[1] - s[0]) for who, own in spans.items()}
 
 
 def _powers(media: Media, channel: int | None, span: tuple[float, float]) -> Float[np.ndarray, " frames"]:

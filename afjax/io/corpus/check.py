@@ -41,10 +41,8 @@ class Report(NamedTuple):
 
 def check_corpus(folder: StrPath, **reading: Any) -> Report:
     """Takes the arguments of `read_corpus`, reads `test` too, and goes on after each fault."""
-    faults = Faults()
-    return _measure(
-        read_corpus(folder, faults=faults, names=("train", "dev", "test"), **reading), folder, faults
-    )
+    corpus = read_corpus(folder, faults=(faults := Faults()), names=("train", "dev", "test"), **reading)
+    return _measure(corpus, folder, faults)
 
 
 def read_trainable(folder: StrPath, **reading: Any) -> Corpus:
@@ -75,36 +73,26 @@ def list_faults(faults: Sequence[Fault], most: int | None = FAULTS_SHOWN) -> str
 
 
 def _check_split(data: Data, lexicon: Lexicon, faults: Faults) -> dict[Utterance, Header]:
-    for skipped in transcribed(data).skipped:
-        if skipped.reason == DRAFT:  # the list of tiers counts them
-            continue
+    for skipped in (each for each in transcribed(data).skipped if each.reason != DRAFT):
         remedy = "Complete or remove it; until then training skips it."
         cause = f"'{shorten(skipped.id)}' is {skipped.reason}"
         faults.warn("Incomplete utterances", InputError(cause, *skipped.place, remedy))
     usable = {}
-    for utterance in data.utterances:
-        if utterance.command == REFUSED_PIPE:
-            continue
+    for utterance in (each for each in data.utterances if each.command != REFUSED_PIPE):
         try:
             header = read_header(utterance)
         except InputError as error:
-            faults.warn("Unusable audio", _where_listed(error, utterance))
+            if utterance.place.line and not error.line:  # it says where the audio is listed
+                error = InputError(f"{error.path}: {error.cause}", *utterance.place, error.remedy)
+            faults.warn("Unusable audio", error)
             continue
         if sum(lexicon.fewest_phones(utterance.words)) * _SHORTEST_PHONE_SECONDS > header.seconds:
             cause = f"the transcript of '{shorten(utterance.id)}' cannot fit into {header.seconds:.2f} s"
-            remedy = "Check that it belongs to this audio."
-            faults.warn(
-                "Transcripts too long for their audio", InputError(cause, *utterance.text_place, remedy)
-            )
+            misfit = InputError(cause, *utterance.text_place, "Check that it belongs to this audio.")
+            faults.warn("Transcripts too long for their audio", misfit)
         if utterance.words:
             usable[utterance] = header
     return usable
-
-
-def _where_listed(error: InputError, utterance: Utterance) -> InputError:
-    if utterance.place.line is None or error.line is not None:
-        return error
-    return InputError(f"{error.path}: {error.cause}", *utterance.place, error.remedy)
 
 
 def _summarise(usable: dict[Utterance, Header]) -> Split:
@@ -118,9 +106,8 @@ def _summarise(usable: dict[Utterance, Header]) -> Split:
 
 
 def _measure(corpus: Corpus, folder: StrPath, faults: Faults) -> Report:
-    lexicon = corpus.lexicon.with_words(
-        word for data in corpus.splits.values() for word in words_of(data.utterances)
-    )
+    spoken = (word for data in corpus.splits.values() for word in words_of(data.utterances))
+    lexicon = corpus.lexicon.with_words(spoken)
     usable = {name: _check_split(data, lexicon, faults) for name, data in corpus.splits.items()}
     splits = {name: _summarise(headers) for name, headers in usable.items()}
     rates = splits["train"].rates if "train" in splits else Counter()
@@ -131,9 +118,8 @@ def _measure(corpus: Corpus, folder: StrPath, faults: Faults) -> Report:
         faults.warn("Mixed bandwidths", InputError(cause, folder, remedy=remedy))
     if not rates and not faults.fatal:
         first = next(fault.error for fault in faults.found if fault.kind == "Unusable audio")
-        faults.stop(
-            "Nothing to train on", InputError(f"no training audio can be used, as in {first}", folder)
-        )
+        cause = f"no training audio can be used, as in {first}"
+        faults.stop("Nothing to train on", InputError(cause, folder))
     if corpus.given_lm:
         with faults.catching("Language model"):
             require_graph_fits(corpus.given_lm, corpus.lexicon)

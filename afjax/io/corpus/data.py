@@ -6,17 +6,15 @@ from collections.abc import Collection
 from pathlib import Path
 
 from afjax.errors import InputError
-from afjax.io.corpus import layout
 from afjax.io.corpus.audio_folder import Extent, read_audio_file, read_audio_folder
+from afjax.io.corpus.corpus_files import find_listing, is_kaldi, listing_suffix
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
 from afjax.io.corpus.utterances import Data, sort_by_id
 from afjax.io.faults import STRICT, Faults, some
 from afjax.io.formats.common_voice import read_common_voice
 from afjax.io.formats.kaldi import read_kaldi
-from afjax.io.formats.lhotse import read_lhotse
-from afjax.io.formats.nemo import read_nemo
-from afjax.io.formats.records import read_records
+from afjax.io.formats.manifests import read_manifest
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 
 
@@ -54,40 +52,24 @@ def read_part(
     if not os.path.exists(path):
         raise InputError("there is no such file or folder", path, remedy="Check the path.")
     known, options = len(faults.found), options_for(path, options)
-    found = _listing(Path(os.path.abspath(path)))
-    if found.name == "wav.scp":
-        data = read_kaldi(found.parent, options, faults)
+    found = find_listing(given := Path(os.path.abspath(path))) or given
+    if found.name == "wav.scp" or is_kaldi(found):
+        data = read_kaldi(found if found.is_dir() else found.parent, options, faults)
     elif found.is_dir():
         data = read_audio_folder(found, options, faults, extent, apart)
-    elif layout.listing_suffix(found) == ".tsv":
+    elif listing_suffix(found) == ".tsv":
         data = read_common_voice(found, options, faults, split)
         # Its sentences were read aloud, with all that they hold.
         options = dataclasses.replace(options, parentheses=options.parentheses is not False)
-    elif layout.listing_suffix(found):
-        data = _read_manifest(found, options, faults)
+    elif listing_suffix(found):
+        data = read_manifest(found, options, faults)
     else:
         data = read_audio_file(found, options, faults, extent)
     if not data.utterances and not any(fault.fatal for fault in faults.found[known:]):
         if marks := [each.what for each in data.left_out if each.kind == "stretch"]:
-            raise InputError(
-                f"its annotations hold only marks: {some(marks)}", path, remedy="Empty or fill some."
-            )
+            cause = f"its annotations hold only marks: {some(marks)}"
+            raise InputError(cause, path, remedy="Empty or fill some.")
         remedy = "Give a folder of audio or ELAN files, a Kaldi folder with wav.scp, or a manifest."
         raise InputError("there are no recordings here", path, remedy=remedy)
     skipped = sorted(data.skipped, key=lambda each: each.id)
     return Data(sort_by_id(data.utterances, faults), skipped, data.left_out, options)
-
-
-def _listing(path: Path) -> Path:
-    """The file that describes a folder, if there is one."""
-    return path / "wav.scp" if (path / "wav.scp").is_file() else layout.find_listing(path) or path
-
-
-def _read_manifest(path: Path, options: ReadOptions, faults: Faults) -> Data:
-    records = read_records(path, options, faults)
-    if not records or any(record.has("audio_filepath") for record in records):
-        return read_nemo(records, options, faults)
-    if not any(map(records[0].has, ("sources", "recording_id", "supervisions", "recording", "tracks"))):
-        remedy = "Give each entry an `audio_filepath` and a `text`."
-        raise records[0].fault("the manifest is neither NeMo's nor Lhotse's", remedy)
-    return read_lhotse(path, records, options, faults)

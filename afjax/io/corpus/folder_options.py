@@ -35,14 +35,11 @@ def _read(file: Path) -> dict[str, Any]:
     try:
         saved = tomllib.loads(read_text(file))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not TOML: {error}", file, remedy='Write lines like tier = "Ann".'
-        ) from None
+        remedy = 'Write lines like tier = "Ann".'
+        raise InputError(f"this is not TOML: {error}", file, remedy=remedy) from None
     if saved.pop("allow_pipes", False):  # the folder may come from a stranger
         raise InputError("a file cannot allow commands to run", file, remedy="Remove `allow_pipes` from it.")
-    types = {
-        field.name: field.type for field in dataclasses.fields(ReadOptions) if field.name != "allow_pipes"
-    }
+    types = {each.name: each.type for each in dataclasses.fields(ReadOptions) if each.name != "allow_pipes"}
     for name, value in saved.items():
         if name not in types:
             cause = f"`{shorten(name)}` is no reading flag"

@@ -17,13 +17,6 @@ _MOST_TIERS = 100
 LEFT_OUT_FILE = "left_out.csv"
 
 
-def leave_out(data: Data, entries: Iterable[LeftOut], faults: Faults = STRICT) -> Data:
-    """The data with these entries on its list. It reports them too."""
-    new = tuple(entries)
-    report_left_out(new, faults)
-    return data._replace(left_out=(*data.left_out, *new))
-
-
 def report_left_out(entries: Iterable[LeftOut], faults: Faults = STRICT) -> None:
     """One message for each reason: a note if it is routine, and else a warning."""
     groups = defaultdict(list)
@@ -51,13 +44,9 @@ def report_reading(parts: Sequence[Data], path: StrPath, faults: Faults) -> None
     unknown = [each for each in data.options.tier if not any(is_chosen(name, [each]) for name in names)]
     # afjax.toml speaks of a whole corpus, whose files differ in their speakers.
     if names and unknown and not (tiers and data.options.tier == options_for(path).tier):
-        cause, remedy = (
-            f"there is no tier named '{shorten(unknown[0])}'",
-            f"Give --tier one of {some(names, 100)}.",
-        )
-        faults.stop(
-            "Unknown tiers", InputError(cause, others[0].place.path if others else path, remedy=remedy)
-        )
+        cause = f"there is no tier named '{shorten(unknown[0])}'"
+        where, remedy = others[0].place.path if others else path, f"Give --tier one of {some(names, 100)}."
+        faults.stop("Unknown tiers", InputError(cause, where, remedy=remedy))
     lines = [
         f"'{shorten(name)}' is speech{f' by {shorten(speaker)}' if speaker else ''}: "
         + ", ".join(f"{count:,} {state}" for state, count in counts.items())

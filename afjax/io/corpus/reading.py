@@ -9,20 +9,21 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from afjax.errors import InputError
-from afjax.io.corpus import layout
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.splits import hold_out, read_splits, transcribed
 from afjax.io.corpus.utterances import DRAFT, Data, join_data, words_of
 from afjax.io.faults import STRICT, Faults, some
 from afjax.io.formats.arpa import read_arpa
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.words.language_models import WORD_ORDER, subword_model, word_model
+from afjax.io.words.language_models import subword_model
 from afjax.io.words.spelling import match_lm, report_missing
 from afjax.io.words.vocabulary import Text, WordFiles, read_spelling, read_texts, spell_corpus
+from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 
 logger = logging.getLogger(__name__)
+_WORD_ORDER = 3
 
 
 @dataclasses.dataclass
@@ -43,22 +44,18 @@ class Corpus:
         if self.given_lm:
             return self.given_lm
         source = "the training transcripts" + " and --text" * bool(self.text.words)
-        logger.info("There is no language model, so a %d-gram is estimated from %s.", WORD_ORDER, source)
-        return word_model(self._all_text(), self.lexicon)
+        logger.info("There is no language model, so a %d-gram is estimated from %s.", _WORD_ORDER, source)
+        return estimate(self._all_text().sentences, _WORD_ORDER, self.lexicon.words)
 
     @functools.cached_property
     def subword_lm(self) -> Ngram | None:
         """Where there is a table of letters, and the user gives no language model."""
-        return (
-            subword_model(self._all_text(), self.lexicon)
-            if self.lexicon.letters and not self.given_lm
-            else None
-        )
+        is_wanted = self.lexicon.letters and not self.given_lm
+        return subword_model(self._all_text(), self.lexicon) if is_wanted else None
 
     def _all_text(self) -> Text:
-        return Text(
-            [each.words or () for each in self.train.utterances] + self.text.sentences, self.text.listed
-        )
+        spoken = [each.words or () for each in self.train.utterances]
+        return Text(spoken + self.text.sentences, self.text.listed)
 
 
 def read_corpus(
@@ -73,7 +70,9 @@ def read_corpus(
     names: Sequence[str] = ("train", "dev"),
 ) -> Corpus:
     """Reads the splits of these `names`, for `check` and `train` alike."""
-    corpus, home, given, options = Path(folder), layout.home(folder), options, options_for(folder, options)
+    if not (corpus := Path(folder)).exists():
+        raise InputError("there is no such file or folder", corpus, remedy="Check the path.")
+    home, given, options = corpus if corpus.is_dir() else corpus.parent, options, options_for(folder, options)
     files, spelling, more = WordFiles(lexicon, lm, table, text), Lexicon({}, {}), Text([], [])
     with faults.catching("Lexicon"):
         files = files.or_those_of(home)
@@ -81,13 +80,7 @@ def read_corpus(
     splits = read_splits(corpus, names, given, faults, files.paths)
     if is_spelled := bool(spelling.words or spelling.letters):
         with faults.catching("Transcripts"):
-            # The test set shapes nothing, not even the letters that stand for themselves.
-            learned, spelling = spell_corpus(
-                {k: v for k, v in splits.items() if k != "test"}, spelling, faults
-            )
-            splits |= learned
-            if "test" in splits:
-                splits |= spell_corpus({"test": splits["test"]}, spelling, faults)[0]
+            splits, spelling = spell_corpus(splits, spelling, faults)
     train, dev = (transcribed(splits.get(name, Data([], []))) for name in ("train", "dev"))
     if not faults.fatal:  # or the cause is already listed
         with faults.catching("Nothing to train on"):
@@ -116,14 +109,9 @@ def _require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
         remedy = "Correct some of them first, or pass --drafts to train on them as they are."
         raise InputError("the only transcripts are drafts that nobody has changed", corpus, remedy=remedy)
     if not spoken:
-        remedy = (
-            "Put a .txt, .TextGrid or .eaf beside each audio file, or give wav.scp and text the same ids."
-        )
+        remedy = "Put a .txt, .TextGrid or .eaf beside each one, or give wav.scp and text the same ids."
         raise InputError("no recording has a transcript", corpus, remedy=remedy)
     if lexicon.words.keys().isdisjoint(spoken):
         cause = f"no word of the transcripts ({some(spoken, 3)}) is in the lexicon"
-        raise InputError(
-            cause,
-            corpus,
-            remedy="Name the lexicon of this language with --lexicon, or its letters with --table.",
-        )
+        remedy = "Name the lexicon of this language with --lexicon, or its letters with --table."
+        raise InputError(cause, corpus, remedy=remedy)

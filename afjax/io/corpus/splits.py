@@ -7,25 +7,14 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from afjax.errors import InputError
-from afjax.io.corpus import layout
 from afjax.io.corpus.annotations import is_elan
 from afjax.io.corpus.audio_folder import users_files
-from afjax.io.corpus.corpus_files import is_sound
+from afjax.io.corpus.corpus_files import entries, find_listing, find_split, is_kaldi, is_sound, split_folders
 from afjax.io.corpus.data import read_part
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
-from afjax.io.corpus.utterances import (
-    DRAFT,
-    EMPTY_TEXT,
-    NO_TEXT,
-    Data,
-    LeftOut,
-    Place,
-    Skipped,
-    Utterance,
-    as_id,
-)
-from afjax.io.faults import Faults
+from afjax.io.corpus.utterances import DRAFT, Data, LeftOut, Skipped, Utterance, as_id
+from afjax.io.faults import Faults, Place
 from afjax.io.formats.common_voice import splits_in_table
 from afjax.io.options import ReadOptions
 
@@ -38,11 +27,9 @@ def read_splits(
     corpus: Path, names: Sequence[str], options: ReadOptions, faults: Faults, apart: Collection[Path] = ()
 ) -> dict[str, Data]:
     """Those of the named splits that exist. Without a `train`, all that is in no other split is `train`."""
-    folders = {
-        Path(os.path.abspath(path)): k for k in ("dev", "test") for path in layout.split_folders(corpus, k)
-    }
-    apart = {*folders, *(Path(os.path.abspath(path)) for path in apart)}
-    splits, places = {}, {}
+    root = Path(os.path.abspath(corpus))
+    folders = {path: name for name in ("dev", "test") for path in split_folders(root, name)}
+    apart, splits, places = {*folders, *(Path(os.path.abspath(path)) for path in apart)}, {}, {}
     for name in names:
         with faults.catching("Unreadable files"):
             path, rows = _find(corpus, name, options_for(corpus, options))
@@ -51,71 +38,60 @@ def read_splits(
                 places[name] = Path(os.path.abspath(path))
     if "train" not in splits:
         return splits
-    if places["train"] == Path(os.path.abspath(corpus)):
+    if places["train"] == root:
         for path, name in folders.items():
-            faults.note(
-                f"The folder {path.name} is taken for a {name} set, not a speaker, and is not trained on."
-            )
+            faults.note(f"The folder {path.name} is taken for a {name} set, and is no speaker to train on.")
     else:
-        unused = _unused(
-            places["train"], [*places.values(), *layout.split_folders(places["train"].parent, "test")], splits
-        )
+        unused = _unused(places["train"], places.values(), splits.values())
         splits["train"] = splits["train"]._replace(left_out=(*splits["train"].left_out, *unused))
     report_reading(list(splits.values()), corpus, faults)
     return {name: data if data.options.drafts else _without_drafts(data) for name, data in splits.items()}
 
 
-def _unused(train: Path, sets: Collection[Path], splits: dict[str, Data]) -> Iterator[LeftOut]:
-    """What lies beside the training set, and holds speech that is in none of the `sets`."""
-    used = {*sets, *(each.path for data in splits.values() for each in data.utterances)}
+def _unused(train: Path, places: Collection[Path], splits: Collection[Data]) -> Iterator[LeftOut]:
+    """What lies beside the training set, and holds speech that is in no set."""
+    used = {*places, *split_folders(train.parent, "test"), *(u.path for d in splits for u in d.utterances)}
     used |= {above for folder in {path.parent for path in used} for above in (folder, *folder.parents)}
-    is_listed = train.is_file() or (train / "wav.scp").is_file()  # then mere audio may be the test set's
-    for child in sorted(path for path in set(train.parent.iterdir()) - used if path.name[0] != "."):
-        files = users_files(child) if child.is_dir() else [child]
-        if any(
-            path.name == "wav.scp" or is_elan(path) or (is_sound(path) and not is_listed) for path in files
-        ):
+    is_listed = train.is_file() or is_kaldi(train)  # then mere audio may be the test set's
+
+    def is_speech(path: Path) -> bool:
+        return path.name == "wav.scp" or is_elan(path) or (is_sound(path) and not is_listed)
+
+    for child in sorted(set().union(*entries(train.parent)) - used):
+        if any(map(is_speech, users_files(child) if child.is_dir() else [child])):
             remedy = f"To train on it, add it to {train.name}."
             yield LeftOut("file", child.name, "speech that is in no set", Place(child), remedy)
 
 
 def _find(corpus: Path, name: str, options: ReadOptions) -> tuple[Path | None, str | None]:
     """Where a split is, with its name if that is a table of all splits."""
-    if path := layout.find_split(corpus, name):
+    if (path := find_split(corpus, name)) or find_split(corpus, "train"):
         return path, None
-    is_split = layout.find_split(corpus, "train") or (corpus / "wav.scp").is_file()
-    table = None if is_split else layout.find_listing(corpus) if corpus.is_dir() else corpus
-    named = splits_in_table(table, options) if table and layout.listing_suffix(table) == ".tsv" else ()
-    if "train" in named:
+    table = find_listing(corpus) or corpus
+    if ".tsv" in table.suffixes and table.is_file() and "train" in (named := splits_in_table(table, options)):
         return table if name in named else None, name
-    return _unsplit(corpus) if name == "train" else None, None
+    if name == "train" and table != corpus and table.name == "validated.tsv" and find_split(corpus, "test"):
+        cause = "there is no train.tsv, and validated.tsv includes the test clips"
+        raise InputError(cause, corpus, remedy="Add train.tsv, or pass validated.tsv itself as the corpus.")
+    return corpus if name == "train" else None, None
 
 
 def _without_drafts(data: Data) -> Data:
     """A model that learned from its own guesses would only grow surer of its errors."""
     drafts = [Skipped(each.id, DRAFT, None, each.text_place) for each in data.utterances if each.is_draft]
-    return data._replace(
-        utterances=[u for u in data.utterances if not u.is_draft], skipped=data.skipped + drafts
-    )
-
-
-def _unsplit(corpus: Path) -> Path:
-    if (corpus / "validated.tsv").is_file() and (corpus / "test.tsv").is_file():
-        cause = "there is no train.tsv, and validated.tsv includes the test clips"
-        raise InputError(cause, corpus, remedy="Add train.tsv, or pass validated.tsv itself as the corpus.")
-    return corpus
+    written = [each for each in data.utterances if not each.is_draft]
+    return data._replace(utterances=written, skipped=data.skipped + drafts)
 
 
 def transcribed(data: Data) -> Data:
     """Moves the utterances without words to the skipped ones. Segments that await them are no fault."""
-    wordless = [
-        Skipped(u.id, NO_TEXT, None, u.place)
-        if u.words is None
-        else Skipped(u.id, EMPTY_TEXT, (), u.text_place)
-        for u in data.utterances
-        if not u.words and (u.origin is None or u.words is not None)
-    ]
-    return data._replace(utterances=[u for u in data.utterances if u.words], skipped=data.skipped + wordless)
+    skipped = list(data.skipped)
+    for each in data.utterances:
+        if each.words == ():
+            skipped.append(Skipped(each.id, "an empty transcript", (), each.text_place))
+        elif each.words is None and each.origin is None:
+            skipped.append(Skipped(each.id, "audio without a transcript", None, each.place))
+    return data._replace(utterances=[each for each in data.utterances if each.words], skipped=skipped)
 
 
 def landmark(utterance: Utterance) -> str:

@@ -14,27 +14,23 @@ from rapidfuzz import fuzz
 
 from afjax.errors import InputError
 from afjax.io.corpus.tier_names import Kind, read_name
-from afjax.io.corpus.utterances import LeftOut, Place
-from afjax.io.faults import shorten, some, two_readings
+from afjax.io.corpus.utterances import LeftOut
+from afjax.io.faults import Place, shorten, some, two_readings
 from afjax.io.formats.tiers import Annotations, Interval, Tier
 
 SAME_TIME = 0.1  # seconds between boundaries that were meant to be one
 _MOST = 0.75
 _LONGEST_USUAL_WORD = 0.8  # seconds
 _NEVER_SPOKEN = (Kind.PHONES, Kind.COMMENTARY, Kind.NUMBERING)
-_NOBODY = re.compile(
-    r"[\[<{(].*[\]>})]|\W*|unknown|unspecified|none|n/a|x{3,}|(surname, )?name|participant", re.IGNORECASE
-)
+_PLACEHOLDER = r"unknown|unspecified|none|n/a|x{3,}|(\W|(sur)?name|participant|speaker)*"
+_NOBODY = re.compile(rf"[\[<{{(].*[\]>}})]|{_PLACEHOLDER}", re.IGNORECASE)
 _ID = re.compile(r"[\d.]*\d\.?|\S*([._-]\d+|\d{3})|.* 0\d+")  # not so ma55, whose digits are its tone
-_NOT_CHOSEN = "not named by --tier"
 
 
 def is_chosen(name: str, patterns: Sequence[str]) -> bool:
     """`tx` chooses `tx@Ann` too."""
-    return any(
-        pattern.strip() in (name.strip(), name.partition("@")[0]) or fnmatch.fnmatchcase(name, pattern)
-        for pattern in patterns
-    )
+    names = name.strip(), name.partition("@")[0]
+    return any(pattern.strip() in names or fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def speaker_of(tier: Tier) -> str:
@@ -65,7 +61,7 @@ def choose_tiers(annotations: Annotations, chosen: Sequence[str] = ()) -> tuple[
     tiers = annotations.tiers
     if chosen:
         picked = (is_chosen(t.name, chosen) and not t.points or t.spoken and not t.name for t in tiers)
-        reasons = ["" if is_picked else _NOT_CHOSEN for is_picked in picked]
+        reasons = ["" if is_picked else "not named by --tier" for is_picked in picked]
     else:
         reasons = _reasons(annotations)
     spoken = [tier for tier, why in zip(tiers, reasons, strict=True) if not why]
@@ -95,7 +91,7 @@ def _reasons(annotations: Annotations) -> list[str]:
     carriers = [each for top in tiers if top.parent not in names for each in _carriers(top, annotations)]
 
     def why_not(tier: Tier) -> str:
-        labels, kind = {text.strip() for _, _, text in tier.labelled}, kind_of(tier)
+        labels, kind = {text for _, _, text in tier.labelled}, kind_of(tier)
         if tier.spoken or tier.points:
             return "" if tier.spoken else "points"
         if not labels and len(tier.intervals) <= (annotations.span is not None):
@@ -171,16 +167,14 @@ def _annotation_of_two(first: Tier, second: Tier, annotations: Annotations) -> T
 
 def _undecided(first: Tier, second: Tier, annotations: Annotations) -> InputError:
     start, end, _ = max((tier.labelled[0] for tier in (first, second)), key=lambda each: each[1] - each[0])
-    readings = [
-        (
-            f"--tier={shlex.quote(tier.name)}",
-            " ".join(text for a, b, text in tier.labelled if a < end and start < b) or tier.labelled[0][2],
-        )
-        for tier in (first, second)
-    ]
+
+    def reading(tier: Tier) -> tuple[str, str]:
+        said = " ".join(text for a, b, text in tier.labelled if a < end and start < b)
+        return f"--tier={shlex.quote(tier.name)}", said or tier.labelled[0][2]
+
     names = some((tier.name for tier in annotations.tiers), 100)
     doubt = f"two tiers or columns share their times at {start:g} s, so one may translate the other ({names})"
-    return two_readings(doubt, annotations.path, None, *readings)
+    return two_readings(doubt, annotations.path, None, reading(first), reading(second))
 
 
 def _is_beside_transcript(tier: Tier, transcript: Tier) -> bool:
@@ -206,11 +200,8 @@ def _rank(tier: Tier, other: Tier) -> int:
     kind = kind_of(tier)
     if not tier.labelled:
         return -3
-    if (
-        kind is Kind.DOUBTFUL
-        or (_counts(tier) and kind is not Kind.SPEECH)
-        or (holds_words(tier) and _holds_phones(tier))
-    ):
+    is_numbering = _counts(tier) and kind is not Kind.SPEECH
+    if kind is Kind.DOUBTFUL or is_numbering or (holds_words(tier) and _holds_phones(tier)):
         return -2
     mentions = re.search(rf"(?<![^\W_]){re.escape(other.name)}(?![^\W_])", tier.name)
     if kind is Kind.UNKNOWN and tier.name != other.name and mentions:
@@ -254,7 +245,7 @@ def letters_of(texts: Iterable[str]) -> str:
 
 def _counts(tier: Tier) -> bool:
     """Whether its labels differ only in their numbers."""
-    labels = [text.strip() for _, _, text in tier.labelled]
+    labels = [text for _, _, text in tier.labelled]
     return len(set(labels)) == len(labels) > 1 and len({re.sub(r"\d+", "", text) for text in labels}) == 1
 
 

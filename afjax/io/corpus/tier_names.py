@@ -57,10 +57,10 @@ def read_name(name: str) -> Named:
         return Named(Kind.UNKNOWN if name.strip() else Kind.SPEECH, name.strip())
     if kinds[0] is Kind.DOUBTFUL and len(kinds) == 1:
         return Named(Kind.DOUBTFUL, name.strip())
-    rest = _LETTERS.sub(
-        lambda word: "" if any(_KINDS[k].fullmatch(word[0]) for k in kinds) else word[0], role
-    )
-    return Named(kinds[0], speaker.strip() or rest.strip(_SEPARATORS))
+    known = re.compile("|".join(_KINDS[kind].pattern for kind in kinds), re.IGNORECASE)
+    rest = _LETTERS.sub(lambda word: "" if known.fullmatch(word[0]) else word[0], role)
+    # After `A_phrase-txt-`, FLEx puts a language's code.
+    return Named(kinds[0], speaker.strip() or re.sub(r"(?<![^_])--.*", "", rest).strip(_SEPARATORS))
 
 
 def tier_name(speaker: str, content: str) -> str:

@@ -7,14 +7,13 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from afjax.io.corpus.annotations import is_elan, read_transcript
+from afjax.io.corpus.annotations import Transcript, is_elan, read_transcript
 from afjax.io.corpus.channels import own_sources
 from afjax.io.corpus.corpus_files import TRANSCRIPT_SUFFIXES, stem_of
 from afjax.io.corpus.spoken_tiers import letters_of
-from afjax.io.corpus.stretches import Transcript
 from afjax.io.corpus.tier_names import Kind
-from afjax.io.corpus.utterances import Data, LeftOut, Origin, Place, Utterance, as_id
-from afjax.io.faults import two_readings
+from afjax.io.corpus.utterances import Data, LeftOut, Origin, Utterance, as_id
+from afjax.io.faults import Place, two_readings
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.elan import Media, Span
 from afjax.io.options import ReadOptions
@@ -50,9 +49,8 @@ def choose_transcripts(sources: Sources, options: ReadOptions) -> list[Transcrip
 
 
 def is_chosen_file(path: Path, options: ReadOptions) -> bool:
-    return any(
-        path.name == name or Path(str(path).lower()).match(name.lower()) for name in options.transcript
-    )
+    lower = Path(str(path).lower())
+    return any(path.name == name or lower.match(name.lower()) for name in options.transcript)
 
 
 def _are_rivals(first: Transcript, second: Transcript) -> bool:
@@ -83,9 +81,8 @@ def _undecided(first: Transcript, second: Transcript) -> Exception:
     def reading(own: Transcript, other: Transcript) -> tuple[str, str]:
         name = Path(*own.path.parts[-2:]).as_posix() if own.path.name == other.path.name else own.path.name
         name = name if own.path.suffix == other.path.suffix else f"*{own.path.suffix}"
-        return f"--transcript={shlex.quote(name)}", min(
-            own.texts(), key=set(other.texts()).__contains__, default=""
-        )
+        differing = min(own.texts(), key=set(other.texts()).__contains__, default="")
+        return f"--transcript={shlex.quote(name)}", differing
 
     doubt = f"it and {second.path} give different words for {first.media[0].path.name}"
     return two_readings(doubt, first.path, None, reading(first, second), reading(second, first))

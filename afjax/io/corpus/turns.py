@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from afjax.io.corpus.left_out import leave_out, report_left_out
-from afjax.io.corpus.utterances import Data, LeftOut, Place
-from afjax.io.faults import STRICT, Faults, two_readings
+from afjax.io.corpus.left_out import report_left_out
+from afjax.io.corpus.utterances import Data, LeftOut
+from afjax.io.faults import STRICT, Faults, Place, two_readings
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.phonetics.lexicon import Lexicon
 
@@ -55,7 +55,8 @@ def without_asides(data: Data, lexicon: Lexicon, faults: Faults = STRICT) -> Dat
         for each, words in zip(data.utterances, said, strict=False)
     ]
     skipped = [s._replace(words=s.words and words) for s, words in zip(data.skipped, said, strict=True)]
-    return leave_out(data._replace(utterances=utterances, skipped=skipped), reader.left_out, faults)
+    report_left_out(reader.left_out, faults)
+    return Data(utterances, skipped, (*data.left_out, *reader.left_out), data.options)
 
 
 class _Reader:
@@ -67,6 +68,8 @@ class _Reader:
         return token.casefold() in self._words or token.casefold().rstrip(".,;!?") in self._words
 
     def _without_notes(self, text: str, place: Place) -> Document:
+        if self._letters and self._letters.is_ipa:  # brackets round a whole line say that it is phonetic
+            text = re.sub(r"(?m)^ *\[([^\[\]]*)\] *$", r"\1", text)
         # Transcription services head each turn with a line of name and time.
         if len(names := _STAMPED_NAME.findall(text)) > 1 and all(map(_is_name, names)):
             text = _STAMPED_NAME.sub(r"\1:", text)
@@ -111,10 +114,8 @@ class _Reader:
             recurs = any(count > 1 and _is_name(name) for name, count in Counter(names).items())
             is_usual = opened >= max(2, _MOSTLY * len(lines)) or len(names) >= max(2, _MOSTLY * len(document))
             for line, place in document:
-                label = _label(line)
-                is_name = label and self._is_speaker(
-                    label, recurs or is_usual, opened / len(lines), lengthened
-                )
+                label, is_dialogue = _label(line), recurs or is_usual
+                is_name = label and self._is_speaker(label, is_dialogue, opened / len(lines), lengthened)
                 if label and is_name is None:
                     doubt = f"'{label['name']}:' may name a speaker, or may be spoken"
                     readings = ("--speaker_names", line[label.end() :]), ("--nospeaker_names", line)
@@ -157,9 +158,8 @@ class _Reader:
         remedy, is_asked = "If they were spoken, pass --nospeaker_names.", bool(self._options.speaker_names)
         for part, label in ((opening[0] + first, opening), *zip(others, map(_label, others), strict=True)):
             if label and (label is opening or (_is_name(label["name"]) and not self._is_word(_token(label)))):
-                self.left_out.append(
-                    LeftOut("words", label[0].strip(), "names of speakers", place, remedy, is_asked)
-                )
+                name = LeftOut("words", label[0].strip(), "names of speakers", place, remedy, is_asked)
+                self.left_out.append(name)
                 part = part[label.end() :]
             yield part
 

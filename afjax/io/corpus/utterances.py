@@ -8,17 +8,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from afjax.errors import InputError
 from afjax.io.corpus.corpus_files import stem_of
-from afjax.io.faults import Faults, shorten
+from afjax.io.faults import Faults, Place
 from afjax.io.options import DEFAULTS, ReadOptions
-
-
-class Place(NamedTuple):
-    """Where something is written, for messages."""
-
-    path: Path | None = None
-    line: int | None = None
 
 
 class Origin(NamedTuple):
@@ -75,12 +67,12 @@ class Utterance:
         words, edges = self.words or (), itertools.pairwise((0, *self.line_starts, None))
         return "\n".join(" ".join(words[start:end]) for start, end in edges)
 
-    def with_text(self, text: str | None) -> "Utterance":
+    def with_text(self, text: str | None, place: Place | None = None) -> "Utterance":
+        """With the words of `text`, which is written at `place`."""
         lines = [line.split() for line in (text or "").split("\n")]
-        words = None if text is None else tuple(word for line in lines for word in line)
-        return dataclasses.replace(
-            self, words=words, line_starts=tuple(itertools.accumulate(map(len, lines[:-1])))
-        )
+        words = None if text is None else tuple(itertools.chain(*lines))
+        starts = tuple(itertools.accumulate(map(len, lines[:-1])))
+        return dataclasses.replace(self, words=words, line_starts=starts, text_place=place or self.text_place)
 
 
 class Skipped(NamedTuple):
@@ -119,9 +111,6 @@ class Data(NamedTuple):
 
 REFUSED_PIPE = ""  # stands for a command that may not run
 NO_AUDIO = "a transcript without audio"
-NO_RECORDING = "a segment of a recording that is not listed"
-NO_TEXT = "audio without a transcript"
-EMPTY_TEXT = "an empty transcript"
 DRAFT = "a draft that nobody has changed"
 
 
@@ -141,7 +130,7 @@ def as_id(name: str) -> str:
     return "_".join(unicodedata.normalize("NFC", printable).split()) or "_"
 
 
-def common_folder(folders: Iterable[Path]) -> Path:
+def _common_folder(folders: Iterable[Path]) -> Path:
     """As `os.path.commonpath`, but empty for folders on several drives."""
     levels = map(set, zip(*(folder.parts for folder in folders), strict=False))
     return Path(*(min(names) for names in itertools.takewhile(lambda names: len(names) == 1, levels)))
@@ -153,37 +142,21 @@ def ids_of_files(paths: list[Path]) -> list[str]:
     if len({as_id(stem_of(path)) for path in distinct}) == len(distinct):
         return [as_id(stem_of(path)) for path in paths]
     folders = [Path(os.path.abspath(path)).parent for path in paths]
-    shared = len(common_folder(folders).parts)
+    shared = len(_common_folder(folders).parts)
     return [as_id("-".join((*f.parts[shared:], stem_of(p)))) for f, p in zip(folders, paths, strict=True)]
 
 
-def find_audio(name: str, listing: Path) -> Path:
-    """Looks for a path from the listing's folder, its parent, then the working directory."""
-    folder = Path(os.path.abspath(listing)).parent
-    # The listing may come from Windows, and the file's name from macOS, which decomposes accents.
-    for spelling in (name, unicodedata.normalize("NFD", name), name.replace("\\", "/"), name.strip("\"'")):
-        for base in (folder, folder.parent, ""):
-            if os.path.exists(path := os.path.join(base, os.path.expanduser(spelling))):
-                return Path(path).absolute()
-    return folder / name
+def whole_recordings(paths: list[Path], folder: Path) -> list[Utterance]:
+    """An utterance for each file below the folder. Each subfolder is a speaker."""
+    root = _common_folder(path.parent for path in paths)
 
+    def whole(name: str, path: Path) -> Utterance:
+        below = path.parent.parts[len(root.parts) :]
+        speaker = as_id(below[0]) if below else name if root == folder else as_id(root.name)
+        return Utterance(name, speaker, path, place=Place(path))
 
-def admit_pipe(command: str, allowed: bool, place: Place, faults: Faults) -> str:
-    if not allowed:
-        remedy = "Pass --allow_pipes if you trust this file, or list audio files instead."
-        faults.stop("Command pipes", InputError("the audio comes from a command", *place, remedy))
-    return command if allowed else REFUSED_PIPE
-
-
-def repeated_id(name: str, first: Place, again: Place) -> InputError:
-    where = f"on line {first.line}" if first.path == again.path and first.line else f"in {first.path}"
-    return InputError(f"the id '{shorten(name)}' is also {where}", *again, "Rename or remove one of the two.")
+    return list(map(whole, ids_of_files(paths), paths))
 
 
 def sort_by_id(utterances: Iterable[Utterance], faults: Faults) -> list[Utterance]:
-    by_id: dict[str, Utterance] = {}
-    for utterance in utterances:
-        first = by_id.setdefault(utterance.id, utterance)
-        if first is not utterance:
-            faults.stop("Repeated ids", repeated_id(utterance.id, first.place, utterance.place))
-    return [by_id[name] for name in sorted(by_id)]
+    return sorted(faults.by_id((each.id, each) for each in utterances).values(), key=lambda each: each.id)

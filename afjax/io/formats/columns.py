@@ -51,9 +51,8 @@ class Sheet(NamedTuple):
 
     def sample(self, column: int) -> list[str]:
         """Enough of a column's cells to show what it holds."""
-        return [
-            "".join(cells[column : column + 1]) for _, cells in sample([r for r in self.rows if r.cells[1:]])
-        ]
+        rows = sample([row for row in self.rows if row.cells[1:]])
+        return ["".join(cells[column : column + 1]) for _, cells in rows]
 
     def unnamed(self) -> list[int]:
         """The columns that no header explains, and that are neither blank nor numbers."""
@@ -118,12 +117,19 @@ def read_sheet(path: StrPath, encoding: str | None = None) -> Sheet:
     return Sheet(path, ["other"] * is_indexed + kinds, body)
 
 
+def split_cells(line: str, mark: str) -> list[str]:
+    """The stripped cells of one line, so that a quote which never closes swallows no other."""
+    try:
+        cells = next(csv.reader([line], delimiter=mark, strict=True))
+    except csv.Error:
+        cells = line.split(mark)
+    return [cell.strip() for cell in cells]
+
+
 def below_header(rows: list[Row], is_header: Callable[[list[str], list[Row]], object]) -> list[Row]:
     """Without titles and a header of unknown names, if the first row with columns is one."""
-    first = next((k for k, row in enumerate(rows[:-1][: MOST_TITLE_ROWS + 1]) if row.cells[1:]), None)
-    return (
-        rows[first + 1 :] if first is not None and is_header(rows[first].cells, rows[first + 1 :]) else rows
-    )
+    first = next((k for k, row in enumerate(rows[:-1][: MOST_TITLE_ROWS + 1]) if row.cells[1:]), -1)
+    return rows[first + 1 :] if first >= 0 and is_header(rows[first].cells, rows[first + 1 :]) else rows
 
 
 def kind_of(name: str) -> str:
@@ -149,9 +155,8 @@ def _spaced_cells(line: str, kinds: list[str]) -> list[str]:
     fields = line.split()
     start = next((k for k, kind in enumerate(kinds) if kind in PHONES), len(kinds) - 1)
     end = start + 1 + max(len(fields) - len(kinds), 0)
-    return (
-        [line] if line[0] == "#" else _trimmed([*fields[:start], " ".join(fields[start:end]), *fields[end:]])
-    )
+    cells = _trimmed([*fields[:start], " ".join(fields[start:end]), *fields[end:]])
+    return [line] if line[0] == "#" else cells
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -18,7 +18,7 @@ class CtmWord(NamedTuple):
 
 
 def read_ctm(path: StrPath, options: ReadOptions = DEFAULTS) -> list[CtmWord]:
-    """Reads a CTM file's timed words, in its order. Columns after the confidence are ignored."""
+    """Reads the timed words of the CTM file at `path`, in its order, in the encoding of `options`."""
     lines = read_lines(path, options.encoding)
     return [_parse(line.split(), path, number) for number, line in lines if not line.startswith(";;")]
 

@@ -1,12 +1,13 @@
 """Reads ELAN files, and finds their media."""
 
+import math
 import os
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
@@ -52,6 +53,9 @@ class Document:
     def fault(self, cause: str) -> InputError:
         return InputError(cause, self.path, remedy=_SAVE_AGAIN)
 
+    def seconds(self, milliseconds: str | None) -> float | None:
+        return parse_number(milliseconds, "time", self.path, None) / 1000 if milliseconds else None
+
     def type_of(self, tier: Element) -> Element:
         return self.types.get(tier.get("LINGUISTIC_TYPE_REF"), Element(""))
 
@@ -68,15 +72,10 @@ class Document:
 
     def _aligned_spans(self) -> dict[str | None, Span]:
         """Annotations that are joined by slots with no value share the span between the values."""
-        slots = {
-            slot.get("TIME_SLOT_ID"): parse_number(value, "time of a slot", self.path, None) / 1000
-            if (value := slot.get("TIME_VALUE"))
-            else None
-            for slot in self.root.iterfind("TIME_ORDER/TIME_SLOT")
-        }
+        written = self.root.iterfind("TIME_ORDER/TIME_SLOT")
+        slots = {slot.get("TIME_SLOT_ID"): self.seconds(slot.get("TIME_VALUE")) for slot in written}
         # An end that is still open lies at the nearest slot that has a value.
-        earlier = dict(zip(slots, _carried(list(slots.values()), 0.0), strict=True))
-        later = dict(zip(reversed(slots), _carried(list(slots.values())[::-1], float("inf")), strict=True))
+        earlier, later = _carried(slots.items(), 0.0), _carried(reversed(slots.items()), math.inf)
         spans: dict[str | None, Span] = {}
         for tier in self.root.iterfind("TIER"):
             edges = {
@@ -117,21 +116,12 @@ def _chains(previous: dict[str | None, str | None]) -> Iterator[list[str | None]
             yield chain
 
 
-def _carried(times: list[float | None], first: float) -> Iterator[float]:
-    for time in times:
-        yield (first := first if time is None else time)
+def _carried(slots: Iterable[tuple[str | None, float | None]], last: float) -> dict[str | None, float]:
+    return {name: (last := last if time is None else time) for name, time in slots}
 
 
 def annotations_of(tier: Element) -> list[Element]:
-    return [
-        each
-        for each in tier.iterfind("ANNOTATION/*")
-        if each.tag in ("ALIGNABLE_ANNOTATION", "REF_ANNOTATION")
-    ]
-
-
-def value_of(annotation: Element) -> str:
-    return unicodedata.normalize("NFC", annotation.findtext("ANNOTATION_VALUE") or "")
+    return tier.findall("ANNOTATION/*[@ANNOTATION_ID]")
 
 
 def open_document(path: Path) -> Document:
@@ -141,9 +131,7 @@ def open_document(path: Path) -> Document:
         parser.feed(bytes(read_bytes(path)).lstrip())
         root = parser.close()
     except DefusedXmlException as error:
-        raise InputError(
-            "the file declares XML entities, which ELAN never does", path, remedy=_SAVE_AGAIN
-        ) from error
+        raise InputError("it declares XML entities, as ELAN never does", path, None, _SAVE_AGAIN) from error
     except (ParseError, ValueError, LookupError) as error:
         cause = f"the ELAN file is damaged ({shorten(str(error).partition(':')[0])})"
         raise InputError(cause, path, getattr(error, "position", [None])[0], _SAVE_AGAIN) from error
@@ -157,19 +145,17 @@ def read_tiers(document: Document) -> Annotations:
 
     def read(tier: Element) -> Tier:
         in_order = sorted(annotations_of(tier), key=lambda each: order[each.get("ANNOTATION_ID")])
-        intervals = [(*document.span(each), value_of(each)) for each in in_order]
+        texts = ((each, each.findtext("ANNOTATION_VALUE") or "") for each in in_order)
+        intervals = [(*document.span(each), normalize("NFC", text)) for each, text in texts]
         intervals += [(*document.span(each), "") for each in document.vacancies(tier)]
         parent = document.tiers.get(tier.get("PARENT_REF", ""), tier)
         participant = (tier.get("PARTICIPANT") or parent.get("PARTICIPANT", "")).strip()
         coded = "CONTROLLED_VOCABULARY_REF" in document.type_of(tier).attrib
-        return Tier(
-            tier.get("TIER_ID", ""), joined(intervals), participant, tier.get("PARENT_REF"), coded=coded
-        )
+        name, above = tier.get("TIER_ID", ""), tier.get("PARENT_REF")
+        return Tier(name, joined(intervals), participant, above, coded=coded)
 
-    listed = document.root.findtext(f"HEADER/PROPERTY[@NAME='{DRAFT_MARKS}']") or ""
-    marks = tuple(
-        (int(start) / 1000, int(end) / 1000, digest) for start, end, digest in _MARK.findall(listed)
-    )
+    listed = _MARK.findall(document.root.findtext(f"HEADER/PROPERTY[@NAME='{DRAFT_MARKS}']") or "")
+    marks = tuple((int(start) / 1000, int(end) / 1000, digest) for start, end, digest in listed)
     return Annotations(document.path, [read(tier) for tier in document.tiers.values()], None, marks)
 
 
@@ -180,9 +166,7 @@ def find_media(document: Document, sounds_in: Callable[[Path], Sounds] = sounds_
 
     def found(path: Path, descriptor: Element | None) -> Media:
         offset = None if descriptor is None else descriptor.get("TIME_ORIGIN")
-        return Media(
-            path, parse_number(offset or 0, "media's offset", document.path, None) / 1000, descriptor
-        )
+        return Media(path, document.seconds(offset) or 0.0, descriptor)
 
     for descriptor in descriptors:
         places = [path for link in _links(descriptor) for path in _files(link, folder)[:1]]
@@ -195,18 +179,12 @@ def find_media(document: Document, sounds_in: Callable[[Path], Sounds] = sounds_
     if media:
         return sorted(media, key=lambda each: not each.is_sound)
     # The recording may have been converted or renamed since it was linked.
-    stale = [
-        (Path(spelled), each)
-        for each in descriptors
-        for link in _links(each)
-        for spelled in (link, unquote(link))
-    ]
+    links = [(link, each) for each in descriptors for link in _links(each)]
+    stale = [(Path(spelled), each) for link, each in links for spelled in (link, unquote(link))]
     for name, linked in [*stale, (document.path, next(iter(descriptors), None))]:
         if namesakes := sounds_in(folder).get(stem_of(name).casefold()):
             return [found(namesakes[0], linked)]
-    cause = (
-        f"its recording '{shorten(stale[0][0].name)}' is not found" if stale else "it links to no recording"
-    )
+    cause = f"its recording '{shorten(stale[0][0].name)}' is not found" if stale else "it has no recording"
     raise InputError(cause, document.path, remedy="Put the recording beside it, or link it again in ELAN.")
 
 
@@ -218,9 +196,7 @@ def _links(descriptor: Element) -> list[str]:
 
 def _files(link: str, folder: Path) -> list[Path]:
     """Windows would log on to any server that a link names, so only the ELAN file's own is asked."""
-    spellings = (
-        unicodedata.normalize(form, each) for each in (link, unquote(link)) for form in ("NFC", "NFD")
-    )
+    spellings = (normalize(form, each) for each in (link, unquote(link)) for form in ("NFC", "NFD"))
     paths = dict.fromkeys(os.path.abspath(os.path.join(folder, spelling)) for spelling in spellings)
     near = (path for path in paths if _server(path) in ("", _server(os.path.abspath(folder))))
     return [Path(path) for path in near if not path.lower().endswith(".eaf") and os.path.isfile(path)]

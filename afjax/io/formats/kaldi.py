@@ -3,71 +3,72 @@
 import dataclasses
 import os
 import re
-import string
+import unicodedata
 from pathlib import Path
 
 from afjax.errors import InputError
-from afjax.io.corpus.utterances import (
-    NO_AUDIO,
-    NO_RECORDING,
-    REFUSED_PIPE,
-    Data,
-    Place,
-    Skipped,
-    Utterance,
-    admit_pipe,
-    find_audio,
-)
-from afjax.io.faults import Faults, some
+from afjax.io.corpus.utterances import NO_AUDIO, REFUSED_PIPE, Data, Skipped, Utterance, as_id
+from afjax.io.faults import Faults, Place, some
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.transcripts import Row, read_table
 from afjax.io.options import ReadOptions
 from afjax.io.text import parse_number
 
 _IN_ARCHIVE = re.compile(r"(.+):([0-9]{1,15})")
-_CHANNELS = {"0": 0} | {
-    name: k for k, letter in enumerate(string.ascii_uppercase) for name in (letter, str(k + 1))
-}
+_CHANNEL = re.compile(r".*\s(?:([A-Z])|([0-9]{1,2}))")
+_SEGMENT = re.compile(r"(\S+)\s+(\S+)\s+(\S+)(?:\s+([0-9]{1,9}))?")
 
 
 def read_kaldi(folder: Path, options: ReadOptions, faults: Faults) -> Data:
     def table(name: str) -> dict[str, Row]:
         with faults.catching("Unreadable files"):
-            for path in (folder / name, folder / f"{name}.gz", folder / f"{name}.txt"):
-                if path.is_file():
-                    return read_table(path, options, faults)
+            for path in filter(Path.is_file, map(folder.joinpath, (name, f"{name}.gz", f"{name}.txt"))):
+                return read_table(path, options, faults)
         return {}
 
-    recordings = {name: _recording(name, row, options, faults) for name, row in table("wav.scp").items()}
-    for name, row in table("reco2file_and_channel").items():
-        with faults.catching("Malformed lines"):
-            if name in recordings:
-                recordings[name] = _on_channel(recordings[name], row)
-    segments, texts = table("segments"), table("text")
-    words = {name: tuple(row.value.split()) for name, row in texts.items()}
-    spoken, orphans = _cut(recordings, segments, faults) if segments else (recordings, {})
-    speakers = _speakers(table("utt2spk"), table("spk2utt"))
+    spoken = {name: _recording(name, row, folder, options, faults) for name, row in table("wav.scp").items()}
+    channels = [(spoken[name], row) for name, row in table("reco2file_and_channel").items() if name in spoken]
+    spoken |= {each.id: each for each in faults.each(channels, lambda pair: _on_channel(*pair))}
+    if segments := table("segments"):
+        cut = faults.each(segments, lambda name: _segment(name, segments[name], spoken))
+        spoken = {each.id: each for each in cut if each}
+    speakers = {name: speaker for speaker, row in table("spk2utt").items() for name in row.value.split()}
+    speakers |= {name: as_id(row.value) for name, row in table("utt2spk").items() if row.value}
     if speakers and (unlabelled := [name for name in spoken if name not in speakers]):
         cause = f"no speaker is given for {some(unlabelled)}"
         remedy = "Add them; until then each recording counts as a speaker."
         faults.warn("Missing speakers", InputError(cause, folder / "utt2spk", remedy=remedy))
-    utterances = [
-        dataclasses.replace(
-            utterance,
-            speaker=speakers.get(name, utterance.speaker),
-            words=words.get(name),
-            text_place=texts[name].place if name in texts else Place(),
-        )
-        for name, utterance in spoken.items()
-    ]
-    skipped = [Skipped(name, NO_RECORDING, words.get(name), place) for name, place in orphans.items()]
-    unspoken = texts.keys() - (segments or recordings).keys()
-    return Data(utterances, skipped + [Skipped(n, NO_AUDIO, words[n], texts[n].place) for n in unspoken])
+    texts, data = table("text"), Data([], [])
+    for name, each in spoken.items():
+        each = dataclasses.replace(each, speaker=speakers.get(name, each.speaker))
+        data.utterances.append(each.with_text(*texts[name]) if name in texts else each)
+    for name, (_, place) in (texts | segments).items():
+        if name not in spoken:
+            words = tuple(texts[name].value.split()) if name in texts else None
+            data.skipped.append(Skipped(name, NO_AUDIO, words, place))
+    return data
 
 
-def _recording(name: str, row: Row, options: ReadOptions, faults: Faults) -> Utterance:
-    listing = row.place.path
-    assert listing is not None
+def find_audio(name: str, listing: Path) -> Path:
+    """Looks for a path from the listing's folder, its parent, then the working directory."""
+    folder = Path(os.path.abspath(listing)).parent
+    # The listing may come from Windows, and the file's name from macOS, which decomposes accents.
+    for spelling in (name, unicodedata.normalize("NFD", name), name.replace("\\", "/"), name.strip("\"'")):
+        for base in (folder, folder.parent, ""):
+            if os.path.exists(path := os.path.join(base, os.path.expanduser(spelling))):
+                return Path(path).absolute()
+    return folder / name
+
+
+def admit_pipe(command: str, allowed: bool, place: Place, faults: Faults) -> str:
+    if not allowed:
+        remedy = "Pass --allow_pipes if you trust this file, or list audio files instead."
+        faults.stop("Command pipes", InputError("the audio comes from a command", *place, remedy))
+    return command if allowed else REFUSED_PIPE
+
+
+def _recording(name: str, row: Row, folder: Path, options: ReadOptions, faults: Faults) -> Utterance:
+    listing = folder / "wav.scp"
     if not row.value:
         faults.stop("Malformed lines", InputError("the line has no path", *row.place, "Write `id path`."))
     if row.value.endswith("|"):
@@ -81,40 +82,21 @@ def _recording(name: str, row: Row, options: ReadOptions, faults: Faults) -> Utt
 
 def _on_channel(recording: Utterance, row: Row) -> Utterance:
     """Where wav.scp has already picked the channel, as `sph2pipe -c` does, the audio is mono."""
-    fields = row.value.upper().split()
-    if len(fields) < 2 or fields[-1] not in _CHANNELS:
+    if not (named := _CHANNEL.fullmatch(row.value.upper())):
         remedy = "Write `recording file channel`, where the channel is A, B, ... or 1, 2, ..."
         raise InputError("the line names no channel", *row.place, remedy)
+    channel = ord(named[1]) - ord("A") if named[1] else max(int(named[2]) - 1, 0)
     header = None if recording.command == REFUSED_PIPE else whole_header(recording)
-    is_mono = header is not None and header.channels == 1
-    return recording if is_mono else dataclasses.replace(recording, channel=_CHANNELS[fields[-1]])
+    return recording if header and header.channels == 1 else dataclasses.replace(recording, channel=channel)
 
 
-def _cut(
-    recordings: dict[str, Utterance], segments: dict[str, Row], faults: Faults
-) -> tuple[dict[str, Utterance], dict[str, Place]]:
-    spoken, orphans = {}, {}
-    for name, (value, place) in segments.items():
-        with faults.catching("Malformed lines"):
-            fields = value.split()
-            if len(fields) not in (3, 4) or not all(c.isascii() and c.isdigit() for c in fields[3:]):
-                raise InputError("the line is not a segment", *place, "Write `id recording start end`.")
-            start = parse_number(fields[1], "start time", *place)
-            end = parse_number(fields[2], "end time", *place)
-            if fields[0] not in recordings:
-                orphans[name] = place
-                continue
-            spoken[name] = dataclasses.replace(
-                recordings[fields[0]],
-                id=name,
-                start=start,
-                end=None if end == -1 else end,
-                channel=int(fields[3][:9]) if fields[3:] else recordings[fields[0]].channel,
-                place=place,
-            )
-    return spoken, orphans
-
-
-def _speakers(utt2spk: dict[str, Row], spk2utt: dict[str, Row]) -> dict[str, str]:
-    listed = {name: speaker for speaker, row in spk2utt.items() for name in row.value.split()}
-    return listed | {name: "_".join(row.value.split()) for name, row in utt2spk.items() if row.value}
+def _segment(name: str, row: Row, recordings: dict[str, Utterance]) -> Utterance | None:
+    """None if its recording is not listed."""
+    if not (fields := _SEGMENT.fullmatch(row.value)):
+        raise InputError("the line is not a segment", *row.place, "Write `id recording start end`.")
+    start = parse_number(fields[2], "start time", *row.place)
+    end = parse_number(fields[3], "end time", *row.place)
+    if (whole := recordings.get(fields[1])) is None:
+        return None
+    whole = dataclasses.replace(whole, channel=int(fields[4])) if fields[4] else whole
+    return dataclasses.replace(whole, id=name, start=start, end=None if end == -1 else end, place=row.place)

@@ -1,25 +1,29 @@
 """Tables of timed labels, as Audacity, HTK, TIMIT, Praat and ELAN's export write them."""
 
-import csv
 import itertools
+import math
 import re
 from collections import defaultdict
+from operator import add
 from pathlib import Path
 from typing import NamedTuple
 
 from afjax.errors import InputError
+from afjax.io.faults import two_readings
+from afjax.io.formats.audio import Header
+from afjax.io.formats.columns import Row, split_cells
 from afjax.io.formats.tiers import TIME, Interval, Tier, seconds
 
 _LINE = re.compile(rf"\[?({TIME})(\s*-->\s*|\s*[;,]\s*|\s+)({TIME})\]?(?:(?:\2|\s+)(.*))?")
-_START, _END, _DURATION = (
+_START, _END, _ = _TIME_NAMES = [
     re.compile(rf"\W*({names})(\W|_|time|$)", re.IGNORECASE)
     for names in ("start|begin|onset|[tx]?min", "end|stop|offset|[tx]?max", "duration|dur|length")
-)
+]
 _VOICE = re.compile(r"tier|speaker|participant", re.IGNORECASE)
 _FILE = re.compile(r".*\.(eaf|wav|textgrid)", re.IGNORECASE)
 _MOST_TITLES = 3
-
-Row = tuple[int, list[str]]
+_HTK_UNITS = 10**7  # in a second
+_OVERRUN = 1.1  # labels may run a little past their audio
 
 
 class Labels(NamedTuple):
@@ -32,9 +36,10 @@ def parse_labels(text: str, path: Path) -> Labels | None:
     """A tier for each column of text and each speaker, or None if the lines have no times."""
     # Audacity gives a label's frequencies on a line that starts with a backslash.
     lines = [row for row in enumerate(text.split("\n"), 1) if not re.match(r'\s*$|\\\t|"?#[^\t]*$', row[1])]
-    for mark in "\t;,":
-        rows = [(number, split_cells(line, mark)) for number, line in lines]
-        if labels := _table(rows, mark == "\t", path):
+    for mark in "\t;,|":
+        rows = [Row(number, split_cells(line, mark)) for number, line in lines]
+        is_prose = mark in ";," and any(f"{mark} " in line.partition('"')[0] for _, line in lines)
+        if labels := _table(rows, mark == "\t", is_prose, path):
             return labels
     has_header = bool(lines and _START.match(lines[0][1]) and any(map(_END.match, lines[0][1].split())))
     found = [match for _, line in lines[has_header:] if (match := _LINE.fullmatch(line.strip()))]
@@ -45,71 +50,96 @@ def parse_labels(text: str, path: Path) -> Labels | None:
     return Labels([_tier("", intervals)], whole_numbers, has_header or "-->" in found[0][2])
 
 
-def split_cells(line: str, mark: str) -> list[str]:
-    """A line at a time, so that a quote which never closes swallows no other."""
-    try:
-        return next(csv.reader([line], delimiter=mark, strict=True))
-    except csv.Error:
-        return line.split(mark)
+def in_seconds(
+    labels: Labels, sound: Header | None, are_times: bool | None, path: Path, text: str
+) -> list[Tier] | None:
+    """The tiers in the unit that fits the sound. None if the numbers that open the lines are spoken."""
+    rows = labels.tiers[0].intervals
+    last = max(start if math.isinf(end) else end for tier in labels.tiers for start, end, _ in tier.intervals)
+    units = (1, 1000, sound.rate, _HTK_UNITS) if sound and labels.whole_numbers else (1,)
+    unit = next((k for k in units if sound and last / k <= _OVERRUN * sound.seconds + 1), units[-1])
+    tiers = [tier.retimed(lambda time: time / unit) for tier in labels.tiers]
+    if labels.in_columns or are_times:
+        return tiers
+    # Numbers that only spaces set apart may be spoken. Times run in order, and span their recording.
+    if not labels.whole_numbers:
+        return tiers if len(rows) > 1 or sound is None or rows[0][0] < sound.seconds else None
+    in_order = rows == sorted(rows)
+    is_spanned = sound is None or last / unit >= sound.seconds / 2
+    is_sentence = len(rows) == 1 and rows[0][0] != 0 and last < _HTK_UNITS / 10
+    if is_sentence or not (in_order or is_spanned) or not any(c.isalpha() for row in rows for c in row[2]):
+        return None
+    if in_order and (is_spanned or unit == _HTK_UNITS):
+        return tiers
+    number, line = next(row for row in enumerate(text.split("\n"), 1) if row[1].strip())
+    doubt = "the numbers that open its lines may be times, or may be spoken"
+    raise two_readings(doubt, path, number, ("--times", rows[0][2]), ("--notimes", line))
 
 
 def _is_time(cell: str) -> bool:
-    return bool(re.fullmatch(TIME, cell.strip()))
+    return bool(re.fullmatch(TIME, cell))
 
 
-def _table(rows: list[Row], has_tabs: bool, path: Path) -> Labels | None:
-    timed = [sum(map(_is_time, cells)) > 1 for _, cells in rows]
-    if not any(timed[: _MOST_TITLES + 1]) or 2 * sum(timed[timed.index(True) :]) < len(rows) - timed.index(
-        True
-    ):
+def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Labels | None:
+    timed = [bool(cells[1:]) and any(map(_is_time, cells)) for _, cells in rows]
+    if not any(timed[: _MOST_TITLES + 1]) or 2 * sum(timed) < len(rows) - timed.index(True):
         return None
     titles, body = rows[: timed.index(True)], rows[timed.index(True) :]
-    header = titles.pop()[1] if titles and len(titles[-1][1]) >= max(len(body[0][1]), 3) else []
+    header = titles.pop().cells if titles and len(titles[-1].cells) >= len(body[0].cells) else []
     columns = list(itertools.zip_longest(*(cells for _, cells in body), fillvalue=""))
-    header = [name.strip() for name in header] + [""] * (len(columns) - len(header))
-    is_prose = any(len(cells) < len(columns) or " " in [c[:1] for c in cells] for _, cells in body)
-    times = [k for k, column in enumerate(columns) if all(map(_is_time, column))]
-    whole_numbers = all(cell.strip().isdigit() for k in times for cell in columns[k])
-    is_named = any(map(_START.match, header))
-    if not is_named and (len(columns) > 2 and len(columns) - 1 in times[1:] and 0 not in times):
-        return None  # words with their counts
-    if not (has_tabs or is_named) and (is_prose or whole_numbers or titles):
-        return None
-    if not (spans := _spans({k: columns[k] for k in times}, header)):
-        if whole_numbers and times and not is_named:
+    header += [""] * (len(columns) - len(header))
+    times = {k: column for k, column in enumerate(columns) if all(map(_is_time, column))}
+    spans, whole_numbers = _spans(times, header), "".join(itertools.chain(*times.values())).isdigit()
+    paired = [sum(map(_is_time, cells)) > 1 for _, cells in body]
+    if not any(map(_START.match, header)):
+        is_ragged = any(len(cells) < len(columns) for _, cells in body)
+        if not has_tabs and (is_prose or is_ragged or whole_numbers or titles):
             return None
-        line = next((number for number, cells in body if sum(map(_is_time, cells)) < 2), body[0][0])
+        # Words have counts and probabilities after them, and sentences have numbers before them.
+        has_ends = 2 * sum(paired) >= len(body)
+        if not has_ends or (len(columns) - 1 in times and 0 not in times):
+            rising = sum(before < after for before, after in itertools.pairwise(spans))
+            is_inner = has_ends or times.keys().isdisjoint((0, len(columns) - 1))
+            if whole_numbers or not is_inner or 4 * rising < 3 * max(len(body) - 1, 1):
+                return None
+        if whole_numbers and not spans:
+            return None
+    if not spans or (any(paired) and len(times) < 2):
         remedy = "Give each row a start and an end, then its words; or pass --notimes if all of it is spoken."
+        line = body[paired.index(min(paired))].line
         raise InputError("the file has columns, but this row has no start and end", path, line, remedy)
+    tiers = _column_tiers(columns, header, list(times), spans) or [_tier("", [(*span, "") for span in spans])]
+    above = [Tier("title", [(0, 0, " ".join(cells)) for _, cells in titles])] * bool(titles)
+    return Labels(tiers + above, whole_numbers, True)
+
+
+def _column_tiers(
+    columns: list[tuple[str, ...]], header: list[str], times: list[int], spans: list[tuple[float, float]]
+) -> list[Tier]:
     others = [k for k, column in enumerate(columns) if k not in times and any(column)]
     others = [k for k in others if not all(map(_FILE.fullmatch, columns[k]))] or times[2:][-1:]
     # ELAN writes the tier and the participant before the times.
     leading = [k for k in others[:-1] if k < times[-1] < others[-1] and not any(header)]
     voices = leading or [k for k in others if _VOICE.fullmatch(header[k])]
-    texts = [k for k in others if k not in voices]
-    tiers = defaultdict(list)
+    texts, tiers = [k for k in others if k not in voices], defaultdict(list)
     for (row, span), k in itertools.product(enumerate(spans), texts):
-        said_by = [columns[each][row].strip() for each in voices] or [""]
+        said_by = [columns[each][row] for each in voices] or [""]
         # A sole column is the speech, unless ELAN's `Begin Time - msec` shows it to be a tier.
         name = (header[k] or f"column {k + 1}") if len(texts) > 1 or " - " in header[times[0]] else ""
-        if columns[k][row].strip() or len(texts) == 1:
+        if columns[k][row] or len(texts) == 1:
             key = "@".join(filter(None, (name, said_by[0]))), said_by[-1] * (len(voices) > 1)
-            tiers[key].append((*span, columns[k][row].strip()))
-    found = [_tier(name, intervals, participant) for (name, participant), intervals in tiers.items()]
-    above = [Tier("title", [(0, 0, " ".join(cells)) for _, cells in titles])] * bool(titles)
-    return Labels((found or [_tier("", [(*span, "") for span in spans])]) + above, whole_numbers, True)
+            tiers[key].append((*span, columns[k][row]))
+    return [_tier(name, intervals, participant) for (name, participant), intervals in tiers.items()]
 
 
 def _spans(times: dict[int, tuple[str, ...]], header: list[str]) -> list[tuple[float, float]]:
     """ELAN may write each time in several forms, and the duration too."""
     values = {k: list(map(seconds, column)) for k, column in times.items()}
-    starts, ends, lengths = (
-        [k for k in times if name.match(header[k])] for name in (_START, _END, _DURATION)
-    )
+    starts, ends, lengths = ([k for k in times if name.match(header[k])] for name in _TIME_NAMES)
     if starts and lengths and not ends:
-        return [
-            (start, start + long) for start, long in zip(values[starts[0]], values[lengths[0]], strict=True)
-        ]
+        return list(zip(values[starts[0]], map(add, values[starts[0]], values[lengths[0]]), strict=True))
+    if len(times) == 1:
+        return [(start, start) for start in values[min(times)]]
     pairs = [
         (first, last)
         for first, last in itertools.product(starts or times, ends or times)
@@ -124,8 +154,6 @@ def _spans(times: dict[int, tuple[str, ...]], header: list[str]) -> list[tuple[f
 
 def _tier(name: str, intervals: list[Interval], participant: str = "") -> Tier:
     if all(start == end for start, end, _ in intervals):  # points, each of which marks a beginning
-        ends = [*sorted(start for start, _, _ in intervals)[1:], float("inf")]
-        intervals = [
-            (start, end, text) for (start, _, text), end in zip(sorted(intervals), ends, strict=True)
-        ]
+        points = itertools.pairwise([*sorted(intervals), (math.inf, 0.0, "")])
+        intervals = [(start, end, text) for (start, _, text), (end, _, _) in points]
     return Tier(name, intervals, participant, spoken=not name)

@@ -4,8 +4,8 @@ import re
 
 from afjax.errors import InputError
 from afjax.io.faults import STRICT, Faults, shorten
-from afjax.io.formats.columns import MOST_TITLE_ROWS, PHONES, WORDS, Row, Sheet, read_sheet
-from afjax.io.formats.lexicon import phones_in_ipa, read_phone_map
+from afjax.io.formats import pronunciations
+from afjax.io.formats.columns import MOST_TITLE_ROWS, NUMBER, PHONES, WORDS, Row, Sheet, kind_of, read_sheet
 from afjax.io.formats.pronunciations import ENCLOSED, is_phone, is_printed, mostly, variants
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.phonetics.alphabets import from_any, is_arpabet
@@ -34,7 +34,8 @@ def read_letters(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults 
     if options.alphabet not in ("arpabet", "timit") and not is_arpabet({*sum(table.values(), ())}):
         table = _in_single_phones(table, path, options)
     sounds = sorted({phone for phones in table.values() for phone in phones if not is_lone_mark(phone)})
-    return Letters(table, ipa=phones_in_ipa(sounds, path, options, faults, mixed=True)).for_text(())
+    ipa = pronunciations.phones_in_ipa(sounds, path, options, faults, mixed=True)
+    return Letters(table, ipa=ipa).for_text(())
 
 
 def _rows(sheet: Sheet, flag: str | None) -> list[Row]:
@@ -54,16 +55,17 @@ def _rows(sheet: Sheet, flag: str | None) -> list[Row]:
         raise sheet.doubt(_FLAG, (0, 1), (0, 1, 2))
     rows = [Row(line, " ".join(cells[:end]).split()) for line, cells in sheet.rows]
     # A number after most consonants is no tone, but a count.
-    consonants = [cells[2:] for _, cells in rows if not any(is_vowel(from_any(c)) for c in cells[1:])]
-    has_counts = not mostly(not rest or not rest[-1].isdigit() for rest in consonants)
-    return [Row(line, cells[:-1] if has_counts and cells[-1].isdigit() else cells) for line, cells in rows]
+    sounds = [[from_any(cell) for cell in cells[1:] if not NUMBER.fullmatch(cell)] for _, cells in rows]
+    consonants = [row.cells[2:] for row, own in zip(rows, sounds, strict=True) if not any(map(is_vowel, own))]
+    has_counts = not mostly(not rest or not NUMBER.fullmatch(rest[-1]) for rest in consonants)
+    return [Row(n, cells[:-1] if has_counts and NUMBER.fullmatch(cells[-1]) else cells) for n, cells in rows]
 
 
 def _in_single_phones(
     table: dict[str, tuple[str, ...]], path: StrPath, options: ReadOptions
 ) -> dict[str, tuple[str, ...]]:
     """Parts syllables such as `ja`, and tells SAMPA's digits from numbered tones."""
-    mapped = read_phone_map(options)
+    mapped = pronunciations.read_phone_map(options)
     table = {
         letters: tuple(part for s in phones for part in ([s] if s in mapped else split_syllable(s)))
         for letters, phones in table.items()
@@ -91,7 +93,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _is_header(cells: list[str]) -> bool:
-    """One whose names are not known: no letter is that long, and its neighbour is no IPA."""
+    """One whose names are not all known: no letter is that long, and its neighbour is no IPA."""
     names = cells if cells[1:] else cells[0].split()
     is_entry = len(names) < 2 or len(cells) == 1 and len(names) > 2 or len(names[0]) <= 3
-    return not is_entry and not _are_phones(" ".join(p for s in names[1].split() for p in split_syllable(s)))
+    phones = " ".join(phone for name in names[1:2] for s in name.split() for phone in split_syllable(s))
+    return not is_entry and (kind_of(names[0]) in WORDS or not _are_phones(phones))

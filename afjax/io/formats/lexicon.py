@@ -1,27 +1,29 @@
 """Pronunciation dictionaries as speech tools, spreadsheets and dictionary makers write them."""
 
+import itertools
 import re
-from collections.abc import Set
-from pathlib import Path
+from collections.abc import Sequence, Set
 from typing import NamedTuple
+
+from rapidfuzz.distance import Indel
 
 from afjax.errors import InputError
 from afjax.io import limits
-from afjax.io.faults import STRICT, Faults, shorten, some
+from afjax.io.faults import STRICT, Faults, shorten
 from afjax.io.formats import pronunciations
-from afjax.io.formats.columns import Row, read_sheet
-from afjax.io.formats.lexicon_columns import FRACTION, count_numbers, words_and_phones
-from afjax.io.formats.pronunciations import NOT_SPEECH, are_phones, is_spaced, variants, without_marks
-from afjax.io.formats.transcripts import read_table
+from afjax.io.formats.columns import PHONES, WORDS, Row, Sheet, below_header, read_sheet
+from afjax.io.formats.pronunciations import ENCLOSED, are_phones, is_printed, is_spaced, mostly, sample
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import write_text
 from afjax.lm.ngram import END, START
-from afjax.phonetics.alphabets import from_any, to_ipa
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
-from afjax.phonetics.orthography import APOSTROPHES
+from afjax.phonetics.orthography import is_tag
 
 VARIANT_MARK = re.compile(r"(?<=.)\([0-9]+\)$")
-_NOT_WORDS = (START, END, "<eps>")
+# A bare digit may be a SAMPA phone, so only a fraction is a probability for certain.
+_FRACTION = re.compile(r"-?(?:[0-9]*[.,][0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE][-+][0-9]+)")
+_MOST_NUMBERS = 4
+_FLAG = "lexicon_columns"
 
 
 class _Entry(NamedTuple):
@@ -41,19 +43,19 @@ def read_lexicon(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults 
         faults: Where malformed entries go; by default the first raises `InputError`.
     """
     sheet = read_sheet(path, options.encoding)
-    in_columns = words_and_phones(sheet, options.lexicon_columns, faults)
+    in_columns = _words_and_phones(sheet, options.lexicon_columns, faults)
     entries = _entries(in_columns or sheet.rows, bool(in_columns))
     columns = min((entry.most_numbers for entry in entries if entry.fields), default=0)
     entries = [entry._replace(numbers=max(columns, entry.numbers)) for entry in entries]
     texts = [(entry, " ".join(entry.fields[entry.numbers :])) for entry in entries]
     if printed := options.alphabet in (None, "ipa") and pronunciations.are_printed([t for _, t in texts]):
         faults.note(f"{path}: its pronunciations are split into phones, as IPA without spaces.")
-    listed = [(entry, symbols) for entry, text in texts for symbols in variants(text, printed)]
+    listed = [(entry, symbols) for entry, text in texts for symbols in pronunciations.variants(text, printed)]
     marks = pronunciations.marks_among([(entry.word, symbols) for entry, symbols in listed])
     known: dict[str, dict[tuple[str, ...], float]] = {}
     for entry, symbols in listed:
         with faults.catching("Malformed pronunciations"):
-            phones, probability = _pronunciation(entry, without_marks(symbols, marks), path)
+            phones, probability = _pronunciation(entry, pronunciations.without_marks(symbols, marks), path)
             of_word = known.setdefault(entry.word.replace(" ", "_"), {})
             of_word[phones] = max(probability, of_word.get(phones, 0.0))
     if not known:
@@ -64,13 +66,13 @@ def read_lexicon(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults 
         cause = "nearly every word is a single phone, so each will be modelled as a whole"
         faults.warn("Unspaced phones", InputError(cause, path, remedy="Put spaces between the phones."))
     phrases = dict.fromkeys(e.word for e in entries if " " in e.word and e.word.replace(" ", "_") in words)
-    return Lexicon(words, phones_in_ipa(spellings, path, options, faults), tuple(phrases))
+    return Lexicon(words, pronunciations.phones_in_ipa(spellings, path, options, faults), tuple(phrases))
 
 
 def write_lexicon(path: StrPath, lexicon: Lexicon) -> None:
     """Writes a line for each pronunciation, with probabilities only where they are needed."""
     rows = [(word, variant) for word, variants in lexicon.words.items() for variant in variants]
-    weighted = any(v.probability != 1 or count_numbers(list(v.phones)) for _, v in rows)
+    weighted = any(v.probability != 1 or _count_numbers(v.phones) for _, v in rows)
     phrases = {phrase.replace(" ", "_"): phrase for phrase in lexicon.phrases}
     lines = (
         # A variant mark keeps a word from being read as a comment or a quotation, or losing its own mark.
@@ -89,11 +91,8 @@ def _entries(rows: list[Row], in_columns: bool) -> list[_Entry]:
     # A line that starts with # is a comment, unless it spells that sign in phones.
     signs = [_entry(row, in_columns) for row in rows if row.cells[0].split()[0] == "#"]
     entries += [e for e in signs if e.fields[e.numbers :] and phones.issuperset(e.fields[e.numbers :])]
-    return [
-        entry._replace(fields=_before_comment(entry.fields, phones))
-        for entry in entries
-        if entry.word not in _NOT_WORDS
-    ]
+    words = (entry for entry in entries if entry.word not in (START, END, "<eps>"))
+    return [entry._replace(fields=_before_comment(entry.fields, phones)) for entry in words]
 
 
 def _before_comment(fields: list[str], phones: Set[str] = frozenset()) -> list[str]:
@@ -108,11 +107,11 @@ def _before_comment(fields: list[str], phones: Set[str] = frozenset()) -> list[s
 def _entry(row: Row, in_columns: bool) -> _Entry:
     word, *rest = row.cells[0].split()  # the rest of a phrase, or the word's first numbers or phones
     fields = " ".join(row.cells[1:]).split()
-    is_phrase = row.cells[1:] and not count_numbers(rest) and (in_columns or not are_phones(" ".join(rest)))
+    is_phrase = row.cells[1:] and not _count_numbers(rest) and (in_columns or not are_phones(" ".join(rest)))
     word, fields = (" ".join([word, *rest]), fields) if is_phrase else (word, rest + fields)
-    leading = count_numbers(fields)
-    numbers = max((k + 1 for k in range(leading) if FRACTION.fullmatch(fields[k])), default=0)
-    if apart := count_numbers(row.cells[1:-1]):  # they have columns, so a 1 among the phones is a phone
+    leading = _count_numbers(fields)
+    numbers = max((k + 1 for k in range(leading) if _FRACTION.fullmatch(fields[k])), default=0)
+    if apart := _count_numbers(row.cells[1:-1]):  # they have columns, so a 1 among the phones is a phone
         numbers = leading = max(numbers, apart)
     return _Entry(row.line, VARIANT_MARK.sub("", word).strip(), fields, numbers, leading)
 
@@ -131,30 +130,105 @@ def _pronunciation(entry: _Entry, phones: tuple[str, ...], path: StrPath) -> Pro
     return Pronunciation(phones, probability or 1e-6)  # a zero is a small number that was rounded
 
 
-def phones_in_ipa(
-    phones: list[str], path: StrPath, options: ReadOptions, faults: Faults, mixed: bool = False
-) -> dict[str, str]:
-    """Where alphabets may be `mixed`, a symbol that the main one lacks is read as IPA or as SAMPA."""
-    mapped = {mark: "ʔ" for mark in APOSTROPHES if mark in phones}
-    mapped |= read_phone_map(options)
-    try:
-        known = to_ipa((phone for phone in phones if phone not in mapped), options.alphabet) | mapped
-    except InputError as error:
-        raise InputError(error.cause, path, remedy=error.remedy) from error
-    known |= {phone: from_any(phone) for phone in phones if mixed and not known[phone]}
-    if unknown := [phone for phone in phones if not known[phone] and phone.lower() not in NOT_SPEECH]:
-        cause = f"phones that are not known get a model but no articulatory features: {some(unknown, 30)}"
-        remedy = f"Pass --phone_map=FILE with lines such as `{shorten(unknown[0])} ə`, or give --alphabet."
-        faults.warn("Phones with no features", InputError(cause, path, remedy=remedy))
-    return {phone: known[phone] for phone in phones}
+def _words_and_phones(sheet: Sheet, flag: str | None, faults: Faults) -> list[Row] | None:
+    """Rows of a word, and its phones after any probability; None unless each has a column of its own."""
+    column = sheet.named(["probability"])
+    chances = {} if column is None else {line: cells[column] for line, cells in sheet.entries([column])}
+    if not (sheet.kinds or flag):  # speech tools put up to four numbers after the word
+        counted = [
+            (line, cells, _count_numbers(cells[1:-1])) for line, cells in _parted_by_spaces(sheet.rows)
+        ]
+        chances = {line: cells[1] for line, cells, count in counted if count}
+        sheet = sheet._replace(rows=[Row(n, cells[:1] + cells[1 + count :]) for n, cells, count in counted])
+    if not (columns := sheet.chosen(_FLAG, flag) if flag else _columns(sheet)):
+        return None
+    if sheet.width > 2:
+        faults.note(f"{sheet.path}: its words are column {columns[0] + 1}, and its phones {columns[1] + 1}.")
+    rows = [Row(line, _word_and_phones(sheet, cells, columns)) for line, cells in sheet.entries(columns)]
+    if not sheet.kinds and len(body := below_header(rows, _is_header)) < len(rows):
+        faults.note(f"{sheet.path}: '{shorten(', '.join(rows[-len(body) - 1].cells))}' is read as a header.")
+        rows = body
+    if blank := next((row for row in rows if not row.cells[0]), None):
+        raise InputError("the phones have no word", sheet.path, blank.line, "Write it, or remove the line.")
+    chances = {line: text for line, text in chances.items() if _count_numbers([text])}
+    return [Row(n, [word, chances[n], *rest] if n in chances else [word, *rest]) for n, (word, *rest) in rows]
 
 
-def read_phone_map(options: ReadOptions) -> dict[str, str]:
-    mapped, rows = {}, read_table(Path(options.phone_map), options) if options.phone_map else {}
-    for phone, (value, place) in rows.items():
-        symbol = "".join(value.split())
-        mapped[phone] = symbol and to_ipa([symbol], "ipa")[symbol]
-        if not mapped[phone]:
-            cause = f"'{shorten(value)}' is not a phone in the IPA"
-            raise InputError(cause, *place, "Write lines of `phone ipa`, such as `SH ʃ`.")
-    return mapped
+def _count_numbers(fields: Sequence[str]) -> int:
+    """How many of the first fields may be probabilities."""
+    are_numbers = (field in ("0", "1") or _FRACTION.fullmatch(field) for field in fields[:_MOST_NUMBERS])
+    return len(list(itertools.takewhile(bool, are_numbers)))
+
+
+def _parted_by_spaces(rows: list[Row]) -> list[Row]:
+    """Where a run of spaces follows the word on most lines, it follows a phrase on the others."""
+    parted = [Row(line, re.split("  +", cells[0], maxsplit=1) + cells[1:]) for line, cells in rows]
+    rests = [cells[0].partition(" ")[2] for _, cells in parted]
+    has_phrase = any(word.isalpha() and not are_phones(word) for rest in rests for word in rest.split())
+    is_spaced_out = all(new.cells[1:] and not old.cells[1:] for old, new in zip(rows, parted, strict=True))
+    return parted if is_spaced_out and has_phrase and mostly(not rest for rest in rests) else rows
+
+
+def _columns(sheet: Sheet) -> Sequence[int]:
+    """Those that the header names; else the word comes first, and then the first that looks like phones."""
+    free, word, phones = sheet.unnamed(), sheet.named(WORDS), sheet.named(PHONES)
+    if not sheet.kinds and (not free[1:] or mostly(map(are_phones, sheet.sample(free[0])))):
+        free = list(range(sheet.width))  # numbers are words here, and not the rows' own
+    for_words = [word] if word is not None else [k for k in free if phones is not None or k == free[0]]
+    for_phones = [phones] if phones is not None else _like_phones(sheet, free[word is None :])
+    if not (for_words and for_phones):
+        return sheet.require() if sheet.kinds else ()
+    word, phones = for_words[0], for_phones[0]
+
+    def likeness(*pair: int) -> float:
+        texts = ([cell.lower().replace(" ", "") for cell in sheet.sample(k)] for k in pair)
+        return sum(map(Indel.normalized_similarity, *texts)) / len(sheet.sample(0))
+
+    # That order is only a custom, so it can't settle a doubt. A word in another script is surely no gloss.
+    rivals = [(word, k) for k in for_phones[1:] if likeness(word, k) >= likeness(word, phones)]
+    if sheet.named(WORDS) is None and mostly(map(str.isascii, sheet.sample(word))):
+        others = (k for k in free if k < phones or sheet.kinds and k != phones)
+        rivals += [(k, phones) for k in others if likeness(k, phones) > likeness(word, phones) + 0.25]
+    if rivals:
+        raise sheet.doubt(_FLAG, (word, phones), *rivals)
+    return word, phones
+
+
+def _like_phones(sheet: Sheet, free: list[int]) -> list[int]:
+    """The columns that may hold the phones. None where they run on over several cells, or follow a space."""
+    columns = {k: sheet.sample(k) for k in free}
+    for k, cells in columns.items():
+        if mostly(is_spaced(cell) or (ENCLOSED.match(cell) and is_printed(cell)) for cell in cells):
+            later = " ".join(cell for other in free if other > k for cell in columns[other])
+            runs_on = not sheet.kinds and "" in columns[free[-1]] and later.islower() and are_phones(later)
+            return [] if runs_on else [k]
+    if not free or not sheet.kinds and mostly(are_phones(cell.partition(" ")[2]) for cell in sheet.sample(0)):
+        return []
+    printed = [k for k in free if mostly(map(is_printed, columns[k]))]
+    if certain := [k for k in printed if any(map(pronunciations.IPA_LETTER.search, columns[k]))]:
+        return certain[:1]
+    is_unknown_alphabet = free[0] not in printed and mostly(" " in cell for cell in columns[free[0]])
+    return free[:1] if is_unknown_alphabet else printed
+
+
+def _word_and_phones(sheet: Sheet, cells: list[str], columns: Sequence[int]) -> list[str]:
+    """A word and its phones, with the variants that the delimiter parted from them."""
+    word, phones = sheet.pick(cells, columns)
+    further = cells[max(len(sheet.kinds), columns[-1] + 1) :]
+    variants = [cell for cell in further if cell[:1] == phones[:1] == "/"]
+    return [word, ", ".join([*phones.splitlines(), *variants])] if sheet.kinds or cells[1:] else [word]
+
+
+def _is_header(cells: list[str], below: list[Row]) -> bool:
+    """Whether what stands in the place of a first row's phones is unlike the pronunciations below."""
+    (word, text), others = cells, [row.cells[-1] for row in below]
+    is_noise = is_tag(word) or word.startswith(("!", "#")) or text.lower() in ("", *pronunciations.NOT_SPEECH)
+    if is_noise or is_spaced(text) or ENCLOSED.match(text) or are_phones(text) or re.search("[0-9]", text):
+        return False
+    if pronunciations.are_printed(others):
+        is_too_long = text.isascii() and len(text) > 2 * len(word)
+        return mostly(map(ENCLOSED.match, others)) or is_too_long or not is_printed(text)
+    phones = {symbol for other in others for symbol in other.split()}
+    is_longer = max(map(len, text.split())) > 1 + max(map(len, phones), default=0)
+    are_known = mostly(is_spaced(other) or are_phones(other) for other in sample(others))
+    return phones.isdisjoint(text.split()) and (are_known or is_longer)

@@ -1,11 +1,15 @@
-"""Reads the phones of a lexicon's entry: spaced, or as a dictionary prints them."""
+"""Reads the phones of a lexicon or a table of letters: spaced, or as a dictionary prints them."""
 
 import functools
 import re
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from afjax.phonetics.alphabets import ALPHABETS, to_ipa
+from afjax.errors import InputError
+from afjax.io.faults import Faults, shorten, some
+from afjax.io.formats.transcripts import read_table
+from afjax.io.options import ReadOptions, StrPath
+from afjax.phonetics.alphabets import ALPHABETS, from_any, to_ipa
 from afjax.phonetics.articulation import normalise
 from afjax.phonetics.orthography import APOSTROPHES
 from afjax.phonetics.segments import STRESS_MARKS
@@ -55,7 +59,8 @@ def is_printed(text: str) -> bool:
 def are_printed(texts: Sequence[str]) -> bool:
     """Whether the pronunciations of a whole lexicon are so."""
     spoken = [text for text in sample(texts) if text.lower() not in NOT_SPEECH]
-    printed = sum(is_printed(text) and (" " not in text or "," in text or text[0] in "/[") for text in spoken)
+    whole = [text for text in spoken if " " not in text or "," in text or text[0] in "/["]
+    printed = sum(is_printed(text) or bool(ENCLOSED.fullmatch(text)) for text in whole)
     return 2 * printed >= len(spoken) > 0 and printed > 4 * sum(map(is_spaced, spoken))
 
 
@@ -105,3 +110,32 @@ def without_marks(symbols: Sequence[str], marks: set[str]) -> tuple[str, ...]:
     kept = (_TYPED_STRESS.get(s, s) if s in marks else s for s in symbols)
     sounding = [s for s in kept if s and not (s in marks and (s in _BOUNDARY or s == "|"))]
     return attach_marks(sounding, lambda symbol: symbol in marks or symbol in STRESS_MARKS)
+
+
+def phones_in_ipa(
+    phones: list[str], path: StrPath, options: ReadOptions, faults: Faults, mixed: bool = False
+) -> dict[str, str]:
+    """Where alphabets may be `mixed`, a symbol that the main one lacks is read as IPA or as SAMPA."""
+    mapped = {mark: "ʔ" for mark in APOSTROPHES if mark in phones}
+    mapped |= read_phone_map(options)
+    try:
+        known = to_ipa((phone for phone in phones if phone not in mapped), options.alphabet) | mapped
+    except InputError as error:
+        raise InputError(error.cause, path, remedy=error.remedy) from error
+    known |= {phone: from_any(phone) for phone in phones if mixed and not known[phone]}
+    if unknown := [phone for phone in phones if not known[phone] and phone.lower() not in NOT_SPEECH]:
+        cause = f"phones that are not known get a model but no articulatory features: {some(unknown, 30)}"
+        remedy = f"Pass --phone_map=FILE with lines such as `{shorten(unknown[0])} ə`, or give --alphabet."
+        faults.warn("Phones with no features", InputError(cause, path, remedy=remedy))
+    return {phone: known[phone] for phone in phones}
+
+
+def read_phone_map(options: ReadOptions) -> dict[str, str]:
+    mapped, rows = {}, read_table(options.phone_map, options) if options.phone_map else {}
+    for phone, (value, place) in rows.items():
+        symbol = "".join(value.split())
+        mapped[phone] = symbol and to_ipa([symbol], "ipa")[symbol]
+        if not mapped[phone]:
+            cause = f"'{shorten(value)}' is not a phone in the IPA"
+            raise InputError(cause, *place, "Write lines of `phone ipa`, such as `SH ʃ`.")
+    return mapped

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.corpus.annotations import spoken_lines
+from afjax.io.corpus.corpus_files import is_kaldi
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.turns import spoken_words
 from afjax.io.formats.columns import NUMBER, PHONES, WORDS, Row, below_header, kind_of, read_sheet
 from afjax.io.formats.pronunciations import mostly
-from afjax.io.formats.transcripts import has_ids, trn_lines
+from afjax.io.formats.transcripts import has_ids, trn_rows
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
 from afjax.phonetics.lexicon import Lexicon
@@ -65,9 +66,10 @@ def read_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str]:
 def _without_ids(path: StrPath, options: ReadOptions, ids: bool | None) -> list[str]:
     numbered = list(read_lines(path, options.encoding))
     lines = [line.split() for _, line in numbered]
-    if ids is None and (trn := trn_lines(numbered, path)):
-        return [" ".join(words) for _, _, words in trn]
-    if ids is None and (ids := _in_kaldi_folder(Path(path), lines) or has_ids(lines)):
+    if ids is None and (trn := trn_rows(numbered, Path(path))):
+        return [row.value for _, row in trn]
+    is_kaldis = Path(path).name == "text" and is_kaldi(Path(path).parent) and any(line[1:] for line in lines)
+    if ids is None and (ids := is_kaldis or has_ids(lines)):
         logger.info("%s: each line's first field is read as an id; --noids keeps it as a word.", path)
     return [" ".join(line[1:] if ids else line) for line in lines]
 
@@ -75,7 +77,3 @@ def _without_ids(path: StrPath, options: ReadOptions, ids: bool | None) -> list[
 def _is_header(names: Sequence[str], rows: Sequence[Row]) -> bool:
     is_counted = all(any(map(NUMBER.fullmatch, row.cells)) for row in rows)
     return not any(map(NUMBER.fullmatch, names)) and (kind_of(names[0]) in WORDS or is_counted)
-
-
-def _in_kaldi_folder(path: Path, lines: Sequence[Sequence[str]]) -> bool:
-    return path.name == "text" and path.with_name("wav.scp").exists() and any(line[1:] for line in lines)

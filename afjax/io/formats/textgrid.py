@@ -1,9 +1,14 @@
 """Praat TextGrids."""
 
+import codecs
+import contextlib
+import io
+import itertools
 import re
 import struct
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from afjax.errors import InputError
 from afjax.io.corpus.tier_names import UNCHECKED
@@ -13,45 +18,39 @@ from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import parse_number, read_bytes, read_text, write_text
 
 # Praat reads only the strings and free-standing numbers, which are the same in the long and short forms.
-_TOKEN = re.compile(
-    r'"(?P<text>(?:[^"]++|"")*+)"|![^\n]*|(?P<number>[-+.]?[0-9][^\s"]*)|[^\s"=]+|(?P<open>")'
-)
-_BINARY = b"ooBinaryFile"
+_TOKEN = re.compile(r'"(?P<text>(?:[^"]++|"")*+)"|![^\n]*|(?P<number>[-+.]?[0-9][^\s"]*)|[^\s"=]+')
+_BINARY = "ooBinaryFile"
 _CHRONOLOGICAL = "Praat chronological TextGrid text file"
 _DIGITS = 6
 _NARROWEST = 0.001  # seconds; any less is no width at all to a program that rounds
+_Value = tuple[str, str, int | None]  # its kind, itself, and its line
 
 
 def read_textgrid(path: StrPath, options: ReadOptions = DEFAULTS) -> Annotations:
     """Reads a long, short, chronological or binary TextGrid, with its trigraphs as Praat shows them.
 
-    Returns:
-        Its `tiers`, each with a `name` and `intervals` of (start, end, text), empty ones included.
+    It gives the `tiers` of the file at `path`, each with a `name` and `intervals` of (start, end, text),
+    empty ones included. Of the `options`, it takes the encoding.
     """
-    if (data := read_bytes(path)).startswith(_BINARY):
-        values: _Values | _BinaryValues = _BinaryValues(data, path)
-    else:
-        values = _Values(read_text(path, options.encoding), path)
-    chronological = (form := values.file_type()) == _CHRONOLOGICAL
-    if not chronological and (not form.startswith("oo") or values.kind() != "TextGrid"):
+    values = _Values(path, options.encoding)
+    chronological = (form := values.text()) == _CHRONOLOGICAL
+    if not chronological and (not form.startswith("oo") or values.text() != "TextGrid"):
         raise values.fault("the file is not a TextGrid")
     span, tiers = (values.number(), values.number()), []
 
     def read_interval(tier: Tier) -> None:
         start = values.number()
-        tier.intervals.append(
-            (start, start if tier.points else values.number(), from_trigraphs(values.text()))
-        )
+        tier.intervals.append((start, start if tier.points else values.number(), values.text()))
 
-    for _ in range(values.count() if values.has_tiers() else 0):
-        if (kind := values.kind()) not in ("IntervalTier", "TextTier"):
+    for _ in range(int(values.number())):
+        if (kind := values.text()) not in ("IntervalTier", "TextTier"):
             raise values.fault("a tier is neither an IntervalTier nor a TextTier")
-        tiers.append(Tier(from_trigraphs(values.text()), [], points=kind == "TextTier"))
+        tiers.append(Tier(values.text(), [], points=kind == "TextTier"))
         values.number(), values.number()
-        for _ in range(0 if chronological else values.count()):
+        for _ in range(0 if chronological else int(values.number())):
             read_interval(tiers[-1])
-    while not values.at_end():
-        if not (chronological and 0 < (number := values.count()) <= len(tiers)):
+    while values.ahead:
+        if not (chronological and 0 < (number := int(values.number())) <= len(tiers)):
             raise values.fault("the TextGrid goes on after its last interval, so one of its sizes is wrong")
         read_interval(tiers[number - 1])
     marks = tuple(mark for tier in tiers if UNCHECKED in tier.name for mark in tier.labelled)
@@ -110,85 +109,64 @@ def _cover(intervals: Sequence[Interval], duration: float) -> Iterator[Interval]
 
 
 class _Values:
-    """The values of a Praat text file, one after the other."""
+    """The texts and numbers of a Praat file, one after the other."""
 
-    def __init__(self, source: str, path: StrPath) -> None:
-        self._source, self._path, self._position, self._line = source, path, 0, 1
-        self._tokens = (token for token in _TOKEN.finditer(source) if token.lastgroup)
-        self._ahead = next(self._tokens, None)
+    def __init__(self, path: StrPath, encoding: str | None) -> None:
+        self._path = path
+        self._line: int | None = None
+        self._is_binary = (data := read_bytes(path)).startswith(_BINARY.encode())
+        self._values = _binary_values(data) if self._is_binary else _text_values(read_text(path, encoding))
+        self.ahead = next(self._values, None)
 
     def fault(self, cause: str) -> InputError:
-        return InputError(cause, self._path, self._line, "Save it from Praat as a text file.")
+        remedy = "It is binary. " * self._is_binary + "Save it from Praat as a text file."
+        return InputError(cause, self._path, self._line, remedy)
 
-    def _next(self, kind: str) -> str:
-        token, self._ahead = self._ahead, next(self._tokens, None)
-        if token is None:
+    def _next(self, wanted: str) -> str:
+        if self.ahead is None:
             raise self.fault("the TextGrid ends too early")
-        self._line += self._source.count("\n", self._position, token.start())
-        self._position = token.start()
-        if token.lastgroup != kind:
-            raise self.fault(f"the TextGrid should have a {kind} here")
-        return token[kind]
+        (kind, value, self._line), self.ahead = self.ahead, next(self._values, None)
+        if kind != wanted:
+            raise self.fault(f"the TextGrid should have a {wanted} here")
+        return value
 
     def text(self) -> str:
-        return self._next("text").replace('""', '"')
-
-    file_type = kind = text
+        return from_trigraphs(self._next("text"))
 
     def number(self) -> float:
         return parse_number(self._next("number"), "value", self._path, self._line)
 
-    def count(self) -> int:
-        return int(self.number())
 
-    def has_tiers(self) -> bool:
-        return "<absent>" not in self._source[self._position : self._ahead.start() if self._ahead else None]
+def _text_values(source: str) -> Iterator[_Value]:
+    line, position = 1, 0
+    for token in _TOKEN.finditer(source):
+        line, position = line + source.count("\n", position, token.start()), token.start()
+        if kind := token.lastgroup:
+            yield kind, token[kind].replace('""', '"'), line
+        elif token[0] == "<absent>":
+            yield "number", "0", line
 
-    def at_end(self) -> bool:
-        return self._ahead is None
 
+def _binary_values(data: bytearray) -> Iterator[_Value]:
+    """Those that the text form would have."""
+    file = io.BytesIO(data[len(_BINARY) :])
 
-class _BinaryValues:
-    """The same for a binary file, whose numbers are big-endian."""
+    def unpack(form: str) -> tuple[Any, ...]:
+        return struct.unpack(f">{form}", file.read(struct.calcsize(f">{form}")))
 
-    def __init__(self, data: bytearray, path: StrPath) -> None:
-        self._data, self._path, self._position = data, path, 0
+    def text(length: int) -> str:
+        if length == 0xFFFF:  # UTF-16, after its length in characters
+            units = (unpack("2s")[0] for _ in itertools.count())
+            return "".join(itertools.islice(codecs.iterdecode(units, "utf-16-be", "replace"), *unpack("H")))
+        return unpack(f"{length}s")[0].decode("latin-1")
 
-    def fault(self, cause: str) -> InputError:
-        return InputError(cause, self._path, remedy="It is binary; save it from Praat as a text file.")
+    def values() -> Iterator[str | float]:
+        yield from (_BINARY, text(*unpack("B")), *unpack("dd"))
+        yield (tiers := unpack("I")[0] if unpack("?")[0] else 0)
+        for _ in range(tiers):
+            yield from (kind := text(*unpack("B")), text(*unpack("H")), *unpack("dd"), size := unpack("I")[0])
+            for _ in range(size):
+                yield from (*unpack("d" if kind == "TextTier" else "dd"), text(*unpack("H")))
 
-    def _take(self, size: int) -> bytearray:
-        self._position += size
-        if self._position > len(self._data):
-            raise self.fault("the TextGrid ends too early")
-        return self._data[self._position - size : self._position]
-
-    def _whole(self, size: int) -> int:
-        return int.from_bytes(self._take(size))
-
-    def file_type(self) -> str:
-        return self._take(len(_BINARY)).decode()
-
-    def kind(self) -> str:
-        return self._take(self._whole(1)).decode("latin-1")
-
-    def text(self) -> str:
-        if (length := self._whole(2)) != 0xFFFF:
-            return self._take(length).decode("latin-1")
-        units = bytearray()  # UTF-16, whose length counts a pair of surrogates once
-        for _ in range(self._whole(2)):
-            units += self._take(2)
-            units += self._take(2 * (0xD8 <= units[-2] <= 0xDB))
-        return units.decode("utf-16-be", "replace")
-
-    def number(self) -> float:
-        return parse_number(struct.unpack(">d", self._take(8))[0], "value", self._path, None)
-
-    def count(self) -> int:
-        return self._whole(4)
-
-    def has_tiers(self) -> bool:
-        return bool(self._whole(1))
-
-    def at_end(self) -> bool:
-        return self._position == len(self._data)
+    with contextlib.suppress(struct.error):  # the file ends too early, which its reader notices
+        yield from (("text" if isinstance(each, str) else "number", str(each), None) for each in values())

@@ -2,12 +2,13 @@
 
 import hashlib
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 Interval = tuple[float, float, str]
-TIME = r"(?:\d{1,3}:){0,3}\d{1,15}(?:[.,]\d{1,20}(?:[eE][-+]?\d{1,2})?)?"
+TIME = r"(?:-?(?:\d{1,3}:){0,3}\d{1,15}(?:\.\d{0,20}|,\d{1,20})?|\.\d{1,20})(?:[eE][-+]\d{1,2})?"
 
 
 class Tier(NamedTuple):
@@ -21,12 +22,11 @@ class Tier(NamedTuple):
 
     @property
     def labelled(self) -> list[Interval]:
-        return sorted(interval for interval in self.intervals if interval[2].strip())
+        return sorted((start, end, label) for start, end, text in self.intervals if (label := text.strip()))
 
     def retimed(self, move: Callable[[float], float]) -> "Tier":
-        return self._replace(
-            intervals=[(move(start), move(end), text) for start, end, text in self.intervals]
-        )
+        moved = [(move(start), move(end), text) for start, end, text in self.intervals]
+        return self._replace(intervals=moved)
 
 
 class Annotations(NamedTuple):
@@ -46,9 +46,9 @@ def seconds(time: str) -> float:
 
 def joined(intervals: Iterable[Interval]) -> list[Interval]:
     """Labels that have no times of their own, and so share a span, become one."""
-    texts: dict[tuple[float, float], list[str]] = {}
+    texts = defaultdict(list)
     for start, end, text in intervals:
-        texts.setdefault((start, end), []).append(text)
+        texts[start, end].append(text)
     return sorted((*span, " ".join(filter(None, parts))) for span, parts in texts.items())
 
 
@@ -60,13 +60,8 @@ def draft_mark(draft: Interval) -> Interval:
 
 def untouched_drafts(tier: Tier, marks: tuple[Interval, ...]) -> set[Interval]:
     """The intervals that still say what afjax wrote there. Moving a boundary corrects no word."""
-    spans: dict[str, list[tuple[float, float]]] = {}
+    spans = defaultdict(list)
     for start, end, digest in marks:
-        spans.setdefault(digest, []).append((start, end))
-    return {
-        interval
-        for interval in (tier.labelled if marks else ())
-        if any(
-            start < interval[1] and interval[0] < end for start, end in spans.get(draft_mark(interval)[2], ())
-        )
-    }
+        spans[digest].append((start, end))
+    marked = ((each, span) for each in tier.labelled if marks for span in spans[draft_mark(each)[2]])
+    return {each for each, (start, end) in marked if start < each[1] and each[0] < end}

@@ -1,13 +1,12 @@
 """Lines with an id: first, as in Kaldi's tables, or last, as sclite and Sphinx write it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from afjax.errors import InputError
-from afjax.io.corpus.utterances import Place, repeated_id
-from afjax.io.faults import STRICT, Faults
+from afjax.io.faults import STRICT, Faults, Place
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines, write_text
 from afjax.phonetics.orthography import fold, split_words
@@ -24,30 +23,25 @@ class Row(NamedTuple):
     place: Place
 
 
-def read_table(path: Path, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> dict[str, Row]:
-    rows: dict[str, Row] = {}
-    for number, line in read_lines(path, options.encoding):
-        name, *rest = line.split(maxsplit=1)
-        if name in rows:
-            faults.stop("Repeated ids", repeated_id(name, rows[name].place, Place(path, number)))
-        else:
-            rows[name] = Row("".join(rest), Place(path, number))
-    return rows
+def read_table(path: StrPath, options: ReadOptions = DEFAULTS, faults: Faults = STRICT) -> dict[str, Row]:
+    return faults.by_id(_id_first(read_lines(path, options.encoding), Path(path)))
 
 
 def read_transcripts(path: StrPath, options: ReadOptions = DEFAULTS) -> dict[str, tuple[str, ...]]:
-    """Reads the words of each id from a Kaldi `text` file or a trn file."""
+    """Reads each id's words from the Kaldi `text` or trn file at `path`, in the encoding of `options`."""
     lines = list(read_lines(path, options.encoding))
-    listed = trn_lines(lines, path) or [(n, line.split()[0], tuple(line.split()[1:])) for n, line in lines]
-    places: dict[str, Place] = {}
-    for number, name, _ in listed:
-        if (first := places.setdefault(name, Place(Path(path), number))).line != number:
-            raise repeated_id(name, first, Place(Path(path), number))
-    return {name: words for _, name, words in listed}
+    rows = STRICT.by_id(trn_rows(lines, Path(path)) or _id_first(lines, Path(path)))
+    return {name: tuple(row.value.split()) for name, row in rows.items()}
 
 
-def trn_lines(lines: Sequence[tuple[int, str]], path: StrPath) -> list[tuple[int, str, tuple[str, ...]]]:
-    """The number, id and words of lines that end in `(id)` or `(id score)`; none if the file is not so."""
+def _id_first(lines: Iterable[tuple[int, str]], path: Path) -> Iterator[tuple[str, Row]]:
+    for number, line in lines:
+        name, *rest = line.split(maxsplit=1)
+        yield name, Row("".join(rest), Place(path, number))
+
+
+def trn_rows(lines: Sequence[tuple[int, str]], path: Path) -> list[tuple[str, Row]]:
+    """The ids and words of lines that end in `(id)` or `(id score)`; none if the file is not so."""
     lines = [(number, line) for number, line in lines if not line.startswith(";;")]
     matches = {number: match for number, line in lines if (match := _TRN.fullmatch(line))}
     names = [match[2] for match in matches.values()]
@@ -59,7 +53,7 @@ def trn_lines(lines: Sequence[tuple[int, str]], path: StrPath) -> list[tuple[int
         if not named_last:
             return []
         raise InputError("the line does not end in (id), as the others do", path, unnamed[0], "Add its id.")
-    return [(n, match[2], tuple(_SPHINX_MARKS.sub("", match[1]).split())) for n, match in matches.items()]
+    return [(match[2], Row(_SPHINX_MARKS.sub("", match[1]), Place(path, n))) for n, match in matches.items()]
 
 
 def has_ids(lines: Sequence[Sequence[str]]) -> bool:
@@ -71,11 +65,8 @@ def has_ids(lines: Sequence[Sequence[str]]) -> bool:
     bare = {fold(" ".join(split_words(first))) for first in firsts if not first.isdigit()}
     if not bare.isdisjoint(map(fold, words)):
         return False
-    rare = {
-        trait
-        for trait in _ID_TRAITS
-        if sum(bool(trait.search(word)) for word in words) <= _MOST_WORDS_LIKE_IDS * len(words)
-    }
+    most = _MOST_WORDS_LIKE_IDS * len(words)
+    rare = {trait for trait in _ID_TRAITS if len(list(filter(trait.search, words))) <= most}
     # u1, u2, u3 look like syllables with tones, but for their one stem.
     stems = {re.sub(r"\d+$", "", first) for first in firsts}
     counted = len(firsts) > len(stems) == 1 and stems.isdisjoint(re.sub(r"\d+$", "", word) for word in words)
@@ -87,5 +78,5 @@ def _traits(token: str) -> set[re.Pattern[str]]:
 
 
 def write_transcripts(path: StrPath, transcripts: Mapping[str, Sequence[str]]) -> None:
-    """Writes `id word word ...` lines, sorted by id."""
+    """Writes each id's words in `transcripts` to `path`, as `id word word ...` lines, sorted by id."""
     write_text(path, "".join(" ".join((name, *transcripts[name])) + "\n" for name in sorted(transcripts)))

@@ -14,8 +14,6 @@ from afjax.phonetics.orthography import APOSTROPHES, has_dotless_i, lower
 
 logger = logging.getLogger(__name__)
 
-Phones = tuple[str, ...]
-
 _OTHER_WAYS = "--table and --letters need no espeak-ng."
 _VOICES = {"en": "en-us", "fr": "fr-fr", "zh": "cmn"}
 # The voice cmn turns characters into pinyin, and then reads that as English.
@@ -25,13 +23,15 @@ _SWITCH = re.compile(r"\(([a-z]+)[-a-z0-9]*\)")
 
 def by_espeak(words: Sequence[str], language: str, stress: bool = False) -> Lexicon:
     """Words that espeak-ng reads in another language are left out."""
-    voices = _voices()
-    voice = _voice(language, voices)
+    voices, name = _voices(), language.lower().replace("_", "-")
+    if (voice := _VOICES.get(name, name)) not in voices:
+        close = " or ".join(difflib.get_close_matches(voice, voices))
+        remedy = f"{close and f'Did you mean {close}? '}`espeak-ng --voices` lists them; {_OTHER_WAYS}"
+        raise InputError(f"espeak-ng has no language '{language}'", remedy=remedy)
     spoken = _speak(words, voice, stress)
     if _SECOND_VOICES.get(voice) in voices:
         spoken |= _speak([w for w in words if _SWITCH.search(spoken[w])], _SECOND_VOICES[voice], stress)
-    foreign = [word for word in words if _SWITCH.search(spoken[word])]
-    if foreign:
+    if foreign := [word for word in words if _SWITCH.search(spoken[word])]:
         to_english = any("en" in _SWITCH.findall(spoken[word]) for word in foreign)
         cause = f"espeak-ng switched to {'English' if to_english else 'another language'}"
         remedy = f"Write their phones by hand, or choose another --language. {_OTHER_WAYS}"
@@ -61,17 +61,6 @@ def _voices() -> list[str]:
     return list(EspeakBackend.supported_languages())
 
 
-def _voice(language: str, voices: list[str]) -> str:
-    name = language.lower().replace("_", "-")
-    name = _VOICES.get(name, name)
-    if name not in voices:
-        close = difflib.get_close_matches(name, voices)
-        hint = f"Did you mean {' or '.join(close)}? " if close else ""
-        remedy = f"{hint}`espeak-ng --voices` lists its languages; {_OTHER_WAYS}"
-        raise InputError(f"espeak-ng has no language '{language}'", remedy=remedy)
-    return name
-
-
 def _speak(words: Sequence[str], voice: str, stress: bool) -> dict[str, str]:
     """Spaced phones, with a mark such as (en) where the language changes."""
     from phonemizer.backend import EspeakBackend
@@ -86,7 +75,7 @@ def _speak(words: Sequence[str], voice: str, stress: bool) -> dict[str, str]:
     return dict(zip(words, spoken, strict=True))
 
 
-def _lexicon(pronunciations: Mapping[str, Phones], warned: Container[str] = ()) -> Lexicon:
+def _lexicon(pronunciations: Mapping[str, tuple[str, ...]], warned: Container[str] = ()) -> Lexicon:
     words: dict[str, tuple[Pronunciation, ...]]
     words = {word: (Pronunciation(phones),) for word, phones in pronunciations.items() if phones}
     if not words:

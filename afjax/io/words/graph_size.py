@@ -19,7 +19,5 @@ def graph_size(lm: Ngram, lexicon: Lexicon) -> int:
 
 def require_graph_fits(lm: Ngram, lexicon: Lexicon) -> None:
     if (size := graph_size(lm, lexicon)) > limits.MAX_GRAPH_PHONES:
-        cause = (
-            f"the decoding graph would have {size:,} phones, past the limit of {limits.MAX_GRAPH_PHONES:,}"
-        )
+        cause = f"the decoding graph would have {size:,} phones; the limit is {limits.MAX_GRAPH_PHONES:,}"
         raise InputError(cause, remedy="Prune the language model, or give --lm one of a lower order.")

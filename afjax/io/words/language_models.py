@@ -1,4 +1,4 @@
-"""The language models that training chooses from: the user's, or one of words and one of subwords."""
+"""An n-gram of subwords, which training may choose in place of one of words."""
 
 import itertools
 import random
@@ -13,14 +13,9 @@ from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
 
-WORD_ORDER = 3
 SUBWORD_ORDER = 4
 LEAST_JOINED = 8  # times that two units must stand together to become one
 MOST_JOINS = 2000
-
-
-def word_model(text: Text, lexicon: Lexicon) -> Ngram:
-    return estimate(text.sentences, WORD_ORDER, lexicon.words)
 
 
 def subword_model(text: Text, lexicon: Lexicon) -> Ngram:

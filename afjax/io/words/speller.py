@@ -10,7 +10,7 @@ from afjax.lm.ngram import END, START
 from afjax.phonetics import orthography
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon
-from afjax.phonetics.orthography import UNSPACED, is_punctuation, is_tag
+from afjax.phonetics.orthography import UNSPACED, is_punctuation, is_tag, split_words
 
 _PHRASE_END = re.compile(r"(?<=\S)[#§‖]+(?=\W*$)")
 _MOST_MARKS_IN_WORD = 3  # at either end, as in 'em or u.s.
@@ -39,9 +39,7 @@ class Speller:
         self.has_apostrophes = any("'" in word or "’" in word for word in untagged)
         self.spelled: dict[str, tuple[str, ...]] = {}
         self.new_words: dict[str, str] = {}  # the first spelling of each, by its plain form
-        self.phrases = {
-            self._phrase_key(self._each(each.split())): each.replace(" ", "_") for each in phrases
-        }
+        self.phrases = {self._phrase_key(self._each(p.split())): p.replace(" ", "_") for p in phrases}
         self.longest_phrase = max(map(len, self.phrases), default=0)
 
     @classmethod
@@ -55,17 +53,14 @@ class Speller:
 
     def sentence(self, tokens: Iterable[str]) -> tuple[str, ...]:
         """The words of the tokens, where the longest phrases of the lexicon are one word each."""
-        words = self._each(tokens)
-        if not self.phrases:
-            return words
-        joined, start = [], 0
-        while start < len(words):
-            ends = range(min(start + self.longest_phrase, len(words)), start + 1, -1)
-            end = next((end for end in ends if self._phrase_key(words[start:end]) in self.phrases), start + 1)
-            is_phrase = end > start + 1
-            joined.append(self.phrases[self._phrase_key(words[start:end])] if is_phrase else words[start])
-            start = end
-        return tuple(joined)
+        words, start = list(self._each(tokens)), 0
+        while self.phrases and start < len(words):
+            for end in range(min(start + self.longest_phrase, len(words)), start + 1, -1):
+                if phrase := self.phrases.get(self._phrase_key(words[start:end])):
+                    words[start:end] = [phrase]
+                    break
+            start += 1
+        return tuple(words)
 
     def _each(self, tokens: Iterable[str]) -> tuple[str, ...]:
         return tuple(word for token in tokens for word in self(token))
@@ -118,11 +113,7 @@ class Speller:
             return (self.find(tag) or tag,)
         if word := next(filter(None, map(self.find, forms)), None):
             return (word,)
-        words = (
-            self.letters.words(token)
-            if self.has_table
-            else orthography.split_words(_PHRASE_END.sub("", token))
-        )
+        words = self.letters.words(token) if self.has_table else split_words(_PHRASE_END.sub("", token))
         if words != [token]:
             return self._each(words)
         if UNSPACED.search(token):
@@ -155,7 +146,7 @@ class Speller:
             ends = range(min(position + _LONGEST_UNSPACED_WORD, len(text)), position, -1)
             end, word = next(((e, w) for e in ends if (w := self.find(text[position:e]))), (position + 1, ""))
             if word:
-                yield from (*orthography.split_words(text[start:position]), word)
+                yield from (*split_words(text[start:position]), word)
                 start = end
             position = end
-        yield from orthography.split_words(text[start:])
+        yield from split_words(text[start:])

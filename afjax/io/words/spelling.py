@@ -1,13 +1,12 @@
 """Brings the case and punctuation of transcripts and language models to the lexicon's spelling."""
 
 import dataclasses
-import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 from afjax.errors import InputError
 from afjax.io.corpus.turns import without_asides
-from afjax.io.corpus.utterances import Data, Utterance, words_of
+from afjax.io.corpus.utterances import Data, words_of
 from afjax.io.faults import STRICT, Faults, some, with_counts
 from afjax.io.formats.gram_tables import respell
 from afjax.io.options import StrPath
@@ -36,46 +35,36 @@ def warn_of_trimmed_letters(tokens: Collection[str], letters: Letters, faults: F
         faults.warn("Trimmed marks", InputError(cause, remedy=remedy))
 
 
-def report_lacking_letters(words: Iterable[str], lexicon: Lexicon, faults: Faults = STRICT) -> None:
-    new = (word for word in words if word not in lexicon.words and not is_tag(word))
-    if lexicon.letters and (lacking := lexicon.letters.lacking(new)):
-        cause = f"the table lacks these letters: {with_counts(lacking, 60)}"
-        remedy = "Give each a line; until then it stands for itself, and a number is spoken noise."
-        faults.warn("Letters missing from the table", InputError(cause, remedy=remedy))
-
-
 def match_words(data: Data, lexicon: Lexicon) -> Data:
-    """The data with its transcripts in the lexicon's spelling, without notes and speakers' names.
+    """The `data` with its transcripts as the `lexicon` spells them, without notes and speakers' names.
 
     It reports what changed and which words the lexicon lacks; what it drops joins `left_out`.
     """
-    (matched,) = respell_transcripts([data], lexicon)
-    report_lacking_letters(words_of(matched.utterances), lexicon)
-    report_missing({"": matched}, lexicon)
-    return matched
+    report_missing(matched := respell_transcripts({"": data}, lexicon), lexicon)
+    return matched[""]
 
 
-def _out_of_brackets(utterance: Utterance) -> Utterance:
-    """Brackets around a whole line of IPA say that it is phonetic, and make it no note."""
-    bare = re.sub(r"(?m)^ *\[([^\[\]]*)\] *$", r"\1", utterance.text)
-    return utterance if bare == utterance.text else utterance.with_text(bare)
-
-
-def respell_transcripts(splits: list[Data], lexicon: Lexicon, faults: Faults = STRICT) -> list[Data]:
-    if lexicon.letters and lexicon.letters.is_ipa:
-        splits = [data._replace(utterances=list(map(_out_of_brackets, data.utterances))) for data in splits]
-    splits = [without_asides(data, lexicon, faults) for data in splits]
-    tokens = dict.fromkeys(token for data in splits for token in words_of(data.utterances))
+def respell_transcripts(
+    splits: Mapping[str, Data], lexicon: Lexicon, faults: Faults = STRICT
+) -> dict[str, Data]:
+    """Only the spoken words, and those in the lexicon's spelling, which all the splits share."""
+    spoken = {name: without_asides(data, lexicon, faults) for name, data in splits.items()}
+    tokens = dict.fromkeys(token for data in spoken.values() for token in words_of(data.utterances))
     spell = Speller.of(lexicon, tokens)
     if lexicon.letters:
         warn_of_trimmed_letters(tokens.keys() - lexicon.words.keys(), lexicon.letters, faults)
-    matched = []
-    for data in splits:
+    matched = {}
+    for name, data in spoken.items():
         said = [dataclasses.replace(u, words=u.words and spell.sentence(u.words)) for u in data.utterances]
         skipped = [each._replace(words=each.words and spell.sentence(each.words)) for each in data.skipped]
-        matched.append(data._replace(utterances=said, skipped=skipped))
+        matched[name] = data._replace(utterances=said, skipped=skipped)
     if changed := [f"'{each}' as '{' '.join(spell(each))}'" for each in tokens if spell(each) != (each,)]:
         faults.note(f"Transcripts are read in the lexicon's case and punctuation: {some(changed, 3)}.")
+    new = (word for data in matched.values() for word in words_of(data.utterances) if not is_tag(word))
+    if lexicon.letters and (lacking := lexicon.letters.lacking(w for w in new if w not in lexicon.words)):
+        cause = f"the table lacks these letters: {with_counts(lacking, 60)}"
+        remedy = "Give each a line; until then it stands for itself, and a number is spoken noise."
+        faults.warn("Letters missing from the table", InputError(cause, remedy=remedy))
     return matched
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from afjax.errors import InputError
 from afjax.io import limits
-from afjax.io.corpus import layout
+from afjax.io.corpus.corpus_files import find_word_file
 from afjax.io.corpus.utterances import Data, words_of
 from afjax.io.faults import STRICT, Faults, some
 from afjax.io.formats.letters import read_letters
@@ -15,7 +15,7 @@ from afjax.io.formats.lexicon import read_lexicon
 from afjax.io.formats.sentences import is_word_list, read_sentences, read_word_list
 from afjax.io.options import ReadOptions, StrPath
 from afjax.io.words.speller import Speller
-from afjax.io.words.spelling import report_lacking_letters, respell_transcripts
+from afjax.io.words.spelling import respell_transcripts
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon
 from afjax.phonetics.orthography import is_tag
@@ -32,8 +32,9 @@ class WordFiles(NamedTuple):
 
     def or_those_of(self, home: Path) -> "WordFiles":
         """The corpus's own take the place of those that are not given."""
-        lexicon, table = self.lexicon or layout.find_lexicon(home), self.table or layout.find_table(home)
-        return WordFiles(lexicon, self.lm or layout.find_lm(home), table, self.text)
+        flags = ("lexicon", "lm", "table")
+        lexicon, lm, table = (getattr(self, flag) or find_word_file(home, flag) for flag in flags)
+        return WordFiles(lexicon, lm, table, self.text)
 
     @property
     def paths(self) -> list[Path]:
@@ -75,15 +76,20 @@ def read_own_words(
 def spell_corpus(
     splits: Mapping[str, Data], lexicon: Lexicon, faults: Faults = STRICT
 ) -> tuple[dict[str, Data], Lexicon]:
-    """The transcripts in one spelling, and the lexicon with its table suited to them, but no new words."""
+    """The transcripts in one spelling, and the lexicon with its table suited to them, but no new words.
+
+    The test set shapes nothing, not even the letters that stand for themselves.
+    """
+    learned = {name: data for name, data in splits.items() if name != "test"}
     if lexicon.letters:
-        tokens = [token for data in splits.values() for token in words_of(data.utterances)]
+        tokens = [token for data in learned.values() for token in words_of(data.utterances)]
         lexicon = dataclasses.replace(lexicon, letters=lexicon.letters.for_text(tokens))
-    respelled = dict(zip(splits, respell_transcripts(list(splits.values()), lexicon, faults), strict=True))
-    words = [word for data in respelled.values() for word in words_of(data.utterances)]
+    respelled = respell_transcripts(learned, lexicon, faults)
     if lexicon.letters and not lexicon.letters.table:
+        words = (word for data in respelled.values() for word in words_of(data.utterances))
         lexicon = dataclasses.replace(lexicon, letters=_own_table(words, lexicon.letters, faults))
-    report_lacking_letters(words, lexicon, faults)
+    if "test" in splits:
+        respelled |= respell_transcripts({"test": splits["test"]}, lexicon, faults)
     return respelled, lexicon
 
 
