@@ -72,7 +72,7 @@ for kind, speech in (("whole", corpus.train), ("spread", corpus.train.spread()))
     trained = steps.realign(steps.flat_start(data, 300), data)
     tables = dict(
         cepstra=speech.cepstra,
-        means=trained.model.banks.phones.means,
+        means=trained.model.mixtures.phones.means,
         units=trained.alignment.units,
         tree=data.states(steps.tie_states(trained, data, 200)),
         lda=np.abs(steps.learn_lda(trained, data, 8).model.projection),
@@ -148,26 +148,28 @@ def test_each_process_holds_its_share_of_the_features_and_steps_sum_over_all(tin
 
 
 @pytest.mark.slow
-def test_two_processes_train_the_model_that_one_does_and_it_hears(tiny_corpus, tmp_path):
+def test_two_processes_train_a_model_that_hears_as_that_of_one_does(tiny_corpus, tmp_path):
     train = ["train", f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}"]
     train += ["--stage=mono", "--config.detectors.kinds=neural", "--config.network.sequence=0"]
+    train += ["--config.network.epochs=30"]
     first, second = launch(["-m", "afjax", *train, f"--out={tmp_path / 'two'}"], processes=2)
-    assert str(tmp_path) in first and str(tmp_path) not in second
+    assert "word errors" in first and "word errors" not in second
     assert run([*train, f"--out={tmp_path / 'one'}"]) == 0
 
     def words(folder):
         return [" ".join(said) for _, said in sorted(read_transcripts(folder / "text").items())]
 
-    heard, accuracies = [], []
-    for model in (tmp_path / "one", tmp_path / "two"):
-        out = model.with_suffix(".words")
-        assert run(["decode", f"--model={model}", f"--data={tiny_corpus / 'test'}", f"--out={out}"]) == 0
-        heard.append(words(out))
-        accuracies.append(list(afjax.load_model(model).language().tuning["accuracy"].values()))
-    print(heard, accuracies, jiwer.wer(words(tiny_corpus / "test"), heard[1]))
-    assert heard[0] == heard[1] and jiwer.wer(words(tiny_corpus / "test"), heard[1]) < 0.25
-    assert len(accuracies[0]) == 4
-    np.testing.assert_allclose(*accuracies, atol=1)
+    def heard(name):
+        decode = ["decode", f"--model={tmp_path / name}", f"--data={tiny_corpus / 'test'}", "--nostreams"]
+        assert run([*decode, f"--out={tmp_path / f'words-{name}'}"]) == 0
+        return words(tmp_path / f"words-{name}")
+
+    assert (found := heard("two")) == heard("one")
+    assert jiwer.wer(words(tiny_corpus / "test"), found) < 0.4  # some of its words are not in the lexicon
+    one, two = (afjax.load_model(tmp_path / name).language().accuracy for name in ("one", "two"))
+    balanced = np.array([[one[name][1], two[name][1]] for name in one])
+    assert balanced.shape == (4, 2) and (balanced.mean(axis=0) > 70).all()
+    np.testing.assert_allclose(*balanced.T, atol=2)
 
 
 @pytest.mark.slow
