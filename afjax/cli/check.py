@@ -43,10 +43,8 @@ def _describe(report: "Report") -> str:
             f"Phones with no features: {some(featureless, 40) or 'none'}",
         ]
     if corpus.given_lm:
-        sizes = ", ".join(
-            f"{len(each.words):,} {k}-grams" for k, each in enumerate(corpus.given_lm.orders, 1)
-        )
-        lines.append(f"Language model: {sizes}")
+        grams = (f"{len(each.words):,} {k}-grams" for k, each in enumerate(corpus.given_lm.orders, 1))
+        lines.append(f"Language model: {', '.join(grams)}")
     elif not fatal:
         lines.append("Language model: none, so training will estimate one from the transcripts")
     return "\n".join(lines + report.faults.notes).rstrip()

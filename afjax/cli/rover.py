@@ -46,9 +46,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     files = _read_files(flags)
-    is_exact = (
-        are_phonetic(*([w.word for w in each] for each in files)) if flags.exact is None else flags.exact
-    )
+    tokens = ([word.word for word in words] for words in files)
+    is_exact = are_phonetic(*tokens) if flags.exact is None else flags.exact
     files = files if is_exact else _in_one_spelling(files)
     require_replaceable(Path(flags.out, name) for name in ("text", "ctm"))
     heard = (Counter(name for name, _ in {(w.utterance, w.channel) for w in words}) for words in files)

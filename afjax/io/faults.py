@@ -31,19 +31,21 @@ class Fault(NamedTuple):
 class Faults:
     """Keeps the faults that readers meet, so that they can go on to the next line.
 
-    With `aloud`, warnings and notes are logged instead, and only errors are kept.
+    With `aloud`, warnings and notes are logged instead. With `strict`, the first error is raised.
     """
 
-    def __init__(self, aloud: bool = False) -> None:
+    def __init__(self, aloud: bool = False, strict: bool = False) -> None:
         self.found: list[Fault] = []
         self.notes: list[str] = []
-        self.aloud = aloud
+        self.aloud, self.strict = aloud, strict
 
     @property
     def fatal(self) -> list[Fault]:
         return [fault for fault in self.found if fault.fatal]
 
     def stop(self, kind: str, error: InputError) -> None:
+        if self.strict:
+            raise error
         self.found.append(Fault(kind, error, fatal=True))
 
     def warn(self, kind: str, error: InputError) -> None:
@@ -82,12 +84,7 @@ class Faults:
         return known
 
 
-class _Strict(Faults):
-    def stop(self, kind: str, error: InputError) -> None:
-        raise error
-
-
-STRICT: Faults = _Strict(aloud=True)  # raises fatal faults and logs the others
+STRICT = Faults(aloud=True, strict=True)
 
 
 def repeated_id(name: str, first: Place, again: Place) -> InputError:

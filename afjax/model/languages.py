@@ -9,9 +9,8 @@ import numpy as np
 
 from afjax.errors import InputError
 from afjax.hmm.phones import NOISE, PAUSES, Phones, phone_identities
-from afjax.io.formats.gram_tables import respell
 from afjax.io.words.speller import Speller
-from afjax.io.words.spelling import match_lm
+from afjax.io.words.spelling import match_lm, respell
 from afjax.lm.ngram import END, START, Ngram
 from afjax.model.system import Language, Model
 from afjax.model.weights import starting_weights, stream_groups
@@ -90,9 +89,7 @@ def _known_language(
 ) -> Language | None:
     """The model's language that a user's words belong to; None where they are a new language."""
     if replace and lexicon is None:
-        raise InputError(
-            "--replace_lexicon has nothing to put in its place", remedy="Give --lexicon=FILE too."
-        )
+        raise InputError("--replace_lexicon needs a lexicon to put in place", remedy="Give --lexicon too.")
     known = None if name is None and len(model.languages) > 1 else model.language(name)
     return None if model.composes else known
 
@@ -145,12 +142,8 @@ def model_inventory(model: Model, lexicon: Lexicon, known: Language | None = Non
     names, wanted = model.topology.tree.phones, set(phone_identities(lexicon).values())
     # Another language's stand-ins are not taken over, nor its phones that are not IPA.
     by_language = [
-        {
-            sound: number
-            for sound, number in _inventory(language).items()
-            if is_ipa(sound) and sound in named_sounds(names[number])
-        }
-        for language in model.languages
+        {sound: k for sound, k in inventory.items() if is_ipa(sound) and sound in named_sounds(names[k])}
+        for inventory in map(_inventory, model.languages)
     ]
     by_language.sort(key=lambda inventory: len(wanted & inventory.keys()))
     shared = {name: number for number, name in enumerate(names) if is_ipa(name)}

@@ -87,7 +87,7 @@ def phone_spellings(lexicon: Lexicon) -> dict[str, str]:
 
 
 def phone_transcripts(speech: Speech, lexicon: Lexicon) -> Speech:
-    """The speech with each known word's first pronunciation in its place, to score phones against."""
+    """The `speech` with each word's first pronunciation in the `lexicon` in its place, for scoring."""
     spelling = phone_spellings(lexicon)
 
     def phones(words: tuple[str, ...] | None) -> tuple[str, ...] | None:

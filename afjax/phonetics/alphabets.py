@@ -90,9 +90,7 @@ def detect_alphabet(phones: Collection[str]) -> str:
     if is_arpabet(phones):
         return "arpabet"
     if phones and all(len(p) == 1 and p.isupper() and _from_arpabet(p) for p in phones):
-        cause = (
-            f"the phones {' '.join(sorted(phones))} could be ARPAbet or SAMPA, which read them differently"
-        )
+        cause = f"the phones {' '.join(sorted(phones))} could be ARPAbet or SAMPA, which differ on them"
         raise InputError(cause, remedy="Choose with --alphabet=arpabet or --alphabet=sampa.")
     return "x-sampa" if _is_sampa(phones) else "ipa"
 

@@ -147,9 +147,7 @@ def features_of(ipa: str) -> frozenset[str]:
 
 def _holds(definition: str, features: set[str]) -> bool:
     alternatives = (map(str.strip, terms.split("&")) for terms in definition.split("|"))
-    return any(
-        all((t.lstrip("! ") in features) != t.startswith("!") for t in terms) for terms in alternatives
-    )
+    return any(all((t.lstrip("! ") in features) != t.startswith("!") for t in ts) for ts in alternatives)
 
 
 def _members(

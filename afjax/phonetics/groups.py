@@ -32,7 +32,7 @@ _RULES = {
 
 
 def group_table(ipa: Sequence[str]) -> Int[np.ndarray, "phones 5"]:
-    """Each phone's value in each of `GROUPS`, as indices `[phones, 5]`. An unknown phone is silence."""
+    """The value of each phone of `ipa` in each of `GROUPS`, as indices. An unknown phone is silence."""
     rows = [[GROUPS[group].index(_value(group, phone)) for group in GROUPS] for phone in ipa]
     return np.array(rows, np.int32).reshape(len(ipa), len(GROUPS))
 

@@ -74,12 +74,14 @@ class Letters:
         return [word if orthography.is_tag(word) else self._trimmed(word) for word in words]
 
     def cut(self, word: str) -> list[Letter]:
-        """Reads a word from the left, taking the longest letters that the table has."""
+        """Reads a word from the left, longest letters first. A part, such as `… ta …`, lacks its edges."""
+        start, end = _START * (not word.startswith("… ")), _END * (not word.endswith(" …"))
+        word = word.removeprefix("… ").removesuffix(" …")
         if not self.table:
             spoken = re.sub(f"[{GLOSS_MARKS}]", "-", self.lower(word))
             return [Letter(phone, (phone,)) for phone in split_phones(spoken)]
         letters: list[Letter] = []
-        for entry in self._pattern.findall(_START + unicodedata.normalize("NFD", self.lower(word)) + _END):
+        for entry in self._pattern.findall(start + unicodedata.normalize("NFD", self.lower(word)) + end):
             if not (spelling := entry.strip(_START + _END)):
                 continue
             phones = self._rules.get(entry, () if INVISIBLE.match(spelling) else None)
@@ -113,14 +115,13 @@ class Letters:
         return counts
 
     def _trimmed(self, word: str) -> str:
-        while word[1:] and is_punctuation(word[0]) and self._is_lacking(word, 0):
-            word = word[1:]
-        while word[1:] and is_punctuation(word[-1]) and self._is_lacking(word, -1):
-            word = word[:-1]
+        for edge, rest in ((0, slice(1, None)), (-1, slice(-1))):
+            while word[1:] and is_punctuation(word[edge]) and self._is_lacking(word, edge):
+                word = word[rest]
         return word
 
     def _is_lacking(self, word: str, edge: int) -> bool:
-        return any(letters[edge].lacking[-1:] == word[edge] for letters in [self.cut(word)] if letters)
+        return bool(letters := self.cut(word)) and letters[edge].lacking[-1:] == word[edge]
 
     @functools.cached_property
     def _apostrophes(self) -> list[str]:
@@ -129,10 +130,8 @@ class Letters:
     @functools.cached_property
     def _distinct(self) -> set[str]:
         """The invisible marks and the kinds of apostrophe that the table tells apart."""
-        return {
-            *INVISIBLE.findall("".join(self.table)),
-            *(self._apostrophes if self._apostrophes[1:] else ()),
-        }
+        apostrophes = self._apostrophes if self._apostrophes[1:] else ()
+        return {*INVISIBLE.findall("".join(self.table)), *apostrophes}
 
     @functools.cached_property
     def _capitals(self) -> set[str]:
@@ -148,9 +147,8 @@ class Letters:
             spelling = unicodedata.normalize("NFD", self.lower(letters.lstrip(DOTTED_CIRCLE) or letters))
             for mark in APOSTROPHES if len(self._apostrophes) == 1 else "":
                 rules[spelling.replace(self._apostrophes[0], mark)] = phones
-            rules[spelling] = rules[re.sub(r"(?<=.)\$$", _END, re.sub(r"^\^(?=.)", _START, spelling))] = (
-                phones
-            )
+            with_edges = re.sub(r"(?<=.)\$$", _END, re.sub(r"^\^(?=.)", _START, spelling))
+            rules[spelling] = rules[with_edges] = phones
             rules.setdefault(spelling.replace("σ", "ς"), phones)
         return rules
 

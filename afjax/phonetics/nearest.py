@@ -37,7 +37,7 @@ _GLIDE_VOWELS = {("PALATAL",): "i", ("BILABIAL", "VELAR"): "u", ("BILABIAL", "PA
 
 
 def nearest_phone(ipa: str, candidates: Sequence[str]) -> str:
-    """The candidate that sounds most like `ipa`; of equally near ones, the first in alphabetical order."""
+    """The one of `candidates` that sounds most like `ipa`; of equally near ones, the first by alphabet."""
     ranked = ((phone_distance(ipa, other), other != ipa, other) for other in candidates)
     distance, _, nearest = min(ranked, default=(math.inf, False, ""))
     if math.isinf(distance):

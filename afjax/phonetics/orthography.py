@@ -53,11 +53,9 @@ def plain(word: str) -> str:
 
 def without_ligatures(word: str) -> str:
     """With the letters that each ligature joins. Raised letters and the like mean other sounds, and stay."""
-    is_joined = (unicodedata.decomposition(c).startswith(_LIGATURE_FORMS) and c.isalpha() for c in word)
-    letters = (
-        unicodedata.normalize("NFKC", c) if joined else c for c, joined in zip(word, is_joined, strict=True)
-    )
-    return word if word.isascii() else "".join(letters).translate(_LIGATURES)
+    joined = {c for c in word if c.isalpha() and unicodedata.decomposition(c).startswith(_LIGATURE_FORMS)}
+    letters = (unicodedata.normalize("NFKC", c) if c in joined else c for c in word)
+    return "".join(letters).translate(_LIGATURES)
 
 
 def is_tag(token: str) -> bool:
@@ -78,9 +76,8 @@ def split_words(token: str, letters: str = "", joining: str = "") -> list[str]:
     """
     words: list[str] = []
     for text, tag in itertools.zip_longest(_TAG.split(token), _TAG.findall(token), fillvalue=""):
-        if tag and re.search(
-            rf"[^\W\d]{re.escape(tag)}|(?=<\w{{,3}}>\w){re.escape(tag)}", token
-        ):  # fo[ur], <um>alis
+        within = rf"[^\W\d]{re.escape(tag)}|(?=<\w{{,3}}>\w){re.escape(tag)}"  # fo[ur], <um>alis
+        if tag and re.search(within, token):
             return _split_untagged(token, letters + tag[0] + tag[-1], joining)
         words += [*_split_untagged(text, letters, joining), *filter(None, [tag])]
     return words

@@ -56,7 +56,7 @@ def parse(ipa: str) -> Segment | None:
 
 
 def acoustic_identity(ipa: str) -> str:
-    """A phone's normalised IPA without stress and tone, or "". Phones of one identity share an HMM."""
+    """The phone `ipa`, normalised, without stress and tone; or "". Phones of one identity share an HMM."""
     segment = parse(ipa)
     return str(Segment(segment.sounds, "", "", "")) if segment else ""
 

@@ -23,8 +23,7 @@ def feature_confusions(pairs: Iterable[Pair], lexicon: Lexicon) -> list[tuple[st
     def phones(words: Sequence[str]) -> list[str]:
         return [phone for word in words if word in lexicon.words for phone in lexicon.words[word][0].phones]
 
-    lost: Counter[str] = Counter()
-    gained: Counter[str] = Counter()
+    lost, gained = Counter[str](), Counter[str]()
     confusions = word_confusions((phones(said), phones(heard)) for said, heard in pairs)
     for (said, heard), count in confusions.items():
         if said and heard and lexicon.ipa[said] and lexicon.ipa[heard]:

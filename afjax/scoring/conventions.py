@@ -5,25 +5,16 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
+from afjax.phonetics import orthography
 from afjax.phonetics.alphabets import from_any
-from afjax.phonetics.orthography import (
-    APOSTROPHES,
-    fold,
-    has_dotless_i,
-    is_punctuation,
-    is_tag,
-    lower,
-    plain,
-    split_words,
-    without_ligatures,
-)
+from afjax.phonetics.orthography import APOSTROPHES, fold, is_punctuation, is_tag, lower, plain, split_words
 
 _BRACKETS = "[]{}<>"  # they stay, so that the tag [noise] is not the word noise
 # Marks that plain transcripts use too, in words such as l' or in the symbols of phones.
 _INCONCLUSIVE_MARKS = "'-_:/\\*|~" + _BRACKETS
-_SAMPA_WORD = re.compile(
-    r"[a-z][A-Z](?![a-z]{3})|@(?!.*\.)|\w[{\\]|^\{\w+$|\?\w"
-)  # as no name or address is written
+# As no name or address is written.
+_SAMPA_WORD = re.compile(r"[a-z][A-Z](?![a-z]{3})|@(?!.*\.)|\w[{\\]|^\{\w+$|\?\w")
+_SAMPA_SIGN = re.compile(r'[@{}?!|\\"%]')
 _MOST, _MANY = 0.9, 0.2  # shares of the tokens
 
 
@@ -33,13 +24,9 @@ def are_phonetic(*sides: Sequence[str]) -> bool:
     phones = {token: count for token, count in counts.items() if from_any(token)}
     if sum(phones.values()) >= _MOST * counts.total():
         letters = ("".join(filter(phones.__contains__, side)) for side in sides)
-        return any(
-            re.search('[@{}?!|\\\\"%]', side) or side.lower() != side != side.upper() for side in letters
-        )
-    telling = [[token for token in side if token.isascii() and _SAMPA_WORD.search(token)] for side in sides]
-    return any(
-        len(set(own)) > 1 and len(own) >= _MANY * len(side) for own, side in zip(telling, sides, strict=True)
-    )
+        return any(_SAMPA_SIGN.search(side) or side.lower() != side != side.upper() for side in letters)
+    telling = ((side, list(filter(_SAMPA_WORD.search, filter(str.isascii, side)))) for side in sides)
+    return any(len(set(own)) > 1 and len(own) >= _MANY * len(side) for side, own in telling)
 
 
 def common_spelling(
@@ -59,10 +46,10 @@ def common_spelling(
 
     def words(token: str) -> list[str]:
         parts = split_words(token, letters) if any(running) else re.split("[—–，。、！？；]", token)
-        return list(filter(None, map(plain, map(without_ligatures, parts))))
+        return list(filter(None, map(plain, map(orthography.without_ligatures, parts))))
 
     said, heard = ({word for token in side for word in words(token)} for side in sides)
-    dotless = has_dotless_i(said | heard)
+    dotless = orthography.has_dotless_i(said | heard)
     in_capitals = {lower(word, dotless) for word in said | heard if word.isupper()}
 
     def caseless(word: str) -> str:

@@ -16,7 +16,7 @@ class Errors(NamedTuple):
 
 
 def edit_distance(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> int:
-    """The fewest substitutions, deletions and insertions that turn one sequence into the other."""
+    """The fewest substitutions, deletions and insertions that turn the `reference` into the `hypothesis`."""
     return Levenshtein.distance(*_numbered(reference, hypothesis))
 
 
@@ -28,7 +28,7 @@ def count_errors(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) 
 def word_alignment(
     reference: Sequence[str], hypothesis: Sequence[str]
 ) -> list[tuple[str | None, str | None]]:
-    """Pairs of a reference and a hypothesis word, with None opposite an insertion or a deletion."""
+    """Pairs of a `reference` and a `hypothesis` word, with None opposite an insertion or a deletion."""
     pairs: list[tuple[str | None, str | None]] = []
     for block in Levenshtein.opcodes(*_numbered(reference, hypothesis)):
         said = reference[block.src_start : block.src_end]

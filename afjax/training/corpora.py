@@ -21,6 +21,8 @@ from afjax.training.state import training_set
 
 
 class LoadedCorpus(NamedTuple):
+    """The speech of `train` and `dev`, with the lexicon and the language models that go with it."""
+
     name: str
     train: Speech
     dev: Speech
@@ -51,7 +53,9 @@ def load_corpus(
 ) -> LoadedCorpus:
     """Checks a corpus, then reads `train` and `dev`, or `most` utterances of each. It never opens `test`.
 
-    Long recordings come back in pieces, each with its words.
+    Long recordings in the `folder` come back in pieces, each with its words. The files `lexicon`, `lm` and
+    `table` replace the corpus's own, `text` adds to its language model, and `options` are the reading flags.
+    Where there is no dev set, the `held_out` of an earlier run, given as `last_dev`, is held out again.
     """
     corpus = read_trainable(
         folder, lexicon=lexicon, lm=lm, options=options, table=table, text=text, last_dev=last_dev
@@ -59,13 +63,9 @@ def load_corpus(
     require_graph_fits(corpus.lm, corpus.lexicon)
     train, dev = (load_speech(getattr(corpus, split), (most or {}).get(split)) for split in ("train", "dev"))
     train, dev = cut_for_training(train, dev, corpus.lexicon.with_words(words_of(dev.utterances)))
-    left_out, held_out = (
-        corpus.train.left_out + corpus.dev.left_out,
-        tuple(map(landmark, corpus.dev.utterances)),
-    )
-    return LoadedCorpus(
-        corpus.name, train, dev, corpus.lexicon, corpus.lm, corpus.subword_lm, left_out, held_out
-    )
+    left_out = corpus.train.left_out + corpus.dev.left_out
+    loaded = LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm, corpus.subword_lm, left_out)
+    return loaded._replace(held_out=tuple(map(landmark, corpus.dev.utterances)))
 
 
 def train_monolingual(corpus: LoadedCorpus, config: AcousticConfig) -> BaseSystem:

@@ -7,7 +7,7 @@ import pytest
 
 from afjax.errors import InputError
 from afjax.io.formats.arpa import read_arpa, write_arpa
-from afjax.io.formats.gram_tables import respell
+from afjax.io.words.spelling import respell
 from afjax.lm.kneser_ney import estimate
 
 CLEAN = """\\data\\

@@ -45,6 +45,15 @@ def test_a_table_fills_a_partial_lexicon_whose_words_stay_whole(files):
     assert read_corpus(folder).subword_lm is None and "'oki" not in read_corpus(folder).lexicon.words
 
 
+def test_a_rule_for_a_words_edge_holds_only_at_that_edge_of_a_unit(files):
+    corpus = read_corpus(
+        files(CORPUS | {"letters.txt": TABLE + "^m mʰ\nn$ ŋ\n", "train/text": "a mana ama\nb mana"})
+    )
+    units = phones_of(corpus.lexicon.with_words(corpus.subword_lm.vocabulary))
+    assert [units[name] for name in ("m …", "… m …", "… n …")] == ["mʰ", "m", "n"]
+    assert "… n" not in units  # no word of the training set has ŋ
+
+
 def test_more_text_and_word_lists_join_both_language_models(files, notices):
     more = {
         "story.txt": "Lomi kita, xyz.\nKita lomi.\n",

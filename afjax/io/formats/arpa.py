@@ -11,10 +11,10 @@ import numpy as np
 from afjax.errors import InputError
 from afjax.io import limits
 from afjax.io.faults import shorten, some
-from afjax.io.formats.gram_tables import with_prefixes, without_repeats
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines, write_text
-from afjax.lm.ngram import END, LOG_ZERO, START, UNKNOWN, Grams, Ngram
+from afjax.lm.ngram import END, LOG_ZERO, START, UNKNOWN, Grams, Ngram, row_keys
+from afjax.lm.perplexity import scorer
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +22,7 @@ _LN_10 = math.log(10)
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _OTHER_SPACE = re.compile(r"[^\S \t]")
 _AGAIN = "Copy or estimate the language model again."
+_TRUNCATED = "the file is truncated: it ends without \\end\\"
 _Line = tuple[int, str]
 
 
@@ -45,20 +46,18 @@ def read_arpa(path: StrPath, options: ReadOptions = DEFAULTS) -> Ngram:
     counts, (number, mark) = _read_counts(lines, path)
     vocabulary, orders = _Vocabulary(), []
     for order, count in enumerate(counts, 1):
+        heading, grams = number, Grams(np.zeros((0, order), np.int32), np.zeros(0), np.zeros(0))
         if mark.lower() == f"\\{order}-grams:":
-            heading = number
             grams, (number, mark) = _read_grams(lines, order, vocabulary, path)
-        else:
-            heading, grams = number, Grams(np.zeros((0, order), np.int32), np.zeros(0), np.zeros(0))
         if len(grams.words) != count:
             cause = f"the header promises {count:,} {order}-grams, but there are {len(grams.words):,}"
             raise InputError(cause, path, heading, _AGAIN)
-        orders.append(without_repeats(grams))
+        orders.append(_without_repeats(grams))
     if mark.lower() != "\\end\\":
         raise InputError(f"'{shorten(mark)}' stands where the header promises \\end\\", path, number, _AGAIN)
     orders[-1].backoff[:] = 0
     orders[0] = _complete_unigrams(orders[0], vocabulary, path)
-    return Ngram(tuple(vocabulary.words), with_prefixes(orders))
+    return Ngram(tuple(vocabulary.words), _with_prefixes(orders))
 
 
 def write_arpa(path: StrPath, ngram: Ngram) -> None:
@@ -72,10 +71,6 @@ def write_arpa(path: StrPath, ngram: Ngram) -> None:
             for words, log_prob, backoff in zip(vocabulary[grams.words].tolist(), *logs, strict=True)
         )
     write_text(path, "".join(parts) + "\n\\end\\\n")
-
-
-def _truncated(path: StrPath, line: int | None) -> InputError:
-    return InputError("the file is truncated: it ends without \\end\\", path, line, _AGAIN)
 
 
 def _read_counts(lines: Iterator[_Line], path: StrPath) -> tuple[list[int], _Line]:
@@ -95,7 +90,7 @@ def _read_counts(lines: Iterator[_Line], path: StrPath) -> tuple[list[int], _Lin
         if len(counts) > limits.MAX_NGRAM_ORDER or sum(counts) > limits.MAX_NGRAMS:
             cause = f"the limits are order {limits.MAX_NGRAM_ORDER} and {limits.MAX_NGRAMS:,} n-grams"
             raise InputError(cause, path, number, "Prune it, or estimate one of a lower order.")
-    raise _truncated(path, number)
+    raise InputError(_TRUNCATED, path, number, _AGAIN)
 
 
 def _read_grams(
@@ -117,7 +112,7 @@ def _read_grams(
             raise InputError(f"'{shorten(line)}' is not a {order}-gram", path, number, remedy)
         logs.extend(numbers)
         words.extend(map(number_of, fields[1 : order + 1]))
-    raise _truncated(path, number)
+    raise InputError(_TRUNCATED, path, number, _AGAIN)
 
 
 def _fields(line: str, order: int, vocabulary: _Vocabulary) -> list[str]:
@@ -149,3 +144,21 @@ def _complete_unigrams(unigrams: Grams, vocabulary: _Vocabulary, path: StrPath) 
         logger.warning("%s: these words have no 1-gram, and were given one: %s", path, some(unlisted))
     words = np.arange(len(log_prob), dtype=np.int32)[:, None]
     return Grams(words, log_prob, np.append(unigrams.backoff, np.zeros(added)))
+
+
+def _without_repeats(grams: Grams) -> Grams:
+    """Sorts the n-grams, and keeps the first of each."""
+    first = np.unique(row_keys(grams.words), return_index=True)[1]
+    return Grams(grams.words[first], grams.log_prob[first], grams.backoff[first])
+
+
+def _with_prefixes(orders: list[Grams]) -> tuple[Grams, ...]:
+    """Adds each missing prefix with the probability that backing off gives it, so that no score changes."""
+    closed = list(orders)
+    for k in range(len(closed) - 1, 0, -1):
+        prefixes = closed[k].words[:, :-1]
+        missing = prefixes[~np.isin(row_keys(prefixes), row_keys(closed[k - 1].words))]
+        log_prob = scorer(Ngram((), tuple(closed[:k])))(missing) if len(missing) else np.zeros(0)
+        added = Grams(missing, np.maximum(log_prob, LOG_ZERO), np.zeros(len(missing)))
+        closed[k - 1] = _without_repeats(Grams(*map(np.concatenate, zip(closed[k - 1], added, strict=True))))
+    return tuple(closed)

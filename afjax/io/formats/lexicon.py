@@ -135,9 +135,8 @@ def _words_and_phones(sheet: Sheet, flag: str | None, faults: Faults) -> list[Ro
     column = sheet.named(["probability"])
     chances = {} if column is None else {line: cells[column] for line, cells in sheet.entries([column])}
     if not (sheet.kinds or flag):  # speech tools put up to four numbers after the word
-        counted = [
-            (line, cells, _count_numbers(cells[1:-1])) for line, cells in _parted_by_spaces(sheet.rows)
-        ]
+        rows = _parted_by_spaces(sheet.rows)
+        counted = [(line, cells, _count_numbers(cells[1:-1])) for line, cells in rows]
         chances = {line: cells[1] for line, cells, count in counted if count}
         sheet = sheet._replace(rows=[Row(n, cells[:1] + cells[1 + count :]) for n, cells, count in counted])
     if not (columns := sheet.chosen(_FLAG, flag) if flag else _columns(sheet)):

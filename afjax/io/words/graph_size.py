@@ -3,7 +3,6 @@
 import numpy as np
 
 from afjax.errors import InputError
-from afjax.hmm.phones import with_units
 from afjax.io import limits
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
@@ -11,7 +10,7 @@ from afjax.phonetics.lexicon import Lexicon
 
 def graph_size(lm: Ngram, lexicon: Lexicon) -> int:
     """The phones of every pronunciation of every n-gram's last word: the graph before any sharing."""
-    words = with_units(lexicon, lm.vocabulary).words
+    words = lexicon.with_words(lm.vocabulary).words
     variants = (words.get(word, ()) for word in lm.vocabulary)
     phones = np.array([sum(len(variant.phones) for variant in known) for known in variants], np.int64)
     return sum(int(phones[grams.words[:, -1]].sum()) for grams in lm.orders)

@@ -26,7 +26,9 @@ def subword_model(text: Text, lexicon: Lexicon) -> Ngram:
     cuts = subwords.cut_words({cut: counts[word] for word, cut in letters.items()}, LEAST_JOINED, MOST_JOINS)
     units = {word: cuts[letters[word]] if word in letters else (word,) for word in counts}
     alphabet = {letter for cut in letters.values() for letter in cut}
-    single = [subwords.unit(*each) for each in itertools.product(alphabet, (False, True), (False, True))]
+    anywhere = (subwords.unit(*each) for each in itertools.product(alphabet, (False, True), (False, True)))
+    # At a word's edge, a letter may have a sound that nobody said, for which there is no model.
+    single = [unit for unit in anywhere if lexicon.ipa.keys() >= set(lexicon.spell(unit))]
     text_in_units = [[name for word in sentence for name in units[word]] for sentence in sentences]
     # Much text gives larger units, which need less context.
     for order in range(SUBWORD_ORDER, 1, -1):
@@ -47,7 +49,8 @@ def _letters(word: str, lexicon: Lexicon) -> tuple[str, ...]:
         if letter.phones:
             letters.append(word[start:end])
             start = end
-    is_faithful = end == len(word) and sum(map(table.pronounce, letters), ()) == table.pronounce(word)
+    units = (subwords.unit(text, k == 0, k == len(letters) - 1) for k, text in enumerate(letters))
+    is_faithful = end == len(word) and sum(map(table.pronounce, units), ()) == table.pronounce(word)
     return (*letters[:-1], letters[-1] + word[start:]) if is_faithful else ()
 
 

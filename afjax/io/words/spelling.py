@@ -2,16 +2,17 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
 
 from afjax.errors import InputError
 from afjax.io.corpus.turns import without_asides
 from afjax.io.corpus.utterances import Data, words_of
 from afjax.io.faults import STRICT, Faults, some, with_counts
-from afjax.io.formats.gram_tables import respell
 from afjax.io.options import StrPath
 from afjax.io.words.speller import Speller
-from afjax.lm.ngram import END, START, UNKNOWN, Ngram
+from afjax.lm.ngram import END, START, UNKNOWN, Grams, Ngram, row_keys
 from afjax.multilingual.grammars import add_words
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.lexicon import Lexicon
@@ -122,3 +123,24 @@ def match_lm(
         fate = "that join" if add else "not in"
         faults.note(f"Words of the lexicon {fate} the language model ({len(new):,}): {some(new)}.")
     return add_words(respell(lm, spellings), new if add else ())
+
+
+def respell(ngram: Ngram, spellings: Sequence[str]) -> Ngram:
+    """Renames the words. Those that fall together share their probability and the likeliest's history."""
+    vocabulary = tuple(dict.fromkeys(spellings))
+    if len(vocabulary) == len(spellings):
+        return ngram._replace(vocabulary=vocabulary)
+    index = {word: k for k, word in enumerate(vocabulary)}
+    renamed = np.array([index[word] for word in spellings], np.int32)
+    by_probability = ngram.orders[0].words[np.argsort(-ngram.orders[0].log_prob, kind="stable"), 0]
+    leads = np.zeros(len(spellings), bool)
+    leads[by_probability[np.unique(renamed[by_probability], return_index=True)[1]]] = True
+    orders = []
+    for grams in ngram.orders:
+        words, log_prob, backoff = (column[leads[grams.words[:, :-1]].all(axis=1)] for column in grams)
+        _, first, ids = np.unique(row_keys(renamed[words]), return_index=True, return_inverse=True)
+        total = np.full(len(first), -np.inf)
+        np.logaddexp.at(total, ids, log_prob)
+        backoff = np.bincount(ids, backoff * leads[words[:, -1]], len(first))
+        orders.append(Grams(renamed[words[first]], np.minimum(total, 0), backoff))
+    return Ngram(vocabulary, tuple(orders))
