@@ -44,6 +44,7 @@ def test_kenlm_gives_the_same_scores_and_perplexity(tmp_path, capsys, order):
         ("a b\nc d\n", [], "a b c d"),
         ("ni3 hao3\nwo3 hen3 ma\n", [], "ni3 hao3 wo3 hen3 ma"),
         ("ma55 ta214\nki214ki35 na51\n", [], "ma55 ta214 ki214ki35 na51"),
+        ("mena-ki tolo ama\nta-ni kita\n", [], "mena-ki tolo ama ta-ni kita"),
         ("7a ta\nt7a 7ama\n", [], "7a ta t7a 7ama"),
         ("a1 b\nc2 A1,\n", [], "a1 b c2 A1,"),
         ("utt001 ni3 hao3\nspk002 wo3\n", [], "ni3 hao3 wo3"),

@@ -164,6 +164,11 @@ def test_sentences_are_no_phones(talk, name):
     assert said(data) == SAID and left_out(data) == {"phones": True}
 
 
+def test_long_single_words_are_no_phones(talk):
+    words = [(0.5, 2, "hello"), (3, 4, "goodbye")]
+    assert said(talk(eaf(("Phone", words)))) == words
+
+
 def test_a_tier_that_only_a_word_of_its_name_keeps_out_is_warned_of(talk):
     data = talk(
         eaf(("Ann", SAID[:1]), ("Event story", SAID[1:]), ("notes", SAID[1:]), ("Ann gloss", SAID[:1]))

@@ -29,6 +29,19 @@ def test_a_copy_is_named_and_not_read_twice(files, copy):
     assert left_out(data) == {copy.split("/")[-1]: False}
 
 
+def test_a_copy_whose_tier_was_renamed_and_retimed(files):
+    moved = [(start + 0.02, end, text) for start, end, text in SAID]
+    data = read_data(files({"talk.wav": 6, "talk.eaf": eaf(("A", SAID)), "v2.eaf": eaf(("B", moved))}))
+    assert said(data) == SAID and left_out(data) == {"v2.eaf": False}
+
+
+def test_a_copy_in_another_set_stops(files):
+    copy = eaf(("Ann", SAID), links=[("", "../train/talk.wav")])
+    folder = files({"train/talk.wav": 6, "train/talk.eaf": eaf(("Ann", SAID)), "dev/copy.eaf": copy})
+    with pytest.raises(InputError, match="copy.eaf: its speech at 0.5 s is also trained on, in .*talk.eaf"):
+        read_corpus(folder)
+
+
 def test_elan_files_that_share_a_recording(files):
     folder = files({"talk.wav": 6, "a.eaf": eaf(("Ann", SAID[:1])), "b.eaf": eaf(("Bo", SAID[1:]))})
     assert said(read_data(folder)) == SAID
@@ -116,6 +129,11 @@ def test_speech_beside_the_training_set_is_named(files):
         clips("train/a", "train/b", "dev/c", "valid/d", "test/e", "trip/day 1/f", "g") | {"docs/a.txt": ""}
     )
     assert left_out(read_corpus(folder).train) == {"valid": False, "trip": False, "g.wav": False}
+
+
+def test_transcribed_speech_beside_a_listing_is_named(files):
+    table = {"train.tsv": "path\tsentence\na.mp3\tgo\nb.mp3\ton", "test_audio/c.wav": 1}
+    assert left_out(read_corpus(files(table | clips("trip/d"))).train) == {"trip": False}
 
 
 def test_the_same_stretches_stay_held_out(files):

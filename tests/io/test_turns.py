@@ -27,6 +27,7 @@ def spoken(*texts, lexicon=None, **options):
         "go [the phone rings] on",
         "go {a b} <c d> on ((unclear))",
         "go[door slams]on",
+        "go %ignore% on",
         "(( a (long) tone )) go [nested [note] here] on",
         "go [over two\nlines] on",
         "go 【电话 响】 on",

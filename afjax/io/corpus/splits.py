@@ -44,6 +44,11 @@ def read_splits(
     else:
         unused = _unused(places["train"], places.values(), splits.values())
         splits["train"] = splits["train"]._replace(left_out=(*splits["train"].left_out, *unused))
+    trained = {(each.path, each.start, each.end): each for each in splits["train"].utterances if each.origin}
+    for each in (each for name in splits.keys() - {"train"} for each in splits[name].utterances):
+        if copy := trained.get((each.path, each.start, each.end)):
+            cause = f"its speech at {each.start:g} s is also trained on, in {copy.text_place.path}"
+            faults.stop("Copies", InputError(cause, *each.text_place, "Remove one of the two."))
     report_reading(list(splits.values()), corpus, faults)
     return {name: data if data.options.drafts else _without_drafts(data) for name, data in splits.items()}
 
@@ -55,7 +60,8 @@ def _unused(train: Path, places: Collection[Path], splits: Collection[Data]) -> 
     is_listed = train.is_file() or is_kaldi(train)  # then mere audio may be the test set's
 
     def is_speech(path: Path) -> bool:
-        return path.name == "wav.scp" or is_elan(path) or (is_sound(path) and not is_listed)
+        has_text = any(path.with_suffix(suffix).is_file() for suffix in (".txt", ".lab", ".TextGrid"))
+        return path.name == "wav.scp" or is_elan(path) or (is_sound(path) and (has_text or not is_listed))
 
     for child in sorted(set().union(*entries(train.parent)) - used):
         if any(map(is_speech, users_files(child) if child.is_dir() else [child])):

@@ -42,8 +42,10 @@ def speaker_of(tier: Tier) -> str:
 def kind_of(tier: Tier) -> Kind:
     """What the name says, unless the labels show otherwise."""
     kind = read_name(tier.name).kind
-    is_misnamed = kind is Kind.PHONES and tier.labelled and not single_tokens(tier.labelled)
-    return Kind.UNKNOWN if is_misnamed and not _holds_phones(tier) else kind
+    if kind is not Kind.PHONES or not (labelled := tier.labelled) or _holds_phones(tier):
+        return kind
+    is_brief = _mostly([end - start < _LONGEST_USUAL_WORD for start, end, _ in labelled])
+    return kind if is_brief and single_tokens(labelled) else Kind.UNKNOWN
 
 
 def holds_words(tier: Tier) -> bool:

@@ -24,16 +24,16 @@ _PATTERNS = {
     Kind.PHONES: r"phones? phon[eè]mes? fon(em)?[aeo]s фонемы 音素",
     Kind.COMMENTARY: rf"""
         translat\w* transl tradu[cçz]\w* [uü]bersetzung\w* vertaling terjemahan перевод\w* 翻[译譯訳]
-        gloss\w* glosas? gloses? gls morph(eme)?s? morphology lemmas? syll\w* s[ií]labas? silben?
+        gloss\w* glosas? gloses? gls mor(ph|f)(em[ae])?s? morphology lemmas? syll\w* s[ií]labas? silben?
         notes? notas? comments? comm?enta[ri]\w+ kommentare? remarks? gestures? gaze noises? events? title
         {UNCHECKED} {HEARD} {MISMATCHES}
     """,
     Kind.NUMBERING: r"ref reference segnum paragraph",
     Kind.DOUBTFUL: r"ft[a-z]? g[en] mb ps nt u?pos id lit free ipa phon phonetics? phonemic tones? tobi",
-    Kind.WORDS: r"words? wrd tokens? mots palabras palavras parole wörter woorden слова 単語 单词",
+    Kind.WORDS: r"words? wrd tokens? mots? pala[bv]ras? parol[ae] wort wörter woorden слов[ао] 単語 单词",
     Kind.SPEECH: r"""
         te?xt tx text[eo] utt(erances?)? sentences? phrases? trans[ck]ri[pczç]\w* ortho\w* ortograf\w* orth
-        default speech labels?
+        default frases? speech labels?
     """,
 }
 _KINDS = {kind: re.compile("|".join(words.split()), re.IGNORECASE) for kind, words in _PATTERNS.items()}

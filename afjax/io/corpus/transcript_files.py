@@ -58,7 +58,9 @@ def _are_rivals(first: Transcript, second: Transcript) -> bool:
     if not all(is_elan(each.path) and each.stretches for each in (first, second)):
         return True
     return any(
-        (one.start, one.end) == (other.start, other.end) or one.speaker == other.speaker
+        (one.start, one.end) == (other.start, other.end)
+        or one.speaker == other.speaker
+        or (one.words == other.words and len(one.words or ()) > 2)
         for one, other in itertools.product(first.stretches, second.stretches)
         if one.start < (other.end or 0) and other.start < (one.end or 0)
     )

@@ -15,7 +15,7 @@ from afjax.phonetics.lexicon import Lexicon
 _CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:[.,-]\d{1,3})?"
 _NOTE = re.compile(
     rf"(?P<time>\[{_CLOCK}\]|#{_CLOCK}#|\(({_CLOCK}|[.-]+|\d*[.,]\d+ ?s?)\))"
-    r"|<(?P<manner><[^<>]*>)(?P<said>[^<>]*)>"  # as GAT writes <<loud> words>
+    r"|%(?:ignore|junk)%|<(?P<manner><[^<>]*>)(?P<said>[^<>]*)>"  # as GAT writes <<loud> words>
     r"|\(\((?:[^()]|\([^()]*\))*\)\)|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\{[^{}]*\}|<(?:[^<>]|<[^<>]*>)*>"
     r"|【[^【】]*】|［[^［］]*］|⟨[^⟨⟩]*⟩|〈[^〈〉]*〉|(?P<single>\([^()\n]*\)|（[^（）\n]*）)"
 )

@@ -96,13 +96,12 @@ def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Label
         if not has_tabs and (is_prose or is_ragged or whole_numbers or titles):
             return None
         # Words have counts and probabilities after them, and sentences have numbers before them.
-        has_ends = 2 * sum(paired) >= len(body)
-        if not has_ends or (len(columns) - 1 in times and 0 not in times):
-            rising = sum(before < after for before, after in itertools.pairwise(spans))
-            is_inner = has_ends or times.keys().isdisjoint((0, len(columns) - 1))
-            if whole_numbers or not is_inner or 4 * rising < 3 * max(len(body) - 1, 1):
-                return None
-        if whole_numbers and not spans:
+        has_ends, is_first, is_last = 2 * sum(paired) >= len(body), 0 in times, len(columns) - 1 in times
+        if not has_ends and (is_first or is_last):
+            return None
+        is_usual = has_ends and (is_first or not is_last)
+        rises = 4 * sum(a < b for a, b in itertools.pairwise(spans)) >= 3 * max(len(body) - 1, 1)
+        if (whole_numbers and not spans) or not (is_usual or (rises and not whole_numbers)):
             return None
     if not spans or (any(paired) and len(times) < 2):
         remedy = "Give each row a start and an end, then its words; or pass --notimes if all of it is spoken."

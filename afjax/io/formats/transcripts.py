@@ -14,7 +14,7 @@ from afjax.phonetics.orthography import fold, split_words
 _TRN = re.compile(r"(.*\s|)\(\s*([^\s()]+)(?:\s+[-+]?[0-9][0-9.e+-]*)*\s*\)")
 _SPHINX_MARKS = re.compile(r"(?<!\S)(</?s>|<sil>|\(null\))(?!\S)|(?<=\S)\([0-9]+\)(?!\S)")
 # A digit; more digits than a tone has; a number that no word has; a sign that parts the fields of an id.
-_ID_TRAITS = tuple(map(re.compile, (r"\d", r"\d{3}", r"\d{4}|(?<!\d)0\d", r"^\d", "_", "-", "/")))
+_ID_TRAITS = tuple(map(re.compile, (r"\d", r"\d{3}", r"\d{4}|(?<!\d)0\d", r"^\d", "_", "/", "-")))
 _MOST_WORDS_LIKE_IDS = 0.2
 
 
@@ -65,8 +65,9 @@ def has_ids(lines: Sequence[Sequence[str]]) -> bool:
     bare = {fold(" ".join(split_words(first))) for first in firsts if not first.isdigit()}
     if not bare.isdisjoint(map(fold, words)):
         return False
-    most = _MOST_WORDS_LIKE_IDS * len(words)
-    rare = {trait for trait in _ID_TRAITS if len(list(filter(trait.search, words))) <= most}
+    # A few lines may all start with a glossed word, which has a hyphen too.
+    traits, most = _ID_TRAITS if len(lines) > 4 else _ID_TRAITS[:-1], _MOST_WORDS_LIKE_IDS * len(words)
+    rare = {trait for trait in traits if len(list(filter(trait.search, words))) <= most}
     # u1, u2, u3 look like syllables with tones, but for their one stem.
     stems = {re.sub(r"\d+$", "", first) for first in firsts}
     counted = len(firsts) > len(stems) == 1 and stems.isdisjoint(re.sub(r"\d+$", "", word) for word in words)
