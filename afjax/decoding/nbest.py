@@ -14,7 +14,6 @@ from afjax.decoding.passes import Evidence, search_evidence
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import SearchResult
 from afjax.detectors.protocol import STATE_CLASSES
-from afjax.hmm.phones import with_units
 from afjax.lm.subwords import begins_word, ends_word
 from afjax.model.system import Language
 from afjax.runtime.tiles import padded
@@ -78,7 +77,7 @@ def path_sums(
 def homophones(language: Language) -> Int[np.ndarray, " words"]:
     """A class for each word of a `language`'s n-gram. Homophones share one, and in a list are one word."""
     classes: dict[tuple, int] = {}
-    words = with_units(language.lexicon, language.lm.vocabulary).words
+    words = language.lexicon.with_words(language.lm.vocabulary).words
     sounds = (
         (frozenset(each.phones for each in words.get(word, ())), begins_word(word), ends_word(word))
         for word in language.lm.vocabulary

@@ -4,8 +4,6 @@ A *symbol* is a phone with its place in the word. A *unit* is one step of a symb
 one unit a frame, so it outlives the tree that made it.
 """
 
-import dataclasses
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,19 +50,6 @@ def word_symbols(phones: list[int], begins: bool = True, ends: bool = True) -> l
     symbols[0] += BEGINS_WORD * begins
     symbols[-1] += ENDS_WORD * ends
     return symbols
-
-
-def with_units(lexicon: Lexicon, vocabulary: Sequence[str]) -> Lexicon:
-    """With the words of a language model that only the table can pronounce, and its parts of words."""
-    parts = {name: subwords.text_of(name) for name in vocabulary if subwords.is_part(name)}
-    by_table = Lexicon({}, lexicon.ipa, letters=lexicon.letters).with_words(parts.values())
-    whole = lexicon.with_words(name for name in vocabulary if name not in parts)
-    spelled = {name: by_table.words[text] for name, text in parts.items() if text in by_table.words}
-    return (
-        dataclasses.replace(whole, words=whole.words | spelled, ipa=whole.ipa | by_table.ipa)
-        if parts
-        else whole
-    )
 
 
 def spell(lexicon: Lexicon, phones: Phones) -> dict[str, list[tuple[list[int], float]]]:

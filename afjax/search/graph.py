@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.hmm.arcs import NO_WORD, concatenate_arcs, make_arcs, sort_arcs
 from afjax.hmm.expansion import StateGraph, expand, with_skips
-from afjax.hmm.phones import spell, with_units
+from afjax.hmm.phones import spell
 from afjax.hmm.transcripts import transcript_graph
 from afjax.hmm.tree import Labels, Tree
 from afjax.lm.ngram import Ngram
@@ -78,7 +78,7 @@ def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride:
 
     Its arcs carry the `labels` of the `tree`, and words that index `lm.vocabulary`.
     """
-    states = expand(grammar_graph(lm, spell(with_units(lexicon, lm.vocabulary), labels.phones)), tree, labels)
+    states = expand(grammar_graph(lm, spell(lexicon.with_words(lm.vocabulary), labels.phones)), tree, labels)
     return search_graph(states if stride == 1 else with_skips(states, tree, labels.phones, stride))
 
 
