@@ -46,7 +46,8 @@ class Hit(NamedTuple):
 
 def _best_by_phone(labels: Int[Array, "columns choices"], strip: Strip, scores: Array) -> Array:
     best = scores.T[labels].max(axis=1).T
-    return jnp.maximum(best - best.max(axis=1, keepdims=True), WORST).astype(jnp.float16)
+    floored = jnp.maximum(best - best.max(axis=1, keepdims=True), WORST)
+    return jnp.where(jnp.isnan(scores[:, :1]), jnp.nan, floored).astype(jnp.float16)  # `maximum` hides a NaN
 
 
 def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.ndarray, "frames columns"]:
