@@ -146,11 +146,9 @@ def train(
         config = override(config, {"detectors.kinds": ()})
     trunk = None if network is None else checked_module(network)
     with contextlib.ExitStack() as stack:
-        source, folder = (
-            None,
-            out and stack.enter_context(claim(out, [*models.ENTRIES, TABLE, LEFT_OUT_FILE])),
-        )
-        if folder:
+        source = folder = None
+        if out is not None:
+            folder = stack.enter_context(claim(out, [*models.ENTRIES, TABLE, LEFT_OUT_FILE]))
             flatten((trunk, *streams))  # fails now, not after training, if one can't be saved
         if encoder is not None:
             from afjax.detectors.encoded import open_encoder

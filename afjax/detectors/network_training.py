@@ -110,8 +110,11 @@ def train_networks(
         loss = functools.partial(heads_loss, feature_weight=feature_weight)
         later = {by_frames: functools.partial(loss, sequence=sequence, **weights)} if sequence else {}
         learner = Learner(**network.shape, dropout=dropout, sizes=sizes, **heard)
-        return Trainer(learner, {0: loss} | later, network_optimiser(learning_rate, steps))
+        return Trainer(learner, {0: loss, **later}, network_optimiser(learning_rate, steps))
 
+    initial = None
+    if start:
+        initial = warm_parameters(start, pools[0], features.names, phones, priors[0], source.optional)
     runs = list(itertools.product(points, range(len(pools))))
     batches = functools.cache(
         lambda row, seed: samplers[row].batches(seed, 1 if hears_all or trunk else STRIDE)
@@ -120,8 +123,7 @@ def train_networks(
         trainer,
         [point for point, _ in runs],
         [batches(row, point["seed"]) for point, row in runs],
-        initial=start
-        and warm_parameters(start, pools[0], features.names, phones, priors[0], source.optional),
+        initial=initial,
         names=[f"{source.name}/{pool_name(pools[row])}{_differences(point, points)}" for point, row in runs],
     )
 

@@ -110,13 +110,27 @@ class TrainedNetwork:
         return [head for head, prior in zip(heads, self.priors[1:], strict=True) if np.size(prior)]
 
 
-@saved("NeuralFeatures")
-@pytree("adapts")
 @dataclasses.dataclass(frozen=True)
-class NeuralFeatures(FeatureStream):
+class Head(FrameStream):
+    """One of a network's heads, as a stream."""
+
     network: TrainedNetwork
-    adapts: bool = False  # its priors
+
+    @property
+    def adapts(self) -> bool:
+        return adapts(self.network.input)
+
+
+@saved("NeuralFeatures")
+@pytree("adapts_priors")
+@dataclasses.dataclass(frozen=True)
+class NeuralFeatures(Head, FeatureStream):
+    adapts_priors: bool = False
     kept: Int[np.ndarray, " streams"] | None = None  # of the network's features; by default all
+
+    @property
+    def adapts(self) -> bool:
+        return self.adapts_priors or super().adapts
 
     @property
     def _chosen(self) -> Int[np.ndarray, " streams"]:
@@ -143,7 +157,7 @@ class NeuralFeatures(FeatureStream):
         layer = tuple(part[..., self._chosen] for part in network.layer("features"))
         parameters = network.layer("kind"), layer, network.priors.kind, self.prior
         scores = Stage(_feature_scores, parameters, (network.embedded(speech, first_pass),))
-        if first_pass is None or not self.adapts:
+        if first_pass is None or not self.adapts_priors:
             return scores
         table = jnp.asarray(network.features.table(first_pass.phones.ipa))[:, self._chosen]
         return adapt_priors(scores, self.prior, table, speech, first_pass)
@@ -152,10 +166,8 @@ class NeuralFeatures(FeatureStream):
 @saved("NeuralPhones")
 @pytree()
 @dataclasses.dataclass(frozen=True)
-class NeuralPhones(FrameStream):
+class NeuralPhones(Head):
     """One stream whose values are plain phones."""
-
-    network: TrainedNetwork
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -171,10 +183,8 @@ class NeuralPhones(FrameStream):
 @saved("NeuralStates")
 @pytree()
 @dataclasses.dataclass(frozen=True)
-class NeuralStates(FrameStream):
+class NeuralStates(Head):
     """One stream whose values are stream 0's tied states. It serves only its own tree."""
-
-    network: TrainedNetwork
 
     needs_tree = True
 
@@ -189,11 +199,10 @@ class NeuralStates(FrameStream):
         return self.network.class_scores("states", speech, first_pass)
 
 
-NEURAL = NeuralFeatures, NeuralPhones, NeuralStates
 
 
 def networks_of(streams: Sequence[object]) -> tuple[TrainedNetwork, ...]:
-    return tuple({id(each.network): each.network for each in streams if isinstance(each, NEURAL)}.values())
+    return tuple({id(each.network): each.network for each in streams if isinstance(each, Head)}.values())
 
 
 def with_inputs(
@@ -205,7 +214,7 @@ def with_inputs(
     def rebuilt(stream: Stream) -> Stream:
         if isinstance(stream, FrameStream) and hasattr(stream, "input"):  # a user's network
             return dataclasses.replace(stream, input=change(stream.input))  # type: ignore[type-var]
-        if not isinstance(stream, NEURAL):
+        if not isinstance(stream, Head):
             return stream
         network = dataclasses.replace(stream.network, input=change(stream.network.input))
         return dataclasses.replace(stream, network=changed.setdefault(id(stream.network), network))

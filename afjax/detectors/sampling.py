@@ -100,7 +100,7 @@ class Sampler:
         first, last = offsets[chosen], offsets[chosen + 1] - 1
         starts = np.maximum(np.minimum(centres - speeds * (frames // 2), last - speeds * (frames - 1)), first)
         places = starts[:, None] + speeds[:, None] * np.arange(frames)
-        return places.clip(max=last[:, None]), np.sum(places < last[:, None] + 0.5, axis=1, dtype=np.int32)
+        return places.clip(max=last[:, None]), (places < last[:, None] + 0.5).sum(axis=1, dtype=np.int32)
 
     def _draw(self, random: np.random.Generator, shape: Shape, stride: int | None) -> PaddedBatch:
         """Only the middle input of every `stride` frames is read. With none, there are only targets."""

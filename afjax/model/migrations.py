@@ -26,6 +26,8 @@ def _from_1(record: Record) -> Record:
         fields["folder"] = Path(fields["folder"])  # which is then saved relative to the model
     elif name in ("MixtureModel", "OverlapModel"):
         fields = {key.replace("banks", "mixtures"): value for key, value in fields.items()}
+    elif name == "NeuralFeatures":
+        fields["adapts_priors"] = fields.pop("adapts", False)
     elif name == "Language":  # its log held what steers decoding
         log = fields["tuning"] = dict(fields.get("tuning", {}))
         fields |= {key: log.pop(key) for key in ("speakerless", "accuracy") if key in log}

@@ -69,7 +69,7 @@ def padded_batches(
     lengths, random = np.array([len(rows) for rows in features], np.int32), np.random.default_rng(seed)
     sizes = np.array([padded_length(length) for length in lengths])
     buckets = {size: np.flatnonzero(sizes == size) for size in np.unique(sizes).tolist()}
-    pads = {size: _padder([targets[k] for k in own], lengths[own], size) for size, own in buckets.items()}
+    pads = {size: _padder([targets[k] for k in own.tolist()], lengths[own], size) for size, own in buckets.items()}
     schedule: list[np.ndarray] = []
     for _ in range(epochs):
         epoch = []
@@ -85,7 +85,7 @@ def padded_batches(
             return np.stack([padded(tables[index], int(size)) for index in chosen], dtype=np.float32)
 
         wanted = jax.tree.map(lambda *rows: np.stack(rows), *(pads[size](targets[index]) for index in chosen))
-        return PaddedBatch(stacked(features), lengths[chosen], wanted, weights and stacked(weights))
+        return PaddedBatch(stacked(features), lengths[chosen], wanted, stacked(weights) if weights else None)
 
     return Batches(len(schedule), draw, (features, targets, weights, schedule))
 

@@ -115,7 +115,7 @@ def fit_together(
 
     @functools.partial(jax.jit, static_argnums=0, donate_argnums=2, out_shardings=by_point)
     def step(phase: int, stacked: Settings, state: TrainState, batch: PaddedBatch) -> Any:
-        return _each_run(lambda own, *given: trainer(**own).step(*given, phase), stacked, state, batch)
+        return _each_run(lambda own, was, rows: trainer(**own).step(was, rows, phase), stacked, state, batch)
 
     stacked, seeds = _stack(settings), np.array([point.get("seed", 0) for point in points], np.uint32)
     state = start(seeds, stacked, first := draw(0), initial)

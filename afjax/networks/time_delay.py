@@ -60,7 +60,7 @@ class Network(nn.Module):
         return tuple(min(layer + 1, self.widest_dilation) for layer in range(self.layers))
 
     def setup(self) -> None:
-        self.own = self.trunk and self.trunk.module.clone(name=None)
+        self.own = self.trunk.module.clone(name=None) if self.trunk else None
         self.entry = nn.Dense(self.width, kernel_init=KERNEL_INIT)
         self.delays = [_TimeDelay(dilation) for dilation in self.dilations]
         self.exit = nn.Dense(self.stride * self.bottleneck, kernel_init=KERNEL_INIT)

@@ -22,12 +22,12 @@ CONTRACT = (
 )
 
 
-def mode(module: nn.Module, train: bool) -> dict[str, bool]:
+def mode(module: nn.Module, train: bool) -> dict[str, Any]:
     """The keyword `train`, for a module that takes it."""
     return {"train": train} if "train" in inspect.signature(module.__call__).parameters else {}
 
 
-def _subclasses(base: type) -> Iterator[type]:
+def _subclasses(base: Any) -> Iterator[type]:
     for subclass in base.__subclasses__():
         yield from (subclass, *_subclasses(subclass))
 
@@ -86,7 +86,8 @@ def _changed(kind: type, error: Exception) -> InputError:
 
 def by_frame(outputs: Any, features: Array) -> Float[Array, "batch frames outputs"]:
     """Checks a network's output against the contract, and repeats each step for its frames."""
-    (batch, frames, _), shape = features.shape, getattr(outputs, "shape", ())
+    batch, frames, _ = features.shape
+    shape: tuple[int, ...] = getattr(outputs, "shape", ())
     if len(shape) != 3 or shape[0] != batch or 0 in shape or frames % shape[1]:
         raise InputError(
             f"the network gave {shape or type(outputs).__name__} for {features.shape}", remedy=CONTRACT
@@ -101,7 +102,7 @@ def checked_module(module: nn.Module) -> UserModule:
             f"the network is a {type(module).__name__}, not a flax.linen.Module", remedy=CONTRACT
         )
     features, mask = jnp.zeros((2, 96, 43)), jnp.ones((2, 96), bool)
-    keywords: dict[str, Any] = mode(module, False)
+    keywords = mode(module, False)
     try:
         inspect.signature(module.__call__).bind(features, mask, **keywords)
     except TypeError as error:

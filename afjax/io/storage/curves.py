@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from afjax.io.storage.outputs import output_path, write_csv
 
@@ -15,7 +16,7 @@ _EVENT_FILE = "events.out.tfevents.afjax"  # the usual name would hold the compu
 def writing_curves(folder: Path) -> Iterator[Callable[[str, int, dict[str, float]], None]]:
     """Gives a callback for `networks.reporting`. Events are written as they come, the table at the end."""
     rows: list[tuple[str, int, str, float]] = []
-    writers = {}
+    writers: dict[str, Any] = {}
 
     def record(network: str, step: int, metrics: dict[str, float]) -> None:
         from tensorboardX.proto import event_pb2, summary_pb2  # slow, and not every training has a network
