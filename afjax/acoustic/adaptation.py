@@ -100,6 +100,6 @@ def fit_mllt(
         for index, utterance in enumerate(speech.utterances)
     ]
     sums = _by_speaker(dataclasses.replace(speech, utterances=parts), features, mixtures, assigned, None)
-    blocks = make_blocks(group_frames(assigned, len(mixtures.means)), speech.held_frames)
+    blocks = make_blocks(group_frames(assigned, len(mixtures.means)), speech.local_frames)
     scatter = mean_scatter(mixtures, np.float32(gather_statistics(mixtures, features, blocks).moments))
     return np.asarray(estimate_mllt(jax.tree.map(lambda part: part.sum(axis=0), sums), scatter))

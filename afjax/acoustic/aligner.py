@@ -134,8 +134,8 @@ class Aligner:
             size, indices = batch
             return self._paths(indices, [scorer(index, self.items[index].columns) for index in indices], size)
 
-        held = self.speech.held
-        batches = self._batches(held if chosen is None else [index for index in chosen if index in held])
+        local = self.speech.local_utterances
+        batches = self._batches(local if chosen is None else [index for index in chosen if index in local])
         shares = hosts.gather(lambda: list(parallel(run, batches, "Aligning")), self.speech.is_spread)
         return self._alignment(itertools.chain.from_iterable(shares))
 

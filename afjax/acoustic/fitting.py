@@ -35,7 +35,7 @@ class Blocks(NamedTuple):
     frames: Int[np.ndarray, "blocks size"]  # -1 is padding
     mixture: Int[np.ndarray, " blocks"]
     counts: Int[np.ndarray, " mixtures"]  # over all processes
-    held: slice | None  # where these are only this process's frames
+    local: slice | None  # where these are only this process's frames
 
 
 def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np.ndarray, " members"]]:
@@ -44,11 +44,11 @@ def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np
     return np.split(order, np.searchsorted(labels[order], np.arange(groups + 1)))[1:-1]
 
 
-def make_blocks(members: Sequence[Int[np.ndarray, " members"]], held: slice | None = None) -> Blocks:
+def make_blocks(members: Sequence[Int[np.ndarray, " members"]], local: slice | None = None) -> Blocks:
     """A long corpus is taken a stretch at a time, so that features on disk are read once and in order."""
     counts = np.array([len(frames) for frames in members])
-    if held is not None:
-        members = [frames[(frames >= held.start) & (frames < held.stop)] for frames in members]
+    if local is not None:
+        members = [frames[(frames >= local.start) & (frames < local.stop)] for frames in members]
     stretches = large_arrays.stretches(1 + max(frames.max(initial=0) for frames in members))
     size = 64 if counts.mean() < 2000 * len(stretches) else 512
     groups = (
@@ -56,7 +56,7 @@ def make_blocks(members: Sequence[Int[np.ndarray, " members"]], held: slice | No
     )
     blocks = [tiles(frames, size, -1) for frames in groups]
     owners = np.repeat(np.arange(len(blocks)) % len(members), [len(group) for group in blocks])
-    return Blocks(np.concatenate(blocks), owners, counts, held)
+    return Blocks(np.concatenate(blocks), owners, counts, local)
 
 
 def _calls(blocks: Blocks) -> list[slice]:
@@ -91,16 +91,16 @@ def gather_statistics(
             likelihood[owners] += fit
         return Statistics(moments, likelihood)
 
-    return hosts.total(add_up, blocks.held is not None)
+    return hosts.total(add_up, blocks.local is not None)
 
 
 def overall_gaussian(
-    features: Float[np.ndarray, "frames dims"], held: slice | None = None
+    features: Float[np.ndarray, "frames dims"], local: slice | None = None
 ) -> tuple[Float[np.ndarray, " dims"], Float[np.ndarray, " dims"]]:
     """The mean and variance of an even sample, to which each process gives the rows that it holds."""
     rows = np.arange(0, len(features), max(1, len(features) // 20_000))
-    rows = rows if held is None else rows[(rows >= held.start) & (rows < held.stop)]
-    sample = np.concatenate(hosts.gather(lambda: features[rows], held is not None))
+    rows = rows if local is None else rows[(rows >= local.start) & (rows < local.stop)]
+    sample = np.concatenate(hosts.gather(lambda: features[rows], local is not None))
     return sample.mean(axis=0), sample.var(axis=0)
 
 
@@ -130,7 +130,7 @@ def fit_mixtures(
     update: Update = update_mixtures,
 ) -> Mixtures:
     """EM on diagonal mixtures, each with its own frames."""
-    _, variance = overall_gaussian(features, blocks.held)
+    _, variance = overall_gaussian(features, blocks.local)
     return expectation_maximisation(
         mixtures,
         lambda model: np.asarray(gather_statistics(model, features, blocks).moments),
@@ -157,7 +157,7 @@ def enlarge(mixtures: Mixtures, sizes: Int[np.ndarray, " mixtures"]) -> Mixtures
 
 def start_mixtures(features: np.ndarray, blocks: Blocks, components: int) -> Mixtures:
     """One Gaussian each. A mixture with no frames is the Gaussian of all frames."""
-    mean, variance = overall_gaussian(features, blocks.held)
+    mean, variance = overall_gaussian(features, blocks.local)
     flat = single_gaussians(mean, variance + 1e-4, len(blocks.counts), components)  # type: ignore[arg-type]
     return fit_mixtures(jax.device_get(flat), features, blocks)
 

@@ -68,11 +68,11 @@ class StateMixtures(NamedTuple):
 
 
 def state_blocks(
-    tree: Tree, states: Int[np.ndarray, " frames"], held: slice | None = None
+    tree: Tree, states: Int[np.ndarray, " frames"], local: slice | None = None
 ) -> tuple[Blocks, Blocks]:
     """The frames of the pauses' states, and of the phones', in blocks for EM."""
     members = group_frames(states, len(tree.stay))
-    return make_blocks(members[: tree.pause_states], held), make_blocks(members[tree.pause_states :], held)
+    return make_blocks(members[: tree.pause_states], local), make_blocks(members[tree.pause_states :], local)
 
 
 def state_scores(mixtures: StateMixtures, features: FrameSource, stride: int = 1) -> Stage:
@@ -122,7 +122,7 @@ def model_cepstra(speech: Frames, warp_model: Mixtures | None) -> Float[Table, "
     """The cepstra under each speaker's likeliest warp."""
     if warp_model is None:
         return speech.cepstra
-    return speech.derived(warp_model, lambda: speech.warped_cepstra(find_warps(speech, warp_model)))
+    return speech.cached(warp_model, lambda: speech.warped_cepstra(find_warps(speech, warp_model)))
 
 
 @saved("MixtureModel")
@@ -145,9 +145,7 @@ class MixtureModel(AcousticModel):
 
     def features(self, speech: Frames) -> Float[Table, "frames dims"]:
         cepstra, projection = model_cepstra(speech, self.warp_model), self.projection
-        return speech.derived(
-            (MixtureModel, cepstra), lambda: speech.project(cepstra, projection), projection
-        )
+        return speech.cached((MixtureModel, cepstra), lambda: speech.project(cepstra, projection), projection)
 
     def transforms(self, speech: Frames, first_pass: AnyAlignment) -> Transforms:
         def estimate() -> Transforms:
@@ -156,7 +154,7 @@ class MixtureModel(AcousticModel):
             states = first_pass.states(self.tree, speech) - len(pauses.means)
             return speaker_transforms(speech, self.features(speech), phones, states, steps=ADAPTATION_STEPS)
 
-        return speech.derived(self, estimate, first_pass)
+        return speech.cached(self, estimate, first_pass)
 
     def _adapted(self, speech: Frames, heard: AnyAlignment | None) -> tuple[StateMixtures, Transforms | None]:
         if heard is None or self.adapted_mixtures is None:

@@ -113,20 +113,20 @@ class Frames(abc.ABC):
         """
 
     @functools.cached_property
-    def _derived(self) -> dict[Any, Any]:
+    def _cache(self) -> dict[Any, Any]:
         return {}
 
     @property
-    def _of_audio(self) -> dict[Any, Any]:
-        return self._derived
+    def _audio_cache(self) -> dict[Any, Any]:
+        return self._cache
 
-    def derived(self, owner: object, compute: Callable[[], Any], given: object = None) -> Any:
+    def cached(self, owner: object, compute: Callable[[], Any], given: object = None) -> Any:
         """Caches what `owner`, a part of a model, makes of this speech, while `given` is the same object."""
-        return _cached(self._derived, owner, compute, given)
+        return _cached(self._cache, owner, compute, given)
 
-    def of_audio(self, owner: object, compute: Callable[[], Any]) -> Any:
+    def cached_by_audio(self, owner: object, compute: Callable[[], Any]) -> Any:
         """Caches what does not depend on who speaks, so that it outlives a change of speakers."""
-        return _cached(self._of_audio, owner, compute, None)
+        return _cached(self._audio_cache, owner, compute, None)
 
     @functools.cached_property
     def cepstra(self) -> Float[Table, "frames 13"]:
@@ -142,14 +142,16 @@ class Frames(abc.ABC):
         return self._feature(Stage(_pitch, None, (self.windows(PITCH_WINDOW),)), "Pitch")
 
     def _feature(self, stage: Stage, description: str) -> Float[Table, "frames dims"]:
-        return self.normalised(self.of_audio(stage.function, lambda: self.map(stage, description)))
+        return self.normalised(self.cached_by_audio(stage.function, lambda: self.map(stage, description)))
 
     def warped_cepstra(self, warps: Float[ArrayLike, " speakers"]) -> Float[Table, "frames 13"]:
         return self.normalised(self.map(Stage(_cepstra, None, (self.windows(), BySpeaker(warps))), "MFCCs"))
 
     def normalised(self, features: Float[Table, "frames dims"]) -> Float[Table, "frames dims"]:
         """Zero mean and unit variance over each speaker's speech, however much silence there is."""
-        near_speech = self.of_audio(_near_speech, lambda: self.map(Stage(_near_speech, None, (self.loud,))))
+        near_speech = self.cached_by_audio(
+            _near_speech, lambda: self.map(Stage(_near_speech, None, (self.loud,)))
+        )
         sums = self.by_speaker(Stage(_moments, None, (features,)), near_speech)
         return self.map(Stage(_standardise, None, (features, BySpeaker(sums))))
 

@@ -121,6 +121,6 @@ def cut_at_pauses(speech: Speech) -> Speech:
         return cuts, cut(speech, cuts)
 
     # Pieces of the same audio share their features, whoever is said to speak in them.
-    cuts, first = speech.of_audio(_quiet_cuts, first_cut)
+    cuts, first = speech.cached_by_audio(_quiet_cuts, first_cut)
     relabelled = {"utterances": cut(speech, cuts).utterances, "skipped": speech.skipped, "whole": speech}
-    return speech.derived(cut_at_pauses, lambda: dataclasses.replace(first, **relabelled))
+    return speech.cached(cut_at_pauses, lambda: dataclasses.replace(first, **relabelled))

@@ -28,15 +28,19 @@ class Recordings:
         return len(self.utterances)
 
     @property
-    def held(self) -> range:
+    def local_utterances(self) -> range:
         """The utterances of this process."""
         number, count = (jax.process_index(), jax.process_count()) if self.is_spread else (0, 1)
         return range(len(self) * number // count, len(self) * (number + 1) // count)
 
     @property
-    def held_frames(self) -> slice | None:
+    def local_frames(self) -> slice | None:
         """None unless it is spread."""
-        return slice(self.offsets[self.held.start], self.offsets[self.held.stop]) if self.is_spread else None
+        return (
+            slice(self.offsets[self.local_utterances.start], self.offsets[self.local_utterances.stop])
+            if self.is_spread
+            else None
+        )
 
     def span(self, index: int) -> slice:
         return slice(self.offsets[index], self.offsets[index + 1])

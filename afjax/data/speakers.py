@@ -36,10 +36,10 @@ def speaker_tiles(
     speech: Recordings, speaker: int, sources: Sequence[FrameSource], chosen: np.ndarray, most: int
 ) -> Iterator[list[np.ndarray]]:
     """At least one tile, as its weights and its rows of each source."""
-    held = speech.held if _reads_share(speech, sources) else range(len(speech))
+    local = speech.local_utterances if _reads_share(speech, sources) else range(len(speech))
     waiting: list[list[np.ndarray]] = []
     for index, frames in _thinned(speech, speaker, chosen, most):
-        frames = frames if index in held else frames[:0]
+        frames = frames if index in local else frames[:0]
         waiting.append([np.ones(len(frames), np.float32), *(speech.rows(s, index)[frames] for s in sources)])
         while sum(len(parts[0]) for parts in waiting) > TILE:
             columns = [np.concatenate(parts) for parts in zip(*waiting, strict=True)]

@@ -41,7 +41,7 @@ Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
 
 
-class _OfAudio(NamedTuple):
+class _AudioCache(NamedTuple):
     """What depends on the audio alone. It outlives a change of speakers or words by `dataclasses.replace`."""
 
     waveforms: Sequence[np.ndarray]
@@ -53,7 +53,7 @@ class _OfAudio(NamedTuple):
 class Speech(Recordings, Frames):
     """Utterances with their audio. Its features are computed on demand, a row for each 10 ms of them all."""
 
-    _audio: "_OfAudio" = dataclasses.field(default=None, kw_only=True, repr=False)  # type: ignore[assignment]
+    _audio: "_AudioCache" = dataclasses.field(default=None, kw_only=True, repr=False)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         uncut = [each.is_uncut for each in self.utterances]
@@ -62,10 +62,10 @@ class Speech(Recordings, Frames):
             or self._audio.waveforms is not self.waveforms
             or self._audio.key != (self.is_spread, uncut)
         ):
-            object.__setattr__(self, "_audio", _OfAudio(self.waveforms, (self.is_spread, uncut), {}))
+            object.__setattr__(self, "_audio", _AudioCache(self.waveforms, (self.is_spread, uncut), {}))
 
     @property
-    def _of_audio(self) -> dict[Any, Any]:
+    def _audio_cache(self) -> dict[Any, Any]:
         return self._audio.tables
 
     def with_speakers(self, speakers: Sequence[str]) -> "Speech":
@@ -104,7 +104,7 @@ class Speech(Recordings, Frames):
     def _by_waveform(
         self, owner: object, compute: Callable[[Utterance, np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        return self.of_audio(
+        return self.cached_by_audio(
             owner, lambda: self.per_frame(lambda k: compute(self.utterances[k], self.waveforms[k]))
         )
 
@@ -122,21 +122,21 @@ class Speech(Recordings, Frames):
 
         return itertools.chain.from_iterable(parallel(finished, range(len(run.groups)), description))
 
-    def each(
+    def per_utterance(
         self, sources: Sequence[FrameSource], finish: Callable[..., Result], description: str | None = None
     ) -> list[Result]:
         """`finish(index, *rows)` of each utterance's rows of the sources, which are not kept."""
-        results = self.some(range(len(self)), sources, finish, description)
+        results = self.per_chosen_utterance(range(len(self)), sources, finish, description)
         return [results[index] for index in range(len(self))]
 
-    def some(
+    def per_chosen_utterance(
         self,
         chosen: Container[int],
         sources: Sequence[FrameSource],
         finish: Callable[..., Result],
         description: str | None = None,
     ) -> dict[int, Result]:
-        """`each` for the chosen utterances only."""
+        """`per_utterance` for the chosen utterances only."""
         run = StripRunner(self, sources, chosen)
         shares = hosts.gather(lambda: list(self._computed(run, finish, description)), self.is_spread)
         return dict(itertools.chain.from_iterable(shares))
@@ -147,7 +147,7 @@ class Speech(Recordings, Frames):
 
     def _tables(self, computed: Callable[[], Iterator[tuple[int, Any]]]) -> Any:
         """Joins utterances' rows. Tables of labels, unlike those of features, are whole in every process."""
-        tables, used = None, self.held_frames or slice(None)
+        tables, used = None, self.local_frames or slice(None)
 
         def new_table(part: np.ndarray) -> np.ndarray:
             return large_arrays.zeros((self.offsets[-1], *part.shape[1:]), part.dtype, used)
@@ -166,7 +166,7 @@ class Speech(Recordings, Frames):
 
     def map_utterances(self, function: Callable, parameters: Any, source: FrameSource) -> np.ndarray:
         features, placed, buckets = self.map(source), on_each_device(parameters), defaultdict(list)
-        for index in self.held:
+        for index in self.local_utterances:
             buckets[padded_length(self.lengths[index])].append(index)
         shapes = {size: (max(batch_factor() * STRIP_FRAMES // size, 1), size) for size in buckets}
         calls = [
@@ -196,8 +196,8 @@ class Speech(Recordings, Frames):
     def spliced(self, features: Float[np.ndarray, "frames dims"]) -> Iterator[tuple[slice, np.ndarray]]:
         """Each frame with its neighbours in the same utterance, a few utterances at a time."""
         read = self.reader(Stage(spliced, None, (features,)))
-        for first in range(0, len(self.held), SPLICED_UTTERANCES):
-            group = self.held[first : first + SPLICED_UTTERANCES]
+        for first in range(0, len(self.local_utterances), SPLICED_UTTERANCES):
+            group = self.local_utterances[first : first + SPLICED_UTTERANCES]
             yield (
                 slice(self.offsets[group.start], self.offsets[group.stop]),
                 np.concatenate([*map(read, group)]),

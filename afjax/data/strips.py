@@ -65,7 +65,7 @@ class StripRunner:
     def __init__(
         self, speech: Recordings, sources: Sequence[FrameSource], only: Container[int] | None = None
     ) -> None:
-        chosen = (index for index in speech.held if only is None or index in only)
+        chosen = (index for index in speech.local_utterances if only is None or index in only)
         self.speech, self.sources, strips = speech, sources, pack(speech.lengths, chosen)
         self.parameters = {stage: on_each_device(stage.parameters) for stage in _stages(sources)}
         lanes = max([1, *(stage.lanes for stage in self.parameters)])

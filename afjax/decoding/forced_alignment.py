@@ -93,7 +93,9 @@ def _match_pieces(
 
         unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
         scores = label_scores(unscaled, gather_evidence(using, pieces, heard))
-        return list(map(pieces.some(chosen, [scores], match, "Aligning").get, range(len(pieces))))
+        return list(
+            map(pieces.per_chosen_utterance(chosen, [scores], match, "Aligning").get, range(len(pieces)))
+        )
 
     loud, composes = pieces.loud, recogniser.acoustic and recogniser.acoustic.composes
     first = run(recogniser.alone(), _adaptation_sample(recogniser, pieces), None, FIRST_WORD_LOSS)

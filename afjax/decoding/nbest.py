@@ -123,7 +123,7 @@ def decode_lists(
         ]
 
     searched = search_evidence(recogniser, speech, evidence, lattices=True)
-    return speech.each([searched, *evidence], listed, "Decoding")
+    return speech.per_utterance([searched, *evidence], listed, "Decoding")
 
 
 def stack_lists(

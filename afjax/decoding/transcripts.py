@@ -143,7 +143,7 @@ def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> li
         evidence: The streams' scores of that speech, as `adapted_evidence` gives them.
     """
     stage = search_evidence(recogniser, speech, evidence)
-    return speech.each([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
+    return speech.per_utterance([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 
 
 def _arcs(_: None, strip: Strip, searched: SearchResult) -> Array:
@@ -177,7 +177,7 @@ def best_transcripts(
     arcs = rescored.__getitem__ if rescored else Stage(_arcs, None, (searched,))
     tables = recogniser.search.graph.label, recogniser.labels.values[0][:, 0]
     fit = Stage(_path_fit, tables, (arcs, evidence[0], scores))
-    return speech.each([searched, fit], finish, "Decoding")
+    return speech.per_utterance([searched, fit], finish, "Decoding")
 
 
 def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:

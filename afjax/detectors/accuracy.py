@@ -61,7 +61,7 @@ def measure_accuracy(
         parts = (right[inner], right[spoken[rows]], (~likelier & ~truth)[inner], (likelier & truth)[inner])
         return np.array([part.sum(axis=0) for part in parts])
 
-    counted = speech.each([detector_tracks(stream, speech, first_pass)], count, "Detecting")
+    counted = speech.per_utterance([detector_tracks(stream, speech, first_pass)], count, "Detecting")
     on_middle, on_all, *by_value = np.sum(counted, axis=0)
     counts = examples.counts(middle, stream.features).T
     counts = np.where(counts.min(axis=0) > 0, counts, np.nan)

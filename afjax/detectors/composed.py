@@ -55,7 +55,7 @@ def _scores(layer: Array, strip: Strip, *embedded: Array) -> Float[Array, "frame
 
 
 def _cepstra(speech: Frames) -> Float[Table, "frames 39"]:
-    return speech.derived(_cepstra, lambda: speech.project(speech.cepstra, delta_matrix(13)))
+    return speech.cached(_cepstra, lambda: speech.project(speech.cepstra, delta_matrix(13)))
 
 
 def linear_gaussians(

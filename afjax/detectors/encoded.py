@@ -117,15 +117,15 @@ class EncoderInput:
         return self.encoder.frame_rate, self.encoder.first_centre
 
     def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
-        held = speech.held
+        local = speech.local_utterances
 
         def encode() -> Encoded:
             with hosts.alone() if speech.is_spread else contextlib.nullcontext():
-                return Encoded.of(encode_recordings(self.encoder, speech.waveforms[held.start : held.stop]))
+                return Encoded.of(encode_recordings(self.encoder, speech.waveforms[local.start : local.stop]))
 
-        encoded, recordings = speech.of_audio(self, encode), np.arange(len(speech)) - held.start
+        encoded, recordings = speech.cached_by_audio(self, encode), np.arange(len(speech)) - local.start
         sums = hosts.total(
-            lambda: encoded.by_speaker(speech.speakers[held], speech.speaker_count), speech.is_spread
+            lambda: encoded.by_speaker(speech.speakers[local], speech.speaker_count), speech.is_spread
         )
         return _reader(speech, encoded, sums, self._clock, recordings, np.zeros(len(speech)))
 
@@ -161,9 +161,7 @@ class FolderInput:
             rows = pieces[index].whole_seconds * self.frame_rate
             return feature_folders.read_features(self.folder, pieces[index].whole_id, rows, self.dims)
 
-        encoded = speech.derived(
-            self, lambda: Encoded.of(parallel(read, firsts.tolist(), "Reading features"))
-        )
+        encoded = speech.cached(self, lambda: Encoded.of(parallel(read, firsts.tolist(), "Reading features")))
         sums = encoded.by_speaker(speech.speakers[firsts], speech.speaker_count)
         starts = np.array([piece.whole_start for piece in pieces]) / FRAME_SECONDS
         return _reader(speech, encoded, sums, (self.frame_rate, self.first_centre), recording, starts)

@@ -188,7 +188,7 @@ def train_mixture_detectors(
         priors.append((counts[..., 1] / counts.sum(axis=-1)).mean(axis=0))
     frames, blocks = (
         large_arrays.join(projected),
-        fitting.make_blocks(members, pools[0][0].speech.held_frames),
+        fitting.make_blocks(members, pools[0][0].speech.local_frames),
     )
     sizes = np.clip(blocks.counts // fitting.MIN_FRAMES_PER_GAUSSIAN, 1, config.gaussians).astype(np.int32)
     mixtures = fitting.grow_mixtures(frames, blocks, sizes, config.gaussians, iterations=1)

@@ -37,9 +37,9 @@ Pool = Sequence[Examples]  # the languages that one network learns from
 logger = logging.getLogger(__name__)
 
 
-def sized(config: NetworkConfig, frames: float, source: NetworkInput) -> NetworkConfig:
-    """Little speech needs a small network, and more passes to get as many updates. An encoder has done the
-    work of the lower layers already."""
+def with_default_sizes(config: NetworkConfig, frames: float, source: NetworkInput) -> NetworkConfig:
+    """Fills in the width, layers and epochs. Little speech needs a small network, and more passes to get as
+    many updates. An encoder has done the work of the lower layers already."""
     layers, epochs = (6, 10 * (config.effort or 1)) if source.mel_bins else (3, 13)
     return dataclasses.replace(
         config,
@@ -92,7 +92,7 @@ def train_networks(
     sizes = KINDS, len(features.names), (PAUSES + len(phones)) * bool(phones), states
 
     frames, hears_all = max(map(spoken_frames, pools)), not isinstance(source, EncoderInput)
-    config = sized(config if start is None else _from_start(config, start), frames, source)
+    config = with_default_sizes(config if start is None else _from_start(config, start), frames, source)
     network = Network(sum(sizes), config.width, config.layers, STRIDE, hears_all=hears_all, trunk=trunk)
     steps = step_count(config, frames, BATCH_CHUNKS)
     shapes = batch_shapes([*itertools.chain(*pools)], steps, BATCH_CHUNKS, whole=trunk is not None)

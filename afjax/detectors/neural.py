@@ -82,7 +82,7 @@ class TrainedNetwork:
                 return speech.map_utterances(self._embed_padded, self.parameters, features)
             return speech.map(Stage(_embed, trunk, (features,)), "Neural detectors")
 
-        return speech.derived(self, compute, first_pass)
+        return speech.cached(self, compute, first_pass)
 
     def _embed_padded(self, *arguments: Any) -> Array:
         from afjax.networks.time_delay import Network
@@ -197,8 +197,6 @@ class NeuralStates(Head):
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         return self.network.class_scores("states", speech, first_pass)
-
-
 
 
 def networks_of(streams: Sequence[object]) -> tuple[TrainedNetwork, ...]:

@@ -107,7 +107,7 @@ class Sampler:
         parts, counts = [], random.multinomial(shape.rows, self.shares)
         for language in np.flatnonzero(counts).tolist():
             examples = self.pool[language]
-            utterances = examples.speech.held if stride else range(len(examples.speech.lengths))
+            utterances = examples.speech.local_utterances if stride else range(len(examples.speech.lengths))
             places, lengths = self._places(
                 random, language, shape._replace(rows=counts[language]), utterances
             )

@@ -69,7 +69,9 @@ def padded_batches(
     lengths, random = np.array([len(rows) for rows in features], np.int32), np.random.default_rng(seed)
     sizes = np.array([padded_length(length) for length in lengths])
     buckets = {size: np.flatnonzero(sizes == size) for size in np.unique(sizes).tolist()}
-    pads = {size: _padder([targets[k] for k in own.tolist()], lengths[own], size) for size, own in buckets.items()}
+    pads = {
+        size: _padder([targets[k] for k in own.tolist()], lengths[own], size) for size, own in buckets.items()
+    }
     schedule: list[np.ndarray] = []
     for _ in range(epochs):
         epoch = []

@@ -20,7 +20,7 @@ from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.examples import Examples, frame_examples, learnable
 from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
-from afjax.detectors.network_training import sized, sweep_point, train_networks
+from afjax.detectors.network_training import sweep_point, train_networks, with_default_sizes
 from afjax.detectors.protocol import Stream, configured_features
 from afjax.detectors.sampling import spoken_frames
 from afjax.io.corpus.utterances import words_of
@@ -127,7 +127,7 @@ def train_detectors(
         )
     alike = defaultdict(list)  # other languages' networks of one width train together
     for number, pool in enumerate(pools):
-        width = sized(config.network, spoken_frames(pool), filterbank_input(None)).width
+        width = with_default_sizes(config.network, spoken_frames(pool), filterbank_input(None)).width
         alike[(True, number) if any(part.alignment for part in pool) else (False, width)].append(pool)
     points = [sweep_point(each.network, each.seed) for each in _together.get() or [config]]
     shared = dataclasses.replace(config.network, **dict.fromkeys(NETWORK_AXES, 0))  # type: ignore[arg-type]

@@ -73,7 +73,7 @@ class TrainingSet:
         """The frames of the pauses' states, and of the phones'."""
         states = self.states(trained)
         return self._table(
-            "blocks", lambda: state_blocks(trained.model.tree, states, self.speech.held_frames), states
+            "blocks", lambda: state_blocks(trained.model.tree, states, self.speech.local_frames), states
         )
 
     def _table(self, name: str, compute: Callable[[], Any], *sources: object) -> Any:

@@ -60,7 +60,9 @@ class Sweep:
         if search.incoming is not None:
             search = search._replace(beam=WIDENING * np.asarray(search.beam))
         stage = search_evidence(recogniser._replace(search=search), speech, self.evidence, lattices=True)
-        self.searched: list[SearchResult] = speech.each([stage], lambda _, searched: searched, "Decoding")
+        self.searched: list[SearchResult] = speech.per_utterance(
+            [stage], lambda _, searched: searched, "Decoding"
+        )
 
     def _decode(self, settings: Weights, utterance: int) -> list[Words]:
         _, target, label, word, weight, final, _ = map(np.asarray, self.recogniser.search.graph)

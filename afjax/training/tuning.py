@@ -135,7 +135,7 @@ def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: E
         require_numbers(scores := scores[:, : len(recogniser.labels.state)])
         return float(np.mean(scores.max(axis=1) - np.median(scores, axis=1)))
 
-    usual = float(np.mean(speech.each([label_scores(recogniser, evidence)], spread)))
+    usual = float(np.mean(speech.per_utterance([label_scores(recogniser, evidence)], spread)))
     return np.float32(SCALED_SPREAD * np.asarray(recogniser.weights.scale) / max(usual, 1e-6))
 
 

@@ -106,7 +106,7 @@ def on_corpus(
 
 
 def compare(experiment: Experiment, pair: Sequence[ComposedNetwork], language: Language) -> None:
-    flags, config = experiment.flags, make.sized(PRETRAINING, experiment.quick)
+    flags, config = experiment.flags, make.with_default_sizes(PRETRAINING, experiment.quick)
     rows = [on_word_lists(pair, measure.word_lists(flags))]
     for target in flags.targets:
         for row in on_corpus(
@@ -119,7 +119,10 @@ def compare(experiment: Experiment, pair: Sequence[ComposedNetwork], language: L
 @common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
     experiment, labelled = Experiment(flags), make.labelled_speech(flags)
-    pool, config = functools.cache(lambda: make.copied(labelled)), make.sized(PRETRAINING, flags.quick)
+    pool, config = (
+        functools.cache(lambda: make.copied(labelled)),
+        make.with_default_sizes(PRETRAINING, flags.quick),
+    )
     pair = [make.trained(labelled, pool, FilterbankInput(), config, composes) for composes in (True, False)]
     compare(experiment, pair, make.any_language(labelled))
 

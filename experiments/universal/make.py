@@ -108,7 +108,7 @@ def levelled(part: ComposedNetwork) -> ComposedNetwork:
     )
 
 
-def sized(config: NetworkConfig, quick: bool) -> NetworkConfig:
+def with_default_sizes(config: NetworkConfig, quick: bool) -> NetworkConfig:
     return dataclasses.replace(config, width=32, layers=2, epochs=2) if quick else config
 
 
@@ -116,11 +116,14 @@ def sized(config: NetworkConfig, quick: bool) -> NetworkConfig:
 def run(flags: absl_flags.FlagValues) -> None:
     out, labelled = common.Experiment(flags).out, labelled_speech(flags)
     if "universal" in flags.model:
-        pool, config = functools.partial(copied, labelled), sized(ON_FILTERBANK, flags.quick)
+        pool, config = functools.partial(copied, labelled), with_default_sizes(ON_FILTERBANK, flags.quick)
         part = trained(labelled, pool, FilterbankInput(), config)
         write_ready(out / "universal", levelled(part), any_language(labelled))
     if "universal-whisper" in flags.model:
-        pool, config = functools.partial(copied, labelled, 1, WHISPER_SHARE), sized(ON_WHISPER, flags.quick)
+        pool, config = (
+            functools.partial(copied, labelled, 1, WHISPER_SHARE),
+            with_default_sizes(ON_WHISPER, flags.quick),
+        )
         part = trained(labelled, pool, open_encoder(flags.encoder, ON_WHISPER), config)
         write_ready(out / "universal-whisper", levelled(part))
 

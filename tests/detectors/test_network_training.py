@@ -36,7 +36,7 @@ def language(name, *ipa):
     points = np.eye(len(SOUNDS) + 2)[[SOUNDS.index(sound) for sound in ipa]][phone]
     points += random.normal(0, 0.2, points.shape)
     speech = SimpleNamespace(
-        points=points, lengths=np.full(8, 800), offsets=800 * np.arange(9), held=range(8)
+        points=points, lengths=np.full(8, 800), offsets=800 * np.arange(9), local_utterances=range(8)
     )
     return Examples(name, speech, ipa, phone, np.ones_like(phone), phone)
 
@@ -83,7 +83,7 @@ def test_a_row_holds_one_utterance_and_its_padding_no_label(whole):
     lengths = np.array([40, 300, 131, 700, 96, 190])
     owner, offsets = np.repeat(np.arange(6), lengths), np.cumsum([0, *lengths])
     points = np.column_stack([owner, np.arange(len(owner)) - offsets[owner]])
-    speech = SimpleNamespace(points=points, lengths=lengths, offsets=offsets, held=range(6))
+    speech = SimpleNamespace(points=points, lengths=lengths, offsets=offsets, local_utterances=range(6))
     pool = [Examples("one", speech, ("", "", "a"), np.full(len(owner), 2), owner, owner)]
     batches, seen = (
         Sampler(pool, Points(), FEATURES, (), batch_shapes(pool, 40, 8, whole), True).batches(0),

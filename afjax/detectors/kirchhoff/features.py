@@ -32,7 +32,7 @@ WEIGHT_DECAY = 0.1
 
 
 def mfcc_features(speech: Frames) -> Float[Table, "frames 39"]:
-    return speech.derived(mfcc_features, lambda: speech.project(speech.cepstra, delta_matrix(CEPSTRA)))
+    return speech.cached(mfcc_features, lambda: speech.project(speech.cepstra, delta_matrix(CEPSTRA)))
 
 
 def _outputs(perceptrons: "Perceptrons", strip: Strip, mfcc: Array) -> Any:
@@ -49,7 +49,7 @@ class Perceptrons(NamedTuple):
 
     def outputs(self, speech: Frames) -> Float[Table, "frames 26"]:
         """Before the softmax, where they are nearer to Gaussian."""
-        return speech.derived(self, lambda: speech.map(Stage(_outputs, self, (mfcc_features(speech),))))
+        return speech.cached(self, lambda: speech.map(Stage(_outputs, self, (mfcc_features(speech),))))
 
 
 def joint_features(speech: Frames, perceptrons: Perceptrons | None) -> Float[Table, "frames dims"]:
