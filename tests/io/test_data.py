@@ -263,6 +263,7 @@ def test_nemo_text_in_other_fields(files):
         ("list.csv", "file,size,transcript\na.wav,12,YES, PLEASE\nb.wav,7,NO\nc.wav,9,GONE"),
         ("list.tsv", "speaker\tfile\ttext\nann\ta.wav\tYES, PLEASE\nbo\tb.wav\tNO\nbo\tc.wav\tGONE"),
         ("metadata.csv", "id|text|speaker\na|YES, PLEASE|ann\nb|NO|bo\nc|GONE|bo"),
+        ("list.csv", 'sep=,\nTapes\nfile,speaker,text\n,,\na,ann,"YES,\nPLEASE"\nb,bo,NO\nc,bo,GONE'),
         ("list.txt", "a: YES, PLEASE\nb: NO\nc: GONE"),
         ("all.transcription", "YES, PLEASE (a)\nNO (b)\nGONE (c)"),
         ("txt.done.data", '( a "YES, PLEASE" )\n( b "NO" )\n( c "GONE" )'),

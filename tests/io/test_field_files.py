@@ -258,6 +258,7 @@ def test_links_by_the_rules_of_windows(monkeypatch, folder, link, asked):
         ("Begin Time - msec\tEnd Time - msec\tA\n500\t2000\t{0}\n3000\t4500\t{1}", "AA"),
         ("tmin\ttier\ttext\ttmax\n0.5\tA\t{0}\t2\n3\tB\t{1}\t4.5", "AB"),
         ("A\t5e-01\t2e+00\t{0}\nB\t3.\t4.5\t{1}", "AB"),
+        ("speaker,start,end,text\n,s,s,\nA,0.5,2,{0}\n,,,\nB,3,4.5,{1}", "AB"),
         ("A|.5|2.0|{0}\nB|3.0|4.5|{1}", "AB"),
         ('speaker,start,duration,text\nA,0.5,1.5,"{0}"\nB,3,1.5,{1}', "AB"),
     ],

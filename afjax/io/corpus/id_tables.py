@@ -16,7 +16,7 @@ from afjax.io.corpus.tier_names import Kind, read_name
 from afjax.io.corpus.transcript_files import is_chosen_file
 from afjax.io.corpus.utterances import NO_AUDIO, Data, LeftOut, Skipped, Utterance, as_id
 from afjax.io.faults import Faults, Place, repeated_id, two_readings
-from afjax.io.formats.columns import split_cells
+from afjax.io.formats.columns import MOST_TITLE_ROWS, split_rows
 from afjax.io.formats.transcripts import Row
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_lines
@@ -105,7 +105,7 @@ def _read_entries(path: Path, find: Callable[[str], str], options: ReadOptions) 
     def texts(entries: list[_Entry]) -> list[str]:
         return ["".join(each.cells.values()) for each in entries if find(each.name)]
 
-    mark, entries = max(_forms(lines), key=lambda form: sum(map(bool, texts(form[1]))))
+    mark, entries = max(_forms(lines), key=lambda form: (sum(map(bool, texts(form[1]))), -len(form[1])))
     found = texts(entries)
     looks_spoken = 2 * len(found) >= len(entries) and any(map(str.isalpha, "".join(found)))
     return mark, entries if found and (looks_spoken or _is_named(path)) else []
@@ -119,10 +119,12 @@ def _forms(lines: list[tuple[int, str]]) -> Iterator[tuple[str, list[_Entry]]]:
         name = others.pop(key, "").strip('"').replace("\\", "/")
         return _Entry(line, os.path.splitext(name)[0] if is_sound(Path(name)) else name, others)
 
-    for mark in "|\t,;" if lines else "":
-        rows = [(number, split_cells(line, mark)) for number, line in lines]
-        for key in range(len(rows[0][1]) if any(map(_names_text, rows[0][1])) else 1):
-            yield mark, [entry(*row, key) for row in rows]
+    for mark in "|\t,;":
+        rows = split_rows(lines, mark)
+        yield mark, [entry(*row) for row in rows]
+        for top, (_, cells) in enumerate(rows[: MOST_TITLE_ROWS + 1]):
+            for key in range(len(cells)) if any(map(_names_text, cells)) else ():
+                yield mark, [entry(*row, key) for row in rows[top:]]
     for form in _LINE_FORMS:
         matches = ((number, re.fullmatch(form, line)) for number, line in lines)
         yield " ", [entry(n, [match["name"], match["text"] or ""]) for n, match in matches if match]
@@ -142,6 +144,7 @@ def _texts(
     body = entries[has_header:]
     worded = (k for k in top.cells if any(c.isalpha() for each in body for c in each.cells.get(k, "")))
     names = {k: top.cells[k] if has_header else f"column {k + 1}" for k in worded}
+    names |= {k: name for k, name in top.cells.items() if has_header and _names_text(name)}
     if has_header or mark == "\t":
         chosen = [k for k in names if is_chosen(names[k], options.tier)]
         chosen = chosen or [k for k in names if _names_text(names[k])] or list(names)

@@ -33,7 +33,7 @@ WORDS, PHONES = ("words", "entries", "letters"), ("ipa", "phones", "sounds")
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # the last is filled
+    cells: list[str]
 
 
 class Sheet(NamedTuple):
@@ -124,6 +124,13 @@ def split_cells(line: str, mark: str) -> list[str]:
     except csv.Error:
         cells = line.split(mark)
     return [cell.strip() for cell in cells]
+
+
+def split_rows(lines: list[tuple[int, str]], mark: str) -> list[Row]:
+    """Those with any cell filled. Only in CSV may a quoted cell run over several lines."""
+    quoted = _quoted_rows(lines, mark, []) if mark in ",;" else None
+    rows = quoted or [Row(number, split_cells(line, mark)) for number, line in lines]
+    return [Row(number, list(map(str.strip, cells))) for number, cells in rows if "".join(cells).strip()]
 
 
 def below_header(rows: list[Row], is_header: Callable[[list[str], list[Row]], object]) -> list[Row]:

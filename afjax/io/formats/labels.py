@@ -11,7 +11,7 @@ from typing import NamedTuple
 from afjax.errors import InputError
 from afjax.io.faults import two_readings
 from afjax.io.formats.audio import Header
-from afjax.io.formats.columns import Row, split_cells
+from afjax.io.formats.columns import Row, split_rows
 from afjax.io.formats.tiers import TIME, Interval, Tier, seconds
 
 _LINE = re.compile(rf"\[?({TIME})(\s*-->\s*|\s*[;,]\s*|\s+)({TIME})\]?(?:(?:\2|\s+)(.*))?")
@@ -37,9 +37,8 @@ def parse_labels(text: str, path: Path) -> Labels | None:
     # Audacity gives a label's frequencies on a line that starts with a backslash.
     lines = [row for row in enumerate(text.split("\n"), 1) if not re.match(r'\s*$|\\\t|"?#[^\t]*$', row[1])]
     for mark in "\t;,|":
-        rows = [Row(number, split_cells(line, mark)) for number, line in lines]
         is_prose = mark in ";," and any(f"{mark} " in line.partition('"')[0] for _, line in lines)
-        if labels := _table(rows, mark == "\t", is_prose, path):
+        if labels := _table(split_rows(lines, mark), mark == "\t", is_prose, path):
             return labels
     has_header = bool(lines and _START.match(lines[0][1]) and any(map(_END.match, lines[0][1].split())))
     found = [match for _, line in lines[has_header:] if (match := _LINE.fullmatch(line.strip()))]
@@ -85,7 +84,9 @@ def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Label
     if not any(timed[: _MOST_TITLES + 1]) or 2 * sum(timed) < len(rows) - timed.index(True):
         return None
     titles, body = rows[: timed.index(True)], rows[timed.index(True) :]
-    header = titles.pop().cells if titles and len(titles[-1].cells) >= len(body[0].cells) else []
+    full = [row for row in reversed(titles) if len(row.cells) >= len(body[0].cells)]
+    header = max((row.cells for row in full), key=lambda cells: any(map(_START.match, cells)), default=[])
+    titles = [row for row in titles if row.cells is not header]
     columns = list(itertools.zip_longest(*(cells for _, cells in body), fillvalue=""))
     header += [""] * (len(columns) - len(header))
     times = {k: column for k, column in enumerate(columns) if all(map(_is_time, column))}
