@@ -36,4 +36,5 @@ from .streams.detectors import stream_log_likelihoods as stream_log_likelihoods
 from .streams.mwe import NBest as NBest
 from .streams.mwe import expected_word_errors as expected_word_errors
 
+__version__: str
 DEMO_CORPUS: pathlib.Path

@@ -141,7 +141,8 @@ def find(
         out: A folder for `hits.csv`, and for a page on which the hits can be heard.
         most: The hits for each query. Sure ones are given beyond this number.
 
-    The other arguments are those of `transcribe`.
+    It takes `model`, `sample_rate`, `language`, `lexicon`, `replace_lexicon`, `table`, `ipa`, `streams` and
+    `options` as `transcribe` does.
     """
     data, load = open_audio(audio, sample_rate, None, options, read_recordings)
     words = read_own_words(lexicon, table, ipa, data.options)

@@ -65,7 +65,10 @@ def parse_number(value: object, meaning: str, path: StrPath | None, line: int | 
 
 
 def write_text(path: StrPath, text: str, durable: bool = False, private: bool = False) -> None:
-    """Writes UTF-8, gzipped if the name ends in `.gz`. The other arguments are those of `replacing`."""
+    """Writes `text` to `path` in UTF-8, gzipped if that ends in `.gz`.
+
+    It takes `durable` and `private` as `replacing` does.
+    """
     data = text.encode("utf-8", "backslashreplace")
     with replacing(path, durable, private) as file:
         file.write(gzip.compress(data, compresslevel=6, mtime=0) if Path(path).suffix == ".gz" else data)

@@ -355,7 +355,8 @@ def test_subtitles_keep_their_voices_and_lose_their_tags(talk):
 
 
 @pytest.mark.parametrize(
-    "text", ["10 20000 were there", "2000 30000 were there", "7.5 8.5 per cent", "10 20000 a\n5 300 b"]
+    "text",
+    ["10 20000 were there", "2000 30000 were there", "7.5 8.5 per cent", "1,2,3 go", "10 20000 a\n5 300 b"],
 )
 def test_numbers_that_open_a_sentence_are_words(talk, text):
     assert said(talk(text, "talk.txt")) == [(0, None, " ".join(text.split()))]

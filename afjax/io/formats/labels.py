@@ -42,6 +42,7 @@ def parse_labels(text: str, path: Path) -> Labels | None:
             return labels
     has_header = bool(lines and _START.match(lines[0][1]) and any(map(_END.match, lines[0][1].split())))
     found = [match for _, line in lines[has_header:] if (match := _LINE.fullmatch(line.strip()))]
+    found = [each for each in found if each[2] != "," or "," not in each[1] + each[3]]  # as in "1,2,3 go"
     intervals = [(seconds(each[1]), seconds(each[3]), each[4] or "") for each in found]
     if not found or len(found) + has_header < len(lines) or any(end < start for start, end, _ in intervals):
         return None
