@@ -8,7 +8,7 @@ import pathlib
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 DEMO_CORPUS = pathlib.Path(__file__).parent / "demo_data"
 
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -19,7 +19,7 @@ from types import ModuleType
 from absl import flags as absl_flags
 
 import afjax
-from afjax.cli import runtime
+from afjax.cli import runtime, settings
 from afjax.errors import InputError
 from afjax.io.options import StrPath
 from afjax.io.storage import safe_writes, scratch
@@ -99,9 +99,11 @@ def run_command(name: str, command: ModuleType, arguments: Sequence[str]) -> int
         return 0
     _show_notices()
     try:
-        arguments = getattr(command, "rewrite_arguments", list)(arguments)
+        arguments = settings.rewrite_arguments(arguments) if "set" in flags else arguments
         if stray := flags([name, *arguments])[1:]:
             raise absl_flags.Error(f"unexpected argument {stray[0]!r}; flags are written --name=value")
+        if any(flags[own].value for own in ("import", "network") if own in flags):
+            runtime.share_process()
         with safe_writes.running(name, arguments):
             if "out" in flags and flags.out:
                 safe_writes.plan(flags.out)
@@ -182,11 +184,9 @@ def _run_and_exit(command: Callable[[], int]) -> None:
 
 def run_script() -> None:
     """Runs the main module's `define_flags(flags)` and `run(flags)` as `afjax` runs a command, and exits."""
-    from afjax.cli.settings import rewrite_arguments
-
     module = sys.modules["__main__"]
     name = f"python -m {module.__spec__.name}" if module.__spec__ else sys.argv[0]
-    _run_and_exit(lambda: run_command(name, module, rewrite_arguments(sys.argv[1:])))
+    _run_and_exit(lambda: run_command(name, module, sys.argv[1:]))
 
 
 def main() -> None:

@@ -40,6 +40,13 @@ def own_process() -> None:
     atexit.register(gc.freeze)
 
 
+def share_process() -> None:
+    """For a command that will run a user's module. Its traces can't be kept by name, and the older code
+    generator may not suit it."""
+    global _is_command
+    _is_command = False
+
+
 def _join_processes() -> None:
     """JAX finds the count and the number itself under Slurm, Open MPI and Kubernetes, and on TPU pods."""
     import jax

@@ -13,12 +13,10 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from afjax.cli import runtime, settings, train
+from afjax.cli import runtime, train
 from afjax.config import Config, Grid, is_weight, override
 from afjax.errors import InputError
 from afjax.io.text import read_text
-
-rewrite_arguments = settings.rewrite_arguments
 
 
 def define_grid(flags: absl_flags.FlagValues) -> None:

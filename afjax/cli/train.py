@@ -11,7 +11,6 @@ from afjax.cli import reading, runtime, settings, using
 from afjax.config import METHODS, STAGES, Config, override
 from afjax.errors import InputError
 
-rewrite_arguments = settings.rewrite_arguments
 RATES = {"word": "wer", "character": "cer"}
 
 

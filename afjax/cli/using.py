@@ -45,9 +45,6 @@ def define_import(flags: absl_flags.FlagValues) -> None:
 
 def import_module(name: str) -> ModuleType:
     """Imports a user's module. As with `python -m`, the working directory is searched first."""
-    from afjax.runtime.programs import stop_keeping
-
-    stop_keeping()
     if os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())
     try:

@@ -23,12 +23,6 @@ import numpy as np
 LIBRARIES = "afjax", "jax", "jaxlib", "flax", "numpy"
 
 folder: Path | None = None
-_runs_users_code = threading.Event()
-
-
-def stop_keeping() -> None:
-    """For a process that imports a user's module, which may be edited while its names stay the same."""
-    _runs_users_code.set()
 
 
 def _files(library: str) -> list[Path]:
@@ -101,7 +95,7 @@ def remembered(function: Callable, jit: Callable) -> Callable:
     jitted, programs, lock = jit(function), dict[tuple, Callable](), threading.Lock()
 
     def call(*arguments: Any) -> Any:
-        if folder is None or _runs_users_code.is_set() or jax.device_count() > 1:
+        if folder is None or jax.device_count() > 1:
             return jitted(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
         if (signature := (structure, *map(_kind, leaves))) not in programs:

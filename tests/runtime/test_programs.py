@@ -1,5 +1,6 @@
 import functools
-import threading
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -42,8 +43,7 @@ def test_what_a_name_does_not_tell_is_not_kept(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_nothing_is_kept_once_a_users_module_is_imported(tmp_path, monkeypatch):
-    monkeypatch.setattr(programs, "_runs_users_code", threading.Event())
-    programs.stop_keeping()
-    assert compiled(lay_out)(np.arange(3), 2).after.tolist() == [1, 0, -1]
-    assert not list(tmp_path.iterdir())
+def test_nothing_is_kept_by_a_command_that_imports_a_users_module(tmp_path):
+    (tmp_path / "mine.py").write_text("from afjax.runtime import programs\nprint('kept in', programs.folder)")
+    command = [sys.executable, "-m", "afjax", "info", "--model=absent", "--import=mine"]
+    assert "kept in None" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

@@ -118,29 +118,31 @@ def unflatten(
 
     Each of the `migrations` in turn is applied to every record, the inner ones first.
     """
-    records: list[Record] = []
+    records: list[Any] = []
+
+    def build(record: Record) -> Any:
+        return _class_of(record, path)(**record.fields)
 
     def parse(item: Any) -> Any:
-        match item:
-            case list():
-                return tuple(map(parse, item))
-            case {"array": name}:
-                return np.asarray(arrays[name])
-            case {"empty": shape, "dtype": dtype}:
-                return np.zeros(shape, dtype)
-            case {"path": name}:
-                return (path.parent / name).resolve() if path else Path(name)
-            case {"dict": parts}:
-                return {key: parse(part) for key, part in parts.items()}
-            case {"same": number}:
-                return records[number]
-            case {"class": name, "fields": fields}:
-                records.append(Record(name, parse({"dict": fields}), item.get("module", "")))
-                return records[-1]
-        return item
+        if not isinstance(item, dict):
+            return tuple(map(parse, item)) if isinstance(item, list) else item
+        if "class" in item:
+            fields = {key: parse(part) for key, part in item["fields"].items()}
+            record = Record(item["class"], fields, item.get("module", ""))
+            records.append(record if migrations else build(record))
+            return records[-1]
+        if "dict" in item:
+            return {key: parse(part) for key, part in item["dict"].items()}
+        if "same" in item:
+            return records[item["same"]]
+        if "path" in item:
+            return (path.parent / item["path"]).resolve() if path else Path(item["path"])
+        return (
+            np.asarray(arrays[item["array"]]) if "array" in item else np.zeros(item["empty"], item["dtype"])
+        )
 
     value = parse(description)
-    for change in (*migrations, lambda record: _class_of(record, path)(**record.fields)):
+    for change in (*migrations, build) if migrations else ():
         value = _map_records(change, value, {})
     return value
 
@@ -156,7 +158,7 @@ def _map_records(change: Callable[[Record], Any], item: Any, done: dict[int, Any
 
 
 def _class_of(record: Record, path: Path | None) -> type:
-    for module in HOMES if record.name.startswith(OURS) else ():
+    for module in HOMES if record.name not in _CLASSES and record.name.startswith(OURS) else ():
         if record.name not in _CLASSES:
             importlib.import_module(module)
     if record.name in _CLASSES:
