@@ -1,6 +1,5 @@
 """Estimates and applies feature transforms: each speaker's fMLLR, and MLLT."""
 
-import dataclasses
 from typing import Any
 
 import jax
@@ -40,9 +39,9 @@ def _apply(_: None, strip: Strip, features: Array, transforms: Array) -> Array:
 
 
 def apply_transforms(speech: Frames, features: Table, transforms: Transforms | None) -> Table:
-    return (
-        features if transforms is None else speech.map(Stage(_apply, None, (features, BySpeaker(transforms))))
-    )
+    if transforms is None:
+        return features
+    return speech.map(Stage(_apply, None, (features, BySpeaker(transforms))))
 
 
 def _statistics(
@@ -80,10 +79,9 @@ def speaker_transforms(
 
     Each frame is `assigned` to one of the mixtures or to several, or left out by a negative number.
     """
+    how = {"most": MAX_FRAMES, "then": estimate_fmllr}
     for _ in range(steps):
-        current = _by_speaker(
-            speech, features, mixtures, assigned, current, most=MAX_FRAMES, then=estimate_fmllr
-        )
+        current = _by_speaker(speech, features, mixtures, assigned, current, **how)
     return current
 
 
@@ -95,11 +93,8 @@ def fit_mllt(
 ) -> Float[np.ndarray, "dims dims"]:
     step = max(int(np.sum(assigned >= 0)) // MLLT_FRAMES, 1)
     assigned = np.where(np.arange(len(assigned)) % step == 0, assigned, -1)
-    parts = [
-        dataclasses.replace(utterance, speaker=str(index % MLLT_PARTS))
-        for index, utterance in enumerate(speech.utterances)
-    ]
-    sums = _by_speaker(dataclasses.replace(speech, utterances=parts), features, mixtures, assigned, None)
+    parts = speech.with_speakers([str(index % MLLT_PARTS) for index in range(len(speech))])
+    sums = _by_speaker(parts, features, mixtures, assigned, None)
     blocks = make_blocks(group_frames(assigned, len(mixtures.means)), speech.local_frames)
     scatter = mean_scatter(mixtures, np.float32(gather_statistics(mixtures, features, blocks).moments))
     return np.asarray(estimate_mllt(jax.tree.map(lambda part: part.sum(axis=0), sums), scatter))

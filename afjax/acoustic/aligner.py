@@ -1,8 +1,7 @@
 """Forced alignment of a set of recordings."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -30,13 +29,11 @@ TRANSCRIPTS_PER_GRAPH = 512
 _Path = tuple[int, np.ndarray, float]  # an utterance, its units and its fit
 
 
+@compiled
 def _each_viterbi(trellis: Trellis, scores: Array, lengths: Array) -> tuple[Array, Array]:
-    """A CPU gathers twice as fast from one trellis at a time."""
+    """Viterbi for a batch of trellises. A CPU takes one at a time, since it then gathers twice as fast."""
     at_once = None if jax.default_backend() == "cpu" else len(scores)
     return jax.lax.map(lambda each: viterbi(*each), (trellis, scores, lengths), batch_size=at_once)
-
-
-_viterbi = compiled(_each_viterbi)
 
 
 class TranscriptTrellis(NamedTuple):
@@ -44,9 +41,7 @@ class TranscriptTrellis(NamedTuple):
     columns: np.ndarray  # the states or labels to score, ascending
     column: np.ndarray  # each node's place among them
     unit: np.ndarray
-    word_arcs: Int[
-        np.ndarray, "arcs 3"
-    ]  # with `leaps`: the two nodes of each arc that carries a word's place
+    word_arcs: Int[np.ndarray, "arcs 3"]  # with `leaps`: the source, target and place of each word's arc
 
 
 def transcript_trellises(
@@ -59,21 +54,16 @@ def transcript_trellises(
 ) -> list[TranscriptTrellis]:
     said = {word: lexicon.words[word] for words in transcripts for word in words if word in lexicon.words}
     spelling, items = spell(Lexicon(said, lexicon.ipa), labels.phones), []
-    for start in range(0, len(transcripts), TRANSCRIPTS_PER_GRAPH):
-        graph = expand(
-            transcript_graph(transcripts[start : start + TRANSCRIPTS_PER_GRAPH], spelling, leaps),
-            tree,
-            labels,
-        )
+    for some in in_parts(transcripts, TRANSCRIPTS_PER_GRAPH):
+        graph = expand(transcript_graph(some, spelling, leaps), tree, labels)
         label = np.maximum(graph.label, 0)
         columns = label if by_label else labels.state[label]
         arcs = np.column_stack([graph.arcs.source, graph.arcs.target, graph.arcs.word])[graph.arcs.word >= 0]
         for trellis, nodes in trellises(graph):
             own = arcs[slice(*np.searchsorted(arcs[:, 0], [nodes.start, nodes.stop]))]
             scored = np.unique(columns[nodes], return_inverse=True)
-            items.append(
-                TranscriptTrellis(trellis, *scored, graph.unit[nodes], own - [nodes.start, nodes.start, 0])
-            )
+            word_arcs = own - [nodes.start, nodes.start, 0]
+            items.append(TranscriptTrellis(trellis, *scored, graph.unit[nodes], word_arcs))
     return items
 
 
@@ -96,9 +86,8 @@ def best_paths(
     by_node = np.zeros((batch, frames, nodes), np.float32)
     for block, item, score in zip(by_node, items, scores, strict=False):
         block[: len(score), : len(item.column)] = (ACOUSTIC_SCALE * score).take(item.column, axis=1)
-    paths, totals = jax.device_get(
-        _viterbi(trellis, by_node, padded([len(score) for score in scores], batch))
-    )
+    lengths = padded([len(score) for score in scores], batch)
+    paths, totals = jax.device_get(_each_viterbi(trellis, by_node, lengths))
     return [
         (path[: len(score)], float(block[np.arange(frames), path].sum()) / ACOUSTIC_SCALE / len(score))
         if np.isfinite(total)
@@ -119,11 +108,11 @@ class Aligner:
         by_shape = defaultdict(list)
         for index in chosen:
             by_shape[_shape(self.items[index], self.speech.lengths[index])].append(index)
-        sizes = {
-            shape: batch_factor() * min(max(CELLS_PER_BATCH // (shape[0] * shape[2]), 1), 8)
-            for shape in by_shape
-        }
-        return [(sizes[shape], part) for shape in sizes for part in in_parts(by_shape[shape], sizes[shape])]
+        batches = []
+        for (frames, _, nodes), indices in by_shape.items():
+            size = batch_factor() * min(max(CELLS_PER_BATCH // (frames * nodes), 1), 8)
+            batches += [(size, part) for part in in_parts(indices, size)]
+        return batches
 
     def align(
         self, scorer: Scorer, chosen: Sequence[int] | None = None
@@ -132,22 +121,17 @@ class Aligner:
 
         def run(batch: tuple[int, list[int]]) -> list[_Path]:
             size, indices = batch
-            return self._paths(indices, [scorer(index, self.items[index].columns) for index in indices], size)
+            items = [self.items[index] for index in indices]
+            scores = [scorer(index, item.columns) for index, item in zip(indices, items, strict=True)]
+            paths = zip(indices, items, best_paths(items, scores, size), strict=True)
+            return [(index, item.unit[path[0]], path[1]) for index, item, path in paths if path is not None]
 
         local = self.speech.local_utterances
         batches = self._batches(local if chosen is None else [index for index in chosen if index in local])
         shares = hosts.gather(lambda: list(parallel(run, batches, "Aligning")), self.speech.is_spread)
-        return self._alignment(itertools.chain.from_iterable(shares))
-
-    def _paths(self, indices: list[int], scores: list[np.ndarray], size: int) -> list[_Path]:
-        items = [self.items[index] for index in indices]
-        paths = zip(indices, items, best_paths(items, scores, size), strict=True)
-        return [(index, item.unit[path[0]], path[1]) for index, item, path in paths if path is not None]
-
-    def _alignment(self, paths: Iterable[list[_Path]]) -> tuple[Alignment, np.ndarray]:
         units = np.full(self.speech.offsets[-1], UNALIGNED, np.int32)
         fit = np.full(len(self.speech), np.nan)
-        for index, path, score in itertools.chain.from_iterable(paths):
+        for index, path, score in (each for share in shares for batch in share for each in batch):
             units[self.speech.span(index)], fit[index] = path, score
         return Alignment(self.phones, units), fit
 

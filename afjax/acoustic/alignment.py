@@ -21,17 +21,12 @@ class Alignment(NamedTuple):
     units: Int[np.ndarray, " frames"]
 
     def states(self, tree: Tree, speech: Any) -> Int[np.ndarray, " frames"]:
-        """Found for a few utterances at a time, since the walk takes some 100 bytes a frame."""
-        groups = (
-            speech.offsets[first:][: UTTERANCES_PER_WALK + 1]
-            for first in range(0, len(speech), UTTERANCES_PER_WALK)
-        )
-        return np.concatenate(
-            [
-                frame_states(tree, self.phones, self.units[edges[0] : edges[-1]], edges - edges[0])
-                for edges in groups
-            ]
-        )
+        """Each frame's tied state, a few utterances at a time, as the walk takes some 100 bytes a frame."""
+        parts = []
+        for first in range(0, len(speech), UTTERANCES_PER_WALK):
+            edges = speech.offsets[first:][: UTTERANCES_PER_WALK + 1]
+            parts.append(frame_states(tree, self.phones, self.units[edges[0] : edges[-1]], edges - edges[0]))
+        return np.concatenate(parts)
 
 
 @saved("FirstPass")

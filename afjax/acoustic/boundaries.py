@@ -45,7 +45,7 @@ _posteriors = compiled(jax.grad(_log_total))
 def mean_shifts(
     gains: Float[np.ndarray, "boundaries shifts"], frames: Int[np.ndarray, " boundaries"]
 ) -> Float[np.ndarray, " boundaries"]:
-    """Of boundaries at these frames that keep their order, where each of `SHIFTS` has a log weight."""
+    """The mean shift of each boundary at these frames, by log weights for `SHIFTS`. They keep their order."""
     size, gaps = power_of_two(len(frames), 512), np.diff(frames, prepend=-len(SHIFTS)).astype(np.int32)
     posteriors = _posteriors(padded(gains.astype(np.float32), size), padded(gaps, size, len(SHIFTS)))
     return np.asarray(posteriors)[: len(frames)] @ SHIFTS

@@ -109,7 +109,7 @@ def cut_by_transcript(
         places = np.concatenate([[-1], anchored[:, 0], [len(words)]])
 
         def said_by(frame: int) -> tuple[int, int]:
-            """At least and at most."""
+            """The fewest and the most words that the anchors allow before this frame."""
             passed = np.searchsorted(anchored[:, 1:].mean(axis=1), frame)
             return places[passed] + 1, places[passed + 1]
 
@@ -119,9 +119,8 @@ def cut_by_transcript(
                 return True
             pace = np.diff(anchored[:, 1:]).sum() / np.diff(before)[anchored[:, 0]].sum()
             place, end, _ = [*anchored[anchored[:, 1] > start + WINDOW][:1], (len(words), frames, 0)][0]
-            return pieces.loud[speech.span(index)][start:end].sum() > SURPLUS * pace * (
-                before[place] - before[said]
-            )
+            spoken = pieces.loud[speech.span(index)][start:end].sum()
+            return spoken > SURPLUS * pace * (before[place] - before[said])
 
         def in_window(start: int, said: int) -> tuple[int, int]:
             stop = min(np.searchsorted(before, before[said] + PHONES_IN_WINDOW), said_by(start + WINDOW)[1])
@@ -138,7 +137,7 @@ def cut_by_transcript(
         return [*cuts, Cut(frames, words[said:])]
 
     def follow(index: int) -> list[Cut]:
-        """Silence may stand for untranscribed speech. If words are left over, it has swallowed some."""
+        """Cuts with silence as a filler; again without, if words are left over since it swallowed some."""
         anchored = anchors[index] if anchors else NO_ANCHORS
         cuts = walk(index, silence, anchored)
         left_over = sum(lexicon.fewest_phones(cuts[-1].words)) > PHONES_IN_WINDOW

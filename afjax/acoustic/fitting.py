@@ -1,7 +1,7 @@
 """Trains mixtures on frames that are already assigned to them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -44,49 +44,41 @@ def group_frames(labels: Int[np.ndarray, " frames"], groups: int) -> list[Int[np
     return np.split(order, np.searchsorted(labels[order], np.arange(groups + 1)))[1:-1]
 
 
+def _within(frames: Int[np.ndarray, " frames"], rows: slice | None) -> Int[np.ndarray, " kept"]:
+    return frames if rows is None else frames[(frames >= rows.start) & (frames < rows.stop)]
+
+
 def make_blocks(members: Sequence[Int[np.ndarray, " members"]], local: slice | None = None) -> Blocks:
-    """A long corpus is taken a stretch at a time, so that features on disk are read once and in order."""
+    """Blocks of each mixture's frames, a stretch of the corpus at a time, so a disk is read in order."""
     counts = np.array([len(frames) for frames in members])
-    if local is not None:
-        members = [frames[(frames >= local.start) & (frames < local.stop)] for frames in members]
+    members = [_within(frames, local) for frames in members]
     stretches = large_arrays.stretches(1 + max(frames.max(initial=0) for frames in members))
     size = 64 if counts.mean() < 2000 * len(stretches) else 512
-    groups = (
-        frames[(frames >= rows.start) & (frames < rows.stop)] for rows in stretches for frames in members
-    )
-    blocks = [tiles(frames, size, -1) for frames in groups]
+    blocks = [tiles(_within(frames, rows), size, -1) for rows in stretches for frames in members]
     owners = np.repeat(np.arange(len(blocks)) % len(members), [len(group) for group in blocks])
     return Blocks(np.concatenate(blocks), owners, counts, local)
-
-
-def _calls(blocks: Blocks) -> list[slice]:
-    count = jax.local_device_count() * batch_factor() * FRAMES_PER_CALL // blocks.frames.shape[1]
-    return [slice(start, start + count) for start in range(0, len(blocks.mixture), count)]
-
-
-def _call(function: Callable, mixtures: Mixtures, features: np.ndarray, blocks: Blocks, rows: slice) -> Any:
-    count = rows.stop - rows.start
-    frames, owner = padded(blocks.frames[rows], count, -1), padded(blocks.mixture[rows], count)
-    chosen = Mixtures(*(np.asarray(part)[owner] for part in mixtures))
-    result = function(chosen, features.take(frames, axis=0), (frames >= 0).astype(np.float32))
-    return jax.tree.map(lambda part: np.asarray(part)[: len(blocks.mixture[rows])], result)
 
 
 def gather_statistics(
     mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], blocks: Blocks
 ) -> Statistics:
-    """Sums in float64."""
+    """The E step: each mixture's moments and log-likelihood over its frames, summed in float64."""
+    at_once = jax.local_device_count() * batch_factor() * FRAMES_PER_CALL // blocks.frames.shape[1]
 
-    def run(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        statistics = _call(_accumulate, mixtures, features, blocks, rows)
-        owners, owner = np.unique(blocks.mixture[rows], return_inverse=True)
+    def run(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows = slice(start, start + at_once)
+        frames, mixture = padded(blocks.frames[rows], at_once, -1), blocks.mixture[rows]
+        chosen = Mixtures(*(np.asarray(part)[padded(mixture, at_once)] for part in mixtures))
+        result = _accumulate(chosen, features.take(frames, axis=0), (frames >= 0).astype(np.float32))
+        statistics = jax.tree.map(lambda part: np.asarray(part)[: len(mixture)], result)
+        owners, owner = np.unique(mixture, return_inverse=True)
         sums = sum_by(owner, statistics.moments.reshape(len(owner), -1), len(owners))
         return owners, sums, np.bincount(owner, statistics.log_likelihood)
 
     def add_up() -> Statistics:
         count, components, dims = mixtures.means.shape
         moments, likelihood = np.zeros((count, components, 2 * dims + 1)), np.zeros(count)
-        for owners, sums, fit in parallel(run, _calls(blocks)):
+        for owners, sums, fit in parallel(run, range(0, len(blocks.mixture), at_once)):
             moments[owners] += sums.reshape(-1, *moments.shape[1:])
             likelihood[owners] += fit
         return Statistics(moments, likelihood)
@@ -98,8 +90,7 @@ def overall_gaussian(
     features: Float[np.ndarray, "frames dims"], local: slice | None = None
 ) -> tuple[Float[np.ndarray, " dims"], Float[np.ndarray, " dims"]]:
     """The mean and variance of an even sample, to which each process gives the rows that it holds."""
-    rows = np.arange(0, len(features), max(1, len(features) // 20_000))
-    rows = rows if local is None else rows[(rows >= local.start) & (rows < local.stop)]
+    rows = _within(np.arange(0, len(features), max(1, len(features) // 20_000)), local)
     sample = np.concatenate(hosts.gather(lambda: features[rows], local is not None))
     return sample.mean(axis=0), sample.var(axis=0)
 
@@ -183,10 +174,8 @@ def fit_lda(
     count, sums, scatter = classes.max() + 1, np.zeros(()), np.zeros(())
     for rows, tile in speech.spliced(features):
         used = tile[classes[rows] >= 0]
-        sums, scatter = (
-            sums + sum_by(classes[rows], tile, count),
-            scatter + (used.T @ used).astype(np.float64),
-        )
+        sums = sums + sum_by(classes[rows], tile, count)
+        scatter = scatter + (used.T @ used).astype(np.float64)
     sums, scatter = hosts.total(lambda: (sums, scatter), speech.is_spread)
     counts = np.bincount(classes[classes >= 0], minlength=count)
     return estimate_lda(counts, sums, scatter, dimensions).astype(np.float32)

@@ -60,7 +60,7 @@ def in_gap(units: Int[np.ndarray, " frames"]) -> Bool[np.ndarray, " frames"]:
 
 
 class Matcher:
-    """A `loose` transcript may lose words. Any other keeps them, and has gaps only if it fits badly."""
+    """Aligns transcripts. A `loose` one may lose words; any other has gaps only if it fits badly."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class Matcher:
             self.items.update(zip(chosen.tolist(), self._trellises(chosen, leaps), strict=True))
 
     def _trellises(self, chosen: Sequence[int] | np.ndarray, leaps: Sequence[int]) -> list[TranscriptTrellis]:
-        """Gaps read the column after the labels."""
+        """The chosen transcripts' trellises, whose gaps read the column after the labels."""
         said = [self.transcripts[index] for index in chosen]
 
         def with_gaps(item: TranscriptTrellis) -> TranscriptTrellis:
@@ -101,10 +101,8 @@ class Matcher:
         gap = np.maximum(nearest - gap_loss * spreads, scores[:, phone == SILENCE].max(axis=1))
 
         def of(columns: np.ndarray) -> np.ndarray:
-            chosen, is_noise = (
-                scores.take(columns, axis=1, mode="clip"),
-                phone.take(columns, mode="clip") == NOISE,
-            )
+            chosen = scores.take(columns, axis=1, mode="clip")
+            is_noise = phone.take(columns, mode="clip") == NOISE
             chosen[:, is_noise] = np.maximum(chosen[:, is_noise], unknown)
             chosen[:, columns == len(phone)] = gap[:, None]
             return (best[:, None] - chosen) / spread
@@ -120,7 +118,7 @@ class Matcher:
         judge: bool,
         change: Float[np.ndarray, " frames"] | None = None,
     ) -> Match | None:
-        """None where the transcript is too long. The `usual_loss` is that of the run's median word.
+        """Aligns one transcript; None if it is too long. The `usual_loss` is that of the run's median word.
 
         With the spectrum's `change`, the match has shifts.
         """
@@ -139,9 +137,8 @@ class Matcher:
             match = Match(units, _places(item, path), loss, spread * float(loss.sum()))
             if change is None or not timed:
                 return match
-            return match._replace(
-                shifts=boundary_shifts(units, columns, -spread * losses, change, in_gap(units))
-            )
+            shifts = boundary_shifts(units, columns, -spread * losses, change, in_gap(units))
+            return match._replace(shifts=shifts)
 
         scale = SPREAD if self.loose[index] else spread
         item = _with_dearer_leaps(self.items[index], LEAP_COST * max(usual_loss - GOOD_LOSS, 0))
@@ -163,26 +160,26 @@ class Matcher:
 
 
 def _with_dearer_leaps(item: TranscriptTrellis, cost: float) -> TranscriptTrellis:
-    """A leap over words leads from the last step of one gap to the first of another."""
+    """Adds a cost to each leap over words: from the last step of one gap to the first of another."""
     before, weight = item.unit[np.asarray(item.trellis.previous)], np.asarray(item.trellis.weight)
     is_leap = in_gap(before) & in_gap(item.unit) & (before > item.unit)
     return item._replace(trellis=item.trellis._replace(weight=np.where(is_leap, weight - cost, weight)))
 
 
 def _worst_stretch(loss: Float[np.ndarray, " frames"]) -> float:
-    """Not by `scipy.ndimage`, which aligning one sentence would import for this alone."""
+    """The highest mean loss over `MISFIT_FRAMES`. `scipy.ndimage` would be imported for this alone."""
     mirrored = np.pad(loss, MISFIT_FRAMES // 2, mode="symmetric")
     return float(np.convolve(mirrored, np.ones(MISFIT_FRAMES), "valid").max()) / MISFIT_FRAMES
 
 
 def _known_loss(match: Match) -> float:
-    """A word with no pronunciation fits anything alike."""
+    """The mean loss outside words with no pronunciation, which fit anything alike."""
     known = unit_phone(match.units) != NOISE
     return max(float(match.loss[known].sum()) / max(int(known.sum()), 1), 1e-6)
 
 
 def _shared_out(units: Int[np.ndarray, " frames"], letters: Int[np.ndarray, " words"]) -> np.ndarray:
-    """No sound parts unknown words that touch, so they share their frames by length. Known ones have 0."""
+    """Shares the frames of unknown words that touch by their numbers of letters. Known words have 0."""
     units, spans = units.copy(), word_spans(units)
     for first, last in runs((letters[:-1] > 0) & (letters[1:] > 0) & (spans[:-1, 1] == spans[1:, 0])):
         (start, end), weights = spans[[first, last], [0, 1]], letters[first : last + 1]

@@ -49,7 +49,7 @@ def _score_all(mixtures: tuple[Array, SortedMixtures], strip: Strip, features: A
 
 
 def _score_some(stride: int, mixtures: tuple[Array, SortedMixtures], strip: Strip, features: Array) -> Array:
-    """The middle frame of each stride stands for it. No stride reaches from one utterance into the next."""
+    """Scores the middle frame of each stride for all of it. No stride reaches into the next utterance."""
     middles = jnp.minimum(jnp.arange(0, len(features), stride) + stride // 2, strip.bounds[1][::stride])
     return jnp.repeat(_score_all(mixtures, strip, features[middles]), stride, axis=0)
 
@@ -80,13 +80,11 @@ def state_scores(mixtures: StateMixtures, features: FrameSource, stride: int = 1
     return Stage(_scoring(stride), parameters, (features,))
 
 
+@compiled
 def _score_transcript(mixtures: tuple[Array, Array], chosen: Array, features: Array, counts: Array) -> Array:
     """Every pause's state, and then the chosen ones of the phones."""
     pauses = score_chosen(mixtures[0], jnp.arange(len(mixtures[0]))[None], features, 1, counts[1])
     return jnp.hstack([pauses, score_chosen(mixtures[1], chosen, features, *counts)])
-
-
-_transcript_scores = compiled(_score_transcript)
 
 
 def state_scorer(
@@ -104,7 +102,7 @@ def state_scorer(
         is_pause = states < pauses
         groups, frame_tiles = tiles(states[~is_pause] - pauses, GROUP), tiles(frames, TILE_FRAMES)
         counts = np.array([len(groups), len(frame_tiles)])
-        scores = _transcript_scores(rows(), padded(groups, GROUPS), padded(frame_tiles, TILES), counts)
+        scores = _score_transcript(rows(), padded(groups, GROUPS), padded(frame_tiles, TILES), counts)
         columns = np.append(states[is_pause], pauses + np.arange(np.sum(~is_pause)))
         return np.asarray(scores)[: len(frames)].take(columns, axis=1)
 

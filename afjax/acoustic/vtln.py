@@ -23,7 +23,7 @@ PRIOR = 500.0  # on the squared distance from 1; it decides only where there are
 
 
 def _warp_scores(model: Mixtures, weights: Array, windows: Array) -> Float[Array, " warps"]:
-    """All of a speaker's frames must come in one tile, since they are normalised together."""
+    """Each warp's log-likelihood of one tile, which holds all of a speaker's frames to normalise them."""
     warped = cepstra_by_warp(windows, weights)
     scores = mixture_log_likelihoods(model, warped.reshape(-1, warped.shape[2])).reshape(len(WARPS), -1)
     return jnp.sum(scores * weights, axis=1) - PRIOR * (WARPS - 1) ** 2
@@ -39,9 +39,8 @@ def find_warps(speech: Frames, model: Mixtures) -> Float[Table, " speakers"]:
 
 def train_warp_model(speech: Speech) -> Mixtures:
     speakers = range(0, speech.speaker_count, -(-speech.speaker_count // MAX_SPEAKERS))
-    tiles = [
-        next(speaker_tiles(speech, speaker, [speech.windows()], speech.loud, TILE)) for speaker in speakers
-    ]
+    windows = [speech.windows()]
+    tiles = [next(speaker_tiles(speech, speaker, windows, speech.loud, TILE)) for speaker in speakers]
     samples = list(parallel(lambda tile: np.asarray(cepstra_by_warp(*tile[::-1]))[:, tile[0] > 0], tiles))
 
     def fit(chosen: list[int]) -> Mixtures:

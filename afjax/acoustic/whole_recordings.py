@@ -44,23 +44,30 @@ def _phone_scores(speech: Speech, acoustic: AcousticModel, skips: bool) -> Float
     return (SKIPPING_SCALE if skips else SCALE) * np.add.reduceat(scores, np.arange(0, len(scores), STRIDE))
 
 
+def banded_pass(
+    scores: Float[np.ndarray, "steps states"],
+    chain: Int[np.ndarray, " nodes"],
+    path: Int[np.ndarray, " steps"],
+) -> tuple[Float[np.ndarray, "steps states"], Int[np.ndarray, " steps"]]:
+    """Forward-backward along a chain of states, in a band around `path`: the posteriors, and a new path."""
+    count, steepest = len(path), MAX_SHIFT * np.arange(len(path))
+    low = np.clip(path - BAND // 2, 0, max(len(chain) - BAND, 0)) * (steepest > 0)
+    low = np.minimum.accumulate(low - steepest) + steepest
+    steps, nodes = power_of_two(count, 256), power_of_two(len(chain) + 2, 8 * BAND)
+    tables = padded(scores, steps), padded(chain, nodes), padded(chain == SILENCE, nodes)
+    posteriors, likeliest = _chain_posteriors(*tables, padded(low, steps, low[-1]), count, len(chain) - 1)
+    return np.asarray(posteriors)[:count], np.maximum.accumulate(np.asarray(likeliest)[:count])
+
+
 def _follow(
     scores: Float[np.ndarray, "steps phones"],
     chain: Int[np.ndarray, " nodes"],
     loud: Bool[np.ndarray, " steps"],
 ) -> Int[np.ndarray, " steps"]:
     """Each step's node. The band of nodes starts at an even pace, and is centred again until it rests."""
-    path, steepest = (
-        np.cumsum(loud) * (len(chain) - 1) // max(loud.sum(), 1),
-        MAX_SHIFT * np.arange(len(loud)),
-    )
-    steps, nodes = power_of_two(len(path), 256), power_of_two(len(chain) + 2, 8 * BAND)
-    fixed = padded(scores, steps), padded(chain, nodes), padded(chain == SILENCE, nodes)
+    path = np.cumsum(loud) * (len(chain) - 1) // max(loud.sum(), 1)
     for _ in range(MAX_ROUNDS):
-        low = np.clip(path - BAND // 2, 0, max(len(chain) - BAND, 0)) * (steepest > 0)
-        low = np.minimum.accumulate(low - steepest) + steepest
-        _, likeliest = _chain_posteriors(*fixed, padded(low, steps, low[-1]), len(path), len(chain) - 1)
-        earlier, path = path, np.maximum.accumulate(np.asarray(likeliest)[: len(path)])
+        earlier, path = path, banded_pass(scores, chain, path)[1]
         if np.abs(path - earlier).max() < BAND // 4:
             break
     return path
@@ -71,10 +78,8 @@ def place_all_words(speech: Speech, acoustic: AcousticModel, lexicon: Lexicon, p
     model_phone, chain = dict(zip(phones.names, phones.model_phone.tolist(), strict=True)), [SILENCE]
     for word in speech.utterances[0].words or ():
         known = lexicon.words.get(word)
-        chain += [
-            *([model_phone[name] for name in known[0].phones] if known else [NOISE] * len(word)),
-            SILENCE,
-        ]
+        chain += [model_phone[name] for name in known[0].phones] if known else [NOISE] * len(word)
+        chain.append(SILENCE)
     nodes, loud = np.array(chain, np.int32), cut_at_pauses(speech).loud
     scores = _phone_scores(speech, acoustic, skips=loud.sum() > SLOWEST_PHONE * np.sum(nodes != SILENCE))
     path, pauses = _follow(scores, nodes, loud[::STRIDE]), np.flatnonzero(nodes == SILENCE)
