@@ -38,11 +38,9 @@ def add_words(lm: Ngram, words: Iterable[str]) -> Ngram:
         return lm
     old = lm.orders[0]
     log_prob = min(np.median(old.log_prob), np.log(MOST_NEW_MASS / len(words)))
-    unigrams = Grams(
-        np.append(old.words, len(lm.vocabulary) + np.arange(len(words))).astype(np.int32)[:, None],
-        np.append(old.log_prob + np.log1p(-len(words) * np.exp(log_prob)), np.full(len(words), log_prob)),
-        np.append(old.backoff, np.zeros(len(words))),
-    )
+    numbers = np.append(old.words, len(lm.vocabulary) + np.arange(len(words))).astype(np.int32)
+    logs = np.append(old.log_prob + np.log1p(-len(words) * np.exp(log_prob)), np.full(len(words), log_prob))
+    unigrams = Grams(numbers[:, None], logs, np.append(old.backoff, np.zeros(len(words))))
     return Ngram((*lm.vocabulary, *words), (unigrams, *lm.orders[1:]))
 
 
@@ -80,11 +78,8 @@ def phone_bigram(phones: Sequence[str], pairs: Float[np.ndarray, "1+phones 1+pho
     count = len(pairs)
     # The vocabulary is START, the phones, END; as a successor, the edge is END.
     before, after = np.divmod(np.arange(count * count), count)
-    unigrams = Grams(
-        np.arange(count + 1, dtype=np.int32)[:, None],
-        np.log([_NEVER, *np.roll(unigram, -1)]),
-        np.log([_NEVER] * count + [1]),
-    )
+    log_prob, backoff = np.log([_NEVER, *np.roll(unigram, -1)]), np.log([_NEVER] * count + [1])
+    unigrams = Grams(np.arange(count + 1, dtype=np.int32)[:, None], log_prob, backoff)
     words = np.stack([before, after + 1], axis=1).astype(np.int32)
     bigrams = Grams(words, np.log(np.roll(bigram, -1, axis=1)).ravel(), np.zeros(len(words)))
     return Ngram((START, *phones, END), (unigrams, bigrams))

@@ -4,11 +4,11 @@ from .detectors import Source as Source
 from .detectors import label_corpus as label_corpus
 from .detectors import label_other_corpus as label_other_corpus
 from .detectors import train_detectors as train_detectors
+from .detectors import train_stacked_detectors as train_stacked_detectors
 from .kirchhoff.systems import kirchhoff_systems as kirchhoff_systems
 from .languages.bootstrapping import copy_model as copy_model
 from .languages.clustering import phone_dendrogram as phone_dendrogram
 from .languages.clustering import share_clusters as share_clusters
-from .languages.detectors import train_stacked_detectors as train_stacked_detectors
 from .languages.monophones import shared_start as shared_start
 from .languages.monophones import train_shared as train_shared
 from .languages.overlapping import train_overlap as train_overlap

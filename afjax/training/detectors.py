@@ -20,7 +20,7 @@ from afjax.detectors.composed import ComposedNetwork
 from afjax.detectors.examples import Examples, frame_examples, learnable
 from afjax.detectors.inputs import NetworkInput, filterbank_input
 from afjax.detectors.mixture import train_mixture_detectors
-from afjax.detectors.network_training import sweep_point, train_networks, with_default_sizes
+from afjax.detectors.network_training import stack_networks, sweep_point, train_networks, with_default_sizes
 from afjax.detectors.protocol import Stream, configured_features
 from afjax.detectors.sampling import spoken_frames
 from afjax.io.corpus.utterances import words_of
@@ -28,6 +28,7 @@ from afjax.io.storage.checkpoints import resumable
 from afjax.networks.fitting import Diverged
 from afjax.networks.metrics import with_reports
 from afjax.networks.user_module import UserModule
+from afjax.streams.neural import NeuralDetectors
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
 TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
@@ -52,19 +53,15 @@ def label_corpus(
     """
     lexicon = corpus.lexicon.with_words(words_of(corpus.dev.utterances))
     dev = align_adapted(acoustic, corpus.dev, lexicon, alignment.phones)
-    parts = ((corpus.train, alignment), (corpus.dev, dev))
-    return Source(
-        *(frame_examples(corpus.name, speech, acoustic.tree, units, is_target) for speech, units in parts)
-    )
+    train = frame_examples(corpus.name, corpus.train, acoustic.tree, alignment, is_target)
+    return Source(train, frame_examples(corpus.name, corpus.dev, acoustic.tree, dev, is_target))
 
 
 def label_other_corpus(corpus: LoadedCorpus) -> Source:
     """Labels the frames of `corpus` by a quick recogniser of its own."""
     logger.info("Aligning %s for its detectors.", corpus.name)
-    config = AcousticConfig(
-        "tri" if corpus.train.seconds > TRIPHONE_SECONDS else "mono", vtln=False, rounds=1
-    )
-    acoustic, (alignment,) = train_monolingual(corpus, config)
+    stage = "tri" if corpus.train.seconds > TRIPHONE_SECONDS else "mono"
+    acoustic, (alignment,) = train_monolingual(corpus, AcousticConfig(stage, vtln=False, rounds=1))
     return label_corpus(corpus, acoustic, alignment, False)
 
 
@@ -79,7 +76,7 @@ def training_together(configs: Sequence[Config]) -> Iterator[None]:
 
 
 def _networks_without_input(*arguments: Any) -> list[Any]:
-    """For a checkpoint, which should hold no copy of an encoder's gigabytes."""
+    """`train_networks` for a checkpoint, which should hold no copy of an encoder's gigabytes."""
     return [[dataclasses.replace(each, input=None) for each in own] for own in train_networks(*arguments)]  # type: ignore[arg-type]
 
 
@@ -112,19 +109,15 @@ def train_detectors(
 
     def learned(name: str, train: Callable[..., Any], group: list[list[Examples]], *arguments: object) -> Any:
         fingerprints = [[part.fingerprint for part in pool] for pool in group]
-        return with_reports(
-            resumable, name, functools.partial(train, group, *arguments), fingerprints, *arguments
-        )
+        compute = functools.partial(train, group, *arguments)
+        return with_reports(resumable, name, compute, fingerprints, *arguments)
 
     streams: list[Stream] = []
     if pools and "mixture" in settings.kinds:
         shape = dataclasses.replace(settings, kinds=(), transform=False, prior_adaptation=False)
         detectors = learned("detectors", train_mixture_detectors, pools, features, shape)
-        streams.append(
-            dataclasses.replace(
-                detectors, transform=settings.transform, prior_adaptation=settings.prior_adaptation
-            )
-        )
+        adaptation = {"transform": settings.transform, "prior_adaptation": settings.prior_adaptation}
+        streams.append(dataclasses.replace(detectors, **adaptation))
     alike = defaultdict(list)  # other languages' networks of one width train together
     for number, pool in enumerate(pools):
         width = with_default_sizes(config.network, spoken_frames(pool), filterbank_input(None)).width
@@ -143,3 +136,20 @@ def train_detectors(
                     raise Diverged("the network's training diverged", remedy="Lower network.learning_rate.")
                 streams += dataclasses.replace(trained, input=heard).streams(settings.prior_adaptation)
     return streams
+
+
+def train_stacked_detectors(languages: Sequence[Examples], config: Config) -> NeuralDetectors:
+    """A network for each language, all trained under one `vmap` and stacked along a first axis.
+
+    They read a frame's `filterbank` and `pitch` side by side, and score the `configured_features`.
+
+    Args:
+        languages: Each language's labelled speech.
+        config: Its `network`, `detectors` and `seed` are used.
+    """
+    features, pools = configured_features(config.detectors), [[examples] for examples in languages]
+    points = [sweep_point(config.network, config.seed)]
+    arguments = filterbank_input(None), features, 0, config.network, points
+    fingerprints = [examples.fingerprint for examples in languages]
+    (networks,) = resumable("stacked", lambda: train_networks(pools, *arguments), fingerprints, *arguments)
+    return stack_networks(networks, features.names)

@@ -24,9 +24,8 @@ def diagnose(name: str, speech: Speech, alignment: Alignment) -> None:
         message = "%s: skipped, as the transcript is too long for the audio (%d): %s."
         logger.warning(message, name, len(unaligned), some(unaligned))
     if len(unaligned) > MANY_UNALIGNED * len(speech):
-        logger.warning(
-            "So many won't align that the transcripts or segment times probably belong to other audio."
-        )
+        message = "So many won't align that the transcripts or segment times probably belong to other audio."
+        logger.warning(message)
     starts, durations = phone_segments(units)
     durations = durations[unit_phone(units[starts]) >= PAUSES]
     squeezed = np.mean(durations <= SHORTEST_PHONE) if len(durations) else 1.0

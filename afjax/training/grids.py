@@ -42,11 +42,9 @@ def points(grid: Grid) -> list[Point]:
 
 
 def weights_at(centre: Weights, names: Sequence[str], point: Point) -> Weights:
-    """A named stream takes its weight from all the others in proportion."""
+    """The weights at a point of a grid. A named stream takes its own from all the others in proportion."""
     weights = with_stream_share(centre, point["share"]) if "share" in point else centre
-    named = {
-        name.removeprefix("weight:"): value for name, value in point.items() if name.startswith("weight:")
-    }
+    named = {axis.removeprefix("weight:"): point[axis] for axis in point if axis.startswith("weight:")}
     if unknown := named.keys() - set(names):
         raise InputError(f"there is no stream {min(unknown)}", remedy="`afjax info` lists a model's streams.")
     rest = np.where([name in named for name in names], 0, weights.streams)

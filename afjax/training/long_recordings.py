@@ -16,16 +16,15 @@ from jaxtyping import Bool, Float, Int
 
 from afjax.acoustic.aligner import nothing_aligned
 from afjax.acoustic.cutting import between_words, cut_by_transcript, has_room
+from afjax.acoustic.whole_recordings import banded_pass
 from afjax.config import AcousticConfig
 from afjax.data.pieces import WINDOW, Cut, cut, cut_at_pauses
 from afjax.data.speech import Speech
 from afjax.frontend.context import delta_matrix
-from afjax.hmm.banded import BAND, MAX_SHIFT, chain_posteriors
 from afjax.hmm.phones import NOISE, PAUSES, SILENCE
 from afjax.io.faults import some
 from afjax.phonetics.lexicon import Lexicon
-from afjax.runtime.parallel import compiled, parallel
-from afjax.runtime.tiles import padded, power_of_two
+from afjax.runtime.parallel import parallel
 from afjax.training.stages import train_acoustic
 from afjax.training.state import training_set
 
@@ -40,7 +39,6 @@ MAX_ROUNDS = 25
 SETTLED = 0.01  # the share of frames that may still move by more than two phones in a round
 
 logger = logging.getLogger(__name__)
-_chain_posteriors = compiled(chain_posteriors)
 
 
 class Chain(NamedTuple):
@@ -55,12 +53,11 @@ class Chain(NamedTuple):
 def _first_guess(
     features: np.ndarray, loud: Bool[np.ndarray, " frames"], words: Sequence[str], lexicon: Lexicon
 ) -> Chain:
-    """Quiet frames are silence, loud ones are any phone, and the words pass at an even pace."""
+    """A first alignment: quiet frames are silence, loud ones any phone, and words pass at an even pace."""
     number, state = {phone: PAUSES + index for index, phone in enumerate(lexicon.phones)}, [SILENCE]
     for word in words:
-        phones = (
-            [number[phone] for phone in lexicon.words[word][0].phones] if word in lexicon.words else [NOISE]
-        )
+        known = lexicon.words.get(word)
+        phones = [number[phone] for phone in known[0].phones] if known else [NOISE]
         state += [STEPS * phone + step for phone in phones for step in range(STEPS)] + [SILENCE]
     frames, states = len(features) // STRIDE, STEPS * (PAUSES + len(number))
     loud = loud[: frames * STRIDE].reshape(frames, STRIDE).sum(axis=1) > 0
@@ -81,20 +78,8 @@ def _reestimated(chains: Sequence[Chain]) -> list[Chain]:
     def realign(chain: Chain) -> Chain:
         features, state, _, path = chain
         distances = features**2 @ (1 / variances).T - 2 * features @ (means / variances).T + constant
-        steepest = MAX_SHIFT * np.arange(len(path))
-        low = np.clip(path - BAND // 2, 0, max(len(state) - BAND, 0)) * (steepest > 0)
-        low = np.minimum.accumulate(low - steepest) + steepest
-        frames, nodes = power_of_two(len(path), 256), power_of_two(len(state) + 2, 8 * BAND)
-        posteriors, path = _chain_posteriors(
-            padded((-0.5 * SCALE * distances).astype(np.float32), frames),
-            padded(state, nodes),
-            padded(state == SILENCE, nodes),
-            padded(low, frames, low[-1]),
-            len(path),
-            len(state) - 1,
-        )
-        path = np.maximum.accumulate(np.asarray(path)[: len(features)])
-        return chain._replace(posteriors=np.asarray(posteriors)[: len(features)], path=path)
+        scores = (-0.5 * SCALE * distances).astype(np.float32)
+        return Chain(features, state, *banded_pass(scores, state, path))
 
     return list(parallel(realign, chains))
 

@@ -23,21 +23,15 @@ def suits_ready_start(corpora: Sequence[LoadedCorpus], config: Config) -> bool:
     """Whether it is the usual system that is trained, for which the start was measured."""
     known, network = list(map(bool, corpora[0].lexicon.ipa.values())), config.network
     is_usual = config.streams and "neural" in config.detectors.kinds and not (network.width or network.layers)
-    return (
-        is_usual
-        and len(corpora) == 1
-        and not config.kirchhoff.system
-        and sum(known) >= LEAST_IPA * len(known)
-    )
+    is_alone = len(corpora) == 1 and not config.kirchhoff.system
+    return is_usual and is_alone and sum(known) >= LEAST_IPA * len(known)
 
 
 def network_start(init: Model | None, config: Config) -> ComposedNetwork | None:
     if init is None or not isinstance(init.acoustic, ComposedModel):
         return None
-    start = init.acoustic.parts[0]
-    if any(
-        getattr(config.network, size) not in (0, start.network.shape[size]) for size in ("width", "layers")
-    ):
+    start, network = init.acoustic.parts[0], config.network
+    if any(getattr(network, size) not in (0, start.network.shape[size]) for size in ("width", "layers")):
         logger.warning("The network has another size than that of --init, so it starts from nothing.")
         return None
     return start
@@ -48,14 +42,12 @@ def train_from_ready(corpus: LoadedCorpus, config: Config, init: Model) -> BaseS
 
     def align() -> Alignment:
         phones = bind_lexicon(init, corpus.lexicon)
-        units = align_adapted(
-            init.by_state(phones).for_phones(phones), corpus.train, corpus.lexicon, phones
-        ).units
+        acoustic = init.by_state(phones).for_phones(phones)
+        units = align_adapted(acoustic, corpus.train, corpus.lexicon, phones).units
         if (units < 0).all():
             raise nothing_aligned()
         return Alignment(data.phones, units)
 
-    trained = train_acoustic(
-        data, config.acoustic, resumable("borrowed", align, init.acoustic, data.fingerprint)
-    )
+    first = resumable("borrowed", align, init.acoustic, data.fingerprint)
+    trained = train_acoustic(data, config.acoustic, first)
     return BaseSystem(trained.model, (trained.alignment,))

@@ -34,9 +34,8 @@ def viterbi_training(
         updates: A step for each round, such as `reestimate`.
         easy_rounds: How many of the first rounds align only short utterances.
     """
-    aligner = functools.cache(
-        functools.partial(Aligner, data.speech, data.lexicon, trained.model.tree, data.phones)
-    )
+    tree = trained.model.tree
+    aligner = functools.cache(lambda: Aligner(data.speech, data.lexicon, tree, data.phones))
 
     def train_round(before: Trained, number: int) -> Trained:
         chosen = data.easy_utterances() if number < easy_rounds else None
@@ -48,14 +47,9 @@ def viterbi_training(
 
 
 def train_monophones(
-    data: TrainingSet,
-    gaussians: float,
-    rounds: int,
-    full_rounds: int,
-    vtln: bool,
-    alignment: Alignment | None,
+    data: TrainingSet, gaussians: float, rounds: int, full_rounds: int, vtln: bool, first: Alignment | None
 ) -> Trained:
-    """Grows monophones from a flat start or an `alignment`. The last `full_rounds` align all the speech."""
+    """Grows monophones, flat or from a `first` alignment. The last `full_rounds` align all the speech."""
 
     def update(number: int, trained: Trained, data: TrainingSet) -> Trained:
         progress = number / max(GROWING_SHARE * rounds, 1)
@@ -63,7 +57,7 @@ def train_monophones(
 
     warp_model = interim("vtln", lambda: train_warp_model(data.speech) if vtln else None)
     updates = [functools.partial(update, number) for number in range(rounds)]
-    start = steps.flat_start(data, gaussians, warp_model, alignment)
+    start = steps.flat_start(data, gaussians, warp_model, first)
     return viterbi_training(start, data, updates, rounds - full_rounds)
 
 

@@ -49,7 +49,7 @@ class TrainingSet:
         return self.speech.fingerprint, self.lexicon, self.phones, self.monophones
 
     def easy_utterances(self) -> list[int]:
-        """Short utterances are the easiest to align, but the very shortest lack most phones."""
+        """Enough short utterances, which are the easiest to align, but not only the very shortest."""
         lengths = self.speech.lengths
         order = np.argsort(lengths * np.random.default_rng(0).uniform(1, 4, len(lengths)), kind="stable")
         return order[: np.searchsorted(np.cumsum(lengths[order]), EASY_FRAMES) + 1].tolist()
@@ -71,13 +71,11 @@ class TrainingSet:
 
     def blocks(self, trained: Trained) -> tuple[Blocks, Blocks]:
         """The frames of the pauses' states, and of the phones'."""
-        states = self.states(trained)
-        return self._table(
-            "blocks", lambda: state_blocks(trained.model.tree, states, self.speech.local_frames), states
-        )
+        states, local = self.states(trained), self.speech.local_frames
+        return self._table("blocks", lambda: state_blocks(trained.model.tree, states, local), states)
 
     def _table(self, name: str, compute: Callable[[], Any], *sources: object) -> Any:
-        """Step after step asks for the same table, so the latest is kept while its sources stay."""
+        """Computes a table, and keeps the latest of each name while its sources are the same objects."""
         if name not in self._tables or not all(map(operator.is_, sources, self._tables[name][0])):
             self._tables.pop(name, None)  # first, so that two are never in memory
             self._tables[name] = sources, compute()

@@ -83,10 +83,7 @@ def realign(
 
 
 def reestimate(
-    trained: Trained,
-    data: TrainingSet,
-    iterations: int = 2,
-    update: fitting.Update = fitting.update_mixtures,
+    trained: Trained, data: TrainingSet, iterations: int = 2, update: fitting.Update = fitting.update_mixtures
 ) -> Trained:
     """`iterations` of EM on `data` as `trained` aligns it, and new transitions. `update` is the M step."""
     model, features, (pauses, phones) = trained.model, data.adapted_features(trained), data.blocks(trained)

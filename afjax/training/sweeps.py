@@ -31,15 +31,14 @@ Words = tuple[str, ...]
 def _rescore(
     settings: Weights, cells: NBest, cell: Array, graph: Array, words: Array, lattice: Lattice, length: int
 ) -> Array:
-    """Each pair of a frame and a label is scored as a hypothesis is, and each arc reads its `cell`."""
+    """Each setting's best arcs. A `cell`, a frame with a label, is scored as a hypothesis is."""
     acoustic = jax.vmap(hypothesis_scores, (0, None), 2)(settings, cells)[0]
-    return rescore_lattice(
-        lattice, acoustic[cell] + graph[..., None] + words[..., None] * settings.penalty, length
-    )
+    scores = acoustic[cell] + graph[..., None] + words[..., None] * settings.penalty
+    return rescore_lattice(lattice, scores, length)
 
 
 def _stacked(settings: Sequence[Weights]) -> Weights:
-    """Padded to a few sizes. Where some settings lack weights by class or asynchrony, theirs are neutral."""
+    """Settings on one axis, padded to a few sizes. Missing weights by class or asynchrony are neutral."""
 
     def stack(*parts: Any) -> np.ndarray | None:
         if (given := next((part for part in parts if part is not None), None)) is None:
@@ -60,9 +59,7 @@ class Sweep:
         if search.incoming is not None:
             search = search._replace(beam=WIDENING * np.asarray(search.beam))
         stage = search_evidence(recogniser._replace(search=search), speech, self.evidence, lattices=True)
-        self.searched: list[SearchResult] = speech.per_utterance(
-            [stage], lambda _, searched: searched, "Decoding"
-        )
+        self.searched: list[SearchResult] = speech.per_utterance([stage], lambda _, rows: rows, "Decoding")
 
     def _decode(self, settings: Weights, utterance: int) -> list[Words]:
         _, target, label, word, weight, final, _ = map(np.asarray, self.recogniser.search.graph)
@@ -72,29 +69,25 @@ class Sweep:
         width = power_of_two(np.sum(lattice.arc >= 0, axis=1).max(), 64)
         lattice = Lattice(*(padded(part[:, :width], power_of_two(frames, 256), -1) for part in lattice))  # type: ignore[arg-type]
         arc, cell = np.asarray(lattice.arc), np.zeros(lattice.arc.shape, np.int32)
-        cells, cell[arc >= 0] = np.unique(
-            np.nonzero(arc >= 0)[0] * count + label[arc[arc >= 0]], return_inverse=True
-        )
+        pairs = np.nonzero(arc >= 0)[0] * count + label[arc[arc >= 0]]
+        cells, cell[arc >= 0] = np.unique(pairs, return_inverse=True)
         cells = padded(cells, power_of_two(len(cells), 16 * len(arc)))
         rows = [self.speech.rows(table, utterance) for table in self.evidence]
-        scores = cell_scores(
-            labels, rows, *np.divmod(cells, count), settings.asynchrony is not None, search.stride
-        )
+        with_slopes = settings.asynchrony is not None
+        scores = cell_scores(labels, rows, *np.divmod(cells, count), with_slopes, search.stride)
         classes = np.eye(len(STATE_CLASSES), dtype=np.float32)[labels.classes[cells % count], :, None]
         shares = np.float32(1) if settings.by_class is None else classes
         streams, slopes = jax.tree.map(lambda part: (shares * part[:, None])[None], scores)
         graph = weight[arc]
         graph[frames - 1] += final[target[arc[frames - 1]]] if complete[0] else 0
-        paths = _rescore(
-            settings, NBest(streams, 0, 0, 0, 0, slopes), cell, graph, word[arc] >= 0, lattice, frames
-        )
+        as_list = NBest(streams, 0, 0, 0, 0, slopes)
+        paths = _rescore(settings, as_list, cell, graph, word[arc] >= 0, lattice, frames)
         return [self.recogniser.words(arcs) for arcs in np.asarray(paths)[:frames].T]
 
     def hypotheses(self, settings: Sequence[Weights]) -> list[list[Words]]:
         """For each setting of the weights, the words of each utterance."""
-        by_utterance = parallel(
-            functools.partial(self._decode, _stacked(settings)), range(len(self.speech)), "Rescoring"
-        )
+        decode = functools.partial(self._decode, _stacked(settings))
+        by_utterance = parallel(decode, range(len(self.speech)), "Rescoring")
         return [list(words) for words in zip(*by_utterance, strict=True)][: len(settings)]
 
     def errors(self, settings: Sequence[Weights]) -> Int[np.ndarray, "settings utterances"]:
@@ -102,8 +95,5 @@ class Sweep:
         return np.array([list(map(edit_distance, references, words)) for words in self.hypotheses(settings)])
 
     def rates(self, errors: Int[np.ndarray, "*settings utterances"]) -> np.ndarray:
-        return (
-            100
-            * errors.sum(axis=-1)
-            / sum(len(utterance.words or ()) for utterance in self.speech.utterances)
-        )
+        words = sum(len(utterance.words or ()) for utterance in self.speech.utterances)
+        return 100 * errors.sum(axis=-1) / words

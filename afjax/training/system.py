@@ -39,9 +39,11 @@ def train_base(corpora: Sequence[LoadedCorpus], config: Config, init: Model | No
 
         return train_languages(corpora, config, init)
     if config.kirchhoff.system:
-        from afjax.training.kirchhoff.systems import train_system
+        from afjax.training.kirchhoff.systems import kirchhoff_systems
 
-        return train_system(corpora[0], config)
+        systems = kirchhoff_systems(corpora[0], config)
+        acoustic = systems.system(config.kirchhoff.system, config.kirchhoff.af_weight)
+        return BaseSystem(acoustic, (systems.bootstrap.alignment,))
     return train_monolingual(corpora[0], config.acoustic)
 
 
@@ -49,12 +51,10 @@ def tuning_speech(dev: Speech) -> Speech:
     """At most half an hour of `dev`, in whole speakers as far as possible, since adaptation is by speaker."""
     if dev.seconds <= MAX_TUNING_SECONDS:
         return dev
-    order = np.argsort(
-        dev.speakers if dev.speakers.max() >= 20 else np.random.default_rng(0).random(len(dev)), kind="stable"
-    )
-    return dev.subset(
-        sorted(order[: np.searchsorted(np.cumsum(dev.lengths[order]), 100 * MAX_TUNING_SECONDS) + 1])
-    )
+    ranks = dev.speakers if dev.speakers.max() >= 20 else np.random.default_rng(0).random(len(dev))
+    order = np.argsort(ranks, kind="stable")
+    count = np.searchsorted(np.cumsum(dev.lengths[order]), 100 * MAX_TUNING_SECONDS) + 1
+    return dev.subset(sorted(order[:count]))
 
 
 def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, list[float]]:
@@ -104,9 +104,7 @@ def train_untuned(
     pairs = list(zip(corpora, alignments, strict=True))
     for corpus, alignment in pairs:
         diagnose(corpus.name, corpus.train, alignment)
-    languages = tuple(
-        Language(corpus.name, corpus.lexicon, corpus.lm, alignment.phones) for corpus, alignment in pairs
-    )
+    languages = tuple(Language(each.name, each.lexicon, each.lm, aligned.phones) for each, aligned in pairs)
     model = Model(acoustic, languages, (), config, max(corpus.train.source_rate for corpus in corpora))
     if not config.streams:
         return Untuned(model, {})
@@ -124,7 +122,7 @@ def train_untuned(
 
 
 def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
-    """For the next model of this corpus to compare itself with. How recordings were cut doesn't count."""
+    """Dev's ids, text and errors, for the next model to compare with. How it was cut doesn't count."""
     ids = dict.fromkeys(as_piece(utterance, 0).whole_id for utterance in dev.utterances)
     errors = {rate: language.on_dev[rate] for rate in ("wer", "cer")}
     return {"ids": tuple(ids), "text": digest(words_of(dev.utterances)), **errors}

@@ -47,27 +47,21 @@ def learn(
     start: Weights, nbest: NBest, groups: np.ndarray, speakers: np.ndarray, config: WeightConfig
 ) -> tuple[Weights, dict[str, Any]]:
     """Learns the broad weights, then as much detail as cross-validation bears out."""
-    count = int(groups.max()) + 1
-    nbest = jax.device_put(nbest)
-    weights, curve = learn_weights(
-        start, nbest, groups, count, np.float32(np.inf), config.eta, anchor=ANCHOR, fixed=config.fixed > 0
-    )
+    count, nbest = int(groups.max()) + 1, jax.device_put(nbest)
+
+    def learned(first: Weights, shrinkage: np.float32, fixed: bool) -> tuple[Weights, jax.Array]:
+        return learn_weights(first, nbest, groups, count, shrinkage, config.eta, anchor=ANCHOR, fixed=fixed)
+
+    weights, curve = learned(start, np.float32(np.inf), fixed=config.fixed > 0)
     record: dict[str, Any] = {"curve": 100 * np.asarray(curve)}
-    if not config.fixed and (
-        len(groups) > count or start.by_class is not None or start.asynchrony is not None
-    ):
+    has_detail = len(groups) > count or start.by_class is not None or start.asynchrony is not None
+    if has_detail and not config.fixed:
         folds = (speakers if speakers.max() + 1 >= 2 * FOLDS else np.arange(len(speakers))) % FOLDS
-        held_out = np.asarray(
-            cross_validate(weights, nbest, groups, count, SHRINKAGES, folds, FOLDS, config.eta)
-        )
-        shrinkage = SHRINKAGES[held_out.argmin()]
-        record["cross_validation"] = dict(
-            zip(map(str, SHRINKAGES.tolist()), (100 * held_out).tolist(), strict=True)
-        )
-        if np.isfinite(shrinkage):
-            weights, _ = learn_weights(
-                weights, nbest, groups, count, shrinkage, config.eta, anchor=ANCHOR, fixed=False
-            )
+        errors = cross_validate(weights, nbest, groups, count, SHRINKAGES, folds, FOLDS, config.eta)
+        held_out, names = np.asarray(errors), map(str, SHRINKAGES.tolist())
+        record["cross_validation"] = dict(zip(names, (100 * held_out).tolist(), strict=True))
+        if np.isfinite(shrinkage := SHRINKAGES[held_out.argmin()]):
+            weights, _ = learned(weights, shrinkage, fixed=False)
     return jax.device_get(weights), record
 
 
@@ -82,7 +76,7 @@ def _settled(before: Weights, after: Weights, groups: np.ndarray) -> bool:
 def tune(
     model: Model, language: Language, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
 ) -> Tuned:
-    """Each round decodes with the latest weights, since weights drift to where older lists are blind.
+    """Learns weights in rounds. Each decodes with the latest, which drift to where older lists are blind.
 
     The last weights are decoded too, and kept unless earlier ones were clearly better.
     """
@@ -98,9 +92,8 @@ def tune(
         tried.append(([listed[0].words for listed in lists], weights))
         for known, listed in zip(merged, lists, strict=True):
             known.update({hypothesis.words: hypothesis for hypothesis in reversed(listed)})
-        nbest = stack_lists(
-            [list(known.values()) for known in merged], references, config.rounds * config.hypotheses
-        )
+        pooled = [list(known.values()) for known in merged]
+        nbest = stack_lists(pooled, references, config.rounds * config.hypotheses)
         weights, record = learn(start, nbest, groups, speech.speakers, config)
         least = np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1)
         record["oracle"] = float(100 * least.sum() / words)
@@ -116,19 +109,18 @@ def tune(
     names = list(map(str, range(len(references))))
     said, best = (dict(zip(names, texts, strict=True)) for texts in (references, heard))
     result = score(said, best, vocabulary=language.lexicon.words)
-    record |= {
-        name: getattr(result, name) for name in ("cer", "new_words", "new_word_rate", "new_words_right")
-    }
+    for name in ("cer", "new_words", "new_word_rate", "new_words_right"):
+        record[name] = getattr(result, name)
     return Tuned(weights, result.wer, record, calibration)
 
 
 def _errors(on_dev: dict[str, Any]) -> float:
-    """What systems are chosen by. On a small dev, a word or two would decide by chance."""
+    """Word and character errors, by which systems are chosen. On a small dev, words alone are chance."""
     return on_dev["wer"] + on_dev["cer"]
 
 
 def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: Evidence) -> np.float32:
-    """From the usual distance of the median label below the best, since streams' scores have any range."""
+    """An acoustic scale for scores of any range, from how far the median label lies below the best."""
     recogniser = bind(model, language, searching=False)
 
     def spread(_: int, scores: np.ndarray) -> float:
@@ -165,9 +157,8 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
     log["stream0"] = {"wer": base.wer, **base.record}
     found: dict[str, Any] = {"base_weights": base.weights, "base_calibration": base.calibration}
     if len(model.all_streams) > 1:
-        full = tuned(
-            model, starting_weights(base.weights, stream_groups(model), config.weights), config.weights
-        )
+        start = starting_weights(base.weights, stream_groups(model), config.weights)
+        full = tuned(model, start, config.weights)
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
         log["streams"] = {"wer": full.wer, **full.record}
         if _errors(log["streams"]) <= _errors(log["stream0"]) or config.weights.fixed > 0:

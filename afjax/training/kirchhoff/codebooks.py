@@ -8,14 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from afjax.acoustic import fitting
-from afjax.gmm.tied import (
-    TiedMixtures,
-    TiedStatistics,
-    accumulate_tied,
-    codebook_coefficients,
-    smoothed_weights,
-    update_codebook,
-)
+from afjax.gmm import tied
+from afjax.gmm.tied import TiedMixtures, TiedStatistics
 from afjax.hmm.tree import END, Tree
 from afjax.runtime.parallel import compiled, parallel
 from afjax.runtime.tiles import padded
@@ -25,11 +19,11 @@ MOST_STARTING_GAUSSIANS = 8  # of one family
 WEIGHT_SMOOTHING = 10.0  # frames
 COVARIANCE_SMOOTHING = 50.0  # frames
 
-_accumulate = compiled(accumulate_tied)
+_accumulate = compiled(tied.accumulate_tied)
 
 
 def state_families(tree: Tree) -> Int[np.ndarray, " states"]:
-    """States that model the same third of the same phone are a family."""
+    """Each state's family: the states that model the same third of the same phone."""
     return np.unique(tree.state_phone * (END + 1) + tree.state_part, return_inverse=True)[1]
 
 
@@ -43,16 +37,14 @@ def _start(features: np.ndarray, states: np.ndarray, families: np.ndarray, gauss
     heaviest = np.argsort(-frames, axis=None, kind="stable")[: min(gaussians, np.count_nonzero(frames))]
     family, component = np.unravel_index(heaviest, frames.shape)
     counts = (families[:, None] == family) * frames[family, component].astype(np.float32)
-    return TiedMixtures(
-        smoothed_weights(counts, families, WEIGHT_SMOOTHING),
-        mixtures.means[family, component],
-        mixtures.variances[family, component, :, None] * np.eye(features.shape[1], dtype=np.float32),
-    )
+    weights = tied.smoothed_weights(counts, families, WEIGHT_SMOOTHING)
+    covariances = mixtures.variances[family, component, :, None] * np.eye(features.shape[1], dtype=np.float32)
+    return TiedMixtures(weights, mixtures.means[family, component], covariances)
 
 
 def _statistics(model: TiedMixtures, features: np.ndarray, states: np.ndarray) -> TiedStatistics:
-    """Sums in float64."""
-    rows, size = codebook_coefficients(model), TILES * TILE_FRAMES
+    """The E step over all frames, summed in float64."""
+    rows, size = tied.codebook_coefficients(model), TILES * TILE_FRAMES
     weights = model.weights.astype(rows.dtype)
 
     def run(start: int) -> TiedStatistics:
@@ -68,9 +60,9 @@ def _statistics(model: TiedMixtures, features: np.ndarray, states: np.ndarray) -
 
 @functools.partial(jax.jit, static_argnums=3)
 def _maximise(model: TiedMixtures, sums: TiedStatistics, families: jax.Array, diagonal: bool) -> TiedMixtures:
-    means, covariances = update_codebook(model.means, sums.moments, COVARIANCE_SMOOTHING)
+    means, covariances = tied.update_codebook(model.means, sums.moments, COVARIANCE_SMOOTHING)
     covariances = covariances * jnp.eye(means.shape[1]) if diagonal else covariances
-    return TiedMixtures(smoothed_weights(sums.counts, families, WEIGHT_SMOOTHING), means, covariances)
+    return TiedMixtures(tied.smoothed_weights(sums.counts, families, WEIGHT_SMOOTHING), means, covariances)
 
 
 def fit_tied_mixtures(

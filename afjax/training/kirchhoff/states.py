@@ -45,8 +45,6 @@ def train_states(corpus: LoadedCorpus, config: Config) -> Trained:
     small = dataclasses.replace(config.acoustic, stage="mono", gaussians=gaussians)
     alignment = train_acoustic(data, small).alignment
     steps = steps_by_duration(alignment, len(names), config.kirchhoff.frames_per_state)
-    return train_acoustic(
-        dataclasses.replace(data, monophones=monophone_tree(names, [range(count) for count in steps])),
-        dataclasses.replace(config.acoustic, monophone_rounds=SETTLING_ROUNDS),
-        spread_steps(alignment, steps),
-    )
+    data = dataclasses.replace(data, monophones=monophone_tree(names, [range(count) for count in steps]))
+    settling = dataclasses.replace(config.acoustic, monophone_rounds=SETTLING_ROUNDS)
+    return train_acoustic(data, settling, spread_steps(alignment, steps))

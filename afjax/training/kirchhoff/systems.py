@@ -25,7 +25,7 @@ from afjax.frontend.lda import estimate_lda
 from afjax.hmm.clustering import sum_by
 from afjax.io.storage.checkpoints import resumable
 from afjax.streams.elimination import eliminate
-from afjax.training.corpora import BaseSystem, LoadedCorpus
+from afjax.training.corpora import LoadedCorpus
 from afjax.training.kirchhoff.codebooks import fit_tied_mixtures, state_families
 from afjax.training.kirchhoff.states import train_states
 from afjax.training.state import Trained
@@ -77,10 +77,8 @@ def dropped_features(
     features = joint_features(speech, perceptrons)
     features = np.asarray(standardise(features, moments(features, np.ones(len(features)))), np.float32)
     order = np.random.default_rng(seed).permutation(len(features))
-    share = order[: round(SELECTION_SHARE * len(order))]
-    model = fit_tied_mixtures(
-        features[share], states[share], state_families(tree), gaussians, iterations, True
-    )
+    share, families = order[: round(SELECTION_SHARE * len(order))], state_families(tree)
+    model = fit_tied_mixtures(features[share], states[share], families, gaussians, iterations, diagonal=True)
     # From the other end of the order come frames that the codebook has not seen.
     judged = order[states[order] >= tree.pause_states][-frames:]
     return np.asarray(_eliminate(model, features[judged], states[judged], dimensions))
@@ -129,9 +127,8 @@ class Systems:
         perceptrons = None if name == "mfcc" else self.perceptrons
         dimensions = sizes.dimensions if name == "lda" else len(columns)
         gaussians = sizes.af_gaussians if name == "af" else sizes.gaussians
-        model = self._part(
-            "codebook", fit_tied_model, perceptrons, columns, dimensions, gaussians, sizes.iterations
-        )
+        settings = columns, dimensions, gaussians, sizes.iterations
+        model = self._part("codebook", fit_tied_model, perceptrons, *settings)
         logger.info("%s: %s", name, model.describe())
         return model
 
@@ -143,9 +140,3 @@ class Systems:
 def kirchhoff_systems(corpus: LoadedCorpus, config: Config) -> Systems:
     """Trains the states that Kirchhoff's systems share on a `corpus`, by `config`. `.system` trains each."""
     return Systems(corpus.train, train_states(corpus, config), config)
-
-
-def train_system(corpus: LoadedCorpus, config: Config) -> BaseSystem:
-    systems = kirchhoff_systems(corpus, config)
-    acoustic = systems.system(config.kirchhoff.system, config.kirchhoff.af_weight)
-    return BaseSystem(acoustic, (systems.bootstrap.alignment,))

@@ -71,9 +71,8 @@ def _transform(trained: Trained, data: TrainingSet) -> Trained:
     """One fMLLR transform for all the speech, folded into the projection and the means."""
     model, speech, states = trained.model, data.speech, data.phone_states(trained)
     as_one = Speech([dataclasses.replace(said, speaker="") for said in speech.utterances], speech.waveforms)
-    transforms = speaker_transforms(
-        as_one, data.features(model), model.mixtures.phones, states, None, TRANSFORM_STEPS
-    )
+    features = data.features(model)
+    transforms = speaker_transforms(as_one, features, model.mixtures.phones, states, steps=TRANSFORM_STEPS)
     matrix, offset = transforms[0, :, :-1], transforms[0, :, -1]
     mixtures = StateMixtures(*(group._replace(means=group.means - offset) for group in model.mixtures))
     return trained.with_model(projection=model.projection @ matrix.T, mixtures=mixtures)
@@ -88,23 +87,19 @@ def _adapt(prior: MixtureModel, trained: Trained, data: TrainingSet) -> Trained:
 
     def adapted(mixtures: StateMixtures, seen: Trained) -> StateMixtures:
         features, pairs = data.adapted_features(seen), zip(mixtures, data.blocks(seen), strict=True)
-        return StateMixtures(
-            *(fitting.fit_mixtures(group, features, blocks, 1, _map_update) for group, blocks in pairs)
-        )
+        fitted = (fitting.fit_mixtures(group, features, blocks, 1, _map_update) for group, blocks in pairs)
+        return StateMixtures(*fitted)
 
     trained = _transform(Trained(prior, trained.alignment, trained.fit), data)
-    model = trained.model
-    return trained.with_model(
-        mixtures=adapted(model.mixtures, trained),
-        adapted_mixtures=model.adapted_mixtures
-        and adapted(model.adapted_mixtures, adapt_to_speakers(trained, data, TRANSFORM_STEPS)),
-    )
+    mixtures, second = adapted(trained.model.mixtures, trained), trained.model.adapted_mixtures
+    second = second and adapted(second, adapt_to_speakers(trained, data, TRANSFORM_STEPS))
+    return trained.with_model(mixtures=mixtures, adapted_mixtures=second)
 
 
 def adapt_model(
     model: MixtureModel, pool: Pool, borrowed: Alignment, shared: bool
 ) -> tuple[MixtureModel, Alignment]:
-    """Each sound gets a copy of the phone that it borrowed, so that two which borrowed one can move apart."""
+    """Adapts a model to the pool. Each sound gets its own copy of the phone that it borrowed."""
     data = pool.share(pool.sounds(shared, every=True), paired=False)
     sources = np.zeros(len(data.monophones.phones), int)
     sources[data.phones.model_phone] = borrowed.phones.model_phone

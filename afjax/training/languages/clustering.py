@@ -13,13 +13,8 @@ from afjax.hmm.phones import PAUSE_NAMES, PAUSES, phone_starts
 from afjax.hmm.tree import THREE_STATES
 from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import saved
+from afjax.multilingual import phone_clusters
 from afjax.multilingual.inventory import cluster_name
-from afjax.multilingual.phone_clusters import (
-    cross_likelihoods,
-    cut_clusters,
-    furthest_neighbour,
-    phone_distances,
-)
 from afjax.runtime.parallel import parallel
 from afjax.runtime.tiles import padded, tiles
 from afjax.training.languages.pooling import Pool, phone_tree
@@ -57,24 +52,23 @@ def cluster_phones(ldp: Trained, speech: Speech) -> Dendrogram:
     by_phone = (np.reshape(part, (count, SEGMENTS, *part.shape[1:])) for part in ldp.model.mixtures.phones)
     models = Mixtures(*(part.swapaxes(0, 1) for part in by_phone))
     members = fitting.group_frames(np.where(states < 0, -1, states % SEGMENTS), SEGMENTS)
-    frames = np.stack(
-        [tiles(padded(group, max(map(len, members)), -1), TILE, -1) for group in members], axis=1
-    )
+    longest = max(map(len, members))
+    frames = np.stack([tiles(padded(group, longest, -1), TILE, -1) for group in members], axis=1)
     features = ldp.model.features(speech)
 
     def score(tile: np.ndarray) -> np.ndarray:
         owners = np.where(tile < 0, -1, states[tile] // SEGMENTS)
-        return np.asarray(cross_likelihoods(models, features[tile], owners), np.float64)
+        return np.asarray(phone_clusters.cross_likelihoods(models, features[tile], owners), np.float64)
 
     likelihoods = np.sum(list(parallel(score, list(frames), "Distances")), axis=0)
     totals = np.bincount(states[states >= 0] // SEGMENTS, minlength=count)
-    tokens = np.bincount(
-        states[(states >= 0) & phone_starts(ldp.alignment.units)] // SEGMENTS, minlength=count
-    )
+    first_states = states[(states >= 0) & phone_starts(ldp.alignment.units)]
+    tokens = np.bincount(first_states // SEGMENTS, minlength=count)
     leaves = np.flatnonzero(tokens >= min(MIN_TOKENS, np.quantile(tokens, 0.5, method="lower")))
     leaf = likelihoods[:, leaves].argmax(axis=1)
     leaf[leaves] = np.arange(len(leaves))
-    merges = furthest_neighbour(phone_distances(likelihoods[np.ix_(leaves, leaves)], totals[leaves]))
+    distances = phone_clusters.phone_distances(likelihoods[np.ix_(leaves, leaves)], totals[leaves])
+    merges = phone_clusters.furthest_neighbour(distances)
     return Dendrogram(merges, tuple(ldp.model.tree.phones[PAUSES + phone] for phone in leaves), leaf)
 
 
@@ -87,7 +81,7 @@ def share_clusters(ldp: Trained, pool: Pool, config: SharingConfig) -> TrainingS
     """MUL-CLUS: the `pool` with a model phone for each cluster of `ldp`'s phones, cut as `config` says."""
     count = config.clusters or len({name for naming in pool.sounds(shared=True) for name in naming.values()})
     merges, _, leaf = phone_dendrogram(ldp, pool.speech)
-    clusters = cut_clusters(merges, count, config.threshold)[leaf]
+    clusters = phone_clusters.cut_clusters(merges, count, config.threshold)[leaf]
     members, phones = np.array(ldp.model.tree.phones[PAUSES:]), ldp.alignment.phones
     names = tuple(cluster_name(members[clusters == cluster]) for cluster in range(clusters.max() + 1))
     model_phone = np.r_[:PAUSES, PAUSES + clusters].astype(np.int32)[phones.model_phone]

@@ -16,15 +16,8 @@ from afjax.gmm.update import single_gaussians
 from afjax.hmm.clustering import sum_by
 from afjax.hmm.phones import PAUSES
 from afjax.io.storage.checkpoints import resumable
+from afjax.multilingual import overlap
 from afjax.multilingual.inventory import is_ipa
-from afjax.multilingual.overlap import (
-    Merges,
-    gaussian_moments,
-    language_weights,
-    merge_pool,
-    merged_places,
-    share_merges,
-)
 from afjax.runtime.parallel import parallel
 from afjax.runtime.tiles import padded, power_of_two
 from afjax.training.languages.clustering import SEGMENTS
@@ -43,7 +36,7 @@ def _update_pools(
 ) -> Mixtures:
     sums = sum_by(pools, moments.reshape(len(pools), -1), pools.max() + 1).reshape(-1, *moments.shape[1:])
     shared = fitting.update_mixtures(pool_mixtures(mixtures, pools), variance, sums)
-    return language_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
+    return overlap.language_weights(shared, pools, moments[..., 0], WEIGHT_SMOOTHING)
 
 
 def merge_gaussians(
@@ -55,14 +48,14 @@ def merge_gaussians(
     """Each Gaussian's place in its pool, once all pools together are down to `left`."""
     members = fitting.group_frames(pools, pools.max() + 1)
 
-    def merge(group: np.ndarray) -> Merges:
+    def merge(group: np.ndarray) -> overlap.Merges:
         rows = padded(moments[group].astype(np.float32), power_of_two(len(group), 32))
-        return jax.device_get(merge_pool(rows, scaled))
+        return jax.device_get(overlap.merge_pool(rows, scaled))
 
     merges = list(parallel(merge, members, "Merging Gaussians"))
-    places = np.zeros(len(pools), int)
-    for group, order, steps in zip(members, merges, share_merges(merges, len(pools) - left), strict=True):
-        places[group] = merged_places(order, int(steps), len(group))
+    places, shares = np.zeros(len(pools), int), overlap.share_merges(merges, len(pools) - left)
+    for group, order, steps in zip(members, merges, shares, strict=True):
+        places[group] = overlap.merged_places(order, int(steps), len(group))
     return places
 
 
@@ -71,7 +64,7 @@ def _states(phones: Int[np.ndarray, " phones"]) -> Int[np.ndarray, " states"]:
 
 
 def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> Trained:
-    """Beside each language's own phones, the model has one for each sound, weighted as the whole pool is.
+    """Trains IPA-OVL. Beside each language's phones, the model has one for each sound of the whole pool.
 
     Those serve new languages, and a language that has too few tokens of a sound.
     """
@@ -85,7 +78,7 @@ def _train(ldp: Trained, pool: Pool, config: SharingConfig, gaussians: int) -> T
 
     old, counts = ldp.model.mixtures.phones, data.blocks(ldp)[1].counts
     used = np.isfinite(old.log_weights)
-    moments = gaussian_moments(old, np.maximum(counts, 2)[:, None] * np.exp(old.log_weights))[used]
+    moments = overlap.gaussian_moments(old, np.maximum(counts, 2)[:, None] * np.exp(old.log_weights))[used]
     new_phones = np.array([names.index(name) for name in ldp.model.tree.phones[PAUSES:]])
     state = _states(new_phones)[np.nonzero(used)[0]]
     places = merge_gaussians(moments, pools[state], gaussians, not config.global_variance)

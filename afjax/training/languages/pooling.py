@@ -70,9 +70,7 @@ class Pool:
             tag = functools.partial(_tag, number)
             ipa.update({tag(phone): sound for phone, sound in corpus.lexicon.ipa.items()})
             for word, variants in corpus.lexicon.words.items():
-                words[tag(word)] = tuple(
-                    variant._replace(phones=tuple(map(tag, variant.phones))) for variant in variants
-                )
+                words[tag(word)] = tuple(v._replace(phones=tuple(map(tag, v.phones))) for v in variants)
         return Lexicon(words, ipa)
 
     @functools.cached_property
@@ -90,27 +88,21 @@ class Pool:
         """For each language, the model phone's name for `every` sound, or for those spoken often enough."""
         tokens = self.tokens
         if every:
-            tokens = [
-                Counter(MIN_TOKENS * [*phone_identities(corpus.lexicon).values()]) for corpus in self.corpora
-            ]
+            listed = (phone_identities(corpus.lexicon).values() for corpus in self.corpora)
+            tokens = [Counter(MIN_TOKENS * [*sounds]) for sounds in listed]
         common = {sound: sound for sound in _frequent(sum(tokens, Counter())) if shared and is_ipa(sound)}
-        return [
-            common
-            | {
-                sound: name_in_language(sound, corpus.name)
-                for sound in _frequent(counts)
-                if sound not in common
-            }
-            for corpus, counts in zip(self.corpora, tokens, strict=True)
-        ]
+        namings = []
+        for corpus, counts in zip(self.corpora, tokens, strict=True):
+            own = [sound for sound in _frequent(counts) if sound not in common]
+            namings.append(common | {sound: name_in_language(sound, corpus.name) for sound in own})
+        return namings
 
     def share(
         self, sounds: Sequence[Mapping[str, str]], paired: bool, more: Iterable[str] = ()
     ) -> TrainingSet:
         """Gives each phone the model phone that its language's `sounds` name for it, or for its nearest."""
-        names = PAUSE_NAMES + tuple(
-            sorted({name for naming in sounds for name in naming.values()}.union(more))
-        )
+        used = {name for naming in sounds for name in naming.values()}.union(more)
+        names = PAUSE_NAMES + tuple(sorted(used))
         if len(names) == PAUSES:
             raise InputError("no transcript has a word of the lexicon", remedy="`afjax check` lists them.")
         bound = [
@@ -120,11 +112,9 @@ class Pool:
         return TrainingSet(self.speech, self.lexicon, self.join_phones(bound), phone_tree(names, paired))
 
     def join_phones(self, parts: Sequence[Phones]) -> Phones:
-        return Phones(
-            PAUSE_NAMES + self.lexicon.phones,
-            ("",) * PAUSES + tuple(ipa for part in parts for ipa in part.ipa[PAUSES:]),
-            np.concatenate([parts[0].model_phone[:PAUSES], *(part.model_phone[PAUSES:] for part in parts)]),
-        )
+        ipa = ("",) * PAUSES + tuple(sound for part in parts for sound in part.ipa[PAUSES:])
+        numbers = [parts[0].model_phone[:PAUSES], *(part.model_phone[PAUSES:] for part in parts)]
+        return Phones(PAUSE_NAMES + self.lexicon.phones, ipa, np.concatenate(numbers))
 
     def system(self, acoustic: AcousticModel, alignment: Alignment) -> BaseSystem:
         """Hands each corpus its own phones, and an alignment of all its training speech."""
@@ -136,17 +126,16 @@ class Pool:
             phones = Phones(PAUSE_NAMES + corpus.lexicon.phones, ipa, alignment.phones.model_phone[numbers])
             units = alignment.units[start : start + part.offsets[-1]]
             units = np.where(unit_phone(units) < PAUSES, units, units - shift * PLACES * MAX_STEPS)
-            alignments.append(
-                Alignment(phones, units)
-                if part is corpus.train
-                else align_adapted(acoustic, corpus.train, corpus.lexicon, phones)
-            )
+            if part is corpus.train:
+                alignments.append(Alignment(phones, units))
+            else:
+                alignments.append(align_adapted(acoustic, corpus.train, corpus.lexicon, phones))
             shift, start = shift + count, start + part.offsets[-1]
         return BaseSystem(acoustic, tuple(alignments))
 
 
 def _frequent(tokens: Counter[str]) -> list[str]:
-    """A phone that is not IPA has no nearest, so one token must do; so it must where none has more."""
+    """The sounds to train. One token does for a sound with no IPA, and so no nearest, or if none has more."""
     least = min(MIN_TOKENS, max(tokens.values(), default=0))
     return [sound for sound, count in tokens.items() if count >= least or not is_ipa(sound)]
 
@@ -157,11 +146,7 @@ def make_pool(corpora: Sequence[LoadedCorpus], imbalance: float = 0.0) -> Pool:
     parts = [random_part(corpus.train, imbalance * smallest or np.inf) for corpus in corpora]
     for corpus, part in zip(corpora, parts, strict=True):
         if part is not corpus.train:
-            logger.info(
-                "%s gives %.1f of its %.1f minutes, so that it does not drown the others; "
-                "--config.sharing.imbalance=0 takes all.",
-                corpus.name,
-                part.seconds / 60,
-                corpus.train.seconds / 60,
-            )
+            message = "%s gives %.1f of its %.1f minutes, so that it does not drown the others; %s takes all."
+            minutes = part.seconds / 60, corpus.train.seconds / 60
+            logger.info(message, corpus.name, *minutes, "--config.sharing.imbalance=0")
     return Pool(corpora, parts)

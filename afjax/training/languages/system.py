@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 
 def train_languages(corpora: Sequence[LoadedCorpus], config: Config, init: Model | None = None) -> BaseSystem:
-    """With `init`, that model makes the first alignment; or it is adapted, if the speech is too little."""
+    """Trains a shared stream 0. Any `init` makes the first alignment, or is adapted if speech is scarce."""
     sharing = config.sharing
     if config.kirchhoff.system:
         raise InputError("a Kirchhoff system is trained on one corpus, and from a flat start")
@@ -60,9 +60,8 @@ def _borrow(init: Model, pool: Pool) -> Alignment:
 
 
 def _adapt(model: MixtureModel, pool: Pool, first: Alignment, shared: bool) -> BaseSystem:
-    logger.info(
-        "With %.1f minutes of speech, the model given by --init is adapted.", pool.speech.seconds / 60
-    )
+    minutes = pool.speech.seconds / 60
+    logger.info("With %.1f minutes of speech, the model given by --init is adapted.", minutes)
     inputs = model, first, pool.speech.fingerprint, pool.lexicon, shared
     return resumable("adapted", lambda: pool.system(*adapt_model(model, pool, first, shared)), *inputs)
 
