@@ -22,9 +22,7 @@ SOUND_SHARE = 0.6  # of the usual acoustic scale, so that the transcript counts 
 WORD_BONUS = 2.5  # or a model of another language hears mostly silence
 CAPACITY = 1024  # arcs a frame; few words compete
 WORDS_PER_GRAPH = 20_000
-LEAST_SHARE = (
-    0.3  # of the words or of the speech; with fewer anchors, the model hears too little to be trusted
-)
+LEAST_SHARE = 0.3  # of the words or the speech; with fewer anchors, the model hears too little to be trusted
 FRAMES_PER_PHONE = 5  # in fast speech
 SPARE_PHONES = 20
 
@@ -48,21 +46,17 @@ def find_anchors(model: Model, language: Language, speech: Speech) -> list[Ancho
     said, anchors = [each.words or () for each in speech.utterances], [NO_ANCHORS] * len(speech)
     known, capacity = language.lexicon.words, min(model.config.search.capacity, CAPACITY)
     model = dataclasses.replace(model, config=override(model.config, {"search": {"capacity": capacity}}))
-    long = [
-        k for k, words in enumerate(said) if speech.lengths[k] > WINDOW and any(w in known for w in words)
-    ]
+    long = [k for k in range(len(speech)) if speech.lengths[k] > WINDOW and any(w in known for w in said[k])]
     before = dict(zip(long, np.cumsum([0, *(len(said[k]) for k in long)]), strict=False))
     for _, group in itertools.groupby(long, lambda index: before[index] // WORDS_PER_GRAPH):
         chosen = list(group)
         lm, weights = estimate([said[index] for index in chosen], ORDER), language.base_weights
-        weights = weights._replace(
-            scale=np.float32(SOUND_SHARE * np.asarray(weights.scale)), penalty=np.float32(WORD_BONUS)
-        )
+        scale = np.float32(SOUND_SHARE * np.asarray(weights.scale))
+        weights = weights._replace(scale=scale, penalty=np.float32(WORD_BONUS))
         expecting = dataclasses.replace(language, lm=lm, base_weights=weights)
         part = speech if len(chosen) == len(speech) else speech.subset(chosen)
-        for index, heard in zip(
-            chosen, transcribe_quietly(model, expecting, part, streams=False), strict=True
-        ):
+        transcripts = transcribe_quietly(model, expecting, part, streams=False)
+        for index, heard in zip(chosen, transcripts, strict=True):
             places, found = shared_runs(said[index], heard.text).T
             times = np.array([(heard.words[k].start, heard.words[k].end) for k in found]).reshape(-1, 2)
             spans, loud = np.rint(times / FRAME_SECONDS).astype(int), speech.loud[speech.span(index)]
@@ -78,7 +72,6 @@ def words_with_room(phones: Sequence[int], anchors: Anchors, frames: int) -> Int
     edges = [(-1, 0, 0), *anchors.tolist(), (len(phones), frames, frames)]
     for (last, _, start), (following, end, _) in itertools.pairwise(edges):
         room, places = max(end - start, 0) / FRAMES_PER_PHONE + SPARE_PHONES, np.arange(last + 1, following)
-        kept[places] = (
-            np.minimum(before[places] - before[last + 1], before[following] - before[places + 1]) < room
-        )
+        to_anchor = np.minimum(before[places] - before[last + 1], before[following] - before[places + 1])
+        kept[places] = to_anchor < room
     return np.flatnonzero(kept)

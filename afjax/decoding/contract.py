@@ -30,9 +30,8 @@ class Contract:
 def checked_values(stream: Any, labels: Labels) -> tuple[Int[np.ndarray, "labels streams"], Contract]:
     """A stream's table of values, and what that asks of its scores."""
     if isinstance(stream.names, str) or not stream.names:
-        raise InputError(
-            f"the `names` of a {type(stream).__name__} must be a tuple, with one for each stream"
-        )
+        kind = type(stream).__name__
+        raise InputError(f"the `names` of a {kind} must be a tuple, with one for each stream")
     values, name = np.asarray(stream.values(labels)), stream.names[0]
     if values.shape != (needed := (len(labels.state), len(stream.names))):
         cause = f"the stream {name} gives values of the shape {values.shape}, where {needed} is needed"
@@ -44,7 +43,7 @@ def checked_values(stream: Any, labels: Labels) -> tuple[Int[np.ndarray, "labels
 
 
 def require_numbers(scores: np.ndarray, contract: Contract | None = None) -> None:
-    """For scores below each frame's best, or any sum of them. One NaN or +inf spoils all of its frame."""
+    """Refuses NaN in scores below each frame's best, or in their sums. One NaN or +inf spoils its frame."""
     if np.isnan(scores[..., 0] if scores.ndim > 1 else scores).any():
         who = f"the stream {contract.stream}" if contract else "one of the model's streams"
         remedy = "A frame needs a finite best score. If it is a network, its training may have diverged."

@@ -80,7 +80,7 @@ def _adaptation_sample(recogniser: Recogniser, pieces: Speech) -> set[int]:
 def _match_pieces(
     recogniser: Recogniser, matcher: Matcher, pieces: Speech
 ) -> tuple[list[Match | None], float]:
-    """A pass by the first stream adapts the model, and shows how well it fits. Returns the gaps' loss too."""
+    """Each piece's match, and the gaps' loss, after a first pass that adapts and shows the model's fit."""
 
     def run(
         using: Recogniser, chosen: Container[int], heard: Alignment | None, usual_loss: float
@@ -93,9 +93,8 @@ def _match_pieces(
 
         unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
         scores = label_scores(unscaled, gather_evidence(using, pieces, heard))
-        return list(
-            map(pieces.per_chosen_utterance(chosen, [scores], match, "Aligning").get, range(len(pieces)))
-        )
+        matches = pieces.per_chosen_utterance(chosen, [scores], match, "Aligning")
+        return [matches.get(index) for index in range(len(pieces))]
 
     loud, composes = pieces.loud, recogniser.acoustic and recogniser.acoustic.composes
     first = run(recogniser.alone(), _adaptation_sample(recogniser, pieces), None, FIRST_WORD_LOSS)
@@ -128,11 +127,9 @@ def _kept_places(
 
 
 def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Match | None:
-    found = [
-        match._replace(places=own[match.places]) for match, own in zip(matches, kept, strict=True) if match
-    ]
-    if len(found) < len(matches):
+    if not all(matches):
         return None
+    found = [each._replace(places=own[each.places]) for each, own in zip(matches, kept, strict=True) if each]
     units, places, loss, below, misfits, shifts = zip(*found, strict=True)
     misfit = float(np.median([each for each in misfits if not np.isnan(each)] or np.nan))
     match = Match(np.concatenate(units), np.concatenate(places), np.concatenate(loss), sum(below), misfit)
@@ -142,7 +139,7 @@ def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Matc
 def _match_recordings(
     model: Model, language: Language, speech: Speech, heard: Sequence[Anchors], streams: bool
 ) -> tuple[list[Match | None], float]:
-    """Only a recording in which some anchors were `heard` may lose words."""
+    """Each recording's match, and the gaps' loss. Only one in which anchors were `heard` may lose words."""
     lexicon, tree, by_state = language.lexicon, model.topology.tree, model.by_state(language.phones)
     anchors, loose = list(heard), np.array([len(each) > 0 for each in heard])
     for index in np.flatnonzero(~loose & (speech.lengths > WINDOW)).tolist():
@@ -224,16 +221,12 @@ def align_speech(
         words = [Word(*each, **source_of(utterance)) for each in timed]
         timed = intervals(of_phones, [names[phone] for phone in unit_phone(units[of_phones[:, 0]])], *size)
         owners = np.searchsorted(of_words[:, 1], of_phones[:, 1])
+        sounds = [Phone(*each, words[owner]) for each, owner in zip(timed, owners, strict=True)]
+        confidences = np.exp(-CONFIDENCE_SLOPE * mean_over(match.loss, of_phones)).tolist()
         mismatches = list(find_mismatches(match, said, speech.loud[speech.span(index)], gap_loss))
         marked = sum(len(each.words) for each in mismatches)
-        return Aligned(
-            words,
-            [Phone(*each, words[owner]) for each, owner in zip(timed, owners, strict=True)],
-            float(fits[index]),
-            np.exp(-CONFIDENCE_SLOPE * mean_over(match.loss, of_phones)).tolist(),
-            mismatches,
-            marked > MOST_MARKED * len(said) if np.isnan(match.misfit) else match.misfit > limit,
-        )
+        suspect = marked > MOST_MARKED * len(said) if np.isnan(match.misfit) else match.misfit > limit
+        return Aligned(words, sounds, float(fits[index]), confidences, mismatches, suspect)
 
     results = [match and read(index, match) for index, match in enumerate(matches)]
     marks = (mark for aligned in filter(None, results) for mark in aligned.mismatches)

@@ -31,7 +31,7 @@ class Mismatch(NamedTuple):
 def find_mismatches(
     match: Match, words: Sequence[str], loud: Bool[np.ndarray, " frames"], gap_loss: float
 ) -> Iterator[Mismatch]:
-    """In order of time. Words that were not heard stand over the pause or speech in their place."""
+    """The mismatches in order of time. Unheard words stand over the pause or speech in their place."""
     spans, other_speech = word_spans(match.units), in_gap(match.units) & loud & (match.loss > gap_loss / 2)
     pauses = np.concatenate([[0], spans.ravel(), [len(loud)]]).reshape(-1, 2)
     places = [-1, *match.places.tolist(), len(words)]

@@ -1,6 +1,6 @@
 """N-best lists with a summed score for each stream, merged over several decodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -65,12 +65,10 @@ def path_sums(
     cells, cell = np.unique(paths + len(labels.state) * np.arange(frames), return_inverse=True)
     classes = len(STATE_CLASSES) if by_class else 1
     row = np.arange(count)[:, None] * classes + labels.classes[paths] * by_class
-    visits = scipy.sparse.csr_array(
-        (np.ones(paths.size), (row.ravel(), cell.ravel())), shape=(count * classes, len(cells))
-    )
-    scores = cell_scores(
-        labels, evidence, *np.divmod(cells, len(labels.state)), weights.asynchrony is not None
-    )
+    entries = np.ones(paths.size), (row.ravel(), cell.ravel())
+    visits = scipy.sparse.csr_array(entries, shape=(count * classes, len(cells)))
+    step, label = np.divmod(cells, len(labels.state))
+    scores = cell_scores(labels, evidence, step, label, weights.asynchrony is not None)
     return jax.tree.map(lambda part: (visits @ part).reshape(count, classes, -1).astype(np.float32), scores)
 
 
@@ -110,17 +108,12 @@ def decode_lists(
         streams, slopes = path_sums(recogniser.labels, recogniser.weights, scores, label[paths])
         graph = weight[paths[:, :: recogniser.search.stride]].sum(axis=1, dtype=float)
         graph += final[target[paths[:, -1]]] if searched.complete[0] else 0
-        return [
-            Hypothesis(
-                recogniser.words(arcs),
-                streams[rank],
-                None if slopes is None else slopes[rank],
-                graph[rank],
-                arcs,
-                len(recogniser.word_numbers(arcs)),
-            )
-            for rank, arcs in enumerate(paths)
-        ]
+        hypotheses = []
+        for rank, arcs in enumerate(paths):
+            sums = streams[rank], None if slopes is None else slopes[rank], graph[rank]
+            units = len(recogniser.word_numbers(arcs))
+            hypotheses.append(Hypothesis(recogniser.words(arcs), *sums, arcs, units))
+        return hypotheses
 
     searched = search_evidence(recogniser, speech, evidence, lattices=True)
     return speech.per_utterance([searched, *evidence], listed, "Decoding")
@@ -139,15 +132,12 @@ def stack_lists(
         rows = (np.array([getattr(hypothesis, field) for hypothesis in listed]) for listed in lists)
         return np.stack([padded((row - row[0]).astype(np.float32), size, fill) for row in rows])
 
-    errors = [
-        [edit_distance(words, hypothesis.words) for hypothesis in listed]
-        for listed, words in zip(lists, references, strict=True)
-    ]
-    return NBest(
-        stack("streams"),
-        stack("graph", -np.inf),
-        np.stack([padded(np.array([each.units for each in listed], np.float32), size) for listed in lists]),
-        np.stack([padded(np.array(row, np.float32), size) for row in errors]),
-        np.array([len(words) for words in references], np.float32),
-        None if lists[0][0].slopes is None else stack("slopes"),
-    )
+    def counts(rows: Iterable[list[int]]) -> np.ndarray:
+        return np.stack([padded(np.array(row, np.float32), size) for row in rows])
+
+    pairs = zip(lists, references, strict=True)
+    errors = counts([edit_distance(words, each.words) for each in listed] for listed, words in pairs)
+    units = counts([each.units for each in listed] for listed in lists)
+    lengths = np.array([len(words) for words in references], np.float32)
+    slopes = None if lists[0][0].slopes is None else stack("slopes")
+    return NBest(stack("streams"), stack("graph", -np.inf), units, errors, lengths, slopes)

@@ -67,7 +67,7 @@ def _units_and_states(
 
 
 def spread_for(model: Model, speech: Speech) -> Speech:
-    """Over the processes, unless a user's stream may read any utterance's features."""
+    """Spreads speech over the processes, unless a user's stream may read any utterance's features."""
     return speech.spread() if all(isinstance(stream, FrameModel) for stream in model.streams) else speech
 
 
@@ -95,7 +95,7 @@ def label_scores(recogniser: Recogniser, evidence: Evidence) -> Stage:
 def search_scores(
     recogniser: Recogniser, speech: Frames, scores: FrameSource, lattices: bool = False
 ) -> Stage:
-    """Every search for words passes here, so that none finds any where there is no speech."""
+    """The search of scores by label, as a stage. It finds no words where there is no speech."""
     silenced = Stage(_silenced, recogniser.labels.phone, (scores, speech.active))
     return search_stage(recogniser.search, silenced, recogniser.weights.penalty, lattices)
 
@@ -113,9 +113,8 @@ def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
         return None
     search = recogniser.search
     capacity = max(round(FIRST_PASS_CAPACITY * search.capacity), min(search.capacity, 1024))
-    quick = recogniser.alone()._replace(
-        search=search._replace(beam=FIRST_PASS_BEAM * search.beam, capacity=capacity)
-    )
+    narrow = search._replace(beam=FIRST_PASS_BEAM * search.beam, capacity=capacity)
+    quick = recogniser.alone()._replace(search=narrow)
     if isinstance(speech, Batch):  # a choice has no gradient, and the search's loop allows none
         quick = jax.lax.stop_gradient(quick)
     searched = search_evidence(quick, speech, gather_evidence(quick, speech, None))

@@ -36,7 +36,7 @@ class LabelTables(NamedTuple):
 
 
 def _as_arrays(weights: Weights) -> Weights:
-    """So that weights share one compiled program, whether they came as numbers or as arrays."""
+    """Weights as float32 arrays, so that they share one compiled program however they were given."""
     return jax.tree.map(lambda part: jnp.asarray(part, jnp.float32), weights)
 
 
@@ -81,7 +81,7 @@ class Recogniser(NamedTuple):
         return join_units(self.vocabulary[number] for number in self.word_numbers(arcs))
 
     def units(self, arcs: Int[np.ndarray, " frames"]) -> Int[np.ndarray, " frames"]:
-        """A phone that is said twice may skip to the state that it left. A step on marks the first's end."""
+        """Each frame's unit. A phone said twice may skip to the state it left, so a step marks its end."""
         graph = jax.tree.map(np.asarray, self.search.graph)
         nodes = graph.target[arcs]
         units, moves = graph.unit[nodes], arcs != graph.first_arc[nodes]
@@ -132,7 +132,6 @@ def as_recogniser(model: Model, language: str | None = None) -> Recogniser:
             remedy = "`transcribe` and `search_inputs` take such streams."
             raise InputError(f"the stream {stream.names[0]} is scored on the host", remedy=remedy)
     if model.config.weights.by_speaker:
-        logger.warning(
-            "`recognise` keeps the model's weights; `transcribe` also adapts them to each speaker."
-        )
+        message = "`recognise` keeps the model's weights; `transcribe` also adapts them to each speaker."
+        logger.warning(message)
     return jax.device_put(bind(model, model.language(language)))

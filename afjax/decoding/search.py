@@ -41,7 +41,7 @@ class Search(NamedTuple):
         return cls(graph, incoming, *beams, config.capacity, stride=stride)
 
     def by_frame(self, arcs: Int[Any, "*paths steps"]) -> Int[Any, "*paths frames"]:
-        """The rest of a step is spent in the self-loop of the state that it reached, its first arc."""
+        """Each frame's arc. The rest of a step stays in the state that it reached, by its first arc."""
         if self.stride == 1:
             return arcs
         loops = self.graph.first_arc[self.graph.target[arcs]].repeat(self.stride, axis=-1)
@@ -65,7 +65,7 @@ class SearchResult(NamedTuple):
 
 
 def _in_steps(stride: int, strips: Strip, scores: Float[Array, "lanes frames labels"]) -> tuple[Strip, Array]:
-    """No step reaches from one utterance into the next, since the stride divides a block."""
+    """Sums the scores of each step. None reaches into the next utterance, as the stride divides a block."""
     if stride == 1:
         return strips, scores
     scores = jnp.where(strips.real[..., None], scores, 0).reshape(len(scores), -1, stride, scores.shape[-1])
@@ -86,16 +86,15 @@ def _closed_up(block: int, strip: Strip, wanted: Bool[Array, " steps"]) -> tuple
 def _exact(parameters: tuple[Search, Array], strips: Strip, scores: Array) -> SearchResult:
     (search, penalty), take = parameters, jax.vmap(lambda rows, chosen: rows[chosen])
     strips, scores = _in_steps(search.stride, strips, scores)
-    order, place, lengths = jax.vmap(functools.partial(_closed_up, BLOCK // search.stride))(
-        strips, strips.real
-    )
+    close_up = functools.partial(_closed_up, BLOCK // search.stride)
+    order, place, lengths = jax.vmap(close_up)(strips, strips.real)
     assert search.incoming is not None
     arcs, complete = exact_search(search.graph, search.incoming, take(scores, order), lengths, penalty)
     return _in_frames(search, SearchResult(take(arcs, place), take(complete, place + strips.after), None))
 
 
 def _pruned(lattices: bool, parameters: tuple[Search, Array], strips: Strip, scores: Array) -> SearchResult:
-    """An utterance that reaches no final state is searched again at twice the beam."""
+    """The beam search. An utterance that reaches no final state is searched again at twice the beam."""
     (graph, _, beam, lattice_beam, capacity, timing_beam, stride), penalty = parameters
 
     def attempt(strip: Strip, scores: Array, wanted: Array, beam: Array) -> SearchResult:
@@ -114,9 +113,8 @@ def _pruned(lattices: bool, parameters: tuple[Search, Array], strips: Strip, sco
 
         def widen(state: tuple[Array, SearchResult]) -> tuple[Array, SearchResult]:
             again = attempt(strip, scores, rows := wanted(state), state[0] * beam)
-            return state[0] + 1, jax.tree.map(
-                lambda new, old: jnp.where(rows, new.T, old.T).T, again, state[1]
-            )
+            merged = jax.tree.map(lambda new, old: jnp.where(rows, new.T, old.T).T, again, state[1])
+            return state[0] + 1, merged
 
         nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, strip, scores, strip.real, beam))
         return jax.lax.while_loop(lambda state: wanted(state).any(), widen, (jnp.int32(1), nothing))[1]
@@ -134,7 +132,6 @@ _best, _lattices = (functools.partial(_pruned, lattices) for lattices in (False,
 def search_stage(search: Search, scores: FrameSource, penalty: ArrayLike, lattices: bool = False) -> Stage:
     """Gives a `SearchResult` for scores by label."""
     if lattices or search.incoming is None:
-        return Stage(
-            _lattices if lattices else _best, (search._replace(incoming=None), penalty), (scores,), 1
-        )
+        parameters = search._replace(incoming=None), penalty
+        return Stage(_lattices if lattices else _best, parameters, (scores,), 1)
     return Stage(_exact, (search, penalty), (scores,), EXACT_LANES)

@@ -45,9 +45,8 @@ def feature_streams(model: Model) -> list[FeatureStream]:
     accuracies = [language.accuracy for language in model.languages]
 
     def balanced_accuracy(stream: FeatureStream) -> float:
-        return float(
-            np.mean([known[name][1] for known in accuracies for name in stream.names if name in known] or 0)
-        )
+        rates = [known[name][1] for known in accuracies for name in stream.names if name in known]
+        return float(np.mean(rates or 0))
 
     streams = [stream for stream in model.streams if isinstance(stream, FeatureStream)]
     if not streams:
@@ -69,7 +68,7 @@ def feature_tracks(stream: FeatureStream, speech: Speech) -> list[FeatureTracks]
         np.column_stack([scipy.special.expit(log_odds) * spoken[:, None], spoken]).astype(np.float32)
         for log_odds, spoken in map(read, progress(range(len(pieces)), "Detecting", len(pieces)))
     )
-    tables = np.split(large_arrays.join(rows), speech.offsets[1:-1])
+    tables = speech.split(large_arrays.join(rows))
     return [FeatureTracks(names, table[:, :-1], table[:, -1]) for table in tables]
 
 

@@ -1,8 +1,7 @@
 """Recordings in, words with times out."""
 
-import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -15,21 +14,14 @@ from afjax.acoustic.fitting import group_frames
 from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.data.stages import Stage, Strip
+from afjax.decoding import passes
 from afjax.decoding.contract import require_numbers
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
-from afjax.decoding.passes import (
-    Evidence,
-    adapted_evidence,
-    label_scores,
-    search_evidence,
-    search_scores,
-    spread_for,
-)
+from afjax.decoding.passes import Evidence
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.search import SearchResult
 from afjax.decoding.segments import source_of
 from afjax.hmm.phones import word_spans
-from afjax.io.corpus.utterances import Utterance
 from afjax.io.faults import some
 from afjax.model.system import Language, Model
 from afjax.model.weights import stream_groups, weighted_only
@@ -89,9 +81,8 @@ def _confidences(
     posteriors, middles = np.exp(-paths.behind) / np.exp(-paths.behind).sum(), spans.mean(axis=1)
     words, confidences = np.array(recogniser.words(searched.arcs)[: len(spans)], str), np.zeros(len(spans))
     for arcs, posterior in zip(paths.arcs, posteriors, strict=True):
-        for word, (start, end) in zip(
-            recogniser.words(arcs), word_spans(recogniser.units(arcs)), strict=False
-        ):
+        rival_spans = word_spans(recogniser.units(arcs))
+        for word, (start, end) in zip(recogniser.words(arcs), rival_spans, strict=False):
             confidences += posterior * ((words == word) & (start <= middles) & (middles < end))
     return confidences
 
@@ -102,16 +93,10 @@ def _transcript(
     words = recogniser.words(searched.arcs)
     spans = word_spans(recogniser.units(searched.arcs))[: len(words)]
     sure = _confidences(recogniser, searched, spans) if confidences else np.ones(len(spans))
-    timed = [
-        TimedWord(
-            word,
-            start * FRAME_SECONDS,
-            end * FRAME_SECONDS,
-            min(confidence, 1.0),
-            float(scores[start:end].sum()),
-        )
-        for word, (start, end), confidence in zip(words, spans.tolist(), sure.tolist(), strict=False)
-    ]
+    timed = []
+    for word, (start, end), confidence in zip(words, spans.tolist(), sure.tolist(), strict=False):
+        times = start * FRAME_SECONDS, end * FRAME_SECONDS
+        timed.append(TimedWord(word, *times, min(confidence, 1.0), float(scores[start:end].sum())))
     return Transcript(timed, bool(searched.complete[0]))
 
 
@@ -122,13 +107,10 @@ def _by_speaker(
     size, groups, arcs = model.config.weights.hypotheses, stream_groups(model), {}
     lists = decode_lists(recogniser, speech, evidence, size, homophones(language))
     for spoken in group_frames(speech.speakers, speech.speaker_count):
-        nbest = stack_lists(
-            [lists[index] for index in spoken], [lists[index][0].words for index in spoken], size
-        )
+        own, count = [lists[index] for index in spoken], int(groups.max()) + 1
+        nbest = stack_lists(own, [listed[0].words for listed in own], size)
         nbest = NBest(*jax.tree.map(lambda part: padded(part, power_of_two(len(part), 32)), nbest))
-        adapted, _ = learn_weights(
-            recogniser.weights, nbest, groups, int(groups.max()) + 1, anchor=SPEAKER_ANCHOR
-        )
+        adapted, _ = learn_weights(recogniser.weights, nbest, groups, count, anchor=SPEAKER_ANCHOR)
         for index, rank in zip(spoken, np.argmax(hypothesis_scores(adapted, nbest), axis=1), strict=False):
             arcs[index] = lists[index][rank].arcs
     return arcs
@@ -142,7 +124,7 @@ def best_words(recogniser: Recogniser, speech: Speech, evidence: Evidence) -> li
         speech: Utterances of up to 20 s.
         evidence: The streams' scores of that speech, as `adapted_evidence` gives them.
     """
-    stage = search_evidence(recogniser, speech, evidence)
+    stage = passes.search_evidence(recogniser, speech, evidence)
     return speech.per_utterance([stage], lambda _, searched: recogniser.words(searched.arcs), "Decoding")
 
 
@@ -165,15 +147,15 @@ def best_transcripts(
     posteriors: bool,
     rescored: Mapping[int, np.ndarray] = MappingProxyType({}),
 ) -> list[tuple[Transcript, PathFit]]:
-    """A word's `acoustic` is the first stream's score less its best value's, summed over its frames."""
+    """Each utterance's words and fit. A word's `acoustic` sums the first stream's score less its best."""
 
     def finish(index: int, searched: SearchResult, fit: PathFit) -> tuple[Transcript, PathFit]:
         require_numbers(fit.loss)
         searched = searched._replace(arcs=rescored.get(index, searched.arcs))
         return _transcript(recogniser, fit.base, searched, posteriors), fit
 
-    scores = label_scores(recogniser, evidence)
-    searched = search_scores(recogniser, speech, scores, posteriors)
+    scores = passes.label_scores(recogniser, evidence)
+    searched = passes.search_scores(recogniser, speech, scores, posteriors)
     arcs = rescored.__getitem__ if rescored else Stage(_arcs, None, (searched,))
     tables = recogniser.search.graph.label, recogniser.labels.values[0][:, 0]
     fit = Stage(_path_fit, tables, (arcs, evidence[0], scores))
@@ -181,8 +163,8 @@ def best_transcripts(
 
 
 def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
-    recogniser, speech = bind(model, language), spread_for(model, speech)
-    evidence = adapted_evidence(recogniser, speech)
+    recogniser, speech = bind(model, language), passes.spread_for(model, speech)
+    evidence = passes.adapted_evidence(recogniser, speech)
     by_speaker = model.config.weights.by_speaker and bool(model.streams)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
     heard = best_transcripts(recogniser, speech, evidence, confidences, rescored)
@@ -193,22 +175,23 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
     return [each._replace(words=calibrated(each.words, fit, calibration, known)) for each, fit in heard]
 
 
-def _joined(utterance: Utterance, transcripts: Sequence[Transcript], starts: Sequence[float]) -> Transcript:
-    words = [
-        word._replace(start=start + word.start, end=start + word.end, **source_of(utterance))
-        for transcript, start in zip(transcripts, starts, strict=True)
-        for word in transcript.words
-    ]
-    return Transcript(words, all(transcript.complete for transcript in transcripts))
+def _joined(speech: Speech, pieces: Speech, by_piece: Sequence[Transcript]) -> Iterator[Transcript]:
+    """Each utterance's transcript, from those of its pieces."""
+    for utterance, own in zip(speech.utterances, pieces_of(speech, pieces), strict=True):
+        starts = (pieces.offsets[own] - pieces.offsets[own.start]) * FRAME_SECONDS
+        words = [
+            word._replace(start=start + word.start, end=start + word.end, **source_of(utterance))
+            for piece, start in zip(own, starts.tolist(), strict=True)
+            for word in by_piece[piece].words
+        ]
+        yield Transcript(words, all(by_piece[piece].complete for piece in own))
 
 
 def _each_its_own_speaker(pieces: Speech) -> Speech:
     """Makes each piece a speaker, unless the data names one. That suits a model trained without speakers."""
-    alone = [
-        dataclasses.replace(each, speaker=each.id) if each.speaker == each.recording else each
-        for each in pieces.utterances
-    ]
-    return pieces if alone == list(pieces.utterances) else dataclasses.replace(pieces, utterances=alone)
+    speakers = [each.id if each.speaker == each.recording else each.speaker for each in pieces.utterances]
+    is_same = speakers == [each.speaker for each in pieces.utterances]
+    return pieces if is_same else pieces.with_speakers(speakers)
 
 
 def transcribe_speech(
@@ -236,11 +219,4 @@ def transcribe_quietly(
     if language.speakerless:
         pieces = _each_its_own_speaker(pieces)
     by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
-    return [
-        _joined(
-            each, by_piece[own.start : own.stop], ((pieces.offsets[own] - first) * FRAME_SECONDS).tolist()
-        )
-        for each, own, first in zip(
-            speech.utterances, pieces_of(speech, pieces), speech.offsets, strict=False
-        )
-    ]
+    return list(_joined(speech, pieces, by_piece))
