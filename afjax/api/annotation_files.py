@@ -51,7 +51,7 @@ class FilePlan:
             self._files.append(files + [(self.name(recording, kind), own, write_alignment) for kind in kinds])
 
     def add_drafts(self, data: Data, formats: Collection[str]) -> None:
-        """A file with segments to fill is written whatever the `formats`."""
+        """A draft of each recording in the `formats`, and in any format that has segments to fill."""
         write = functools.partial(write_draft, options=data.options)
         for recording, own in _by_recording(data.utterances).items():
             kinds = sorted({*formats, *formats_to_fill(own)})
@@ -91,19 +91,14 @@ def _by_recording(utterances: Iterable[Utterance]) -> Mapping[str, list[Utteranc
 def aligned_line(
     speech: Speech, aligned: Sequence[Aligned | None], tracks: Sequence[FeatureTracks], index: int
 ) -> Line | None:
-    """Only a long utterance has a tier of mismatches, so that a corpus's clips all have the same tiers."""
+    """An aligned utterance's tiers. Only a long one has mismatches, so that clips all have the same tiers."""
     if (result := aligned[index]) is None:
         return None
     utterance, is_long = speech.utterances[index], speech.lengths[index] > WINDOW
     marks = [(each.start, each.end, each.label) for each in result.mismatches if is_long]
     features = tracks[index].tiers(speech.duration(index)) if tracks else {}
-    contents: dict[str, Sequence] = {
-        WORDS: result.words,
-        PHONES: result.phones,
-        **features,
-        MISMATCHES: marks,
-    }
-    return Line.of(utterance, speech.duration(index), contents, utterance.is_draft)
+    contents: dict[str, Sequence] = {WORDS: result.words, PHONES: result.phones, **features}
+    return Line.of(utterance, speech.duration(index), contents | {MISMATCHES: marks}, utterance.is_draft)
 
 
 def heard_line(speech: Speech, index: int, transcript: Transcript) -> Line:

@@ -42,7 +42,7 @@ logger = logging.getLogger(__name__)
 
 
 def _patterns(queries: Sequence[str], language: Language) -> dict[str, list[Pattern]]:
-    """One that can't be searched for is left out with a warning, unless it is the only one."""
+    """Each query's patterns. One that has none is left out with a warning, unless it is the only one."""
     speller, patterns = Speller.of(language.lexicon), {}
     for query in (distinct := dict.fromkeys(queries)):
         if not isinstance(query, str):
@@ -61,7 +61,7 @@ def _patterns(queries: Sequence[str], language: Language) -> dict[str, list[Patt
 
 
 def _model_key(model: Model, language: Language) -> str | None:
-    """None where the scores depend on more than the model: on a user's files of features, or code."""
+    """A digest of what scores the audio; None where a user's files of features, or code, take part."""
     if any(isinstance(network.input, FolderInput) for network in networks_of(model.streams)):
         return None
     try:

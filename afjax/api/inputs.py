@@ -41,11 +41,8 @@ logger = logging.getLogger(__name__)
 
 def _require_rate(sample_rate: int) -> None:
     rate = np.asarray(sample_rate)
-    if (
-        rate.ndim
-        or rate.dtype.kind not in "iuf"
-        or not limits.MIN_SAMPLE_RATE <= rate <= limits.MAX_SAMPLE_RATE
-    ):
+    is_number = rate.ndim == 0 and rate.dtype.kind in "iuf"
+    if not (is_number and limits.MIN_SAMPLE_RATE <= rate <= limits.MAX_SAMPLE_RATE):
         remedy = f"Give it in Hz, from {limits.MIN_SAMPLE_RATE:,} to {limits.MAX_SAMPLE_RATE:,}."
         raise InputError(f"the sample rate of {sample_rate!r} is outside the limits", remedy=remedy)
 
@@ -65,7 +62,7 @@ def _require_texts(text: Texts) -> None:
 
 
 def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> Data | None:
-    """None for arrays. As in a folder, files that share a name get ids that start with their folders."""
+    """Reads paths; None for arrays. Files that share a name get ids that start with their folders."""
     paths: Any = list(audio) if isinstance(audio, list | tuple | set) else [audio]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         return None
@@ -78,7 +75,7 @@ def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> 
 
 
 def read_with_gaps(path: StrPath, options: ReadOptions, in_folders: bool = False) -> Data:
-    """With the speech between a recording's annotations, unless the path is that of the annotations."""
+    """Reads data with the speech between its annotations, unless the path is that of the annotations."""
     wanted = in_folders if os.path.isdir(path) else Path(path).suffix.lower() not in TRANSCRIPT_SUFFIXES
     data = read_data(path, options, unannotated=wanted)
     if not wanted and any(each.origin for each in data.utterances):
@@ -101,9 +98,8 @@ def _renamed(data: Data, file: Path, name: str) -> Data:
         if old.path != file:
             return old
         speaker = name if old.speaker == old.recording else old.speaker
-        return dataclasses.replace(
-            old, id=name + old.id.removeprefix(old.recording), recording=name, speaker=speaker
-        )
+        new_id = name + old.id.removeprefix(old.recording)
+        return dataclasses.replace(old, id=new_id, recording=name, speaker=speaker)
 
     return data._replace(utterances=list(map(rename, data.utterances)))
 
@@ -119,9 +115,8 @@ def _waveform(name: str, samples: Waveform, sample_rate: int) -> Waveform:
     if len(samples) / sample_rate > limits.MAX_AUDIO_SECONDS:
         cause = f"{name}: the audio is longer than the limit of {limits.MAX_AUDIO_SECONDS / 3600:g} hours"
         raise InputError(cause, remedy="Cut it into parts.")
-    return prepare_waveform(
-        samples if sample_rate == SAMPLE_RATE else soxr.resample(samples, sample_rate, SAMPLE_RATE)
-    )
+    samples = samples if sample_rate == SAMPLE_RATE else soxr.resample(samples, sample_rate, SAMPLE_RATE)
+    return prepare_waveform(samples)
 
 
 def load_files(data: Data, model: Model | None = None, *, path: StrPath | None = None) -> Speech:

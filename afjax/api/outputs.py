@@ -13,7 +13,7 @@ from afjax.runtime.hosts import by_writer, is_writer
 
 @contextlib.contextmanager
 def job(command: str) -> Iterator[None]:
-    """What a job reads is never written over, and its files count as those of the command."""
+    """Runs a job, so that what it reads is never written over, and its files count as the command's."""
     with safe_writes.running() as run:
         run.command = run.command or command
         yield

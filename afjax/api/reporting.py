@@ -75,9 +75,8 @@ def _confusion_tables(pairs: Sequence[Pair], language: Language) -> list[Table]:
 
 def _stream_table(model: Model, language: Language) -> Table:
     note = "The heaviest first, with each detector's accuracy on the middle frames of dev."
-    return Table(
-        "Streams", note, ("Stream", "Weight", "Accuracy %", "Balanced %"), stream_rows(model, language)
-    )
+    header = "Stream", "Weight", "Accuracy %", "Balanced %"
+    return Table("Streams", note, header, stream_rows(model, language))
 
 
 def _training_curves(model_folder: StrPath) -> Curves:
@@ -88,10 +87,8 @@ def _training_curves(model_folder: StrPath) -> Curves:
             line = curves.setdefault(row["name"], {}).setdefault(row["network"], {})
             line[float(row["step"])] = float(row["value"])
         except (KeyError, TypeError, ValueError):
-            remedy = "Restore the file, or remove it."
-            raise InputError(
-                "this is no row of network,step,name,value", path, rows.line_num, remedy
-            ) from None
+            cause = "this is no row of network,step,name,value"
+            raise InputError(cause, path, rows.line_num, "Restore the file, or remove it.") from None
     return curves
 
 
@@ -111,37 +108,27 @@ def _log_spectrum(_: None, strip: Strip, windows: Array) -> Array:
 
 
 def _examples(model: Model, language: Language, speech: Speech, heard: Heard) -> list[Example]:
-    """Words and phones follow the transcript, or what was heard where there is none."""
+    """The utterances to show, aligned to their transcripts, or to what was heard where there is none."""
     best = list(heard.values())[-1]
     said = [dataclasses.replace(each, words=each.words or best[each.id]) for each in speech.utterances]
     known = dataclasses.replace(speech, utterances=said)
     aligned = forced_alignment.align_speech(model, language, known)
     has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
     detected = feature_tracks(feature_streams(model)[0], known) if has_detectors else None
-    shown_part = Speech(
-        speech.utterances, [each[: EXAMPLE_FRAMES * FRAME_SHIFT] for each in speech.waveforms]
-    )
+    shown_part = Speech(said, [each[: EXAMPLE_FRAMES * FRAME_SHIFT] for each in speech.waveforms])
     spectra, examples = shown_part.reader(Stage(_log_spectrum, None, (shown_part.windows(),))), []
     for index, (each, times) in enumerate(zip(speech.utterances, aligned, strict=True)):
-        words = ({"Transcript": each.words} if each.words else {}) | {
-            system: found[each.id] for system, found in heard.items()
-        }
+        versions = {"Transcript": each.words} if each.words else {}
+        versions |= {system: found[each.id] for system, found in heard.items()}
+        texts = {name: " ".join(text)[:EXAMPLE_CHARACTERS] for name, text in versions.items()}
         tracks = {}
         if detected is not None:
             names, present, _ = detected[index]
             shown = [name for name in SHOWN_FEATURES.split() if name in names] or names[:10]
             tracks = {name: present[:EXAMPLE_FRAMES, names.index(name)] for name in shown}
-        examples.append(
-            Example(
-                each.id,
-                {name: " ".join(text)[:EXAMPLE_CHARACTERS] for name, text in words.items()},
-                shown_part.waveforms[index].astype(np.float32),
-                spectra(index),
-                times.words if times else [],
-                times.phones if times else [],
-                tracks,
-            )
-        )
+        waveform = shown_part.waveforms[index].astype(np.float32)
+        words, phones = (times.words, times.phones) if times else ([], [])
+        examples.append(Example(each.id, texts, waveform, spectra(index), words, phones, tracks))
     return examples
 
 
@@ -168,11 +155,7 @@ def gather(
         tables = [_error_table(speech, heard, language), _speaker_table(speech, heard)]
         tables += _confusion_tables(pairs, language)
     sizes = f"{len(speech)} utterances, {speech.seconds / 60:.1f} minutes; {len(speech.skipped)} skipped."
-    return Content(
-        f"afjax report: {language.name}",
-        f"{sizes} {model.describe()}.",
-        [*tables, _stream_table(model, language)],
-        language.tuning.get("streams", language.tuning.get("stream0", {})).get("curve"),
-        _examples(model, language, speech.subset(chosen), heard),
-        curves,
-    )
+    title, summary = f"afjax report: {language.name}", f"{sizes} {model.describe()}."
+    curve = language.tuning.get("streams", language.tuning.get("stream0", {})).get("curve")
+    examples = _examples(model, language, speech.subset(chosen), heard)
+    return Content(title, summary, [*tables, _stream_table(model, language)], curve, examples, curves)

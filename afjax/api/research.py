@@ -122,10 +122,8 @@ def retune(
     if stride is not None:
         model = dataclasses.replace(model, topology=model.topology._replace(stride=stride))
     if not stream0:
-        labels, streams = (
-            model.topology.labels(chosen.phones),
-            portable_streams(model.streams, same_tree=True),
-        )
+        labels = model.topology.labels(chosen.phones)
+        streams = portable_streams(model.streams, same_tree=True)
         ranked = sorted(streams, key=lambda stream: -len(np.unique(stream.values(labels), axis=0)))
         model = dataclasses.replace(model, acoustic=None, streams=tuple(ranked))
     return dataclasses.replace(model, languages=(tune_language(model, chosen, speech),))

@@ -89,7 +89,7 @@ def score_speech(
 
 
 def decoding_summary(speech: Speech, heard: Sequence[Transcript], language: Language, seconds: float) -> dict:
-    """`words` counts the references' words where there are any, and else those that were heard."""
+    """Counts and errors for `result.json`. `words` counts the references' if any, and else those heard."""
     count = sum(len(each.words) for each in heard)
     errors = score_speech(speech, hypotheses(speech, heard), None, language.lexicon.words)
     return {
@@ -118,7 +118,7 @@ def alignment_summary(speech: Speech, aligned: Sequence[Aligned | None]) -> dict
 
 
 def _write_words(folder: Path, speech: Speech, words: Sequence[CtmWord]) -> None:
-    """`ctm` has the ids of `text`. For segments, `recordings.ctm` has the recordings' ids and times."""
+    """Writes `ctm` by the ids of `text`, and for segments `recordings.ctm` by the recordings' own."""
     write_ctm(folder / "ctm", words)
     utterances, placed = {each.id: each for each in speech.utterances}, []
     if all(each.recording == each.id and each.start == 0 for each in speech.utterances):
@@ -135,18 +135,13 @@ def write_hypotheses(
     folder: Path, speech: Speech, transcripts: Sequence[Transcript], confidences: bool = False
 ) -> None:
     write_transcripts(folder / "text", hypotheses(speech, transcripts))
-    rows = (
-        CtmWord(
-            utterance.id,
-            word.start,
-            min(word.end, speech.duration(index)) - word.start,
-            word.word,
-            word.confidence if confidences else None,
-        )
-        for index, (utterance, transcript) in enumerate(zip(speech.utterances, transcripts, strict=True))
-        for word in transcript.words
-    )
-    _write_words(folder, speech, list(rows))
+    words = []
+    for index, (utterance, transcript) in enumerate(zip(speech.utterances, transcripts, strict=True)):
+        for word in transcript.words:
+            duration = min(word.end, speech.duration(index)) - word.start
+            confidence = word.confidence if confidences else None
+            words.append(CtmWord(utterance.id, word.start, duration, word.word, confidence))
+    _write_words(folder, speech, words)
 
 
 def _write_placed(path: Path, header: Sequence[str], rows: Iterable[PlacedRow]) -> None:
@@ -175,14 +170,8 @@ def write_alignments(folder: Path, speech: Speech, aligned: Sequence[Aligned | N
     for each, result in ranked:
         offset = max(each.start, 0)
         for phone, sure in zip(result.phones, result.confidences, strict=True):
-            phones.append(
-                (
-                    each,
-                    offset + phone.start,
-                    offset + phone.end,
-                    (phone.word.text, phone.text, round(sure, 3)),
-                )
-            )
+            cells = phone.word.text, phone.text, round(sure, 3)
+            phones.append((each, offset + phone.start, offset + phone.end, cells))
         for start, end, kind, said in result.mismatches:
             mismatches.append((each, offset + start, offset + end, (kind, " ".join(said))))
 
@@ -211,6 +200,5 @@ def write_tracks(
                 table = np.column_stack([centres, tracks.speech, tracks.present])
                 write_number_csv(path, ("time", "speech", *tracks.names), table)
             else:
-                write_utterance_tiers(
-                    path, utterance, duration, [Tier(*t) for t in tracks.tiers(duration).items()]
-                )
+                tiers = [Tier(*named) for named in tracks.tiers(duration).items()]
+                write_utterance_tiers(path, utterance, duration, tiers)

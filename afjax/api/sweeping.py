@@ -31,6 +31,7 @@ from afjax.networks.fitting import Diverged
 from afjax.networks.user_module import checked_module
 from afjax.report.plots import error_curves
 from afjax.runtime import hosts
+from afjax.training.corpora import LoadedCorpus
 from afjax.training.detectors import training_together
 from afjax.training.grids import Point, alike_in_training, error_rates, points, split_grid
 
@@ -51,20 +52,13 @@ def _unfinished() -> Rates:
 
 
 def _write(folder: Path, grid: Grid, rows: list[Point]) -> None:
-    """The plot has a panel for each axis, with the fewest errors at each of its values."""
-    write_csv(
-        folder / TABLE,
-        [*grid, "wer", "cer"],
-        ([*map(row.get, grid), round(row["wer"], 2), round(row["cer"], 2)] for row in rows),
-    )
-    finite = [row for row in rows if math.isfinite(row["wer"])]
-    panels = {
-        name: (
-            values if is_weight(name) else [*map(str, values)],
-            [min((row["wer"] for row in finite if row[name] == each), default=math.nan) for each in values],
-        )
-        for name, values in grid.items()
-    }
+    """Writes the table, and a plot with a panel for each axis: the fewest errors at each of its values."""
+    cells = ([*map(row.get, grid), round(row["wer"], 2), round(row["cer"], 2)] for row in rows)
+    write_csv(folder / TABLE, [*grid, "wer", "cer"], cells)
+    finite, panels = [row for row in rows if math.isfinite(row["wer"])], {}
+    for name, values in grid.items():
+        best = [min((row["wer"] for row in finite if row[name] == each), default=math.nan) for each in values]
+        panels[name] = values if is_weight(name) else [*map(str, values)], best
     with safe_writes.replacing(folder / PLOT) as file:
         file.write(error_curves(panels))
 
@@ -78,7 +72,7 @@ def _measure_grid(
     inputs: Any,
     shard: slice,
 ) -> list[Point]:
-    """Each shard gathers all that is finished, so the last one leaves the whole table."""
+    """Measures a shard's points, then gathers all that are finished, so the last leaves the whole table."""
     (outer, inner), rows = split_grid(grid), []
 
     def measure(point: Point) -> Rates:
@@ -142,6 +136,10 @@ def run_grid(
     return [({name: row[name] for name in grid}, row["wer"]) for row in rows]
 
 
+def _fingerprint(corpus: LoadedCorpus) -> tuple:
+    return tuple(part.fingerprint if isinstance(part, Speech) else part for part in corpus)
+
+
 def _stamp(source: StrPath | None) -> tuple:
     """Tells a model or an encoder from an earlier one of the same name."""
     files = sorted(filter(Path.is_file, Path(source).glob("*"))) if source else []
@@ -181,10 +179,7 @@ def sweep(
             raise InputError("no recording has a transcript", data, remedy="A sweep counts word errors.")
         speech = load_speech(spoken)
     inputs = (
-        [
-            [tuple(part.fingerprint if isinstance(part, Speech) else part for part in each) for each in group]
-            for group in (targets, others)
-        ],
+        [list(map(_fingerprint, group)) for group in (targets, others)],
         [_stamp(source) for source in (given["encoder"], given["init"], *given["detectors"])],
         (given["mixed"], given["streams"], given["network"] and checked_module(given["network"])),
     )

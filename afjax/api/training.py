@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -48,22 +49,15 @@ def load_corpora(
 ) -> tuple[list[LoadedCorpus], list[LoadedCorpus]]:
     """The targets and the detector corpora. A folder that is named twice is read once."""
     if len(targets) > 1 and files.paths:
-        raise InputError(
-            "--lexicon, --lm, --table and --text serve one corpus",
-            remedy="Put lexicon.txt, lm.arpa or letters.txt in each corpus's folder.",
-        )
+        remedy = "Put lexicon.txt, lm.arpa or letters.txt in each corpus's folder."
+        raise InputError("--lexicon, --lm, --table and --text serve one corpus", remedy=remedy)
     main, more = ({os.path.realpath(folder): folder for folder in group} for group in (targets, others))
-    loaded = {
-        path: load_corpus(folder, options=options, last_dev=last_dev, **files._asdict())
-        for path, folder in main.items()
-    }
-    loaded |= {
-        path: load_corpus(folder, options=options) for path, folder in more.items() if path not in main
-    }
+    load = functools.partial(load_corpus, options=options)
+    loaded = {path: load(folder, last_dev=last_dev, **files._asdict()) for path, folder in main.items()}
+    loaded |= {path: load(folder) for path, folder in more.items() if path not in main}
     if len({corpus.name for corpus in loaded.values()}) < len(loaded):
-        raise InputError(
-            "two corpora have folders of one name", remedy="Rename one: a language is named after its folder."
-        )
+        remedy = "Rename one: a language is named after its folder."
+        raise InputError("two corpora have folders of one name", remedy=remedy)
     return [loaded[path] for path in main], [loaded[path] for path in more]
 
 
@@ -127,19 +121,13 @@ def train(
     """
     config = as_config(config)
     if network is not None and (config.network.width or config.network.layers):
-        raise InputError(
-            "network.width and network.layers size only afjax's own network", remedy="Leave them out."
-        )
+        cause = "network.width and network.layers size only afjax's own network"
+        raise InputError(cause, remedy="Leave them out.")
     if network is not None and "neural" not in config.detectors.kinds and encoder is None:
         raise InputError("no network is trained", remedy="Add neural to the setting detectors.kinds.")
     if not config.streams:
-        _warn_of_unused(
-            detector_corpus=detector_corpora,
-            detectors=detectors,
-            encoder=encoder,
-            streams=streams,
-            network=network,
-        )
+        sources = {"detector_corpus": detector_corpora, "detectors": detectors, "encoder": encoder}
+        _warn_of_unused(**sources, streams=streams, network=network)
         detector_corpora, detectors, streams, encoder = (), (), (), None
     elif detectors and encoder and not detector_corpora:
         # The attached detectors stand in for the usual kinds, so only the encoder's are left to train.

@@ -6,9 +6,7 @@ utterance's fit in `fit.csv`, and where transcript and speech disagree in `misma
 
 from absl import flags as absl_flags
 
-from afjax.cli import settings, using
-
-rewrite_arguments = settings.rewrite_arguments
+from afjax.cli import using
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:

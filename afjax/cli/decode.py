@@ -5,9 +5,7 @@ Writes `text`, `ctm`, `utterances.csv` and `result.json`, and drafts for ELAN or
 
 from absl import flags as absl_flags
 
-from afjax.cli import settings, using
-
-rewrite_arguments = settings.rewrite_arguments
+from afjax.cli import using
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -26,20 +24,16 @@ def run(flags: absl_flags.FlagValues) -> None:
 
     keywords = using.keywords(flags, "formats", "lm", "confidences", "phones")
     summary = transcribe(model, flags.data, **keywords).summary
+    speed = "{utterances} utterances, {audio_seconds:.0f} s of audio in {seconds:.1f} s"
     rows = {
-        "Decoded": "{utterances} utterances, {audio_seconds:.0f} s of audio in {seconds:.1f} s".format(
-            **summary
-        ),
+        "Decoded": speed.format(**summary),
         "Skipped": listing(summary["skipped_utterances"]),
         "Partial results": summary["partial"] and listing(summary["partial"]),
         "No speech": summary["no_speech"] and listing(summary["no_speech"]),
     }
     if "wer" in summary:
-        rows |= {
-            "Word errors": "{wer:.2f}% of {words} (95%: {interval[0]:.1f} to {interval[1]:.1f})".format(
-                **summary
-            ),
-            "Character errors": "{cer:.2f}% of {characters}".format(**summary),
-            "New words": summary["new_words"] and NEW_WORDS.format(**summary),
-        }
+        errors = "{wer:.2f}% of {words} (95%: {interval[0]:.1f} to {interval[1]:.1f})"
+        rows["Word errors"] = errors.format(**summary)
+        rows["Character errors"] = "{cer:.2f}% of {characters}".format(**summary)
+        rows["New words"] = summary["new_words"] and NEW_WORDS.format(**summary)
     print_summary(rows)

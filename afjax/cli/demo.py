@@ -23,9 +23,8 @@ FOLDERS, REPORT = ("stream0", "streams"), "report.html"
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string(
-        "out", "afjax-demo", "The folder for the model, the words and the report.", flag_values=flags
-    )
+    text = "The folder for the model, the words and the report."
+    absl_flags.DEFINE_string("out", "afjax-demo", text, flags)
 
 
 def _train(folder: Path) -> "Model":

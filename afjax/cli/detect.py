@@ -5,9 +5,7 @@ With transcripts, `result.json` gives the detectors' accuracies against a forced
 
 from absl import flags as absl_flags
 
-from afjax.cli import settings, using
-
-rewrite_arguments = settings.rewrite_arguments
+from afjax.cli import using
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from absl import flags as absl_flags
 
-from afjax.cli import settings, using
+from afjax.cli import using
 
-rewrite_arguments = settings.rewrite_arguments
 SHOWN_QUERIES = 20
 
 
@@ -19,9 +18,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     using.define_flags(flags, effective=using.WEIGHTED_SETTINGS, idle=idle)
     absl_flags.DEFINE_multi_string("query", [], "What to look for, repeatable.", flag_values=flags)
     absl_flags.DEFINE_string("queries", None, "A file with a query on each line.", flag_values=flags)
-    absl_flags.DEFINE_integer(
-        "most", 100, "Hits for each query; more where more are sure.", lower_bound=0, flag_values=flags
-    )
+    text = "Hits for each query; more where more are sure."
+    absl_flags.DEFINE_integer("most", 100, text, lower_bound=0, flag_values=flags)
 
 
 def run(flags: absl_flags.FlagValues) -> None:

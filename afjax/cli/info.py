@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
-from afjax.cli import using
+from afjax.cli import runtime, using
 
 if TYPE_CHECKING:
     from afjax.model.system import Language, Model
@@ -35,11 +35,9 @@ def print_summary(model: "Model") -> None:
     print_table(header, map(row, model.languages))
     for language in model.languages:
         if "cer" in (dev := language.on_dev):
-            new = NEW_WORDS.format(**dev)
-            line = (
-                f"{language.name} on dev: {dev['wer']:.2f}% word errors, {dev['cer']:.2f}% character errors"
-            )
-            print(f"{line}; new words: {new}." if dev["new_words"] else f"{line}.")
+            line = f"{language.name} on dev: {dev['wer']:.2f}% word errors"
+            line += f", {dev['cer']:.2f}% character errors"
+            print(f"{line}; new words: {NEW_WORDS.format(**dev)}." if dev["new_words"] else f"{line}.")
 
 
 def _print_weights(model: "Model", language: "Language") -> None:
@@ -53,13 +51,13 @@ def _print_weights(model: "Model", language: "Language") -> None:
     for title, weights in systems.items():
         if weights is not None:
             lm_weight, penalty = 1 / np.asarray(weights.scale), np.asarray(weights.penalty)
-            print(
-                f"{language.name}, {title}: language-model weight {lm_weight:.1f}, word penalty {penalty:.2f}"
-            )
+            values = f"language-model weight {lm_weight:.1f}, word penalty {penalty:.2f}"
+            print(f"{language.name}, {title}: {values}")
     print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), stream_rows(model, language))
 
 
 def run(flags: absl_flags.FlagValues) -> None:
+    runtime.prepare()
     from afjax.model.storage import load_model
 
     using.import_modules(flags)

@@ -4,18 +4,15 @@ import dataclasses
 
 from absl import flags as absl_flags
 
-from afjax.cli import reading, settings, using
+from afjax.cli import reading, using
 from afjax.cli.main import announce
 from afjax.io.storage.safe_writes import require_replaceable
-
-rewrite_arguments = settings.rewrite_arguments
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     using.define_flags(flags, out="The HTML file to write.")
-    absl_flags.DEFINE_multi_string(
-        "utterance", [], "An utterance to show, repeatable; by default three.", flag_values=flags
-    )
+    text = "An utterance to show, repeatable; by default three."
+    absl_flags.DEFINE_multi_string("utterance", [], text, flags)
 
 
 def run(flags: absl_flags.FlagValues) -> None:

@@ -66,7 +66,7 @@ def _row(hit: Hit, times: list[float]) -> str:
 def write_hits(
     folder: Path, queries: Sequence[str], speech: Speech, hits: Sequence[Hit], private: bool
 ) -> None:
-    """Replaces all three files or none, since the page's times are those of its own sound file."""
+    """Writes the table, the sound and the page: all or none, since the page's times are its sound's."""
     places: dict[Hit, list[float]] = {}
     sound = io.BytesIO()  # since the error of a full disk cannot pass through the C library
     with soundfile.SoundFile(sound, "w", SAMPLE_RATE, 1, format="FLAC", compression_level=0) as flac:

@@ -31,12 +31,13 @@ def _image(png: bytes, description: str, style: str = "") -> str:
     return f'<img class="{style}" alt="{escape(description)}" src="{_data("image/png", png)}">'
 
 
+def _cells(tag: str, cells: Sequence[object]) -> str:
+    return "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells)
+
+
 def _table(table: Table) -> str:
-    header = "".join(f"<th>{_text(cell)}</th>" for cell in table.header)
-    rows = "".join(
-        "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in table.rows
-    )
-    body = f"<table><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table>"
+    rows = "".join(f"<tr>{_cells('td', row)}</tr>" for row in table.rows)
+    body = f"<table><thead><tr>{_cells('th', table.header)}</tr></thead><tbody>{rows}</tbody></table>"
     if len(table.rows) > 20:
         body = f"<details><summary>Show {len(table.rows)} rows</summary>{body}</details>"
     return f"<h2>{_text(table.title)}</h2><p>{_text(table.note)}</p>{body if table.rows else '<p>None.</p>'}"
@@ -66,14 +67,11 @@ def _example(example: Example) -> str:
         ("Seconds", _axis(seconds)),
         ("Words", _tier(example.words, seconds)),
         ("Phones", _tier(example.phones, seconds)),
-        *(
-            (name, _image(plots.heat_map(track[:, None], "Blues", 0, 1), name))
-            for name, track in example.features.items()
-        ),
     ]
-    texts = "".join(
-        f"<tr><th>{_text(name)}</th><td>{_text(text)}</td></tr>" for name, text in example.texts.items()
-    )
+    for name, track in example.features.items():
+        rows.append((name, _image(plots.heat_map(track[:, None], "Blues", 0, 1), name)))
+    said = example.texts.items()
+    texts = "".join(f"<tr><th>{_text(name)}</th><td>{_text(text)}</td></tr>" for name, text in said)
     tiers = "".join(f"<div>{_text(name)}</div>{row}" for name, row in rows)
     width = round(seconds * PIXELS_A_SECOND)
     return (
