@@ -18,7 +18,7 @@ _HELP = {
     "drafts": "Learn from afjax's own drafts too, though nobody has changed them.",
     "speaker_names": "Whether a word and colon that open a line name a speaker.",
     "parentheses": "Whether words in single parentheses are spoken.",
-    "times": "Whether whole numbers that open a transcript's lines are times.",
+    "times": "Whether numbers that open a transcript's lines are times.",
     "transcript": "The file to read where a recording has several transcripts, such as '*.eaf'.",
 }
 NAMES = tuple(_HELP)

@@ -22,7 +22,7 @@ class ReadOptions:
         drafts: Whether drafts that nobody has changed count as transcripts.
         speaker_names: Whether a word and colon that open a line name a speaker, or are spoken.
         parentheses: Whether words in single parentheses are spoken, or are notes.
-        times: Whether whole numbers that open a transcript's lines are times, or are spoken.
+        times: Whether numbers that open a transcript's lines are times, or are spoken.
         transcript: Names or patterns of the files to read where a recording has several transcripts.
     """
 

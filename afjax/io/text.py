@@ -28,21 +28,14 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
         path: A file in UTF-8, UTF-16 or UTF-32.
         encoding: The code page of a file that is none of those, so that one run can mix both kinds.
     """
-    return _as_text(read_bytes(path), path, encoding)
-
-
-def _as_text(data: bytearray, path: StrPath, encoding: str | None) -> str:
-    text = _decode(data, path, encoding)
-    # Files that were joined keep their byte-order marks; DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return _decode(read_bytes(path), path, encoding)
 
 
 def read_lines(
     path: StrPath, encoding: str | None = None, spaces: str | None = None
 ) -> Iterator[tuple[int, str]]:
     """The stripped lines that are not blank, with their numbers. `str.split` takes every kind of space."""
-    return numbered_lines(_as_text(read_bytes(path, in_lines=True), path, encoding), path, spaces)
+    return numbered_lines(_decode(read_bytes(path, in_lines=True), path, encoding), path, spaces)
 
 
 def numbered_lines(text: str, path: StrPath, spaces: str | None = None) -> Iterator[tuple[int, str]]:
@@ -111,13 +104,13 @@ def _decode(data: bytearray, path: StrPath, encoding: str | None) -> str:
     for name in (form, encoding) if encoding and form == "utf-8" else (form,):
         try:
             if "\0" not in (text := data.decode(name)):
-                return text
+                # Files that were joined keep their byte-order marks; DOS ends a file with Ctrl-Z.
+                text = text.replace("\ufeff", "").rstrip("\x1a")
+                return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
             remedy = "Save it as UTF-8 text. If it is UTF-16, pass --encoding=utf-16-le or utf-16-be."
             fault = InputError("holds binary data, not text", path, remedy=remedy)
         except UnicodeDecodeError as error:
-            remedy = (
-                "Name its code page with --encoding (such as cp1252, gbk or utf-16-le), or save it as UTF-8."
-            )
+            remedy = "Name its code page with --encoding (cp1252, gbk, utf-16-le, ...), or save it as UTF-8."
             line = len(data[: error.start + 1].splitlines())
             fault = InputError(f"the text is not valid {name}", path, line, remedy)
         except (LookupError, UnicodeError):

@@ -15,7 +15,7 @@ from afjax.io.corpus.utterances import Data, LeftOut, Origin, Utterance
 from afjax.io.faults import STRICT, Place
 from afjax.io.formats import elan
 from afjax.io.formats.audio import whole_header
-from afjax.io.formats.labels import in_seconds, parse_labels
+from afjax.io.formats.labels import in_seconds, parse_labels, require_untimed
 from afjax.io.formats.subtitles import parse_subtitles
 from afjax.io.formats.textgrid import read_textgrid
 from afjax.io.formats.tiers import Annotations, Interval, Tier, untouched_drafts
@@ -95,10 +95,14 @@ def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions)
     """Those of a Toolbox file, subtitles or a table of labels. None for a plain transcript."""
     labels = None if options.times is False else parse_labels(text, path)
     is_worded = labels and any(tier.labelled for tier in labels.tiers)
-    if (tiers := None if is_worded else parse_toolbox(text) or parse_subtitles(text, path)) or labels is None:
+    if not is_worded and (tiers := parse_toolbox(text) or parse_subtitles(text, path)):
         return tiers
-    header = whole_header(Utterance("", "", sound)) if sound else None
-    return in_seconds(labels, header, options.times, path, text)
+    if labels:
+        header = whole_header(Utterance("", "", sound)) if sound else None
+        return in_seconds(labels, header, options.times, path, text)
+    if options.times is not False:
+        require_untimed(text, path)
+    return None
 
 
 def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript:

@@ -15,7 +15,7 @@ SPLIT_NAMES = {
     "test": ("test", "testing", "eval"),
 }
 CLIP_FOLDERS = ("clips", "audios")  # Common Voice's, for read and for spontaneous speech
-TRANSCRIPT_SUFFIXES = (".eaf", ".lab", ".txt", ".textgrid", ".srt", ".vtt")  # in order of preference
+TRANSCRIPT_SUFFIXES = (".eaf", ".lab", ".txt", ".textgrid", ".srt", ".vtt", ".sbv")  # in order of preference
 _AUDIO_SUFFIX = re.compile(
     r"\.(wave?|bwf|flac|og[gavx]|opus|spx|mp[234]|mpe?g|mpga|sph|nist|aif[fc]?|au|caf|w64|rf64|m4[abrv]|aac"
     r"|mov|qt|3g[ap2]|3gpp|amr|awb|web[am]|mk[av]|wm[av]|asf|avi|flv|mts|m2ts|ts|vob|dv|mxf|ac3|wv|ape|dss)",

@@ -26,7 +26,7 @@ _PATTERNS = {
         translat\w* transl tradu[cçz]\w* [uü]bersetzung\w* vertaling terjemahan перевод\w* 翻[译譯訳]
         gloss\w* glosas? gloses? gls mor(ph|f)(em[ae])?s? morphology lemmas? syll\w* s[ií]labas? silben?
         notes? notas? comments? comm?enta[ri]\w+ kommentare? remarks? gestures? gaze noises? events? title
-        {UNCHECKED} {HEARD} {MISMATCHES}
+        totals? gesamt итого {UNCHECKED} {HEARD} {MISMATCHES}
     """,
     Kind.NUMBERING: r"ref reference segnum paragraph",
     Kind.DOUBTFUL: r"ft[a-z]? g[en] mb ps nt u?pos id lit free ipa phon phonetics? phonemic tones? tobi",

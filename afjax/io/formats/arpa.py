@@ -29,15 +29,10 @@ _Line = tuple[int, str]
 class _Vocabulary(dict[str, int]):
     """Numbers words as they come, with one number for all spellings of a marker."""
 
-    def __init__(self) -> None:
-        self.words: list[str] = []
-
     def __missing__(self, word: str) -> int:
         if word != word.lower() and word.lower() in (START, END, UNKNOWN):
             return self[word.lower()]
-        self[word] = len(self.words)
-        self.words.append(word)
-        return self[word]
+        return self.setdefault(word, len(self))
 
 
 def read_arpa(path: StrPath, options: ReadOptions = DEFAULTS) -> Ngram:
@@ -57,7 +52,7 @@ def read_arpa(path: StrPath, options: ReadOptions = DEFAULTS) -> Ngram:
         raise InputError(f"'{shorten(mark)}' stands where the header promises \\end\\", path, number, _AGAIN)
     orders[-1].backoff[:] = 0
     orders[0] = _complete_unigrams(orders[0], vocabulary, path)
-    return Ngram(tuple(vocabulary.words), _with_prefixes(orders))
+    return Ngram(tuple(vocabulary), _with_prefixes(orders))
 
 
 def write_arpa(path: StrPath, ngram: Ngram) -> None:
@@ -136,11 +131,11 @@ def _numbers(fields: list[str], order: int) -> tuple[float, float] | None:
 
 def _complete_unigrams(unigrams: Grams, vocabulary: _Vocabulary, path: StrPath) -> Grams:
     listed, _, end = len(unigrams.words), vocabulary[START], vocabulary[END]
-    added = len(vocabulary.words) - listed
+    added = len(vocabulary) - listed
     log_prob = np.append(unigrams.log_prob, np.full(added, LOG_ZERO))
     if end >= listed:
         log_prob[end] = 0  # or no sentence could end
-    if unlisted := [word for word in vocabulary.words[listed:] if word not in (START, UNKNOWN)]:
+    if unlisted := [word for word in list(vocabulary)[listed:] if word not in (START, UNKNOWN)]:
         logger.warning("%s: these words have no 1-gram, and were given one: %s", path, some(unlisted))
     words = np.arange(len(log_prob), dtype=np.int32)[:, None]
     return Grams(words, log_prob, np.append(unigrams.backoff, np.zeros(added)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from afjax.errors import InputError
 from afjax.io.faults import two_readings
 from afjax.io.formats.audio import Header
-from afjax.io.formats.columns import Row, split_rows
+from afjax.io.formats.columns import MOST_TITLE_ROWS, Row, split_rows
 from afjax.io.formats.tiers import TIME, Interval, Tier, seconds
 
 _LINE = re.compile(rf"\[?({TIME})(\s*-->\s*|\s*[;,]\s*|\s+)({TIME})\]?(?:(?:\2|\s+)(.*))?")
@@ -21,7 +21,9 @@ _START, _END, _ = _TIME_NAMES = [
 ]
 _VOICE = re.compile(r"tier|speaker|participant", re.IGNORECASE)
 _FILE = re.compile(r".*\.(eaf|wav|textgrid)", re.IGNORECASE)
-_MOST_TITLES = 3
+_CLOCK = r"(?:.*(?:  |\t|#))?(\d+):\d\d"  # it opens a line, or is set apart
+_SECONDS = r"(?:\S+ +(?:[^\s.]+ +(?:\S+ +)?)?)?(?:0|\d+\.\d+) +(?:- )?\d+\.\d+ +[^\d ]"  # as in STM and CTM
+_STAMP = re.compile(f"{_CLOCK}|{_SECONDS}")
 _HTK_UNITS = 10**7  # in a second
 _OVERRUN = 1.1  # labels may run a little past their audio
 
@@ -76,13 +78,22 @@ def in_seconds(
     raise two_readings(doubt, path, number, ("--times", rows[0][2]), ("--notimes", line))
 
 
+def require_untimed(text: str, path: Path) -> None:
+    """Stops where a layout that is not read would make words of times. Unlike verses, clocks start at 0."""
+    lines = [row for row in enumerate(text.split("\n"), 1) if row[1].strip() and not row[1].startswith(";;")]
+    stamps = [(number, match) for number, line in lines if (match := _STAMP.match(line))]
+    if stamps and 4 * len(stamps) >= len(lines) and not (stamps[0][1][1] or "").strip("0"):
+        remedy = "Give each line a start, an end and its words; or pass --notimes if all of it is spoken."
+        raise InputError("the lines have times, in a layout that is not read", path, stamps[0][0], remedy)
+
+
 def _is_time(cell: str) -> bool:
     return bool(re.fullmatch(TIME, cell))
 
 
 def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Labels | None:
     timed = [bool(cells[1:]) and any(map(_is_time, cells)) for _, cells in rows]
-    if not any(timed[: _MOST_TITLES + 1]) or 2 * sum(timed) < len(rows) - timed.index(True):
+    if not any(timed[: MOST_TITLE_ROWS + 1]) or 2 * sum(timed) < len(rows) - timed.index(True):
         return None
     titles, body = rows[: timed.index(True)], rows[timed.index(True) :]
     full = [row for row in reversed(titles) if len(row.cells) >= len(body[0].cells)]

@@ -21,9 +21,8 @@ def read_config(path: StrPath, base: Config) -> Config:
     """The settings `base`, changed by a TOML file. A bare `path` that no file has is a set-up's name."""
     if (name := os.fspath(path)) == Path(path).stem and not os.path.isfile(path):
         if name not in (known := set_ups()):
-            raise InputError(
-                f"there is no file or set-up {name}", remedy=f"The set-ups are {', '.join(known)}."
-            )
+            remedy = f"The set-ups are {', '.join(known)}."
+            raise InputError(f"there is no file or set-up {name}", remedy=remedy)
         path = known[name]
     try:
         return override(base, tomllib.loads(read_text(path)))

@@ -1,4 +1,4 @@
-"""Subtitles in SubRip and WebVTT."""
+"""Subtitles in SubRip, WebVTT and SBV."""
 
 import html
 import re
@@ -6,20 +6,21 @@ import warnings
 from collections import defaultdict
 from pathlib import Path
 
-import pysubs2
-
 from afjax.errors import InputError
 from afjax.io.formats.tiers import TIME, Tier
 
 _TIMING = re.compile(rf"^ *{TIME} *--> *{TIME}", re.MULTILINE)
+_SBV_TIMING = re.compile(r"^(\d+:\d\d:\d\d\.\d+),(\d+:\d\d:\d\d\.\d+)$", re.MULTILINE)
 _MARKUP = re.compile(r"<rt>.*?</rt>|</[^<>]*>|<([ibucs]|font|lang|ruby)\b[^<>]*>|<[\d:.]+>|\{\\[^{}]*\}")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>")
 
 
 def parse_subtitles(text: str, path: Path) -> list[Tier] | None:
     """A tier for each voice, or None if the text has no cues."""
-    if not (timings := _TIMING.findall(text)):
+    if not (timings := _TIMING.findall(text := _SBV_TIMING.sub(r"\1 --> \2", text))):
         return None
+    import pysubs2  # it would cost every command 30 ms
+
     form = "srt" if timings[0].count(":") == 4 and not text.startswith("WEBVTT") else "vtt"
     with warnings.catch_warnings(action="ignore"):  # of a cue that it missed, which is an error here
         cues = pysubs2.SSAFile.from_string(_MARKUP.sub("", text), format_=form, keep_html_tags=True)
