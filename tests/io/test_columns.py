@@ -88,6 +88,7 @@ def test_a_phrase_in_its_own_column_is_whole(lexicon):
     [
         ("mo,again,mo\nmesis,letter,mesiz\n", "1,3", "mesis as mesiz"),
         ("again,mo,m o\nletter,mesis,m e s i z\n", "2,3", "mesis as m e s i z"),
+        ("English word,Kichwa word,IPA\nagain,mo,mo\nletter,mesis,mesiz\n", "2,3", "mesis as mesiz"),
         ("Spanish,Kichwa,IPA\notra vez,mo,mo\ncarta,mesis,mesiz\n", "2,3", "mesis as mesiz"),
     ],
 )
@@ -113,7 +114,14 @@ def test_columns_that_cannot_be_read(lexicon, text, flag, message):
 
 
 @pytest.mark.parametrize(
-    "names", [("letter", "ipa", "example"), ("Grapheme", "Phoneme", "Word"), ("Orth", "Phon", "as in")]
+    "names",
+    [
+        ("letter", "ipa", "example"),
+        ("Grapheme", "Phoneme", "Word"),
+        ("Orth", "Phon", "as in"),
+        ("spelling", "ipa", "word"),
+        ("lettre", "son", "exemple"),
+    ],
 )
 def test_a_header_chooses_a_tables_columns(table, names):
     cells = [("ch", "n", "a", "h"), ("tʃ", "n", "a", ""), ("chani", "ni", "an", "ah")]
@@ -133,6 +141,11 @@ def test_a_header_chooses_a_tables_columns(table, names):
         "x k s 53\na a 412\n",
         "x k s 0.12\na a 0.88\n",
         "x\tk\ts\na\ta\n",
+        "x = k s\na = a\n",
+        "x → k s\na → a\n",
+        "⟨x⟩ /k s/\n⟨a⟩ /a/\n",
+        "Orthography,IPA\n<x>,[k s]\n<a>,[a]\n",
+        "Sound,Written as\nk s,x\na,a\n",
         "x,k s,axe\na,a,father\n",
         "letter,ipa\nX x,k s\nA a,a,as in father\n",
     ],
@@ -161,3 +174,26 @@ def test_a_header_chooses_a_word_lists_column(files, names):
 def test_a_gloss_that_names_a_column_makes_no_header(files):
     listed = files({"a": "shimi,word\nmena,water\nrimana,phone\ntolo,run\n"}) / "a"
     assert read_word_list(listed) == ["shimi", "mena", "rimana", "tolo"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        ("huruf,contoh,bunyi\nch,chani,tʃ\na,mana,a\n", "1,3"),
+        ("ch\t4\ttʃ\na\t412\ta\n", "1,3"),
+        ("bunyi,huruf\ntʃ,ch\na,a\n", "2,1"),
+    ],
+)
+def test_a_table_whose_cells_go_against_the_usual_order_stops(table, text, flag):
+    with pytest.raises(InputError, match=f"--table_columns={flag} reads"):
+        table(text)
+    assert table(text, table_columns=flag).pronounce("cha") == ("tʃ", "a")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("ch tʃ chani\na a mana\n", "a:1: a word follows"), ('letter,ipa\na,"a, ə"\n', "a:2: 'a' has a second")],
+)
+def test_more_than_one_sound_in_a_tables_cell(table, text, message):
+    with pytest.raises(InputError, match=message):
+        table(text)

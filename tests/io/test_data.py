@@ -281,6 +281,14 @@ def test_one_file_holds_the_transcripts(files, name, table):
     assert [(each.id, each.words) for each in data.skipped] == [("c", ("GONE",))]
 
 
+def test_the_last_of_several_columns_is_read_only_where_it_repeats_the_others(files):
+    folder = files({"a.wav": 1, "b.wav": 1, "metadata.csv": "a|go on|go on\nb|page 2|page two"})
+    assert rows(read_data(folder)) == [("a", "a", "go on"), ("b", "b", "page two")]
+    files({"metadata.csv": "a|go on|sigue pues\nb|thank you|gracias"})
+    with pytest.raises(InputError, match="(?s)'column 2' reads: thank you.*'column 3' reads: gracias"):
+        read_data(folder)
+
+
 def test_one_recording_finds_its_line_in_a_file_of_transcripts(files):
     folder = files({"a.wav": 1, "b.wav": 1, "1.trans.txt": "a yes\nb no"})
     assert rows(read_data(folder / "b.wav")) == [("b", "b", "no")]

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from rapidfuzz import fuzz
+
 from afjax.errors import InputError
 from afjax.io.corpus.corpus_files import is_sound
 from afjax.io.corpus.spoken_tiers import is_chosen
@@ -134,6 +136,12 @@ def _names_text(name: str) -> bool:
     return 0 < len(name.split()) < 3 and read_name(name).kind is Kind.SPEECH
 
 
+def _is_ljspeech(body: list[_Entry], columns: list[int]) -> bool:
+    """Whether only the last column has sentences, or it repeats the others with their numbers spelled out."""
+    *others, last = (" ".join(each.cells.get(k, "") for each in body) for k in columns or [0])
+    return all(len(text.split()) <= len(body) or fuzz.token_set_ratio(text, last) > 60 for text in others)
+
+
 def _texts(
     path: Path, mark: str, entries: list[_Entry], find: Callable[[str], str], options: ReadOptions
 ) -> Iterator[tuple[str, Row]]:
@@ -145,7 +153,7 @@ def _texts(
     worded = (k for k in top.cells if any(c.isalpha() for each in body for c in each.cells.get(k, "")))
     names = {k: top.cells[k] if has_header else f"column {k + 1}" for k in worded}
     names |= {k: name for k, name in top.cells.items() if has_header and _names_text(name)}
-    if has_header or mark == "\t":
+    if has_header or mark == "\t" or (mark == "|" and not _is_ljspeech(body, list(names))):
         chosen = [k for k in names if is_chosen(names[k], options.tier)]
         chosen = chosen or [k for k in names if _names_text(names[k])] or list(names)
     else:  # LJSpeech spells out numbers in its last column; any other mark may be the sentence's own

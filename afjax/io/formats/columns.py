@@ -22,13 +22,14 @@ _NAMES = {
     "ipa": "ipa|api|afi|мфа|音标",
     "phones": r"pron([uúo]n\w+)?|phones?|(ph|f)on([eéè][mt]\w*)?|(x-?)?sampa|arpabet|aussprache|laut\w*",
     "letters": r"letters?|gra(ph|f)[eè]m\w*|characters?|buchstaben?|lettres?|letras?|lettera|буква|字母",
-    "words": r"(head|key)?words?|(word)?forms?|orth\w*|ortog\w+|spelling|wort|mot|pala[bv]ra|parola|слово",
-    "sounds": r"transcri\w+|sounds?|segments|sonido|транскрипция|произношение|звук",
+    "spelling": r"orth\w*|ortog\w+|spelling",
+    "words": r"(head|key)?words?|(word)?forms?|wort|mot|pala[bv]ra|parola|слово",
+    "sounds": r"transcri\w+|sounds?|sons?|segments|sonido|транскрипция|произношение|звук",
     "entries": "lemma|lexeme|entry|token|item",
     "language": "english|spanish|french|german|portuguese|russian|español|français|deutsch",
 }
 _OPEN_KINDS = ("", "sounds", "language")  # such a column may hold the words, too
-WORDS, PHONES = ("words", "entries", "letters"), ("ipa", "phones", "sounds")
+WORDS, PHONES = ("words", "spelling", "entries", "letters"), ("ipa", "phones", "sounds")
 
 
 class Row(NamedTuple):

@@ -181,12 +181,13 @@ def _columns(sheet: Sheet) -> Sequence[int]:
 
     def likeness(*pair: int) -> float:
         texts = ([cell.lower().replace(" ", "") for cell in sheet.sample(k)] for k in pair)
-        return sum(map(Indel.normalized_similarity, *texts)) / len(sheet.sample(0))
+        return sum(map(Indel.normalized_similarity, *texts)) / max(len(sheet.sample(0)), 1)
 
     # That order is only a custom, so it can't settle a doubt. A word in another script is surely no gloss.
     rivals = [(word, k) for k in for_phones[1:] if likeness(word, k) >= likeness(word, phones)]
-    if sheet.named(WORDS) is None and mostly(map(str.isascii, sheet.sample(word))):
-        others = (k for k in free if k < phones or sheet.kinds and k != phones)
+    if mostly(map(str.isascii, sheet.sample(word))):
+        named = [k for k, kind in enumerate(sheet.kinds) if kind in WORDS]
+        others = named or (k for k in free if k < phones or sheet.kinds and k != phones)
         rivals += [(k, phones) for k in others if likeness(k, phones) > likeness(word, phones) + 0.25]
     if rivals:
         raise sheet.doubt(_FLAG, (word, phones), *rivals)
