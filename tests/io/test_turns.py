@@ -63,6 +63,8 @@ def test_notes_and_names_are_not_spoken(text):
         "Ka: go\nKa: on",
         "Ta:ma go\nTa:ma on",
         "At 10:30 go",
+        "w3:ld go",
+        "ta1 shuo1: go",
         "th[e]- go",
         "a < b",
         "他说：你好",
@@ -100,6 +102,7 @@ def test_transcripts_are_cleaned_where_they_meet_the_lexicon(tmp_path, notices):
         "go(laughs) on （笑）",
         "<<loud> go> <<very soft> on>",
         "go <a <b> c> on",
+        "<<soft> go (0.4) <<loud> on> (laughs)>",
     ],
 )
 def test_notes_in_parentheses_and_marks_of_manner(text):
@@ -129,3 +132,17 @@ def test_a_colon_that_may_be_length_or_follow_a_name():
         spoken(*LONG, lexicon=nothing)
     assert spoken(*LONG, lexicon=nothing, speaker_names=False) == LONG
     assert spoken("Ta: kuna", lexicon=nothing, speaker_names=True) == ["kuna"]
+
+
+@pytest.mark.parametrize(
+    "lines", [("Na: kilo", "Ko: temi"), ("Ма: кило", "Ко: теми"), ("Ta: ku:na", "Kim: ne")]
+)
+def test_with_no_table_a_colon_after_a_vowel_may_be_length(lines):
+    with pytest.raises(InputError, match=f"--nospeaker_names reads: {lines[0]}"):
+        spoken(*lines, lexicon=Lexicon({}, {}, letters=Letters()))
+
+
+@pytest.mark.parametrize("names", [("Ann", "Bo"), ("Ana", "Bo", "Ana")])
+def test_with_no_table_other_openings_show_that_these_are_names(names):
+    lines = [f"{name}: kilo" for name in names]
+    assert spoken(*lines, lexicon=Lexicon({}, {}, letters=Letters())) == ["kilo"] * len(names)

@@ -11,11 +11,13 @@ from afjax.io.corpus.utterances import Data, LeftOut
 from afjax.io.faults import STRICT, Faults, Place, two_readings
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.phonetics.lexicon import Lexicon
+from afjax.phonetics.splitting import is_vowel
+from afjax.phonetics.usual_values import usual_value
 
 _CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:[.,-]\d{1,3})?"
 _NOTE = re.compile(
     rf"(?P<time>\[{_CLOCK}\]|#{_CLOCK}#|\(({_CLOCK}|[.-]+|\d*[.,]\d+ ?s?)\))"
-    r"|%(?:ignore|junk)%|<(?P<manner><[^<>]*>)(?P<said>[^<>]*)>"  # as GAT writes <<loud> words>
+    r"|%(?:ignore|junk)%|<(?P<manner><[^<>]*>)(?P<said>(?:[^<>]|<(?:<[^<>]*>)?[^<>]*>)*)>"  # <<loud> words>
     r"|\(\((?:[^()]|\([^()]*\))*\)\)|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\{[^{}]*\}|<(?:[^<>]|<[^<>]*>)*>"
     r"|【[^【】]*】|［[^［］]*］|⟨[^⟨⟩]*⟩|〈[^〈〉]*〉|(?P<single>\([^()\n]*\)|（[^（）\n]*）)"
 )
@@ -99,7 +101,8 @@ class _Reader:
         remedy = "If such words were spoken, pass --parentheses." if note["single"] else None
         reason = "notes in parentheses" if note["single"] else "notes in brackets"
         self.left_out.append(LeftOut("words", note["manner"] or note[0], reason, place, remedy, not remedy))
-        return f" {note['said']} " if note["manner"] else " " + "\n" * note[0].count("\n")
+        said = _NOTE.sub(lambda inner: self._without_note(inner, place), note["said"] or "")
+        return f" {said} " if note["manner"] else " " + "\n" * note[0].count("\n")
 
     def tokens(self, texts: Sequence[tuple[str, Place]]) -> list[tuple[str, ...]]:
         """A tag of one word, such as `[noise]`, stays. The texts are judged together, since a name and colon
@@ -109,6 +112,11 @@ class _Reader:
         openings = [[each["name"] for each in own if not self._knows(_token(each))] for own in labels]
         lines, opened = [line for document in documents for line, _ in document], sum(map(len, openings))
         lengthened = set(re.findall(r"([^\W\d_]):[^\W\d_]", "\n".join(lines) if opened else ""))
+        # With no table to say so, a colon after a vowel may be length, unless others are clearly names.
+        counts = Counter(name for names in openings for name in names)
+        are_names = any(_is_name(name) and (n > 1 or not _is_vowel(name[-1])) for name, n in counts.items())
+        if not (self._letters and self._letters.table) and (lengthened or not are_names):
+            lengthened |= {name[-1] for name in counts if _is_vowel(name[-1])}
 
         def spoken(document: Document, names: list[str]) -> Iterator[str]:
             recurs = any(count > 1 and _is_name(name) for name, count in Counter(names).items())
@@ -134,7 +142,8 @@ class _Reader:
             return self._options.speaker_names and not (is_glued and self._is_word(token))
         if self._is_word(token) or not (_is_name(name) or (is_dialogue and " " not in name)):
             return False
-        if name[-1].isdigit() or (len(name) > 1 and name.isupper() and not rest.isupper()):
+        is_numbered = name[-1].isdigit() and not (is_glued and name.islower())  # SAMPA has w3:ld
+        if is_numbered or (len(name) > 1 and name.isupper() and not rest.isupper()):
             return True
         if not is_dialogue and (share < _SOMETIMES or is_glued or not name[0].isupper()):
             return False
@@ -142,7 +151,7 @@ class _Reader:
             return self._knows(rest.split()[0]) or None
         if self._words and not self._letters:
             return is_dialogue or not all(map(self._knows, name.split()))
-        return None if name[-1] in lengthened or not (is_dialogue or name[-1] not in "aeiou") else True
+        return None if name[-1] in lengthened or (_is_vowel(name[-1]) and not is_dialogue) else True
 
     def _is_word(self, token: str) -> bool:
         """Whether the lexicon has it with its colon, or the table reads that as a letter, such as length."""
@@ -173,10 +182,14 @@ def _token(label: re.Match[str]) -> str:
     return label.string[label.string.rfind(" ", 0, label.end() - 1) + 1 :].partition(" ")[0]
 
 
+def _is_vowel(letter: str) -> bool:
+    return is_vowel(usual_value(letter.lower()))
+
+
 def _is_name(name: str) -> bool:
     """As `Ann`, `Dr. Lee`, `*CHI`, `speaker 1` and `说话人1` are, but not `he said`."""
     first, *others = name.split()
-    if name[-1].isdigit() and len(others) < 2:
+    if name[-1].isdigit() and len(others) < 2 and all(map(str.isdigit, others)):
         return any(map(str.isalpha, name))
     is_lower = any(word.lstrip("*")[:1].islower() for word in (first, *others))
     return any(map(str.isalpha, first)) and not is_lower
