@@ -16,6 +16,7 @@ from afjax.io.formats import elan
 from afjax.io.formats.textgrid import write_textgrid
 from afjax.io.formats.tiers import Tier
 from afjax.io.options import ReadOptions
+from afjax.io.storage import scratch
 
 SAID = [(0.5, 2, "go on then"), (3, 4.5, "thank you")]
 SPANISH = [(0.5, 2, "sigue pues"), (3, 4.5, "gracias")]
@@ -164,6 +165,11 @@ def test_sentences_are_no_phones(talk, name):
     assert said(data) == SAID and left_out(data) == {"phones": True}
 
 
+@pytest.mark.parametrize("name", ["Translator", "Traductor", "Переводчик"])
+def test_a_translator_is_a_speaker(talk, name):
+    assert said(talk(eaf(("Ann", SAID[:1]), (name, SAID[1:])))) == SAID
+
+
 def test_long_single_words_are_no_phones(talk):
     words = [(0.5, 2, "hello"), (3, 4, "goodbye")]
     assert said(talk(eaf(("Phone", words)))) == words
@@ -260,6 +266,9 @@ def test_links_by_the_rules_of_windows(monkeypatch, folder, link, asked):
         ("A\t5e-01\t2e+00\t{0}\nB\t3.\t4.5\t{1}", "AB"),
         ("speaker,start,end,text\n,s,s,\nA,0.5,2,{0}\n,,,\nB,3,4.5,{1}", "AB"),
         ("A|.5|2.0|{0}\nB|3.0|4.5|{1}", "AB"),
+        ('"A","","500","2000","{0}"\n"B","","3000","4500","{1}"', "AB"),
+        ("Tape 1\t\t\t\n\nA\t0.5\t2\t{0}\nB\t3\t4.5\t{1}", "AB"),
+        ("A\t0:00.5\t0.5\t2\t1.5\t{0}\nB\t0:03.0\t3\t4.5\t1.5\t{1}\nTotal\t\t3.5\t6.5\t3\t", "AB"),
         ('speaker,start,duration,text\nA,0.5,1.5,"{0}"\nB,3,1.5,{1}', "AB"),
     ],
 )
@@ -336,7 +345,7 @@ def test_only_a_toolbox_files_text_is_speech(talk):
         talk(unusual, "talk.txt")
 
 
-@pytest.mark.parametrize("times", ["\\begin {}\n\\end {}", "\\sound talk.wav {} {}"])
+@pytest.mark.parametrize("times", ["\\begin {}\n\\end {}", "\\start {}\n\\stop {}", "\\sound talk.wav {} {}"])
 def test_other_markers_of_time_in_a_toolbox_file(talk, times):
     records = (f"\\ref 1\n\\tx {text}\n{times.format(start, end)}\n" for start, end, text in SAID)
     assert said(talk("A story\n" + "".join(records), "talk.txt")) == SAID
@@ -356,7 +365,14 @@ def test_subtitles_keep_their_voices_and_lose_their_tags(talk):
 
 @pytest.mark.parametrize(
     "text",
-    ["10 20000 were there", "2000 30000 were there", "7.5 8.5 per cent", "1,2,3 go", "10 20000 a\n5 300 b"],
+    [
+        "10 20000 were there",
+        "2000 30000 were there",
+        "7.5 8.5 per cent",
+        "1,2,3 go",
+        "10 20000 a\n5 300 b",
+        "1,000 2,000 came",
+    ],
 )
 def test_numbers_that_open_a_sentence_are_words(talk, text):
     assert said(talk(text, "talk.txt")) == [(0, None, " ".join(text.split()))]
@@ -389,3 +405,79 @@ def test_a_word_is_a_pause_only_where_the_tier_labels_its_pauses(tmp_path, label
 def test_an_annotation_among_unlabelled_pauses_is_spoken(talk, others):
     annotations = [(0.5, 1, others), (2, 3, "pau"), (4, 5, others)]
     assert said(talk(eaf(("Ann", annotations)))) == annotations
+
+
+def test_one_pau_among_utterances_that_touch_is_spoken(talk):
+    annotations = [(0, 1, "mena kita"), (1, 2, "pau"), (2, 3, "lomi tolo"), (3, 4, "kita ama")]
+    assert said(talk(eaf(("Ann", annotations)))) == annotations
+    marked = [(0, 1, "sil"), (1, 2, "mena kita"), (2, 3, "sil"), (3, 4, "kita ama")]
+    assert said(talk(eaf(("Ann", marked)))) == marked[1::2]
+
+
+def test_words_that_subdivide_empty_phrases_are_spoken_whatever_their_tiers_name(talk):
+    words = [("p0", "", "go"), ("p0", "Kichwa0", "on"), ("p0", "Kichwa1", "then"), ("p1", "", "thank you")]
+    tiers = (
+        ("p", [(0.5, 2, ""), (3, 4.5, "")]),
+        ("Kichwa", words, "p"),
+        ("Spanish", [("p0", "", "sigue")], "p"),
+    )
+    typed = eaf(*tiers).replace('TIER_ID="Kichwa"', 'TIER_ID="Kichwa" LINGUISTIC_TYPE_REF="w"')
+    kind = '<LINGUISTIC_TYPE LINGUISTIC_TYPE_ID="w" CONSTRAINTS="Symbolic_Subdivision"/>'
+    assert said(talk(typed.replace("</ANNOTATION_DOCUMENT>", f"{kind}</ANNOTATION_DOCUMENT>"))) == SAID
+
+
+@pytest.mark.parametrize("above", [SPANISH, [(0, 6, "Introduction")], [(0.5, 2, "Ann"), (3, 4.5, "Bo")]])
+def test_a_transcript_beneath_a_tier_that_says_something_else(talk, above):
+    content = eaf(("Part", above), ("tx", SAID, "Part"))
+    with pytest.raises(InputError, match="(?s)--tier=Part reads: .*--tier=tx reads: go on then"):
+        talk(content)
+    assert said(talk(content, tier="tx")) == SAID
+
+
+def test_words_beneath_an_empty_phrase_are_left_out_with_a_warning(talk):
+    assert left_out(talk(eaf(("tx", SAID), ("words", WORDS, "tx")))) == {"words": True}
+    assert left_out(talk(eaf(("tx", [SAID[0], (3, 4.5, "")]), ("words", WORDS, "tx")))) == {"words": False}
+
+
+def test_toolbox_records_below_a_heading_and_markers_with_a_speaker(talk):
+    records = (
+        f"\\rf 1\n\\ELANBegin {a}\n\\ELANEnd {b}\n\\tx@Ann {text}\n\\ft-es sigue\n" for a, b, text in SAID
+    )
+    data = talk("\\name story\n" + "".join(records), "talk.txt")
+    assert said(data) == SAID and speakers(data) == ["Ann", "Ann"] and "ft-es" in left_out(data)
+
+
+def test_sbv_subtitles(talk):
+    cues = "0:00:00.500,0:00:02.000\ngo on\n<I>then</I>\n\n0:00:03.000,0:00:04.500\nthank you\n"
+    assert said(talk(cues, "talk.sbv")) == SAID
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("talk 1 Ann 0.5 2.0 go on\ntalk 1 Bo 3.0 4.5 thank you", "in a layout that is not read"),
+        ("Ann 0.5 2.0 go on\nBo 3.0 4.5 thank you", "in a layout that is not read"),
+        ("00:00 go on\n00:03 thank you", "in a layout that is not read"),
+        ("0:00\ngo on\n0:03\nthank you", "in a layout that is not read"),
+        ("Ann\t\tgo on\nBo\t\tthank you", "columns, but no times"),
+        ("text\ttranslation\ngo on\tsigue pues", "columns, but no times"),
+    ],
+)
+def test_a_layout_that_is_not_read_makes_no_words(talk, text, cause):
+    with pytest.raises(InputError, match=f"talk.txt:1: .*{cause}.*--notimes"):
+        talk(text, "talk.txt")
+    assert said(talk(text, "talk.txt", times=False)) == [(0, None, " ".join(text.split()))]
+
+
+@pytest.mark.parametrize(
+    "text", ["3:16 go on\n3:17 thank you", "go\ton\nthank\tyou", "Ann:\tgo on\nBo:\tthank you", "go\ton then"]
+)
+def test_verses_and_tabs_between_words_are_plain_text(talk, text):
+    assert said(talk(text, "talk.txt")) == [(0, None, " ".join(text.split()))]
+
+
+def test_a_folder_is_searched_for_dead_drafts_once(files, monkeypatch):
+    searched = []
+    monkeypatch.setattr(scratch, "remove_dead_drafts", searched.append)
+    read_data(files({f"{number}.wav": 0.1 for number in range(5)}))
+    assert len(searched) == 1

@@ -15,7 +15,7 @@ from afjax.io.corpus.utterances import Data, LeftOut, Origin, Utterance
 from afjax.io.faults import STRICT, Place
 from afjax.io.formats import elan
 from afjax.io.formats.audio import whole_header
-from afjax.io.formats.labels import in_seconds, parse_labels, require_untimed
+from afjax.io.formats.labels import in_seconds, parse_labels, require_plain
 from afjax.io.formats.subtitles import parse_subtitles
 from afjax.io.formats.textgrid import read_textgrid
 from afjax.io.formats.tiers import Annotations, Interval, Tier, untouched_drafts
@@ -101,7 +101,7 @@ def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions)
         header = whole_header(Utterance("", "", sound)) if sound else None
         return in_seconds(labels, header, options.times, path, text)
     if options.times is not False:
-        require_untimed(text, path)
+        require_plain(text, path, is_heard=bool(sound))  # other text may be a list of words, or have ids
     return None
 
 
@@ -145,7 +145,9 @@ def _pauses(tier: Tier, annotations: Annotations) -> set[Interval]:
     def is_pause(number: int, text: str) -> bool:
         if text == "sp" and (fills_gaps or text in at_edges or _has_phones(annotations)):  # an aligner's
             return True
-        fills_gap = fills_gaps and text in at_edges if among_words else all(touches[number : number + 2])
+        is_usual = at_edges == {text} or 2 * (len(labelled) - len(others)) >= len(others)
+        fills_own_gap = is_usual and all(touches[number : number + 2])
+        fills_gap = fills_gaps and text in at_edges if among_words else fills_own_gap
         return bool(_SURE_PAUSE.fullmatch(text) or (fills_gap and _PAUSE.fullmatch(text)))
 
     return {each for number, each in enumerate(labelled) if is_pause(number, each[2])}

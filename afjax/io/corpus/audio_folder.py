@@ -26,7 +26,7 @@ def read_audio_folder(
     folder: Path, options: ReadOptions, faults: Faults, extent: Extent, apart: Collection[Path] = ()
 ) -> Data:
     """`apart` names the files and folders that are no part of it."""
-    sources, bare, others = _pair(list(users_files(folder, apart)), faults)
+    sources, bare, others = _pair(users_files(folder, apart), faults)
     data = _read(sources, bare, others, folder, options, faults, extent)
     used = {each.text_place.path for each in data.utterances} | {each.place.path for each in data.left_out}
     suffixes = {path.suffix.lower() for group in sources.values() for path in group if extent != "whole"}
@@ -60,7 +60,7 @@ def read_audio_file(path: Path, options: ReadOptions, faults: Faults, extent: Ex
     return Data([each for each in tabled.utterances if each.path == path], [])
 
 
-def users_files(folder: Path, apart: Collection[Path] = ()) -> Iterator[Path]:
+def users_files(folder: Path, apart: Collection[Path] = ()) -> list[Path]:
     """The files in and below a folder, without hidden ones and the results of earlier runs."""
 
     def is_result(path: Path) -> bool:
@@ -78,7 +78,8 @@ def users_files(folder: Path, apart: Collection[Path] = ()) -> Iterator[Path]:
                 yield from below(child)
 
     seen = {folder.resolve()}  # links may lead in a circle
-    return below(folder)
+    with safe_writes.running():  # or each file would have its folder listed again
+        return list(below(folder))
 
 
 def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, Sources], list[Path], list[Path]]:

@@ -72,6 +72,9 @@ def choose_tiers(annotations: Annotations, chosen: Sequence[str] = ()) -> tuple[
         """Not so one such as `Notes on verbs`, which only a word in its name keeps from being speech."""
         if not tier.labelled or tier.points or why == "features":
             return True
+        above = [other for other in spoken if other.name == tier.parent]
+        if above and kind_of(tier) in (Kind.WORDS, Kind.SPEECH):  # it may have words where the other has none
+            return sum(map(len, _within(tier, above[0]).values())) == len(tier.labelled)
         if why == Kind.COMMENTARY.value and speaker_of(tier) not in ("", *map(speaker_of, spoken)):
             return any(_follows(_within(tier, other)) for other in spoken)
         if why.startswith("annotating") and kind_of(tier) is not Kind.WORDS:
@@ -122,14 +125,19 @@ def _carriers(tier: Tier, annotations: Annotations) -> list[Tier]:
     kind = kind_of(tier)
     own = [] if kind in _NEVER_SPOKEN or tier.coded or (tier.parent and kind is Kind.DOUBTFUL) else [tier]
     is_numbered = kind is Kind.NUMBERING or _mostly([bool(_ID.fullmatch(each[2])) for each in tier.labelled])
+    children, below = [each for each in annotations.tiers if each.parent == tier.name], defaultdict(list)
     if not (is_numbered or _counts(tier)) and ((own and tier.labelled) or (tier.parent and not own)):
+        # Names of sections or speakers may stand above a transcript, and so may its translation.
+        for child in children if own and kind is Kind.UNKNOWN else ():
+            is_full = kind_of(child) is Kind.SPEECH and 2 * len(_said(child)) > len(_said(tier))
+            if is_full and not _repeats(_within(child, tier)):
+                raise _undecided(tier, child, annotations)
         return own
-    below = defaultdict(list)
-    for child in (each for each in annotations.tiers if each.parent == tier.name):
+    for child in children:
         for found in _carriers(child, annotations):
             # Beneath an empty tier, one of no telling name may as well be a translation.
             is_speech = found is not child or kind_of(found) is not Kind.UNKNOWN or holds_words(found)
-            if is_numbered or (found.labelled and is_speech):
+            if is_numbered or (found.labelled and (is_speech or found.divides)):
                 below[_participant(found)].append(found)
     return [_one_of(rivals, annotations) for rivals in below.values()] or own
 
@@ -138,9 +146,8 @@ def _one_of(tiers: list[Tier], annotations: Annotations) -> Tier:
     """Of the tiers beneath one parent, the one that is spoken."""
     named = [tier for tier in tiers if kind_of(tier) is not Kind.UNKNOWN] or tiers
     best = max(named, key=lambda tier: (bool(tier.labelled), kind_of(tier) is Kind.SPEECH))
-    said = letters_of(text for _, _, text in best.labelled)
     for tier in named:
-        other = letters_of(text for _, _, text in tier.labelled)
+        said, other = _said(best), _said(tier)
         is_rival = kind_of(tier) is kind_of(best) or _MOST * len(other) > len(said)
         if other and is_rival and fuzz.ratio(said, other) < 100 * _MOST:
             raise _undecided(best, tier, annotations)
@@ -158,8 +165,7 @@ def _annotation_of_two(first: Tier, second: Tier, annotations: Annotations) -> T
     if not following or (all(speakers) and speakers[0] != speakers[1]):
         return None
     tier, groups = following[0]
-    same_words = _mostly([_says_the_same(*group) for group in groups.items()])
-    ranks = _rank(first, second), _rank(second, first)
+    same_words, ranks = _repeats(groups), (_rank(first, second), _rank(second, first))
     if ranks[0] != ranks[1] and not (len(following) == 1 and same_words):
         return first if ranks[0] < ranks[1] else second
     if same_words or not tier.labelled:
@@ -235,9 +241,17 @@ def _follows(groups: dict[Interval, list[Interval]]) -> bool:
     return _mostly([follows(*group) for group in groups.items()])
 
 
+def _repeats(groups: dict[Interval, list[Interval]]) -> bool:
+    return _mostly([_says_the_same(*group) for group in groups.items()])
+
+
 def _says_the_same(host: Interval, parts: list[Interval]) -> bool:
     said = letters_of(host[2:])
     return bool(said) and fuzz.ratio(said, letters_of(text for _, _, text in parts)) >= 100 * _MOST
+
+
+def _said(tier: Tier) -> str:
+    return letters_of(text for _, _, text in tier.labelled)
 
 
 def letters_of(texts: Iterable[str]) -> str:

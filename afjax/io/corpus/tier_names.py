@@ -23,10 +23,10 @@ HEARD = "heard"  # the tier for what `decode` hears where there is a transcript 
 _PATTERNS = {
     Kind.PHONES: r"phones? phon[eè]mes? fon(em)?[aeo]s фонемы 音素",
     Kind.COMMENTARY: rf"""
-        translat\w* transl tradu[cçz]\w* [uü]bersetzung\w* vertaling terjemahan перевод\w* 翻[译譯訳]
-        gloss\w* glosas? gloses? gls mor(ph|f)(em[ae])?s? morphology lemmas? syll\w* s[ií]labas? silben?
+        transl(at(ions?|ed|e))? tradu\w+(ons?|ón|ão|ones?) [uü]bersetzung\w* vertaling переводы? 翻[译譯訳]
+        gloss\w* glosas? gloses? gls mor(ph|f)(em[ae])?s? morphology lemmas? syll(ables?|abes?|s)? silben?
         notes? notas? comments? comm?enta[ri]\w+ kommentare? remarks? gestures? gaze noises? events? title
-        totals? gesamt итого {UNCHECKED} {HEARD} {MISMATCHES}
+        terjemahan s[ií]labas? totals? gesamt итого {UNCHECKED} {HEARD} {MISMATCHES}
     """,
     Kind.NUMBERING: r"ref reference segnum paragraph",
     Kind.DOUBTFUL: r"ft[a-z]? g[en] mb ps nt u?pos id lit free ipa phon phonetics? phonemic tones? tobi",

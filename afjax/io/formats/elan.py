@@ -152,7 +152,8 @@ def read_tiers(document: Document) -> Annotations:
         participant = (tier.get("PARTICIPANT") or parent.get("PARTICIPANT", "")).strip()
         coded = "CONTROLLED_VOCABULARY_REF" in document.type_of(tier).attrib
         name, above = tier.get("TIER_ID", ""), tier.get("PARENT_REF")
-        return Tier(name, joined(intervals), participant, above, coded=coded)
+        divides = document.type_of(tier).get("CONSTRAINTS", "").endswith("Subdivision")
+        return Tier(name, joined(intervals), participant, above, coded=coded, divides=divides)
 
     listed = _MARK.findall(document.root.findtext(f"HEADER/PROPERTY[@NAME='{DRAFT_MARKS}']") or "")
     marks = tuple((int(start) / 1000, int(end) / 1000, digest) for start, end, digest in listed)

@@ -24,6 +24,7 @@ _FILE = re.compile(r".*\.(eaf|wav|textgrid)", re.IGNORECASE)
 _CLOCK = r"(?:.*(?:  |\t|#))?(\d+):\d\d"  # it opens a line, or is set apart
 _SECONDS = r"(?:\S+ +(?:[^\s.]+ +(?:\S+ +)?)?)?(?:0|\d+\.\d+) +(?:- )?\d+\.\d+ +[^\d ]"  # as in STM and CTM
 _STAMP = re.compile(f"{_CLOCK}|{_SECONDS}")
+_WHOLE = re.compile(r"\d+(,000)?")
 _HTK_UNITS = 10**7  # in a second
 _OVERRUN = 1.1  # labels may run a little past their audio
 
@@ -48,7 +49,7 @@ def parse_labels(text: str, path: Path) -> Labels | None:
     intervals = [(seconds(each[1]), seconds(each[3]), each[4] or "") for each in found]
     if not found or len(found) + has_header < len(lines) or any(end < start for start, end, _ in intervals):
         return None
-    whole_numbers = all(each[1].isdigit() and each[3].isdigit() for each in found)
+    whole_numbers = all(_WHOLE.fullmatch(each[k]) for each in found for k in (1, 3))
     return Labels([_tier("", intervals)], whole_numbers, has_header or "-->" in found[0][2])
 
 
@@ -56,8 +57,8 @@ def in_seconds(
     labels: Labels, sound: Header | None, are_times: bool | None, path: Path, text: str
 ) -> list[Tier] | None:
     """The tiers in the unit that fits the sound. None if the numbers that open the lines are spoken."""
-    rows = labels.tiers[0].intervals
-    last = max(start if math.isinf(end) else end for tier in labels.tiers for start, end, _ in tier.intervals)
+    rows = [row for tier in labels.tiers for row in tier.intervals]
+    last = max(start if math.isinf(end) else end for start, end, _ in rows)
     units = (1, 1000, sound.rate, _HTK_UNITS) if sound and labels.whole_numbers else (1,)
     unit = next((k for k in units if sound and last / k <= _OVERRUN * sound.seconds + 1), units[-1])
     tiers = [tier.retimed(lambda time: time / unit) for tier in labels.tiers]
@@ -66,7 +67,7 @@ def in_seconds(
     # Numbers that only spaces set apart may be spoken. Times run in order, and span their recording.
     if not labels.whole_numbers:
         return tiers if len(rows) > 1 or sound is None or rows[0][0] < sound.seconds else None
-    in_order = rows == sorted(rows)
+    in_order = all(tier.intervals == sorted(tier.intervals) for tier in tiers)
     is_spanned = sound is None or last / unit >= sound.seconds / 2
     is_sentence = len(rows) == 1 and rows[0][0] != 0 and last < _HTK_UNITS / 10
     if is_sentence or not (in_order or is_spanned) or not any(c.isalpha() for row in rows for c in row[2]):
@@ -78,13 +79,18 @@ def in_seconds(
     raise two_readings(doubt, path, number, ("--times", rows[0][2]), ("--notimes", line))
 
 
-def require_untimed(text: str, path: Path) -> None:
-    """Stops where a layout that is not read would make words of times. Unlike verses, clocks start at 0."""
+def require_plain(text: str, path: Path, is_heard: bool) -> None:
+    """Stops where a layout that is not read would make words of times, or of a transcript's other columns."""
     lines = [row for row in enumerate(text.split("\n"), 1) if row[1].strip() and not row[1].startswith(";;")]
     stamps = [(number, match) for number, line in lines if (match := _STAMP.match(line))]
+    # Unlike verses, clocks start at 0.
     if stamps and 4 * len(stamps) >= len(lines) and not (stamps[0][1][1] or "").strip("0"):
         remedy = "Give each line a start, an end and its words; or pass --notimes if all of it is spoken."
         raise InputError("the lines have times, in a layout that is not read", path, stamps[0][0], remedy)
+    tabs = {len(re.findall(r"[^:\s] *\t\s*(?=\S)", line)) for _, line in lines}
+    if is_heard and lines[1:] and len(tabs) == 1 and tabs != {0} and " " in text:
+        remedy = "Keep only the column of speech, or add times; or pass --notimes if all of it is spoken."
+        raise InputError("the file has columns, but no times", path, lines[0][0], remedy)
 
 
 def _is_time(cell: str) -> bool:
@@ -96,7 +102,7 @@ def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Label
     if not any(timed[: MOST_TITLE_ROWS + 1]) or 2 * sum(timed) < len(rows) - timed.index(True):
         return None
     titles, body = rows[: timed.index(True)], rows[timed.index(True) :]
-    full = [row for row in reversed(titles) if len(row.cells) >= len(body[0].cells)]
+    full = [row for row in reversed(titles) if len(row.cells) >= len(body[0].cells) and any(row.cells[1:])]
     header = max((row.cells for row in full), key=lambda cells: any(map(_START.match, cells)), default=[])
     titles = [row for row in titles if row.cells is not header]
     columns = list(itertools.zip_longest(*(cells for _, cells in body), fillvalue=""))
@@ -104,9 +110,9 @@ def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Label
     times = {k: column for k, column in enumerate(columns) if all(map(_is_time, column))}
     spans, whole_numbers = _spans(times, header), "".join(itertools.chain(*times.values())).isdigit()
     paired = [sum(map(_is_time, cells)) > 1 for _, cells in body]
-    if not any(map(_START.match, header)):
+    if not (is_named := any(map(_START.match, header))):
         is_ragged = any(len(cells) < len(columns) for _, cells in body)
-        if not has_tabs and (is_prose or is_ragged or whole_numbers or titles):
+        if not has_tabs and (is_prose or is_ragged or titles):
             return None
         # Words have counts and probabilities after them, and sentences have numbers before them.
         has_ends, is_first, is_last = 2 * sum(paired) >= len(body), 0 in times, len(columns) - 1 in times
@@ -122,13 +128,14 @@ def _table(rows: list[Row], has_tabs: bool, is_prose: bool, path: Path) -> Label
         raise InputError("the file has columns, but this row has no start and end", path, line, remedy)
     tiers = _column_tiers(columns, header, list(times), spans) or [_tier("", [(*span, "") for span in spans])]
     above = [Tier("title", [(0, 0, " ".join(cells)) for _, cells in titles])] * bool(titles)
-    return Labels(tiers + above, whole_numbers, True)
+    return Labels(tiers + above, whole_numbers, has_tabs or is_named or not whole_numbers)
 
 
 def _column_tiers(
     columns: list[tuple[str, ...]], header: list[str], times: list[int], spans: list[tuple[float, float]]
 ) -> list[Tier]:
     others = [k for k, column in enumerate(columns) if k not in times and any(column)]
+    others = [k for k in others if k > times[-1] or not all(map(_is_time, filter(None, columns[k])))]
     others = [k for k in others if not all(map(_FILE.fullmatch, columns[k]))] or times[2:][-1:]
     # ELAN writes the tier and the participant before the times.
     leading = [k for k in others[:-1] if k < times[-1] < others[-1] and not any(header)]

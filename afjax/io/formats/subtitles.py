@@ -11,7 +11,7 @@ from afjax.io.formats.tiers import TIME, Tier
 
 _TIMING = re.compile(rf"^ *{TIME} *--> *{TIME}", re.MULTILINE)
 _SBV_TIMING = re.compile(r"^(\d+:\d\d:\d\d\.\d+),(\d+:\d\d:\d\d\.\d+)$", re.MULTILINE)
-_MARKUP = re.compile(r"<rt>.*?</rt>|</[^<>]*>|<([ibucs]|font|lang|ruby)\b[^<>]*>|<[\d:.]+>|\{\\[^{}]*\}")
+_MARKUP = re.compile(r"(?i)<rt>.*?</rt>|</[^<>]*>|<([ibucs]|font|lang|ruby)\b[^<>]*>|<[\d:.]+>|\{\\[^{}]*\}")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>")
 
 

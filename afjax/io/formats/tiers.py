@@ -19,6 +19,7 @@ class Tier(NamedTuple):
     points: bool = False  # its intervals have no width
     coded: bool = False  # its labels come from a controlled vocabulary
     spoken: bool = False  # its format holds nothing but speech
+    divides: bool = False  # it parts its parent's annotations, as words do and translations don't
 
     @property
     def labelled(self) -> list[Interval]:

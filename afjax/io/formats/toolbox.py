@@ -6,8 +6,8 @@ from collections import defaultdict
 
 from afjax.io.formats.tiers import TIME, Tier, joined, seconds
 
-_FIELD = re.compile(r"^\\(_?[A-Za-z]\w*)(?=\s|$)(.*(?:\n(?!\\).*)*)", re.MULTILINE)
-_EDGE = re.compile(r"(?:ELAN|EUDICOt?)?(begin|start|end)", re.IGNORECASE)
+_FIELD = re.compile(r"^\\(_?[A-Za-z]\w*(?:[@-]\w+)*)(?=\s|$)(.*(?:\n(?!\\).*)*)", re.MULTILINE)
+_EDGE = re.compile(r"(?:ELAN|EUDICOt?)?(begin|start|end|stop)", re.IGNORECASE)
 _SOUND = re.compile(rf".+\.(?:wav|mp3) ({TIME}) ({TIME})", re.IGNORECASE)  # as Toolbox itself plays it
 _SPOKEN = ("tx", "t", "text")
 
@@ -18,7 +18,9 @@ def parse_toolbox(text: str) -> list[Tier] | None:
         return None
     fields = [(marker, " ".join(value.split())) for marker, value in _FIELD.findall(text) if marker[0] != "_"]
     markers = [marker for marker, _ in fields if marker != "id"]
-    opening, records = "ref" if "ref" in markers else next(iter(markers), ""), [defaultdict[str, str](str)]
+    # A marker that is rarer than the times belongs to the file's heading.
+    timed, records = len(list(filter(_EDGE.fullmatch, markers))) // 2, [defaultdict[str, str](str)]
+    opening = "ref" if "ref" in markers else next((m for m in markers if markers.count(m) >= timed), "")
     for marker, value in fields:
         records += [defaultdict(str)] * (marker == opening)
         records[-1][marker] = f"{records[-1][marker]} {value}".strip()
@@ -30,13 +32,10 @@ def parse_toolbox(text: str) -> list[Tier] | None:
         speaker, reached = record.pop("ELANParticipant", "") * bool(span), end if span else reached
         for marker, value in record.items():
             tiers[marker, speaker].append((start, end, value))
-    speech = next((marker for marker in _SPOKEN if marker in markers), None)
-    names = {key: "@".join(filter(None, key)) for key in tiers}
-    first = next((name for (marker, _), name in names.items() if marker == speech), None)
-    return [
-        Tier(name, joined(tiers[marker, speaker]), speaker, None if marker == speech else first)
-        for (marker, speaker), name in names.items()
-    ]
+    read = [Tier("@".join(filter(None, key)), joined(said), key[1]) for key, said in tiers.items()]
+    named = ([tier for tier in read if tier.name.partition("@")[0] == marker] for marker in _SPOKEN)
+    spoken = next(filter(None, named), read)
+    return [tier if tier in spoken else tier._replace(parent=spoken[0].name) for tier in read]
 
 
 def _take_span(record: dict[str, str]) -> list[float]:
