@@ -50,13 +50,9 @@ def is_elan(path: Path) -> bool:
     return path.suffix.lower() == ".eaf"
 
 
-def is_textgrid(path: Path) -> bool:
-    return path.suffix.lower() == ".textgrid"
-
-
 def read_transcript(path: Path, options: ReadOptions, media: Sequence[elan.Media] = ()) -> Transcript:
     """`media` are the recordings that it describes, if they are known."""
-    if is_textgrid(path):
+    if path.suffix.lower() == ".textgrid":
         annotations = read_textgrid(path, options)
         media = [each._replace(origin=_shift(annotations, each.path)) for each in media]
     elif is_elan(path):

@@ -96,13 +96,10 @@ def _check_split(data: Data, lexicon: Lexicon, faults: Faults) -> dict[Utterance
 
 
 def _summarise(usable: dict[Utterance, Header]) -> Split:
-    return Split(
-        utterances=len(usable),
-        speakers=len({utterance.speaker for utterance in usable}),
-        seconds=sum(header.seconds for header in usable.values()),
-        words=sum(len(utterance.words or ()) for utterance in usable),
-        rates=Counter(header.rate for header in usable.values()),
-    )
+    speakers = {utterance.speaker for utterance in usable}
+    seconds = sum(header.seconds for header in usable.values())
+    rates = Counter(header.rate for header in usable.values())
+    return Split(len(usable), len(speakers), seconds, len(words_of(usable)), rates)
 
 
 def _measure(corpus: Corpus, folder: StrPath, faults: Faults) -> Report:

@@ -1,6 +1,5 @@
 """The list of what a run leaves out of a user's files: words, tiers, files and stretches."""
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ from afjax.io.corpus.spoken_tiers import is_chosen
 from afjax.io.corpus.utterances import Data, LeftOut, Skipped, join_data
 from afjax.io.faults import STRICT, Faults, shorten, some
 from afjax.io.options import StrPath
-from afjax.io.storage.outputs import write_csv
+from afjax.io.storage.outputs import seen_from, write_csv
 
 _MOST_TIERS = 100
 LEFT_OUT_FILE = "left_out.csv"
@@ -61,13 +60,5 @@ def report_reading(parts: Sequence[Data], path: StrPath, faults: Faults) -> None
 def write_left_out(folder: StrPath, entries: Iterable[LeftOut], skipped: Iterable[Skipped] = ()) -> None:
     """Writes `left_out.csv`, with a row for each entry and for each skipped utterance."""
     listed = [*entries, *(LeftOut("utterance", each.id, each.reason, each.place) for each in skipped)]
-    rows = ((*each[:3], _from(folder, each.place.path), each.place.line) for each in listed)
+    rows = ((*said, path and str(seen_from(folder, path)), line) for *said, (path, line), _, _ in listed)
     write_csv(Path(folder, LEFT_OUT_FILE), ("kind", "what", "reason", "file", "line"), rows)
-
-
-def _from(folder: StrPath, path: Path | None) -> str:
-    """A folder of results is passed on, so it does not tell where its maker's files lie."""
-    try:
-        return os.path.relpath(path, folder) if path else ""
-    except ValueError:  # on another drive
-        return Path(path or "").name

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from afjax.io.corpus.annotations import is_elan, is_textgrid
+from afjax.io.corpus.annotations import is_elan
 from afjax.io.corpus.recording_tiers import (
     PHONES,
     UTTERANCES,
@@ -20,7 +20,7 @@ from afjax.io.formats import elan
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.elan_writing import Editor
 from afjax.io.formats.textgrid import read_textgrid, write_textgrid
-from afjax.io.formats.tiers import Annotations, Interval, Tier, draft_mark
+from afjax.io.formats.tiers import Annotations, Interval, Tier, draft_mark, moved
 from afjax.io.options import ReadOptions
 
 
@@ -97,9 +97,8 @@ def _origin(line: Line) -> Origin:
 
 
 def _source_format(utterance: Utterance) -> str | None:
-    if utterance.origin is None:
-        return None
-    return "eaf" if is_elan(_source(utterance)) else "textgrid" if is_textgrid(_source(utterance)) else None
+    suffix = _source(utterance).suffix[1:].lower() if utterance.origin else None
+    return suffix if suffix in ("eaf", "textgrid") else None
 
 
 def _awaits_words(utterance: Utterance) -> bool:
@@ -107,9 +106,7 @@ def _awaits_words(utterance: Utterance) -> bool:
 
 
 def _shifted(tier: Tier, seconds: float) -> Tier:
-    return tier._replace(
-        intervals=[(start + seconds, end + seconds, text) for start, end, text in tier.intervals]
-    )
+    return tier._replace(intervals=moved(tier.intervals, lambda time: time + seconds))
 
 
 def _new_tiers(lines: Sequence[Line], contents: Sequence[str]) -> list[Tier]:
@@ -126,15 +123,7 @@ def _write_new_elan(path: Path, heard: Utterance, lines: Sequence[Line], content
 def _on_own_axis(line: Line) -> Line:
     """In the times of the file that it came from, and within its annotation there."""
     (first, last), shift = _origin(line).span, _origin(line).shift
-
-    def placed(time: float) -> float:
-        return min(max(time - shift, first), last)
-
-    contents = {
-        name: [(placed(start), placed(end), text) for start, end, text in intervals]
-        for name, intervals in line.contents.items()
-    }
-    return line._replace(start=placed(line.start), end=placed(line.end), contents=contents)
+    return line.retimed(lambda time: min(max(time - shift, first), last))
 
 
 def _tiers_beneath(lines: Sequence[Line], contents: Sequence[str], source: Annotations) -> list[Tier]:

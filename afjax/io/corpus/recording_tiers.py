@@ -2,12 +2,12 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from afjax.io.corpus.tier_names import MISMATCHES, UNCHECKED, tier_name
+from afjax.io.corpus.tier_names import MISMATCHES, UNCHECKED
 from afjax.io.corpus.utterances import Utterance
-from afjax.io.formats.tiers import Interval, Tier, draft_mark
+from afjax.io.formats.tiers import Interval, Tier, draft_mark, moved
 
 UTTERANCES, WORDS, PHONES = "utterances", "words", "phones"
 LONGEST_LINE = 10.0  # seconds that are still easy to replay and correct
@@ -26,18 +26,15 @@ class Line(NamedTuple):
 
     @classmethod
     def of(
-        cls, utterance: Utterance, duration: float, contents: Mapping[str, Sequence[Sequence]], draft: bool
+        cls, utterance: Utterance, duration: float, contents: Mapping[str, Sequence[Interval]], draft: bool
     ) -> "Line":
         """From times that count from the utterance's start."""
-        first = max(utterance.start, 0)
-        placed = {
-            name: [
-                (round(first + start, 6), round(first + min(end, duration), 6), text)
-                for start, end, text in intervals
-            ]
-            for name, intervals in contents.items()
-        }
-        return cls(utterance, first, round(first + duration, 6), placed, draft)
+        line, first = cls(utterance, 0.0, duration, contents, draft), max(utterance.start, 0)
+        return line.retimed(lambda time: round(first + min(time, duration), 6))
+
+    def retimed(self, move: Callable[[float], float]) -> "Line":
+        contents = {name: moved(intervals, move) for name, intervals in self.contents.items()}
+        return self._replace(start=move(self.start), end=move(self.end), contents=contents)
 
     @property
     def interval(self) -> Interval:
@@ -61,19 +58,13 @@ def draft_lines(lines: Sequence[Line]) -> list[Line]:
 def _cut_at_pauses(line: Line) -> Iterator[Line]:
     """Lines that end at each long pause, and at the longest others until they are short enough."""
     words = list(line.contents[WORDS])
-    edges = [
-        line.start,
-        *((before[1] + after[0]) / 2 for before, after in itertools.pairwise(words)),
-        line.end,
-    ]
-    pending = [(0, len(words))] if words else []
+    middles = ((before[1] + after[0]) / 2 for before, after in itertools.pairwise(words))
+    edges, pending = [line.start, *middles, line.end], [(0, len(words))] if words else []
     while pending:
         first, stop = pending.pop()
-        middle = (first + stop) / 2
-        pause, _, cut = max(
-            ((round(words[k][0] - words[k - 1][1], 3), -abs(k - middle), k) for k in range(first + 1, stop)),
-            default=(0, 0, 0),
-        )
+        middle, inner = (first + stop) / 2, range(first + 1, stop)
+        cuts = ((round(words[k][0] - words[k - 1][1], 3), -abs(k - middle), k) for k in inner)
+        pause, _, cut = max(cuts, default=(0, 0, 0))
         start, end = words[first][0], words[stop - 1][1]
         if cut and (pause >= _CLOSING_PAUSE or end - start > LONGEST_LINE):
             pending += [(cut, stop), (first, cut)]
@@ -97,17 +88,15 @@ def speaker_tiers(
 
     for line in sorted(lines, key=extent):
         of_speaker = lanes[line.speaker if named else ""]
-        free = [lane for lane in of_speaker if extent(lane[-1])[1] <= extent(line)[0] + 1e-4]
-        if free:
+        if free := [lane for lane in of_speaker if extent(lane[-1])[1] <= extent(line)[0] + 1e-4]:
             free[0].append(line)
         else:
             of_speaker.append([line])
     tiers: list[Tier] = []
     for speaker, of_speaker in lanes.items():
         for lane in of_speaker:
-            tiers += nested_tiers(
-                lane, contents, Tier(speaker, [], speaker), {*taken, *(tier.name for tier in tiers)}
-            )
+            used = {*taken, *(tier.name for tier in tiers)}
+            tiers += nested_tiers(lane, contents, Tier(speaker, [], speaker), used)
     return tiers
 
 
@@ -117,15 +106,14 @@ def nested_tiers(
     """Tiers named after `above`, the first of them beneath its parent. A name that is taken gets a number."""
     tiers, parent = [], above.parent
     for content in contents:
-        wanted = tier_name(above.name, content)
+        wanted = f"{above.name} - {content}" if above.name else content
         names = itertools.chain([wanted], (f"{wanted} {number}" for number in itertools.count(2)))
         intervals = [interval for line in lines for interval in _intervals(line, content)]
         if intervals or content not in (UNCHECKED, MISMATCHES):
             parent = None if content == MISMATCHES else parent  # they lie between words too
-            tiers.append(
-                Tier(next(name for name in names if name not in taken), intervals, above.participant, parent)
-            )
-            parent = tiers[-1].name
+            free = next(name for name in names if name not in taken)
+            tiers.append(Tier(free, intervals, above.participant, parent))
+            parent = free
     return tiers
 
 

@@ -61,7 +61,3 @@ def read_name(name: str) -> Named:
     rest = _LETTERS.sub(lambda word: "" if known.fullmatch(word[0]) else word[0], role)
     # After `A_phrase-txt-`, FLEx puts a language's code.
     return Named(kinds[0], speaker.strip() or re.sub(r"(?<![^_])--.*", "", rest).strip(_SEPARATORS))
-
-
-def tier_name(speaker: str, content: str) -> str:
-    return f"{speaker} - {content}" if speaker else content

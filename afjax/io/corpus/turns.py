@@ -52,10 +52,8 @@ def without_asides(data: Data, lexicon: Lexicon, faults: Faults = STRICT) -> Dat
         for u in data.utterances
     ]
     said = iter(reader.tokens(texts + [(" ".join(each.words or ()), each.place) for each in data.skipped]))
-    utterances = [
-        dataclasses.replace(each, words=each.words and words, line_starts=())
-        for each, words in zip(data.utterances, said, strict=False)
-    ]
+    pairs = zip(data.utterances, said, strict=False)
+    utterances = [dataclasses.replace(u, words=u.words and words, line_starts=()) for u, words in pairs]
     skipped = [s._replace(words=s.words and words) for s, words in zip(data.skipped, said, strict=True)]
     report_left_out(reader.left_out, faults)
     return Data(utterances, skipped, (*data.left_out, *reader.left_out), data.options)

@@ -39,10 +39,8 @@ class Editor:
     def new(cls, media: Path | None, path: Path) -> "Editor":
         """Dated by its media, so that a run that is repeated writes the same file."""
         made = datetime.datetime.fromtimestamp(int(media.stat().st_mtime) if media else 0, datetime.UTC)
-        root = Element(
-            "ANNOTATION_DOCUMENT", AUTHOR="afjax", DATE=made.isoformat(), FORMAT="3.0", VERSION="3.0"
-        )
-        root.set(_SCHEMA, "http://www.mpi.nl/tools/elan/EAFv3.0.xsd")
+        root = Element("ANNOTATION_DOCUMENT", AUTHOR="afjax", DATE=made.isoformat(), FORMAT="3.0")
+        root.attrib |= {"VERSION": "3.0", _SCHEMA: "http://www.mpi.nl/tools/elan/EAFv3.0.xsd"}
         SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
         editor = cls(Document(root, path))
         if media:
@@ -74,9 +72,8 @@ class Editor:
             if parent and not self._states_times(tiers[parent]):
                 parent = tiers[parent].get("PARENT_REF") if tiers[parent].get("PARENT_REF") in tiers else None
         element = Element("TIER", LINGUISTIC_TYPE_REF=self._type(dependent=bool(parent)), TIER_ID=tier.name)
-        element.attrib |= {
-            key: value for key, value in (("PARENT_REF", parent), ("PARTICIPANT", tier.participant)) if value
-        }
+        optional = {"PARENT_REF": parent, "PARTICIPANT": tier.participant}
+        element.attrib |= {key: value for key, value in optional.items() if value}
         for start, end, text in sorted(tier.intervals):
             if _milliseconds(start) < _milliseconds(end):
                 slots = {"TIME_SLOT_REF1": self._slot(start), "TIME_SLOT_REF2": self._slot(end)}
@@ -87,9 +84,7 @@ class Editor:
         """Writes the file with the `tiers` added, and the marks of any `drafts` in place of its own."""
         for tier in tiers:
             self._add(tier)
-        if marks := [
-            f"{_milliseconds(start)}:{_milliseconds(end)}:{digest}" for start, end, digest in drafts
-        ]:
+        if marks := [f"{_milliseconds(start)}:{_milliseconds(end)}:{text}" for start, end, text in drafts]:
             self._property(DRAFT_MARKS).text = " ".join(marks)
         self._property(_LAST_ID).text = str(self._last_number)
         # Slots without a value are placed by their neighbours, so the old ones keep their order.
@@ -133,15 +128,12 @@ class Editor:
     def _type(self, dependent: bool) -> str:
         name = "afjax-included" if dependent else "afjax-independent"
         if name not in self._document.types:
-            kind = Element(
-                "LINGUISTIC_TYPE", GRAPHIC_REFERENCES="false", LINGUISTIC_TYPE_ID=name, TIME_ALIGNABLE="true"
-            )
-            kind.attrib |= {"CONSTRAINTS": _INCLUDED} if dependent else {}
+            kind = Element("LINGUISTIC_TYPE", GRAPHIC_REFERENCES="false", LINGUISTIC_TYPE_ID=name)
+            kind.attrib |= {"TIME_ALIGNABLE": "true"} | ({"CONSTRAINTS": _INCLUDED} if dependent else {})
             self._document.types[name] = self._insert(kind)
         if dependent and self._root.find(f"CONSTRAINT[@STEREOTYPE='{_INCLUDED}']") is None:
-            self._insert(
-                Element("CONSTRAINT", DESCRIPTION="Within the parent's time, with gaps", STEREOTYPE=_INCLUDED)
-            )
+            meaning = "Within the parent's time, with gaps"
+            self._insert(Element("CONSTRAINT", DESCRIPTION=meaning, STEREOTYPE=_INCLUDED))
         return name
 
     def _new_id(self, prefix: str) -> str:

@@ -41,9 +41,8 @@ def _load(path: Path) -> Float[np.ndarray, "rows dims"]:
     if features.ndim == 3 and len(features) == 1:  # a batch of one, as encoders return it
         features = features[0]
     if features.ndim != 2 or features.dtype.kind != "f" or not features.size:
-        raise InputError(
-            f"the array is {features.dtype}{list(features.shape)}, not floats [frames, dimensions]", path
-        )
+        cause = f"the array is {features.dtype}{list(features.shape)}, not floats [frames, dimensions]"
+        raise InputError(cause, path)
     if not np.abs(features).max() <= LARGEST:
         raise InputError(f"the features hold NaN, or values beyond {LARGEST:.0f}", path)
     return features

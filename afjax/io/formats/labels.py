@@ -12,7 +12,7 @@ from afjax.errors import InputError
 from afjax.io.faults import two_readings
 from afjax.io.formats.audio import Header
 from afjax.io.formats.columns import MOST_TITLE_ROWS, Row, split_rows
-from afjax.io.formats.tiers import TIME, Interval, Tier, seconds
+from afjax.io.formats.tiers import TIME, Interval, Tier, moved, seconds
 
 _LINE = re.compile(rf"\[?({TIME})(\s*-->\s*|\s*[;,]\s*|\s+)({TIME})\]?(?:(?:\2|\s+)(.*))?")
 _START, _END, _ = _TIME_NAMES = [
@@ -61,7 +61,9 @@ def in_seconds(
     last = max(start if math.isinf(end) else end for start, end, _ in rows)
     units = (1, 1000, sound.rate, _HTK_UNITS) if sound and labels.whole_numbers else (1,)
     unit = next((k for k in units if sound and last / k <= _OVERRUN * sound.seconds + 1), units[-1])
-    tiers = [tier.retimed(lambda time: time / unit) for tier in labels.tiers]
+    tiers = [
+        tier._replace(intervals=moved(tier.intervals, lambda time: time / unit)) for tier in labels.tiers
+    ]
     if labels.in_columns or are_times:
         return tiers
     # Numbers that only spaces set apart may be spoken. Times run in order, and span their recording.

@@ -25,10 +25,6 @@ class Tier(NamedTuple):
     def labelled(self) -> list[Interval]:
         return sorted((start, end, label) for start, end, text in self.intervals if (label := text.strip()))
 
-    def retimed(self, move: Callable[[float], float]) -> "Tier":
-        moved = [(move(start), move(end), text) for start, end, text in self.intervals]
-        return self._replace(intervals=moved)
-
 
 class Annotations(NamedTuple):
     """A file of tiers. Times are seconds on the file's own axis."""
@@ -43,6 +39,10 @@ def seconds(time: str) -> float:
     """The value of a `TIME`, such as 62,5 or 00:01:02.500. A fourth field counts PAL's frames."""
     parts = [float(part) for part in time.replace(",", ".").split(":")]
     return sum((part * 60**k for k, part in enumerate(reversed(parts[:3]))), sum(parts[3:]) / 25)
+
+
+def moved(intervals: Iterable[Interval], move: Callable[[float], float]) -> list[Interval]:
+    return [(move(start), move(end), text) for start, end, text in intervals]
 
 
 def joined(intervals: Iterable[Interval]) -> list[Interval]:

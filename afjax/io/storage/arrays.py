@@ -10,7 +10,7 @@ import re
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +31,12 @@ def write_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
     handler = ocp.PyTreeCheckpointHandler(use_ocdbt=True, use_zarr3=False, multiprocessing_options=alone)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with scratch.uninterrupted, scratch.temporary_folder(folder.parent) as draft:
-        with scratch.temporary_folder(_plain_folder(folder.parent)) as staging, _quiet_logs():
+        with (
+            scratch.temporary_folder(_plain_folder(folder.parent)) as staging,
+            contextlib.ExitStack() as later,
+        ):
+            later.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.ERROR)  # orbax logs the traceback of an error that it also raises
             _require_room(staging, arrays)
             ocp.Checkpointer(handler, multiprocessing_options=alone).save(staging / "arrays", dict(arrays))
             shutil.move(staging / "arrays", draft)
@@ -53,11 +58,9 @@ def read_arrays(folder: Path) -> dict[str, np.ndarray]:
     database = {"driver": "ocdbt", "base": "memory://"}
     keys = tensorstore.KvStore.open(database, context=context).result().list().result()
     names = [key.decode().removesuffix("/.zarray") for key in keys if key.endswith(b"/.zarray")]
-    stores = [
-        tensorstore.open({"driver": "zarr", "kvstore": database, "path": name}, context=context)
-        for name in names
-    ]
-    return {name: store.result().read().result() for name, store in zip(names, stores, strict=True)}
+    zarr = {"driver": "zarr", "kvstore": database}
+    stores = {name: tensorstore.open({**zarr, "path": name}, context=context) for name in names}
+    return {name: store.result().read().result() for name, store in stores.items()}
 
 
 def _require_room(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
@@ -73,14 +76,3 @@ def _plain_folder(preferred: Path) -> str:
             return folder
     remedy = "Set TMPDIR to a folder with a short path of only letters and digits."
     raise InputError("the model cannot be written by way of this folder", tempfile.gettempdir(), None, remedy)
-
-
-@contextlib.contextmanager
-def _quiet_logs() -> Iterator[None]:
-    """Orbax logs the traceback of an error that it also raises."""
-    earlier = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        yield
-    finally:
-        logging.disable(earlier)

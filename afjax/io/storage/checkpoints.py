@@ -26,9 +26,8 @@ KEY_LENGTH = 20
 READING_NUMPY = threading.Lock()  # it parses headers with `ast`, which in Python 3.11 fails on two threads
 Result = TypeVar("Result")
 
-saved(Lexicon, Pronunciation, Ngram, *(vars(config)[name] for name in config.__all__ if "Config" in name))
-saved("Letters")(Letters)
-saved("Grams")(Grams)
+saved(Lexicon, Pronunciation, Letters, Ngram, Grams)
+saved(*(vars(config)[name] for name in config.__all__ if "Config" in name))
 
 
 class _Run(NamedTuple):

@@ -23,16 +23,12 @@ def writing_curves(folder: Path) -> Iterator[Callable[[str, int, dict[str, float
         from tensorboardX.record_writer import RecordWriter
 
         if network not in writers:
-            (own := output_path(folder / EVENTS, network.replace("/", " "), "")).mkdir(
-                parents=True, exist_ok=True
-            )
+            own = output_path(folder / EVENTS, network.replace("/", " "), "")
+            own.mkdir(parents=True, exist_ok=True)
             writers[network] = stack.enter_context(contextlib.closing(RecordWriter(str(own / _EVENT_FILE))))
-        summary = summary_pb2.Summary(
-            value=[{"tag": tag, "simple_value": value} for tag, value in metrics.items()]
-        )
-        writers[network].write(
-            event_pb2.Event(wall_time=time.time(), step=step, summary=summary).SerializeToString()
-        )
+        values = [{"tag": tag, "simple_value": value} for tag, value in metrics.items()]
+        event = event_pb2.Event(wall_time=time.time(), step=step, summary=summary_pb2.Summary(value=values))
+        writers[network].write(event.SerializeToString())
         writers[network].flush()
         rows.extend((network, step, name, float(f"{value:.5g}")) for name, value in metrics.items())
 

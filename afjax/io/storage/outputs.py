@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import math
+import os
 import re
 import unicodedata
 from collections import Counter
@@ -49,6 +50,14 @@ def file_stems(ids: Iterable[str]) -> dict[str, str]:
             tail = hashlib.sha256(encoded).hexdigest()[: 32 if len(encoded) > 160 else 8]
             stems[name] = f"{encoded[:160].decode(errors='ignore')}%%{tail}"
     return stems
+
+
+def seen_from(folder: StrPath, path: Path) -> Path:
+    """Results and models are passed on, so they do not tell where their maker's files lie."""
+    try:
+        return Path(os.path.relpath(path, folder))
+    except ValueError:  # on another drive
+        return Path(path.name)
 
 
 def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

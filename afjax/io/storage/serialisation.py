@@ -9,7 +9,6 @@ import hashlib
 import importlib
 import inspect
 import json
-import os
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 import numpy as np
 
 from afjax.errors import InputError
+from afjax.io.storage.outputs import seen_from
 
 Class = TypeVar("Class", bound=type)
 OURS = "afjax."  # begins the saved names of afjax's classes, so that a user's never clash with them
@@ -78,11 +78,7 @@ def flatten(value: Any, hashed: bool = False, home: Path | None = None) -> tuple
         if item is None or isinstance(item, str | int | float):
             return item
         if isinstance(item, Path):
-            if home and (home.resolve().drive != item.resolve().drive):
-                return {"path": item.name}
-            return {
-                "path": Path(os.path.relpath(item.resolve(), home.resolve()) if home else item).as_posix()
-            }
+            return {"path": (seen_from(home.resolve(), item.resolve()) if home else item).as_posix()}
         if hasattr(item, "__array__"):
             if hashed:
                 return {"hash": _array_hash(item)}
@@ -137,9 +133,9 @@ def unflatten(
             return records[item["same"]]
         if "path" in item:
             return (path.parent / item["path"]).resolve() if path else Path(item["path"])
-        return (
-            np.asarray(arrays[item["array"]]) if "array" in item else np.zeros(item["empty"], item["dtype"])
-        )
+        if "array" in item:
+            return np.asarray(arrays[item["array"]])
+        return np.zeros(item["empty"], item["dtype"])
 
     value = parse(description)
     for change in (*migrations, build) if migrations else ():
