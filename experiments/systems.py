@@ -48,7 +48,7 @@ class Systems:
 
     @functools.cached_property
     def source(self) -> Source:
-        return label_corpus(self.task.corpus, self.base.self.acoustic, self.alignment, True)
+        return label_corpus(self.task.corpus, self.acoustic, self.alignment, True)
 
     @functools.cached_property
     def test_examples(self) -> Examples:

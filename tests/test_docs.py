@@ -13,6 +13,7 @@ import pytest
 import afjax
 from afjax.config import Config, override
 from afjax.detectors.protocol import configured_features
+from afjax.io.storage import serialisation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -27,6 +28,8 @@ def test_the_python_runs(page, tiny_model, tiny_corpus, tmp_path, monkeypatch):
     (tmp_path / "afjax-demo").mkdir()
     (tmp_path / "afjax-demo" / "model").symlink_to(tiny_model)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(serialisation, "_CLASSES", ours := dict(serialisation._CLASSES))
+    ours.pop("Loudness", None)  # another test's class of that name
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {"__name__": "__main__"})

@@ -168,7 +168,7 @@ def test_a_graph_past_the_limit_is_refused(tiny_model, tiny_corpus, tmp_path, ca
     monkeypatch.setattr(limits, "MAX_GRAPH_PHONES", 100)
     assert run(["decode", f"--model={tiny_model}", f"--data={tiny_corpus}/test", f"--out={tmp_path}"]) == 1
     assert run(["train", f"--corpus={tiny_corpus}", f"--out={tmp_path}"]) == 1
-    assert capsys.readouterr().err.count("past the limit of 100.") == 2
+    assert capsys.readouterr().err.count("the limit is 100.") == 2
 
 
 def test_phones_come_out_in_ipa_with_no_error_rate(tiny_model, tiny_corpus, tmp_path):

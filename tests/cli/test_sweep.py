@@ -64,6 +64,7 @@ def test_networks_train_as_one_program_and_each_row_is_what_training_and_decodin
         lambda *given, **more: programs.append(len(given[1])) or fit_together(*given, **more),
     )
     config = override(read_config(tiny_corpus / "settings.toml", Config()), QUICK)
+    config = override(config, {"search.beam": 16, "search.capacity": 4096})  # as good as the exact search
     grid, data = {"network.learning_rate": [0.02, 1e38], "seed": [0, 1]}, tiny_corpus / "test"
     rows = afjax.sweep(tiny_corpus, tmp_path, grid, config=config, data=data)
     assert programs == [4] and [np.isnan(row["wer"]) for row in rows] == [False, False, True, True]

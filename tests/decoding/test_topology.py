@@ -187,9 +187,9 @@ def test_a_stream_that_knows_the_answer_gains_weight_and_one_that_misleads_loses
                 self.sureness * np.eye(len(whole.topology.tree.stay))[self.states[speech.span(index)], None]
             )
 
-    weak = dataclasses.replace(whole, acoustic=None, streams=whole.streams[-1:])  # it hears next to nothing
-    streams = Told(("right",), states, 5), Told(("wrong",), np.roll(states, 300), 8)
-    richer = afjax.add_streams(weak, streams, folder)
+    # The wrong one must cause a few errors, but not so many that the lists lose the right words.
+    streams = Told(("right",), states, 2), Told(("wrong",), np.roll(states, 300), 30)
+    richer = afjax.add_streams(whole.alone(), streams, folder)
     assert richer.language().weights is not None
     weights = dict(richer.stream_weights(richer.language()))
     assert weights["right"] > 0.31 and weights["wrong"] < 0.29  # both start from 0.3
