@@ -1,7 +1,9 @@
 import pytest
 
+from afjax.cli.main import run
 from afjax.io.corpus.check import check_corpus
 from afjax.io.corpus.reading import read_corpus
+from afjax.io.formats.transcripts import read_transcripts
 from afjax.lm import subwords
 from afjax.phonetics.features import feature_table
 
@@ -84,3 +86,17 @@ def test_a_given_lexicon_adds_its_words_unless_a_language_model_is_given_too(fil
 def test_check_names_the_lacking_letters(files):
     report = check_corpus(files(CORPUS | {"letters.txt": TABLE, "train/a": 1, "train/b": 1, "dev/c": 1}))
     assert not report.faults.fatal and any("ñ (2)" in str(fault.error) for fault in report.faults.found)
+
+
+def test_a_lexicon_adds_to_a_models_words_unless_it_replaces_them(tiny_model, tiny_corpus, files, capsys):
+    folder = files({"new.txt": "zorblat z ɔː ɹ b l æ t\n"})
+    decode = ["decode", f"--model={tiny_model}", f"--data={tiny_corpus / 'test'}", f"--out={folder / 'out'}"]
+
+    def heard(*flags):
+        assert run([*decode, f"--lexicon={folder / 'new.txt'}", *flags]) == 0
+        return {word for words in read_transcripts(folder / "out" / "text").values() for word in words}
+
+    assert len(heard()) > 5
+    assert heard("--replace_lexicon") == {"zorblat"}
+    assert run([*decode, "--replace_lexicon"]) == 1
+    assert "--replace_lexicon needs a lexicon" in capsys.readouterr().err
