@@ -142,6 +142,11 @@ def test_with_no_table_a_colon_after_a_vowel_may_be_length(lines):
         spoken(*lines, lexicon=Lexicon({}, {}, letters=Letters()))
 
 
+def test_capitals_are_no_ipa():
+    ipa = Lexicon({}, {}, letters=Letters(is_ipa=True))
+    assert spoken("Ana: ki:lo", "Bo: temi", lexicon=ipa) == ["ki:lo", "temi"]
+
+
 @pytest.mark.parametrize("names", [("Ann", "Bo"), ("Ana", "Bo", "Ana")])
 def test_with_no_table_other_openings_show_that_these_are_names(names):
     lines = [f"{name}: kilo" for name in names]

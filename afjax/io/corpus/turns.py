@@ -63,6 +63,7 @@ class _Reader:
     def __init__(self, lexicon: Lexicon, options: ReadOptions) -> None:
         self._letters, self._options, self.left_out = lexicon.letters, options, list[LeftOut]()
         self._words = {word.casefold() for word in lexicon.words}
+        self._has_table = lexicon.letters and (lexicon.letters.table or lexicon.letters.is_ipa)
 
     def _knows(self, token: str) -> bool:
         return token.casefold() in self._words or token.casefold().rstrip(".,;!?") in self._words
@@ -113,7 +114,7 @@ class _Reader:
         # With no table to say so, a colon after a vowel may be length, unless others are clearly names.
         counts = Counter(name for names in openings for name in names)
         are_names = any(_is_name(name) and (n > 1 or not _is_vowel(name[-1])) for name, n in counts.items())
-        if not (self._letters and self._letters.table) and (lengthened or not are_names):
+        if not self._has_table and (lengthened or not are_names):
             lengthened |= {name[-1] for name in counts if _is_vowel(name[-1])}
 
         def spoken(document: Document, names: list[str]) -> Iterator[str]:
