@@ -33,6 +33,7 @@ def run_on(monkeypatch, name, *folders):
     return runpy.run_path(str(EXAMPLES / f"{name}.py"))
 
 
+@pytest.mark.slow
 def test_the_recipe_is_short_and_builds_a_system_that_hears(tiny_corpus, monkeypatch, capsys):
     source = (EXAMPLES / "recipe.py").read_text("utf-8")
     assert len(source.splitlines()) <= 130 and not re.search(r"afjax\.train\b", source)
@@ -64,6 +65,7 @@ def test_the_own_stream_favours_vowels_where_it_is_loud_and_joins_the_weights(ex
     assert "vowels" in found["weights"] and sum(found["weights"].values()) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_own_network_is_short_and_learns_the_phones(example, capsys, tmp_path):
     assert len((EXAMPLES / "own_network.py").read_text("utf-8").splitlines()) <= 70
     found = example("own_network")

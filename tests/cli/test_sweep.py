@@ -54,6 +54,7 @@ def test_a_table_of_the_users_is_not_replaced(start, tmp_path, capsys):
     assert (tmp_path / "sweep.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_networks_train_as_one_program_and_each_row_is_what_training_and_decoding_give(
     tiny_corpus, tmp_path, monkeypatch
 ):

@@ -42,7 +42,9 @@ def texts(recogniser, words):
     return [tuple(recogniser.vocabulary[word] for word in row if word >= 0) for row in np.asarray(words)]
 
 
-@pytest.mark.parametrize("kind", ["default", "whisper", "kirchhoff-combined"])
+@pytest.mark.parametrize(
+    "kind", ["default", "whisper", pytest.param("kirchhoff-combined", marks=pytest.mark.slow)]
+)
 def test_it_hears_what_transcribe_hears_with_no_transfer(kind, waveforms, batch):
     model = model_of(kind)
     recogniser = afjax.as_recogniser(model)
@@ -55,6 +57,7 @@ def test_it_hears_what_transcribe_hears_with_no_transfer(kind, waveforms, batch)
     np.testing.assert_array_equal((heard.labels >= 0).sum(axis=1), (batch[1] + 80) // 160)
 
 
+@pytest.mark.slow
 def test_its_scores_are_those_of_search_inputs_and_have_gradients(waveforms, batch):
     model = model_of("model-1")
     recogniser, x = afjax.as_recogniser(model), afjax.search_inputs(model, waveforms)

@@ -99,6 +99,7 @@ def test_only_the_last_stage_takes_all_rounds(data, monkeypatch):
     assert rounds == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_every_stage_trains_in_64_bit_mode(data):
     config, mode = AcousticConfig(vtln=False, monophone_rounds=3, rounds=1), jax.config.jax_enable_x64
     expected = train_acoustic(data, config)
