@@ -39,6 +39,18 @@ def test_few_speakers_give_up_utterances_instead(files, speakers, each, sizes):
     assert set(ids(corpus.train)).isdisjoint(ids(corpus.dev))
 
 
+@pytest.mark.parametrize("speaker", ["ann", None])
+def test_whole_recordings_are_held_out_where_speakers_cannot_be(files, speaker):
+    keys = [(f"tape{tape}", f"tape{tape}-{k}", k) for tape in range(8) for k in range(5)]
+    tables = {"wav.scp": "".join(f"tape{tape} tape{tape}.wav\n" for tape in range(8))}
+    tables["segments"] = "".join(f"{key} {tape} {k} {k + 1}\n" for tape, key, k in keys)
+    tables["text"] = "".join(f"{key} YES\n" for _, key, _ in keys)
+    tables["utt2spk"] = "".join(f"{key} {speaker or key}\n" for _, key, _ in keys)
+    corpus = read_corpus(files(tables | LEXICON))
+    train, dev = ({each.recording for each in data.utterances} for data in (corpus.train, corpus.dev))
+    assert (len(train), len(dev)) == (7, 1)
+
+
 def test_dev_stays_the_last_models_when_the_corpus_grows(files):
     last = ids(read_corpus(files(spoken(4, 5) | LEXICON)).dev)
     grown = files(spoken(12, 5) | LEXICON)

@@ -130,8 +130,21 @@ def _found_again(utterances: Sequence[Utterance], landmarks: Collection[str]) ->
     }
 
 
+def _whole_groups(utterances: Sequence[Utterance], kind: str, wanted: int) -> tuple[set[str], str] | None:
+    """About so many ids, from whole speakers or recordings, with words that say so."""
+    sizes, chosen, size = Counter(getattr(each, kind) for each in utterances), set(), 0
+    for name in sorted(sizes, key=_draw):
+        if size < wanted and size + sizes[name] <= _LARGEST_DEV_SHARE * len(utterances):
+            chosen.add(name)
+            size += sizes[name]
+    if 2 * size < wanted or kind == "recording" and len(sizes) == len(utterances):
+        return None
+    held = {each.id for each in utterances if getattr(each, kind) in chosen}
+    return held, f"those of {len(chosen)} of {len(sizes)} {kind}s"
+
+
 def hold_out(data: Data, last: Collection[str], faults: Faults) -> tuple[Data, Data]:
-    """Train and dev. Dev is about a tenth: whole speakers where they are small enough, else utterances.
+    """Train and dev. Dev is about a tenth: whole speakers or else recordings, if small enough.
 
     It keeps to the `last` model's landmarks while most are there, so that the two can be compared.
     """
@@ -141,17 +154,14 @@ def hold_out(data: Data, last: Collection[str], faults: Faults) -> tuple[Data, D
         faults.warn("Too little speech", InputError(cause, remedy=remedy))
         return data, Data(data.utterances, [])
     wanted = min(max(round(_DEV_SHARE * total), 1), _ENOUGH_DEV_UTTERANCES)
-    sizes, speakers, size = Counter(u.speaker for u in data.utterances), set(), 0
-    for speaker in sorted(sizes, key=_draw):
-        if size < wanted and size + sizes[speaker] <= _LARGEST_DEV_SHARE * total:
-            speakers.add(speaker)
-            size += sizes[speaker]
+    is_speakerless = len({u.speaker for u in data.utterances}) == total
+    kinds = ("recording", "speaker") if is_speakerless else ("speaker", "recording")
+    groups = next(filter(None, (_whole_groups(data.utterances, kind, wanted) for kind in kinds)), None)
     held = _found_again(data.utterances, last)
     if len(last) < 2 * len(held) <= total:
         how = "the same as for the last model" if len(held) == len(last) else "most of the last model's"
-    elif 2 * size >= wanted:
-        held = {u.id for u in data.utterances if u.speaker in speakers}
-        how = f"those of {len(speakers)} of {len(sizes)} speakers"
+    elif groups:
+        held, how = groups
     else:
         held = {u.id for u in sorted(data.utterances, key=lambda u: _draw(landmark(u)))[:wanted]}
         how = "from speakers who are in training too"
