@@ -9,6 +9,7 @@ from afjax.errors import InputError
 
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
+SHORT_NAMES = {"w2v-bert": "facebook/w2v-bert-2.0"}
 NAME_A_MODEL = (
     "Name a w2v-BERT or Whisper model, such as facebook/w2v-bert-2.0 or openai/whisper-base, "
     f"or a folder with its {CONFIG} and {WEIGHTS}."
@@ -36,6 +37,7 @@ def open_files(source: str) -> ModelFiles:
     if folder.is_dir():
         return ModelFiles(source, folder)
     name, _, revision = source.partition("@")
+    name = SHORT_NAMES.get(name, name)
     if folder.exists() or folder.is_absolute() or source.startswith(".") or name.count("/") > 1:
         raise InputError("there is no such folder", source, remedy=NAME_A_MODEL)
     config = _download(name, CONFIG, revision or None)

@@ -22,6 +22,22 @@ def product(values: Float[Array, "... inputs"], matrix: Float[Array, "inputs out
     )
 
 
+@jax.custom_vjp
+def _narrow_product(values: Float[Array, "... inputs"], kernel: Float[Array, "inputs outputs"]) -> Array:
+    """Its gradients are products in the kernel's type too. JAX's own would widen it, at twice the cost."""
+    return product(values, kernel)
+
+
+def _narrow_gradients(operands: tuple[Array, Array], gradient: Array) -> tuple[Array, Array]:
+    values, kernel = operands
+    rows, narrow = (each.reshape(-1, each.shape[-1]).astype(kernel.dtype) for each in (values, gradient))
+    columns = jax.lax.optimization_barrier(rows.T)
+    return product(gradient, kernel.T), product(columns, narrow).astype(kernel.dtype)
+
+
+_narrow_product.defvjp(lambda *operands: (product(*operands), operands), _narrow_gradients)
+
+
 class Linear(nn.Module):
     """A dense layer whose kernel's type sets the precision of its product."""
 
@@ -32,7 +48,9 @@ class Linear(nn.Module):
     def __call__(self, values: Float[Array, "... inputs"]) -> Float[Array, "... features"]:
         kernel = self.param("kernel", nn.initializers.lecun_uniform(), (values.shape[-1], self.features))
         bias = self.param("bias", nn.initializers.zeros, (self.features,)) if self.use_bias else 0.0
-        return product(values, kernel) + bias
+        if self.has_variable("params", "down"):
+            bias += values @ self.get_variable("params", "down") @ self.get_variable("params", "up")
+        return (product if kernel.dtype == jnp.float32 else _narrow_product)(values, kernel) + bias
 
 
 def layer_norm(name: str, values: Array) -> Array:

@@ -88,7 +88,12 @@ class ConformerBlock(nn.Module):
         gated = nn.glu(Linear(2 * width, use_bias=False, name="conv_module.pointwise_conv1")(inputs))
         filters = self.param("conv_module.depthwise_conv", nn.initializers.zeros, (width, 1, taps))[:, 0].T
         past = jnp.pad(gated, [(taps - 1, 0), (0, 0)])
-        filtered = jnp.asarray(sum(past[tap : tap + len(inputs)] * filters[tap] for tap in range(taps)))
+
+        def add_tap(tap: Array, total: Array) -> Array:
+            return total + jax.lax.dynamic_slice_in_dim(past, tap, len(inputs)) * filters[tap]
+
+        # A CPU takes several times as long over a sum of slices, and longer still over a convolution.
+        filtered = jax.lax.fori_loop(0, taps, add_tap, jnp.zeros_like(gated))
         activated = nn.swish(layer_norm("conv_module.depthwise_layer_norm", filtered))
         return Linear(width, use_bias=False, name="conv_module.pointwise_conv2")(activated)
 

@@ -38,6 +38,11 @@ def test_cached_shards_open_offline_and_their_commit_is_recorded(folders):
     assert digest(source.encoder) == digest(load_encoder(folders["whisper"]))
 
 
+def test_a_short_name_stands_for_the_full_one(cached):
+    cached.rename(cached.with_name("models--facebook--w2v-bert-2.0"))
+    assert open_encoder("w2v-bert", FULL).origin == f"facebook/w2v-bert-2.0@{OLD}"
+
+
 def test_a_recorded_revision_loads_the_same_weights_after_main_has_moved(cached):
     source = open_encoder("someone/model", FULL)
     (cached / "refs" / "main").write_text(NEW)
