@@ -20,7 +20,7 @@ from afjax.lm.perplexity import perplexity
 def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_multi_string("text", None, "Text to learn from", flags, required=True)
     absl_flags.DEFINE_string("out", None, "The ARPA file; gzipped if it ends in .gz.", flags, required=True)
-    absl_flags.DEFINE_integer("order", 3, "The longest n-gram, 1 to 5.", 1, 5, flags)
+    absl_flags.DEFINE_integer("order", 3, "The longest n-gram, 1 to 9.", 1, 9, flags)
     absl_flags.DEFINE_string("heldout", None, "Text to measure the perplexity on.", flags)
     absl_flags.DEFINE_string("lexicon", None, "Include this lexicon's words, and spell as it does.", flags)
     absl_flags.DEFINE_bool("ids", None, "Whether lines start with an id. Detected by default.", flags)

@@ -10,7 +10,7 @@ from afjax.errors import InputError
 from afjax.lm.ngram import END, LOG_ZERO, START, Grams, Ngram
 from afjax.lm.subwords import begins_word
 
-MAX_ORDER = 5
+MAX_ORDER = 9
 _FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
 
 
@@ -29,7 +29,7 @@ def estimate(sentences: Iterable[Sequence[str]], order: int = 3, vocabulary: Ite
     Args:
         sentences: The text, as words or subword units. Units that begin a word never compete with those
             that go on with one, so the unigrams of each kind sum to one.
-        order: The longest n-gram, 1 to 5. Orders that no sentence fills are left out.
+        order: The longest n-gram, 1 to 9. Orders that no sentence fills are left out.
         vocabulary: Words that get a probability though the text lacks them.
     """
     if not 1 <= order <= MAX_ORDER:

@@ -63,7 +63,7 @@ def test_perplexity_leaves_out_unknown_words():
     assert math.isclose(result.perplexity, 3) and result[1:] == (3, 1)
 
 
-@pytest.mark.parametrize(("text", "order"), [([], 3), ([["a"]], 0), ([["a"]], 6)])
+@pytest.mark.parametrize(("text", "order"), [([], 3), ([["a"]], 0), ([["a"]], 10)])
 def test_impossible_requests_are_refused(text, order):
     with pytest.raises(InputError):
         estimate(text, order)
