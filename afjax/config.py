@@ -113,11 +113,18 @@ class NetworkConfig:
     effort: float = 0.0  # multiplies the default epochs on the filterbank
     learning_rate: float = 5e-3
     augment: bool = True
+    versions: int = 0  # of the speech: itself, and copies in other voices, rooms and microphones
+    realign: bool = True  # long stretches, whose transcripts may skip words
     sequence: float = 0.5  # the share of training, at its end, that is by lattice-free MMI
     feature_weight: float = 0.25  # in the loss; a phone's dozen features would outweigh the other heads
     frame_weight: float = 0.1  # of all the cross-entropies, beside MMI
     sequence_weight: float = 5.0  # of MMI
     encoder_layers: tuple[int, ...] = ()  # of a pretrained encoder; by default a mix is learned
+    tuned_blocks: int = 4  # at the top of that encoder, which go on learning
+    tuning_epochs: float = 3.0
+    tuning_rate: float = 2e-3
+    adapter_rank: int = 32  # 0 tunes those blocks whole
+    letter_epochs: int = 10  # of a network that spells from the encoder, where the vocabulary is open
     encoder_precision: str = dataclasses.field(default="fastest", metadata={"choices": PRECISIONS})
 
 
@@ -141,6 +148,7 @@ class SearchConfig:
     beam: float = 13.0
     capacity: int = 8192  # arcs a frame
     lattice_beam: float = 7.0
+    choices: int = 100  # best paths over subwords, which are scored again by their letters
 
 
 @dataclasses.dataclass(frozen=True)
@@ -167,6 +175,7 @@ POSITIVE = {
     "weights.eta",
     "search.beam",
     "search.capacity",
+    "search.choices",
 }
 MOST = {
     "search.capacity": 65536,

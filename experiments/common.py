@@ -10,7 +10,7 @@ import jax
 from absl import flags as absl_flags
 
 from afjax import Model
-from afjax.api import score_speech
+from afjax.api import references, score_speech
 from afjax.cli import define_settings, prepare, read_settings
 from afjax.config import Config, override
 from afjax.data import Speech, load_speech
@@ -26,7 +26,7 @@ from afjax.io import (
     write_transcripts,
 )
 from afjax.model import Language
-from afjax.scoring import Score
+from afjax.scoring import Score, score
 from afjax.training import LoadedCorpus, load_corpus
 from experiments.tables import write_table
 
@@ -120,9 +120,16 @@ def decode(model: Model, language: Language, speech: Speech) -> Hypotheses:
 
 
 def judge(task: Task, heard: Hypotheses, against: Hypotheses | None = None) -> Score:
-    score = score_speech(task.test, heard, against)
-    assert score is not None
-    return score
+    result = score_speech(task.test, heard, against)
+    assert result is not None
+    return result
+
+
+def character_p_value(task: Task, heard: Hypotheses, against: Hypotheses) -> str:
+    """The paired test, on characters."""
+    texts = references(task.test), heard, against
+    said, own, other = ({key: tuple(" ".join(words)) for key, words in each.items()} for each in texts)
+    return f"{score(said, own, against=other).p_value:.4f}"
 
 
 def with_interval(score: Score) -> str:

@@ -25,13 +25,29 @@ from experiments.common import Experiment, Hypotheses, Task, with_interval
 TONE_MARKS = re.compile("[\u0300\u0301\u0302\u0304\u030c]")
 SYSTEMS = {
     "default": "The default, with subwords",
+    "best-path": "By the best path alone",
     "words": "Whole words only",
+    "no-copies": "Without damaged copies",
     "frames": "Trained on frames only",
     "alone": "With --init=none",
-    "encoder": "With the encoder",
+    "frozen": "With the encoder, frozen",
+    "encoder": "With the encoder, tuned",
 }
+SETTINGS = {
+    "no-copies": {"network.versions": 1},
+    "frames": {"network.sequence": 0},
+    "frozen": {"network.tuned_blocks": 0},
+}
+ENCODED = "frozen", "encoder"
 HEADER = (
-    *("Corpus", "System", "Dev words / characters", "Test words (95% interval)", "Characters", "p"),
+    *(
+        "Corpus",
+        "System",
+        "Dev words / characters",
+        "Test words (95% interval)",
+        "Characters",
+        "p, by characters",
+    ),
     *("New words %", "Of those, right %", "Without tone marks"),
 )
 
@@ -76,12 +92,13 @@ def measure(
     experiment: Experiment, task: Task, name: str, encoder: Callable[[], NetworkInput]
 ) -> tuple[str, Hypotheses]:
     """The errors on dev, and the test hypotheses."""
-    corpus, config = task.corpus, experiment.config()
-    config = override(config, {"network.sequence": 0}) if name == "frames" else config
+    corpus, config = task.corpus, override(experiment.config(), SETTINGS.get(name, {}))
     init = None if name == "alone" else load_model("universal")
-    model, _ = train_untuned([corpus], config, encoder=encoder() if name == "encoder" else None, init=init)
+    model, _ = train_untuned([corpus], config, encoder=encoder() if name in ENCODED else None, init=init)
     lm = corpus.lm if name == "words" else corpus.subword_lm or corpus.lm
     language = tune_language(model, dataclasses.replace(model.language(), lm=lm), tuning_speech(corpus.dev))
+    if name == "best-path":
+        model = dataclasses.replace(model, config=(config := override(config, {"search.choices": 1})))
     decode = functools.partial(common.decode, model, language, task.test)
     heard = experiment.system(task, name, decode, model.acoustic, model.streams, language, config.search)
     return "{wer:.2f} / {cer:.2f}".format(**language.on_dev), heard
@@ -96,12 +113,12 @@ def without_tones(text: Hypotheses) -> Hypotheses:
 
 def figures(task: Task, heard: Hypotheses, against: Hypotheses) -> list[str]:
     said = references(task.test)
-    result = score(said, heard, against=against, vocabulary=task.corpus.lexicon.words)
+    result = score(said, heard, vocabulary=task.corpus.lexicon.words)
     plain = score(without_tones(said), without_tones(heard))
     return [
         with_interval(result),
         f"{result.cer:.2f}",
-        "" if heard is against else f"{result.p_value:.4f}",
+        "" if heard is against else common.character_p_value(task, heard, against),
         f"{result.new_word_rate:.1f}",
         f"{100 * (result.new_words_right or 0) / (result.new_words or 1):.1f}",
         f"{plain.wer:.2f} / {plain.cer:.2f}",
@@ -116,7 +133,9 @@ def run(flags: absl_flags.FlagValues) -> None:
         for target in flags.targets:
             task = experiment.task(target)
             task, first = smaller(experiment, task, minutes) if minutes else task, None
-            for name in (name for name in flags.systems if not minutes or name not in ("frames", "words")):
+            for name in (
+                name for name in flags.systems if not minutes or name in ("default", "alone", *ENCODED)
+            ):
                 dev, heard = measure(experiment, task, name, encoder)
                 first = first or heard
                 rows.append([task.corpus.name, SYSTEMS[name], dev, *figures(task, heard, first)])

@@ -17,13 +17,12 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def print_summary(model: "Model") -> None:
     from afjax.cli.tables import print_table
-    from afjax.lm.subwords import is_part
     from afjax.scoring.significance import NEW_WORDS
 
     def row(language: "Language") -> list[object]:
         rates = [language.tuning.get(system, {}).get("wer", "-") for system in ("stream0", "streams")]
         weights = [weight for name, weight in model.stream_weights(language) if name != "stream 0"]
-        kind = f"{len(language.lm.orders)}-gram" + " of subwords" * any(map(is_part, language.lm.vocabulary))
+        kind = f"{len(language.lm.orders)}-gram" + " of subwords" * language.has_subwords
         sizes = len(language.lexicon.words), len(language.lexicon.ipa), kind
         return [language.name, *sizes, f"{sum(weight > 0 for weight in weights)} of {len(weights)}", *rates]
 

@@ -11,6 +11,10 @@ from afjax.cli import reading, runtime, settings, using
 from afjax.config import METHODS, STAGES, Config, override
 from afjax.errors import InputError
 
+ENCODER_HINT = (
+    "--encoder=w2v-bert takes a third to a half off the character errors of two field languages, for a "
+    "download of 2.3 GB and about 45 minutes of CPU time for each hour of speech."
+)
 RATES = {"word": "wer", "character": "cer"}
 
 
@@ -100,6 +104,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     for language in model.languages:
         if before := last.get(language.name):
             print(_comparison(before, language.tuning["dev"]))
+    if model.streams and not flags.encoder:
+        print(ENCODER_HINT)
 
 
 def _comparison(before: dict[str, Any], now: dict[str, Any]) -> str:

@@ -1,4 +1,5 @@
 from .batch import Batch as Batch
+from .damage import damaged as damaged
 from .frames import Frames as Frames
 from .speech import Speech as Speech
 from .speech import join_speech as join_speech

@@ -99,16 +99,14 @@ def decode_lists(
         size: The most hypotheses in a list.
         classes: From `homophones`; words of one class don't make two hypotheses.
     """
-    _, target, label, _, weight, final, _ = map(np.asarray, recogniser.search.graph)
+    label = np.asarray(recogniser.search.graph.label)
 
     def listed(_: int, searched: SearchResult, *scores: np.ndarray) -> list[Hypothesis]:
         for group, contract in zip(scores, recogniser.contracts, strict=True):
             require_numbers(group, contract)
         paths = recogniser.search.n_best(searched, size, classes).arcs
         streams, slopes = path_sums(recogniser.labels, recogniser.weights, scores, label[paths])
-        graph = weight[paths[:, :: recogniser.search.stride]].sum(axis=1, dtype=float)
-        graph += final[target[paths[:, -1]]] if searched.complete[0] else 0
-        hypotheses = []
+        graph, hypotheses = recogniser.search.graph_scores(paths), []
         for rank, arcs in enumerate(paths):
             sums = streams[rank], None if slopes is None else slopes[rank], graph[rank]
             units = len(recogniser.word_numbers(arcs))

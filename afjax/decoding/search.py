@@ -52,6 +52,12 @@ class Search(NamedTuple):
         """One utterance's, with a row for each step."""
         return jax.tree.map(lambda rows: rows[:: self.stride], searched.lattice)
 
+    def graph_scores(self, paths: Int[np.ndarray, "paths frames"]) -> Float[np.ndarray, " paths"]:
+        """Each path's weights in the graph, with its final one if it has any."""
+        _, target, _, _, weight, final, _ = map(np.asarray, self.graph)
+        ends = np.nan_to_num(final[target[paths[:, -1]]], neginf=0)
+        return weight[paths[:, :: self.stride]].sum(axis=1, dtype=float) + ends
+
     def n_best(self, searched: "SearchResult", size: int, classes: np.ndarray | None = None) -> Paths:
         """The best paths, by frame, of one utterance's `size` best sequences of words or their `classes`."""
         paths = n_best(self.lattice(searched), np.asarray(self.graph.word), size, classes)

@@ -15,6 +15,7 @@ from afjax.data.pieces import cut_at_pauses, pieces_of, runs
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.data.stages import Stage, Strip
 from afjax.decoding import passes
+from afjax.decoding.choosing import Chooser, choosing
 from afjax.decoding.contract import require_numbers
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
 from afjax.decoding.passes import Evidence
@@ -28,6 +29,7 @@ from afjax.model.weights import stream_groups, weighted_only
 from afjax.runtime.tiles import padded, power_of_two
 from afjax.scoring.calibration import PathFit, calibrated
 from afjax.scoring.word_network import TimedWord
+from afjax.search.nbest import Paths
 from afjax.streams.mwe import NBest, hypothesis_scores, learn_weights
 
 CONFIDENCE_HYPOTHESES = 50
@@ -74,12 +76,11 @@ def _report_no_speech(speech: Speech) -> None:
 
 
 def _confidences(
-    recogniser: Recogniser, searched: SearchResult, spans: Int[np.ndarray, "words 2"]
+    recogniser: Recogniser, paths: Paths, heard: Sequence[str], spans: Int[np.ndarray, "words 2"]
 ) -> Float[np.ndarray, " words"]:
     """The posterior of the lattice's paths that have the same word at the middle of each word."""
-    paths = recogniser.search.n_best(searched, CONFIDENCE_HYPOTHESES)
     posteriors, middles = np.exp(-paths.behind) / np.exp(-paths.behind).sum(), spans.mean(axis=1)
-    words, confidences = np.array(recogniser.words(searched.arcs)[: len(spans)], str), np.zeros(len(spans))
+    words, confidences = np.array(heard[: len(spans)], str), np.zeros(len(spans))
     for arcs, posterior in zip(paths.arcs, posteriors, strict=True):
         rival_spans = word_spans(recogniser.units(arcs))
         for word, (start, end) in zip(recogniser.words(arcs), rival_spans, strict=False):
@@ -88,11 +89,11 @@ def _confidences(
 
 
 def _transcript(
-    recogniser: Recogniser, scores: Float[np.ndarray, " frames"], searched: SearchResult, confidences: bool
+    recogniser: Recogniser, scores: Float[np.ndarray, " frames"], searched: SearchResult, rivals: Paths | None
 ) -> Transcript:
     words = recogniser.words(searched.arcs)
     spans = word_spans(recogniser.units(searched.arcs))[: len(words)]
-    sure = _confidences(recogniser, searched, spans) if confidences else np.ones(len(spans))
+    sure = _confidences(recogniser, rivals, words, spans) if rivals else np.ones(len(spans))
     timed = []
     for word, (start, end), confidence in zip(words, spans.tolist(), sure.tolist(), strict=False):
         times = start * FRAME_SECONDS, end * FRAME_SECONDS
@@ -146,16 +147,21 @@ def best_transcripts(
     evidence: Evidence,
     posteriors: bool,
     rescored: Mapping[int, np.ndarray] = MappingProxyType({}),
+    chooser: Chooser | None = None,
 ) -> list[tuple[Transcript, PathFit]]:
     """Each utterance's words and fit. A word's `acoustic` sums the first stream's score less its best."""
 
     def finish(index: int, searched: SearchResult, fit: PathFit) -> tuple[Transcript, PathFit]:
         require_numbers(fit.loss)
-        searched = searched._replace(arcs=rescored.get(index, searched.arcs))
-        return _transcript(recogniser, fit.base, searched, posteriors), fit
+        best, paths = searched.arcs, recogniser.search.n_best(searched, listed) if listed else None
+        if chooser and paths:
+            best = (paths := chooser.ranked(recogniser, index, paths)).arcs[0]
+        searched = searched._replace(arcs=rescored.get(index, best))
+        return _transcript(recogniser, fit.base, searched, paths if posteriors else None), fit
 
+    listed = chooser.size if chooser else CONFIDENCE_HYPOTHESES * posteriors
     scores = passes.label_scores(recogniser, evidence)
-    searched = passes.search_scores(recogniser, speech, scores, posteriors)
+    searched = passes.search_scores(recogniser, speech, scores, listed > 0)
     arcs = rescored.__getitem__ if rescored else Stage(_arcs, None, (searched,))
     tables = recogniser.search.graph.label, recogniser.labels.values[0][:, 0]
     fit = Stage(_path_fit, tables, (arcs, evidence[0], scores))
@@ -167,7 +173,9 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
     evidence = passes.adapted_evidence(recogniser, speech)
     by_speaker = model.config.weights.by_speaker and bool(model.streams)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
-    heard = best_transcripts(recogniser, speech, evidence, confidences, rescored)
+    rescoring = language.base_rescoring if language.weights is None else language.rescoring
+    chooser = choosing(model, language, speech, rescoring)
+    heard = best_transcripts(recogniser, speech, evidence, confidences, rescored, chooser)
     calibration = language.base_calibration if language.weights is None else language.calibration
     if not confidences or calibration is None:
         return [transcript for transcript, _ in heard]

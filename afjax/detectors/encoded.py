@@ -66,21 +66,22 @@ def _row_at(frames: Table, frame_rate: float, first_centre: float) -> Table:
 def _reader(
     speech: Speech,
     encoded: Encoded,
-    sums: np.ndarray,
+    sums: np.ndarray | None,
     clock: tuple[float, float],
     recording: np.ndarray,
     starts: np.ndarray,
 ) -> Reader:
-    """Each utterance `starts` so many frames into its `recording`. Features are normalised by speaker."""
+    """Each utterance `starts` so many frames into its `recording`. Features are normalised by the speakers'
+    `sums`. Without those, they are the nearest rows as the encoder gave them."""
 
     def read(positions: np.ndarray) -> np.ndarray:
         utterance = np.searchsorted(speech.offsets, positions + 0.5, side="right") - 1
         row = _row_at(positions - speech.offsets[utterance] + starts[utterance], *clock)
         first, end = encoded.offsets[recording[utterance]], encoded.offsets[recording[utterance] + 1]
-        features, speakers = (
-            interpolate(encoded.rows, np.clip(first + row, first, end - 1)),
-            speech.speakers[utterance],
-        )
+        row = np.clip(first + row, first, end - 1)
+        if sums is None:
+            return encoded.rows[np.rint(row).astype(int)]
+        features, speakers = interpolate(encoded.rows, row), speech.speakers[utterance]
         for speaker in np.unique(speakers):
             features[speakers == speaker] = standardise(features[speakers == speaker], sums[speaker])
         return features
@@ -93,10 +94,10 @@ def _by_utterance(speech: Speech, read: Reader) -> FrameSource:
 
 
 def _on_frames(
-    rows: Float[Array, "rows dims"], count: Array, frames: int, clock: tuple[float, float]
+    rows: Float[Array, "rows dims"], count: Array, frames: int, clock: tuple[float, float], sums: Any
 ) -> Array:
     """What `_reader` gives, for one row of a `Batch`."""
-    sums = moments(rows, (jnp.arange(len(rows)) < count).astype(rows.dtype))
+    sums = moments(rows, (jnp.arange(len(rows)) < count).astype(rows.dtype)) if sums is None else sums
     return standardise(interpolate(rows, _row_at(jnp.arange(frames), *clock).clip(0, count - 1)), sums)
 
 
@@ -111,29 +112,37 @@ class EncoderInput:
     origin: str = ""  # `owner/name@commit`, if the weights came from the hub
     mel_bins: int = 0
     optional: int = 0
+    sums: Float[np.ndarray, " terms"] | None = None  # the `moments` that normalise all speakers alike
 
     @property
     def _clock(self) -> tuple[float, float]:
         return self.encoder.frame_rate, self.encoder.first_centre
 
-    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
+    def _encoded(self, speech: Speech) -> Encoded:
         local = speech.local_utterances
 
         def encode() -> Encoded:
             with hosts.alone() if speech.is_spread else contextlib.nullcontext():
                 return Encoded.of(encode_recordings(self.encoder, speech.waveforms[local.start : local.stop]))
 
-        encoded, recordings = speech.cached_by_audio(self, encode), np.arange(len(speech)) - local.start
-        sums = hosts.total(
-            lambda: encoded.by_speaker(speech.speakers[local], speech.speaker_count), speech.is_spread
-        )
-        return _reader(speech, encoded, sums, self._clock, recordings, np.zeros(len(speech)))
+        return speech.cached_by_audio(self.encoder, encode)
+
+    def speaker_sums(self, speech: Speech) -> Float[np.ndarray, "speakers terms"]:
+        if self.sums is not None:
+            return np.broadcast_to(self.sums, (speech.speaker_count, len(self.sums)))
+        encoded, speakers = self._encoded(speech), speech.speakers[speech.local_utterances]
+        return hosts.total(lambda: encoded.by_speaker(speakers, speech.speaker_count), speech.is_spread)
+
+    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None, raw: bool = False) -> Reader:
+        sums, recordings = None if raw else self.speaker_sums(speech), np.arange(len(speech))
+        recordings -= speech.local_utterances.start
+        return _reader(speech, self._encoded(speech), sums, self._clock, recordings, np.zeros(len(speech)))
 
     def frames(self, speech: Any, first_pass: AnyAlignment | None) -> FrameSource:
         if not isinstance(speech, Batch):
             return _by_utterance(speech, self.reader(speech))
         rows = encode_any_length(self.encoder, speech.waveforms, speech.lengths)
-        on_frames = functools.partial(_on_frames, frames=speech.frames, clock=self._clock)
+        on_frames = functools.partial(_on_frames, frames=speech.frames, clock=self._clock, sums=self.sums)
         return speech.joined(jax.vmap(on_frames)(rows, row_count(self.encoder, speech.lengths)))
 
 

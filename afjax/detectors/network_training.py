@@ -13,6 +13,7 @@ import numpy as np
 
 from afjax.config import NETWORK_AXES, NetworkConfig
 from afjax.detectors.composed import ComposedNetwork
+from afjax.detectors.copies import with_copies
 from afjax.detectors.encoded import EncoderInput
 from afjax.detectors.examples import Examples, learnable, pool_name
 from afjax.detectors.inputs import NetworkInput
@@ -96,7 +97,8 @@ def train_networks(
     network = Network(sum(sizes), config.width, config.layers, STRIDE, hears_all=hears_all, trunk=trunk)
     steps = step_count(config, frames, BATCH_CHUNKS)
     shapes = batch_shapes([*itertools.chain(*pools)], steps, BATCH_CHUNKS, whole=trunk is not None)
-    samplers = [Sampler(pool, source, features, phones, shapes, config.augment) for pool in pools]
+    varied = (with_copies(pool, source, config) for pool in pools)
+    samplers = [Sampler(pool, source, features, phones, shapes, config.augment) for pool in varied]
     priors = [sampler.priors(*sizes[2:]) for sampler in samplers]
     by_frames = steps - round(config.sequence * steps) if states and len(pools) == 1 else steps
     sequence = SequenceLabels.of(samplers[0].sample, priors[0]) if by_frames < steps else None

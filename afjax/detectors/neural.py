@@ -12,6 +12,7 @@ from afjax.acoustic.alignment import AnyAlignment
 from afjax.data.frames import Frames, Table
 from afjax.data.stages import Stage, Strip
 from afjax.detectors.inputs import FilterbankInput, NetworkInput, adapts
+from afjax.detectors.letters import LetterNetwork
 from afjax.detectors.protocol import Features, FeatureStream, FrameStream, Stream, adapt_priors
 from afjax.gmm.mixtures import HIGHEST
 from afjax.hmm.phones import NOISE, PAUSES
@@ -67,6 +68,7 @@ class TrainedNetwork:
     features: Features
     phones: tuple[str, ...]  # IPA, after the pauses
     priors: Heads
+    letters: LetterNetwork | None = None  # on the same input
 
     @property
     def name(self) -> str:

@@ -36,15 +36,25 @@ def scorer(model: Ngram) -> Scorer:
     return score
 
 
+def sentence_scorer(model: Ngram) -> Callable[[Iterable[Sequence[str]]], list[Float[np.ndarray, " words"]]]:
+    """`word_log_probs` for many calls."""
+    index, score = {word: i for i, word in enumerate(model.vocabulary)}, scorer(model)
+    order, unknown = len(model.orders), index.get(UNKNOWN, -1)
+
+    def log_probs(sentences: Iterable[Sequence[str]]) -> list[Float[np.ndarray, " words"]]:
+        padded = [[-1] * order + [index.get(w, unknown) for w in (START, *words, END)] for words in sentences]
+        if not padded:
+            return []
+        rows = np.concatenate([np.lib.stride_tricks.sliding_window_view(each, order)[2:] for each in padded])
+        _, first, place = np.unique(row_keys(rows), True, True)  # rival hypotheses share most of them
+        return np.split(score(rows[first])[place], np.cumsum([len(each) - order - 1 for each in padded])[:-1])
+
+    return log_probs
+
+
 def word_log_probs(model: Ngram, sentences: Iterable[Sequence[str]]) -> list[Float[np.ndarray, " words"]]:
     """Natural logs for each sentence's words and its end. A new word scores as UNKNOWN, or else as -inf."""
-    index = {word: i for i, word in enumerate(model.vocabulary)}
-    order, unknown = len(model.orders), index.get(UNKNOWN, -1)
-    padded = [[-1] * order + [index.get(w, unknown) for w in (START, *words, END)] for words in sentences]
-    if not padded:
-        return []
-    rows = [np.lib.stride_tricks.sliding_window_view(tokens, order)[2:] for tokens in padded]
-    return np.split(scorer(model)(np.concatenate(rows)), np.cumsum([len(row) for row in rows])[:-1])
+    return sentence_scorer(model)(sentences)
 
 
 def perplexity(model: Ngram, sentences: Iterable[Sequence[str]]) -> Perplexity:

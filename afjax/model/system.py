@@ -16,6 +16,7 @@ from afjax.hmm.phones import Phones
 from afjax.hmm.tree import Labels, Topology, Tree
 from afjax.io.storage.serialisation import saved
 from afjax.lm.ngram import Ngram
+from afjax.lm.subwords import is_part
 from afjax.phonetics.lexicon import Lexicon
 from afjax.streams.combination import Weights
 
@@ -41,6 +42,15 @@ class Language:
     calibration: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
     speakerless: bool = False  # training knew no speakers, so decoding adapts to each utterance
     accuracy: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: plain, balanced
+    letter_lm: Ngram | None = None  # judges the spelling of the best paths, where `lm` has subwords
+    base_rescoring: Float[np.ndarray, " cues"] | None = (
+        None  # the weights of that and more, under `base_weights`
+    )
+    rescoring: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
+
+    @property
+    def has_subwords(self) -> bool:
+        return any(map(is_part, self.lm.vocabulary))
 
     @property
     def on_dev(self) -> dict[str, Any]:

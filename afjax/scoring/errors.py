@@ -5,7 +5,12 @@ from collections.abc import Hashable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+import numpy as np
+from jaxtyping import Float
+from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
+
+WORD_SHARE, CHARACTER_SHARE = 0.4, 0.3  # a wrong word has about two wrong characters
 
 
 class Errors(NamedTuple):
@@ -18,6 +23,18 @@ class Errors(NamedTuple):
 def edit_distance(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> int:
     """The fewest substitutions, deletions and insertions that turn the `reference` into the `hypothesis`."""
     return Levenshtein.distance(*_numbered(reference, hypothesis))
+
+
+def spelling_errors(
+    references: Sequence[Sequence[str]], hypotheses: Sequence[Sequence[str]]
+) -> Float[np.ndarray, "references hypotheses"]:
+    """A blend of the word and character errors of each pair, which tells a near miss from a wild one."""
+    numbered, texts = _numbered(*references, *hypotheses), [*map(" ".join, (*references, *hypotheses))]
+    words, characters = (
+        process.cdist(each[: len(references)], each[len(references) :], scorer=Levenshtein.distance)
+        for each in (numbered, texts)
+    )
+    return WORD_SHARE * words + CHARACTER_SHARE * characters
 
 
 def count_errors(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> Errors:

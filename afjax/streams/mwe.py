@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # it is slow to import, and decoding needs none of it
 
 STEPS = 120
 FIRST_ETA = 0.3  # of the final one: a smooth loss first finds the valley
+RESCORING_ETA = 1.0
 
 Parameters = Any  # a pytree
 
@@ -176,6 +177,27 @@ def learn_weights(
     (free, _), errors = jax.lax.scan(step, (first, optimiser.init(first)), sharpening)
     weights = optax.tree.cast(weights_of(free), jnp.float32)
     return weights, errors / jnp.sum(counted * jnp.asarray(nbest.reference_words))
+
+
+@jax.jit
+def learn_rescoring(
+    weights: Weights, nbest: NBest, cues: Float[ArrayLike, "utterances hypotheses cues"], anchor: ArrayLike
+) -> Float[Array, " cues"]:
+    """Weights for further scores of whole hypotheses, by minimum word error. Each pays `anchor` a square."""
+    import optax
+
+    optimiser = optax.adam(optax.cosine_decay_schedule(0.05, STEPS))
+
+    def loss(own: Array) -> Array:
+        rescored = nbest._replace(graph=nbest.graph + jnp.matmul(cues, own, precision=HIGHEST))
+        return utterance_errors(weights, rescored, RESCORING_ETA).sum() + anchor * own @ own
+
+    def step(_: int, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        updates, optimiser_state = optimiser.update(jax.grad(loss)(state[0]), state[1])
+        return optax.apply_updates(state[0], updates), optimiser_state
+
+    start = jnp.zeros(jnp.shape(cues)[-1], jnp.float32)
+    return jax.lax.fori_loop(0, STEPS, step, (start, optimiser.init(start)))[0]
 
 
 def cross_validate(

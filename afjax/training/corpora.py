@@ -31,6 +31,7 @@ class LoadedCorpus(NamedTuple):
     subword_lm: Ngram | None = None
     left_out: tuple[LeftOut, ...] = ()
     held_out: tuple[str, ...] = ()  # the landmarks of dev, which a later run takes as `last_dev`
+    letter_lm: Ngram | None = None  # goes with `subword_lm`
 
 
 @saved("BaseSystem")
@@ -65,7 +66,8 @@ def load_corpus(
     train, dev = cut_for_training(train, dev, corpus.lexicon.with_words(words_of(dev.utterances)))
     left_out = corpus.train.left_out + corpus.dev.left_out
     loaded = LoadedCorpus(corpus.name, train, dev, corpus.lexicon, corpus.lm, corpus.subword_lm, left_out)
-    return loaded._replace(held_out=tuple(map(landmark, corpus.dev.utterances)))
+    letter_lm = corpus.letter_model and corpus.letter_model.lm
+    return loaded._replace(held_out=tuple(map(landmark, corpus.dev.utterances)), letter_lm=letter_lm)
 
 
 def train_monolingual(corpus: LoadedCorpus, config: AcousticConfig) -> BaseSystem:

@@ -17,10 +17,19 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.config import NETWORK_AXES, AcousticConfig, Config
 from afjax.detectors.composed import ComposedNetwork
+from afjax.detectors.encoder_tuning import (
+    can_tune,
+    normalised_alike,
+    tune_encoder,
+    untouched_columns,
+    with_tuning,
+)
 from afjax.detectors.examples import Examples, frame_examples, learnable
 from afjax.detectors.inputs import NetworkInput, filterbank_input
+from afjax.detectors.letter_training import train_letters
 from afjax.detectors.mixture import train_mixture_detectors
 from afjax.detectors.network_training import stack_networks, sweep_point, train_networks, with_default_sizes
+from afjax.detectors.neural import TrainedNetwork
 from afjax.detectors.protocol import Stream, configured_features
 from afjax.detectors.sampling import spoken_frames
 from afjax.io.corpus.utterances import words_of
@@ -31,6 +40,7 @@ from afjax.networks.user_module import UserModule
 from afjax.streams.neural import NeuralDetectors
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
+LATER_SETTINGS = "tuned_blocks", "tuning_epochs", "tuning_rate", "adapter_rank", "letter_epochs"
 TRIPHONE_SECONDS = 1200  # with less speech, monophones align a corpus as well
 
 logger = logging.getLogger(__name__)
@@ -80,6 +90,28 @@ def _networks_without_input(*arguments: Any) -> list[Any]:
     return [[dataclasses.replace(each, input=None) for each in own] for own in train_networks(*arguments)]  # type: ignore[arg-type]
 
 
+def _learned(name: str, train: Callable[..., Any], group: list[list[Examples]], *arguments: object) -> Any:
+    fingerprints = [[part.fingerprint for part in pool] for pool in group]
+    compute = functools.partial(train, group, *arguments)
+    return with_reports(resumable, name, compute, fingerprints, *arguments)
+
+
+def _finished_on_encoder(
+    trained: TrainedNetwork, group: list[list[Examples]], config: Config, spells: bool
+) -> TrainedNetwork:
+    """Tunes the encoder. Letters are learned from what that leaves alone, which needs no new encoding."""
+    settings, source, columns = config.network, trained.input, None
+    if can_tune(source, settings):
+        changed = _learned("encoder", tune_encoder, group, trained, settings, config.seed)
+        trained = with_tuning(trained, changed, settings)
+        columns = untouched_columns(source, settings) or None
+    if not (spells and settings.letter_epochs) or group[0][0].speech.is_spread:
+        return trained
+    heard = source if columns else trained.input
+    letters = _learned("letters", train_letters, group, heard, columns, settings, config.seed)
+    return dataclasses.replace(trained, letters=letters)
+
+
 def train_detectors(
     sources: Sequence[Source],
     mixed: bool,
@@ -88,6 +120,7 @@ def train_detectors(
     encoder: NetworkInput | None = None,
     start: ComposedNetwork | None = None,
     network: UserModule | None = None,
+    spells: bool = False,
 ) -> list[Stream]:
     """Trains the detectors that `config` asks for, and gives them as streams.
 
@@ -99,6 +132,7 @@ def train_detectors(
         encoder: The input of a second network.
         start: What the target's network on the filterbank begins from.
         network: A user's module, in place of the time-delay layers.
+        spells: Whether a network on the `encoder` also learns the target's letters.
     """
     features, settings = configured_features(config.detectors), config.detectors
     examples = [source.train for source in sources]
@@ -107,15 +141,10 @@ def train_detectors(
     if not pools:
         logger.warning("No feature is both present and absent often enough to train a detector.")
 
-    def learned(name: str, train: Callable[..., Any], group: list[list[Examples]], *arguments: object) -> Any:
-        fingerprints = [[part.fingerprint for part in pool] for pool in group]
-        compute = functools.partial(train, group, *arguments)
-        return with_reports(resumable, name, compute, fingerprints, *arguments)
-
     streams: list[Stream] = []
     if pools and "mixture" in settings.kinds:
         shape = dataclasses.replace(settings, kinds=(), transform=False, prior_adaptation=False)
-        detectors = learned("detectors", train_mixture_detectors, pools, features, shape)
+        detectors = _learned("detectors", train_mixture_detectors, pools, features, shape)
         adaptation = {"transform": settings.transform, "prior_adaptation": settings.prior_adaptation}
         streams.append(dataclasses.replace(detectors, **adaptation))
     alike = defaultdict(list)  # other languages' networks of one width train together
@@ -123,18 +152,24 @@ def train_detectors(
         width = with_default_sizes(config.network, spoken_frames(pool), filterbank_input(None)).width
         alike[(True, number) if any(part.alignment for part in pool) else (False, width)].append(pool)
     points = [sweep_point(each.network, each.seed) for each in _together.get() or [config]]
-    shared = dataclasses.replace(config.network, **dict.fromkeys(NETWORK_AXES, 0))  # type: ignore[arg-type]
+    shared = dataclasses.replace(config.network, **dict.fromkeys(NETWORK_AXES + LATER_SETTINGS, 0))  # type: ignore[arg-type]
     for (has_target, _), group in alike.items():
         states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
-        inputs = [filterbank_input(acoustic if has_target else None)] if "neural" in settings.kinds else []
-        for heard in [*inputs, *([encoder] if encoder else [])]:
-            warm = start if has_target and heard is not encoder and not network else None
+        adapts = has_target and config.network.versions < 2  # new voices do better without it
+        inputs = [filterbank_input(acoustic if adapts else None)] if "neural" in settings.kinds else []
+        is_tuned = has_target and can_tune(encoder, config.network)
+        encoded = normalised_alike(encoder, group[0]) if is_tuned else encoder
+        for heard in [*inputs, *([encoded] if encoded else [])]:
+            warm = start if has_target and heard is not encoded and not network else None
             arguments = heard, features, states, shared, points, warm, network
-            by_point = learned("network", _networks_without_input, group, *arguments)
+            by_point = _learned("network", _networks_without_input, group, *arguments)
             for trained in by_point[points.index(sweep_point(config.network, config.seed))]:
                 if not all(np.isfinite(part).all() for part in jax.tree.leaves(trained.parameters)):
                     raise Diverged("the network's training diverged", remedy="Lower network.learning_rate.")
-                streams += dataclasses.replace(trained, input=heard).streams(settings.prior_adaptation)
+                trained = dataclasses.replace(trained, input=heard)
+                if has_target and heard is encoded:
+                    trained = _finished_on_encoder(trained, group, config, spells)
+                streams += trained.streams(settings.prior_adaptation)
     return streams
 
 

@@ -20,11 +20,13 @@ from afjax.networks.user_module import UserModule
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
 from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
 from afjax.training.diagnosis import diagnose
+from afjax.training.loose_transcripts import first_config, needs_realigning, relabelled
 from afjax.training.ready_start import network_start, train_from_ready
 from afjax.training.tuning import tune_language
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
-OPEN_EFFORT = 2.5  # with no list of words to lean on, every sound must be heard right
+# With no list of words to lean on, every sound must be heard right.
+OPEN_VOCABULARY = {"effort": 3.5, "versions": 4}
 
 logger = logging.getLogger(__name__)
 
@@ -104,20 +106,30 @@ def train_untuned(
     pairs = list(zip(corpora, alignments, strict=True))
     for corpus, alignment in pairs:
         diagnose(corpus.name, corpus.train, alignment)
-    languages = tuple(Language(each.name, each.lexicon, each.lm, aligned.phones) for each, aligned in pairs)
+    languages = tuple(
+        Language(each.name, each.lexicon, each.lm, aligned.phones, letter_lm=each.letter_lm)
+        for each, aligned in pairs
+    )
     model = Model(acoustic, languages, (), config, max(corpus.train.source_rate for corpus in corpora))
     if not config.streams:
         return Untuned(model, {})
     targets = {corpus.name: label_corpus(corpus, acoustic, alignment, True) for corpus, alignment in pairs}
+    start = network_start(init, config)
+    if is_alone and needs_realigning(corpora[0].train, config):
+        (source,), language = targets.values(), languages[0]
+        first = train_detectors([source], True, acoustic, first_config(config), start=start)
+        train = relabelled(source.train, dataclasses.replace(model, streams=tuple(first)), language)
+        targets[language.name] = source._replace(train=train)
     sources = [
         targets[corpus.name] if any(corpus is target for target in corpora) else label_other_corpus(corpus)
         for corpus in (corpora if detector_corpora is None else detector_corpora)
     ]
     pooled = mixed or detector_corpora is None
-    if any(corpus.subword_lm for corpus in corpora):
-        config = override(config, {"network.effort": config.network.effort or OPEN_EFFORT})
-    start = network_start(init, config)
-    trained = train_detectors(sources, pooled, acoustic, config, encoder, start, network) if sources else []
+    if is_open := any(corpus.subword_lm for corpus in corpora):
+        own = {name: getattr(config.network, name) or value for name, value in OPEN_VOCABULARY.items()}
+        config = override(config, {"network": own})
+    arguments = pooled, acoustic, config, encoder, start, network, is_alone and is_open
+    trained = train_detectors(sources, *arguments) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
 
 

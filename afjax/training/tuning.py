@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,26 +11,30 @@ import numpy as np
 
 from afjax.config import WeightConfig
 from afjax.data.speech import Speech
+from afjax.decoding.choosing import Chooser, choosing
 from afjax.decoding.contract import require_numbers
 from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lists
 from afjax.decoding.passes import Evidence, adapted_evidence, label_scores, spread_for
 from afjax.decoding.recogniser import bind
 from afjax.decoding.transcripts import best_transcripts
+from afjax.io.corpus.utterances import words_of
 from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import saved
 from afjax.lm.ngram import Ngram
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.model.weights import starting_weights, stream_groups
+from afjax.runtime.tiles import padded
 from afjax.scoring.calibration import fit_calibration
-from afjax.scoring.errors import edit_distance
+from afjax.scoring.errors import edit_distance, spelling_errors
 from afjax.scoring.significance import score
 from afjax.streams.combination import Weights
-from afjax.streams.mwe import NBest, cross_validate, learn_weights
+from afjax.streams.mwe import NBest, cross_validate, learn_rescoring, learn_weights
 
 SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
 FOLDS = 3
 LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned weights keep many more alive
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
+MANY_NEW_WORDS = 0.15  # of dev; an n-gram of whole words is then not worth trying
 SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
 
 logger = logging.getLogger(__name__)
@@ -41,6 +46,7 @@ class Tuned(NamedTuple):
     wer: float  # on the speech that the weights were tuned on
     record: dict[str, Any]
     calibration: np.ndarray
+    rescoring: np.ndarray | None = None
 
 
 def learn(
@@ -73,12 +79,31 @@ def _settled(before: Weights, after: Weights, groups: np.ndarray) -> bool:
     return bool(abs(scale) < 0.35 * reach and abs(penalty) < reach and masses.max() < 0.15)
 
 
+def _with_characters(nbest: NBest, lists: Sequence[Sequence[Hypothesis]], references: Sequence) -> NBest:
+    """Where most words are new, as in a word list, nearly all are wrong, and only their letters can teach."""
+    rows = (
+        padded(spelling_errors([said], [each.words for each in listed])[0], np.shape(nbest.errors)[1])
+        for said, listed in zip(references, lists, strict=True)
+    )
+    sizes = spelling_errors(references, [()])[:, 0]
+    return nbest._replace(errors=np.array([*rows], np.float32), reference_words=sizes.astype(np.float32))
+
+
+def _cues(chooser: Chooser, speech: Speech, lists: Sequence[Sequence[Hypothesis]], size: int) -> np.ndarray:
+    def of(index: int, _: np.ndarray) -> np.ndarray:
+        heard, graph = zip(*((each.words, each.graph) for each in lists[index]), strict=True)
+        return padded(chooser.cues(index, heard, np.array(graph)), size)
+
+    return np.stack(speech.per_utterance([speech.loud], of, "Rescoring"))
+
+
 def tune(
     model: Model, language: Language, speech: Speech, evidence: Evidence, start: Weights, config: WeightConfig
 ) -> Tuned:
     """Learns weights in rounds. Each decodes with the latest, which drift to where older lists are blind.
 
-    The last weights are decoded too, and kept unless earlier ones were clearly better.
+    The last weights are decoded too, and kept unless earlier ones were clearly better. With subwords they
+    always are, since word errors alone may say nothing, and the rescoring is learned under them.
     """
     references = [utterance.words or () for utterance in speech.utterances]
     words = max(sum(map(len, references)), 1)
@@ -94,24 +119,29 @@ def tune(
             known.update({hypothesis.words: hypothesis for hypothesis in reversed(listed)})
         pooled = [list(known.values()) for known in merged]
         nbest = stack_lists(pooled, references, config.rounds * config.hypotheses)
-        weights, record = learn(start, nbest, groups, speech.speakers, config)
         least = np.where(np.isfinite(nbest.graph), nbest.errors, np.inf).min(axis=1)
+        nbest = _with_characters(nbest, pooled, references) if language.has_subwords else nbest
+        weights, record = learn(start, nbest, groups, speech.speakers, config)
         record["oracle"] = float(100 * least.sum() / words)
         if _settled(tried[-1][1], weights, groups):
             break
-    decoded = best_transcripts(recogniser.with_weights(weights), speech, evidence, posteriors=True)
+    if chooser := choosing(model, language, speech, np.zeros(0)):
+        cues = _cues(chooser, speech, pooled, np.shape(nbest.graph)[1])
+        chooser = chooser._replace(weights=np.asarray(learn_rescoring(weights, nbest, cues, ANCHOR)))
+    decoded = best_transcripts(recogniser.with_weights(weights), speech, evidence, True, chooser=chooser)
     last, fits = zip(*decoded, strict=True)
     tried.append(([transcript.text for transcript in last], weights))
     calibration = fit_calibration(references, [each.words for each in last], fits, language.lexicon.words)
     errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
-    heard, weights = tried[np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)[-1]]
+    good = np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)
+    heard, weights = tried[-1 if language.has_subwords else good[-1]]
     record["rounds"] = (100 * errors / words).tolist()
     names = list(map(str, range(len(references))))
     said, best = (dict(zip(names, texts, strict=True)) for texts in (references, heard))
     result = score(said, best, vocabulary=language.lexicon.words)
     for name in ("cer", "new_words", "new_word_rate", "new_words_right"):
         record[name] = getattr(result, name)
-    return Tuned(weights, result.wer, record, calibration)
+    return Tuned(weights, result.wer, record, calibration, chooser.weights if chooser else None)
 
 
 def _errors(on_dev: dict[str, Any]) -> float:
@@ -156,13 +186,14 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
     log = {key: kept for key, kept in language.tuning.items() if key != "streams"}
     log["stream0"] = {"wer": base.wer, **base.record}
     found: dict[str, Any] = {"base_weights": base.weights, "base_calibration": base.calibration}
+    found["base_rescoring"] = base.rescoring
     if len(model.all_streams) > 1:
         start = starting_weights(base.weights, stream_groups(model), config.weights)
         full = tuned(model, start, config.weights)
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
         log["streams"] = {"wer": full.wer, **full.record}
         if _errors(log["streams"]) <= _errors(log["stream0"]) or config.weights.fixed > 0:
-            found |= {"weights": full.weights, "calibration": full.calibration}
+            found |= {"weights": full.weights, "calibration": full.calibration, "rescoring": full.rescoring}
     return dataclasses.replace(language, tuning=log, **found)
 
 
@@ -175,14 +206,16 @@ def tune_language(model: Model, language: Language, dev: Speech, subword_lm: Ngr
         model: With all its streams.
         language: Its earlier weights are not used.
         dev: Transcribed speech that the streams were not trained on, in pieces of at most 20 s.
-        subword_lm: Takes the place of the language's n-gram if it leaves fewer word and character errors.
+        subword_lm: Takes the place of the language's n-gram if many words of `dev` are new, or else if it
+            leaves fewer word and character errors.
     """
     dev = spread_for(model, dev)
-    best = _tune_weights(model, language, dev)
+    is_new = np.isin(words_of(dev.utterances), language.lm.vocabulary, invert=True)
+    tried = [] if subword_lm and is_new.mean() > MANY_NEW_WORDS else [_tune_weights(model, language, dev)]
     if subword_lm is not None:
-        logger.info("%s: the same with subwords, which can spell new words.", language.name)
-        by_subwords = _tune_weights(model, dataclasses.replace(language, lm=subword_lm), dev)
-        best = min(best, by_subwords, key=lambda tuned: _errors(tuned.on_dev))
+        logger.info("%s: tuning with subwords, which can spell new words.", language.name)
+        tried.append(_tune_weights(model, dataclasses.replace(language, lm=subword_lm), dev))
+    best = min(tried, key=lambda tuned: _errors(tuned.on_dev))
     if best.weights is None and len(model.all_streams) > 1:
         message = "%s: no other stream helps on dev, so decoding will use %s alone."
         logger.info(message, language.name, model.stream_names[0])

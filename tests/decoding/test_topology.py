@@ -16,6 +16,7 @@ from afjax.data import Speech
 from afjax.decoding import adapted_evidence, align_speech, bind, first_pass
 from afjax.hmm.phones import word_spans
 from afjax.io.storage.serialisation import flatten
+from afjax.lm.kneser_ney import estimate
 from afjax.streams.mwe import hypothesis_scores
 from afjax.training import Sweep, tune_language, tuning
 from tests.data import make_models
@@ -193,6 +194,15 @@ def test_a_stream_that_knows_the_answer_gains_weight_and_one_that_misleads_loses
     assert richer.language().weights is not None
     weights = dict(richer.stream_weights(richer.language()))
     assert weights["right"] > 0.31 and weights["wrong"] < 0.29  # both start from 0.3
+
+
+def test_whole_words_are_not_tried_where_many_are_new(whole, folder, monkeypatch):
+    with_rates(monkeypatch, 22, 10)  # a third tuning would find none
+    language = dataclasses.replace(whole.language(), lm=estimate([["please"]], 1))
+    assert (
+        tune_language(whole, language, as_speech(folder, 16000), whole.language().lm).lm
+        is whole.language().lm
+    )
 
 
 @pytest.mark.parametrize("with_subwords, is_said", [(10, False), (30, True)])

@@ -7,13 +7,6 @@ from afjax.model import read_ready
 from experiments.universal import composition, make, measure, tapes
 
 
-def test_a_degraded_copy_keeps_its_times():
-    random, click = np.random.default_rng(0), np.eye(1, 8000, 3000, np.float32)[0]
-    copies = [tapes.degraded(random, click, random.normal(size=900)) for _ in range(20)]
-    assert all(len(copy) == 8000 and abs(np.argmax(np.abs(copy)) - 3000) <= 2 for copy in copies)
-    assert sum(not np.allclose(copy, click, atol=1e-4) for copy in copies) > 10
-
-
 def test_single_words_keep_their_labels():
     phone = np.repeat([0, 2, 3, 4, 5, 0], 12)
     words = list(

@@ -1,7 +1,7 @@
 import jiwer
 import numpy as np
 
-from afjax.scoring.errors import count_errors, edit_distance, word_alignment
+from afjax.scoring.errors import count_errors, edit_distance, spelling_errors, word_alignment
 
 
 def test_agrees_with_jiwer():
@@ -22,3 +22,14 @@ def test_integers_whose_hashes_collide_differ():
 
 def test_an_empty_reference():
     assert count_errors([], ["a"]) == (0, 0, 1, 0)
+
+
+def test_spelling_errors_blend_jiwers_counts():
+    random = np.random.default_rng(0)
+    texts = [random.choice(["a", "bé", "bed"], random.integers(1, 5)).tolist() for _ in range(7)]
+    for said, row in zip(texts[:3], spelling_errors(texts[:3], texts[3:]), strict=True):
+        for heard, found in zip(texts[3:], row, strict=True):
+            pair = " ".join(said), " ".join(heard)
+            assert np.isclose(
+                found, 0.4 * jiwer.wer(*pair) * len(said) + 0.3 * jiwer.cer(*pair) * len(pair[0])
+            )

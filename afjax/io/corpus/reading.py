@@ -19,6 +19,7 @@ from afjax.io.words.language_models import subword_model
 from afjax.io.words.spelling import match_lm, report_missing
 from afjax.io.words.vocabulary import Text, WordFiles, read_spelling, read_texts, spell_corpus
 from afjax.lm.kneser_ney import estimate
+from afjax.lm.letters import LetterModel, letter_model
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 
@@ -45,17 +46,24 @@ class Corpus:
             return self.given_lm
         source = "the training transcripts" + " and --text" * bool(self.text.words)
         logger.info("There is no language model, so a %d-gram is estimated from %s.", _WORD_ORDER, source)
-        return estimate(self._all_text().sentences, _WORD_ORDER, self.lexicon.words)
+        return estimate(self._sentences, _WORD_ORDER, self.lexicon.words)
+
+    @functools.cached_property
+    def letter_model(self) -> LetterModel | None:
+        """Where there is a table of letters, and the user gives no language model."""
+        held_out = [each.words or () for each in self.dev.utterances]
+        is_wanted = self.lexicon.letters and not self.given_lm
+        return letter_model(self._sentences, self.text.listed, held_out) if is_wanted else None
 
     @functools.cached_property
     def subword_lm(self) -> Ngram | None:
-        """Where there is a table of letters, and the user gives no language model."""
-        is_wanted = self.lexicon.letters and not self.given_lm
-        return subword_model(self._all_text(), self.lexicon) if is_wanted else None
+        if self.letter_model is None:
+            return None
+        return subword_model([*self._sentences, *self.letter_model.listed], self.lexicon, self.text.listed)
 
-    def _all_text(self) -> Text:
-        spoken = [each.words or () for each in self.train.utterances]
-        return Text(spoken + self.text.sentences, self.text.listed)
+    @property
+    def _sentences(self) -> list[tuple[str, ...]]:
+        return [each.words or () for each in self.train.utterances] + self.text.sentences
 
 
 def read_corpus(

@@ -1,13 +1,11 @@
 """An n-gram of subwords, which training may choose in place of one of words."""
 
 import itertools
-import random
 from collections import Counter
 from collections.abc import Sequence
 
 from afjax.io import limits
 from afjax.io.words.graph_size import graph_size
-from afjax.io.words.vocabulary import Text
 from afjax.lm import subwords
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import Ngram
@@ -18,9 +16,9 @@ LEAST_JOINED = 8  # times that two units must stand together to become one
 MOST_JOINS = 2000
 
 
-def subword_model(text: Text, lexicon: Lexicon) -> Ngram:
-    """It can spell any word. Words that the table would pronounce otherwise than the lexicon stay whole."""
-    sentences = [*text.sentences, *_in_sentences(text.listed, text.sentences)]
+def subword_model(sentences: Sequence[Sequence[str]], lexicon: Lexicon, listed: Sequence[str]) -> Ngram:
+    """It can spell any word. Words that the table would pronounce otherwise than the lexicon stay whole, as
+    do those of the lexicon that no sentence has, unless they are merely `listed`."""
     counts = Counter(word for sentence in sentences for word in sentence)
     letters = {word: cut for word in counts if (cut := _letters(word, lexicon))}
     cuts = subwords.cut_words({cut: counts[word] for word, cut in letters.items()}, LEAST_JOINED, MOST_JOINS)
@@ -30,9 +28,10 @@ def subword_model(text: Text, lexicon: Lexicon) -> Ngram:
     # At a word's edge, a letter may have a sound that nobody said, for which there is no model.
     single = [unit for unit in anywhere if lexicon.ipa.keys() >= set(lexicon.spell(unit))]
     text_in_units = [[name for word in sentence for name in units[word]] for sentence in sentences]
+    spelled = {word for word in listed if _letters(word, lexicon)}
     # Much text gives larger units, which need less context.
     for order in range(SUBWORD_ORDER, 1, -1):
-        model = estimate(text_in_units, order, [*single, *(lexicon.words.keys() - counts.keys())])
+        model = estimate(text_in_units, order, [*single, *(lexicon.words.keys() - counts.keys() - spelled)])
         if graph_size(model, lexicon) <= limits.MAX_SUBWORD_PHONES:
             break
     return model
@@ -52,9 +51,3 @@ def _letters(word: str, lexicon: Lexicon) -> tuple[str, ...]:
     units = (subwords.unit(text, k == 0, k == len(letters) - 1) for k, text in enumerate(letters))
     is_faithful = end == len(word) and sum(map(table.pronounce, units), ()) == table.pronounce(word)
     return (*letters[:-1], letters[-1] + word[start:]) if is_faithful else ()
-
-
-def _in_sentences(words: Sequence[str], like: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
-    """A list's words in random order, so that they teach spellings, but not what follows what or how soon."""
-    shuffled, length = random.Random(0).sample(words, len(words)), max(sum(map(len, like)) // len(like), 1)
-    return [tuple(shuffled[start : start + length]) for start in range(0, len(shuffled), length)]
