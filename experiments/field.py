@@ -39,15 +39,9 @@ SETTINGS = {
     "frozen": {"network.tuned_blocks": 0},
 }
 ENCODED = "frozen", "encoder"
+ON_LESS_SPEECH = "default", "alone", *ENCODED
 HEADER = (
-    *(
-        "Corpus",
-        "System",
-        "Dev words / characters",
-        "Test words (95% interval)",
-        "Characters",
-        "p, by characters",
-    ),
+    *("Corpus", "System", "Dev words / characters", "Test words (95% interval)", "Characters", "Their p"),
     *("New words %", "Of those, right %", "Without tone marks"),
 )
 
@@ -133,9 +127,7 @@ def run(flags: absl_flags.FlagValues) -> None:
         for target in flags.targets:
             task = experiment.task(target)
             task, first = smaller(experiment, task, minutes) if minutes else task, None
-            for name in (
-                name for name in flags.systems if not minutes or name in ("default", "alone", *ENCODED)
-            ):
+            for name in (name for name in flags.systems if not minutes or name in ON_LESS_SPEECH):
                 dev, heard = measure(experiment, task, name, encoder)
                 first = first or heard
                 rows.append([task.corpus.name, SYSTEMS[name], dev, *figures(task, heard, first)])

@@ -9,6 +9,7 @@ import itertools
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -27,10 +28,17 @@ from afjax.training import train_untuned, tune_language, tuning_speech
 from experiments import common
 from experiments.common import Experiment, Hypotheses, Task
 
-Said = tuple[str, str, np.ndarray, Sequence[str]]  # an id, a speaker, samples and words
+TELEPHONE = signal.butter(4, [300, 3400], "band", fs=SAMPLE_RATE, output="sos")
 STRETCH_SECONDS = 30
 SKIP_CHANCE, SKIPPED_WORDS = 0.08, (1, 4)  # so about a seventh of the words are missing
-HEADER = "Speech", "System", "Words", "Characters", "p, by characters", "Weight of the feature streams"
+HEADER = "Speech", "System", "Words", "Characters", "Their p", "Weight of the feature streams"
+
+
+class Said(NamedTuple):
+    key: str
+    speaker: str
+    samples: np.ndarray
+    words: Sequence[str]
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -45,37 +53,34 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def listed(speech: Speech) -> list[Said]:
     pairs = zip(speech.utterances, speech.waveforms, strict=True)
-    return [(each.id, each.speaker, samples.astype(np.float32), each.words or ()) for each, samples in pairs]
+    return [Said(each.id, each.speaker, own.astype(np.float32), each.words or ()) for each, own in pairs]
 
 
 def harmed(said: Sequence[Said]) -> Iterator[Said]:
     """In turn: babble at 12 dB; a room of 0.5 s with hiss at 25 dB; a telephone with hiss at 18 dB.
 
-    None of it is made as training's damage is.
+    None of it is made by the code that damages training's copies.
     """
-    random, band = (
-        np.random.default_rng(1),
-        signal.butter(4, [300, 3400], "band", fs=SAMPLE_RATE, output="sos"),
-    )
+    random = np.random.default_rng(1)
     for number, (key, speaker, samples, words) in enumerate(said):
         noise, decibels = random.normal(size=len(samples)), (12, 25, 18)[number % 3]
         if number % 3 == 0:
-            voices = (np.roll(said[k][2], random.integers(SAMPLE_RATE)) for k in random.choice(len(said), 6))
+            others = (said[k].samples for k in random.choice(len(said), 6))
+            voices = (np.roll(voice, random.integers(SAMPLE_RATE)) for voice in others)
             noise = np.sum([np.resize(voice, len(samples)) for voice in voices], axis=0)
         elif number % 3 == 1:
             echoes, delays = np.zeros(SAMPLE_RATE // 2), random.integers(80, SAMPLE_RATE // 2, 400)
             echoes[delays] = random.choice([-1, 1], 400) * 10 ** (-3 * delays / len(echoes))
-            samples = (
-                samples + signal.fftconvolve(samples, 0.7 * echoes / np.linalg.norm(echoes))[: len(noise)]
-            )
+            echoes *= 0.7 / np.linalg.norm(echoes)
+            samples = samples + signal.fftconvolve(samples, echoes)[: len(samples)]
         else:
-            samples = signal.sosfiltfilt(band, samples)
-        yield key, speaker, samples + noise * samples.std() / noise.std() * 10 ** (-decibels / 20), words
+            samples = signal.sosfiltfilt(TELEPHONE, samples)
+        yield Said(key, speaker, samples + noise * samples.std() / noise.std() / 10 ** (decibels / 20), words)
 
 
 def loosened(said: Sequence[Said]) -> Iterator[Said]:
     """Neighbours joined into stretches, whose transcripts skip a few words at a time."""
-    random, ends = np.random.default_rng(1), np.cumsum([len(each[2]) for each in said])
+    random, ends = np.random.default_rng(1), np.cumsum([len(each.samples) for each in said])
     numbers = ends // (STRETCH_SECONDS * SAMPLE_RATE)
     for number in np.unique(numbers):
         keys, _, samples, texts = zip(*itertools.compress(said, numbers == number), strict=True)
@@ -83,7 +88,7 @@ def loosened(said: Sequence[Said]) -> Iterator[Said]:
         kept = np.ones(len(words), bool)
         for start in np.flatnonzero(random.random(len(words)) < SKIP_CHANCE):
             kept[start : start + random.integers(*SKIPPED_WORDS)] = False
-        yield keys[0], keys[0], np.concatenate(samples), words[kept].tolist()
+        yield Said(keys[0], keys[0], np.concatenate(samples), words[kept].tolist())
 
 
 def made(experiment: Experiment, source: str, name: str, **splits: Sequence[Said]) -> Task:
@@ -95,7 +100,7 @@ def made(experiment: Experiment, source: str, name: str, **splits: Sequence[Said
             soundfile.write(folder / split / f"{key}.wav", samples, SAMPLE_RATE, "FLOAT")
         tables = {"wav.scp": "{0} {split}/{0}.wav\n", "utt2spk": "{0} {1}\n", "text": "{0} {text}\n"}
         for table, line in tables.items():
-            rows = (line.format(*each, split=split, text=" ".join(each[3])) for each in said)
+            rows = (line.format(*each, split=split, text=" ".join(each.words)) for each in said)
             write_text(folder / split / table, "".join(rows))
     for letters in Path(experiment.flags.corpora, source).glob("letters.txt"):
         shutil.copyfile(letters, folder / letters.name)
@@ -141,17 +146,14 @@ def with_and_without_features(model: Model, words: Task, dev: Speech) -> dict[st
 def left_out(experiment: Experiment, source: str) -> Iterator[list]:
     task = experiment.task(source)
     train, dev, test = map(listed, (task.corpus.train, task.corpus.dev, task.test))
-    for speaker in sorted({each[1] for each in test}):
-        others = ([each for each in split if each[1] != speaker] for split in (train, dev))
-        own = {"test": [each for each in test if each[1] == speaker]}
-        rest = made(
-            experiment,
-            source,
-            f"{source}-{speaker}",
-            **dict(zip(("train", "dev"), others, strict=True)),
-            **own,
-        )
-        model, theirs = trained(experiment, rest), [k for k, each in enumerate(dev) if each[1] == speaker]
+    for speaker in sorted({each.speaker for each in test}):
+        splits = {
+            "train": [each for each in train if each.speaker != speaker],
+            "dev": [each for each in dev if each.speaker != speaker],
+            "test": [each for each in test if each.speaker == speaker],
+        }
+        rest = made(experiment, source, f"{source}-{speaker}", **splits)
+        model, theirs = trained(experiment, rest), [k for k, own in enumerate(dev) if own.speaker == speaker]
         systems = {"default": (model, tuned(model, rest, rest.corpus.dev))}
         if 2 * len(theirs) > len(dev):  # enough to learn weights from
             systems |= with_and_without_features(model, rest, task.corpus.dev.subset(theirs))

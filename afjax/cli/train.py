@@ -12,7 +12,7 @@ from afjax.config import METHODS, STAGES, Config, override
 from afjax.errors import InputError
 
 ENCODER_HINT = (
-    "--encoder=w2v-bert takes a third to a half off the character errors of two field languages, for a "
+    "--encoder=w2v-bert about halves the character errors on two field languages, for a "
     "download of 2.3 GB and about 45 minutes of CPU time for each hour of speech."
 )
 RATES = {"word": "wer", "character": "cer"}

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 SEARCH_SETTINGS = ("search.beam", "search.capacity")
 WEIGHTED_SETTINGS = (*SEARCH_SETTINGS, "weights.fixed")  # which weighs the streams for a new language
-DECODING_SETTINGS = (*WEIGHTED_SETTINGS, "search.lattice_beam", "weights.by_speaker", "weights.hypotheses")
+LIST_SETTINGS = ("search.lattice_beam", "search.choices", "weights.by_speaker", "weights.hypotheses")
+DECODING_SETTINGS = (*WEIGHTED_SETTINGS, *LIST_SETTINGS)
 
 _REQUIRED = {
     "model": "A model folder, or universal or universal-whisper, which are ready for any language.",

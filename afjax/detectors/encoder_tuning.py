@@ -80,9 +80,8 @@ class _BelowCut:
 
 
 def _split(source: Any, config: NetworkConfig) -> Split:
-    return split_encoder(
-        source.encoder, max(max(source.encoder.layers) - config.tuned_blocks, 0), config.adapter_rank
-    )
+    cut = max(max(source.encoder.layers) - config.tuned_blocks, 0)
+    return split_encoder(source.encoder, cut, config.adapter_rank)
 
 
 def tune_encoder(
@@ -119,8 +118,8 @@ def tune_encoder(
 
 def untouched_columns(source: Any, config: NetworkConfig) -> int:
     """How many of the first columns stay as they are."""
-    layers = np.array(source.encoder.layers)
-    return int(len(source.sums) // 2 * np.mean(layers <= layers.max() - config.tuned_blocks) + 0.5)
+    layers = source.encoder.layers
+    return len(source.sums) // 2 // len(layers) * sum(n <= max(layers) - config.tuned_blocks for n in layers)
 
 
 def with_tuning(trained: TrainedNetwork, tuned: dict[str, Any], config: NetworkConfig) -> TrainedNetwork:

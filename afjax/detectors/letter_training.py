@@ -57,10 +57,8 @@ def train_letters(
     epochs = -(-config.letter_epochs * len(pool) // len(parts))
     features, targets = np.split(table, np.cumsum(lengths)[:-1]), list(map(untrained.labels, texts))
     batches = padded_batches(features, targets, epochs, batch_frames=BATCH_ROWS, seed=seed)
-    optimiser, name = (
-        network_optimiser(config.learning_rate, len(batches)),
-        f"{source.name}/{pool_name(pool)} letters",
-    )
+    optimiser = network_optimiser(config.learning_rate, len(batches))
+    name = f"{source.name}/{pool_name(pool)} letters"
     _, parameters, loss = fit(network, ctc, optimiser, batches, seed=seed, name=name)
     logger.info("%s: %d of them, loss %.2f; %.0f s", name, len(letters), loss, time.perf_counter() - began)
     return dataclasses.replace(untrained, parameters=parameters)

@@ -33,9 +33,8 @@ def letter_model(text: Sentences, listed: Sequence[str], held_out: Sentences) ->
 
     def model(share: float, order: int) -> LetterModel:
         kept = lines[: round(share * len(lines))]
-        return LetterModel(
-            estimate(in_letters([*text[:MOST_SENTENCES], *kept[:MOST_SENTENCES]]), order), kept
-        )
+        spelled = in_letters([*text[:MOST_SENTENCES], *kept[:MOST_SENTENCES]])
+        return LetterModel(estimate(spelled, order), kept)
 
     def fit(model: LetterModel) -> float:
         return sum(own.clip(NEW_LETTER).sum() for own in word_log_probs(model.lm, in_letters(held_out)))

@@ -43,9 +43,7 @@ class Language:
     speakerless: bool = False  # training knew no speakers, so decoding adapts to each utterance
     accuracy: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: plain, balanced
     letter_lm: Ngram | None = None  # judges the spelling of the best paths, where `lm` has subwords
-    base_rescoring: Float[np.ndarray, " cues"] | None = (
-        None  # the weights of that and more, under `base_weights`
-    )
+    base_rescoring: Float[np.ndarray, " cues"] | None = None  # a `Chooser`'s weights, under `base_weights`
     rescoring: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
 
     @property

@@ -25,8 +25,7 @@ from afjax.training.ready_start import network_start, train_from_ready
 from afjax.training.tuning import tune_language
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
-# With no list of words to lean on, every sound must be heard right.
-OPEN_VOCABULARY = {"effort": 3.5, "versions": 4}
+MOST_COPIES, COPIED_SECONDS = 3, 15 * 3600  # more speech has variety of its own
 
 logger = logging.getLogger(__name__)
 
@@ -68,6 +67,13 @@ def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, list[flo
             rows = zip(stream.names, accuracy.middle.tolist(), accuracy.balanced.tolist(), strict=True)
             accuracies.update({name: rates for name, *rates in rows if np.isfinite(rates).all()})
     return accuracies
+
+
+def _for_open_vocabulary(config: Config, seconds: float) -> Config:
+    """With no list of words to lean on, every sound must be heard right."""
+    copies, own = min(MOST_COPIES, int(COPIED_SECONDS / seconds)), config.network
+    effort, versions = own.effort or 2.5 + copies / MOST_COPIES, own.versions or 1 + copies
+    return override(config, {"network.effort": effort, "network.versions": versions})
 
 
 class Untuned(NamedTuple):
@@ -126,8 +132,7 @@ def train_untuned(
     ]
     pooled = mixed or detector_corpora is None
     if is_open := any(corpus.subword_lm for corpus in corpora):
-        own = {name: getattr(config.network, name) or value for name, value in OPEN_VOCABULARY.items()}
-        config = override(config, {"network": own})
+        config = _for_open_vocabulary(config, sum(corpus.train.seconds for corpus in corpora))
     arguments = pooled, acoustic, config, encoder, start, network, is_alone and is_open
     trained = train_detectors(sources, *arguments) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
