@@ -229,14 +229,14 @@ def load_speech(data: Data, most: int | None = None) -> Speech:
                 logger.warning("Skipped %s: %s", utterance.id, result)
                 skipped.append(Skipped(utterance.id, result.cause, utterance.words))
             else:
-                kept.append((utterance, len(result[0]), result[1]))
+                kept.append((utterance, result[1]))
                 yield result[0]
 
-    samples = large_arrays.join(waveforms())
+    _, *samples = large_arrays.kept_together(waveforms())
     if not kept:
         raise InputError("there is no usable recording", remedy="`afjax check` lists the faults.")
-    usable, lengths, rates = zip(*kept, strict=True)
-    return Speech(usable, np.split(samples, np.cumsum(lengths)[:-1]), skipped, int(np.median(rates)))
+    usable, rates = zip(*kept, strict=True)
+    return Speech(usable, samples, skipped, int(np.median(rates)))
 
 
 def join_speech(parts: Sequence[Speech]) -> Speech:

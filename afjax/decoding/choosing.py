@@ -10,8 +10,7 @@ from afjax.data.speech import Speech
 from afjax.decoding.recogniser import Recogniser
 from afjax.detectors.letters import letter_rows
 from afjax.detectors.neural import networks_of
-from afjax.lm.letters import NEW_LETTER, Sentences, in_letters
-from afjax.lm.perplexity import sentence_scorer
+from afjax.lm.letters import Sentences, letter_scorer
 from afjax.model.system import Language, Model
 from afjax.scoring.errors import spelling_errors
 from afjax.search.nbest import Paths
@@ -45,7 +44,7 @@ def choosing(model: Model, language: Language, speech: Speech, weights: np.ndarr
     size = model.config.search.choices
     if weights is None or language.letter_lm is None or size == 1 or not language.has_subwords:
         return None
-    log_probs = sentence_scorer(language.letter_lm)
+    by_ngram = letter_scorer(language.letter_lm)
     spellers = [
         (each.letters, letter_rows(each.input, speech, each.letters.columns))
         for each in networks_of(model.streams)
@@ -53,10 +52,9 @@ def choosing(model: Model, language: Language, speech: Speech, weights: np.ndarr
     ]
 
     def cues(utterance: int, heard: Sentences, graph: ArrayLike) -> np.ndarray:
-        spelled = in_letters(heard)
-        by_ngram = [own.clip(NEW_LETTER).sum() for own in log_probs(spelled)]
-        by_ear = [own.log_probs(rows(utterance), [*map("".join, spelled)]) for own, rows in spellers[:1]]
-        table = np.column_stack([graph, by_ngram, [*map(len, heard)], [*map(len, spelled)], *by_ear])
+        texts = [" ".join(words) for words in heard]
+        by_ear = [own.log_probs(rows(utterance), texts) for own, rows in spellers[:1]]
+        table = np.column_stack([graph, by_ngram(heard), [*map(len, heard)], [*map(len, texts)], *by_ear])
         return (table - table[0]).astype(np.float32)
 
     return Chooser(cues, size, weights)

@@ -34,7 +34,7 @@ def _sessions(speech: Speech, random: np.random.Generator) -> Iterator[Int[np.nd
 def copied(examples: Examples, copies: int) -> Examples:
     """So many `copies` of the `examples`, in which each stretch of a speaker is a new speaker."""
     speech, random = examples.speech, np.random.default_rng(0)
-    sessions, lengths = [each for _ in range(copies) for each in _sessions(speech, random)], []
+    sessions = [each for _ in range(copies) for each in _sessions(speech, random)]
 
     def record(number: int) -> list[np.ndarray]:
         random = np.random.default_rng(number)
@@ -43,18 +43,14 @@ def copied(examples: Examples, copies: int) -> Examples:
         heard = damaged(random, np.concatenate(said), speech.waveforms[int(random.integers(len(speech)))])
         return list(map(prepare_waveform, np.split(heard, np.cumsum(list(map(len, said)))[:-1])))
 
-    def waveforms() -> Iterator[np.ndarray]:
-        for each in itertools.chain.from_iterable(parallel(record, range(len(sessions)), "Damaging copies")):
-            lengths.append(len(each))
-            yield each
-
-    samples = large_arrays.join(waveforms())
+    recorded = parallel(record, range(len(sessions)), "Damaging copies")
+    waveforms = large_arrays.kept_together(itertools.chain.from_iterable(recorded))
     utterances = [
         dataclasses.replace(speech.utterances[index], speaker=str(number))
         for number, session in enumerate(sessions)
         for index in session
     ]
-    copy = Speech(utterances, np.split(samples, np.cumsum(lengths)[:-1]), is_spread=speech.is_spread)
+    copy = Speech(utterances, waveforms, is_spread=speech.is_spread)
     originals = zip(np.concatenate(sessions), copy.lengths, strict=True)
     frames = np.concatenate(
         [speech.offsets[k] + ((np.arange(n) + 0.5) * speech.lengths[k] / n).astype(int) for k, n in originals]

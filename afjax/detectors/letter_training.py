@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Array
@@ -43,19 +43,13 @@ def train_letters(
     began, (pool,) = time.perf_counter(), pools
     parts = [each.speech for each in with_copies(pool, source, config)]
     texts = [" ".join(each.words or ()) for speech in parts for each in speech.utterances]
-    letters, lengths = "".join(sorted(set("".join(texts)))), []
-
-    def rows() -> Iterator[np.ndarray]:
-        for speech in parts:
-            for own in map(letter_rows(source, speech, columns), range(len(speech))):
-                lengths.append(len(own))
-                yield own.astype(np.float16)
-
-    table = large_arrays.join(rows())
+    letters = "".join(sorted(set("".join(texts))))
+    rows = (own for speech in parts for own in map(letter_rows(source, speech, columns), range(len(speech))))
+    features = large_arrays.kept_together(own.astype(np.float16) for own in rows)
     network = _Learner(1 + len(letters), config.width or 192, 3, stride=1, dropout=config.dropout)
     untrained = LetterNetwork(letters, columns, network.shape, {})
     epochs = -(-config.letter_epochs * len(pool) // len(parts))
-    features, targets = np.split(table, np.cumsum(lengths)[:-1]), list(map(untrained.labels, texts))
+    targets = list(map(untrained.labels, texts))
     batches = padded_batches(features, targets, epochs, batch_frames=BATCH_ROWS, seed=seed)
     optimiser = network_optimiser(config.learning_rate, len(batches))
     name = f"{source.name}/{pool_name(pool)} letters"

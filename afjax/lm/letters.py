@@ -1,12 +1,12 @@
 """A long n-gram of letters, which judges a sentence however its words were cut into units."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import Ngram
-from afjax.lm.perplexity import word_log_probs
+from afjax.lm.perplexity import sentence_scorer
 
 ORDERS = (7, 5, 6, 8, 9)
 LIST_SHARES = (1, 1 / 4, 1 / 16, 1 / 64, 1 / 256, 0)
@@ -24,6 +24,12 @@ def in_letters(sentences: Sentences) -> list[list[str]]:
     return [list(" ".join(words)) for words in sentences]
 
 
+def letter_scorer(lm: Ngram) -> Callable[[Sentences], list[float]]:
+    """Gives the log probability of each sentence's letters."""
+    log_probs = sentence_scorer(lm)
+    return lambda sentences: [own.clip(NEW_LETTER).sum() for own in log_probs(in_letters(sentences))]
+
+
 def letter_model(text: Sentences, listed: Sequence[str], held_out: Sentences) -> LetterModel:
     """The `held_out` text chooses the order, and how many `listed` words it learns from: all of a dictionary,
     but of a contact language's words only as many as its loans bear out."""
@@ -37,7 +43,7 @@ def letter_model(text: Sentences, listed: Sequence[str], held_out: Sentences) ->
         return LetterModel(estimate(spelled, order), kept)
 
     def fit(model: LetterModel) -> float:
-        return sum(own.clip(NEW_LETTER).sum() for own in word_log_probs(model.lm, in_letters(held_out)))
+        return sum(letter_scorer(model.lm)(held_out))
 
     share = max(LIST_SHARES, key=lambda each: fit(model(each, ORDERS[0]))) if lines else 0
     return max((model(share, order) for order in ORDERS), key=fit)

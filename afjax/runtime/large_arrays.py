@@ -109,6 +109,19 @@ def join(parts: Iterable[np.ndarray]) -> np.ndarray:
         return mapped(file, dtype, row_shape)
 
 
+def kept_together(parts: Iterable[np.ndarray]) -> list[np.ndarray]:
+    """The same parts, as views of one array that `join` makes of them."""
+    lengths = []
+
+    def measured() -> Iterator[np.ndarray]:
+        for part in parts:
+            lengths.append(len(part))
+            yield part
+
+    joined = join(measured())
+    return np.split(joined, np.cumsum(lengths)[:-1])
+
+
 def zeros(
     shape: tuple[int, ...], dtype: np.dtype | type = np.float32, used: slice = slice(None)
 ) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from afjax.acoustic.cutting import cut_by_transcript
 from afjax.acoustic.matching import in_gap
-from afjax.config import Config, override
+from afjax.config import Config
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import force_align
 from afjax.detectors.examples import Examples, frame_examples
@@ -30,10 +30,6 @@ logger = logging.getLogger(__name__)
 def needs_realigning(speech: Speech, config: Config) -> bool:
     is_long = speech.lengths[speech.lengths > LONG_FRAMES].sum() > LONG_SHARE * speech.lengths.sum()
     return bool(is_long) and config.network.realign and "neural" in config.detectors.kinds
-
-
-def first_config(config: Config) -> Config:
-    return override(config, FIRST_NETWORK)
 
 
 def relabelled(examples: Examples, model: Model, language: Language) -> Examples:

@@ -20,7 +20,7 @@ from afjax.networks.user_module import UserModule
 from afjax.training.corpora import BaseSystem, LoadedCorpus, train_monolingual
 from afjax.training.detectors import Source, label_corpus, label_other_corpus, train_detectors
 from afjax.training.diagnosis import diagnose
-from afjax.training.loose_transcripts import first_config, needs_realigning, relabelled
+from afjax.training.loose_transcripts import FIRST_NETWORK, needs_realigning, relabelled
 from afjax.training.ready_start import network_start, train_from_ready
 from afjax.training.tuning import tune_language
 
@@ -123,7 +123,7 @@ def train_untuned(
     start = network_start(init, config)
     if is_alone and needs_realigning(corpora[0].train, config):
         (source,), language = targets.values(), languages[0]
-        first = train_detectors([source], True, acoustic, first_config(config), start=start)
+        first = train_detectors([source], True, acoustic, override(config, FIRST_NETWORK), start=start)
         train = relabelled(source.train, dataclasses.replace(model, streams=tuple(first)), language)
         targets[language.name] = source._replace(train=train)
     sources = [
