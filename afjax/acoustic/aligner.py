@@ -19,7 +19,7 @@ from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
 from afjax.runtime import hosts
-from afjax.runtime.parallel import batch_factor, compiled, parallel
+from afjax.runtime.parallel import batch_for, compiled, parallel
 from afjax.runtime.tiles import in_parts, padded, power_of_two
 
 ACOUSTIC_SCALE = 0.1
@@ -110,7 +110,8 @@ class Aligner:
             by_shape[_shape(self.items[index], self.speech.lengths[index])].append(index)
         batches = []
         for (frames, _, nodes), indices in by_shape.items():
-            size = batch_factor() * min(max(CELLS_PER_BATCH // (frames * nodes), 1), 8)
+            size = min(max(CELLS_PER_BATCH // (frames * nodes), 1), 8)
+            size *= batch_for(-(-len(indices) // size))
             batches += [(size, part) for part in in_parts(indices, size)]
         return batches
 

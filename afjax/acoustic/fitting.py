@@ -1,5 +1,6 @@
 """Trains mixtures on frames that are already assigned to them."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -14,10 +15,10 @@ from afjax.gmm.statistics import Statistics, accumulate
 from afjax.gmm.update import maximise, single_gaussians, split
 from afjax.hmm.clustering import sum_by
 from afjax.runtime import hosts, large_arrays
-from afjax.runtime.parallel import batch_factor, over_devices, parallel
+from afjax.runtime.parallel import batch_for, over_devices, parallel, resident
 from afjax.runtime.tiles import padded, tiles
 
-FRAMES_PER_CALL = 16384  # on each device, times its `batch_factor`
+FRAMES_PER_CALL = 16384  # on each device, times `batch_for`
 MIN_FRAMES_PER_GAUSSIAN = 20
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
 VARIANCE_SMOOTHING = 10.0  # frames
@@ -27,6 +28,11 @@ Sums = TypeVar("Sums")
 Update = Callable[[Mixtures, np.ndarray, np.ndarray], Mixtures]  # an M step, like `update_mixtures`
 
 _accumulate = over_devices(jax.vmap(accumulate))
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _by_mixture(statistics: Statistics, mixture: Int[np.ndarray, " blocks"], count: int) -> Statistics:
+    return jax.tree.map(lambda part: jax.ops.segment_sum(part, mixture, count), statistics)
 
 
 class Blocks(NamedTuple):
@@ -63,13 +69,19 @@ def gather_statistics(
     mixtures: Mixtures, features: Float[np.ndarray, "frames dims"], blocks: Blocks
 ) -> Statistics:
     """The E step: each mixture's moments and log-likelihood over its frames, summed in float64."""
-    at_once = jax.local_device_count() * batch_factor() * FRAMES_PER_CALL // blocks.frames.shape[1]
+    at_once = jax.local_device_count() * FRAMES_PER_CALL // blocks.frames.shape[1]
+    at_once *= batch_for(-(-len(blocks.mixture) // at_once) or 1)
+    table = resident(features)
+    placed = jax.tree.map(table.__array_namespace__().asarray, mixtures)
 
     def run(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rows = slice(start, start + at_once)
         frames, mixture = padded(blocks.frames[rows], at_once, -1), blocks.mixture[rows]
-        chosen = Mixtures(*(np.asarray(part)[padded(mixture, at_once)] for part in mixtures))
-        result = _accumulate(chosen, features.take(frames, axis=0), (frames >= 0).astype(np.float32))
+        chosen = Mixtures(*(part.take(padded(mixture, at_once), axis=0) for part in placed))
+        result = _accumulate(chosen, table.take(frames, axis=0), (frames >= 0).astype(np.float32))
+        if table is not features:  # only the sums come back
+            sums, fit = _by_mixture(result, padded(mixture, at_once), len(blocks.counts))
+            return np.arange(len(fit)), np.asarray(sums), np.asarray(fit)
         statistics = jax.tree.map(lambda part: np.asarray(part)[: len(mixture)], result)
         owners, owner = np.unique(mixture, return_inverse=True)
         sums = sum_by(owner, statistics.moments.reshape(len(owner), -1), len(owners))

@@ -90,6 +90,10 @@ class Batch(Frames):
         features, mask = self.rows((self.map(source), self.strip.real))
         return self.joined(function(parameters, jnp.where(mask[..., None], features, 0), mask))
 
+    def sum_blocks(self, stage: Stage) -> Float[Array, "speakers terms"]:
+        blocks = jax.lax.stop_gradient(self.map(stage))
+        return blocks.reshape(self.speaker_count, -1, blocks.shape[1]).sum(axis=1)
+
     def by_speaker(
         self, stage: Stage, chosen: Bool[Array, " frames"], most: int = 1 << 30, then: Callable | None = None
     ) -> Any:

@@ -17,9 +17,10 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from afjax.data.stages import BySpeaker, FrameSource, Stage, Strip, in_blocks
 from afjax.frontend.context import moments, splice, standardise
 from afjax.frontend.mfcc import MFCC_BINS, cepstra, log_mel, mel_filters
-from afjax.frontend.pitch import PITCH_WINDOW, pitch_of_windows
+from afjax.frontend.pitch import PITCH_WINDOW, pitch_candidates, pitch_of_windows, track_pitch
 from afjax.frontend.spectrum import FRAME_LENGTH, power_spectrum
 from afjax.gmm.mixtures import HIGHEST
+from afjax.runtime.tiles import each_lane
 
 FILTERBANK_BINS = 40
 CONTEXT = 4  # frames on each side, for deltas and LDA
@@ -37,16 +38,22 @@ def _filterbank(_: None, strip: Strip, windows: Array) -> Array:
     return log_mel(power_spectrum(windows), mel_filters(FILTERBANK_BINS))
 
 
-def _pitch(_: None, strip: Strip, windows: Array) -> Array:
-    return pitch_of_windows(windows, *strip.bounds, strip.real)
+def _pitch(_: None, strips: Strip, windows: Array) -> Array:
+    """It takes lanes, or an accelerator would go through all its strips a frame at a time."""
+    return each_lane(lambda strip, own: pitch_of_windows(own, *strip.bounds, strip.real), strips, windows)
 
 
-def _near_speech(_: None, strip: Strip, loud: Array) -> Array:
-    return splice(loud[:, None], SPEECH_MARGIN, *strip.bounds).any(axis=1)
+def _pitch_level(_: None, strips: Strip, windows: Array) -> Array:
+    def level(strip: Strip, own: Array) -> Array:
+        return track_pitch(pitch_candidates(own), *strip.bounds, strip.real).log_pitch[:, None]
+
+    return each_lane(level, strips, windows)
 
 
-def _moments(_: None, weights: Array, features: Array) -> Array:
-    return moments(features, weights)
+def _moments(_: None, strip: Strip, features: Array, loud: Array) -> Float[Array, "blocks terms"]:
+    near_speech = splice(loud[:, None], SPEECH_MARGIN, *strip.bounds).any(axis=1) & strip.real
+    features = jnp.where(near_speech[:, None], features, 0)
+    return jax.vmap(moments)(in_blocks(features), in_blocks(near_speech.astype(features.dtype)))
 
 
 def _standardise(_: None, strip: Strip, features: Array, sums: Float[Array, "blocks terms"]) -> Array:
@@ -112,6 +119,17 @@ class Frames(abc.ABC):
         thinned evenly to at most `most`. Padding has the weight 0.
         """
 
+    @abc.abstractmethod
+    def sum_blocks(self, stage: Stage) -> Float[Table, "speakers terms"]:
+        """Sums by speaker a stage that gives a row for each block of frames."""
+
+    def shared(self, stage: Stage, description: str | None = None) -> FrameSource:
+        """A source that several stages will read: a table, unless it is quicker computed again."""
+        return self.map(stage, description)
+
+    def table(self, source: FrameSource) -> Table:
+        return self.map(source) if isinstance(source, Stage) else source
+
     @functools.cached_property
     def _cache(self) -> dict[Any, Any]:
         return {}
@@ -131,29 +149,44 @@ class Frames(abc.ABC):
     @functools.cached_property
     def cepstra(self) -> Float[Table, "frames 13"]:
         unwarped = BySpeaker(np.ones(self.speaker_count, np.float32))
-        return self._feature(Stage(_cepstra, None, (self.windows(), unwarped)), "MFCCs")
+        return self.table(self._feature(Stage(_cepstra, None, (self.windows(), unwarped)), "MFCCs"))
 
     @functools.cached_property
     def filterbank(self) -> Float[Table, "frames 40"]:
-        return self._feature(Stage(_filterbank, None, (self.windows(),)), "Filterbank")
+        return self.table(self.filterbank_source)
 
     @functools.cached_property
     def pitch(self) -> Float[Table, "frames 3"]:
-        return self._feature(Stage(_pitch, None, (self.windows(PITCH_WINDOW),)), "Pitch")
+        return self.table(self.pitch_source)
 
-    def _feature(self, stage: Stage, description: str) -> Float[Table, "frames dims"]:
-        return self.normalised(self.cached_by_audio(stage.function, lambda: self.map(stage, description)))
+    @functools.cached_property
+    def pitch_level(self) -> Float[Table, "frames 1"]:
+        """Log pitch against the speaker's own range. In `pitch` it is against the second around it."""
+        return self.table(self._feature(Stage(_pitch_level, None, (self.windows(PITCH_WINDOW),), 1), "Pitch"))
+
+    @functools.cached_property
+    def filterbank_source(self) -> FrameSource:
+        return self._feature(self.raw_filterbank(), "Filterbank")
+
+    @functools.cached_property
+    def pitch_source(self) -> FrameSource:
+        return self._feature(Stage(_pitch, None, (self.windows(PITCH_WINDOW),), 1), "Pitch")
+
+    def raw_filterbank(self) -> Stage:
+        """Not normalised, so that it still tells of the voice and the microphone."""
+        return Stage(_filterbank, None, (self.windows(),))
+
+    def _feature(self, stage: Stage, description: str) -> FrameSource:
+        return self.normalised(self.cached_by_audio(stage.function, lambda: self.shared(stage, description)))
 
     def warped_cepstra(self, warps: Float[ArrayLike, " speakers"]) -> Float[Table, "frames 13"]:
-        return self.normalised(self.map(Stage(_cepstra, None, (self.windows(), BySpeaker(warps))), "MFCCs"))
+        raw = self.shared(Stage(_cepstra, None, (self.windows(), BySpeaker(warps))), "MFCCs")
+        return self.table(self.normalised(raw))
 
-    def normalised(self, features: Float[Table, "frames dims"]) -> Float[Table, "frames dims"]:
+    def normalised(self, features: FrameSource) -> FrameSource:
         """Zero mean and unit variance over each speaker's speech, however much silence there is."""
-        near_speech = self.cached_by_audio(
-            _near_speech, lambda: self.map(Stage(_near_speech, None, (self.loud,)))
-        )
-        sums = self.by_speaker(Stage(_moments, None, (features,)), near_speech)
-        return self.map(Stage(_standardise, None, (features, BySpeaker(sums))))
+        sums = self.sum_blocks(Stage(_moments, None, (features, self.loud)))
+        return self.shared(Stage(_standardise, None, (features, BySpeaker(sums))))
 
     def project(
         self, features: FrameSource, matrix: Float[Table, "spliced dims"]

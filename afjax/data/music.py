@@ -6,6 +6,7 @@ These take NumPy's arrays, of any length, as well as JAX's, which are padded bey
 import functools
 from typing import Any
 
+import jax
 import numpy as np
 import scipy
 from jaxtyping import Float
@@ -35,7 +36,8 @@ def _held_and_glide(windows: Samples, last: Any) -> Samples:
     """How well the harmonics match later ones, and how much better the next match at another pitch."""
     xp: Any = windows.__array_namespace__()
     spectrum = (scipy if xp is np else xp).fft.rfft(windows * np.hanning(_WINDOW).astype(np.float32), _FFT)
-    ripple = xp.sqrt(xp.abs(spectrum[:, : _FFT // 5])) @ _ripple_matrix()
+    with jax.default_matmul_precision("highest"):  # a hard decision follows
+        ripple = xp.sqrt(xp.abs(spectrum[:, : _FFT // 5])) @ _ripple_matrix()
     now = ripple / (xp.linalg.norm(ripple, axis=1, keepdims=True) + 1e-9)
     later, following = (
         now[(xp.arange(len(now)) + k).clip(0, xp.minimum(last, len(now) - 1))] for k in (HOLD, 1)

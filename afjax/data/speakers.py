@@ -1,5 +1,7 @@
-"""Sums a stage over each speaker's frames of a corpus, in tiles of one size."""
+"""Sums a stage over each speaker's frames of a corpus."""
 
+import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -9,10 +11,10 @@ import numpy as np
 from afjax.data.frames import TILE
 from afjax.data.recordings import Recordings
 from afjax.data.stages import BySpeaker, FrameSource, Stage
-from afjax.data.strips import compiled_once
+from afjax.data.strips import StripRunner
 from afjax.runtime import hosts
-from afjax.runtime.parallel import on_each_device, parallel
-from afjax.runtime.tiles import padded
+from afjax.runtime.parallel import batch_for, compiled, on_each_device, parallel
+from afjax.runtime.tiles import each_lane, in_parts, padded
 
 
 def _thinned(
@@ -48,27 +50,62 @@ def speaker_tiles(
     yield [padded(np.concatenate(parts), TILE) for parts in zip(*waiting, strict=True)]
 
 
+def _each_tile(function: Callable, parameters: Any, *tiles: Any) -> Any:
+    return each_lane(functools.partial(function, parameters), *tiles)
+
+
+@functools.cache
+def _in_lanes(outer: Callable, function: Callable) -> Callable:
+    return compiled(functools.partial(outer, function))
+
+
 def sum_by_speaker(
     speech: Recordings, stage: Stage, chosen: np.ndarray, most: int, then: Callable | None
 ) -> Any:
     """`Frames.by_speaker`. Tiles add up in float64. Inputs by speaker must come last."""
-    function, parameters = compiled_once(stage.function), on_each_device(stage.parameters)
+    function, parameters = _in_lanes(_each_tile, stage.function), on_each_device(stage.parameters)
     sources = [source for source in stage.inputs if not isinstance(source, BySpeaker)]
+    width = batch_for(speech.speaker_count + min(int(chosen.sum()), most * speech.speaker_count) // TILE)
 
-    def total(speaker: int) -> Any:
-        given, sums = [source.rows[speaker] for source in stage.inputs[len(sources) :]], None
-        for tile in speaker_tiles(speech, speaker, sources, chosen, most):
-            part = jax.device_get(function(parameters(), *tile, *given))
-            part = jax.tree.map(lambda terms: terms.astype(float), part)
-            sums = part if sums is None else jax.tree.map(np.add, sums, part)
+    def totals(speakers: range) -> Any:
+        tiles = (
+            (lane, *tile, *(source.rows[speaker] for source in stage.inputs[len(sources) :]))
+            for lane, speaker in enumerate(speakers)
+            for tile in speaker_tiles(speech, speaker, sources, chosen, most)
+        )
+        sums = None
+        while some := list(itertools.islice(tiles, width)):
+            lanes, *columns = map(np.stack, zip(*some, strict=True))
+            parts = jax.device_get(function(parameters(), *(padded(each, width) for each in columns)))
+            parts = jax.tree.map(functools.partial(_by_lane, lanes, width), parts)
+            sums = parts if sums is None else jax.tree.map(np.add, sums, parts)
         return jax.tree.map(lambda terms: terms.astype(np.float32), sums)
 
     def finished(sums: Any) -> Any:
-        return sums if then is None else jax.device_get(compiled_once(then)(sums))
+        return sums if then is None else jax.device_get(_in_lanes(each_lane, then)(sums))
 
-    speakers = range(speech.speaker_count)
+    groups = in_parts(range(speech.speaker_count), width)
     if _reads_share(speech, sources):
-        rows = parallel(finished, hosts.total(lambda: list(parallel(total, speakers))))
+        rows = parallel(finished, hosts.total(lambda: list(parallel(totals, groups))))
     else:
-        rows = parallel(lambda speaker: finished(total(speaker)), speakers)
-    return jax.tree.map(lambda *parts: np.stack(parts), *rows)
+        rows = parallel(lambda speakers: finished(totals(speakers)), groups)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: speech.speaker_count], *rows)
+
+
+def _by_lane(lanes: np.ndarray, width: int, terms: np.ndarray) -> np.ndarray:
+    return np.stack([terms[: len(lanes)][lanes == lane].sum(axis=0, dtype=float) for lane in range(width)])
+
+
+def sum_blocks(speech: Recordings, stage: Stage) -> np.ndarray:
+    """`Frames.sum_blocks`. Blocks add up in float64."""
+    run = StripRunner(speech, [stage])
+
+    def add_up() -> np.ndarray:
+        sums = None
+        for batches in parallel(lambda group: list(run.whole_batches(group)), range(len(run.groups))):
+            for _, speakers, (blocks,) in batches:
+                sums = np.zeros((speech.speaker_count, blocks.shape[1])) if sums is None else sums
+                np.add.at(sums, speakers, blocks.astype(float))
+        return np.asarray(sums)
+
+    return hosts.total(add_up, speech.is_spread).astype(np.float32)

@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float
 from afjax.data.frames import Frames, spliced
 from afjax.data.music import music_frames
 from afjax.data.recordings import Recordings
-from afjax.data.speakers import sum_by_speaker
+from afjax.data.speakers import sum_blocks, sum_by_speaker
 from afjax.data.stages import FrameSource, Stage, padded_length
 from afjax.data.strips import STRIP_FRAMES, StripRunner
 from afjax.errors import InputError
@@ -202,6 +202,12 @@ class Speech(Recordings, Frames):
                 slice(self.offsets[group.start], self.offsets[group.stop]),
                 np.concatenate([*map(read, group)]),
             )
+
+    def shared(self, stage: Stage, description: str | None = None) -> FrameSource:
+        return stage if batch_factor() > 1 else self.map(stage, description)
+
+    def sum_blocks(self, stage: Stage) -> Float[np.ndarray, "speakers terms"]:
+        return sum_blocks(self, stage)
 
     def by_speaker(
         self, stage: Stage, chosen: np.ndarray, most: int = 1 << 30, then: Callable | None = None

@@ -1,7 +1,10 @@
 """Packs a corpus's utterances into strips, and runs stages on them as compiled calls."""
 
+import contextlib
 import functools
 import operator
+import threading
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,13 +15,14 @@ from jaxtyping import Int
 
 from afjax.data.recordings import Recordings
 from afjax.data.stages import BLOCK, BySpeaker, FrameSource, Stage, Strip, lay_out, room_for
-from afjax.runtime.parallel import batch_factor, compiled, on_each_device
+from afjax.runtime.parallel import batch_for, compiled, on_each_device
 from afjax.runtime.tiles import in_parts
 
 STRIP_FRAMES = 2304  # holds any piece of a long recording
 OPEN_STRIPS = 8
 
 compiled_once = functools.cache(compiled)
+_TURNS: dict[Any, threading.Lock] = defaultdict(threading.Lock)  # by device
 
 
 def pack(lengths: Int[np.ndarray, " utterances"], chosen: Iterable[int]) -> list[list[int]]:
@@ -59,7 +63,7 @@ def _in_lanes(function: Callable, size: int) -> Callable:
 class StripRunner:
     """Computes some sources on one of its `groups` of strips at a time. Values stay on the device.
 
-    A batch is `batch_factor` strips end to end. A group is as many batches as fill the stages' lanes.
+    A batch is `batch_for` strips end to end. A group is as many batches as fill the stages' lanes.
     """
 
     def __init__(
@@ -69,9 +73,8 @@ class StripRunner:
         self.speech, self.sources, strips = speech, sources, pack(speech.lengths, chosen)
         self.parameters = {stage: on_each_device(stage.parameters) for stage in _stages(sources)}
         lanes = max([1, *(stage.lanes for stage in self.parameters)])
-        self.width, self.batches = (
-            (1, 1) if len(strips) == 1 else (width := batch_factor(), -(-lanes // width))
-        )
+        self.width = batch_for(len(strips) or 1)
+        self.batches = 1 if len(strips) == 1 else -(-lanes // self.width)
         self.groups = in_parts(strips, self.width * self.batches)
 
     def _lay_out(self, batch: list[list[int]], size: int) -> tuple[dict[int, slice], Strip, np.ndarray]:
@@ -88,6 +91,14 @@ class StripRunner:
 
     def __call__(self, group: int) -> dict[int, list[Any]]:
         """By utterance, its rows of each source."""
+        return {
+            index: jax.tree.map(lambda table, rows=rows: table[rows], list(tables))
+            for places, _, tables in self.whole_batches(group)
+            for index, rows in places.items()
+        }
+
+    def whole_batches(self, group: int) -> Iterator[tuple[dict[int, slice], np.ndarray, tuple]]:
+        """For each batch: its utterances' rows, its blocks' speakers, and what each source gave."""
         speech, strips, known = self.speech, self.groups[group], dict[int, list]()
         longest = max(room_for(speech.lengths[strip]).sum() for strip in strips)
         size = int(-(-longest // STRIP_FRAMES) * STRIP_FRAMES)
@@ -111,7 +122,10 @@ class StripRunner:
             if not source.lanes:
                 return [compiled_once(source.function)(parameters, *call) for call in calls]
             spare = calls[:1] * (self.batches - len(calls))
-            return _in_lanes(source.function, size)(parameters, calls + spare)[: len(calls)]
+            # A wide search takes much of an accelerator's memory, so the workers take turns.
+            with _TURNS[jax.config.jax_default_device] if self.width > 1 else contextlib.nullcontext():  # type: ignore[attr-defined]
+                results = jax.block_until_ready(_in_lanes(source.function, size)(parameters, calls + spare))
+            return results[: len(calls)]
 
         def values(source: FrameSource) -> list:
             if id(source) not in known:
@@ -120,8 +134,4 @@ class StripRunner:
 
         results = zip(*jax.device_get([values(source) for source in self.sources]), strict=True)
         known.clear()  # the closures form a cycle, which would hold every table until it is collected
-        return {
-            index: jax.tree.map(lambda table, rows=rows: table[rows], list(tables))
-            for places, tables in zip(spans, results, strict=True)
-            for index, rows in places.items()
-        }
+        return zip(spans, speakers, results, strict=True)

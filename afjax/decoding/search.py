@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from afjax.config import SearchConfig
 from afjax.data.stages import BLOCK, FrameSource, Stage, Strip
 from afjax.runtime.pytrees import pytree
+from afjax.runtime.tiles import each_lane
 from afjax.search.beam import beam_search
 from afjax.search.exact import Incoming, exact_search, incoming_arcs
 from afjax.search.graph import Graph
@@ -125,11 +126,7 @@ def _pruned(lattices: bool, parameters: tuple[Search, Array], strips: Strip, sco
         nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, strip, scores, strip.real, beam))
         return jax.lax.while_loop(lambda state: wanted(state).any(), widen, (jnp.int32(1), nothing))[1]
 
-    steps = _in_steps(stride, strips, scores)
-    if len(scores) > 1:
-        return _in_frames(parameters[0], jax.vmap(search)(*steps))
-    alone = search(*jax.tree.map(lambda rows: rows[0], steps))
-    return _in_frames(parameters[0], jax.tree.map(lambda rows: rows[None], alone))
+    return _in_frames(parameters[0], each_lane(search, *_in_steps(stride, strips, scores)))
 
 
 _best, _lattices = (functools.partial(_pruned, lattices) for lattices in (False, True))

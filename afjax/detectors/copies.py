@@ -59,9 +59,13 @@ def copied(examples: Examples, copies: int) -> Examples:
     return Examples(examples.name, copy, examples.ipa, examples.phone[frames], examples.part[frames], state)
 
 
+def makes_copies(config: NetworkConfig) -> bool:
+    return config.versions > 1 and config.augment
+
+
 def with_copies(pool: Sequence[Examples], source: NetworkInput, config: NetworkConfig) -> list[Examples]:
     """The pool, and the copies that a network learns from. Each costs an encoder a pass, so it gets one."""
-    if config.versions < 2 or not config.augment or isinstance(source, FolderInput):
+    if not makes_copies(config) or isinstance(source, FolderInput):
         return list(pool)
     if source.mel_bins:
         return [*pool, *(copied(each, config.versions - 1) for each in pool)]

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -49,6 +50,10 @@ def interpolate(table: Float[Table, "rows dims"], positions: Float[Table, "*posi
     return first + (positions - below).astype(np.float32)[..., None] * (second - first)
 
 
+def table_reader(*tables: Table) -> Reader:
+    return lambda positions: np.concatenate([interpolate(table, positions) for table in tables], axis=-1)
+
+
 def _blank(columns: Array, strip: Strip) -> Array:
     return jnp.tile(columns, (len(strip.after), 1))
 
@@ -68,20 +73,35 @@ class FilterbankInput:
     optional: int = 0
     acoustic: MixtureModel | None = None
 
-    def _tables(self, speech: Frames, first_pass: AnyAlignment | None) -> list[Table]:
-        adapted = np.zeros((1, self.optional), np.float32)
-        if self.acoustic is not None and first_pass is not None:
-            transforms = ADAPTED_SCALE * self.acoustic.transforms(speech, first_pass)
-            adapted = apply_transforms(speech, self.acoustic.features(speech), transforms)
-        return [speech.filterbank, speech.pitch, adapted]
+    def _adapted(self, speech: Frames, first_pass: AnyAlignment | None) -> Table:
+        if self.acoustic is None or first_pass is None:
+            return np.zeros((1, self.optional), np.float32)
+        transforms = ADAPTED_SCALE * self.acoustic.transforms(speech, first_pass)
+        return apply_transforms(speech, self.acoustic.features(speech), transforms)
 
     def frames(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
-        *tables, adapted = self._tables(speech, first_pass)
-        return side_by_side(*tables, Stage(_blank, adapted, ()) if len(adapted) == 1 else adapted)
+        adapted, sources = self._adapted(speech, first_pass), (speech.filterbank_source, speech.pitch_source)
+        return side_by_side(*sources, Stage(_blank, adapted, ()) if len(adapted) == 1 else adapted)
 
     def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
-        tables = self._tables(speech, first_pass)
-        return lambda positions: np.concatenate([interpolate(table, positions) for table in tables], axis=-1)
+        return table_reader(speech.filterbank, speech.pitch, self._adapted(speech, first_pass))
+
+
+@saved("PitchInput")
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class PitchInput:
+    """Pitch alone. A network that learns one language's tones from it can't lean on that one's syllables."""
+
+    name: str = "pitch"
+    mel_bins: int = 0
+    optional: int = 0
+
+    def frames(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        return side_by_side(speech.pitch_source, speech.pitch_level)
+
+    def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
+        return table_reader(speech.pitch, speech.pitch_level)
 
 
 def adapts(source: NetworkInput) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from afjax.acoustic.alignment import AnyAlignment
-from afjax.data.frames import Frames, Table
-from afjax.data.stages import Stage, Strip
+from afjax.data.frames import Frames
+from afjax.data.stages import FrameSource, Stage, Strip
 from afjax.detectors.inputs import FilterbankInput, NetworkInput, adapts
 from afjax.detectors.letters import LetterNetwork
 from afjax.detectors.protocol import Features, FeatureStream, FrameStream, Stream, adapt_priors
@@ -74,15 +74,15 @@ class TrainedNetwork:
     def name(self) -> str:
         return f"{self.input.name}/{self.source}"
 
-    def embedded(self, speech: Frames, first_pass: AnyAlignment | None) -> Float[Table, "frames bottleneck"]:
-        """The layers below the heads, which run once for all."""
+    def embedded(self, speech: Frames, first_pass: AnyAlignment | None) -> FrameSource:
+        """The layers below the heads, which run once for all: [frames, bottleneck]."""
         first_pass, trunk = first_pass if adapts(self.input) else None, dataclasses.replace(self, input=None)  # type: ignore[arg-type]
 
-        def compute() -> Table:
+        def compute() -> FrameSource:
             features = self.input.frames(speech, first_pass)
             if "trunk" in self.shape:
                 return speech.map_utterances(self._embed_padded, self.parameters, features)
-            return speech.map(Stage(_embed, trunk, (features,)), "Neural detectors")
+            return speech.shared(Stage(_embed, trunk, (features,)), "Neural detectors")
 
         return speech.cached(self, compute, first_pass)
 

@@ -9,14 +9,16 @@ import numpy as np
 from jaxtyping import Float, Float16
 
 from afjax.encoders.protocol import Encoder
-from afjax.encoders.windows import encode_recording
+from afjax.encoders.windows import encode_together
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.io.storage.cache import Cache
 from afjax.io.storage.serialisation import digest
-from afjax.runtime.parallel import on_each_device, parallel
+from afjax.runtime.parallel import batch_for, on_each_device, parallel
+from afjax.runtime.tiles import in_parts
 
 FOLDER_VARIABLE = "AFJAX_ENCODER_CACHE"
 VERSION = 1  # raise it when the same weights and samples give another encoding
+MOST_RECORDINGS, SORTED_BATCHES = 16, 4
 
 logger = logging.getLogger(__name__)
 
@@ -33,11 +35,18 @@ def encode_recordings(
         known = minutes[[os.path.exists(path or "") for path, _ in entries]].sum()
         logger.info("Encoding %.1f minutes of speech, of which the cache holds %.1f.", minutes.sum(), known)
 
-    def fetch(entry: tuple[Path | None, np.ndarray]) -> np.ndarray:
-        path, waveform = entry
-        if (encoding := cache.read(path)) is None:
-            cache.keep(path, encoding := encode_recording(placed(), waveform))
-        return encoding
+    def fetch(some: list[tuple[Path | None, np.ndarray]]) -> list[np.ndarray]:
+        found = [cache.read(path) for path, _ in some]
+        missing = sorted((k for k, rows in enumerate(found) if rows is None), key=lambda k: len(some[k][1]))
+        for chosen in in_parts(missing, batch):
+            encodings = encode_together(placed(), [some[k][1] for k in chosen], batch)
+            for k, encoding in zip(chosen, encodings, strict=True):
+                cache.keep(some[k][0], encoding)
+                found[k] = encoding
+        return found
 
-    yield from parallel(fetch, entries, "Encoding")
+    # Several batches are sorted by length together, so that each pads little.
+    batch = min(batch_for(len(entries) or 1), MOST_RECORDINGS)
+    for found in parallel(fetch, in_parts(entries, batch * min(batch, SORTED_BATCHES)), "Encoding"):
+        yield from found
     cache.shrink()

@@ -1,7 +1,7 @@
 """Encodes audio of any length, in windows that overlap."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -43,21 +43,24 @@ def encode_any_length(
     return _in_windows(encoder, encoder.encode, waveforms, lengths, jnp)
 
 
-def encode_recording(
-    encoder: Encoder, waveform: Float[np.ndarray, " samples"]
-) -> Float16[np.ndarray, "rows dims"]:
-    """`encode_any_length` for the host: in a few shapes, and with only one window on the device at a time.
+def encode_together(
+    encoder: Encoder, waveforms: Sequence[Float[np.ndarray, " samples"]], batch: int = 1
+) -> list[Float16[np.ndarray, "rows dims"]]:
+    """`encode_any_length` for the host, of one `batch` or less: in a few shapes, and a window at a time.
 
     Pass an encoder that is on the device (`jax.device_put`), or every call copies its weights.
     """
-    encode = functools.partial(_encode_padded, encoder)
-    return _in_windows(encoder, encode, waveform[None], np.array([len(waveform)], np.int32), np)[0]
+    lengths, encode = np.array([*map(len, waveforms)], np.int32), functools.partial(_encode_padded, encoder)
+    stacked = padded(np.stack([padded(each, int(lengths.max())) for each in waveforms]), batch)
+    rows = _in_windows(encoder, encode, stacked, padded(lengths, batch, lengths[0]), np)
+    return [own[: row_count(encoder, length)] for own, length in zip(rows, lengths, strict=False)]
 
 
 def _encode_padded(encoder: Encoder, waveforms: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    samples = waveforms.shape[1]
-    size = min(size for seconds in PADDED_SECONDS if (size := round(seconds * SAMPLE_RATE)) >= samples)
-    features = encoder.encode(*jax.device_put((padded(waveforms.astype(np.float32), (1, size)), lengths)))
+    batch, samples = waveforms.shape
+    offered = PADDED_SECONDS if batch == 1 else PADDED_SECONDS[::-3]  # an accelerator pads for less
+    size = min(size for seconds in offered if (size := round(seconds * SAMPLE_RATE)) >= samples)
+    features = encoder.encode(*jax.device_put((padded(waveforms.astype(np.float32), (batch, size)), lengths)))
     return np.asarray(_halved(features))[:, : row_count(encoder, samples)]
 
 

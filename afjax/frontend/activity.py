@@ -8,6 +8,7 @@ These take NumPy's arrays, of any length, as well as JAX's, which are padded bey
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
 from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE, Samples, frame_count, reflect, split_frames
@@ -38,7 +39,8 @@ def _band_levels(windows: Samples) -> Samples:
     xp: Any = windows.__array_namespace__()
     differences = xp.diff(windows.astype(np.float32), axis=1)
     spectrum = xp.fft.rfft(differences * np.hanning(WINDOW - 1).astype(np.float32), WINDOW)
-    return 10 * xp.log10((spectrum.real**2 + spectrum.imag**2) @ _BANDS.astype(np.float32) + 1e-20)
+    with jax.default_matmul_precision("highest"):  # a hard decision follows
+        return 10 * xp.log10((spectrum.real**2 + spectrum.imag**2) @ _BANDS.astype(np.float32) + 1e-20)
 
 
 def _running(choose: Callable, values: Samples, reach: int, last: Any) -> Samples:

@@ -22,7 +22,7 @@ from afjax.networks.batches import Batches, PaddedBatch
 from afjax.networks.metrics import report, with_reports
 from afjax.networks.trainer import Loss, Trainer, TrainState, Variables
 from afjax.runtime.parallel import progress
-from afjax.runtime.tiles import in_parts
+from afjax.runtime.tiles import each_lane, in_parts
 
 SAVES = 8  # in a run
 REPORT_STEPS = 20  # the host waits for the devices only this often
@@ -109,13 +109,13 @@ def fit_together(
 
     @functools.partial(jax.jit, out_shardings=by_point)
     def start(seeds: Any, stacked: Settings, batch: PaddedBatch, given: Variables | None) -> TrainState:
-        return _each_run(
+        return each_lane(
             lambda seed, own, rows: trainer(**own).init(seed, rows, given), seeds, stacked, batch
         )
 
     @functools.partial(jax.jit, static_argnums=0, donate_argnums=2, out_shardings=by_point)
     def step(phase: int, stacked: Settings, state: TrainState, batch: PaddedBatch) -> Any:
-        return _each_run(lambda own, was, rows: trainer(**own).step(was, rows, phase), stacked, state, batch)
+        return each_lane(lambda own, was, rows: trainer(**own).step(was, rows, phase), stacked, state, batch)
 
     stacked, seeds = _stack(settings), np.array([point.get("seed", 0) for point in points], np.uint32)
     state = start(seeds, stacked, first := draw(0), initial)
@@ -161,13 +161,6 @@ def _mesh(runs: int) -> jax.sharding.Mesh:
 
 def _stack(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.stack(parts), *trees)
-
-
-def _each_run(function: Callable[..., Any], *stacked: Any) -> Any:
-    """`vmap`, which a single run is spared, since gathers are slower under it."""
-    if len(jax.tree.leaves(stacked)[0]) > 1:
-        return jax.vmap(function)(*stacked)
-    return jax.tree.map(lambda part: part[None], function(*jax.tree.map(operator.itemgetter(0), stacked)))
 
 
 def _report(names: Sequence[str], step: int, waiting: Sequence[dict[str, Any]]) -> np.ndarray:

@@ -6,6 +6,7 @@ import itertools
 import os
 import sys
 import threading
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -26,10 +27,12 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 MOST_CORES = 8  # each search holds its own trace, so more would cost too much memory
 ITEMS_PER_EXCHANGE = 16  # of each process
 BATCH_VARIABLE = "AFJAX_BATCH"
-BATCH_BYTES = 1 << 29  # that a worker may need for each strip, most of it for the search's trace
+BATCH_BYTES = 3 << 28  # for each strip: one search's trace, and every worker's scores
+TABLE_BYTES = 1 << 26  # for each strip of a batch, a table that stays on the device may be this large
 MOST_BATCHES = 64
 _THREAD_NAME = "afjax"
 _BAR = threading.Lock()
+_residents: dict[int, jax.Array] = {}
 
 
 def compiled(function: Callable) -> Callable:
@@ -64,10 +67,23 @@ def batch_factor() -> int:
             remedy = f"Give a whole number from 1 to {MOST_BATCHES}."
             raise InputError(f"{BATCH_VARIABLE} cannot be {given!r}", remedy=remedy)
         return int(given)
-    devices = jax.local_devices()
-    memory = min((device.memory_stats() or {}).get("bytes_limit", 0) for device in devices)
-    fitting = memory // (BATCH_BYTES * -(-_pool()[1] // len(devices)))
-    return min(1 << max(fitting.bit_length() - 1, 0), MOST_BATCHES)
+    memory = min((device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices())
+    return min(1 << max((memory // BATCH_BYTES).bit_length() - 1, 0), MOST_BATCHES)
+
+
+def batch_for(calls: int) -> int:
+    """How many of a CPU's `calls` to make as one. A small job pads to a power of 4, so shapes stay few."""
+    return min(batch_factor(), 4 ** (((calls - 1).bit_length() + 1) // 2))
+
+
+def resident(table: np.ndarray) -> Any:
+    """An accelerator's copy of a table that no longer changes, kept while that lives; on a CPU, itself."""
+    if batch_factor() == 1 or table.nbytes > batch_factor() * TABLE_BYTES:
+        return table
+    if id(table) not in _residents:
+        _residents[id(table)] = jax.device_put(np.array(table))  # a view would keep the table alive
+        weakref.finalize(table, _residents.pop, id(table), None)
+    return _residents[id(table)]
 
 
 def _on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

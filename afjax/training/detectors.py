@@ -17,6 +17,7 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.config import NETWORK_AXES, AcousticConfig, Config
 from afjax.detectors.composed import ComposedNetwork
+from afjax.detectors.copies import makes_copies
 from afjax.detectors.encoder_tuning import (
     can_tune,
     normalised_alike,
@@ -155,7 +156,7 @@ def train_detectors(
     shared = dataclasses.replace(config.network, **dict.fromkeys(NETWORK_AXES + LATER_SETTINGS, 0))  # type: ignore[arg-type]
     for (has_target, _), group in alike.items():
         states = len(acoustic.tree.stay) * (has_target and "states" in config.network.heads)
-        adapts = has_target and config.network.versions < 2  # new voices do better without it
+        adapts = has_target and not makes_copies(config.network)  # new voices do better without it
         inputs = [filterbank_input(acoustic if adapts else None)] if "neural" in settings.kinds else []
         is_tuned = has_target and can_tune(encoder, config.network)
         encoded = normalised_alike(encoder, group[0]) if is_tuned else encoder

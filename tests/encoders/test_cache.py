@@ -8,7 +8,7 @@ import pytest
 
 from afjax.encoders import cache
 from afjax.encoders.cache import encode_recordings
-from afjax.encoders.windows import encode_recording
+from afjax.encoders.windows import encode_together
 from afjax.errors import InputError
 from afjax.io.storage import cache as kept
 
@@ -28,11 +28,9 @@ def computed(monkeypatch):
 
     def run(encoder, waveforms=WAVEFORMS):
         calls = []
-        monkeypatch.setattr(
-            cache, "encode_recording", lambda *args: calls.append(1) or encode_recording(*args)
-        )
+        monkeypatch.setattr(cache, "encode_together", lambda *args: calls.append(1) or encode_together(*args))
         for waveform, encoding in zip(waveforms, list(encode_recordings(encoder, waveforms)), strict=True):
-            np.testing.assert_array_equal(encoding, encode_recording(encoder, waveform), strict=True)
+            np.testing.assert_array_equal(encoding, encode_together(encoder, [waveform])[0], strict=True)
         return len(calls)
 
     return run

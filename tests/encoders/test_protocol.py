@@ -7,7 +7,7 @@ import pytest
 
 from afjax.encoders.loading import LOADERS, load_encoder
 from afjax.encoders.protocol import Encoder, row_count
-from afjax.encoders.windows import encode_recording
+from afjax.encoders.windows import encode_together
 from afjax.io.storage.serialisation import digest, flatten, unflatten
 
 BATCH = np.random.default_rng(0).normal(0, 0.1, (3, 8000)).astype(np.float32)
@@ -36,7 +36,7 @@ def products(jaxpr):
 def test_an_utterance_is_the_same_in_a_jitted_batch_and_on_the_host(folder):
     encoder = load_encoder(folder)
     assert isinstance(encoder, Encoder)
-    together, alone = jax.jit(encode)(encoder, BATCH, LENGTHS), encode_recording(encoder, BATCH[0, :3333])
+    together, alone = jax.jit(encode)(encoder, BATCH, LENGTHS), encode_together(encoder, [BATCH[0, :3333]])[0]
     assert (together.shape[1], len(alone), alone.dtype) == (row_count(encoder, 8000), 11, np.float16)
     np.testing.assert_allclose(alone, together[0, :11], rtol=1e-3, atol=2e-4)
     np.testing.assert_array_equal(together[0, 11:], 0.0)

@@ -6,7 +6,7 @@ import pytest
 import scipy.signal
 import scipy.special
 
-from afjax.encoders.windows import encode_recording
+from afjax.encoders.windows import encode_together
 from tests.encoders.random_models import Float64, w2v_bert_tensors
 
 
@@ -65,6 +65,6 @@ def test_features_match_the_reference(w2v_bert, length):
 @pytest.mark.parametrize("length", [1, 399, 560])
 @pytest.mark.parametrize("level", [0.0, 0.1])
 def test_silence_and_audio_shorter_than_a_row_give_finite_features(w2v_bert, length, level):
-    features = encode_recording(w2v_bert, np.random.default_rng(0).normal(0, level, length))
+    (features,) = encode_together(w2v_bert, [np.random.default_rng(0).normal(0, level, length)])
     assert len(features) == -(-length // 320)
     assert np.isfinite(features).all() and features.any(axis=1).all()

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from afjax.encoders.windows import encode_any_length, encode_recording
+from afjax.encoders.windows import encode_any_length, encode_together
 
 
 @jax.tree_util.register_static
@@ -39,7 +39,7 @@ def ramp(samples):
     ],
 )
 def test_long_audio_changes_window_in_the_middle_of_each_overlap(samples, places):
-    features = encode_recording(Clock(), ramp(samples))
+    features = encode_together(Clock(), [ramp(samples)])[0]
     np.testing.assert_array_equal(features[:, :2], np.transpose([np.arange(len(places)), places]))
 
 
@@ -48,6 +48,6 @@ def test_a_jitted_batch_is_cut_where_each_recording_would_be():
     together = np.asarray(jax.jit(encode_any_length)(Clock(), np.tile(ramp(900000), (8, 1)), lengths))
     assert together.shape == (8, 563, 3)
     for features, length in zip(together, lengths, strict=True):
-        alone = encode_recording(Clock(), ramp(length))
+        alone = encode_together(Clock(), [ramp(length)])[0]
         np.testing.assert_array_equal(features[: len(alone)], alone)
         assert not features[len(alone) :].any()

@@ -18,11 +18,11 @@ def test_parallel_keeps_order_nests_and_passes_errors_on():
 def test_batches_grow_with_the_devices_memory_unless_a_variable_says_otherwise(monkeypatch):
     def factor(gigabytes):
         device = SimpleNamespace(memory_stats=lambda: {"bytes_limit": gigabytes << 30})
-        monkeypatch.setattr(jax, "local_devices", lambda: [device] * 8)  # each then has one worker
+        monkeypatch.setattr(jax, "local_devices", lambda: [device])
         return batch_factor()
 
     assert batch_factor() == 1
-    assert list(map(factor, (0, 1, 3, 16, 1000))) == [1, 2, 4, 32, 64]
+    assert list(map(factor, (0, 1, 3, 16, 1000))) == [1, 1, 4, 16, 64]
     monkeypatch.setenv(BATCH_VARIABLE, "3")
     assert factor(16) == 3
     monkeypatch.setenv(BATCH_VARIABLE, "0")
