@@ -1,6 +1,7 @@
 import pathlib
 
 from .api.finding import find as find
+from .api.measuring import measure as measure
 from .api.recognition import align as align
 from .api.recognition import detect as detect
 from .api.recognition import transcribe as transcribe

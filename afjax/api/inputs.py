@@ -35,6 +35,7 @@ Audio = StrPath | Sequence[StrPath] | Waveform | Mapping[str, Waveform]
 Texts = str | Mapping[str, str]
 Reader = Callable[[StrPath, ReadOptions], Data]
 ARRAY_ID = "audio"
+FULL_SCALES = {"int16": 2**15, "int32": 2**31}
 
 logger = logging.getLogger(__name__)
 
@@ -115,8 +116,7 @@ def _waveform(name: str, samples: Waveform, sample_rate: int) -> Waveform:
     if len(samples) / sample_rate > limits.MAX_AUDIO_SECONDS:
         cause = f"{name}: the audio is longer than the limit of {limits.MAX_AUDIO_SECONDS / 3600:g} hours"
         raise InputError(cause, remedy="Cut it into parts.")
-    samples = samples if sample_rate == SAMPLE_RATE else soxr.resample(samples, sample_rate, SAMPLE_RATE)
-    return prepare_waveform(samples)
+    return samples if sample_rate == SAMPLE_RATE else soxr.resample(samples, sample_rate, SAMPLE_RATE)
 
 
 def load_files(data: Data, model: Model | None = None, *, path: StrPath | None = None) -> Speech:
@@ -136,7 +136,7 @@ def load_files(data: Data, model: Model | None = None, *, path: StrPath | None =
 def _load_arrays(
     data: Data, _: Model | None = None, *, arrays: Mapping[str, Waveform], sample_rate: int
 ) -> Speech:
-    waveforms = [_waveform(each.id, arrays[each.id], sample_rate) for each in data.utterances]
+    waveforms = [prepare_waveform(_waveform(u.id, arrays[u.id], sample_rate)) for u in data.utterances]
     return Speech(data.utterances, waveforms, data.skipped, sample_rate)
 
 
@@ -161,6 +161,22 @@ def open_audio(
         said = text if isinstance(text, Mapping) else {each.id: text for each in data.utterances}
         data = data._replace(utterances=[each.with_text(said.get(each.id, "")) for each in data.utterances])
     return data, load
+
+
+def unlevelled(speech: Speech, audio: Audio, sample_rate: int) -> tuple[Speech, list[int]]:
+    """The same speech at the level of its `audio`, and the sample rate of each utterance's source."""
+    arrays: Any = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
+    rates = [sample_rate] * len(speech)
+
+    def read(index: int) -> Waveform:
+        if (each := speech.utterances[index]).place.path:
+            samples, rates[index] = read_audio(each)
+            return samples
+        given = np.asarray(arrays[each.recording])
+        return _waveform(each.id, given, sample_rate) / FULL_SCALES.get(given.dtype.name, 1)
+
+    joined, ends = speech.per_frame(read, "Reading audio"), np.cumsum([*map(len, speech.waveforms)])
+    return dataclasses.replace(speech, waveforms=np.split(joined, ends[:-1])), rates
 
 
 def sole_path(audio: Audio) -> StrPath | None:

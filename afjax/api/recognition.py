@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import logging
 import time
 from collections.abc import Collection, Mapping
@@ -11,8 +12,16 @@ from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
 from afjax.api.inputs import Audio, only_transcribed, open_audio, read_with_gaps, sole_path
 from afjax.api.outputs import job
 from afjax.api.results import Results
+from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
-from afjax.decoding.tracks import FeatureTracks, detector_accuracies, feature_streams, feature_tracks
+from afjax.decoding.tracks import (
+    FeatureTracks,
+    Wanted,
+    choose_tracks,
+    detector_accuracies,
+    feature_streams,
+    feature_tracks,
+)
 from afjax.decoding.transcripts import Transcript, transcribe_speech, warn_of_bandwidth
 from afjax.errors import InputError
 from afjax.io.corpus.utterances import Data, Skipped
@@ -25,7 +34,7 @@ from afjax.io.words.spelling import match_words
 from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language, language_without_lm
 from afjax.model.phone_recognition import phone_language
-from afjax.model.system import Model
+from afjax.model.system import Language, Model
 
 ANNOTATION_FORMATS, TRACK_FORMATS = ("eaf", "textgrid"), ("csv", "npy", "textgrid")
 
@@ -111,6 +120,19 @@ def transcribe(
     return found
 
 
+def align_or_skip(
+    model: Model, language: Language, speech: Speech, streams: bool, audio: Audio, needs_one: bool
+) -> tuple[list[Aligned | None], list[Skipped]]:
+    aligned = align_speech(model, language, speech, streams)
+    if needs_one and not any(aligned):
+        remedy = "Check that the transcripts belong to the recordings."
+        raise InputError(TOO_LONG, sole_path(audio), remedy=remedy)
+    pairs = zip(speech.utterances, aligned, strict=True)
+    if failed := [Skipped(u.id, TOO_LONG, u.words, u.text_place) for u, result in pairs if not result]:
+        logger.warning("Skipped, as %s: %s.", TOO_LONG, some(each.id for each in failed))
+    return aligned, failed
+
+
 @job("afjax align")
 def align(
     model: Model,
@@ -127,7 +149,7 @@ def align(
     options: ReadOptions = DEFAULTS,
     out: StrPath | None = None,
     formats: Collection[str] = (),
-    features: bool = False,
+    features: Wanted = False,
 ) -> Results[Aligned | None]:
     """Aligns speech to its transcripts, as `afjax align` does.
 
@@ -137,12 +159,12 @@ def align(
     Args:
         text: The words, or words by id. Files may bring their own transcripts.
         formats: "eaf" adds an ELAN file to each recording's TextGrid in `out`.
-        features: Whether the TextGrids get a tier for each feature.
+        features: The tracks that get a tier in the TextGrids, as for `detect`.
 
     Returns:
         Timed words and phones by utterance id, or None where a transcript is too long; with a `summary`.
     """
-    formats, detectors = _formats(formats, ANNOTATION_FORMATS), features and feature_streams(model)[0]
+    formats, figures = _formats(formats, ANNOTATION_FORMATS), choose_tracks(model, features)
     data, load = open_audio(audio, sample_rate, text, options)
     words = read_own_words(lexicon, table, ipa, data.options)
     chosen = language_without_lm(model, language, words, replace_lexicon)
@@ -150,18 +172,13 @@ def align(
     plan.add_alignments(data.utterances, formats)
     with plan.claim(out, *results.ALIGN_FILES, *results.SUMMARY_FILES) as folder:
         speech = load(data, model)
-        aligned = align_speech(model, chosen, speech, streams)
-        pairs = list(zip(speech.utterances, aligned, strict=True))
-        if folder and not any(aligned):
-            remedy = "Check that the transcripts belong to the recordings."
-            raise InputError(TOO_LONG, sole_path(audio), remedy=remedy)
-        if failed := [Skipped(u.id, TOO_LONG, u.words, u.text_place) for u, result in pairs if not result]:
-            logger.warning("Skipped, as %s: %s.", TOO_LONG, some(each.id for each in failed))
-        found = Results(data, speech, aligned, results.alignment_summary(speech, aligned), failed)
+        aligned, failed = align_or_skip(model, chosen, speech, streams, audio, needs_one=bool(folder))
+        summary = results.alignment_summary(speech, aligned) | results.track_summary(figures)
+        found = Results(data, speech, aligned, summary, failed)
         if folder:
-            tracks = feature_tracks(detectors, speech) if detectors else []
+            tracks = feature_tracks(feature_streams(model)[0], speech, figures) if figures else []
             plan.write(folder, speech.utterances, functools.partial(aligned_line, speech, aligned, tracks))
-            plan.discard_stale(folder, (each for each, result in pairs if result), ANNOTATION_FORMATS)
+            plan.discard_stale(folder, itertools.compress(speech.utterances, aligned), ANNOTATION_FORMATS)
             results.write_alignments(folder, speech, aligned)
             found.write_summary(folder)
     return found
@@ -181,6 +198,7 @@ def detect(
     options: ReadOptions = DEFAULTS,
     out: StrPath | None = None,
     formats: Collection[str] = TRACK_FORMATS,
+    features: Wanted = True,
 ) -> Results[FeatureTracks]:
     """Each feature's probability every 10 ms, as `afjax detect` gives it.
 
@@ -189,8 +207,9 @@ def detect(
 
     Args:
         formats: The files for each utterance in `out`: any of "csv", "npy" and "textgrid".
+        features: The names of the tracks, or "all". True gives those that the model's own figures support.
     """
-    formats, detectors = _formats(formats, TRACK_FORMATS), feature_streams(model)[0]
+    formats, figures = _formats(formats, TRACK_FORMATS), choose_tracks(model, features or True)
     (data, load), chosen = open_audio(audio, sample_rate, None, options, read_with_gaps), None
     is_named = bool(language or lexicon or table or ipa)
     if (is_named or out is not None) and any(each.words for each in data.utterances):
@@ -204,12 +223,12 @@ def detect(
     names = {each.id: [plan.name(each.id, kind) for kind in sorted(formats)] for each in data.utterances}
     with plan.claim(out, *results.SUMMARY_FILES) as folder:
         speech = load(data, model)
-        tracks = feature_tracks(detectors, speech)
+        tracks = feature_tracks(feature_streams(model)[0], speech, figures)
         kinds = detector_accuracies(model, chosen, speech) if chosen else []
         if not kinds:  # or the alignment has warned
             warn_of_bandwidth(model, speech)
         summary = {"features": tracks[0].names, **next(iter(kinds), {}), "other_detectors": kinds[1:]}
-        found = Results(data, speech, tracks, summary)
+        found = Results(data, speech, tracks, summary | results.track_summary(figures))
         if folder:
             results.write_tracks(folder, names, speech, tracks)
             plan.discard_stale(folder, speech.utterances, formats)

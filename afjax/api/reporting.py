@@ -14,15 +14,14 @@ from afjax.api import results
 from afjax.data.speech import Speech
 from afjax.data.stages import Stage, Strip
 from afjax.decoding import forced_alignment
-from afjax.decoding.tracks import feature_streams, feature_tracks
+from afjax.decoding.tracks import choose_tracks, feature_streams, feature_tracks
 from afjax.decoding.transcripts import transcribe_speech
-from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
 from afjax.io.options import StrPath
 from afjax.io.storage.curves import TABLE
 from afjax.io.text import read_text
-from afjax.model.system import Language, Model, stream_rows
+from afjax.model.system import STREAM_COLUMNS, Language, Model, stream_rows
 from afjax.report.content import Content, Curves, Example, Table
 from afjax.scoring.confusions import Pair, feature_confusions, word_confusions
 from afjax.scoring.errors import edit_distance
@@ -73,12 +72,6 @@ def _confusion_tables(pairs: Sequence[Pair], language: Language) -> list[Table]:
     ]
 
 
-def _stream_table(model: Model, language: Language) -> Table:
-    note = "The heaviest first, with each detector's accuracy on the middle frames of dev."
-    header = "Stream", "Weight", "Accuracy %", "Balanced %"
-    return Table("Streams", note, header, stream_rows(model, language))
-
-
 def _training_curves(model_folder: StrPath) -> Curves:
     curves: Curves = {}
     path = Path(model_folder, TABLE)
@@ -113,19 +106,16 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
     said = [dataclasses.replace(each, words=each.words or best[each.id]) for each in speech.utterances]
     known = dataclasses.replace(speech, utterances=said)
     aligned = forced_alignment.align_speech(model, language, known)
-    has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
-    detected = feature_tracks(feature_streams(model)[0], known) if has_detectors else None
+    supported = choose_tracks(model, True, required=False)
+    shown = [name for name in SHOWN_FEATURES.split() if name in supported] or list(supported)[:10]
+    detected = feature_tracks(feature_streams(model)[0], known, shown) if shown else None
     shown_part = Speech(said, [each[: EXAMPLE_FRAMES * FRAME_SHIFT] for each in speech.waveforms])
     spectra, examples = shown_part.reader(Stage(_log_spectrum, None, (shown_part.windows(),))), []
     for index, (each, times) in enumerate(zip(speech.utterances, aligned, strict=True)):
         versions = {"Transcript": each.words} if each.words else {}
         versions |= {system: found[each.id] for system, found in heard.items()}
         texts = {name: " ".join(text)[:EXAMPLE_CHARACTERS] for name, text in versions.items()}
-        tracks = {}
-        if detected is not None:
-            names, present, _ = detected[index]
-            shown = [name for name in SHOWN_FEATURES.split() if name in names] or names[:10]
-            tracks = {name: present[:EXAMPLE_FRAMES, names.index(name)] for name in shown}
+        tracks = dict(zip(shown, detected[index].present[:EXAMPLE_FRAMES].T, strict=True)) if detected else {}
         waveform = shown_part.waveforms[index].astype(np.float32)
         words, phones = (times.words, times.phones) if times else ([], [])
         examples.append(Example(each.id, texts, waveform, spectra(index), words, phones, tracks))
@@ -158,4 +148,6 @@ def gather(
     title, summary = f"afjax report: {language.name}", f"{sizes} {model.describe()}."
     curve = language.tuning.get("streams", language.tuning.get("stream0", {})).get("curve")
     examples = _examples(model, language, speech.subset(chosen), heard)
-    return Content(title, summary, [*tables, _stream_table(model, language)], curve, examples, curves)
+    note = "The heaviest first. Each feature is judged among the phones in which it contrasts; 0.5 is chance."
+    tables.append(Table("Streams", note, STREAM_COLUMNS, stream_rows(model, language)))
+    return Content(title, summary, tables, curve, examples, curves)

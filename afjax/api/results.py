@@ -11,7 +11,7 @@ import numpy as np
 from afjax.api.annotation_files import heard_line
 from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.decoding.forced_alignment import Aligned
-from afjax.decoding.tracks import FeatureTracks
+from afjax.decoding.tracks import FeatureTracks, Figures
 from afjax.decoding.transcripts import Transcript, without_speech
 from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
 from afjax.io.corpus.recording_files import write_utterance_tiers
@@ -35,7 +35,7 @@ PlacedRow = tuple[Utterance, float, float, tuple]  # with its times in the recor
 
 
 class Results(dict[str, Result]):
-    """A job's results by utterance id.
+    """A job's results by utterance id; for `measure`, its columns by name.
 
     Attributes:
         summary: What the command writes to `result.json`, such as error rates and skipped utterances.
@@ -46,11 +46,12 @@ class Results(dict[str, Result]):
         self,
         data: Data,
         speech: Speech,
-        found: Iterable[Result],
+        found: Sequence[Result] | dict[str, Result],
         summary: dict,
         failed: Sequence[Skipped] = (),
     ) -> None:
-        super().__init__(zip((each.id for each in speech.utterances), found, strict=True))
+        ids = (each.id for each in speech.utterances)
+        super().__init__(found if isinstance(found, dict) else zip(ids, found, strict=True))
         self.left_out, self._skipped = data.left_out, [*speech.skipped, *failed]
         reasons = {each.id: each.reason for each in self._skipped}
         self.summary: dict[str, Any] = summary | {"skipped": len(reasons), "skipped_utterances": reasons}
@@ -115,6 +116,11 @@ def alignment_summary(speech: Speech, aligned: Sequence[Aligned | None]) -> dict
     kinds = Counter(each.kind for _, result in ranked for each in result.mismatches)
     suspects = [each.id for each, result in ranked if result.suspect]
     return {"aligned": len(ranked), "suspects": suspects, "mismatches": dict(kinds)}
+
+
+def track_summary(figures: Figures) -> dict:
+    """The model's own figures for the tracks that a job gives."""
+    return {"tracks": {name: each and each._asdict() for name, each in figures.items()}}
 
 
 def _write_words(folder: Path, speech: Speech, words: Sequence[CtmWord]) -> None:

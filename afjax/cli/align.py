@@ -12,7 +12,7 @@ from afjax.cli import using
 def define_flags(flags: absl_flags.FlagValues) -> None:
     using.define_flags(flags, effective=using.WEIGHTED_SETTINGS)
     absl_flags.DEFINE_list("formats", [], "eaf adds an ELAN file to each recording's TextGrid.", flags)
-    absl_flags.DEFINE_bool("features", False, "Add a tier for each feature, as it was heard.", flags)
+    using.define_features(flags, False, "Add a tier for each feature, as it was heard.")
 
 
 def run(flags: absl_flags.FlagValues) -> None:

@@ -1,4 +1,4 @@
-"""Describes a model: its sizes, languages, streams and their weights."""
+"""Describes a model: its sizes and languages, its streams' weights, and how far each track can be trusted."""
 
 from typing import TYPE_CHECKING
 
@@ -43,7 +43,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
     import numpy as np
 
     from afjax.cli.tables import print_table
-    from afjax.model.system import stream_rows
+    from afjax.model.system import STREAM_COLUMNS, stream_rows
 
     print()
     systems = {f"{model.stream_names[0]} alone": language.base_weights, "with streams": language.weights}
@@ -52,7 +52,7 @@ def _print_weights(model: "Model", language: "Language") -> None:
             lm_weight, penalty = 1 / np.asarray(weights.scale), np.asarray(weights.penalty)
             values = f"language-model weight {lm_weight:.1f}, word penalty {penalty:.2f}"
             print(f"{language.name}, {title}: {values}")
-    print_table(("Stream", "Weight", "Dev accuracy %", "Balanced %"), stream_rows(model, language))
+    print_table(STREAM_COLUMNS, stream_rows(model, language))
 
 
 def run(flags: absl_flags.FlagValues) -> None:

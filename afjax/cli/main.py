@@ -31,6 +31,7 @@ COMMANDS = {
     "decode": "Transcribe recordings",
     "align": "Align recordings to their transcripts",
     "detect": "Write articulatory feature tracks",
+    "measure": "Measure each phone's pitch, formants and features",
     "find": "Search recordings for words, IPA or features",
     "sweep": "Word errors over a grid of settings",
     "score": "Error rate, interval and significance",

@@ -37,6 +37,7 @@ _SWITCHES = {
     "replace_lexicon": (False, "Use only the words of --lexicon, not the model's too."),
     "streams": (True, "Use the articulatory streams beside the conventional recogniser."),
 }
+_TRUTHS = dict.fromkeys(("true", "t", "1"), True) | dict.fromkeys(("false", "f", "0"), False)
 
 
 def define_import(flags: absl_flags.FlagValues) -> None:
@@ -81,6 +82,18 @@ def define_flags(
     reading.define_flags(flags, [name for name in reading.NAMES if name not in ("drafts", *idle)])
     define_import(flags)
     settings.define_settings(flags, effective)
+
+
+class _Features(absl_flags.ArgumentParser):
+    def parse(self, argument: Any) -> bool | str:
+        return _TRUTHS.get(str(argument).lower(), argument)
+
+
+def define_features(flags: absl_flags.FlagValues, default: bool, text: str) -> None:
+    """A switch that may also be given names."""
+    text += " By itself it takes the tracks that the model supports; or give =NASAL,VOICED or =all."
+    serializer = absl_flags.ArgumentSerializer[Any]()
+    absl_flags.DEFINE(_Features(), "features", default, text, flags, serializer, boolean=True)
 
 
 def open_model(flags: absl_flags.FlagValues) -> "Model":

@@ -1,5 +1,8 @@
+from .accuracy import Contrast as Contrast
 from .accuracy import detector_tracks as detector_tracks
 from .accuracy import measure_accuracy as measure_accuracy
+from .accuracy import measure_contrasts as measure_contrasts
+from .accuracy import pool_contrasts as pool_contrasts
 from .composed import ComposedModel as ComposedModel
 from .composed import ComposedNetwork as ComposedNetwork
 from .composed_training import train_composed as train_composed

@@ -1,6 +1,7 @@
 """The models that ship with afjax. Their weights are kept in half precision."""
 
 import dataclasses
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -76,4 +77,8 @@ def read_ready(name: str, home: Path = HOME) -> Model:
     if name != "universal":
         part, (origin, layers) = models.read_model(home / name, MIGRATIONS)
         parts.append(_with_input(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
+    path = home / name / "contrasts.json"  # a model that was just made has not been measured yet
+    figures = json.loads(path.read_bytes()) if path.exists() else {}
+    contrasts = {f"{part.network.name}:{feature}": tuple(each) for feature, each in figures.items()}
+    language = dataclasses.replace(language, contrasts=contrasts)
     return composed_model([_as_type(part, np.float32) for part in parts], language)

@@ -10,6 +10,7 @@ from afjax.acoustic.alignment import AnyAlignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.config import Config
 from afjax.data.stages import FrameSource
+from afjax.detectors.accuracy import Contrast
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.hmm.phones import Phones
@@ -24,6 +25,7 @@ saved("Weights")(Weights)
 saved("Topology")(Topology)
 BASE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(1 / 13), np.float32(0))
 STRIDES = (1, 2, 3)
+STREAM_COLUMNS = "Stream", "Weight", "Area under the curve, on held-out tokens", "Supported"
 
 
 @saved("Language")
@@ -42,6 +44,7 @@ class Language:
     calibration: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
     speakerless: bool = False  # training knew no speakers, so decoding adapts to each utterance
     accuracy: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: plain, balanced
+    contrasts: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: a `Contrast`'s fields
     letter_lm: Ngram | None = None  # judges the spelling of the best paths, where `lm` has subwords
     base_rescoring: Float[np.ndarray, " cues"] | None = None  # a `Chooser`'s weights, under `base_weights`
     rescoring: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
@@ -154,6 +157,7 @@ class Model:
 
 
 def stream_rows(model: Model, language: Language) -> list[tuple[object, ...]]:
-    """For a table: each stream's name and weight, and its accuracy and balanced accuracy on dev."""
-    weights = model.stream_weights(language)
-    return [(name, f"{weight:.4f}", *language.accuracy.get(name, ("", ""))) for name, weight in weights]
+    """For a table of `STREAM_COLUMNS`, the heaviest first."""
+    figures = {name: Contrast(*fields) for name, fields in language.contrasts.items()}
+    cells = {name: (str(each), "yes" if each.supported else "no") for name, each in figures.items()}
+    return [(name, f"{w:.4f}", *cells.get(name, ("", ""))) for name, w in model.stream_weights(language)]

@@ -3,6 +3,7 @@
 from html import escape
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
 STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 62rem; margin: 2rem auto;
   padding: 0 1rem}
@@ -19,6 +20,11 @@ audio {margin: .4rem 0} .scroll {overflow-x: auto}
 .tier span {position: absolute; box-sizing: border-box; border-left: 1px solid #718096; background: #edf2f7;
   height: 100%; text-align: center; line-height: 22px; overflow: hidden; white-space: nowrap}
 .axis span {background: none; text-align: left; padding-left: 3px}
+svg {max-width: 100%; font-size: 12px} path {fill: none; stroke: currentColor; stroke-linecap: round}
+.grid {stroke: #e2e8f0} .area {fill: currentColor; stroke: none; opacity: .2} .line {stroke-width: 2.5}
+.dots {stroke-width: 3; opacity: .4} .y {text-anchor: end}
+text {text-anchor: middle; dominant-baseline: central; fill: currentColor}
+.name {font-size: 17px; font-weight: 600; stroke: white; stroke-width: 3; paint-order: stroke}
 """
 
 

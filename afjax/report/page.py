@@ -12,11 +12,10 @@ import soundfile
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.report import plots
 from afjax.report.content import Content, Curves, Example, Interval, Table
-from afjax.report.document import document
+from afjax.report.document import COLOURS, document
 
 SPECTROGRAM_RANGE = 12.0  # natural log of power; about 52 dB
 PIXELS_A_SECOND = 220
-COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
 
 
 def _text(value: object) -> str:

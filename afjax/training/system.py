@@ -10,7 +10,7 @@ import numpy as np
 from afjax.config import Config, override
 from afjax.data.pieces import as_piece
 from afjax.data.speech import Speech
-from afjax.detectors.accuracy import measure_accuracy
+from afjax.detectors.accuracy import measure_accuracy, measure_contrasts
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
 from afjax.io.corpus.utterances import words_of
@@ -58,15 +58,16 @@ def tuning_speech(dev: Speech) -> Speech:
     return dev.subset(sorted(order[:count]))
 
 
-def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, list[float]]:
-    """Each detector's accuracy and balanced accuracy on the middle frames of dev."""
-    accuracies = {}
+def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, Any]:
+    """Each detector's figures on dev, as a language's fields `accuracy` and `contrasts`."""
+    accuracies, contrasts = {}, {}
     for stream in streams:
         if isinstance(stream, FeatureStream):
             accuracy = measure_accuracy(stream, source.dev)
             rows = zip(stream.names, accuracy.middle.tolist(), accuracy.balanced.tolist(), strict=True)
             accuracies.update({name: rates for name, *rates in rows if np.isfinite(rates).all()})
-    return accuracies
+            contrasts.update({name: (*own,) for name, own in measure_contrasts(stream, source.dev).items()})
+    return {"accuracy": accuracies, "contrasts": contrasts}
 
 
 def _for_open_vocabulary(config: Config, seconds: float) -> Config:
@@ -149,9 +150,9 @@ def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
     model, languages = untuned.model, []
     for corpus, language in zip(corpora, model.languages, strict=True):
         language = tune_language(model, language, tuning_speech(corpus.dev), corpus.subword_lm)
-        accuracy = _accuracies(model.streams, untuned.sources[corpus.name]) if model.streams else {}
+        figures = _accuracies(model.streams, untuned.sources[corpus.name]) if model.streams else {}
         speakerless = corpus.train.speaker_count == len(corpus.train)
-        language = dataclasses.replace(language, accuracy=accuracy, speakerless=speakerless)
+        language = dataclasses.replace(language, speakerless=speakerless, **figures)
         language.tuning["dev"] = _dev_record(corpus.dev, language) | {"landmarks": corpus.held_out}
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))

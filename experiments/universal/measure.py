@@ -1,4 +1,4 @@
-"""Measures ready models on the word lists of `boundaries`: times of phones, features, and unheard phones."""
+"""Measures ready models on the word lists of `boundaries`: times of phones, and unheard phones."""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -9,19 +9,10 @@ from scipy import stats
 
 import afjax
 from afjax.cli import run_script
-from afjax.detectors import ComposedModel, ComposedNetwork, FeatureStream
+from afjax.detectors import ComposedModel, ComposedNetwork
 from afjax.phonetics import acoustic_identity, nearest_phone
 from experiments import common
-from experiments.universal.word_lists import (
-    WordList,
-    boundary_errors,
-    feature_counts,
-    halves,
-    phone_errors,
-    read_word_list,
-)
-
-FEWEST_PHONES = 10  # with a feature and without it, for its accuracy to count
+from experiments.universal.word_lists import WordList, boundary_errors, halves, phone_errors, read_word_list
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -54,16 +45,8 @@ def figures(model: afjax.Model, lists: Sequence[WordList]) -> Iterator[tuple[str
     yield "Inner boundaries", len(errors)
     yield "Mean error, ms", errors.mean()
     yield "Within 20 ms", 100 * np.mean(errors <= 20)
-    (stream,), acoustic = model.streams, model.acoustic
-    assert isinstance(stream, FeatureStream) and isinstance(acoustic, ComposedModel)
-    for name, even in (("at equal priors", True), ("where a track is above a half", False)):
-        counts = np.sum([feature_counts(stream, words, even) for words in lists], axis=0)
-        counts = counts[np.min(np.sum(counts, axis=2), axis=1) >= FEWEST_PHONES]
-        yield (
-            f"Balanced accuracy of {len(counts)} features, {name}",
-            100 * np.mean(counts.diagonal(0, 1, 2) / counts.sum(axis=2)),
-        )
-    yield "Their plain accuracy", 100 * counts.diagonal(0, 1, 2).sum() / counts.sum()
+    acoustic = model.acoustic
+    assert isinstance(acoustic, ComposedModel)
     part = acoustic.parts[-1]
     unheard = [~np.isin(list(map(acoustic_identity, words.phones)), part.heard) for words in lists]
     yield "Unheard phones", sum(map(np.sum, unheard))

@@ -1,17 +1,16 @@
 """Word lists whose phone boundaries phoneticians corrected, and what a model makes of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy import special
 
 from afjax import Model
 from afjax.data import Speech, load_speech
 from afjax.decoding import align_speech
-from afjax.detectors import ComposedNetwork, FeatureStream, detector_tracks
+from afjax.detectors import ComposedNetwork, Examples
 from afjax.io import Data, Utterance, read_textgrid
 from afjax.model import choose_language
 from afjax.phonetics import Lexicon, Pronunciation, acoustic_identity, normalise
@@ -37,6 +36,14 @@ class WordList(NamedTuple):
         pairs = zip(self.speech.offsets, self.times, strict=False)
         return np.concatenate([first + np.rint(100 * times).astype(int) for first, times in pairs])
 
+    @property
+    def examples(self) -> Examples:
+        """Each token is a phone of its own, so that two alike in a row stay two."""
+        phone = np.full(self.speech.offsets[-1], -1)
+        for number, (start, end) in enumerate(self.spans):
+            phone[start:end] = number
+        return Examples(self.name, self.speech, tuple(self.phones), phone, 0 * phone, None)
+
 
 def halves(folder: Path) -> tuple[list[Path], list[Path]]:
     """The languages that settings are chosen on, and those that are reported."""
@@ -44,15 +51,21 @@ def halves(folder: Path) -> tuple[list[Path], list[Path]]:
     return languages[::2], languages[1::2]
 
 
-def read_word_list(folder: Path, most: int | None = None) -> WordList:
-    utterances, words, times = [], dict[str, tuple[Pronunciation, ...]](), []
-    for path in sorted(folder.glob("*.TextGrid"))[:most]:
-        phones = [each for each in read_textgrid(path).tiers[-1].intervals if each[2].strip()]
-        utterances.append(Utterance(path.stem, path.stem, path.with_suffix(".opus")).with_text(path.stem))
-        words[path.stem] = (Pronunciation(tuple(each[2].strip() for each in phones)),)
-        times.append(np.array([each[:2] for each in phones]))
+def as_word_list(name: str, timed: Mapping[Utterance, Sequence[Sequence]]) -> WordList:
+    """From each utterance's phones, as start, end and IPA."""
+    words = {u.id: (Pronunciation(tuple(each[2] for each in phones)),) for u, phones in timed.items()}
     ipa = {phone: normalise(phone) for (word,) in words.values() for phone in word.phones}
-    return WordList(folder.name, load_speech(Data(utterances, [])), Lexicon(words, ipa), times)
+    speech = load_speech(Data([each.with_text(each.id) for each in timed], []))
+    times = [np.array([each[:2] for each in phones]) for phones in timed.values()]
+    return WordList(name, speech, Lexicon(words, ipa), times)
+
+
+def read_word_list(folder: Path, most: int | None = None) -> WordList:
+    timed = {
+        Utterance(path.stem, path.stem, path.with_suffix(".opus")): read_textgrid(path).tiers[-1].labelled
+        for path in sorted(folder.glob("*.TextGrid"))[:most]
+    }
+    return as_word_list(folder.name, timed)
 
 
 def boundary_errors(model: Model, words: WordList) -> Float[np.ndarray, " boundaries"]:
@@ -62,24 +75,12 @@ def boundary_errors(model: Model, words: WordList) -> Float[np.ndarray, " bounda
     return 1000 * (np.array(found) - np.concatenate([times[1:, 0] for times in words.times]))
 
 
-def feature_counts(
-    stream: FeatureStream, words: WordList, even: bool
-) -> Int[np.ndarray, "features truth guess"]:
-    """At the phones' middles, where a track is above a half, or with `even` priors above its own prior."""
-    log_odds = words.speech.map(detector_tracks(stream, words.speech)).log_odds[words.spans.sum(axis=1) // 2]
-    guess = log_odds > even * special.logit(stream.prior)
-    truth = stream.features.table(tuple(words.phones))
-    return np.array([[((truth == a) & (guess == b)).sum(axis=0) for b in (0, 1)] for a in (0, 1)]).transpose(
-        2, 0, 1
-    )
-
-
 def phone_errors(
     part: ComposedNetwork, words: WordList, stand_in: Callable[[str], str]
 ) -> Float[np.ndarray, " phones"]:
     """Each phone, between its true boundaries, is told among the language's own. A tie is a toss."""
     said = list(map(acoustic_identity, words.phones))
-    sounds, embedded = sorted(set(said)), part.network.embedded(words.speech, None)
+    sounds, embedded = sorted(set(said)), words.speech.table(part.network.embedded(words.speech, None))
     layer = part.layer(list(map(stand_in, sounds)))[1:]
     scores = (embedded @ layer[:, :-1].T + layer[:, -1]).reshape(len(embedded), len(sounds), 3)
     errors = []

@@ -54,7 +54,7 @@ def read_transcript(path: Path, options: ReadOptions, media: Sequence[elan.Media
     """`media` are the recordings that it describes, if they are known."""
     if path.suffix.lower() == ".textgrid":
         annotations = read_textgrid(path, options)
-        media = [each._replace(origin=_shift(annotations, each.path)) for each in media]
+        media = [each._replace(origin=textgrid_shift(annotations, each.path)) for each in media]
     elif is_elan(path):
         annotations = elan.read_tiers(elan.open_document(path))
     else:
@@ -77,7 +77,7 @@ def spoken_lines(path: StrPath, options: ReadOptions = DEFAULTS) -> list[str] | 
     return transcript.texts(bool(options.drafts))
 
 
-def _shift(grid: Annotations, sound: Path) -> float:
+def textgrid_shift(grid: Annotations, sound: Path) -> float:
     """A TextGrid that does not start at 0 annotates either a part of its recording, or an excerpt that was
     cut with its times preserved. The recording's length shows which. Praat has its own clock for an MP3."""
     first, last = grid.span or (0.0, 0.0)
