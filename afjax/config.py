@@ -139,6 +139,9 @@ class WeightConfig:
     by_class: bool = False
     asynchrony: bool = False
     by_speaker: bool = False
+    one_pass: bool = (
+        True  # decoding leaves out stream 0 and its first pass, if dev shows that it costs little
+    )
 
 
 @dataclasses.dataclass(frozen=True)

@@ -19,7 +19,7 @@ from afjax.hmm.tree import Labels, Tree, make_labels
 from afjax.hmm.viterbi import Trellis, viterbi
 from afjax.phonetics.lexicon import Lexicon
 from afjax.runtime import hosts
-from afjax.runtime.parallel import batch_for, compiled, parallel
+from afjax.runtime.parallel import batch_factor, batch_for, compiled, parallel
 from afjax.runtime.tiles import in_parts, padded, power_of_two
 
 ACOUSTIC_SCALE = 0.1
@@ -32,7 +32,7 @@ _Path = tuple[int, np.ndarray, float]  # an utterance, its units and its fit
 @compiled
 def _each_viterbi(trellis: Trellis, scores: Array, lengths: Array) -> tuple[Array, Array]:
     """Viterbi for a batch of trellises. A CPU takes one at a time, since it then gathers twice as fast."""
-    at_once = None if jax.default_backend() == "cpu" else len(scores)
+    at_once = None if batch_factor() == 1 else len(scores)
     return jax.lax.map(lambda each: viterbi(*each), (trellis, scores, lengths), batch_size=at_once)
 
 

@@ -15,10 +15,10 @@ from afjax.decoding.contract import require_numbers
 from afjax.decoding.nbest import decode_lists, homophones, stack_lists
 from afjax.decoding.passes import adapted_evidence
 from afjax.decoding.recogniser import bind
-from afjax.detectors.neural import portable_streams
 from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import StrPath
 from afjax.model.system import Language, Model
+from afjax.model.weights import without_stream0
 from afjax.runtime.tiles import padded
 from afjax.search.graph import Graph
 from afjax.streams.combination import Weights
@@ -122,8 +122,5 @@ def retune(
     if stride is not None:
         model = dataclasses.replace(model, topology=model.topology._replace(stride=stride))
     if not stream0:
-        labels = model.topology.labels(chosen.phones)
-        streams = portable_streams(model.streams, same_tree=True)
-        ranked = sorted(streams, key=lambda stream: -len(np.unique(stream.values(labels), axis=0)))
-        model = dataclasses.replace(model, acoustic=None, streams=tuple(ranked))
+        model, _ = without_stream0(model, chosen.phones)
     return dataclasses.replace(model, languages=(tune_language(model, chosen, speech),))

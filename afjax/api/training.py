@@ -9,9 +9,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from afjax.api.inputs import read_paths, read_with_gaps
 from afjax.api.outputs import claim
 from afjax.api.research import retune
 from afjax.config import Config, override
+from afjax.data.speech import Speech, load_speech
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
@@ -30,7 +32,7 @@ from afjax.networks.user_module import checked_module
 from afjax.runtime import hosts
 from afjax.training.corpora import LoadedCorpus, load_corpus
 from afjax.training.ready_start import suits_ready_start
-from afjax.training.system import train_untuned, tune_model
+from afjax.training.system import learn_from_tape, train_untuned, tune_model
 
 if TYPE_CHECKING:
     import flax.linen as nn
@@ -59,6 +61,18 @@ def load_corpora(
         remedy = "Rename one: a language is named after its folder."
         raise InputError("two corpora have folders of one name", remedy=remedy)
     return [loaded[path] for path in main], [loaded[path] for path in more]
+
+
+def _load_tape(paths: Sequence[StrPath], options: ReadOptions) -> Speech | None:
+    """What has a transcript is left out, so the tape may lie among the corpus's own recordings."""
+    data = read_paths(paths, options, functools.partial(read_with_gaps, in_folders=True))
+    assert data is not None
+    bare = [each for each in data.utterances if each.is_draft or not each.words]
+    try:
+        return load_speech(data._replace(utterances=bare))
+    except InputError:
+        logger.warning("The tape has no sound that lacks a transcript, so it changes nothing in the model.")
+        return None
 
 
 def _last_dev(out: StrPath) -> tuple[str, ...]:
@@ -101,6 +115,8 @@ def train(
     encoder: StrPath | None = None,
     init: StrPath | None = None,
     network: "nn.Module | None" = None,
+    untranscribed: StrPath | Sequence[StrPath] = (),
+    teacher: StrPath | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> Model:
     """Trains a recogniser on a corpus's `train` and tunes it on its `dev`, as `afjax train` does.
@@ -117,6 +133,8 @@ def train(
         encoder: A pretrained encoder's name or folder, or a folder of features.
         init: A model to start from, or "none". By default the usual system starts from "universal".
         network: A flax module in place of the time-delay layers; afjax adds the heads.
+        untranscribed: Recordings or folders of them, whose drafts the networks learn from if `dev` gains.
+        teacher: The model that drafts them; by default, the one that the transcripts alone gave.
         options: For reading the files.
     """
     config = as_config(config)
@@ -125,6 +143,12 @@ def train(
         raise InputError(cause, remedy="Leave them out.")
     if network is not None and "neural" not in config.detectors.kinds and encoder is None:
         raise InputError("no network is trained", remedy="Add neural to the setting detectors.kinds.")
+    if teacher is not None and not untranscribed:
+        raise InputError("the teacher has no tape to draft", remedy="Give --untranscribed too.")
+    has_networks = config.streams and ("neural" in config.detectors.kinds or encoder is not None)
+    is_alone = len(as_list(corpus)) == 1 and not (detector_corpora or detectors or config.kirchhoff.system)
+    if untranscribed and not (has_networks and is_alone):
+        raise InputError("tape can only teach one corpus's own networks", remedy="Leave out --untranscribed.")
     if not config.streams:
         sources = {"detector_corpus": detector_corpora, "detectors": detectors, "encoder": encoder}
         _warn_of_unused(**sources, streams=streams, network=network)
@@ -147,6 +171,8 @@ def train(
         files = WordFiles(lexicon, lm, table, as_list(text))
         last_dev = () if out is None else hosts.by_writer(lambda: _last_dev(out))
         targets, others = load_corpora(as_list(corpus), detector_corpora, files, options, last_dev)
+        drafter = None if teacher is None else load_model(teacher)
+        tape = _load_tape(as_list(untranscribed), options) if untranscribed else None
         if init is None and not (others or attached) and suits_ready_start(targets, config):
             logger.info("Training starts from the ready model; --init=none keeps to the corpus alone.")
             init, first = READY_MODELS[0], read_ready(READY_MODELS[0])
@@ -159,6 +185,10 @@ def train(
             stack.enter_context(reporting(stack.enter_context(writing_curves(folder))))
         untuned = train_untuned(targets, config, learners, mixed, [*attached, *streams], source, first, trunk)
         model = tune_model(untuned, targets)
+        if tape is not None:
+            made: dict[str, Any] = {"streams": streams, "encoder": source, "init": first, "network": trunk}
+            (labelled,) = untuned.sources.values()
+            model = learn_from_tape(model, labelled, targets[0], tape, drafter or model, **made)
         for language in model.languages:
             language.tuning["init"] = Path(init or NO_INIT).name
         if folder and hosts.is_writer():

@@ -37,6 +37,17 @@ def print_summary(model: "Model") -> None:
             line = f"{language.name} on dev: {dev['wer']:.2f}% word errors"
             line += f", {dev['cer']:.2f}% character errors"
             print(f"{line}; new words: {NEW_WORDS.format(**dev)}." if dev["new_words"] else f"{line}.")
+        if tape := language.tuning.get("tape"):
+            print(_tape_summary(tape))
+
+
+def _tape_summary(tape: dict) -> str:
+    whole, sure = (f"{tape[key] / 60:.1f}" for key in ("seconds", "sure_seconds"))
+    if not tape["sure_seconds"]:
+        return f"The {whole} minutes of tape changed nothing: they seem silent, music or in another language."
+    errors = "word errors {wer[0]:.2f}% → {wer[1]:.2f}%, character errors {cer[0]:.2f}% → {cer[1]:.2f}%"
+    outcome = "The model keeps what it learned" if tape["kept"] else "That is no gain, so it changed nothing"
+    return f"{sure} of {whole} minutes of tape had sure drafts. On dev: {errors.format(**tape)}. {outcome}."
 
 
 def _print_weights(model: "Model", language: "Language") -> None:

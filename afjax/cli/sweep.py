@@ -28,6 +28,8 @@ def define_grid(flags: absl_flags.FlagValues) -> None:
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     train.define_flags(flags)
+    for name in train.TAPE_FLAGS:
+        delattr(flags, name)
     flags["out"].help = "The folder for the table, the plot and the checkpoints."
     absl_flags.DEFINE_string(
         "data", None, "Transcribed speech to decode; by default the first corpus's dev.", flag_values=flags

@@ -15,6 +15,7 @@ ENCODER_HINT = (
     "--encoder=w2v-bert about halves the character errors on two field languages, for a "
     "download of 2.3 GB and about 45 minutes of CPU time for each hour of speech."
 )
+TAPE_FLAGS = ("untranscribed", "teacher")
 RATES = {"word": "wer", "character": "cer"}
 
 
@@ -39,6 +40,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     )
     for name, text in (
         ("text", "Untranscribed text or a word list for the language model, repeatable."),
+        ("untranscribed", "A recording or a folder of them to learn from with no transcript, repeatable."),
         ("detector_corpus", "A corpus that detectors learn from, repeatable; by default the target."),
         ("detectors", "A model whose detectors are attached as they are, repeatable."),
     ):
@@ -48,6 +50,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         ("table", "A table of letters to use in place of the corpus's letters.txt."),
         ("lm", "An ARPA language model to use in place of the corpus's."),
         ("init", "A model of other languages to start from; by default universal, and none for no start."),
+        ("teacher", "A model that drafts the untranscribed tape; by default the one being trained."),
         ("encoder", "A w2v-BERT or Whisper model, by name or folder, or a folder of .npy features."),
         ("network", "A flax module of your own for the streams' network, as MODULE:CLASS."),
     ):
@@ -99,7 +102,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.io.storage.models import read_dev_records
 
     last = read_dev_records(flags.out)
-    model = train(flags.corpus, flags.out, config=config, **keywords(flags))
+    tape = {name: getattr(flags, name) for name in TAPE_FLAGS}
+    model = train(flags.corpus, flags.out, config=config, **tape, **keywords(flags))
     print_summary(model)
     for language in model.languages:
         if before := last.get(language.name):

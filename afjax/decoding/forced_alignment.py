@@ -1,5 +1,6 @@
 """Recordings and transcripts in, times of words and phones out."""
 
+import dataclasses
 import logging
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -136,6 +137,14 @@ def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Matc
     return match if shifts[0] is None else match._replace(shifts=np.concatenate(shifts))
 
 
+def _with_stream0(language: Language) -> Language:
+    """Decoding may do without it, but networks alone find twice as many mismatches in right transcripts."""
+    if language.needs_stream0 or language.weights is None:
+        return language
+    streams = np.float32(np.r_[MINOR_WEIGHT / 2, (1 - MINOR_WEIGHT / 2) * language.weights.streams[1:]])
+    return dataclasses.replace(language, weights=language.weights._replace(streams=streams))
+
+
 def _match_recordings(
     model: Model, language: Language, speech: Speech, heard: Sequence[Anchors], streams: bool
 ) -> tuple[list[Match | None], float]:
@@ -151,7 +160,7 @@ def _match_recordings(
     transcripts = [speech.utterances[index].words or () for index in whole]
     said = [[words[k] for k in own] for words, own in zip(transcripts, kept, strict=True)]
     matcher = Matcher(said, loose[whole], lexicon, tree, make_labels(tree, language.phones))
-    recogniser = bind(*weighted_only(model, language, streams), searching=False)
+    recogniser = bind(*weighted_only(model, _with_stream0(language), streams), searching=False)
     found, gap_loss = _match_pieces(recogniser, matcher, pieces)
     return [_joined(found[own.start : own.stop], kept[own.start : own.stop]) for own in owned], gap_loss
 

@@ -19,6 +19,7 @@ from afjax.errors import InputError
 from afjax.hmm.phones import Phones
 from afjax.lm.subwords import join_units
 from afjax.model.system import Language, Model
+from afjax.model.weights import as_tuned
 from afjax.runtime.pytrees import pytree, relink, unlink
 from afjax.streams.combination import Alike, Weights, find_alike
 
@@ -134,4 +135,5 @@ def as_recogniser(model: Model, language: str | None = None) -> Recogniser:
     if model.config.weights.by_speaker:
         message = "`recognise` keeps the model's weights; `transcribe` also adapts them to each speaker."
         logger.warning(message)
-    return jax.device_put(bind(model, model.language(language)))
+    chosen = model.language(language)
+    return jax.device_put(bind(as_tuned(model, chosen), chosen))

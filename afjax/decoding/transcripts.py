@@ -46,6 +46,7 @@ class Transcript(NamedTuple):
 
     words: list[TimedWord]
     complete: bool  # False where the search reached no end of a sentence, and this is its best partial result
+    phones: Sequence[TimedWord] = ()  # where the words only spell the phones that were heard
 
     @property
     def text(self) -> tuple[str, ...]:
@@ -183,7 +184,7 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
     return [each._replace(words=calibrated(each.words, fit, calibration, known)) for each, fit in heard]
 
 
-def _joined(speech: Speech, pieces: Speech, by_piece: Sequence[Transcript]) -> Iterator[Transcript]:
+def joined(speech: Speech, pieces: Speech, by_piece: Sequence[Transcript]) -> Iterator[Transcript]:
     """Each utterance's transcript, from those of its pieces."""
     for utterance, own in zip(speech.utterances, pieces_of(speech, pieces), strict=True):
         starts = (pieces.offsets[own] - pieces.offsets[own.start]) * FRAME_SECONDS
@@ -227,4 +228,4 @@ def transcribe_quietly(
     if language.speakerless:
         pieces = _each_its_own_speaker(pieces)
     by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
-    return list(_joined(speech, pieces, by_piece))
+    return list(joined(speech, pieces, by_piece))

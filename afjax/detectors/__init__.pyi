@@ -6,7 +6,9 @@ from .accuracy import pool_contrasts as pool_contrasts
 from .composed import ComposedModel as ComposedModel
 from .composed import ComposedNetwork as ComposedNetwork
 from .composed_training import train_composed as train_composed
+from .copies import copied as copied
 from .encoded import open_encoder as open_encoder
+from .encoder_tuning import normalised_alike as normalised_alike
 from .examples import Examples as Examples
 from .examples import frame_examples as frame_examples
 from .inputs import FilterbankInput as FilterbankInput

@@ -41,6 +41,10 @@ class ComposedNetwork:
     features: tuple[str, ...]
     heard: tuple[str, ...]  # the sounds that have a part of their own
 
+    def hearing(self, source: Any) -> "ComposedNetwork":
+        """With another input; with None, it can be saved without an encoder's gigabytes."""
+        return dataclasses.replace(self, network=dataclasses.replace(self.network, input=source))
+
     def layer(self, sounds: Sequence[str]) -> Float[np.ndarray, "1+3*sounds bottleneck+1"]:
         own = np.equal.outer(np.array(sounds, str), self.heard).astype(np.float32)
         return compose(self.vectors, composition(sounds, self.features), own, np)  # type: ignore[return-value]

@@ -35,16 +35,6 @@ logger = logging.getLogger(__name__)
 class _AnyLanguage(Sampler):
     speeds = (0.6, 1.15)  # word lists are spoken slowly
 
-    @staticmethod
-    def _table(ipa: tuple[str, ...], features: Features, phones: tuple[str, ...]) -> list[np.ndarray]:
-        """A vowel with no written tone still has a pitch, so it teaches the tones nothing."""
-        kinds, values, classes = Sampler._table(ipa, features, phones)
-        tones = np.char.startswith(features.names, "TONAL")
-        values[
-            np.ix_((values[:, tones] < 1).all(axis=1) & (values[:, features.names.index("VOWEL")] > 0), tones)
-        ] = -1
-        return [kinds, values, classes]
-
 
 def _with_states(examples: Examples, sounds: tuple[str, ...]) -> Examples:
     """Numbered as the rows of `compose`."""
@@ -58,6 +48,8 @@ def _log_priors(sampler: Sampler, states: int) -> Float[np.ndarray, "languages s
     """Silence has the share that training gives it."""
     silent = np.mean(sampler.sample.state == 0, where=np.asarray(sampler.sample.kind) >= 0)
     counts = np.array([np.bincount(np.maximum(each.state, 0), minlength=states)[1:] for each in sampler.pool])  # type: ignore[arg-type]
+    names = [each.name for each in sampler.pool]
+    counts = np.equal.outer(names, names) @ counts  # a language may come in several parts
     shares = np.column_stack(
         [np.full(len(counts), silent), (1 - silent) * counts / counts.sum(axis=1)[:, None]]
     )
@@ -77,7 +69,7 @@ def train_composed(
     composes: bool = True,
     start: ComposedNetwork | None = None,
 ) -> ComposedNetwork:
-    """Trains one network whose output vectors for phones are composed from their features.
+    """Trains one network whose output vectors for phones are composed from their features, tones apart.
 
     Args:
         pool: The labelled speech of each language.
@@ -88,7 +80,7 @@ def train_composed(
         start: A network to go on from.
     """
     sounds = tuple(sorted(_sounds(pool)))
-    features = Features(feature_names("all"), {})
+    features = Features(tuple(name for name in feature_names("all") if not name.startswith("TONAL")), {})
     features = start.network.features if start else features.only(learnable(pool, features))
     sizes = KINDS, len(features.names), 0, 0
     hears_all = not isinstance(source, EncoderInput)

@@ -5,6 +5,7 @@ import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
+import jax
 import numpy as np
 import soxr
 from jaxtyping import Int
@@ -55,8 +56,8 @@ def copied(examples: Examples, copies: int) -> Examples:
     frames = np.concatenate(
         [speech.offsets[k] + ((np.arange(n) + 0.5) * speech.lengths[k] / n).astype(int) for k, n in originals]
     )
-    state = None if examples.state is None else examples.state[frames]
-    return Examples(examples.name, copy, examples.ipa, examples.phone[frames], examples.part[frames], state)
+    by_frame = {name: getattr(examples, name) for name in ("phone", "part", "state", "weights")}
+    return examples._replace(speech=copy, alignment=None, **jax.tree.map(lambda own: own[frames], by_frame))
 
 
 def makes_copies(config: NetworkConfig) -> bool:
@@ -68,5 +69,6 @@ def with_copies(pool: Sequence[Examples], source: NetworkInput, config: NetworkC
     if not makes_copies(config) or isinstance(source, FolderInput):
         return list(pool)
     if source.mel_bins:
-        return [*pool, *(copied(each, config.versions - 1) for each in pool)]
+        clean = [each for each in pool if each.weights is None]  # a draft teaches little as it was heard
+        return [*clean, *(copied(each, config.versions - 1) for each in pool)]
     return [*pool, *(each.speech.cached(copied, functools.partial(copied, each, 1), each) for each in pool)]

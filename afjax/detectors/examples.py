@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from afjax.acoustic.alignment import Alignment
 from afjax.data.speech import Speech
@@ -25,6 +25,7 @@ class Examples(NamedTuple):
     part: Int[np.ndarray, " frames"]
     state: Int[np.ndarray, " frames"] | None  # in the recogniser's own tree, if this speech trained it
     alignment: Alignment | None = None  # to which that recogniser can then adapt
+    weights: Float[np.ndarray, " frames"] | None = None  # in the loss, where the labels are a machine's
 
     @property
     def spoken(self) -> Bool[np.ndarray, " frames"]:
@@ -44,7 +45,7 @@ class Examples(NamedTuple):
 
     @property
     def fingerprint(self) -> tuple:
-        return self.name, self.speech.fingerprint, self.ipa, self.phone, self.part, self.state
+        return self.name, self.speech.fingerprint, self.ipa, self.phone, self.part, self.state, self.weights
 
 
 def frame_examples(
@@ -69,4 +70,4 @@ def learnable(pool: Sequence[Examples], features: Features) -> Bool[np.ndarray, 
 
 
 def pool_name(pool: Sequence[Examples]) -> str:
-    return "+".join(source.name for source in pool)
+    return "+".join(dict.fromkeys(source.name for source in pool))

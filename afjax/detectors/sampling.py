@@ -119,7 +119,10 @@ class Sampler:
             inputs = stride and self.readers[language](places[:, stride // 2 :: stride]).repeat(
                 stride, axis=1
             )
-            parts.append(PaddedBatch(inputs, lengths, targets))  # type: ignore[arg-type]
+            weights = (
+                np.ones(frames.shape, np.float32) if examples.weights is None else examples.weights[frames]
+            )
+            parts.append(PaddedBatch(inputs, lengths, targets, weights))  # type: ignore[arg-type]
         return parts[0] if len(parts) == 1 else jax.tree.map(lambda *rows: np.concatenate(rows), *parts)
 
     def batches(self, seed: int, stride: int = 1) -> Batches:

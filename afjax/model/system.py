@@ -46,12 +46,17 @@ class Language:
     accuracy: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: plain, balanced
     contrasts: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: a `Contrast`'s fields
     letter_lm: Ngram | None = None  # judges the spelling of the best paths, where `lm` has subwords
+    one_pass: bool = False  # `weights` leave out stream 0, and were learned at the network's frame rate
     base_rescoring: Float[np.ndarray, " cues"] | None = None  # a `Chooser`'s weights, under `base_weights`
     rescoring: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
 
     @property
     def has_subwords(self) -> bool:
         return any(map(is_part, self.lm.vocabulary))
+
+    @property
+    def needs_stream0(self) -> bool:
+        return not self.one_pass or self.weights is None or np.asarray(self.weights.streams)[0] != 0
 
     @property
     def on_dev(self) -> dict[str, Any]:

@@ -7,13 +7,16 @@ import numpy as np
 from jaxtyping import Int
 
 from afjax.config import WeightConfig
+from afjax.detectors.neural import portable_streams
 from afjax.detectors.protocol import STATE_CLASSES, FeatureStream
+from afjax.hmm.phones import Phones
 from afjax.model.system import Language, Model
 from afjax.streams.combination import Weights
 
 STREAM_MASS = 0.6  # of all streams together, at the start
 SCALE_WITH_STREAMS = 2.0  # stream 0 keeps most of its pull, and the streams add theirs
 MOST_FIXED_MASS = 0.9  # of all streams together; stream 0 alone tells most states apart
+ONE_PASS_STRIDE = 3
 
 logger = logging.getLogger(__name__)
 
@@ -59,11 +62,38 @@ def stream_groups(model: Model) -> Int[np.ndarray, " streams"]:
     return np.array([distinct.index(key) for key in keys])
 
 
+def in_one_pass(model: Model) -> Model:
+    """At the networks' frame rate, and without the adapted features for which they need a first pass."""
+    streams, topology = portable_streams(model.streams, True), model.topology._replace(stride=ONE_PASS_STRIDE)
+    return dataclasses.replace(model, streams=streams, topology=topology)
+
+
+def as_tuned(model: Model, language: Language) -> Model:
+    """The `model` as it was when the `language`'s weights were learned. All its streams stay."""
+    return model if language.needs_stream0 else in_one_pass(model)
+
+
+def without_stream0(model: Model, phones: Phones) -> tuple[Model, Int[np.ndarray, " streams"]]:
+    """The stream that tells most labels apart comes first. Each one's former place is given too."""
+    labels, streams = model.topology.labels(phones), portable_streams(model.streams, same_tree=True)
+    ranks = np.argsort([-len(np.unique(each.values(labels), axis=0)) for each in streams], kind="stable")
+    ends = np.cumsum([bool(model.acoustic), *(len(each.names) for each in streams)])
+    places = np.concatenate([np.arange(ends[k], ends[k + 1]) for k in ranks] or [ranks])
+    return dataclasses.replace(model, acoustic=None, streams=tuple(streams[k] for k in ranks)), places
+
+
 def weighted_only(model: Model, language: Language, streams: bool = True) -> tuple[Model, Language]:
     """The first stream, and if `streams`, those others that have a weight. The rest need not be scored."""
     alone = model.alone()
     if not streams or language.weights is None:
         return alone, dataclasses.replace(language, weights=None)
+    if not language.needs_stream0:
+        model, places = without_stream0(in_one_pass(model), language.phones)
+        own = language.weights._replace(streams=np.asarray(language.weights.streams)[places])
+        base = own._replace(streams=np.ones(len(model.streams[0].names), np.float32))
+        return weighted_only(
+            model, dataclasses.replace(language, weights=own, base_weights=base, one_pass=False)
+        )
     weights, active, kept = language.weights, [*alone.streams], [np.ones(len(alone.stream_names), bool)]
     for stream in model.all_streams[1:]:
         first = sum(map(len, kept))

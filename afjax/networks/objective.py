@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from afjax.hmm.paths import take
 from afjax.networks.augment import augment, drop_columns, thin_columns
 from afjax.networks.batches import PaddedBatch
-from afjax.networks.losses import at_steps, cross_entropy
+from afjax.networks.losses import at_steps, cross_entropy, step_weights
 from afjax.networks.mmi import Denominator, estimate_denominator, lattice_free_mmi
 from afjax.networks.time_delay import Network
 from afjax.streams.heads import Heads, split_heads
@@ -106,8 +106,9 @@ def heads_loss(
         if name != "features" and np.size(scores)
     }
     values, kinds = (at_steps(part, frames // STRIDE) for part in (targets.features, targets.kind))
+    weights = step_weights(batch, frames // STRIDE)[1] * (kinds >= 0)
     by_feature = -jax.nn.log_sigmoid(logits.features * (2 * values - 1)) * (values >= 0)
-    features = by_feature.sum() / jnp.maximum(jnp.sum(kinds >= 0), 1)
+    features = jnp.sum(weights[..., None] * by_feature) / jnp.maximum(weights.sum(), 1)
     loss, parts = feature_weight * features + sum(parts.values()), parts | {"features": features}
     metrics = {f"cross_entropy_{name}": value for name, value in parts.items()}
     if sequence is not None:

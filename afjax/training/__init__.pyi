@@ -30,7 +30,9 @@ from .steps import reestimate as reestimate
 from .steps import restart_mixtures as restart_mixtures
 from .steps import tie_states as tie_states
 from .sweeps import Sweep as Sweep
+from .system import learn_from_tape as learn_from_tape
 from .system import train_model as train_model
 from .system import train_untuned as train_untuned
+from .system import tune_model as tune_model
 from .system import tuning_speech as tuning_speech
 from .tuning import tune_language as tune_language

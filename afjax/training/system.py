@@ -22,7 +22,8 @@ from afjax.training.detectors import Source, label_corpus, label_other_corpus, t
 from afjax.training.diagnosis import diagnose
 from afjax.training.loose_transcripts import FIRST_NETWORK, needs_realigning, relabelled
 from afjax.training.ready_start import network_start, train_from_ready
-from afjax.training.tuning import tune_language
+from afjax.training.tuning import dev_errors, tune_language
+from afjax.training.untranscribed import drafted
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
 MOST_COPIES, COPIED_SECONDS = 3, 15 * 3600  # more speech has variety of its own
@@ -70,8 +71,8 @@ def _accuracies(streams: Sequence[Stream], source: Source) -> dict[str, Any]:
     return {"accuracy": accuracies, "contrasts": contrasts}
 
 
-def _for_open_vocabulary(config: Config, seconds: float) -> Config:
-    """With no list of words to lean on, every sound must be heard right."""
+def _with_copies(config: Config, seconds: float) -> Config:
+    """For tape, and for where there is no list of words to lean on, so every sound must be heard right."""
     copies, own = min(MOST_COPIES, int(COPIED_SECONDS / seconds)), config.network
     effort, versions = own.effort or 2.5 + copies / MOST_COPIES, own.versions or 1 + copies
     return override(config, {"network.effort": effort, "network.versions": versions})
@@ -133,7 +134,7 @@ def train_untuned(
     ]
     pooled = mixed or detector_corpora is None
     if is_open := any(corpus.subword_lm for corpus in corpora):
-        config = _for_open_vocabulary(config, sum(corpus.train.seconds for corpus in corpora))
+        config = _with_copies(config, sum(corpus.train.seconds for corpus in corpora))
     arguments = pooled, acoustic, config, encoder, start, network, is_alone and is_open
     trained = train_detectors(sources, *arguments) if sources else []
     return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
@@ -156,6 +157,40 @@ def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
         language.tuning["dev"] = _dev_record(corpus.dev, language) | {"landmarks": corpus.held_out}
         languages.append(language)
     return dataclasses.replace(model, languages=tuple(languages))
+
+
+def learn_from_tape(
+    model: Model,
+    source: Source,
+    corpus: LoadedCorpus,
+    tape: Speech,
+    teacher: Model,
+    *,
+    streams: Sequence[Stream] = (),
+    encoder: NetworkInput | None = None,
+    init: Model | None = None,
+    network: UserModule | None = None,
+) -> Model:
+    """The `model` with its networks trained again, on its `source` and on the `teacher`'s drafts of `tape`.
+
+    The `corpus`'s dev decides whether they are kept. `streams`, `encoder`, `init` and `network` are those
+    with which `train_untuned` made the model.
+    """
+    language, examples = model.language(), drafted(model, teacher, tape, tuning_speech(corpus.dev))
+    record: dict[str, Any] = {"seconds": tape.seconds, "sure_seconds": 0.0, "kept": False}
+    if examples is not None:
+        config = _with_copies(model.config, corpus.train.seconds + examples.speech.seconds)
+        arguments = config, encoder, network_start(init, config), network, corpus.subword_lm is not None
+        assert model.acoustic is not None
+        trained = train_detectors([source, source._replace(train=examples)], True, model.acoustic, *arguments)
+        student = dataclasses.replace(model, streams=(*trained, *streams))
+        student = tune_model(Untuned(student, {corpus.name: source}), [corpus._replace(subword_lm=None)])
+        before, after = (each.language().tuning["dev"] for each in (model, student))
+        record |= {"sure_seconds": examples.speech.seconds, "kept": dev_errors(after) < dev_errors(before)}
+        record |= {rate: [before[rate], after[rate]] for rate in ("wer", "cer")}
+        model, language = (student, student.language()) if record["kept"] else (model, language)
+    language = dataclasses.replace(language, tuning=language.tuning | {"tape": record})
+    return dataclasses.replace(model, languages=(language,))
 
 
 def train_model(corpora: Sequence[LoadedCorpus], config: Config) -> Model:

@@ -17,12 +17,13 @@ from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lis
 from afjax.decoding.passes import Evidence, adapted_evidence, label_scores, spread_for
 from afjax.decoding.recogniser import bind
 from afjax.decoding.transcripts import best_transcripts
+from afjax.detectors.neural import NeuralStates
 from afjax.io.corpus.utterances import words_of
 from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import saved
 from afjax.lm.ngram import Ngram
 from afjax.model.system import BASE_WEIGHTS, Language, Model
-from afjax.model.weights import starting_weights, stream_groups
+from afjax.model.weights import in_one_pass, starting_weights, stream_groups, without_stream0
 from afjax.runtime.tiles import padded
 from afjax.scoring.calibration import fit_calibration
 from afjax.scoring.errors import edit_distance, spelling_errors
@@ -36,6 +37,7 @@ LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned wei
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 MANY_NEW_WORDS = 0.15  # of dev; an n-gram of whole words is then not worth trying
 SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
+ONE_PASS_COST = 0.5  # points of word errors that one pass may add
 
 logger = logging.getLogger(__name__)
 
@@ -144,7 +146,7 @@ def tune(
     return Tuned(weights, result.wer, record, calibration, chooser.weights if chooser else None)
 
 
-def _errors(on_dev: dict[str, Any]) -> float:
+def dev_errors(on_dev: dict[str, Any]) -> float:
     """Word and character errors, by which systems are chosen. On a small dev, words alone are chance."""
     return on_dev["wer"] + on_dev["cer"]
 
@@ -161,10 +163,36 @@ def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: E
     return np.float32(SCALED_SPREAD * np.asarray(recogniser.weights.scale) / max(usual, 1e-6))
 
 
+def _may_take_one_pass(model: Model) -> bool:
+    """The papers' systems, whose other streams can't tell all states apart, keep their two passes."""
+    how, streams = model.config.weights, model.streams
+    is_plain = how.one_pass and not (how.fixed or how.by_class or how.asynchrony or how.by_speaker)
+    has_states = model.acoustic is not None and any(isinstance(each, NeuralStates) for each in streams)
+    adapts = any(getattr(each, "adapts", True) for each in in_one_pass(model).streams)
+    return is_plain and has_states and not adapts and model.topology.stride == 1
+
+
+def _tune_one_pass(model: Model, language: Language, dev: Speech, both: Weights) -> Tuned:
+    """Starts from the weights of `both` passes, and gives a weight for each of the same streams."""
+    quick, places = without_stream0(in_one_pass(model), language.phones)
+    shares = np.asarray(both.streams)[places] + 1e-3 / len(places)  # or one that is 0 would stay so
+    start = both._replace(streams=shares / shares.sum())
+
+    def compute() -> Tuned:
+        evidence = tuple(map(dev.map, adapted_evidence(bind(quick, language), dev)))
+        return tune(quick, language, dev, evidence, start, model.config.weights)
+
+    inputs = quick.streams, language, dev.fingerprint, model.config.search, start, model.config.weights
+    tuned, streams = resumable("one-pass", compute, *inputs), np.zeros_like(both.streams)
+    streams[places] = tuned.weights.streams
+    return tuned._replace(weights=tuned.weights._replace(streams=streams))
+
+
 def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
     config, alone = model.config, model.alone()
     even = np.full(len(alone.stream_names), 1 / len(alone.stream_names), np.float32)
-    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even), weights=None)
+    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even))
+    language = dataclasses.replace(language, weights=None, one_pass=False)
 
     @functools.cache
     def evidence() -> Evidence:
@@ -183,7 +211,7 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
     plain = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
     base = tuned(alone, language.base_weights, plain)
     logger.info("%s: %s makes %.2f%% word errors on dev.", language.name, alone.stream_names[0], base.wer)
-    log = {key: kept for key, kept in language.tuning.items() if key != "streams"}
+    log = {key: kept for key, kept in language.tuning.items() if key not in ("streams", "passes")}
     log["stream0"] = {"wer": base.wer, **base.record}
     found: dict[str, Any] = {"base_weights": base.weights, "base_calibration": base.calibration}
     found["base_rescoring"] = base.rescoring
@@ -191,8 +219,14 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
         start = starting_weights(base.weights, stream_groups(model), config.weights)
         full = tuned(model, start, config.weights)
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
+        if _may_take_one_pass(model):
+            quick = _tune_one_pass(model, language, dev, full.weights)
+            logger.info("%s: in one pass, without stream 0, it makes %.2f%%.", language.name, quick.wer)
+            log["passes"] = {"one": quick.wer, "two": full.wer}
+            found["one_pass"] = quick.wer < full.wer + ONE_PASS_COST
+            full = quick if found["one_pass"] else full
         log["streams"] = {"wer": full.wer, **full.record}
-        if _errors(log["streams"]) <= _errors(log["stream0"]) or config.weights.fixed > 0:
+        if dev_errors(log["streams"]) <= dev_errors(log["stream0"]) or config.weights.fixed > 0:
             found |= {"weights": full.weights, "calibration": full.calibration, "rescoring": full.rescoring}
     return dataclasses.replace(language, tuning=log, **found)
 
@@ -215,7 +249,7 @@ def tune_language(model: Model, language: Language, dev: Speech, subword_lm: Ngr
     if subword_lm is not None:
         logger.info("%s: tuning with subwords, which can spell new words.", language.name)
         tried.append(_tune_weights(model, dataclasses.replace(language, lm=subword_lm), dev))
-    best = min(tried, key=lambda tuned: _errors(tuned.on_dev))
+    best = min(tried, key=lambda tuned: dev_errors(tuned.on_dev))
     if best.weights is None and len(model.all_streams) > 1:
         message = "%s: no other stream helps on dev, so decoding will use %s alone."
         logger.info(message, language.name, model.stream_names[0])

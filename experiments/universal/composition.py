@@ -1,7 +1,7 @@
 """Do features help? One network with composed phones against the same with plain phone classes.
 
-Both learn from the ready models' speech, for less long. They are then tried on languages that they never
-heard: with no speech of the target, and after learning from some minutes of it.
+Both learn on w2v-BERT from the ready models' speech, for less long. They are then tried on languages
+that they never heard: with no speech of the target, and after learning from some minutes of it.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ from absl import flags as absl_flags
 from afjax.api import references
 from afjax.cli import run_script
 from afjax.config import NetworkConfig
-from afjax.detectors import ComposedNetwork, Examples, FilterbankInput, train_composed
+from afjax.detectors import ComposedNetwork, Examples, train_composed
 from afjax.io import resumable
 from afjax.model import Language, composed_model, phone_language, phone_transcripts
 from afjax.phonetics import acoustic_identity
@@ -25,8 +25,7 @@ from experiments.common import Experiment, Task
 from experiments.universal import make, measure
 from experiments.universal.word_lists import WordList, phone_errors
 
-PRETRAINING = dataclasses.replace(make.ON_FILTERBANK, epochs=2)
-HEARD_MINUTES = 150  # of the target in all, over its epochs
+HEARD_MINUTES = 60  # of the target in all, over its epochs
 LEARNING_RATE = 3e-3
 HEADER = "Language", "Minutes of it", "Composed", "Plain", "p"
 
@@ -34,9 +33,10 @@ HEADER = "Language", "Minutes of it", "Composed", "Plain", "p"
 def define_flags(flags: absl_flags.FlagValues) -> None:
     common.define_flags(flags)
     absl_flags.DEFINE_bool("test", True, "Use the word lists that are reported.", flag_values=flags)
-    targets = ["field-mboshi", "field-kichwa", "fillets-cs"]
+    absl_flags.DEFINE_string("encoder", make.W2V_BERT, "A name or folder.", flag_values=flags)
+    targets = ["field-mboshi", "field-kichwa"]
     absl_flags.DEFINE_list("targets", targets, "Corpora of unheard languages.", flag_values=flags)
-    absl_flags.DEFINE_list("minutes", ["0", "10", "60"], "Of each to learn from.", flag_values=flags)
+    absl_flags.DEFINE_list("minutes", ["0", "10"], "Of each to learn from.", flag_values=flags)
 
 
 def with_stand_ins(part: ComposedNetwork, sounds: Iterable[str]) -> ComposedNetwork:
@@ -52,7 +52,8 @@ def some_minutes(examples: Examples, minutes: float) -> Examples:
     speech = examples.speech
     order = np.random.default_rng(0).permutation(len(speech))
     kept = np.isin(np.arange(len(speech)), order[np.cumsum(speech.lengths[order]) <= 6000 * minutes])
-    return examples._replace(phone=np.where(np.repeat(kept, speech.lengths), examples.phone, -1))
+    frames, part = np.repeat(kept, speech.lengths), speech.subset(np.flatnonzero(kept).tolist())
+    return examples._replace(speech=part, phone=examples.phone[frames], part=examples.part[frames])
 
 
 def on_word_lists(pair: Sequence[ComposedNetwork], lists: Sequence[WordList]) -> list[object]:
@@ -83,7 +84,7 @@ def on_corpus(
             epochs = max(round(HEARD_MINUTES / length), config.epochs * 2)
             tuning = dataclasses.replace(config, epochs=epochs, learning_rate=LEARNING_RATE, dropout=0.1)
             start = train_composed(
-                [some_minutes(labelled, length)], FilterbankInput(), tuning, 0, composes, start
+                [some_minutes(labelled, length)], start.network.input, tuning, 0, composes, start
             )
         if not composes:
             start = with_stand_ins(start, map(acoustic_identity, lexicon.ipa.values()))
@@ -105,8 +106,10 @@ def on_corpus(
         yield [task.corpus.name, f"{length:g}", result.wer, score(said, plain).wer, f"{result.p_value:.4f}"]
 
 
-def compare(experiment: Experiment, pair: Sequence[ComposedNetwork], language: Language) -> None:
-    flags, config = experiment.flags, make.with_default_sizes(PRETRAINING, experiment.quick)
+def compare(
+    experiment: Experiment, pair: Sequence[ComposedNetwork], language: Language, config: NetworkConfig
+) -> None:
+    flags = experiment.flags
     rows = [on_word_lists(pair, measure.word_lists(flags))]
     for target in flags.targets:
         for row in on_corpus(
@@ -118,13 +121,10 @@ def compare(experiment: Experiment, pair: Sequence[ComposedNetwork], language: L
 
 @common.resumes
 def run(flags: absl_flags.FlagValues) -> None:
-    experiment, labelled = Experiment(flags), make.labelled_speech(flags)
-    pool, config = (
-        functools.cache(lambda: make.copied(labelled)),
-        make.with_default_sizes(PRETRAINING, flags.quick),
-    )
-    pair = [make.trained(labelled, pool, FilterbankInput(), config, composes) for composes in (True, False)]
-    compare(experiment, pair, make.any_language(labelled))
+    experiment, material, config = Experiment(flags), make.Material(flags), make.FIRST_ON_W2V_BERT
+    source = material.heard_through(flags.encoder, config)
+    pair = [material.trained(material.labelled, source, config, composes) for composes in (True, False)]
+    compare(experiment, pair, make.any_language(material.labelled), material.sized(config))
 
 
 if __name__ == "__main__":

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afjax import Model
 from afjax.config import AcousticConfig
 from afjax.data import Speech, join_speech, load_speech
+from afjax.decoding import force_align
 from afjax.detectors import Examples, frame_examples
-from afjax.hmm import PAUSES
+from afjax.hmm import NOISE, PAUSES
 from afjax.io import match_words, read_data, read_lexicon, resumable
+from afjax.model import choose_language
 from afjax.phonetics import Lexicon, Pronunciation, acoustic_identity, nearest_phone
 from afjax.training import train_stages, training_set
 
@@ -84,3 +87,17 @@ def label(corpora: Sequence[Corpus], config: AcousticConfig) -> list[Examples]:
         labelled.append(Examples(name, own, ipa, np.where(kept, phone[rows], -1), part[rows], None))
         first += len(own)
     return labelled
+
+
+def realigned(teacher: Model, corpus: Corpus) -> Examples:
+    """By a stronger model, which tells every phone apart, and masks speech that the transcript lacks."""
+    language = choose_language(teacher, lexicon=corpus.lexicon)
+
+    def frames() -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+        alignment, fit = force_align(teacher, language, corpus.speech)
+        examples = frame_examples("", corpus.speech, teacher.speaking(language).topology.tree, alignment)
+        kept = np.repeat(fit >= np.nanquantile(fit, WORST_SHARE), corpus.speech.lengths)
+        return examples.ipa, np.where(kept & (examples.phone != NOISE), examples.phone, -1), examples.part
+
+    found = resumable("realigned", frames, teacher.acoustic, corpus.speech.fingerprint)
+    return Examples(corpus.name, corpus.speech, *found, None)

@@ -18,6 +18,7 @@ WAVEFORMS = list(np.random.default_rng(0).normal(0, 0.1, (3, 4000)).astype(np.fl
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("AFJAX_ENCODER_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("AFJAX_BATCH", "1")
     monkeypatch.setattr(kept, "SPARE_BYTES", 0)
     return tmp_path / "cache"
 
@@ -34,6 +35,13 @@ def computed(monkeypatch):
         return len(calls)
 
     return run
+
+
+def test_an_accelerators_batches_give_each_recording_its_own_rows(w2v_bert, monkeypatch):
+    waveforms = [each[:size] for size in (4000, 900) for each in WAVEFORMS]
+    monkeypatch.setenv("AFJAX_BATCH", "4")
+    for waveform, rows in zip(waveforms, encode_recordings(w2v_bert, waveforms), strict=True):
+        np.testing.assert_allclose(rows, encode_together(w2v_bert, [waveform])[0], atol=0.02, rtol=0.01)
 
 
 def test_only_new_samples_weights_or_layers_are_encoded(w2v_bert, computed):

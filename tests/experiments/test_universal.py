@@ -8,15 +8,13 @@ from experiments.universal import composition, make, measure, tapes
 
 
 def test_single_words_keep_their_labels():
-    phone = np.repeat([0, 2, 3, 4, 5, 0], 12)
-    words = list(
-        tapes.single_words(np.random.default_rng(0), (phone.repeat(160).astype(float), phone, 0 * phone))
-    )
-    assert len(words) == tapes.WORDS_PER_UTTERANCE
-    for samples, labels, _ in words:
-        frames = samples.reshape(-1, 160)
-        assert labels[0] == labels[-1] == 0 < labels.max() and (frames.max(axis=1) <= labels).all()
-        assert np.mean(frames.max(axis=1) == labels) > 0.9
+    phone = np.repeat([0, 2, 3, 4, 5, 2, 3, 4, 5, 0], 12)
+    for seed in range(8):
+        frames = phone[:, None] * np.ones(160)
+        samples, rows = tapes._word(np.random.default_rng(seed), frames, phone, 0 * phone)
+        levels, labels = samples.reshape(-1, 160).max(axis=1), phone[rows]
+        assert labels[0] == labels[-1] == 0 < labels.max() and (levels <= labels).all()
+        assert np.mean(levels == labels) > 0.9
 
 
 def test_the_common_phones_follow_each_other_as_they_did():

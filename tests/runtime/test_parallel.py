@@ -21,7 +21,7 @@ def test_batches_grow_with_the_devices_memory_unless_a_variable_says_otherwise(m
         monkeypatch.setattr(jax, "local_devices", lambda: [device])
         return batch_factor()
 
-    assert batch_factor() == 1
+    assert (batch_factor() == 1) == (jax.default_backend() == "cpu")
     assert list(map(factor, (0, 1, 3, 16, 1000))) == [1, 1, 4, 16, 64]
     monkeypatch.setenv(BATCH_VARIABLE, "3")
     assert factor(16) == 3
