@@ -1,4 +1,4 @@
-"""Where dev allows it, a model decodes in one pass at its network's frame rate, and keeps stream 0 in hand."""
+"""Where dev allows it, a model decodes in one pass at its network's frame rate."""
 
 import dataclasses
 
