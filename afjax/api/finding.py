@@ -5,7 +5,7 @@ import dataclasses
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -13,7 +13,7 @@ from jaxtyping import Float
 from afjax.api.inputs import Audio, open_audio
 from afjax.api.outputs import claim, is_private, job
 from afjax.data.speech import Speech
-from afjax.decoding.finding import Hit, find_patterns, phone_scores
+from afjax.decoding.finding import Hit, find_patterns, phone_scores, tone_tracks
 from afjax.decoding.queries import Pattern, patterns_of
 from afjax.decoding.transcripts import warn_of_bandwidth
 from afjax.detectors.encoded import FolderInput
@@ -41,14 +41,14 @@ MOST_HITS = 100
 logger = logging.getLogger(__name__)
 
 
-def _patterns(queries: Sequence[str], language: Language) -> dict[str, list[Pattern]]:
+def _patterns(queries: Sequence[str], language: Language, tones: Collection[str]) -> dict[str, list[Pattern]]:
     """Each query's patterns. One that has none is left out with a warning, unless it is the only one."""
     speller, patterns = Speller.of(language.lexicon), {}
     for query in (distinct := dict.fromkeys(queries)):
         if not isinstance(query, str):
             raise InputError(f"the query {query!r} is no string")
         try:
-            patterns[query] = patterns_of(query, language.phones, language.lexicon, speller)
+            patterns[query] = patterns_of(query, language.phones, language.lexicon, speller, tones)
         except InputError as error:
             cause = f"the query {query!r} can't be searched for: {error.cause}"
             fault = InputError(cause, remedy=error.remedy)
@@ -148,7 +148,7 @@ def find(
     words = read_own_words(lexicon, table, ipa, data.options)
     chosen = choose_language(model, language, words, replace_lexicon=replace_lexicon)
     chosen = chosen if streams else dataclasses.replace(chosen, weights=None)
-    patterns = _patterns([queries] if isinstance(queries, str) else queries, chosen)
+    patterns = _patterns([queries] if isinstance(queries, str) else queries, chosen, tone_tracks(model))
     with contextlib.nullcontext() if out is None else claim(out, [*page.FILES, LEFT_OUT_FILE]) as folder:
         speech, scores = _scored_speech(model, chosen, data, load)
         logger.info("Searching %.1f minutes of audio.", speech.seconds / 60)

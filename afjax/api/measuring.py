@@ -128,7 +128,7 @@ def measure(
         tokens.add_voice()
         if formants:
             tokens.add_formants(source_rates)
-        tracks = feature_tracks(feature_streams(model)[0], speech, figures) if figures else []
+        tracks = feature_tracks(model, speech, figures)
         names = {name: re.sub(r"\W", "_", name) for name in figures}  # as R allows them
         for column, name in enumerate(names.values()):
             tokens.add_track(name, np.concatenate([each.present[:, column] for each in tracks]))
@@ -136,7 +136,7 @@ def measure(
         found = results.Results(data, speech, tokens.columns, summary, failed)
         if folder:
             _write_table(folder / TABLE, found)
-            custom = feature_streams(model)[0].features.custom if figures else {}
+            custom = {k: rule for each in feature_streams(model) for k, rule in each.features.custom.items()}
             write_text(folder / PAGE, render_tokens(found, points, names, figures, custom))
             found.write_summary(folder)
     return found

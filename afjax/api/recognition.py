@@ -19,7 +19,6 @@ from afjax.decoding.tracks import (
     Wanted,
     choose_tracks,
     detector_accuracies,
-    feature_streams,
     feature_tracks,
 )
 from afjax.decoding.transcripts import Transcript, transcribe_speech, warn_of_bandwidth
@@ -176,7 +175,7 @@ def align(
         summary = results.alignment_summary(speech, aligned) | results.track_summary(figures)
         found = Results(data, speech, aligned, summary, failed)
         if folder:
-            tracks = feature_tracks(feature_streams(model)[0], speech, figures) if figures else []
+            tracks = feature_tracks(model, speech, figures)
             plan.write(folder, speech.utterances, functools.partial(aligned_line, speech, aligned, tracks))
             plan.discard_stale(folder, itertools.compress(speech.utterances, aligned), ANNOTATION_FORMATS)
             results.write_alignments(folder, speech, aligned)
@@ -223,7 +222,7 @@ def detect(
     names = {each.id: [plan.name(each.id, kind) for kind in sorted(formats)] for each in data.utterances}
     with plan.claim(out, *results.SUMMARY_FILES) as folder:
         speech = load(data, model)
-        tracks = feature_tracks(feature_streams(model)[0], speech, figures)
+        tracks = feature_tracks(model, speech, figures)
         kinds = detector_accuracies(model, chosen, speech) if chosen else []
         if not kinds:  # or the alignment has warned
             warn_of_bandwidth(model, speech)

@@ -14,7 +14,7 @@ from afjax.api import results
 from afjax.data.speech import Speech
 from afjax.data.stages import Stage, Strip
 from afjax.decoding import forced_alignment
-from afjax.decoding.tracks import choose_tracks, feature_streams, feature_tracks
+from afjax.decoding.tracks import choose_tracks, feature_tracks
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.errors import InputError
 from afjax.frontend.spectrum import FRAME_SHIFT, power_spectrum
@@ -108,7 +108,7 @@ def _examples(model: Model, language: Language, speech: Speech, heard: Heard) ->
     aligned = forced_alignment.align_speech(model, language, known)
     supported = choose_tracks(model, True, required=False)
     shown = [name for name in SHOWN_FEATURES.split() if name in supported] or list(supported)[:10]
-    detected = feature_tracks(feature_streams(model)[0], known, shown) if shown else None
+    detected = feature_tracks(model, known, shown)
     shown_part = Speech(said, [each[: EXAMPLE_FRAMES * FRAME_SHIFT] for each in speech.waveforms])
     spectra, examples = shown_part.reader(Stage(_log_spectrum, None, (shown_part.windows(),))), []
     for index, (each, times) in enumerate(zip(speech.utterances, aligned, strict=True)):

@@ -14,8 +14,9 @@ from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.data.stages import Stage, Strip
 from afjax.decoding.contract import require_numbers
 from afjax.decoding.passes import adapted_evidence, label_scores
-from afjax.decoding.queries import Pattern
+from afjax.decoding.queries import TONES, Pattern
 from afjax.decoding.recogniser import bind
+from afjax.decoding.tracks import feature_tracks, track_sources
 from afjax.hmm.phones import SILENCE
 from afjax.model.system import Language, Model
 from afjax.model.weights import weighted_only
@@ -26,6 +27,7 @@ from afjax.search.spotting import Chains, Matches, spot
 PARTS = 3  # of a phone
 WORST = -50.0  # the score of a frame without speech
 SLACK = 0.02  # each frame gains this, so that a hit takes in the whole of its first and last phones
+TONE_SCALE = 0.2  # of a tone's log probability in each frame
 LEAST_SCORE = 0.05
 SURE_SCORE = 0.8  # every hit above it is given, and others only to fill a query's `most`
 TILE, NODES = 8192, 1024  # frames and nodes of one compiled call
@@ -44,14 +46,34 @@ class Hit(NamedTuple):
     utterance: str
 
 
-def _best_by_phone(labels: Int[Array, "columns choices"], strip: Strip, scores: Array) -> Array:
+def _best_by_phone(
+    labels: Int[Array, "columns choices"], strip: Strip, scores: Array, *tones: Array
+) -> Array:
     best = scores.T[labels].max(axis=1).T
-    floored = jnp.maximum(best - best.max(axis=1, keepdims=True), WORST)
+    floored = jnp.hstack([jnp.maximum(best - best.max(axis=1, keepdims=True), WORST), *tones])
     return jnp.where(jnp.isnan(scores[:, :1]), jnp.nan, floored).astype(jnp.float16)  # `maximum` hides a NaN
 
 
+def tone_tracks(model: Model) -> dict[str, str]:
+    """The name of each tone's track, where the model has one."""
+    return {each.feature: track for track, each in track_sources(model).items() if each.feature in TONES}
+
+
+def _tone_scores(model: Model, speech: Speech) -> Iterator[Float[np.ndarray, "frames tones"]]:
+    """If there are such tracks: for each of `TONES`, how far `detect` has it below the frame's best."""
+    if names := tone_tracks(model):
+        tracks, table = (
+            feature_tracks(model, speech, names.values()),
+            np.zeros((speech.offsets[-1], len(TONES))),
+        )
+        table[:, [*map([*TONES].index, names)]] = np.concatenate([each.present for each in tracks])
+        table[:, 0] = np.concatenate([each.speech for each in tracks]) - table.sum(axis=1)
+        logs = np.log(table.clip(1e-6), dtype=np.float32)
+        yield TONE_SCALE * (logs - logs.max(axis=1, keepdims=True))
+
+
 def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.ndarray, "frames columns"]:
-    """For each part of each phone, its best label's score below the frame's best."""
+    """For each part of each phone, its best label's score below the frame's best; then any tones'."""
     recogniser, pieces = bind(*weighted_only(model, language), not model.composes), cut_at_pauses(speech)
     labels = model.speaking(language).topology.labels(language.phones)
     scores = label_scores(recogniser, adapted_evidence(recogniser, pieces))
@@ -61,18 +83,21 @@ def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.n
         distance = np.where(labels.phone == phone, abs(labels.part - part), PARTS)
         members.append(np.flatnonzero(distance == distance.min()))
     table = np.stack([np.resize(each, max(map(len, members))) for each in members])
-    by_phone = pieces.map(Stage(_best_by_phone, table, (scores,)), "Scoring")
+    by_phone = pieces.map(Stage(_best_by_phone, table, (scores, *_tone_scores(model, pieces))), "Scoring")
     require_numbers(by_phone)
     by_phone[~speech.active, PARTS * (SILENCE + 1) :] = WORST
     return by_phone
 
 
-def _nodes(pattern: Pattern) -> list[tuple[int, ...]]:
-    """The columns of which each node takes the best."""
+def _nodes(pattern: Pattern) -> list[tuple[tuple[int, ...], ...]]:
+    """Each node adds the best of some phones' columns, and of some tones' if its place names any."""
     pause = tuple(range(PARTS * SILENCE, PARTS * SILENCE + PARTS))
     return [
-        tuple(PARTS * phone + part for phone in place.phones)
-        + pause * (place.may_pause and part == PARTS - 1)
+        (
+            tuple(PARTS * phone + part for phone in place.phones)
+            + pause * (place.may_pause and part == PARTS - 1),
+            tuple(tone - len(TONES) for tone in place.tones),
+        )
         for place in pattern
         for part in range(PARTS)
     ]
@@ -94,7 +119,8 @@ def _peaks(
     phones = np.array([len(pattern) for pattern in patterns], np.float32)
     for first in range(0, len(scores), TILE):
         rows = np.ascontiguousarray(scores[first : first + TILE].T, np.float32)
-        rows = np.stack([rows[list(columns)].max(axis=0) for columns in sets], axis=1) + SLACK
+        best = [sum(rows[list(columns)].max(axis=0) for columns in node if columns) for node in sets]
+        rows = np.stack(best, axis=1) + SLACK
         utterance_starts = offsets[(offsets >= first) & (offsets < first + len(rows))]
         rows[utterance_starts - first] = -np.inf  # no hit spans two utterances
         paths, ended = _spot(chains, padded(rows, (TILE, power_of_two(len(sets), 64)), -np.inf), paths)

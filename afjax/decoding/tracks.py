@@ -21,6 +21,7 @@ from afjax.detectors.accuracy import (
     pool_contrasts,
 )
 from afjax.detectors.examples import frame_examples
+from afjax.detectors.inputs import FilterbankInput, PitchInput
 from afjax.detectors.protocol import FeatureStream
 from afjax.errors import InputError
 from afjax.io.faults import some
@@ -53,18 +54,33 @@ class FeatureTracks(NamedTuple):
         }
 
 
+class Source(NamedTuple):
+    """The detector behind a track."""
+
+    stream: FeatureStream
+    column: int
+    name: str  # among the model's streams
+    feature: str
+
+
+def _input(stream: FeatureStream) -> object:
+    return getattr(getattr(stream, "network", None), "input", None)
+
+
+def _hears_pitch(stream: FeatureStream) -> bool:
+    source = _input(stream)
+    return isinstance(source, FilterbankInput | PitchInput) if source else getattr(stream, "pitch", True)
+
+
 def feature_streams(model: Model) -> list[FeatureStream]:
-    """The model's kinds of detector, the most accurate on dev first."""
+    """The model's kinds of detector, the most accurate on dev first, and one of pitch alone last."""
     accuracies = [language.accuracy for language in model.languages]
 
-    def balanced_accuracy(stream: FeatureStream) -> float:
+    def rank(stream: FeatureStream) -> tuple[bool, float]:
         rates = [known[name][1] for known in accuracies for name in stream.names if name in known]
-        return float(np.mean(rates or 0))
+        return isinstance(_input(stream), PitchInput), -float(np.mean(rates or 0))
 
-    streams = [stream for stream in model.streams if isinstance(stream, FeatureStream)]
-    if not streams:
-        raise InputError("the model has no feature detectors", remedy="Train it without --nostreams.")
-    return sorted(streams, key=balanced_accuracy, reverse=True)
+    return sorted((stream for stream in model.streams if isinstance(stream, FeatureStream)), key=rank)
 
 
 def _track_names(stream: FeatureStream) -> tuple[str, ...]:
@@ -73,13 +89,26 @@ def _track_names(stream: FeatureStream) -> tuple[str, ...]:
     return names if len(set(names)) == len(names) else stream.names
 
 
+def track_sources(model: Model) -> dict[str, Source]:
+    """By track. Tones come from the best detectors that hear pitch, and all else from the best of all."""
+    streams, sources = feature_streams(model), dict[str, Source]()
+    for stream in streams:
+        features, custom = stream.features
+        for column, (track, feature) in enumerate(zip(_track_names(stream), features, strict=True)):
+            is_tone = "TONAL" in custom.get(feature, feature)
+            if _hears_pitch(stream) if is_tone else stream is streams[0]:
+                sources.setdefault(track, Source(stream, column, stream.names[column], feature))
+    return sources
+
+
 def choose_tracks(model: Model, wanted: Wanted, required: bool = True) -> Figures:
     """The tracks that are named, or "all". True is for the supported ones, of which one may be `required`."""
-    has_detectors = any(isinstance(stream, FeatureStream) for stream in model.streams)
-    if not wanted or (wanted is True and not required and not has_detectors):
+    sources, known = track_sources(model), pool_contrasts([each.contrasts for each in model.languages])
+    if not wanted or (wanted is True and not required and not sources):
         return {}
-    stream, known = feature_streams(model)[0], pool_contrasts([each.contrasts for each in model.languages])
-    figures = dict(zip(_track_names(stream), map(known.get, stream.names), strict=True))
+    if not sources:
+        raise InputError("the model has no feature detectors", remedy="Train it without --nostreams.")
+    figures = {track: known.get(each.name) for track, each in sources.items()}
     supported = {name: each for name, each in figures.items() if each and each.supported}
     if wanted is True and not any(figures.values()):
         remedy = "`afjax detect` judges them on transcribed speech."
@@ -91,7 +120,7 @@ def choose_tracks(model: Model, wanted: Wanted, required: bool = True) -> Figure
         return supported if wanted is True else figures
     chosen: Figures = {}
     for name in map(str.strip, wanted.split(",") if isinstance(wanted, str) else wanted):
-        if not (found := [own for own in figures if {name, name.upper()} & {own, own.rpartition(":")[2]}]):
+        if not (found := [own for own in figures if {name, name.upper()} & {own, sources[own].feature}]):
             raise InputError(f"the model has no track {name!r}", remedy=f"It has {some(figures, 200)}.")
         chosen |= {own: figures[own] for own in found}
     if weak := [f"{name}: {chosen[name] or 'not measured'}" for name in chosen if name not in supported]:
@@ -99,18 +128,25 @@ def choose_tracks(model: Model, wanted: Wanted, required: bool = True) -> Figure
     return chosen
 
 
-def feature_tracks(
-    stream: FeatureStream, speech: Speech, chosen: Collection[str] | None = None
-) -> list[FeatureTracks]:
-    """Each utterance's tracks, by default all. They are views of one table, which is on disk if large."""
-    pieces, names = cut_at_pauses(speech), _track_names(stream) if chosen is None else tuple(chosen)
-    read, columns = pieces.reader(detector_tracks(stream, pieces)), [*map(_track_names(stream).index, names)]
-    rows = (
-        np.column_stack([tracks.present[:, columns], tracks.speech]).astype(np.float32)
-        for tracks in map(read, progress(range(len(pieces)), "Detecting", len(pieces)))
+def feature_tracks(model: Model, speech: Speech, chosen: Collection[str]) -> list[FeatureTracks]:
+    """Each utterance's `chosen` tracks. They are views of one table, which is on disk if large."""
+    if not chosen:
+        return []
+    pieces, sources = cut_at_pauses(speech), [*map(track_sources(model).__getitem__, chosen)]
+    first = feature_streams(model)[0]  # it judges speech for all, which pitch alone cannot
+    streams = {id(each): each for each in (first, *(source.stream for source in sources))}
+    readers = {key: pieces.reader(detector_tracks(stream, pieces)) for key, stream in streams.items()}
+
+    def rows(index: int) -> np.ndarray:
+        heard = {key: read(index) for key, read in readers.items()}
+        log_odds = np.column_stack([heard[id(each.stream)].log_odds[:, each.column] for each in sources])
+        tracks = heard[id(first)]._replace(log_odds=log_odds)
+        return np.column_stack([tracks.present, tracks.speech]).astype(np.float32)
+
+    tables = speech.split(
+        large_arrays.join(map(rows, progress(range(len(pieces)), "Detecting", len(pieces))))
     )
-    tables = speech.split(large_arrays.join(rows))
-    return [FeatureTracks(names, table[:, :-1], table[:, -1]) for table in tables]
+    return [FeatureTracks(tuple(chosen), table[:, :-1], table[:, -1]) for table in tables]
 
 
 def detector_accuracies(model: Model, language: Language, speech: Speech) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ from .examples import Examples as Examples
 from .examples import frame_examples as frame_examples
 from .inputs import FilterbankInput as FilterbankInput
 from .inputs import NetworkInput as NetworkInput
+from .inputs import PitchInput as PitchInput
 from .mixture import MixtureDetectors as MixtureDetectors
 from .mixture import train_mixture_detectors as train_mixture_detectors
 from .network_stream import as_stream as as_stream

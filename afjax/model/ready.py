@@ -24,6 +24,7 @@ from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.streams.combination import Weights
 
 HOME = Path(__file__).parents[1] / "ready_models"
+TONES = HOME / "tones"
 PHONE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(0.2), np.float32(1))
 
 
@@ -60,14 +61,17 @@ def composed_model(parts: Sequence[ComposedNetwork], language: Language) -> Mode
     return Model(acoustic, (language,), (NeuralFeatures(parts[-1].network),))
 
 
-def write_ready(folder: StrPath, part: ComposedNetwork, language: Language | None = None) -> None:
-    """Saves a `part` in `folder` as a ready model. With no `language`, its encoder is only named."""
-    source: Any = part.network.input
-    rest = language or (source.origin, source.encoder.layers)
+def write_ready(folder: StrPath, part: Any, language: Language | None = None) -> None:
+    """Saves a `part` in `folder`: a ready model's `ComposedNetwork`, or the stream of tones that all share.
+
+    With no `language`, a network's encoder is only named.
+    """
+    if isinstance(part, ComposedNetwork):
+        source: Any = part.network.input
+        rest = language or (source.origin, source.encoder.layers)
+        part = _as_type(part if language else _with_input(part, None), np.float16), rest
     with folders.claim(folder, models.ENTRIES) as claimed:
-        models.write_model(
-            claimed, (_as_type(part if language else _with_input(part, None), np.float16), rest)
-        )
+        models.write_model(claimed, part)
 
 
 def read_ready(name: str, home: Path = HOME) -> Model:
@@ -77,8 +81,15 @@ def read_ready(name: str, home: Path = HOME) -> Model:
     if name != "universal":
         part, (origin, layers) = models.read_model(home / name, MIGRATIONS)
         parts.append(_with_input(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
+    parts = [_as_type(part, np.float32) for part in parts]
+    acoustic, sounds = composed_model(parts, language).acoustic, NeuralFeatures(parts[-1].network)
+    # A network that hears the spectrum learns tones by their syllables, so one of pitch alone gives them.
+    streams = (
+        sounds.only(~np.char.startswith(sounds.features.names, "TONAL")),
+        models.read_model(TONES, MIGRATIONS),
+    )
     path = home / name / "contrasts.json"  # a model that was just made has not been measured yet
     figures = json.loads(path.read_bytes()) if path.exists() else {}
-    contrasts = {f"{part.network.name}:{feature}": tuple(each) for feature, each in figures.items()}
-    language = dataclasses.replace(language, contrasts=contrasts)
-    return composed_model([_as_type(part, np.float32) for part in parts], language)
+    names = (pair for each in streams for pair in zip(each.names, each.features.names, strict=True))
+    contrasts = {own: tuple(figures[feature]) for own, feature in names if feature in figures}
+    return Model(acoustic, (dataclasses.replace(language, contrasts=contrasts),), streams)

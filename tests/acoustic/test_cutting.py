@@ -13,7 +13,7 @@ from afjax.data.speech import Speech, load_speech
 from afjax.decoding import adapted_evidence, bind, forced_alignment, transcripts
 from afjax.decoding.anchors import shared_runs
 from afjax.decoding.forced_alignment import align_speech, force_align
-from afjax.decoding.tracks import feature_streams, feature_tracks
+from afjax.decoding.tracks import feature_tracks, track_sources
 from afjax.decoding.transcripts import transcribe_speech
 from afjax.io.corpus.data import read_data
 from afjax.io.corpus.utterances import Utterance
@@ -140,10 +140,10 @@ def test_a_transcript_that_outlasts_a_long_recording_skips_it_whole(model, joine
 
 
 def test_tracks_of_pieces_are_those_of_the_whole(model, joined, monkeypatch):
-    stream = feature_streams(model)[0]
-    pieced = feature_tracks(stream, joined)[1].present
+    names = track_sources(model)
+    pieced = feature_tracks(model, joined, names)[1].present
     monkeypatch.setattr(cutting, "WINDOW", 10**6)
-    assert np.mean((pieced > 0.5) == (feature_tracks(stream, joined)[1].present > 0.5)) > 0.97
+    assert np.mean((pieced > 0.5) == (feature_tracks(model, joined, names)[1].present > 0.5)) > 0.97
 
 
 def test_a_long_training_recording_is_cut_with_its_words(tiny_corpus, joined, true_times, record, tmp_path):
