@@ -100,10 +100,8 @@ class Tokens:
     def add_formants(self, source_rates: Sequence[int]) -> None:
         """F1 to F3 of the vowels, and each speaker's ceiling. It follows `add_voice`."""
         ipa, speakers, f0 = (self.columns[name] for name in ("ipa", "speaker", "f0_mean"))
-        is_vowel, found = (
-            feature_table(ipa.tolist(), ["VOWEL"])[:, 0],
-            np.full((*self._points.shape, 3), np.nan),
-        )
+        is_vowel = feature_table(ipa.tolist(), ["VOWEL"])[:, 0]
+        found = np.full((*self._points.shape, 3), np.nan)
         ceilings = self.columns["ceiling"] = np.full(len(ipa), np.nan, np.float32)
         sources = list(zip(self._speech.waveforms, source_rates, strict=True))
         for speaker in progress(names := np.unique(speakers[is_vowel]), "Formants", len(names)):

@@ -1,5 +1,6 @@
 """Formants by Praat's own Burg analysis, under a ceiling that suits the speaker."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from jaxtyping import Float, Shaped
 from afjax.frontend.spectrum import SAMPLE_RATE
 
 FORMANTS = 5  # below the ceiling, of which the first three are kept
-STEP, MARGIN = 0.005, 0.035  # seconds between frames; and around the times, for Praat's window of 50 ms
-CEILINGS = range(4500, 7001, 250)
+MARGIN = 0.035  # seconds around the times, for Praat's window of 50 ms
+CEILINGS = range(4750, 6751, 500)  # the best of these is then tried 250 Hz higher and lower
 LOW_VOICE_HZ = 160
 FEWEST_VOWELS, MOST_VOWELS = 20, 150  # to choose a ceiling by
 
@@ -32,7 +33,7 @@ def formants_at(vowel: Vowel, shares: Sequence[float], ceiling: float) -> Float[
         return np.full((len(shares), 3), np.nan)
     top = min(ceiling, vowel.source_rate / 2)  # a telephone's band has room for fewer formants
     sound = parselmouth.Sound(clip, SAMPLE_RATE, first / SAMPLE_RATE)
-    found = sound.to_formant_burg(STEP, round(2 * FORMANTS * top / ceiling) / 2, top)
+    found = sound.to_formant_burg(None, round(2 * FORMANTS * top / ceiling) / 2, top)
     return np.array([[found.get_value_at_time(number, time) for number in (1, 2, 3)] for time in times])
 
 
@@ -48,10 +49,12 @@ def choose_ceiling(
     if np.sum(counts - 1) < FEWEST_VOWELS:
         return 5000 if np.sum(f0 < LOW_VOICE_HZ) > np.sum(f0 >= LOW_VOICE_HZ) else 5500
 
+    @functools.cache
     def spread(ceiling: int) -> float:
         found = np.concatenate([formants_at(each, [50], ceiling) for each in vowels])
         logs = np.log(np.nan_to_num(found, nan=ceiling))  # a formant that is missed counts as far off
         medians = np.array([np.median(logs[kind == own], axis=0) for own in range(len(counts))])
         return np.abs(logs - medians[kind]).sum()
 
-    return min(CEILINGS, key=spread)
+    best = min(CEILINGS, key=spread)
+    return min(best - 250, best, best + 250, key=spread)

@@ -63,21 +63,23 @@ def _groups(labels: np.ndarray, values: Values, chosen: Bool[np.ndarray, " token
     return {name: values[labels == name] for name, _ in Counter(labels.tolist()).most_common(MOST_GROUPS)}
 
 
-def _vowel_space(speaker: str, vowels: dict[str, Points]) -> str:
+def _vowel_space(speaker: str, vowels: dict[str, Points], colours: Mapping[str, str]) -> str:
     marks, turn = [], np.linspace(0, 2 * np.pi, 40)
-    for colour, (vowel, points) in zip(itertools.cycle(COLOURS), vowels.items()):
+    for vowel, points in vowels.items():
         middle, (low, high) = np.median(points, axis=0), np.percentile(points, [25, 75], axis=0)
         ellipse = (low + high + (high - low) * np.column_stack([np.cos(turn), np.sin(turn)])) / 2
-        marks.append((colour, vowel, middle[None], ellipse, points))
+        marks.append((colours[vowel], vowel, middle[None], ellipse, points))
     shown = np.vstack([np.percentile(np.vstack([*vowels.values()]), [2, 98], 0), *(m[3] for m in marks)])
     return _figure(f"{speaker}: F1 by F2, in Hz", _ticks(shown[:, 0], True), _ticks(shown[:, 1], True), marks)
 
 
-def _contours(speaker: str, tones: dict[str, Values], shares: Sequence[int]) -> str:
+def _contours(
+    speaker: str, tones: dict[str, Values], shares: Sequence[int], colours: Mapping[str, str]
+) -> str:
     marks = []
-    for colour, (tone, f0) in zip(itertools.cycle(COLOURS), tones.items()):
+    for tone, f0 in tones.items():
         low, middle, high = (np.column_stack([shares, each]) for each in np.percentile(f0, [25, 50, 75], 0))
-        marks.append((colour, f"{tone} ({len(f0)})", middle, np.vstack([low, high[::-1]]), middle[:0]))
+        marks.append((colours[tone], f"{tone} ({len(f0)})", middle, np.vstack([low, high[::-1]]), middle[:0]))
     x, y = {at: f"{at}%" for at in range(0, 101, 25)}, _ticks(np.vstack([mark[3] for mark in marks])[:, 1])
     return _figure(f"{speaker}: F0 through the vowel, in Hz", x, y, marks)
 
@@ -105,19 +107,22 @@ def render_tokens(
     ipa, features = sounds.tolist(), [name.rpartition(":")[2] for name in columns]
     is_vowel, middle = feature_table(ipa, ["VOWEL"])[sound, 0], min(shares, key=lambda each: abs(each - 50))
     vowels = np.array([acoustic_identity(each) for each in ipa])[sound]
-    tones = np.array([getattr(parse(each), "tone", "") or "no tone" for each in ipa])[sound]
+    tones = np.array([getattr(parse(each), "tone", "") or "unmarked" for each in ipa])[sound]
     f0 = np.column_stack([table[f"f0_{share}"] for share in shares])
     formants = np.column_stack([table.get(f"f{number}_{middle}", np.nan * sound) for number in (2, 1)])
+    colours = dict[str, str]()  # the same for every speaker
+    for labels in (vowels, tones):
+        colours.update(zip(dict(Counter(labels[is_vowel].tolist()).most_common()), itertools.cycle(COLOURS)))
     parts = [f"<h1>Measurements of {len(sound):,} phones</h1>", NOTE.format(middle, MOST_SPEAKERS)]
     for speaker, _ in Counter(table["speaker"][is_vowel].tolist()).most_common(MOST_SPEAKERS):
         own = is_vowel & (table["speaker"] == speaker)
         space, contours = _groups(vowels, formants, own), _groups(tones, f0, own)
-        parts.append(_vowel_space(speaker, space) if space else "")
-        parts.append(_contours(speaker, contours, shares) if contours else "")
+        parts.append(_vowel_space(speaker, space, colours) if space else "")
+        parts.append(_contours(speaker, contours, shares, colours) if contours else "")
     parts.append(TRACKS_NOTE * bool(columns))
     (classes, judged), has = contrast_classes(ipa, features, custom), feature_table(ipa, features, custom)
     for k, (name, column) in enumerate(columns.items()):
         if phones := _groups(table["phone"], table[f"{column}_mean"][:, None], judged[sound, k]):
-            caption = f"{name} among {classes[k]}. The model's figure: {figures[name] or 'none'}"
+            caption = f"{name}: {figures[name] or f'not measured among {classes[k]}'}"
             parts.append(_by_phone(caption, phones, set(table["phone"][has[sound, k]].tolist())))
     return document("afjax measure", parts)

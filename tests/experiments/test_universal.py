@@ -36,3 +36,13 @@ def test_the_models_are_made_and_measured(corpora, tmp_path):
     assert run_command("composition", composition, [*flags, "--targets=prompts-ru", "--minutes=0,30"]) == 0
     assert "Within 20 ms" in (tmp_path / "ready.md").read_text()
     assert (tmp_path / "composition.md").read_text().count("prompts-ru") == 2
+
+
+@pytest.mark.slow
+def test_the_tracks_are_judged(corpora, tmp_path):
+    from experiments.universal import praat, tones, tracks
+
+    flags = [f"--corpora={corpora}", f"--out={tmp_path}", "--quick"]
+    assert run_command("tones", tones, flags) == run_command("praat", praat, flags) == 0
+    assert run_command("tracks", tracks, [*flags, "--models=universal"]) == 0
+    assert "TONAL1" in (tmp_path / "universal/contrasts.json").read_text()

@@ -37,18 +37,24 @@ def _tiers(path: Path, heard: Utterance, options: ReadOptions) -> Iterator[tuple
         [tier for tier in tiers if read_name(tier.name).kind is kind and not tier.points]
         for kind in (Kind.WORDS, Kind.PHONES)
     )
-    if not phones or len(words) != len(phones):
-        cause = f"each speaker needs a tier of words and one of phones; it has {some(t.name for t in tiers)}"
+    if not phones or len(words) not in (0, len(phones)):
+        found = some(each.name for each in tiers)
+        cause = f"each speaker needs a tier of phones, and all or none a tier of words; it has {found}"
         raise InputError(cause, path, remedy="Name them `words` and `phones`, or `Ann - words` and so on.")
-    for above, tier in zip(words, phones, strict=True):
-        hosts, sounds = (moved(each.labelled, lambda time: time + shift) for each in (above, tier))
+    for above, tier in itertools.zip_longest(words, phones):
+        hosts, sounds = (
+            moved(each.labelled if each else [], lambda time: time + shift) for each in (above, tier)
+        )
         sounds = [each for each in sounds if each[2].lower() not in PAUSES]
         if sounds and header and (end := sounds[-1][1]) > header.seconds + OVERHANG:
             cause = f"its phones go on to {end:.2f} s, but {heard.path} ends at {header.seconds:.2f} s"
             raise InputError(cause, path, remedy="Check that it belongs to this recording.")
         edges = np.searchsorted(np.ravel([each[:2] for each in hosts]), [(a + b) / 2 for a, b, _ in sounds])
         owners = (hosts[edge // 2] if edge % 2 else (0, 0, "") for edge in edges.tolist())
-        yield speaker_of(above) and as_id(speaker_of(above)), list(zip(owners, sounds, strict=True))
+        yield (
+            (speaker := speaker_of(above or tier)) and as_id(speaker),
+            list(zip(owners, sounds, strict=True)),
+        )
 
 
 def _owners(speaker: str, said: Said, known: Sequence[Utterance]) -> list[Utterance]:
@@ -69,6 +75,8 @@ def _stretched(utterance: Utterance, phone: Interval) -> Utterance:
 def read_corrected(data: Data, place: StrPath) -> tuple[Data, dict[str, Said]]:
     """The utterances that have phones in the TextGrids at `place`, made to hold them; and those, by id."""
     root, files, recordings = Path(place), defaultdict(set), defaultdict(list)
+    if not root.exists():
+        raise InputError("there is no such TextGrid or folder", place)
     unread = {p for p in (root, *root.rglob("*")) if p.suffix.lower() == ".textgrid" and not p.is_dir()}
     for path in unread:
         for name in (path.stem, f"{path.parent.name}-{path.stem}"):  # as recordings get their ids
