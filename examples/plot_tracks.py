@@ -13,7 +13,7 @@ FEATURES = ("VOICED", "VOWEL", "NASAL", "PLOSIVE", "FRICATIVE", "BILABIAL")
 
 model, (waveform, rate) = load_model(), soundfile.read(RECORDING)
 (aligned,) = afjax.align(model, RECORDING, WORDS).values()
-(tracks,) = afjax.detect(model, RECORDING).values()
+(tracks,) = afjax.detect(model, RECORDING, features="all").values()
 shown = [name for name in FEATURES if name in tracks.names]
 times = (np.arange(len(tracks.present)) + 0.5) / 100
 

@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -39,6 +40,14 @@ def pytest_configure():
     os.environ["AFJAX_SCORE_CACHE"] = ""
     runtime.compile_quickly()
     runtime.prepare()
+
+
+@pytest.fixture
+def notices(caplog, monkeypatch):
+    """What afjax said, whether or not a command has taken the logger over."""
+    monkeypatch.setattr(logging.getLogger("afjax"), "propagate", True)
+    caplog.set_level(logging.INFO, "afjax")
+    return caplog
 
 
 @pytest.fixture(scope="session")

@@ -105,15 +105,20 @@ def measure(
     needs_words = textgrids is None or words or not model.composes
     chosen = language_without_lm(model, language, words, replace_lexicon) if needs_words else None
     known = chosen.lexicon if chosen else Lexicon({}, {})
+    has_phones = any(each.reason == Kind.PHONES.value for each in data.left_out)
     if textgrids is not None:
         data, corrected = read_corrected(data, textgrids)
+        if has_phones:
+            logger.info(
+                "Tiers of phones are left out only as transcripts: those of --textgrids are measured."
+            )
         known = known.with_words(word[2] for said in corrected.values() for word, _ in said)
         new = sorted({phone[2] for said in corrected.values() for _, phone in said} - known.ipa.keys())
         known = Lexicon(known.words, known.ipa | phones_in_ipa(new, textgrids, data.options, STRICT))
     elif chosen:
         data = only_transcribed(data, chosen, sole_path(audio))
         known = known.with_words(words_of(data.utterances))
-        if any(each.reason == Kind.PHONES.value for each in data.left_out):
+        if has_phones:
             logger.warning("The phones are aligned afresh. To keep your TextGrids' own, give --textgrids.")
     with FilePlan(data).claim(out, TABLE, PAGE, *results.SUMMARY_FILES) as folder:
         speech = load(data, model)

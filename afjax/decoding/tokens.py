@@ -76,7 +76,7 @@ class Tokens:
         return np.diff(np.interp(self._spans, np.arange(len(sums)), sums))[:, 0]
 
     def _add_points(self, name: str, values: Float[np.ndarray, "tokens shares"]) -> None:
-        self.columns |= {f"{name}_{n}": np.float32(values[:, k]) for k, n in enumerate(self._shares)}
+        self.columns |= {f"{name}_{n}": values[:, k].astype(np.float32) for k, n in enumerate(self._shares)}
 
     def add_track(self, name: str, values: Float[np.ndarray, " frames"]) -> None:
         """Its mean, and its value at each share. As in Praat, a point beside a NaN takes its own frame's."""

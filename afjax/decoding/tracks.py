@@ -109,7 +109,7 @@ def choose_tracks(model: Model, wanted: Wanted, required: bool = True) -> Figure
     if not sources:
         raise InputError("the model has no feature detectors", remedy="Train it without --nostreams.")
     figures = {track: known.get(each.name) for track, each in sources.items()}
-    supported = {name: each for name, each in figures.items() if each and each.supported}
+    supported: Figures = {name: each for name, each in figures.items() if each and each.supported}
     if wanted is True and not any(figures.values()):
         remedy = "`afjax detect` judges them on transcribed speech."
         logger.warning("The model keeps no figures for its tracks, so all are given, untested. %s", remedy)

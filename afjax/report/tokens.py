@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -23,7 +24,7 @@ model's own held-out tokens, where 0.5 is chance.</p>"""
 Points = Float[np.ndarray, "points 2"]
 Values = Float[np.ndarray, "tokens values"]
 Mark = tuple[str, str, Points, Points, Points]  # a colour; the label at a line's end; that; an area; dots
-Ticks = Mapping[float, object]  # from left to right, or upwards
+Ticks = Mapping[Any, object]  # from left to right, or upwards
 
 
 def _ticks(values: np.ndarray, backwards: bool = False) -> Ticks:

@@ -53,6 +53,7 @@ def halves(folder: Path) -> tuple[list[Path], list[Path]]:
 
 def as_word_list(name: str, timed: Mapping[Utterance, Sequence[Sequence]]) -> WordList:
     """From each utterance's phones, as start, end and IPA."""
+    words: dict[str, tuple[Pronunciation, ...]]
     words = {u.id: (Pronunciation(tuple(each[2] for each in phones)),) for u, phones in timed.items()}
     ipa = {phone: normalise(phone) for (word,) in words.values() for phone in word.phones}
     speech = load_speech(Data([each.with_text(each.id) for each in timed], []))

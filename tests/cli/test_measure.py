@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from praatio import textgrid
 
 import afjax
 from afjax.cli.main import run
+from tests.test_docs import ROOT
 
 parselmouth = pytest.importorskip("parselmouth")
 LEXICON, RATE = afjax.DEMO_CORPUS / "lexicon.txt", 16000
@@ -115,3 +117,12 @@ def test_a_textgrid_that_does_not_fit_is_refused(name, tiers, cause, model, prom
     write_grid(tmp_path / f"{name}.TextGrid", **tiers)
     with pytest.raises(afjax.InputError, match=cause):
         afjax.measure(model, record(tmp_path / "data", {"u": prompts[0]}), textgrids=tmp_path)
+
+
+def test_the_manuals_study(tiny_corpus, tmp_path, monkeypatch):
+    monkeypatch.setattr(afjax, "DEMO_CORPUS", tiny_corpus)
+    monkeypatch.chdir(tmp_path)
+    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/measuring.md").read_text("utf-8"), re.DOTALL)
+    exec(block, study := {})
+    _, lenis, fortis = (study["tokens"]["voiced_share"][rows] for rows in study["groups"].values())
+    assert np.median(lenis) > 0.8 > 0.5 > np.median(fortis) and (tmp_path / "voicing.png").exists()

@@ -47,9 +47,9 @@ def test_high_tone_is_high_for_the_speaker_in_detect_and_find(hertz, model, prom
         assert len(hits) >= 3 and np.mean(np.equal(heard, wanted)) > 0.85, query
 
 
-def test_a_tone_without_a_track_is_reported(model, prompts, caplog):
+def test_a_tone_without_a_track_is_reported(model, prompts, notices):
     afjax.find(model, prompts[0][0], "/ǐ/")
-    assert "no track of TONAL2" in caplog.text
+    assert "no track of TONAL2" in notices.text
 
 
 def test_an_encoders_tones_give_way_to_the_filterbanks(model, tmp_path):

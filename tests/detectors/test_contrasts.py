@@ -84,22 +84,22 @@ def test_languages_count_by_their_rarer_tokens():
     assert pooled == {"A": ("vowels", pytest.approx(0.64), 31, 509)}
 
 
-def test_only_supported_tracks_are_given_unless_others_are_named(model, prompts, caplog):
+def test_only_supported_tracks_are_given_unless_others_are_named(model, prompts, notices):
     figures = {"VOICED": ("obstruents", 0.74, 50, 50), "NASAL": ("", 0.75, 10, 10), "VOWEL": ("", 1.0, 9, 50)}
     judged, samples = with_figures(model, **figures), prompts[0][0]
     found, whole = afjax.detect(judged, samples), afjax.detect(judged, samples, features="all")["audio"]
     assert found["audio"].names == ("NASAL",) and found.summary["tracks"]["NASAL"]["auc"] == 0.75
-    assert len(whole.names) == 4 and not caplog.text
+    assert len(whole.names) == 4 and not notices.text
     named = afjax.detect(judged, samples, features=["fricative", "VOICED"])["audio"]
     assert named.names == ("FRICATIVE", "VOICED")
     np.testing.assert_array_equal(named.present, whole.present[:, [*map(whole.names.index, named.names)]])
-    assert "FRICATIVE: not measured; VOICED: 0.740 among obstruents" in caplog.text
+    assert "FRICATIVE: not measured; VOICED: 0.740 among obstruents" in notices.text
     with pytest.raises(afjax.InputError, match="no track 'NAZAL'.*NASAL"):
         afjax.detect(judged, samples, features="VOICED,NAZAL")
 
 
-def test_a_model_with_no_figures_gives_all_tracks_and_one_with_bad_figures_none(model, prompts, caplog):
+def test_a_model_with_no_figures_gives_all_tracks_and_one_with_bad_figures_none(model, prompts, notices):
     assert len(afjax.detect(with_figures(model), prompts[0][0])["audio"].names) == 4
-    assert "untested" in caplog.text
+    assert "untested" in notices.text
     with pytest.raises(afjax.InputError, match="support no track"):
         afjax.detect(with_figures(model, VOWEL=("", 0.5, 50, 50)), prompts[0][0])

@@ -1,17 +1,7 @@
-import logging
-
 import numpy as np
 import pytest
 import soundfile
 from pympi import Eaf
-
-
-@pytest.fixture
-def notices(caplog, monkeypatch):
-    """What the readers said, whether or not a command has taken the logger over."""
-    monkeypatch.setattr(logging.getLogger("afjax"), "propagate", True)
-    caplog.set_level(logging.INFO, "afjax")
-    return caplog
 
 
 @pytest.fixture
