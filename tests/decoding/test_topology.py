@@ -79,8 +79,10 @@ def test_without_stream_0_every_job_is_done(whole, networks, folder, capsys):
         for one in (model, whole)
     ]
     assert np.median(np.abs(np.subtract(*times))) < 0.035
+    ready = open_model("universal")
+    names = ready.streams[0].features.names
     tracks = [
-        afjax.detect(one, folder)[RECORDINGS[0]].present for one in (model.alone(), open_model("universal"))
+        afjax.detect(one, folder, features=names)[RECORDINGS[0]].present for one in (model.alone(), ready)
     ]
     np.testing.assert_allclose(*tracks, atol=1e-5)
     assert afjax.find(model, folder, ["password"])[0].utterance == RECORDINGS[0]
