@@ -32,6 +32,8 @@ from afjax.io.words.speller import Speller
 from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language
 from afjax.model.system import Language, Model
+from afjax.multilingual.grammars import word_loop
+from afjax.phonetics.lexicon import Lexicon
 from afjax.report import hits as page
 from afjax.runtime import hosts, large_arrays
 
@@ -58,6 +60,16 @@ def _patterns(queries: Sequence[str], language: Language, tones: Collection[str]
     if not patterns:
         raise InputError("there is no query to search for")
     return patterns
+
+
+def _for_scoring(model: Model, language: Language) -> Language:
+    """Other words with the same phones score as the model's own, so a longer lexicon finds its scores."""
+    for own in model.languages:
+        if own.name == language.name and digest(own.phones) == digest(language.phones):
+            return dataclasses.replace(own, weights=language.weights)
+    if model.composes:  # it makes no first pass
+        return dataclasses.replace(language, lexicon=Lexicon({}, language.lexicon.ipa), lm=word_loop([]))
+    return language
 
 
 def _model_key(model: Model, language: Language) -> str | None:
@@ -150,7 +162,7 @@ def find(
     chosen = chosen if streams else dataclasses.replace(chosen, weights=None)
     patterns = _patterns([queries] if isinstance(queries, str) else queries, chosen, tone_tracks(model))
     with contextlib.nullcontext() if out is None else claim(out, [*page.FILES, LEFT_OUT_FILE]) as folder:
-        speech, scores = _scored_speech(model, chosen, data, load)
+        speech, scores = _scored_speech(model, _for_scoring(model, chosen), data, load)
         logger.info("Searching %.1f minutes of audio.", speech.seconds / 60)
         hits = find_patterns(patterns, speech, scores, most)
         if folder:

@@ -23,7 +23,7 @@ LIST_SETTINGS = ("search.lattice_beam", "search.choices", "weights.by_speaker", 
 DECODING_SETTINGS = (*WEIGHTED_SETTINGS, *LIST_SETTINGS)
 
 _REQUIRED = {
-    "model": "A model folder, or universal or universal-whisper, which are ready for any language.",
+    "model": "A model folder; or for any language universal, universal-whisper or universal-w2v-bert.",
     "data": "A data folder, a folder of audio, a manifest, or one audio or ELAN file.",
 }
 _OPTIONAL = {

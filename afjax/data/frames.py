@@ -20,7 +20,7 @@ from afjax.frontend.mfcc import MFCC_BINS, cepstra, log_mel, mel_filters
 from afjax.frontend.pitch import PITCH_WINDOW, pitch_candidates, pitch_of_windows, track_pitch
 from afjax.frontend.spectrum import FRAME_LENGTH, power_spectrum
 from afjax.gmm.mixtures import HIGHEST
-from afjax.runtime.tiles import each_lane
+from afjax.runtime.parallel import each_lane
 
 FILTERBANK_BINS = 40
 CONTEXT = 4  # frames on each side, for deltas and LDA
@@ -40,7 +40,7 @@ def _filterbank(_: None, strip: Strip, windows: Array) -> Array:
 
 def _pitch(_: None, strips: Strip, windows: Array) -> Array:
     """It takes lanes, or an accelerator would go through all its strips a frame at a time."""
-    return each_lane(lambda strip, own: pitch_of_windows(own, *strip.bounds, strip.real), strips, windows)
+    return each_lane(pitch_of_windows, windows, *each_lane(lambda strip: strip.bounds, strips), strips.real)
 
 
 def _pitch_level(_: None, strips: Strip, windows: Array) -> Array:

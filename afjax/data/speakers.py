@@ -13,8 +13,8 @@ from afjax.data.recordings import Recordings
 from afjax.data.stages import BySpeaker, FrameSource, Stage
 from afjax.data.strips import StripRunner
 from afjax.runtime import hosts
-from afjax.runtime.parallel import batch_for, compiled, on_each_device, parallel
-from afjax.runtime.tiles import each_lane, in_parts, padded
+from afjax.runtime.parallel import batch_for, compiled, each_lane, on_each_device, parallel
+from afjax.runtime.tiles import in_parts, padded
 
 
 def _thinned(

@@ -12,6 +12,7 @@ from .passes import gather_evidence as gather_evidence
 from .passes import label_scores as label_scores
 from .passes import recognise as recognise
 from .passes import search_evidence as search_evidence
+from .phones import recognise_phones as recognise_phones
 from .recogniser import Recogniser as Recogniser
 from .recogniser import as_recogniser as as_recogniser
 from .recogniser import bind as bind

@@ -141,7 +141,8 @@ def _with_stream0(language: Language) -> Language:
     """Decoding may do without it, but networks alone find twice as many mismatches in right transcripts."""
     if language.needs_stream0 or language.weights is None:
         return language
-    streams = np.float32(np.r_[MINOR_WEIGHT / 2, (1 - MINOR_WEIGHT / 2) * language.weights.streams[1:]])
+    streams = np.array(language.weights.streams, np.float32) * (1 - MINOR_WEIGHT / 2)
+    streams[0] = MINOR_WEIGHT / 2
     return dataclasses.replace(language, weights=language.weights._replace(streams=streams))
 
 

@@ -10,8 +10,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.config import SearchConfig
 from afjax.data.stages import BLOCK, FrameSource, Stage, Strip
+from afjax.runtime.parallel import each_lane
 from afjax.runtime.pytrees import pytree
-from afjax.runtime.tiles import each_lane
 from afjax.search.beam import beam_search
 from afjax.search.exact import Incoming, exact_search, incoming_arcs
 from afjax.search.graph import Graph

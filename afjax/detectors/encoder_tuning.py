@@ -39,7 +39,10 @@ def can_tune(source: NetworkInput | None, config: NetworkConfig) -> bool:
 
 
 def normalised_alike(source: Any, pool: Sequence[Examples]) -> EncoderInput:
-    """A speaker's own mean would move as the blocks learn, so all take the frozen encoder's on the pool."""
+    """An encoder's `source` that normalises every speaker by the mean and variance of the whole `pool`.
+
+    A speaker's own would move as the blocks learn, and would take a single word's colour away.
+    """
     return dataclasses.replace(source, sums=sum(source.speaker_sums(each.speech).sum(0) for each in pool))
 
 

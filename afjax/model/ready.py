@@ -37,10 +37,6 @@ def _as_type(part: ComposedNetwork, dtype: Any) -> ComposedNetwork:
     )
 
 
-def _with_input(part: ComposedNetwork, source: Any) -> ComposedNetwork:
-    return dataclasses.replace(part, network=dataclasses.replace(part.network, input=source))
-
-
 def common_phones(sounds: Sequence[str], pairs: Float[np.ndarray, "1+sounds 1+sounds"]) -> Language:
     """A language whose words are phones, which a ready model recognises where the user names none.
 
@@ -68,8 +64,8 @@ def write_ready(folder: StrPath, part: Any, language: Language | None = None) ->
     """
     if isinstance(part, ComposedNetwork):
         source: Any = part.network.input
-        rest = language or (source.origin, source.encoder.layers)
-        part = _as_type(part if language else _with_input(part, None), np.float16), rest
+        rest = language or (source.origin, source.encoder.layers, source.sums)
+        part = _as_type(part if language else part.hearing(None), np.float16), rest
     with folders.claim(folder, models.ENTRIES) as claimed:
         models.write_model(claimed, part)
 
@@ -79,8 +75,9 @@ def read_ready(name: str, home: Path = HOME) -> Model:
     part, language = models.read_model(home / "universal", MIGRATIONS)
     parts = [part]
     if name != "universal":
-        part, (origin, layers) = models.read_model(home / name, MIGRATIONS)
-        parts.append(_with_input(part, open_encoder(origin, NetworkConfig(encoder_layers=layers))))
+        part, (origin, layers, sums) = models.read_model(home / name, MIGRATIONS)
+        source: Any = open_encoder(origin, NetworkConfig(encoder_layers=layers))
+        parts.append(part.hearing(dataclasses.replace(source, sums=sums)))
     parts = [_as_type(part, np.float32) for part in parts]
     acoustic, sounds = composed_model(parts, language).acoustic, NeuralFeatures(parts[-1].network)
     # A network that hears the spectrum learns tones by their syllables, so one of pitch alone gives them.

@@ -26,15 +26,15 @@ MODEL_PARTS = (
     "networks.user_module",
 )
 HOMES.extend(f"afjax.{part}" for part in MODEL_PARTS)
-READY_MODELS = ("universal", "universal-whisper")
+READY_MODELS = ("universal", "universal-whisper", "universal-w2v-bert")
 
 
 def load_model(folder: StrPath, encoder: StrPath | None = None) -> Model:
     """Opens a model of this or any earlier release. It runs no code from the folder.
 
     Args:
-        folder: One that `train` or `save_model` wrote; or "universal" or "universal-whisper" for a ready
-            model, unless there is a folder of that name.
+        folder: One that `train` or `save_model` wrote; or "universal", "universal-whisper" or
+            "universal-w2v-bert" for a ready model, unless there is a folder of that name.
         encoder: For a model that was trained on a folder of features, the folder to read now.
     """
     if (name := os.fspath(folder)) in READY_MODELS and not os.path.isdir(name):

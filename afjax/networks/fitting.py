@@ -21,8 +21,8 @@ from afjax.io.storage.serialisation import digest
 from afjax.networks.batches import Batches, PaddedBatch
 from afjax.networks.metrics import report, with_reports
 from afjax.networks.trainer import Loss, Trainer, TrainState, Variables
-from afjax.runtime.parallel import progress
-from afjax.runtime.tiles import each_lane, in_parts
+from afjax.runtime.parallel import each_lane, progress
+from afjax.runtime.tiles import in_parts
 
 SAVES = 8  # in a run
 REPORT_STEPS = 20  # the host waits for the devices only this often

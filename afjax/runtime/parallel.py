@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import operator
 import os
 import sys
 import threading
@@ -42,6 +43,13 @@ def compiled(function: Callable) -> Callable:
     """
     options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
     return remembered(function, functools.partial(jax.jit, compiler_options=options))
+
+
+def each_lane(function: Callable[..., Any], *stacked: Any) -> Any:
+    """`vmap`, which a single lane is spared, since gathers are slower under it."""
+    if len(jax.tree.leaves(stacked)[0]) > 1:
+        return jax.vmap(function)(*stacked)
+    return jax.tree.map(lambda part: part[None], function(*jax.tree.map(operator.itemgetter(0), stacked)))
 
 
 def progress(items: Iterable[Item], description: str | None, total: int) -> Iterator[Item]:

@@ -1,10 +1,8 @@
 """Cuts work into a few fixed shapes, so that each function is compiled once."""
 
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 
@@ -16,13 +14,6 @@ def padded(array: Any, shape: int | Sequence[int], fill: float = 0) -> np.ndarra
     result = np.full(shape + array.shape[len(shape) :], fill, array.dtype)
     result[tuple(map(slice, array.shape))] = array
     return result
-
-
-def each_lane(function: Callable[..., Any], *stacked: Any) -> Any:
-    """`vmap`, which a single lane is spared, since gathers are slower under it."""
-    if len(jax.tree.leaves(stacked)[0]) > 1:
-        return jax.vmap(function)(*stacked)
-    return jax.tree.map(lambda part: part[None], function(*jax.tree.map(operator.itemgetter(0), stacked)))
 
 
 def power_of_two(size: int, least: int = 1) -> int:

@@ -148,6 +148,7 @@ def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
 
 
 def tune_model(untuned: Untuned, corpora: Sequence[LoadedCorpus]) -> Model:
+    """The `untuned` model with its weights learned, and its figures taken, on the `corpora`'s dev."""
     model, languages = untuned.model, []
     for corpus, language in zip(corpora, model.languages, strict=True):
         language = tune_language(model, language, tuning_speech(corpus.dev), corpus.subword_lm)

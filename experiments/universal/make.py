@@ -101,7 +101,6 @@ class Material:
         return [*labelled, *(own.labelled_as(each) for own, each in zip(self.words, labelled, strict=True))]
 
     def heard_through(self, encoder: str, config: NetworkConfig) -> NetworkInput:
-        """A single word would lose its vowels' colour if it were normalised by itself."""
         return normalised_alike(open_encoder(encoder, config), self.with_words(self.labelled))
 
     def sized(self, config: NetworkConfig) -> NetworkConfig:

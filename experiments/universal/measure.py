@@ -10,6 +10,7 @@ from scipy import stats
 import afjax
 from afjax.cli import run_script
 from afjax.detectors import ComposedModel, ComposedNetwork
+from afjax.model import READY_MODELS
 from afjax.phonetics import acoustic_identity, nearest_phone
 from experiments import common
 from experiments.universal.word_lists import WordList, boundary_errors, halves, phone_errors, read_word_list
@@ -17,9 +18,7 @@ from experiments.universal.word_lists import WordList, boundary_errors, halves, 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
     common.define_flags(flags)
-    absl_flags.DEFINE_list(
-        "models", ["universal", "universal-whisper"], "Names or folders.", flag_values=flags
-    )
+    absl_flags.DEFINE_list("models", list(READY_MODELS), "Names or folders.", flag_values=flags)
     absl_flags.DEFINE_bool(
         "test", False, "Use the half of the languages that is reported.", flag_values=flags
     )
@@ -63,11 +62,15 @@ def figures(model: afjax.Model, lists: Sequence[WordList]) -> Iterator[tuple[str
     )
 
 
-def run(flags: absl_flags.FlagValues) -> None:
-    experiment, lists = common.Experiment(flags), word_lists(flags)
-    columns = [list(figures(afjax.load_model(name), lists)) for name in flags.models]
+def tabulate(experiment: common.Experiment, table: str, measured: Callable[..., Iterator[tuple]]) -> None:
+    flags, lists = experiment.flags, word_lists(experiment.flags)
+    columns = [list(measured(afjax.load_model(name), lists)) for name in flags.models]
     rows = [[cells[0][0], *(value for _, value in cells)] for cells in zip(*columns, strict=True)]
-    experiment.table("ready", f"On {', '.join(words.name for words in lists)}.", ("", *flags.models), rows)
+    experiment.table(table, f"On {', '.join(words.name for words in lists)}.", ("", *flags.models), rows)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    tabulate(common.Experiment(flags), "ready", figures)
 
 
 if __name__ == "__main__":

@@ -46,9 +46,9 @@ def _word(random: np.random.Generator, frames: np.ndarray, phone: Rows, part: Ro
         first = np.arange(max(starts[spoken[0]] - before, 0), starts[spoken[leading]])
         last = np.arange(starts[spoken[leading - count]], min(starts[spoken[-1] + 1] + after, len(phone)))
         return np.r_[_faded(frames[first], 1, JOIN), _faded(frames[last], JOIN, 1)], np.r_[first, last]
-    quiet, begin = np.flatnonzero(phone == 0), random.choice(spoken)
+    quiet, begin = np.flatnonzero(phone == 0), int(random.choice(spoken))
     quiet = np.sort(quiet[frames[quiet].std(axis=1).argsort()[: len(quiet) // 2 + 1]])
-    word = np.arange(starts[begin], starts[min(begin + count, len(starts) - 1)])
+    word = np.arange(starts[begin], starts[min(begin + int(count), len(starts) - 1)])
     first, last = np.resize(quiet, before), np.resize(quiet, after)
     sound = _faded(frames[word], FADE, FADE * random.uniform(1, 4))
     return np.r_[frames[first].ravel(), sound, frames[last].ravel()], np.r_[first, word, last]

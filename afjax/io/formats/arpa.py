@@ -15,9 +15,11 @@ from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines, write_text
 from afjax.lm.ngram import END, LOG_ZERO, START, UNKNOWN, Grams, Ngram, row_keys
 from afjax.lm.perplexity import scorer
+from afjax.runtime.tiles import in_parts
 
 logger = logging.getLogger(__name__)
 
+_LINES_AT_ONCE = 50_000  # as Python's objects, they take ten times the room of their text
 _LN_10 = math.log(10)
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _OTHER_SPACE = re.compile(r"[^\S \t]")
@@ -59,12 +61,11 @@ def write_arpa(path: StrPath, ngram: Ngram) -> None:
     parts = ["\\data\\\n", *(f"ngram {k}={len(grams.words)}\n" for k, grams in enumerate(ngram.orders, 1))]
     vocabulary = np.array(ngram.vocabulary, object)
     for order, grams in enumerate(ngram.orders, 1):
-        logs = (np.maximum(np.stack([grams.log_prob, grams.backoff]), LOG_ZERO) / _LN_10).tolist()
         parts.append(f"\n\\{order}-grams:\n")
-        parts.extend(
-            f"{log_prob:.7g}\t{' '.join(words)}" + (f"\t{backoff:.7g}\n" if backoff else "\n")
-            for words, log_prob, backoff in zip(vocabulary[grams.words].tolist(), *logs, strict=True)
-        )
+        for ids, *logs in zip(*(in_parts(column, _LINES_AT_ONCE) for column in grams), strict=True):
+            rows = zip(vocabulary[ids].tolist(), *(np.maximum(logs, LOG_ZERO) / _LN_10).tolist(), strict=True)
+            lines = (f"{p:.7g}\t{' '.join(words)}" + (f"\t{b:.7g}\n" if b else "\n") for words, p, b in rows)
+            parts.append("".join(lines))
     write_text(path, "".join(parts) + "\n\\end\\\n")
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -29,7 +30,9 @@ def read_sentences(
     options = options_for(path, options)
     lines = spoken_lines(path, options)
     lines = _without_ids(path, options, ids) if lines is None else lines
-    sentences = [list(words) for words in spoken_words(lines, lexicon, options, path) if words]
+    sentences = [
+        list(map(sys.intern, words)) for words in spoken_words(lines, lexicon, options, path) if words
+    ]
     if not sentences:
         raise InputError("holds no words", path, remedy="Write a sentence on each line.")
     return sentences
