@@ -16,9 +16,9 @@ from afjax.runtime.tiles import padded, power_of_two
 
 REACH = 12  # frames by which a boundary may move
 SHIFTS = np.arange(-REACH, REACH + 1)
-SCORE_WEIGHT, CHANGE_WEIGHT = 0.12, 8.0
+SCORE_WEIGHT, CHANGE_WEIGHT = 0.07, 5.0
 CHANGE_FRAMES, CHANGE_FLOOR = 3, 0.25
-LATENESS = 0.2  # frames; of the alignments that the network learned from
+LATENESS = -0.1  # frames; of the alignments that the ready models learned from
 
 
 def spectral_change(filterbank: Float[np.ndarray, "frames bins"]) -> Float[np.ndarray, " frames"]:

@@ -10,6 +10,8 @@ from afjax.data.pieces import cut_at_pauses
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import align_speech
 from afjax.decoding.transcripts import Transcript, joined, transcribe_speech
+from afjax.detectors.composed import ComposedModel
+from afjax.hmm.phones import PAUSES
 from afjax.model.system import Language, Model
 from afjax.phonetics.letters import Letters
 from afjax.phonetics.segments import acoustic_identity
@@ -22,9 +24,14 @@ def recognise_phones(
     model: Model, language: Language, speech: Speech, streams: bool, confidences: bool
 ) -> list[Transcript]:
     """`transcribe_speech` for a `phone_language`. A ready model then aligns what it heard."""
-    if not model.composes:
+    if not isinstance(model.acoustic, ComposedModel):
         return transcribe_speech(model, language, speech, streams, confidences)
-    heard = transcribe_speech(model, language, pieces := cut_at_pauses(speech), streams, confidences)
+    # An encoder knows the phones better alone, and the filterbank beside it knows their edges.
+    alone = ComposedModel.of(model.acoustic.parts[-1:], model.acoustic.tree.phones[PAUSES:])
+    pieces = cut_at_pauses(speech)
+    heard = transcribe_speech(
+        dataclasses.replace(model, acoustic=alone), language, pieces, streams, confidences
+    )
     said = [dataclasses.replace(u, words=own.text) for u, own in zip(pieces.utterances, heard, strict=True)]
     aligned = align_speech(model, language, dataclasses.replace(pieces, utterances=said), streams)
     for own, times in zip(heard, aligned, strict=True):

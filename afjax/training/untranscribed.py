@@ -21,7 +21,8 @@ from afjax.model.system import Language, Model
 from afjax.scoring.word_network import TimedWord
 
 SURE_SHARE = 0.5  # of the teacher's usual confidence on dev, which a stretch must have
-LEAST_SURE = 1 / 3  # of a recording's drafts; with less, it is likely in another language
+LEAST_SURE = 0.5  # of a recording's drafts; with less, it is likely in another language
+TAPE_SECONDS = 60  # the whole tape's share counts for this much in each recording, which may be short
 
 logger = logging.getLogger(__name__)
 saved("Transcript")(Transcript)
@@ -41,10 +42,9 @@ def _sure(pieces: Speech, drafts: Sequence[Transcript], usual: float) -> Bool[np
     sure = np.array([_confidence(each.words) > SURE_SHARE * usual for each in drafts])
     spoken = np.array([sum(word.end - word.start for word in each.words) for each in drafts])
     _, recording = np.unique([each.recording for each in pieces.utterances], return_inverse=True)
-    return (
-        sure
-        & (np.bincount(recording, sure * spoken) > LEAST_SURE * np.bincount(recording, spoken))[recording]
-    )
+    margins = (sure - LEAST_SURE) * spoken
+    by_recording = np.bincount(recording, margins) + TAPE_SECONDS * margins.sum() / max(spoken.sum(), 1)
+    return sure & (by_recording[recording] > 0)
 
 
 def _frame_weights(words: Sequence[TimedWord], frames: int) -> Float[np.ndarray, " frames"]:

@@ -43,7 +43,7 @@ def test_a_recording_with_few_sure_stretches_is_left_out_whole(tiny_corpus):
     named = zip(speech.utterances, "aaaabbbb", strict=True)
     speech = dataclasses.replace(speech, utterances=[dataclasses.replace(u, recording=r) for u, r in named])
     chances = 0.9, 0.1, 0.1, 0.1, 0.9, 0.9, 0.1, None
-    drafts = [untranscribed.Transcript([TimedWord("a", 0, 1, p)] if p else [], True) for p in chances]
+    drafts = [untranscribed.Transcript([TimedWord("a", 0, 60, p)] if p else [], True) for p in chances]
     assert np.flatnonzero(untranscribed._sure(speech, drafts, 0.8)).tolist() == [4, 5]
 
 
