@@ -18,7 +18,6 @@ REACH = 12  # frames by which a boundary may move
 SHIFTS = np.arange(-REACH, REACH + 1)
 SCORE_WEIGHT, CHANGE_WEIGHT = 0.07, 5.0
 CHANGE_FRAMES, CHANGE_FLOOR = 3, 0.25
-LATENESS = -0.1  # frames; of the alignments that the ready models learned from
 
 
 def spectral_change(filterbank: Float[np.ndarray, "frames bins"]) -> Float[np.ndarray, " frames"]:
@@ -69,5 +68,5 @@ def boundary_shifts(
     gains = SCORE_WEIGHT * (np.cumsum(lead, axis=1) - lead) + CHANGE_WEIGHT * is_phone[:, None] * change[rows]
     moves = ~(fixed[starts - 1] | fixed[starts])
     allowed = (places > 0) & (places < len(units)) & (moves[:, None] | (SHIFTS == 0))
-    shifts[starts] = mean_shifts(np.where(allowed, gains, -np.inf), starts) - LATENESS * moves
+    shifts[starts] = mean_shifts(np.where(allowed, gains, -np.inf), starts)
     return shifts

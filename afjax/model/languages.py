@@ -21,7 +21,7 @@ from afjax.streams.combination import Weights
 
 NEW_LANGUAGE = "new"
 FOREIGN_SHARE = 0.2  # a lexicon that shares fewer of its words with a language model is another language's
-PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
+READY_WORD_SCALE = 0.08
 _LACKING = "The model lacks some phones"
 
 logger = logging.getLogger(__name__)
@@ -111,7 +111,7 @@ def _language(model: Model, known: Language | None, lexicon: Lexicon, lm: Ngram)
         return dataclasses.replace(known, lexicon=lexicon, lm=lm, phones=phones)
     base, _ = mean_weights(model.languages)
     if model.composes:  # its own weights are for phones
-        base = base._replace(scale=np.float32(np.asarray(base.scale) / PHONE_SCALE), penalty=np.float32(0))
+        base = base._replace(scale=np.float32(READY_WORD_SCALE), penalty=np.float32(0))
         return Language(NEW_LANGUAGE, lexicon, lm, phones, base)
     # The learned weights suit speech that the detectors were trained on, so they are not taken over.
     weights = starting_weights(base, stream_groups(model), model.config.weights) if model.streams else None

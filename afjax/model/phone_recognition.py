@@ -9,7 +9,7 @@ from jaxtyping import Float
 from afjax.data.speech import Speech
 from afjax.hmm.phones import phone_identities
 from afjax.lm.ngram import Ngram
-from afjax.model.languages import NEW_LANGUAGE, PHONE_SCALE, bind_lexicon, mean_weights, model_inventory
+from afjax.model.languages import NEW_LANGUAGE, bind_lexicon, mean_weights, model_inventory
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import bigram_pairs, phone_bigram, phone_pairs, word_loop
 from afjax.multilingual.inventory import bind_nearest, is_ipa
@@ -17,6 +17,7 @@ from afjax.phonetics.lexicon import Lexicon, Pronunciation
 from afjax.phonetics.nearest import nearest_phone
 from afjax.streams.combination import Weights
 
+PHONE_SCALE = 2.5  # a phone bigram says less than a word n-gram, so the sound counts for this much more
 PHONE_PENALTY = 1.0  # it offsets the cost of choosing silence or none, which phones pay as words do
 BORROWED_WORDS = 30  # the model's own pairs of phones count as much as this many of a user's words
 

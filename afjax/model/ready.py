@@ -25,7 +25,7 @@ from afjax.streams.combination import Weights
 
 HOME = Path(__file__).parents[1] / "ready_models"
 TONES = HOME / "tones"
-PHONE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(0.2), np.float32(1))
+PHONE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(0.1), np.float32(1.5))
 
 
 def _as_type(part: ComposedNetwork, dtype: Any) -> ComposedNetwork:
