@@ -103,4 +103,5 @@ def aligned_line(
 
 def heard_line(speech: Speech, index: int, transcript: Transcript) -> Line:
     words = [(word.start, word.end, word.word) for word in transcript.words]
-    return Line.of(speech.utterances[index], speech.duration(index), {WORDS: words}, draft=True)
+    line = Line.of(speech.utterances[index], speech.duration(index), {WORDS: words}, draft=True)
+    return line._replace(confidences=[word.confidence for word in transcript.words])

@@ -1,6 +1,5 @@
 """The results of decoding, alignment and detection: their summaries, their tables and their scores."""
 
-import itertools
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +14,7 @@ from afjax.decoding.tracks import FeatureTracks, Figures
 from afjax.decoding.transcripts import Transcript, without_speech
 from afjax.io.corpus.left_out import LEFT_OUT_FILE, write_left_out
 from afjax.io.corpus.recording_files import write_utterance_tiers
-from afjax.io.corpus.recording_tiers import WORDS, draft_lines
+from afjax.io.corpus.recording_tiers import draft_lines
 from afjax.io.corpus.utterances import Data, Skipped, Utterance
 from afjax.io.formats.ctm import CtmWord, write_ctm
 from afjax.io.formats.tiers import Tier
@@ -161,10 +160,8 @@ def write_utterances(folder: Path, speech: Speech, heard: Sequence[Transcript], 
 
     def rows() -> Iterator[PlacedRow]:
         for index, transcript in enumerate(heard):
-            sure = (word.confidence for word in transcript.words)
             for line in draft_lines([heard_line(speech, index, transcript)]):
-                of_line = list(itertools.islice(sure, len(line.contents[WORDS])))
-                confidence = round(float(np.mean(of_line)), 3) if confidences and of_line else ""
+                confidence = round(line.confidence, 3) if confidences and line.confidence is not None else ""
                 yield line.utterance, line.start, line.end, (confidence, line.interval[2])
 
     _write_placed(folder / "utterances.csv", ("confidence", "text"), rows())

@@ -15,7 +15,7 @@ _HELP = {
     "lexicon_columns": "The lexicon's columns of words and phones, such as 1,3, if no header names them.",
     "table_columns": "The same for the letters and the phones of the table of letters.",
     "tier": "A spoken tier or column of the transcripts. Found by default.",
-    "drafts": "Learn from afjax's own drafts too, though nobody has changed them.",
+    "drafts": "Learn from afjax's own drafts too, though nobody has changed or checked them.",
     "speaker_names": "Whether a word and colon that open a line name a speaker.",
     "parentheses": "Whether words in single parentheses are spoken.",
     "times": "Whether numbers that open a transcript's lines are times.",

@@ -19,7 +19,7 @@ class ReadOptions:
         lexicon_columns: The lexicon's columns of words and of phones, by number, such as "1,3".
         table_columns: The same for the table of letters.
         tier: Names or patterns of the spoken tiers or columns.
-        drafts: Whether drafts that nobody has changed count as transcripts.
+        drafts: Whether drafts that nobody has changed or checked count as transcripts.
         speaker_names: Whether a word and colon that open a line name a speaker, or are spoken.
         parentheses: Whether words in single parentheses are spoken, or are notes.
         times: Whether numbers that open a transcript's lines are times, or are spoken.

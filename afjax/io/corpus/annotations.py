@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from afjax.io.corpus.drafts import TICK, is_ticked, review_tiers, untouched_drafts
 from afjax.io.corpus.folder_options import options_for
 from afjax.io.corpus.left_out import report_reading
 from afjax.io.corpus.spoken_tiers import choose_tiers, holds_words, kind_of, single_tokens, speaker_of
-from afjax.io.corpus.tier_names import Kind
+from afjax.io.corpus.tier_names import CHECKED, Kind
 from afjax.io.corpus.utterances import Data, LeftOut, Origin, Utterance
 from afjax.io.faults import STRICT, Place
 from afjax.io.formats import elan
@@ -18,7 +19,7 @@ from afjax.io.formats.audio import whole_header
 from afjax.io.formats.labels import in_seconds, parse_labels, require_plain
 from afjax.io.formats.subtitles import parse_subtitles
 from afjax.io.formats.textgrid import read_textgrid
-from afjax.io.formats.tiers import Annotations, Interval, Tier, untouched_drafts
+from afjax.io.formats.tiers import Annotations, Interval, Tier
 from afjax.io.formats.toolbox import parse_toolbox
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import read_lines
@@ -38,7 +39,7 @@ class Transcript(NamedTuple):
     path: Path
     stretches: list[Utterance]  # tier by tier; a plain transcript is one, with no origin
     left_out: list[LeftOut]
-    passed_over: list[tuple[float, float]]  # the spans that have a transcriber's mark in place of words
+    passed_over: list[tuple[float, float]]  # the spans that have a transcriber's mark, and get no draft
     media: Sequence[elan.Media] = ()
 
     def texts(self, drafts: bool = True) -> list[str]:
@@ -103,13 +104,22 @@ def _text_tiers(text: str, path: Path, sound: Path | None, options: ReadOptions)
 
 def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript:
     """The labels of the spoken tiers, without their pauses and transcribers' marks."""
+    reviews, place = review_tiers(annotations, options.tier), Place(annotations.path)
+    beside = [each for *_, each in reviews]
+    annotations = annotations._replace(tiers=[each for each in annotations.tiers if each not in beside])
     spoken, left_out = choose_tiers(annotations, options.tier)
-    transcript, place = Transcript(annotations.path, [], left_out, []), Place(annotations.path)
+    left_out += [
+        LeftOut("tier", t.name, "a draft's confidences or ticks", place, routine=True) for t in beside
+    ]
+    transcript = Transcript(annotations.path, [], left_out, [])
     for tier in spoken:
-        drafts, pauses = untouched_drafts(tier, annotations.draft_marks), _pauses(tier, annotations)
+        checks = [each for owner, role, each in reviews if (owner, role) == (tier.name, CHECKED)]
+        # A draft with no tier for ticks is older, and splitting or merging its lines counts as a change.
+        drafts = untouched_drafts(tier, annotations.draft_marks, recut=bool(checks))
+        ticks, pauses = _ticks(checks, transcript), _pauses(tier, annotations)
         for label in sorted({text for _, _, text in pauses}):
             left_out.append(LeftOut("words", label, "labels of pauses", place, routine=True))
-        is_words, speaker, said = holds_words(tier) and not drafts, speaker_of(tier), []
+        is_words, speaker, said = holds_words(tier) and not (drafts or checks), speaker_of(tier), []
         for start, end, text in (each for each in tier.labelled if each not in pauses):
             if annotations.span and not is_words and _TO_FILL.fullmatch(text):
                 said.append((start, end, ""))
@@ -121,10 +131,30 @@ def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript
                 said.append((start, end, text))
         intervals = _runs_of_words(said, annotations) if is_words else [*said, *_empty(tier, annotations)]
         for start, end, text in intervals:
-            origin = Origin(tier.name, speaker, (start, end), 0.0, (start, end, text) in drafts, not text)
+            is_checked = is_ticked((start, end, text), ticks)
+            if is_checked and not text:  # somebody found nothing to write there
+                left_out.append(
+                    LeftOut("stretch", f"{start:g}-{end:g} s", "checked and empty", place, routine=True)
+                )
+                transcript.passed_over.append((start, end))
+                continue
+            is_draft = (start, end, text) in drafts and not is_checked
+            origin = Origin(tier.name, speaker, (start, end), 0.0, is_draft, not text)
             stretch = Utterance("", speaker, annotations.path, start=start, end=end, origin=origin)
             transcript.stretches.append(stretch.with_text(text or None))
     return transcript
+
+
+def _ticks(checks: Sequence[Tier], transcript: Transcript) -> list[Interval]:
+    """Any other label may as well mean no, so it is listed. No new line is drafted beneath a tick."""
+    labels, remedy = [each for tier in checks for each in tier.labelled], "Type x to mark a line as checked."
+    for start, end, text in labels:
+        if TICK.fullmatch(text):
+            transcript.passed_over.append((start, end))
+        else:
+            what, reason = f"{text} at {start:g}-{end:g} s", "no tick, on a tier for ticks"
+            transcript.left_out.append(LeftOut("words", what, reason, Place(transcript.path), remedy))
+    return [each for each in labels if TICK.fullmatch(each[2])]
 
 
 def _pauses(tier: Tier, annotations: Annotations) -> set[Interval]:

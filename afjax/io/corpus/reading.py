@@ -114,8 +114,10 @@ def read_corpus(
 def _require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
     spoken = dict.fromkeys(words_of(train.utterances))
     if not spoken and any(skipped.reason == DRAFT for skipped in train.skipped):
-        remedy = "Correct some of them first, or pass --drafts to train on them as they are."
-        raise InputError("the only transcripts are drafts that nobody has changed", corpus, remedy=remedy)
+        remedy = "Correct or tick some of them first, or pass --drafts to train on them as they are."
+        raise InputError(
+            "the only transcripts are drafts that nobody has changed or checked", corpus, remedy=remedy
+        )
     if not spoken:
         remedy = "Put a .txt, .TextGrid or .eaf beside each one, or give wav.scp and text the same ids."
         raise InputError("no recording has a transcript", corpus, remedy=remedy)

@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from afjax.io.corpus.annotations import is_elan
+from afjax.io.corpus.drafts import overlap, review_tiers, untouched_drafts
 from afjax.io.corpus.recording_tiers import (
     PHONES,
+    REVIEW,
     UTTERANCES,
     WORDS,
     Line,
     draft_lines,
+    intervals_of,
     nested_tiers,
     speaker_tiers,
 )
-from afjax.io.corpus.tier_names import HEARD, MISMATCHES, UNCHECKED
+from afjax.io.corpus.tier_names import CHECKED, HEARD, MISMATCHES, UNCHECKED
 from afjax.io.corpus.utterances import Origin, Utterance
 from afjax.io.formats import elan
 from afjax.io.formats.audio import whole_header
@@ -66,11 +69,11 @@ def write_draft(path: Path, lines: Sequence[Line], options: ReadOptions) -> None
     if is_elan(path) and source == "eaf":
         _fill_elan(path, lines)
     elif is_elan(path):
-        _write_new_elan(path, first, draft_lines(lines), [UTTERANCES, WORDS])
+        _write_new_elan(path, first, draft_lines(lines), [UTTERANCES, WORDS, *REVIEW])
     elif source == "textgrid":
         _fill_textgrid(path, lines, options)
     else:
-        _write_for_praat(path, first, _new_tiers(draft_lines(lines), [UTTERANCES, WORDS, UNCHECKED]))
+        _write_for_praat(path, first, _new_tiers(draft_lines(lines), [UTTERANCES, WORDS, *REVIEW, UNCHECKED]))
 
 
 def _contents(lines: Sequence[Line]) -> list[str]:
@@ -123,7 +126,8 @@ def _write_new_elan(path: Path, heard: Utterance, lines: Sequence[Line], content
 def _on_own_axis(line: Line) -> Line:
     """In the times of the file that it came from, and within its annotation there."""
     (first, last), shift = _origin(line).span, _origin(line).shift
-    return line.retimed(lambda time: min(max(time - shift, first), last))
+    line = line.retimed(lambda time: min(max(time - shift, first), last))
+    return line._replace(start=first, end=last) if _awaits_words(line.utterance) else line
 
 
 def _tiers_beneath(lines: Sequence[Line], contents: Sequence[str], source: Annotations) -> list[Tier]:
@@ -134,16 +138,27 @@ def _tiers_beneath(lines: Sequence[Line], contents: Sequence[str], source: Annot
             spans = {interval[:2] for interval in tier.intervals}
             is_parent = HEARD not in contents and all(_origin(line).span in spans for line in own)
             above = tier._replace(parent=tier.name if is_parent else None)
-            added += nested_tiers(own, contents, above, {each.name for each in (*source.tiers, *added)})
+            known = {role: each for owner, role, each in review_tiers(source) if owner == tier.name}
+            new = [each for each in contents if each not in known]
+            added += nested_tiers(own, new, above, {each.name for each in (*source.tiers, *added)})
+            added += [_renewed(known[role], role, own) for role in contents if role in known]
     return added
+
+
+def _renewed(tier: Tier, role: str, lines: Sequence[Line]) -> Tier:
+    """An earlier draft's tier, with the lines' new confidences or empty places. What a user typed stays."""
+    new = [each for line in lines for each in intervals_of(line, role)]
+    kept = [old for old in tier.labelled if role == CHECKED or all(overlap(old, each) <= 0 for each in new)]
+    free = [each for each in new if all(overlap(old, each) <= 0 for old in kept)]
+    return tier._replace(intervals=kept + free)
 
 
 class _Draft(NamedTuple):
     """What a copy of a user's file gains and loses, in its own times."""
 
     texts: dict[str, dict[elan.Span, str]]  # for each tier's empty segments and untouched drafts
-    replaced: set[str]  # the digests of those drafts
-    tiers: list[Tier]
+    replaced: set[Interval]  # the marks of those drafts
+    tiers: list[Tier]  # each is new, or takes the place of its namesake
     marks: list[Interval]
 
 
@@ -154,33 +169,40 @@ def _draft(lines: Sequence[Line], source: Annotations, contents: Sequence[str]) 
     texts: dict[str, dict[elan.Span, str]] = {tier.name: {} for tier in source.tiers}
     for line in waiting:
         texts[_origin(line).tier][_origin(line).span] = line.interval[2]
-    old = [each for tier in source.tiers for each in tier.labelled if each[:2] in texts[tier.name]]
+    replaced = {
+        mark
+        for tier in source.tiers
+        for line, own in untouched_drafts(tier, source.draft_marks if texts[tier.name] else (), True).items()
+        for mark in own
+        if line[:2] in texts[tier.name]
+    }
     parents, kinds = (waiting, contents) if waiting or between else (lines, [HEARD, WORDS])
     tiers = _tiers_beneath(parents, kinds, source)
     tiers += speaker_tiers(between, [UTTERANCES, *contents], {each.name for each in (*source.tiers, *tiers)})
     marks = [draft_mark(line.interval) for line in (*map(_on_own_axis, waiting), *between)]
-    return _Draft(texts, {draft_mark(each)[2] for each in old}, tiers, marks)
+    return _Draft(texts, replaced, tiers, marks)
 
 
 def _fill_elan(path: Path, lines: Sequence[Line]) -> None:
     document = elan.open_document(_source(lines[0].utterance))
     source, editor = elan.read_tiers(document), Editor.copy(document, path)
-    draft = _draft(lines, source, [WORDS])
+    draft = _draft(lines, source, [WORDS, *REVIEW])
     for name, texts in draft.texts.items():
         editor.fill(name, texts)
-    kept = [mark for mark in source.draft_marks if mark[2] not in draft.replaced]
+    kept = [mark for mark in source.draft_marks if mark not in draft.replaced]
     editor.save(path, draft.tiers, kept + draft.marks)
 
 
 def _fill_textgrid(path: Path, lines: Sequence[Line], options: ReadOptions) -> None:
     source = read_textgrid(_source(lines[0].utterance), options)
-    draft, ends = _draft(lines, source, [WORDS, UNCHECKED]), set(source.span or ())
+    draft, ends = _draft(lines, source, [WORDS, *REVIEW, UNCHECKED]), set(source.span or ())
+    added = {tier.name: tier for tier in draft.tiers}
 
     def filled(tier: Tier) -> Tier:
         """Pauses at the ends are drawn anew, since two empty intervals in a row would mark a segment."""
-        kept = (each for each in tier.intervals if not (UNCHECKED in tier.name and each[2] in draft.replaced))
+        kept = (each for each in added.pop(tier.name, tier).intervals if each not in draft.replaced)
         new = ((*each[:2], draft.texts[tier.name].get(each[:2], each[2])) for each in kept)
         return tier._replace(intervals=[t for t in new if t[2] or tier.points or not {*t[:2]} & ends])
 
-    tiers = [_shifted(tier, _origin(lines[0]).shift) for tier in (*map(filled, source.tiers), *draft.tiers)]
-    _write_for_praat(path, lines[0].utterance, tiers)
+    tiers = [*map(filled, source.tiers), *added.values()]
+    _write_for_praat(path, lines[0].utterance, [_shifted(tier, _origin(lines[0]).shift) for tier in tiers])

@@ -1,15 +1,17 @@
 """Lays what was heard or aligned in a recording's utterances out as tiers, in the recording's time."""
 
 import itertools
+import statistics
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from afjax.io.corpus.tier_names import MISMATCHES, UNCHECKED
+from afjax.io.corpus.tier_names import CHECKED, CONFIDENCE, MISMATCHES, UNCHECKED
 from afjax.io.corpus.utterances import Utterance
 from afjax.io.formats.tiers import Interval, Tier, draft_mark, moved
 
 UTTERANCES, WORDS, PHONES = "utterances", "words", "phones"
+REVIEW = CONFIDENCE, CHECKED
 LONGEST_LINE = 10.0  # seconds that are still easy to replay and correct
 _CLOSING_PAUSE = 0.7
 _MARGIN = 0.2  # of a line around its words, as far as the pauses allow
@@ -23,6 +25,7 @@ class Line(NamedTuple):
     end: float
     contents: Mapping[str, Sequence[Interval]]
     draft: bool
+    confidences: Sequence[float] = ()  # of the words that were heard
 
     @classmethod
     def of(
@@ -39,6 +42,10 @@ class Line(NamedTuple):
     @property
     def interval(self) -> Interval:
         return self.start, self.end, " ".join(text for _, _, text in self.contents[WORDS])
+
+    @property
+    def confidence(self) -> float | None:
+        return statistics.fmean(self.confidences) if self.confidences else None
 
     @property
     def speaker(self) -> str:
@@ -70,7 +77,8 @@ def _cut_at_pauses(line: Line) -> Iterator[Line]:
             pending += [(cut, stop), (first, cut)]
         else:
             start, end = max(start - _MARGIN, edges[first]), min(end + _MARGIN, edges[stop])
-            yield line._replace(start=start, end=end, contents={WORDS: words[first:stop]})
+            own = {WORDS: words[first:stop]}
+            yield Line(line.utterance, start, end, own, line.draft, line.confidences[first:stop])
 
 
 def speaker_tiers(
@@ -103,21 +111,30 @@ def speaker_tiers(
 def nested_tiers(
     lines: Sequence[Line], contents: Sequence[str], above: Tier, taken: Collection[str]
 ) -> list[Tier]:
-    """Tiers named after `above`, the first of them beneath its parent. A name that is taken gets a number."""
-    tiers, parent = [], above.parent
+    """Tiers named after `above`, the first of them beneath its parent. A name that is taken gets a number.
+
+    Those for `REVIEW` are named after the tier that has the lines, and stand directly beneath it.
+    """
+    tiers, parent, spoken = [], above.parent, above.name
     for content in contents:
-        wanted = f"{above.name} - {content}" if above.name else content
+        owner = spoken if content in REVIEW else above.name
+        wanted = f"{owner} - {content}" if owner or content in REVIEW else content
         names = itertools.chain([wanted], (f"{wanted} {number}" for number in itertools.count(2)))
-        intervals = [interval for line in lines for interval in _intervals(line, content)]
-        if intervals or content not in (UNCHECKED, MISMATCHES):
+        intervals = [interval for line in lines for interval in intervals_of(line, content)]
+        free = next(name for name in names if name not in taken)
+        if content in REVIEW:
+            tiers += [Tier(free, intervals, above.participant, spoken, associated=True)] * bool(intervals)
+        elif intervals or content not in (UNCHECKED, MISMATCHES):
             parent = None if content == MISMATCHES else parent  # they lie between words too
-            free = next(name for name in names if name not in taken)
             tiers.append(Tier(free, intervals, above.participant, parent))
-            parent = free
+            parent, spoken = free, free if content == UTTERANCES else spoken
     return tiers
 
 
-def _intervals(line: Line, content: str) -> Sequence[Interval]:
+def intervals_of(line: Line, content: str) -> Sequence[Interval]:
+    if content in REVIEW:
+        is_shown = content == CONFIDENCE and line.confidence is not None
+        return [(line.start, line.end, f"{line.confidence:.2f}" if is_shown else "")]
     if content == UNCHECKED:
         return [draft_mark(line.interval)] if line.draft and line.contents[WORDS] else []
     return line.contents.get(content, [] if content == MISMATCHES else [line.interval])

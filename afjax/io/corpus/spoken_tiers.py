@@ -28,8 +28,9 @@ _ID = re.compile(r"[\d.]*\d\.?|\S*([._-]\d+|\d{3})|.* 0\d+")  # not so ma55, who
 
 
 def is_chosen(name: str, patterns: Sequence[str]) -> bool:
-    """`tx` chooses `tx@Ann` too."""
-    names = name.strip(), name.partition("@")[0]
+    """`tx` chooses `tx@Ann` too, but not the `tx@Ann - words` of its draft."""
+    role = name.partition("@")[0]
+    names = name.strip(), name if " - " in name and read_name(name).kind != read_name(role).kind else role
     return any(pattern.strip() in names or fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
 
 

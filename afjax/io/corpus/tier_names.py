@@ -16,6 +16,7 @@ class Kind(enum.Enum):
 
 
 UNCHECKED = "unchecked"  # the TextGrid tier that marks drafts
+CONFIDENCE, CHECKED = "confidence", "checked"  # beside a draft's lines; the user ticks the second
 MISMATCHES = "mismatches"  # where a transcript and its speech disagree
 HEARD = "heard"  # the tier for what `decode` hears where there is a transcript already
 

@@ -20,7 +20,7 @@ class Origin(NamedTuple):
     speaker: str  # as the file spells the name; empty where it gives none
     span: tuple[float, float]  # in the file's times
     shift: float = 0.0  # from the file's times to the recording's
-    draft: bool = False  # afjax wrote the words, and nobody has changed them
+    draft: bool = False  # afjax wrote the words, and nobody has changed or checked them
     blank: bool = False  # the segment is marked but empty
     unannotated: bool = False  # it lies between the file's annotations, on no tier
 
@@ -111,7 +111,7 @@ class Data(NamedTuple):
 
 REFUSED_PIPE = ""  # stands for a command that may not run
 NO_AUDIO = "a transcript without audio"
-DRAFT = "a draft that nobody has changed"
+DRAFT = "a draft that nobody has changed or checked"
 
 
 def words_of(utterances: Iterable[Utterance]) -> list[str]:

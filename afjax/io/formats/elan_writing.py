@@ -18,7 +18,9 @@ _SCHEMA = "{http://www.w3.org/2001/XMLSchema-instance}noNamespaceSchemaLocation"
 _ORDER = ("LICENSE", "HEADER", "TIME_ORDER", "TIER", "LINGUISTIC_TYPE", "LOCALE", "LANGUAGE", "CONSTRAINT")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LAST_ID = "lastUsedAnnotationId"  # from which ELAN numbers new annotations
-_INCLUDED = "Included_In"
+_INCLUDED, _ASSOCIATED = "Included_In", "Symbolic_Association"
+_TYPES = {"": "afjax-independent", _INCLUDED: "afjax-included", _ASSOCIATED: "afjax-associated"}
+_MEANINGS = {_INCLUDED: "Within the parent's time, with gaps", _ASSOCIATED: "One for each of the parent's"}
 # ELAN picks its player by these. It calls any other sound audio/*.
 _MIME_TYPES = {".wav": "audio/x-wav", ".mp4": "video/mp4", ".mov": "video/quicktime", ".mpg": "video/mpeg"}
 _OTHER_VIDEO = re.compile(r"\.(m4v|mpeg|m2?ts|avi|mkv|wmv|flv|mxf|dv|ogv)", re.IGNORECASE)
@@ -62,28 +64,33 @@ class Editor:
             if (text := left.pop(document.span(annotation), None)) is not None:
                 annotation[:] = [_value(text)]
         for parent in document.vacancies(tier):
-            if text := left.pop(document.span(parent), None):
-                self._annotate(tier, "REF_ANNOTATION", text, ANNOTATION_REF=parent.get("ANNOTATION_ID", ""))
+            if (text := left.pop(span := document.span(parent), None)) is not None:
+                self._annotate(tier, "REF", (*span, text), ANNOTATION_REF=parent.get("ANNOTATION_ID", ""))
 
     def _add(self, tier: Tier) -> None:
-        """A tier with a parent is included in it, or in the nearest ancestor that has times of its own."""
+        """A tier is associated with its parent, or included in the nearest ancestor with its own times."""
         tiers, parent = self._document.tiers, tier.parent
-        for _ in tiers:
+        for _ in () if tier.associated else tiers:
             if parent and not self._states_times(tiers[parent]):
                 parent = tiers[parent].get("PARENT_REF") if tiers[parent].get("PARENT_REF") in tiers else None
-        element = Element("TIER", LINGUISTIC_TYPE_REF=self._type(dependent=bool(parent)), TIER_ID=tier.name)
+        kind = self._type(_ASSOCIATED if tier.associated else _INCLUDED if parent else "")
+        element = Element("TIER", LINGUISTIC_TYPE_REF=kind, TIER_ID=tier.name)
         optional = {"PARENT_REF": parent, "PARTICIPANT": tier.participant}
         element.attrib |= {key: value for key, value in optional.items() if value}
-        for start, end, text in sorted(tier.intervals):
+        for start, end, text in () if tier.associated else sorted(tier.intervals):
             if _milliseconds(start) < _milliseconds(end):
                 slots = {"TIME_SLOT_REF1": self._slot(start), "TIME_SLOT_REF2": self._slot(end)}
-                self._annotate(element, "ALIGNABLE_ANNOTATION", text, **slots)
+                self._annotate(element, "ALIGNABLE", (start, end, text), **slots)
         tiers[tier.name] = self._insert(element)
 
     def save(self, path: Path, tiers: Iterable[Tier] = (), drafts: Iterable[Interval] = ()) -> None:
-        """Writes the file with the `tiers` added, and the marks of any `drafts` in place of its own."""
+        """Writes the file with the `tiers` added or filled, and any marks of `drafts` in place of its own."""
         for tier in tiers:
-            self._add(tier)
+            is_known = tier.name in self._document.tiers
+            if not is_known:
+                self._add(tier)
+            if is_known or tier.associated:
+                self.fill(tier.name, {each[:2]: each[2] for each in tier.intervals})
         if marks := [f"{_milliseconds(start)}:{_milliseconds(end)}:{text}" for start, end, text in drafts]:
             self._property(DRAFT_MARKS).text = " ".join(marks)
         self._property(_LAST_ID).text = str(self._last_number)
@@ -125,15 +132,14 @@ class Editor:
         known = self._header.find(f"PROPERTY[@NAME='{name}']")
         return SubElement(self._header, "PROPERTY", NAME=name) if known is None else known
 
-    def _type(self, dependent: bool) -> str:
-        name = "afjax-included" if dependent else "afjax-independent"
-        if name not in self._document.types:
+    def _type(self, constraint: str) -> str:
+        if (name := _TYPES[constraint]) not in self._document.types:
             kind = Element("LINGUISTIC_TYPE", GRAPHIC_REFERENCES="false", LINGUISTIC_TYPE_ID=name)
-            kind.attrib |= {"TIME_ALIGNABLE": "true"} | ({"CONSTRAINTS": _INCLUDED} if dependent else {})
+            kind.set("TIME_ALIGNABLE", "false" if constraint == _ASSOCIATED else "true")
+            kind.attrib |= {"CONSTRAINTS": constraint} if constraint else {}
             self._document.types[name] = self._insert(kind)
-        if dependent and self._root.find(f"CONSTRAINT[@STEREOTYPE='{_INCLUDED}']") is None:
-            meaning = "Within the parent's time, with gaps"
-            self._insert(Element("CONSTRAINT", DESCRIPTION=meaning, STEREOTYPE=_INCLUDED))
+        if constraint and self._root.find(f"CONSTRAINT[@STEREOTYPE='{constraint}']") is None:
+            self._insert(Element("CONSTRAINT", DESCRIPTION=_MEANINGS[constraint], STEREOTYPE=constraint))
         return name
 
     def _new_id(self, prefix: str) -> str:
@@ -145,9 +151,10 @@ class Editor:
         self._new_slots.append(slot)
         return slot.attrib["TIME_SLOT_ID"]
 
-    def _annotate(self, tier: Element, kind: str, text: str, **links: str) -> None:
-        attributes = {"ANNOTATION_ID": self._new_id("a"), **links}
-        SubElement(SubElement(tier, "ANNOTATION"), kind, attributes).append(_value(text))
+    def _annotate(self, tier: Element, kind: str, said: Interval, **links: str) -> None:
+        attributes = {"ANNOTATION_ID": (name := self._new_id("a")), **links}
+        SubElement(SubElement(tier, "ANNOTATION"), f"{kind}_ANNOTATION", attributes).append(_value(said[2]))
+        self._document.spans[name] = said[:2]
 
 
 def media_links(media: PurePath, folder: PurePath) -> dict[str, str]:

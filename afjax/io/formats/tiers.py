@@ -20,6 +20,7 @@ class Tier(NamedTuple):
     coded: bool = False  # its labels come from a controlled vocabulary
     spoken: bool = False  # its format holds nothing but speech
     divides: bool = False  # it parts its parent's annotations, as words do and translations don't
+    associated: bool = False  # it is to be written with one label for each of its parent's annotations
 
     @property
     def labelled(self) -> list[Interval]:
@@ -57,12 +58,3 @@ def draft_mark(draft: Interval) -> Interval:
     start, end, text = draft
     plain = unicodedata.normalize("NFC", " ".join(text.split()))
     return start, end, hashlib.sha256(plain.encode(errors="replace")).hexdigest()[:8]
-
-
-def untouched_drafts(tier: Tier, marks: tuple[Interval, ...]) -> set[Interval]:
-    """The intervals that still say what afjax wrote there. Moving a boundary corrects no word."""
-    spans = defaultdict(list)
-    for start, end, digest in marks:
-        spans[digest].append((start, end))
-    marked = ((each, span) for each in tier.labelled if marks for span in spans[draft_mark(each)[2]])
-    return {each for each, (start, end) in marked if start < each[1] and each[0] < end}
