@@ -3,19 +3,22 @@
 Posteriors alone are far too sure: they know nothing of the words that the lattice lacks.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
+from afjax.lm.letters import NEW_LETTER, in_letters
+from afjax.lm.ngram import Ngram
+from afjax.lm.perplexity import word_log_probs
 from afjax.scoring.errors import word_alignment
 from afjax.scoring.word_network import TimedWord
 
 RIDGE = 1.0
 NEWTON_STEPS = 12
-CUES = 11
+CUES = 13
 FRAME_RATE = 100
 
 
@@ -27,8 +30,14 @@ class PathFit(NamedTuple):
     spread: Float[Any, " frames"]  # from the best label to the usual one; small where the sound is unclear
 
 
+Judged = tuple[Float[np.ndarray, "words cues"], Bool[np.ndarray, " words"]]  # and which words were right
+
+
 def _cues(
-    words: Sequence[TimedWord], fit: PathFit, vocabulary: Container[str]
+    words: Sequence[TimedWord],
+    fit: PathFit,
+    vocabulary: Container[str],
+    letters: Float[np.ndarray, " letters"],
 ) -> Float[np.ndarray, "words cues"]:
     """What tells a right word from a wrong one. A saved model has a coefficient for each, in this order."""
     if not words:
@@ -37,6 +46,7 @@ def _cues(
     frames = [np.arange(round(FRAME_RATE * word.start), round(FRAME_RATE * word.end)) for word in words]
     beside, spoken = np.pad(posterior, 1, "edge"), np.concatenate(frames)
     of_utterance = 1, posterior.mean(), 10 * fit.loss[spoken].mean(), fit.spread[spoken].mean()
+    spellings = np.split(letters, np.cumsum([len(word.word) + 1 for word in words[:-1]], dtype=int))
     columns = (
         np.tile(of_utterance, (len(words), 1)),
         scipy.special.logit(posterior.clip(0.01, 0.99)),
@@ -45,8 +55,21 @@ def _cues(
         np.log(seconds + 0.05),
         np.maximum(base / (FRAME_RATE * seconds + 1), -20) / 4,
         [(10 * fit.loss[own].mean(), fit.loss[own].max()) for own in frames],
+        [(own.mean(), letters.mean()) for own in spellings],  # misheard speech is spelled oddly
     )
     return np.column_stack(columns)
+
+
+def _all_cues(
+    heard: Sequence[Sequence[TimedWord]],
+    fits: Sequence[PathFit],
+    vocabulary: Container[str],
+    letter_lm: Ngram | None,
+) -> Iterator[Float[np.ndarray, "words cues"]]:
+    texts = in_letters([[word.word for word in words] for words in heard])
+    scores = word_log_probs(letter_lm, texts) if letter_lm else [np.zeros(len(text) + 1) for text in texts]
+    for words, fit, letters in zip(heard, fits, scores, strict=True):
+        yield _cues(words, fit, vocabulary, letters.clip(NEW_LETTER))
 
 
 def are_right(said: Sequence[str], heard: Sequence[TimedWord]) -> list[bool]:
@@ -54,14 +77,19 @@ def are_right(said: Sequence[str], heard: Sequence[TimedWord]) -> list[bool]:
     return [reference == word for reference, word in pairs if word is not None]
 
 
-def fit_calibration(
+def judge(
     references: Sequence[Sequence[str]],
     heard: Sequence[Sequence[TimedWord]],
     fits: Sequence[PathFit],
     vocabulary: Container[str],
-) -> Float[np.ndarray, " cues"]:
-    cues = np.concatenate([_cues(words, fit, vocabulary) for words, fit in zip(heard, fits, strict=True)])
+    letter_lm: Ngram | None,
+) -> Judged:
     right = np.concatenate(list(map(are_right, references, heard)))
+    return np.concatenate([*_all_cues(heard, fits, vocabulary, letter_lm)]), right.astype(bool)
+
+
+def fit_calibration(*judged: Judged) -> Float[np.ndarray, " cues"]:
+    cues, right = map(np.concatenate, zip(*judged, strict=True))
     coefficients = np.zeros(CUES)
     for _ in range(NEWTON_STEPS):
         chance = scipy.special.expit(cues @ coefficients)
@@ -71,10 +99,13 @@ def fit_calibration(
 
 
 def calibrated(
-    words: Sequence[TimedWord],
-    fit: PathFit,
-    coefficients: Float[np.ndarray, " cues"],
+    heard: Sequence[Sequence[TimedWord]],
+    fits: Sequence[PathFit],
     vocabulary: Container[str],
-) -> list[TimedWord]:
-    chances = scipy.special.expit(_cues(words, fit, vocabulary) @ coefficients).tolist()
-    return [word._replace(confidence=chance) for word, chance in zip(words, chances, strict=True)]
+    letter_lm: Ngram | None,
+    coefficients: Float[np.ndarray, " cues"],
+) -> Iterator[list[TimedWord]]:
+    """Each utterance's words with their chances. An older model has coefficients for the first cues only."""
+    for words, cues in zip(heard, _all_cues(heard, fits, vocabulary, letter_lm), strict=True):
+        chances = scipy.special.expit(cues[:, : len(coefficients)] @ coefficients).tolist()
+        yield [word._replace(confidence=chance) for word, chance in zip(words, chances, strict=True)]

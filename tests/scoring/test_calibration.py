@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 
+from afjax.lm.letters import letter_model
 from afjax.scoring import calibration
 from afjax.scoring.word_network import TimedWord
 
@@ -28,13 +29,13 @@ def overconfident(seed):
 
 def test_it_is_a_ridge_logistic_regression_and_mends_other_speech():
     said, heard, fits = overconfident(0)
-    coefficients = calibration.fit_calibration(said, heard, fits, {"old"})
-    cues = np.concatenate([calibration._cues(*each, {"old"}) for each in zip(heard, fits, strict=True)])
+    cues, _ = judged = calibration.judge(said, heard, fits, {"old"}, None)
+    coefficients = calibration.fit_calibration(judged)
     right = [words == [each[0].word] for words, each in zip(said, heard, strict=True)]
     peer = LogisticRegression(C=1 / calibration.RIDGE, fit_intercept=False, tol=1e-9, max_iter=999)
     np.testing.assert_allclose(coefficients, peer.fit(cues, right).coef_[0], atol=2e-3)
     said, heard, fits = overconfident(1)
-    mended = [calibration.calibrated(*each, coefficients, {"old"}) for each in zip(heard, fits, strict=True)]
+    mended = list(calibration.calibrated(heard, fits, {"old"}, None, coefficients))
     assert calibration_error(said, mended) < 0.05 < 0.15 < calibration_error(said, heard)
 
 
@@ -45,6 +46,23 @@ def test_the_error_weighs_each_bin_by_its_words():
 
 def test_no_words_and_no_errors_leave_it_finite():
     heard, fit = [[], [TimedWord("a", 0, 1)]], calibration.PathFit(*np.zeros((3, 100)))
-    coefficients = calibration.fit_calibration([["b"], ["a"]], heard, [fit, fit], {"a"})
-    assert calibration.calibrated([], fit, coefficients, {"a"}) == []
-    assert 0.5 < calibration.calibrated(heard[1], fit, coefficients, {"a"})[0].confidence < 1
+    known = heard, [fit, fit], {"a"}, None
+    coefficients = calibration.fit_calibration(calibration.judge([["b"], ["a"]], *known))
+    nothing, (word,) = calibration.calibrated(*known, coefficients)
+    assert nothing == [] and 0.5 < word.confidence < 1
+
+
+def test_an_odd_spelling_is_doubted_but_not_by_a_model_from_before_that_cue():
+    text, fit = [["tata", "kata"], ["kaka", "taka"]] * 5, calibration.PathFit(*np.zeros((3, 100)))
+    letter_lm = letter_model(text, [], text).lm
+
+    def known(*sentences):
+        heard = [[TimedWord(word, k / 2, k / 2 + 0.4) for k, word in enumerate(s.split())] for s in sentences]
+        return heard, [fit] * len(heard), (), letter_lm
+
+    judged = calibration.judge(text, *known(*["tata ktta", "akkt taka"] * 5))
+    coefficients = calibration.fit_calibration(judged)
+    ((usual, odd),) = calibration.calibrated(*known("kaka ttka"), coefficients)
+    assert odd.confidence < 0.5 < usual.confidence
+    ((usual, odd),) = calibration.calibrated(*known("kaka ttka"), coefficients[:11])
+    assert odd.confidence == pytest.approx(usual.confidence)
