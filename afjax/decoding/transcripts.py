@@ -169,19 +169,26 @@ def best_transcripts(
     return speech.per_utterance([searched, fit], finish, "Decoding")
 
 
-def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
+def transcripts_with_fits(
+    model: Model, language: Language, speech: Speech, posteriors: bool
+) -> list[tuple[Transcript, PathFit]]:
     recogniser, speech = bind(model, language), passes.spread_for(model, speech)
     evidence = passes.adapted_evidence(recogniser, speech)
     by_speaker = model.config.weights.by_speaker and bool(model.streams)
     rescored = _by_speaker(model, language, recogniser, speech, evidence) if by_speaker else {}
     rescoring = language.base_rescoring if language.weights is None else language.rescoring
     chooser = choosing(model, language, speech, rescoring)
-    heard = best_transcripts(recogniser, speech, evidence, confidences, rescored, chooser)
+    return best_transcripts(recogniser, speech, evidence, posteriors, rescored, chooser)
+
+
+def _decode(model: Model, language: Language, speech: Speech, confidences: bool) -> list[Transcript]:
+    heard, fits = zip(*transcripts_with_fits(model, language, speech, confidences), strict=True)
     calibration = language.base_calibration if language.weights is None else language.calibration
     if not confidences or calibration is None:
-        return [transcript for transcript, _ in heard]
-    known = language.lexicon.words
-    return [each._replace(words=calibrated(each.words, fit, calibration, known)) for each, fit in heard]
+        return list(heard)
+    known = language.lexicon.words, language.letter_lm
+    sure = calibrated([each.words for each in heard], fits, *known, calibration)
+    return [each._replace(words=words) for each, words in zip(heard, sure, strict=True)]
 
 
 def joined(speech: Speech, pieces: Speech, by_piece: Sequence[Transcript]) -> Iterator[Transcript]:

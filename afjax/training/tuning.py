@@ -25,11 +25,12 @@ from afjax.lm.ngram import Ngram
 from afjax.model.system import BASE_WEIGHTS, Language, Model
 from afjax.model.weights import in_one_pass, starting_weights, stream_groups, without_stream0
 from afjax.runtime.tiles import padded
-from afjax.scoring.calibration import fit_calibration
+from afjax.scoring.calibration import Judged, fit_calibration, judge
 from afjax.scoring.errors import edit_distance, spelling_errors
 from afjax.scoring.significance import score
 from afjax.streams.combination import Weights
 from afjax.streams.mwe import NBest, cross_validate, learn_rescoring, learn_weights
+from afjax.training.confidences import for_harder_speech
 
 SHRINKAGES = np.array([np.inf, 8.0, 2.0, 0.5], np.float32)
 FOLDS = 3
@@ -47,7 +48,7 @@ class Tuned(NamedTuple):
     weights: Weights
     wer: float  # on the speech that the weights were tuned on
     record: dict[str, Any]
-    calibration: np.ndarray
+    judged: Judged
     rescoring: np.ndarray | None = None
 
 
@@ -133,7 +134,9 @@ def tune(
     decoded = best_transcripts(recogniser.with_weights(weights), speech, evidence, True, chooser=chooser)
     last, fits = zip(*decoded, strict=True)
     tried.append(([transcript.text for transcript in last], weights))
-    calibration = fit_calibration(references, [each.words for each in last], fits, language.lexicon.words)
+    judged = judge(
+        references, [each.words for each in last], fits, language.lexicon.words, language.letter_lm
+    )
     errors = np.array([sum(map(edit_distance, references, heard)) for heard, _ in tried])
     good = np.flatnonzero(errors <= errors.min() + np.sqrt(errors.min()) / 2)
     heard, weights = tried[-1 if language.has_subwords else good[-1]]
@@ -143,7 +146,7 @@ def tune(
     result = score(said, best, vocabulary=language.lexicon.words)
     for name in ("cer", "new_words", "new_word_rate", "new_words_right"):
         record[name] = getattr(result, name)
-    return Tuned(weights, result.wer, record, calibration, chooser.weights if chooser else None)
+    return Tuned(weights, result.wer, record, judged, chooser.weights if chooser else None)
 
 
 def dev_errors(on_dev: dict[str, Any]) -> float:
@@ -188,7 +191,7 @@ def _tune_one_pass(model: Model, language: Language, dev: Speech, both: Weights)
     return tuned._replace(weights=tuned.weights._replace(streams=streams))
 
 
-def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
+def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Language, Judged]:
     config, alone = model.config, model.alone()
     even = np.full(len(alone.stream_names), 1 / len(alone.stream_names), np.float32)
     language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even))
@@ -213,8 +216,8 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
     logger.info("%s: %s makes %.2f%% word errors on dev.", language.name, alone.stream_names[0], base.wer)
     log = {key: kept for key, kept in language.tuning.items() if key not in ("streams", "passes")}
     log["stream0"] = {"wer": base.wer, **base.record}
-    found: dict[str, Any] = {"base_weights": base.weights, "base_calibration": base.calibration}
-    found["base_rescoring"] = base.rescoring
+    found: dict[str, Any] = {"base_weights": base.weights, "base_rescoring": base.rescoring}
+    found["base_calibration"], judged = fit_calibration(base.judged), base.judged
     if len(model.all_streams) > 1:
         start = starting_weights(base.weights, stream_groups(model), config.weights)
         full = tuned(model, start, config.weights)
@@ -227,8 +230,9 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> Language:
             full = quick if found["one_pass"] else full
         log["streams"] = {"wer": full.wer, **full.record}
         if dev_errors(log["streams"]) <= dev_errors(log["stream0"]) or config.weights.fixed > 0:
-            found |= {"weights": full.weights, "calibration": full.calibration, "rescoring": full.rescoring}
-    return dataclasses.replace(language, tuning=log, **found)
+            found |= {"weights": full.weights, "rescoring": full.rescoring}
+            found["calibration"], judged = fit_calibration(full.judged), full.judged
+    return dataclasses.replace(language, tuning=log, **found), judged
 
 
 def tune_language(model: Model, language: Language, dev: Speech, subword_lm: Ngram | None = None) -> Language:
@@ -249,8 +253,8 @@ def tune_language(model: Model, language: Language, dev: Speech, subword_lm: Ngr
     if subword_lm is not None:
         logger.info("%s: tuning with subwords, which can spell new words.", language.name)
         tried.append(_tune_weights(model, dataclasses.replace(language, lm=subword_lm), dev))
-    best = min(tried, key=lambda tuned: dev_errors(tuned.on_dev))
+    best, judged = min(tried, key=lambda tuned: dev_errors(tuned[0].on_dev))
     if best.weights is None and len(model.all_streams) > 1:
         message = "%s: no other stream helps on dev, so decoding will use %s alone."
         logger.info(message, language.name, model.stream_names[0])
-    return best
+    return for_harder_speech(model, best, dev, judged)

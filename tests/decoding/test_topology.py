@@ -17,6 +17,7 @@ from afjax.decoding import adapted_evidence, align_speech, bind, first_pass
 from afjax.hmm.phones import word_spans
 from afjax.io.storage.serialisation import flatten
 from afjax.lm.kneser_ney import estimate
+from afjax.scoring.calibration import CUES
 from afjax.streams.mwe import hypothesis_scores
 from afjax.training import Sweep, tune_language, tuning
 from tests.data import make_models
@@ -47,8 +48,8 @@ def networks(whole, folder, tmp_path_factory):
 
 def with_rates(monkeypatch, *rates):
     """Each tuning keeps the weights that it starts from, and claims the next of these error rates."""
-    rate = iter(rates)
-    monkeypatch.setattr(tuning, "tune", lambda *given: tuning.Tuned(given[4], next(rate), {"cer": 0}, None))
+    rate, judged = iter(rates), (np.zeros((0, CUES)), np.zeros(0, bool))
+    monkeypatch.setattr(tuning, "tune", lambda *given: tuning.Tuned(given[4], next(rate), {"cer": 0}, judged))
 
 
 def at_stride(model, stride):
