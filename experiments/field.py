@@ -5,7 +5,7 @@ import functools
 import re
 import shutil
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -58,12 +58,21 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def smaller(experiment: Experiment, task: Task, minutes: str) -> Task:
-    """A corpus of random utterances, whose lexicon and language model know nothing of the others."""
+    order = np.random.default_rng(0).permutation(len(task.corpus.train))
+    return part_of(experiment, task, first_minutes(task, order, float(minutes)), minutes)
+
+
+def first_minutes(task: Task, order: Iterable[int], minutes: float) -> list[int]:
+    """So many minutes of the training utterances, in this order."""
+    indices = list(order)
+    return indices[: np.searchsorted(np.cumsum(task.corpus.train.lengths[indices]), 6000 * minutes)]
+
+
+def part_of(experiment: Experiment, task: Task, indices: Iterable[int], part: str) -> Task:
+    """A corpus of some utterances, whose lexicon and language model know nothing of the others."""
     speech, source = task.corpus.train, Path(experiment.flags.corpora, task.corpus.name).resolve()
-    order = np.random.default_rng(0).permutation(len(speech))
-    count = np.searchsorted(np.cumsum(speech.lengths[order]), 6000 * float(minutes))
-    chosen = [speech.utterances[index] for index in sorted(order[:count])]
-    folder = experiment.out / "corpora" / f"{source.name}-{minutes}"
+    chosen = [speech.utterances[index] for index in sorted(indices)]
+    folder = experiment.out / "corpora" / f"{source.name}-{part}"
     shutil.rmtree(folder, ignore_errors=True)
     (folder / "train").mkdir(parents=True)
     for name in ("dev", "letters.txt", "audio"):
