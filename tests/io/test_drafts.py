@@ -243,3 +243,11 @@ def test_in_a_draft_with_no_tier_for_ticks_a_merged_line_counts_as_changed(folde
 def test_a_users_own_tier_of_that_name_is_still_speech(folder, name):
     write_textgrid(folder / "a.TextGrid", 6, [Tier(name, [(1, 2, "go on")])])
     assert learned(folder) == ["go on"]
+
+
+def test_a_users_own_ratings_are_not_replaced(folder):
+    own = [Tier("Ann", [(1, 3, "sounding")]), Tier("Ann - confidence", [(1, 3, "low")])]
+    write_textgrid(folder / "a.TextGrid", 6, own)
+    for _ in range(2):
+        path = decode(folder, "textgrid", WORDS[:2], [0.5, 0.7])
+        assert labels(path, "Ann - confidence") + labels(path, "Ann - confidence 2") == ["low", "0.60"]

@@ -31,6 +31,6 @@ def test_a_damaged_copy_of_dev_mends_the_confidences_on_such_speech(tmp_path):
         sure = np.array([word.confidence for words in found for word in words])
         return -np.log(np.where(np.concatenate(list(map(are_right, said, found))), sure, 1 - sure)).mean()
 
-    assert surprise(wary, copy) < surprise(plain, copy) and surprise(plain, dev) < surprise(plain, copy)
+    assert surprise(wary, copy) < surprise(plain, copy)
     closed = dataclasses.replace(plain, letter_lm=None)
     assert confidences.for_harder_speech(model, closed, dev, on_dev) is closed

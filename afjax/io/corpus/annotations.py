@@ -108,9 +108,7 @@ def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript
     beside = [each for *_, each in reviews]
     annotations = annotations._replace(tiers=[each for each in annotations.tiers if each not in beside])
     spoken, left_out = choose_tiers(annotations, options.tier)
-    left_out += [
-        LeftOut("tier", t.name, "a draft's confidences or ticks", place, routine=True) for t in beside
-    ]
+    left_out += [LeftOut("tier", each.name, "confidences or ticks", place, routine=True) for each in beside]
     transcript = Transcript(annotations.path, [], left_out, [])
     for tier in spoken:
         checks = [each for owner, role, each in reviews if (owner, role) == (tier.name, CHECKED)]
@@ -133,9 +131,7 @@ def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript
         for start, end, text in intervals:
             is_checked = is_ticked((start, end, text), ticks)
             if is_checked and not text:  # somebody found nothing to write there
-                left_out.append(
-                    LeftOut("stretch", f"{start:g}-{end:g} s", "checked and empty", place, routine=True)
-                )
+                left_out.append(LeftOut("stretch", f"{start:g}-{end:g} s", "ticked but empty", place))
                 transcript.passed_over.append((start, end))
                 continue
             is_draft = (start, end, text) in drafts and not is_checked
@@ -148,13 +144,12 @@ def _choose_speech(annotations: Annotations, options: ReadOptions) -> Transcript
 def _ticks(checks: Sequence[Tier], transcript: Transcript) -> list[Interval]:
     """Any other label may as well mean no, so it is listed. No new line is drafted beneath a tick."""
     labels, remedy = [each for tier in checks for each in tier.labelled], "Type x to mark a line as checked."
-    for start, end, text in labels:
-        if TICK.fullmatch(text):
-            transcript.passed_over.append((start, end))
-        else:
-            what, reason = f"{text} at {start:g}-{end:g} s", "no tick, on a tier for ticks"
-            transcript.left_out.append(LeftOut("words", what, reason, Place(transcript.path), remedy))
-    return [each for each in labels if TICK.fullmatch(each[2])]
+    for start, end, text in (each for each in labels if not TICK.fullmatch(each[2])):
+        what, reason = f"{text} at {start:g}-{end:g} s", "labels that are no ticks"
+        transcript.left_out.append(LeftOut("words", what, reason, Place(transcript.path), remedy))
+    ticks = [each for each in labels if TICK.fullmatch(each[2])]
+    transcript.passed_over.extend(each[:2] for each in ticks)
+    return ticks
 
 
 def _pauses(tier: Tier, annotations: Annotations) -> set[Interval]:

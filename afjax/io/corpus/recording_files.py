@@ -133,12 +133,13 @@ def _on_own_axis(line: Line) -> Line:
 def _tiers_beneath(lines: Sequence[Line], contents: Sequence[str], source: Annotations) -> list[Tier]:
     """New tiers for each of the source's spoken ones. A run of words is no annotation to stand beneath."""
     added: list[Tier] = []
+    reviews = review_tiers(source) if source.draft_marks else []  # or they are the user's own
     for tier in source.tiers:
         if own := [_on_own_axis(line) for line in lines if _origin(line).tier == tier.name]:
             spans = {interval[:2] for interval in tier.intervals}
             is_parent = HEARD not in contents and all(_origin(line).span in spans for line in own)
             above = tier._replace(parent=tier.name if is_parent else None)
-            known = {role: each for owner, role, each in review_tiers(source) if owner == tier.name}
+            known = {role: each for owner, role, each in reviews if owner == tier.name}
             new = [each for each in contents if each not in known]
             added += nested_tiers(own, new, above, {each.name for each in (*source.tiers, *added)})
             added += [_renewed(known[role], role, own) for role in contents if role in known]
