@@ -16,8 +16,11 @@ from afjax.runtime.tiles import padded, power_of_two
 
 REACH = 12  # frames by which a boundary may move
 SHIFTS = np.arange(-REACH, REACH + 1)
-SCORE_WEIGHT, CHANGE_WEIGHT = 0.07, 5.0
 CHANGE_FRAMES, CHANGE_FLOOR = 3, 0.25
+EdgeWeights = tuple[
+    float, float, float
+]  # of the scores and of the change; and the labels' lateness in frames
+EDGE_WEIGHTS = 0.12, 8.0, 0.2
 
 
 def spectral_change(filterbank: Float[np.ndarray, "frames bins"]) -> Float[np.ndarray, " frames"]:
@@ -56,6 +59,7 @@ def boundary_shifts(
     scores: Float[np.ndarray, "frames columns"],
     change: Float[np.ndarray, " frames"],
     fixed: Bool[np.ndarray, " frames"],
+    weights: EdgeWeights = EDGE_WEIGHTS,
 ) -> Float[np.ndarray, " frames"]:
     """By how many frames each frame's start moves, on a path that reads these columns of the scores.
 
@@ -65,8 +69,9 @@ def boundary_shifts(
     fixed, places = fixed | (unit_phone(units) == NOISE), starts[:, None] + SHIFTS
     rows, is_phone = places.clip(0, len(units) - 1), phone_starts(units)[starts]
     lead = scores[rows, columns[starts - 1, None]] - scores[rows, columns[starts, None]]
-    gains = SCORE_WEIGHT * (np.cumsum(lead, axis=1) - lead) + CHANGE_WEIGHT * is_phone[:, None] * change[rows]
+    by_score, by_change, lateness = weights
+    gains = by_score * (np.cumsum(lead, axis=1) - lead) + by_change * is_phone[:, None] * change[rows]
     moves = ~(fixed[starts - 1] | fixed[starts])
     allowed = (places > 0) & (places < len(units)) & (moves[:, None] | (SHIFTS == 0))
-    shifts[starts] = mean_shifts(np.where(allowed, gains, -np.inf), starts)
+    shifts[starts] = mean_shifts(np.where(allowed, gains, -np.inf), starts) - lateness * moves
     return shifts

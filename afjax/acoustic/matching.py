@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from afjax.acoustic.aligner import TranscriptTrellis, best_paths, transcript_trellises
-from afjax.acoustic.boundaries import boundary_shifts
+from afjax.acoustic.boundaries import EDGE_WEIGHTS, EdgeWeights, boundary_shifts
 from afjax.data.pieces import runs
 from afjax.hmm.phones import MAX_STEPS, NOISE, PAUSES, SILENCE, unit_phone, word_spans
 from afjax.hmm.transcripts import GAP
@@ -117,6 +117,7 @@ class Matcher:
         usual_loss: float,
         judge: bool,
         change: Float[np.ndarray, " frames"] | None = None,
+        edges: EdgeWeights = EDGE_WEIGHTS,
     ) -> Match | None:
         """Aligns one transcript; None if it is too long. The `usual_loss` is that of the run's median word.
 
@@ -137,7 +138,7 @@ class Matcher:
             match = Match(units, _places(item, path), loss, spread * float(loss.sum()))
             if change is None or not timed:
                 return match
-            shifts = boundary_shifts(units, columns, -spread * losses, change, in_gap(units))
+            shifts = boundary_shifts(units, columns, -spread * losses, change, in_gap(units), edges)
             return match._replace(shifts=shifts)
 
         scale = SPREAD if self.loose[index] else spread

@@ -23,6 +23,7 @@ from afjax.decoding.passes import gather_evidence, label_scores
 from afjax.decoding.recogniser import Recogniser, bind
 from afjax.decoding.segments import Phone, Word, intervals, source_of
 from afjax.decoding.transcripts import warn_of_bandwidth
+from afjax.detectors.composed import ComposedModel
 from afjax.detectors.protocol import HostStream
 from afjax.hmm.phones import NOISE, UNALIGNED, Phones, phone_spans, unit_phone, word_spans
 from afjax.hmm.tree import make_labels
@@ -89,15 +90,18 @@ def _match_pieces(
         def match(index: int, scores: np.ndarray) -> Match | None:
             require_numbers(scores)
             rows = pieces.span(index)
-            change = spectral_change(pieces.filterbank[rows]) if composes else None
-            return matcher.match(index, scores, loud[rows], usual_loss, heard is not None, change)
+            finer: tuple = (spectral_change(pieces.filterbank[rows]), parts[-1].edges) if parts else ()
+            return matcher.match(index, scores, loud[rows], usual_loss, heard is not None, *finer)
 
         unscaled = using._replace(weights=using.weights._replace(scale=np.float32(1)))
         scores = label_scores(unscaled, gather_evidence(using, pieces, heard))
         matches = pieces.per_chosen_utterance(chosen, [scores], match, "Aligning")
         return [matches.get(index) for index in range(len(pieces))]
 
-    loud, composes = pieces.loud, recogniser.acoustic and recogniser.acoustic.composes
+    loud, parts = (
+        pieces.loud,
+        recogniser.acoustic.parts if isinstance(recogniser.acoustic, ComposedModel) else (),
+    )
     first = run(recogniser.alone(), _adaptation_sample(recogniser, pieces), None, FIRST_WORD_LOSS)
     losses = [loss for match in first if match for loss in match.word_losses]
     usual_loss = float(np.median(losses or FIRST_WORD_LOSS))

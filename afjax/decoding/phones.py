@@ -23,7 +23,10 @@ WORD_GAP = 0.06  # seconds; nothing but a pause shows where a word ends
 def recognise_phones(
     model: Model, language: Language, speech: Speech, streams: bool, confidences: bool
 ) -> list[Transcript]:
-    """`transcribe_speech` for a `phone_language`. A ready model then aligns what it heard."""
+    """`transcribe_speech` for a `phone_language`. A ready model then aligns what it heard, for finer times.
+
+    It takes `model`, `language`, `speech`, `streams` and `confidences` as `transcribe_speech` does.
+    """
     if not isinstance(model.acoustic, ComposedModel):
         return transcribe_speech(model, language, speech, streams, confidences)
     # An encoder knows the phones better alone, and the filterbank beside it knows their edges.

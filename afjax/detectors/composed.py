@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from afjax.acoustic.alignment import Alignment, AnyAlignment
+from afjax.acoustic.boundaries import EDGE_WEIGHTS, EdgeWeights
 from afjax.acoustic.protocol import AcousticModel
 from afjax.data.frames import Frames, Table
 from afjax.data.speech import Speech
@@ -31,7 +32,7 @@ GAUSSIAN_WEIGHT, PRIOR_FRAMES, RIDGE = 0.3, 10, 0.05
 
 
 @saved("ComposedNetwork")
-@pytree("features", "heard")
+@pytree("features", "heard", "edges")
 @dataclasses.dataclass(frozen=True)
 class ComposedNetwork:
     """A trained network, and the vectors of which it composes an output layer for any phones."""
@@ -40,6 +41,7 @@ class ComposedNetwork:
     vectors: dict[str, Any]  # for `compose`
     features: tuple[str, ...]
     heard: tuple[str, ...]  # the sounds that have a part of their own
+    edges: EdgeWeights = EDGE_WEIGHTS  # by which its boundaries are refined
 
     def hearing(self, source: Any) -> "ComposedNetwork":
         """With another input; with None, it can be saved without an encoder's gigabytes."""

@@ -44,6 +44,7 @@ ON_WHISPER = NetworkConfig(width=192, layers=3, epochs=5, encoder_layers=(3, 4),
 COPIES, WORDS = 3, 12  # of each utterance; an encoder is slow, so it hears no copy and one word
 COMMON_IN = 4  # languages, for a phone to be recognised where the user names none
 PRIOR_KEPT = 0.25
+EDGES = 0.07, 5.0, 0.0  # the teacher's labels are not late, as the mixtures' are
 QUICK_CORPORA, QUICK_UTTERANCES = 3, 12
 
 
@@ -82,7 +83,7 @@ def levelled(part: ComposedNetwork) -> ComposedNetwork:
     parameters = {"params": layers | {"output": layers["output"] | {"bias": bias}}}
     priors = network.priors._replace(features=special.expit(PRIOR_KEPT * odds))
     return dataclasses.replace(
-        part, network=dataclasses.replace(network, parameters=parameters, priors=priors)
+        part, network=dataclasses.replace(network, parameters=parameters, priors=priors), edges=EDGES
     )
 
 

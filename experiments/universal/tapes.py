@@ -40,9 +40,9 @@ def _word(random: np.random.Generator, frames: np.ndarray, phone: Rows, part: Ro
     """A few phones between the recording's own silence; or its first and last, whose edges are real."""
     starts = np.flatnonzero(np.diff(phone, prepend=-2, append=-2) | (np.diff(part, prepend=0, append=0) < 0))
     spoken, count = np.flatnonzero(phone[starts[:-1]] >= PAUSES), random.integers(*WORD_PHONES)
-    before, after = random.integers(*PAUSE_FRAMES, 2)
+    before, after = random.integers(*PAUSE_FRAMES, 2).tolist()
     if random.random() < 0.5 and len(spoken) > count:
-        leading = random.integers(1, count)
+        leading = int(random.integers(1, count))
         first = np.arange(max(starts[spoken[0]] - before, 0), starts[spoken[leading]])
         last = np.arange(starts[spoken[leading - count]], min(starts[spoken[-1] + 1] + after, len(phone)))
         return np.r_[_faded(frames[first], 1, JOIN), _faded(frames[last], JOIN, 1)], np.r_[first, last]

@@ -48,7 +48,7 @@ KINDS = {
     "kirchhoff-combined": KIRCHHOFF | {"kirchhoff.system": "product"},
     "ipa-ovl": ALONE | {"acoustic.stage": "mono", "sharing": {"method": "ipa-ovl", "iterations": 1}},
 }
-LATER_KINDS = ("subwords", "w2v-bert", "composed", "universal")  # of the last, only what it heard is kept
+LATER_KINDS = ("subwords", "w2v-bert", "composed")
 MODELS = (
     {"model-1": DATA / "model-1"}
     | {kind: DATA / "9b15adb" / kind for kind in KINDS}
@@ -277,8 +277,6 @@ def main():
     with tempfile.TemporaryDirectory() as work, contextlib.chdir(work):
         forms = recordings(Path(work))
         for kind, folder in MODELS.items():
-            if kind == "universal":
-                folder.mkdir(exist_ok=True)
             if not folder.exists():
                 train(kind, Path(work))
             if not (folder / "heard.json").exists():
