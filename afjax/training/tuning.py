@@ -38,6 +38,7 @@ LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned wei
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 MANY_NEW_WORDS = 0.15  # of dev; an n-gram of whole words is then not worth trying
 SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
+DISPENSABLE_WEIGHT = 0.15  # where stream 0 has more, one pass is not worth trying
 ONE_PASS_COST = 0.5  # points of word errors that one pass may add
 
 logger = logging.getLogger(__name__)
@@ -222,7 +223,7 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Langua
         start = starting_weights(base.weights, stream_groups(model), config.weights)
         full = tuned(model, start, config.weights)
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
-        if _may_take_one_pass(model):
+        if _may_take_one_pass(model) and np.asarray(full.weights.streams)[0] < DISPENSABLE_WEIGHT:
             quick = _tune_one_pass(model, language, dev, full.weights)
             logger.info("%s: in one pass, without stream 0, it makes %.2f%%.", language.name, quick.wer)
             log["passes"] = {"one": quick.wer, "two": full.wer}

@@ -17,6 +17,7 @@ from afjax.training import tune_language, tuning
 def tuned(model, tiny_corpus, cost):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tuning, "ONE_PASS_COST", cost)
+        patch.setattr(tuning, "DISPENSABLE_WEIGHT", np.inf)
         patch.setattr(tuning, "dev_errors", lambda log: -len(log["curve"]))  # the streams are kept
         language = tune_language(model, model.language(), load_speech(read_data(tiny_corpus / "dev")))
     return dataclasses.replace(model, languages=(language,))
