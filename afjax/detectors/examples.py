@@ -36,6 +36,11 @@ class Examples(NamedTuple):
     def middle(self) -> Bool[np.ndarray, " frames"]:
         return self.spoken & (self.part == MIDDLE)
 
+    def without(self, frames: Bool[np.ndarray, " frames"]) -> "Examples":
+        """A target's examples, of which these frames teach nothing."""
+        phone, part, state = (np.where(frames, -1, each) for each in (self.phone, self.part, self.state))  # type: ignore[arg-type]
+        return self._replace(phone=phone, part=part, state=state)
+
     def counts(
         self, frames: Bool[np.ndarray, " frames"], features: Features
     ) -> Int[np.ndarray, "features 2"]:

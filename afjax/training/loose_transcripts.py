@@ -41,5 +41,4 @@ def relabelled(examples: Examples, model: Model, language: Language) -> Examples
     found, is_gap = frame_examples(examples.name, speech, tree, alignment, True), in_gap(alignment.units)
     share = 100 * np.mean(is_gap[speech.loud])
     logger.info("%s: %.0f%% of the speech is not in the transcripts, and is passed over.", found.name, share)
-    masked = {name: np.where(is_gap, -1, getattr(found, name)) for name in ("phone", "part", "state")}
-    return examples._replace(**masked)  # type: ignore[arg-type]
+    return found.without(is_gap)._replace(alignment=examples.alignment)

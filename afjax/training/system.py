@@ -23,7 +23,7 @@ from afjax.training.diagnosis import diagnose
 from afjax.training.loose_transcripts import FIRST_NETWORK, needs_realigning, relabelled
 from afjax.training.ready_start import network_start, train_from_ready
 from afjax.training.tuning import dev_errors, tune_language
-from afjax.training.untranscribed import drafted
+from afjax.training.untranscribed import drafted, with_drafts
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
 MOST_COPIES, COPIED_SECONDS = 3, 15 * 3600  # more speech has variety of its own
@@ -172,22 +172,25 @@ def learn_from_tape(
     init: Model | None = None,
     network: UserModule | None = None,
 ) -> Model:
-    """The `model` with its networks trained again, on its `source` and on the `teacher`'s drafts of `tape`.
+    """The `model` trained again, on its `source` and on the `teacher`'s drafts of `tape`.
 
-    The `corpus`'s dev decides whether they are kept. `streams`, `encoder`, `init` and `network` are those
+    The `corpus`'s dev decides whether that is kept. `streams`, `encoder`, `init` and `network` are those
     with which `train_untuned` made the model.
     """
-    language, examples = model.language(), drafted(model, teacher, tape, tuning_speech(corpus.dev))
+    language, drafts = model.language(), drafted(model, teacher, tape, tuning_speech(corpus.dev))
     record: dict[str, Any] = {"seconds": tape.seconds, "sure_seconds": 0.0, "kept": False}
-    if examples is not None:
-        config = _with_copies(model.config, corpus.train.seconds + examples.speech.seconds)
+    if drafts is not None:
+        student, *pool = with_drafts(model, source.train, drafts)
+        config = _with_copies(model.config, corpus.train.seconds + drafts.speech.seconds)
         arguments = config, encoder, network_start(init, config), network, corpus.subword_lm is not None
-        assert model.acoustic is not None
-        trained = train_detectors([source, source._replace(train=examples)], True, model.acoustic, *arguments)
-        student = dataclasses.replace(model, streams=(*trained, *streams))
+        assert student.acoustic is not None
+        trained = train_detectors(
+            [Source(each, source.dev) for each in pool], True, student.acoustic, *arguments
+        )
+        student = dataclasses.replace(student, streams=(*trained, *streams))
         student = tune_model(Untuned(student, {corpus.name: source}), [corpus._replace(subword_lm=None)])
         before, after = (each.language().tuning["dev"] for each in (model, student))
-        record |= {"sure_seconds": examples.speech.seconds, "kept": dev_errors(after) < dev_errors(before)}
+        record |= {"sure_seconds": drafts.speech.seconds, "kept": dev_errors(after) < dev_errors(before)}
         record |= {rate: [before[rate], after[rate]] for rate in ("wer", "cer")}
         model, language = (student, student.language()) if record["kept"] else (model, language)
     language = dataclasses.replace(language, tuning=language.tuning | {"tape": record})

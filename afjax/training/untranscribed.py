@@ -1,32 +1,39 @@
-"""Self-training: a system drafts untranscribed tape, and the networks learn from what it is sure of."""
+"""Self-training: a system drafts untranscribed tape, and a model learns from what it is sure of."""
 
 import dataclasses
-import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from afjax.acoustic.matching import in_gap
+from afjax.acoustic.aligner import align_adapted
+from afjax.acoustic.alignment import Alignment
 from afjax.data.pieces import cut_at_pauses
-from afjax.data.speech import FRAME_SECONDS, Speech
-from afjax.decoding.forced_alignment import force_align
+from afjax.data.speech import FRAME_SECONDS, Speech, join_speech
 from afjax.decoding.transcripts import Transcript, transcribe_quietly
 from afjax.detectors.examples import Examples, frame_examples
-from afjax.hmm.phones import NOISE
+from afjax.hmm.phones import NOISE, unit_phone
+from afjax.io.corpus.utterances import words_of
 from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import saved
 from afjax.model.languages import choose_language
 from afjax.model.system import Language, Model
 from afjax.scoring.word_network import TimedWord
+from afjax.training.stages import train_acoustic
+from afjax.training.state import training_set
 
 SURE_SHARE = 0.5  # of the teacher's usual confidence on dev, which a stretch must have
 LEAST_SURE = 0.5  # of a recording's drafts; with less, it is likely in another language
 TAPE_SECONDS = 60  # the whole tape's share counts for this much in each recording, which may be short
 
-logger = logging.getLogger(__name__)
 saved("Transcript")(Transcript)
 saved("TimedWord")(TimedWord)
+
+
+class Drafts(NamedTuple):
+    speech: Speech  # with a machine's words
+    weights: Float[np.ndarray, " frames"]
 
 
 def _drafts(teacher: Model, language: Language, speech: Speech) -> list[Transcript]:
@@ -53,8 +60,8 @@ def _frame_weights(words: Sequence[TimedWord], frames: int) -> Float[np.ndarray,
     return np.interp(np.arange(frames), edges, np.sqrt([word.confidence for word in words]).repeat(2))
 
 
-def drafted(student: Model, teacher: Model, tape: Speech, dev: Speech) -> Examples | None:
-    """The stretches of `tape` that the `teacher` is sure of, as the `student` aligns their drafts.
+def drafted(student: Model, teacher: Model, tape: Speech, dev: Speech) -> Drafts | None:
+    """The stretches of `tape` that the `teacher` is sure of, in the `student`'s language.
 
     `dev` shows how sure the teacher usually is. None if no stretch is sure enough.
     """
@@ -71,9 +78,34 @@ def drafted(student: Model, teacher: Model, tape: Speech, dev: Speech) -> Exampl
         return None
     said = [dataclasses.replace(pieces.utterances[k], words=drafts[k].text) for k in chosen]
     speech = Speech(said, [pieces.waveforms[k] for k in chosen], (), student.source_rate)
-    alignment, _ = force_align(student, own, speech)
-    found = frame_examples(own.name, speech, student.topology.tree, alignment, True)
-    unknown = in_gap(alignment.units) | (found.phone == NOISE)
-    masked = {name: np.where(unknown, -1, getattr(found, name)) for name in ("phone", "part", "state")}
-    weights = np.concatenate([_frame_weights(drafts[k].words, pieces.lengths[k]) for k in chosen])
-    return found._replace(**masked, weights=np.float32(weights))  # type: ignore[arg-type]
+    weights = [_frame_weights(drafts[k].words, pieces.lengths[k]) for k in chosen]
+    return Drafts(speech, np.concatenate(weights, dtype=np.float32))
+
+
+def with_drafts(model: Model, transcribed: Examples, drafts: Drafts) -> tuple[Model, Examples, Examples]:
+    """The model with only a stream 0 that learned from both; and both as that stream labels them."""
+    own, parts = model.language(), (transcribed.speech, drafts.speech)
+    spelled = own.lexicon.with_words(words_of(drafts.speech.utterances)).words
+    known = {word: ways for word, ways in spelled.items() if {*ways[0].phones} <= own.lexicon.ipa.keys()}
+    data = training_set(join_speech(parts), dataclasses.replace(own.lexicon, words=known))
+    assert model.acoustic is not None and transcribed.alignment is not None
+    first = transcribed.alignment, align_adapted(model.acoustic, drafts.speech, data.lexicon, own.phones)
+    start = Alignment(data.phones, np.concatenate([each.units for each in first]))
+    trained = train_acoustic(data, model.config.acoustic, start)
+
+    def labelled(speech: Speech, units: np.ndarray, unknown: np.ndarray) -> Examples:
+        found = frame_examples(own.name, speech, trained.model.tree, Alignment(data.phones, units), True)
+        return found.without(unknown)
+
+    said, drafted = np.split(trained.alignment.units, [len(transcribed.phone)])
+    return (
+        Model(
+            trained.model,
+            (dataclasses.replace(own, phones=data.phones),),
+            (),
+            model.config,
+            model.source_rate,
+        ),
+        labelled(parts[0], said, transcribed.phone < 0),
+        labelled(parts[1], drafted, unit_phone(drafted) == NOISE)._replace(weights=drafts.weights),
+    )

@@ -28,14 +28,13 @@ def tape(tiny_corpus, tmp_path_factory):
     return folder
 
 
-def test_drafts_label_the_tape_much_as_its_transcripts_would(model, tape, tiny_corpus):
+def test_the_drafts_that_are_kept_are_mostly_right(model, tape, tiny_corpus):
     dev, test = (load_speech(read_data(tiny_corpus / split)) for split in ("dev", "test"))
     examples = untranscribed.drafted(model, model, load_speech(read_data(tape)), dev)
     said = {each.id: each.words for each in test.utterances}
     right = [word in said[each.id] for each in examples.speech.utterances for word in each.words]
     assert len(examples.speech) > len(test) / 2 and np.mean(right) > 0.6
-    assert examples.weights.shape == examples.state.shape and 0 < examples.weights.min() < 1
-    assert np.array_equal(examples.state < 0, examples.phone < 0) and np.mean(examples.state >= 0) > 0.9
+    assert len(examples.weights) == examples.speech.offsets[-1] and 0 < examples.weights.min() < 1
 
 
 def test_a_recording_with_few_sure_stretches_is_left_out_whole(tiny_corpus):
