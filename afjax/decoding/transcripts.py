@@ -63,7 +63,7 @@ def without_speech(speech: Speech) -> list[str]:
     return [each.id for k, each in enumerate(speech.utterances) if not speech.active[speech.span(k)].any()]
 
 
-def _report_no_speech(speech: Speech) -> None:
+def report_no_speech(speech: Speech) -> None:
     if silent := without_speech(speech):
         logger.warning("There is no speech, and so no words, in %s.", some(silent))
     stretches = [
@@ -223,7 +223,7 @@ def transcribe_speech(
         confidences: Whether each word gets its chance of being right, which takes longer.
     """
     warn_of_bandwidth(model, speech)
-    _report_no_speech(speech)
+    report_no_speech(speech)
     return transcribe_quietly(model, language, speech, streams, confidences)
 
 
