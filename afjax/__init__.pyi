@@ -9,6 +9,7 @@ from .api.research import nbest_lists as nbest_lists
 from .api.research import nbest_paths as nbest_paths
 from .api.research import retune as retune
 from .api.research import search_inputs as search_inputs
+from .api.segmenting import segment as segment
 from .api.sweeping import sweep as sweep
 from .api.training import add_streams as add_streams
 from .api.training import save_model as save_model

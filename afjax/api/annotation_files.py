@@ -21,7 +21,7 @@ from afjax.io.options import StrPath
 from afjax.io.storage.outputs import file_stems
 from afjax.io.storage.safe_writes import discard
 
-SUFFIXES = {"textgrid": ".TextGrid", "eaf": ".eaf", "csv": ".csv", "npy": ".npy"}
+SUFFIXES = {"textgrid": ".TextGrid", "eaf": ".eaf", "csv": ".csv", "npy": ".npy", "rttm": ".rttm"}
 _ANNOTATION_NUMBER = re.compile(r"-0\d{3}$")
 Writer = Callable[[Path, Sequence[Line]], None]
 

@@ -5,7 +5,7 @@ import functools
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,13 @@ def _require_texts(text: Texts) -> None:
         if not isinstance(said, str):
             remedy = "Give the words as one string, or such strings by id."
             raise InputError(f"a transcript is of the type {type(said).__name__}", remedy=remedy)
+
+
+def read_formats(given: str | Collection[str], known: Collection[str]) -> set[str]:
+    kinds = {kind.strip().lower() for kind in (given.split(",") if isinstance(given, str) else given)}
+    if unknown := sorted(kinds.difference(known)):
+        raise InputError(f"there is no format {some(unknown)} here", remedy=f"Use {', '.join(known)}.")
+    return kinds
 
 
 def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> Data | None:

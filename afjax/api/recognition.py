@@ -9,9 +9,10 @@ from collections.abc import Collection, Mapping
 
 from afjax.api import results
 from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
-from afjax.api.inputs import Audio, only_transcribed, open_audio, read_with_gaps, sole_path
+from afjax.api.inputs import Audio, only_transcribed, open_audio, read_formats, read_with_gaps, sole_path
 from afjax.api.outputs import job
 from afjax.api.results import Results
+from afjax.api.segmenting import join_turns, require_count, speakers_found, turns_to_decode, under_whole_ids
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
 from afjax.decoding.tracks import (
@@ -21,7 +22,7 @@ from afjax.decoding.tracks import (
     detector_accuracies,
     feature_tracks,
 )
-from afjax.decoding.transcripts import Transcript, transcribe_speech, warn_of_bandwidth
+from afjax.decoding.transcripts import Transcript, report_no_speech, transcribe_quietly, warn_of_bandwidth
 from afjax.errors import InputError
 from afjax.io.corpus.utterances import Data, Skipped
 from afjax.io.faults import some
@@ -38,13 +39,6 @@ from afjax.model.system import Language, Model
 ANNOTATION_FORMATS, TRACK_FORMATS = ("eaf", "textgrid"), ("csv", "npy", "textgrid")
 
 logger = logging.getLogger(__name__)
-
-
-def _formats(given: str | Collection[str], known: Collection[str]) -> set[str]:
-    kinds = {kind.strip().lower() for kind in (given.split(",") if isinstance(given, str) else given)}
-    if unknown := sorted(kinds.difference(known)):
-        raise InputError(f"there is no format {some(unknown)} here", remedy=f"Use {', '.join(known)}.")
-    return kinds
 
 
 def _without_words(data: Data) -> Data:
@@ -65,6 +59,7 @@ def transcribe(
     replace_lexicon: bool = False,
     lm: StrPath | None = None,
     phones: bool = False,
+    speakers: int | None = None,
     streams: bool = True,
     confidences: bool = False,
     options: ReadOptions = DEFAULTS,
@@ -84,13 +79,16 @@ def transcribe(
         replace_lexicon: Whether `lexicon` stands alone, without the model's words.
         lm: An ARPA file to use in place of the model's language model.
         phones: Whether to recognise phones in IPA, as a ready model does when it is given no words.
+        speakers: How many speak in each recording that has no marked segments. By default they are counted
+            in each long one that names nobody. Each gets a tier, and is adapted to.
         streams: Whether the articulatory streams score beside the conventional recogniser.
         confidences: Whether each word gets its chance of being right, which takes longer.
         options: The flags for reading files.
         out: A folder for the command's files. Without it, nothing is written.
         formats: The drafts to write there: any of "eaf" and "textgrid".
     """
-    began, formats = time.perf_counter(), _formats(formats, ANNOTATION_FORMATS)
+    require_count(speakers)
+    began, formats = time.perf_counter(), read_formats(formats, ANNOTATION_FORMATS)
     read = functools.partial(read_with_gaps, in_folders=bool(formats))
     data, load = open_audio(audio, sample_rate, None, options, read)
     words = read_own_words(lexicon, table, ipa, data.options)
@@ -107,13 +105,19 @@ def transcribe(
     plan.add_drafts(data, formats)
     with plan.claim(out, *results.DECODE_FILES, *results.SUMMARY_FILES) as folder:
         speech, has_confidences = load(data, model), confidences or bool(folder and plan.names)
-        heard = transcribe_speech(model, chosen, speech, streams, has_confidences)
+        warn_of_bandwidth(model, speech)
+        report_no_speech(speech)
+        turns = turns_to_decode(speech, speakers)
+        by_turn = transcribe_quietly(model, chosen, turns, streams, has_confidences)
+        heard, labelled = join_turns(speech, turns, by_turn), under_whole_ids(speech, turns)
         summary = results.decoding_summary(speech, heard, chosen, time.perf_counter() - began)
-        found = Results(data, speech, heard, summary)
+        found = Results(data, speech, heard, summary | {"speakers_found": speakers_found(speech, turns)})
         if folder:
-            results.write_utterances(folder, speech, heard, has_confidences)
+            results.write_utterances(folder, labelled, by_turn, has_confidences)
             results.write_hypotheses(folder, speech, heard, confidences)
-            plan.write(folder, speech.utterances, lambda index: heard_line(speech, index, heard[index]))
+            in_turns = data._replace(utterances=list(turns.utterances), skipped=list(speech.skipped))
+            (drafts := FilePlan(in_turns)).add_drafts(in_turns, formats)
+            drafts.write(folder, turns.utterances, lambda index: heard_line(turns, index, by_turn[index]))
             plan.discard_stale(folder, speech.utterances, formats)
             found.write_summary(folder)
     return found
@@ -163,7 +167,7 @@ def align(
     Returns:
         Timed words and phones by utterance id, or None where a transcript is too long; with a `summary`.
     """
-    formats, figures = _formats(formats, ANNOTATION_FORMATS), choose_tracks(model, features)
+    formats, figures = read_formats(formats, ANNOTATION_FORMATS), choose_tracks(model, features)
     data, load = open_audio(audio, sample_rate, text, options)
     words = read_own_words(lexicon, table, ipa, data.options)
     chosen = language_without_lm(model, language, words, replace_lexicon)
@@ -208,7 +212,7 @@ def detect(
         formats: The files for each utterance in `out`: any of "csv", "npy" and "textgrid".
         features: The names of the tracks, or "all". True gives those that the model's own figures support.
     """
-    formats, figures = _formats(formats, TRACK_FORMATS), choose_tracks(model, features or True)
+    formats, figures = read_formats(formats, TRACK_FORMATS), choose_tracks(model, features or True)
     (data, load), chosen = open_audio(audio, sample_rate, None, options, read_with_gaps), None
     is_named = bool(language or lexicon or table or ipa)
     if (is_named or out is not None) and any(each.words for each in data.utterances):

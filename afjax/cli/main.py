@@ -26,6 +26,7 @@ from afjax.io.storage import safe_writes, scratch
 
 COMMANDS = {
     "demo": "Train and test a recogniser on speech that ships with afjax",
+    "segment": "Find who speaks when, and make files to transcribe into",
     "check": "Describe a corpus and list its faults",
     "train": "Train a recogniser with articulatory streams",
     "decode": "Transcribe recordings",

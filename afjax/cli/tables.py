@@ -28,3 +28,7 @@ def print_summary(rows: Mapping[str, object]) -> None:
 
 def listing(names: Collection[str]) -> str:
     return f"{len(names)}: {some(names)}" if names else "0"
+
+
+def speaker_counts(counts: Mapping[str, int]) -> str:
+    return some(f"{count} in {name}" for name, count in counts.items() if count)
