@@ -70,7 +70,7 @@ def conversations(folder: Path, counts: Sequence[int], hard: bool) -> Iterator[t
             chosen = [(everyone[number % len(everyone)], 20)]
         else:
             chosen = [
-                (everyone[k], random.integers(3, 11)) for k in random.permutation(len(everyone))[:count]
+                (everyone[k], int(random.integers(3, 11))) for k in random.permutation(len(everyone))[:count]
             ]
         clips = [own[k] for own, most in chosen for k in random.permutation(len(own))[:most]]
         yield splice(random, [clips[k] for k in random.permutation(len(clips))], hard)
@@ -105,7 +105,8 @@ def measure(folder: Path, size: int, hard: bool) -> list[str]:
     """A row of the table."""
     counts, totals, right = [1 + number % MOST_SPEAKERS for number in range(size)], np.zeros((3, 4)), 0
     for tape, turns in conversations(folder, counts, hard):
-        found = [afjax.segment(tape, speakers=given)["audio"] for given in (None, voices(turns), 1)]
+        found: list[Turns] = [afjax.segment(tape, speakers=given)["audio"] for given in (None, voices(turns))]
+        found.append([(start, end, "") for start, end, _ in found[0]])
         totals += [errors(turns, each) for each in found]
         right += voices(found[0]) == voices(turns)
     lone = (afjax.segment(tape)["audio"] for tape, _ in conversations(folder, [1] * size, hard))

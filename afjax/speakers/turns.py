@@ -14,7 +14,7 @@ from afjax.io.corpus.utterances import Origin, Utterance
 from afjax.io.faults import Place
 from afjax.runtime.tiles import tiles
 from afjax.speakers.clustering import label_blocks
-from afjax.speakers.embedding import BLOCK, embed_blocks
+from afjax.speakers.embedding import BLOCK, embed_blocks, ready_encoder
 
 
 def spoken_frames(speech: Speech) -> Bool[np.ndarray, " frames"]:
@@ -39,7 +39,7 @@ def _turns(
     blocks = np.flatnonzero(tiles(scipy.ndimage.maximum_filter1d(spoken, BLOCK), BLOCK).any(axis=1))
     if count == 1 or not len(blocks):
         return [(len(spoken), 0)]
-    labels = label_blocks(embed_blocks(waveform, blocks), blocks, count)
+    labels = label_blocks(embed_blocks(ready_encoder(), waveform, blocks), blocks, count)
     last, order = np.flatnonzero(np.diff(labels)), list(dict.fromkeys(labels.tolist()))
     ends = BLOCK * (blocks[last] + 1 + blocks[last + 1]) // 2
     return list(zip([*ends.tolist(), len(spoken)], map(order.index, labels[[*last, -1]]), strict=True))

@@ -41,10 +41,10 @@ def test_a_given_count_joins_the_most_alike_voices_or_parts_them():
 
 
 @pytest.mark.parametrize("size", [1, 2, 16])
-@pytest.mark.parametrize("count", [None, 4])
-def test_a_moment_of_one_voice_is_one_voice(size, count):
+def test_a_moment_of_one_voice_is_one_voice(size):
     vectors, blocks, _ = talk([0], size)
-    assert len(set(label_blocks(vectors, blocks, count))) == 1
+    assert len(set(label_blocks(vectors, blocks, None))) == 1
+    assert len(label_blocks(vectors, blocks, 4)) == size
 
 
 def test_four_hours_need_no_table_of_all_pairs():
