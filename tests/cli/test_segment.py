@@ -97,7 +97,7 @@ def test_silence_music_and_short_files(prompts, record, tmp_path):
         record(tmp_path / "tape", {name: (each, None) for name, each in sounds.items()}),
         tmp_path / "o",
     )
-    assert run(["segment", f"--data={folder}", f"--out={out}", "--speakers=2", "--formats=eaf,textgrid"]) == 0
+    assert run(["segment", f"--data={folder}", f"--out={out}", "--formats=eaf,textgrid"]) == 0
     summary = json.loads((out / "result.json").read_text())
     assert summary["speakers"] == {"hiss": 0, "music": 0, "tick": 0, "word": 1, "intro": 1}
     assert list(summary["skipped_utterances"]) == ["zeros"]
