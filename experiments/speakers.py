@@ -56,7 +56,10 @@ def splice(random: np.random.Generator, clips: Sequence[Utterance], hard: bool) 
         parts += [samples * 10 ** (random.uniform(-6, 0) / 20), pause]
         at += len(samples) + len(pause)
     tape = np.concatenate(parts) + random.normal(0, 1e-4, at)
-    return damaged(random, tape, tape) if hard else tape, turns
+    if hard:  # alike in each minute, since the Vorbis encoder crashes on much more at once
+        seed, minutes = random.integers(1 << 30), np.array_split(tape, -(-len(tape) // (60 * SAMPLE_RATE)))
+        tape = np.concatenate([damaged(np.random.default_rng(seed), each, each) for each in minutes])
+    return tape, turns
 
 
 def conversations(folder: Path, counts: Sequence[int], hard: bool) -> Iterator[tuple[np.ndarray, Turns]]:
