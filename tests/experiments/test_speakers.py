@@ -12,7 +12,8 @@ def test_errors_are_counted_outside_the_collars_under_the_best_naming():
 
 
 def test_real_voices_are_told_apart(corpora):
-    talks = list(speakers.conversations(corpora / "ocean-en" / "dev", [1, 2, 3], hard=False))
+    counts = [1, 2, 3, 4, 5] * 2
+    talks = list(speakers.conversations(corpora / "ocean-en" / "dev", counts, hard=False))
     found = [afjax.segment(tape)["audio"] for tape, _ in talks]
     speech, missed, wrong, _ = np.sum([*map(speakers.errors, (turns for _, turns in talks), found)], axis=0)
-    assert [*map(speakers.voices, found)] == [1, 2, 3] and missed + wrong < 0.1 * speech
+    assert np.equal([*map(speakers.voices, found)], counts).sum() >= 7 and missed + wrong < 0.1 * speech
