@@ -12,9 +12,10 @@ from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
 from afjax.api.inputs import Audio, only_transcribed, open_audio, read_formats, read_with_gaps, sole_path
 from afjax.api.outputs import job
 from afjax.api.results import Results
-from afjax.api.segmenting import join_turns, require_count, speakers_found, turns_to_decode, under_whole_ids
+from afjax.api.segmenting import require_count, speakers_found, turns_to_decode, under_whole_ids
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
+from afjax.decoding.phones import in_letters, recognise_phones
 from afjax.decoding.tracks import (
     FeatureTracks,
     Wanted,
@@ -22,7 +23,13 @@ from afjax.decoding.tracks import (
     detector_accuracies,
     feature_tracks,
 )
-from afjax.decoding.transcripts import Transcript, report_no_speech, transcribe_quietly, warn_of_bandwidth
+from afjax.decoding.transcripts import (
+    Transcript,
+    joined,
+    report_no_speech,
+    transcribe_quietly,
+    warn_of_bandwidth,
+)
 from afjax.errors import InputError
 from afjax.io.corpus.utterances import Data, Skipped
 from afjax.io.faults import some
@@ -78,7 +85,8 @@ def transcribe(
         ipa: Whether the words of the transcripts and of `lm` are typed in IPA.
         replace_lexicon: Whether `lexicon` stands alone, without the model's words.
         lm: An ARPA file to use in place of the model's language model.
-        phones: Whether to recognise phones in IPA, as a ready model does when it is given no words.
+        phones: Whether to recognise phones in IPA, as a ready model does when it is given no words. With a
+            `table`, they are a transcript's `phones`, and its words spell them.
         speakers: How many speak in each recording that has no marked segments. By default they are counted
             in each long one that names nobody. Each gets a tier, and is adapted to.
         streams: Whether the articulatory streams score beside the conventional recogniser.
@@ -94,7 +102,7 @@ def transcribe(
     words = read_own_words(lexicon, table, ipa, data.options)
     if phones and lm:
         raise InputError("phones are recognised with no language model", remedy="Leave out --lm or --phones.")
-    if phones or model.composes and not (lexicon or lm):
+    if phones := phones or model.composes and not (lexicon or lm):
         chosen, data = phone_language(model, language, words), _without_words(data)
     else:
         ngram = None if lm is None else read_arpa(lm, data.options)
@@ -108,8 +116,11 @@ def transcribe(
         warn_of_bandwidth(model, speech)
         report_no_speech(speech)
         turns = turns_to_decode(speech, speakers)
-        by_turn = transcribe_quietly(model, chosen, turns, streams, has_confidences)
-        heard, labelled = join_turns(speech, turns, by_turn), under_whole_ids(speech, turns)
+        hear = recognise_phones if phones else transcribe_quietly
+        by_turn = hear(model, chosen, turns, streams, has_confidences)
+        if phones and words and words.letters and words.letters.table:
+            by_turn = [in_letters(each, words.letters) for each in by_turn]
+        heard, labelled = list(joined(speech, turns, by_turn)), under_whole_ids(speech, turns)
         summary = results.decoding_summary(speech, heard, chosen, time.perf_counter() - began)
         found = Results(data, speech, heard, summary | {"speakers_found": speakers_found(speech, turns)})
         if folder:

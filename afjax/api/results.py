@@ -26,7 +26,7 @@ from afjax.runtime.parallel import progress
 from afjax.scoring.significance import Score, score
 
 SUMMARY_FILES = ("result.json", LEFT_OUT_FILE)
-DECODE_FILES = ("text", "ctm", "recordings.ctm", "utterances.csv")
+DECODE_FILES = ("text", "ctm", "phones.ctm", "recordings.ctm", "utterances.csv")
 ALIGN_FILES = ("ctm", "recordings.ctm", "phones.ctm", "phones.csv", "fit.csv", "mismatches.csv")
 Result = TypeVar("Result")
 Texts = dict[str, tuple[str, ...]]
@@ -140,13 +140,20 @@ def write_hypotheses(
     folder: Path, speech: Speech, transcripts: Sequence[Transcript], confidences: bool = False
 ) -> None:
     write_transcripts(folder / "text", hypotheses(speech, transcripts))
-    words = []
-    for index, (utterance, transcript) in enumerate(zip(speech.utterances, transcripts, strict=True)):
-        for word in transcript.words:
-            duration = min(word.end, speech.duration(index)) - word.start
-            confidence = word.confidence if confidences else None
-            words.append(CtmWord(utterance.id, word.start, duration, word.word, confidence))
-    _write_words(folder, speech, words)
+
+    def ctm(tier: str) -> Iterator[CtmWord]:
+        for index, (utterance, transcript) in enumerate(zip(speech.utterances, transcripts, strict=True)):
+            for word in getattr(transcript, tier):
+                duration = min(word.end, speech.duration(index)) - word.start
+                yield CtmWord(
+                    utterance.id, word.start, duration, word.word, word.confidence if confidences else None
+                )
+
+    _write_words(folder, speech, list(ctm("words")))
+    if phones := list(ctm("phones")):
+        write_ctm(folder / "phones.ctm", phones)
+    else:
+        discard(folder / "phones.ctm")
 
 
 def _write_placed(path: Path, header: Sequence[str], rows: Iterable[PlacedRow]) -> None:

@@ -14,7 +14,6 @@ from afjax.api.outputs import job
 from afjax.api.results import Results
 from afjax.data.pieces import WINDOW, pieces_of, runs
 from afjax.data.speech import FRAME_SECONDS, Speech
-from afjax.decoding.transcripts import Transcript
 from afjax.errors import InputError
 from afjax.io.corpus.annotations import is_elan
 from afjax.io.corpus.data import read_recordings
@@ -136,22 +135,6 @@ def turns_to_decode(speech: Speech, speakers: int | None) -> Speech:
         return speakers if is_open and each.is_uncut and not each.origin else 1
 
     return cut_into_turns(speech, list(map(count, speech.utterances, speech.lengths)))
-
-
-def join_turns(speech: Speech, turns: Speech, by_turn: Sequence[Transcript]) -> list[Transcript]:
-    """Each utterance's transcript, whose words keep the speakers of their turns."""
-    joined = []
-    for whole, own in zip(speech.utterances, pieces_of(speech, turns), strict=True):
-        starts = ((turns.offsets[own] - turns.offsets[own.start]) * FRAME_SECONDS).tolist()
-        words = [
-            word._replace(
-                start=at + word.start, end=at + word.end, utterance=whole.id, offset=max(whole.start, 0.0)
-            )
-            for index, at in zip(own, starts, strict=True)
-            for word in by_turn[index].words
-        ]
-        joined.append(Transcript(words, all(by_turn[index].complete for index in own)))
-    return joined
 
 
 def under_whole_ids(speech: Speech, turns: Speech) -> Speech:

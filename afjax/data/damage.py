@@ -8,6 +8,7 @@ import soundfile
 from jaxtyping import Float
 
 from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.runtime.tiles import in_parts
 
 Samples = Float[np.ndarray, " samples"]
 # Neither delays the sound.
@@ -30,7 +31,9 @@ def _noise(random: np.random.Generator, hertz: np.ndarray) -> np.ndarray:
 
 
 def _through_codec(samples: Samples, codec: dict) -> Samples:
-    soundfile.write(file := io.BytesIO(), 0.9 * samples / np.abs(samples).max(), SAMPLE_RATE, **codec)
+    with soundfile.SoundFile(file := io.BytesIO(), "w", SAMPLE_RATE, 1, **codec) as sound:
+        for part in in_parts(0.9 * samples / np.abs(samples).max(), 60 * SAMPLE_RATE):
+            sound.write(part)  # minutes at once would overflow the stack of the Vorbis writer
     return soundfile.read(io.BytesIO(file.getvalue()), dtype="float32")[0][: len(samples)]
 
 

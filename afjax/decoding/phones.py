@@ -9,7 +9,7 @@ import numpy as np
 from afjax.data.pieces import cut_at_pauses
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import align_speech
-from afjax.decoding.transcripts import Transcript, joined, transcribe_speech
+from afjax.decoding.transcripts import Transcript, joined, transcribe_quietly
 from afjax.detectors.composed import ComposedModel
 from afjax.hmm.phones import PAUSES
 from afjax.model.system import Language, Model
@@ -28,11 +28,11 @@ def recognise_phones(
     It takes `model`, `language`, `speech`, `streams` and `confidences` as `transcribe_speech` does.
     """
     if not isinstance(model.acoustic, ComposedModel):
-        return transcribe_speech(model, language, speech, streams, confidences)
+        return transcribe_quietly(model, language, speech, streams, confidences)
     # An encoder knows the phones better alone, and the filterbank beside it knows their edges.
     alone = ComposedModel.of(model.acoustic.parts[-1:], model.acoustic.tree.phones[PAUSES:])
     pieces = cut_at_pauses(speech)
-    heard = transcribe_speech(
+    heard = transcribe_quietly(
         dataclasses.replace(model, acoustic=alone), language, pieces, streams, confidences
     )
     said = [dataclasses.replace(u, words=own.text) for u, own in zip(pieces.utterances, heard, strict=True)]

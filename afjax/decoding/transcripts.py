@@ -192,18 +192,20 @@ def _decode(model: Model, language: Language, speech: Speech, confidences: bool)
 
 
 def joined(speech: Speech, pieces: Speech, by_piece: Sequence[Transcript]) -> Iterator[Transcript]:
-    """Each utterance's transcript, from those of its pieces."""
-    for utterance, own in zip(speech.utterances, pieces_of(speech, pieces), strict=True):
-        starts = (pieces.offsets[own] - pieces.offsets[own.start]) * FRAME_SECONDS
-        words = [
-            word._replace(start=start + word.start, end=start + word.end, **source_of(utterance))
-            for piece, start in zip(own, starts.tolist(), strict=True)
-            for word in by_piece[piece].words
-        ]
-        yield Transcript(words, all(by_piece[piece].complete for piece in own))
+    """Each utterance's transcript, from those of its pieces, whose speakers its words keep."""
+
+    def moved(whole: int, piece: int, word: TimedWord) -> TimedWord:
+        start = float(pieces.offsets[piece] - speech.offsets[whole]) * FRAME_SECONDS
+        source = source_of(speech.utterances[whole]) | {"speaker": pieces.utterances[piece].speaker}
+        return word._replace(start=start + word.start, end=start + word.end, **source)
+
+    for whole, own in enumerate(pieces_of(speech, pieces)):
+        words = [moved(whole, piece, word) for piece in own for word in by_piece[piece].words]
+        phones = tuple(moved(whole, piece, phone) for piece in own for phone in by_piece[piece].phones)
+        yield Transcript(words, all(by_piece[piece].complete for piece in own), phones)
 
 
-def _each_its_own_speaker(pieces: Speech) -> Speech:
+def each_its_own_speaker(pieces: Speech) -> Speech:
     """Makes each piece a speaker, unless the data names one. That suits a model trained without speakers."""
     speakers = [each.id if each.speaker == each.recording else each.speaker for each in pieces.utterances]
     is_same = speakers == [each.speaker for each in pieces.utterances]
@@ -232,7 +234,6 @@ def transcribe_quietly(
 ) -> list[Transcript]:
     """`transcribe_speech` with no warnings."""
     pieces = cut_at_pauses(speech)
-    if language.speakerless:
-        pieces = _each_its_own_speaker(pieces)
-    by_piece = _decode(*weighted_only(model, language, streams), pieces, confidences)
+    adapted_by = each_its_own_speaker(pieces) if language.speakerless else pieces
+    by_piece = _decode(*weighted_only(model, language, streams), adapted_by, confidences)
     return list(joined(speech, pieces, by_piece))

@@ -11,7 +11,7 @@ from afjax.acoustic.aligner import align_adapted
 from afjax.acoustic.alignment import Alignment
 from afjax.data.pieces import cut_at_pauses
 from afjax.data.speech import FRAME_SECONDS, Speech, join_speech
-from afjax.decoding.transcripts import Transcript, transcribe_quietly
+from afjax.decoding.transcripts import Transcript, each_its_own_speaker, transcribe_quietly
 from afjax.detectors.examples import Examples, frame_examples
 from afjax.hmm.phones import NOISE, unit_phone
 from afjax.io.corpus.utterances import words_of
@@ -65,14 +65,12 @@ def drafted(student: Model, teacher: Model, tape: Speech, dev: Speech) -> Drafts
 
     `dev` shows how sure the teacher usually is. None if no stretch is sure enough.
     """
-    own, pieces = student.language(), cut_at_pauses(tape)
+    own, pieces = student.language(), each_its_own_speaker(cut_at_pauses(tape))
     known = own.name if own.name in [each.name for each in teacher.languages] else None
     language = (
         choose_language(teacher, None, own.lexicon, own.lm) if teacher.composes else teacher.language(known)
     )
-    # Tape seldom says who speaks, so each stretch is a speaker unless it does.
-    speakers = [each.id if each.speaker == each.recording else each.speaker for each in pieces.utterances]
-    drafts = _drafts(teacher, language, pieces := pieces.with_speakers(speakers))
+    drafts = _drafts(teacher, language, pieces)
     usual = _confidence([word for each in _drafts(teacher, language, dev) for word in each.words])
     if not (chosen := np.flatnonzero(_sure(pieces, drafts, usual)).tolist()):
         return None

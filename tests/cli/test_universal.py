@@ -71,7 +71,11 @@ def test_phones_are_the_users_own_if_a_table_is_given(samples, record, tmp_path)
     data = record(tmp_path / "in", {"one": (samples, None)})
     assert universal("decode", data, tmp_path / "any", "--phones") == 0
     assert universal("decode", data, tmp_path / "own", "--phones", f"--table={tmp_path / 'table'}") == 0
-    anyones, own = (read_transcripts(tmp_path / name / "text")["one"] for name in ("any", "own"))
+    anyones, words = (read_transcripts(tmp_path / name / "text")["one"] for name in ("any", "own"))
+    own = [line.split()[4] for line in (tmp_path / "own" / "phones.ctm").read_text("utf-8").splitlines()]
+    assert (
+        "".join(words).isascii() and len(words) < len(own) and not (tmp_path / "any" / "phones.ctm").exists()
+    )
     assert set(own) <= set(PHONES) and not set(anyones) <= set(PHONES)
     assert edit_distance(PHONES, own) <= 6
 
