@@ -21,11 +21,14 @@ from afjax.model.migrations import MIGRATIONS
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import phone_bigram
 from afjax.phonetics.lexicon import Lexicon, Pronunciation
+from afjax.scoring.calibration import by_posterior
 from afjax.streams.combination import Weights
 
 HOME = Path(__file__).parents[1] / "ready_models"
 TONES = HOME / "tones"
 PHONE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(0.1), np.float32(1.5))
+# The offset and the slope that turn the log odds of a phone's posterior into those of its being right.
+SURENESS = {"universal": (-1.1, 0.29), "universal-whisper": (-0.9, 0.3), "universal-w2v-bert": (-0.7, 0.34)}
 
 
 def _as_type(part: ComposedNetwork, dtype: Any) -> ComposedNetwork:
@@ -89,4 +92,6 @@ def read_ready(name: str, home: Path = HOME) -> Model:
     figures = json.loads(path.read_bytes()) if path.exists() else {}
     names = (pair for each in streams for pair in zip(each.names, each.features.names, strict=True))
     contrasts = {own: tuple(figures[feature]) for own, feature in names if feature in figures}
-    return Model(acoustic, (dataclasses.replace(language, contrasts=contrasts),), streams)
+    calibration = by_posterior(*SURENESS[name])
+    language = dataclasses.replace(language, contrasts=contrasts, base_calibration=calibration)
+    return Model(acoustic, (language,), streams)

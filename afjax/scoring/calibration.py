@@ -60,6 +60,11 @@ def _cues(
     return np.column_stack(columns)
 
 
+def by_posterior(offset: float, slope: float) -> Float[np.ndarray, " cues"]:
+    """Coefficients for the posterior's log odds alone."""
+    return np.array([offset, 0, 0, 0, slope])
+
+
 def _all_cues(
     heard: Sequence[Sequence[TimedWord]],
     fits: Sequence[PathFit],
