@@ -5,7 +5,7 @@ from scipy import special
 
 from afjax.acoustic.boundaries import (
     CHANGE_FLOOR,
-    LATENESS,
+    EDGE_WEIGHTS,
     SHIFTS,
     boundary_shifts,
     mean_shifts,
@@ -32,4 +32,4 @@ def test_a_boundary_moves_to_where_the_sound_changes_but_not_beside_noise():
     units, frames = np.repeat([2, 3, NOISE], 20) * PLACES * MAX_STEPS, np.arange(60)
     change = spectral_change(5.0 * np.isin(frames, range(24, 37))[:, None])
     shifts = boundary_shifts(units, frames // 20, np.zeros((60, 3)), change, np.zeros(60, bool))
-    assert abs(shifts[20] + LATENESS - 4) < 0.05 and abs(shifts[40]) < 1e-4
+    assert abs(shifts[20] + EDGE_WEIGHTS[2] - 4) < 0.05 and abs(shifts[40]) < 1e-4
