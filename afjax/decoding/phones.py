@@ -13,7 +13,9 @@ from afjax.decoding.transcripts import Transcript, joined, transcribe_quietly
 from afjax.detectors.composed import ComposedModel
 from afjax.hmm.phones import PAUSES
 from afjax.model.system import Language, Model
+from afjax.multilingual.inventory import is_ipa
 from afjax.phonetics.letters import Letters
+from afjax.phonetics.nearest import nearest_phone
 from afjax.phonetics.segments import acoustic_identity
 from afjax.scoring.word_network import TimedWord
 
@@ -52,11 +54,15 @@ def _spellings(letters: Letters) -> dict[tuple[str, ...], str]:
 
 
 def _spelled(phones: Sequence[str], spellings: dict[tuple[str, ...], str]) -> str:
-    """The longest runs first. A phone that no entry spells stays in IPA."""
+    """The longest runs first. A phone that has no entry of its own is written as its nearest."""
     text, longest = "", max(map(len, spellings), default=1)
+    singles = [run[0] for run in spellings if len(run) == 1 and is_ipa(run[0])]
     while phones:
         size = next((n for n in range(longest, 1, -1) if tuple(phones[:n]) in spellings), 1)
-        text, phones = text + spellings.get(tuple(phones[:size]), phones[0]), phones[size:]
+        run, phones = tuple(phones[:size]), phones[size:]
+        if run not in spellings and singles and is_ipa(run[0]):
+            run = (nearest_phone(run[0], singles),)
+        text += spellings.get(run, run[0])
     return text
 
 

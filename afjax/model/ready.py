@@ -28,7 +28,7 @@ HOME = Path(__file__).parents[1] / "ready_models"
 TONES = HOME / "tones"
 PHONE_WEIGHTS = Weights(np.ones(1, np.float32), np.float32(0.1), np.float32(1.5))
 # The offset and the slope that turn the log odds of a phone's posterior into those of its being right.
-SURENESS = {"universal": (-1.1, 0.29), "universal-whisper": (-0.9, 0.3), "universal-w2v-bert": (-0.7, 0.34)}
+SURENESS = {"universal": (-1.1, 0.29), "universal-whisper": (-0.9, 0.38), "universal-w2v-bert": (-0.7, 0.34)}
 
 
 def _as_type(part: ComposedNetwork, dtype: Any) -> ComposedNetwork:
