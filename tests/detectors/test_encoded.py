@@ -96,6 +96,7 @@ def test_a_model_on_a_folder_of_features_trains_and_decodes_from_another(tiny_co
     settings = f"--config={tiny_corpus / 'settings.toml'}", "--config.detectors.kinds="
     assert run(["train", f"--corpus={tiny_corpus}", f"--out={model}", f"--encoder={folder}", *settings]) == 0
     detect = ["detect", f"--model={model}", f"--data={tiny_corpus / 'test'}", f"--out={tmp_path / 'out'}"]
+    detect.append("--features=all")  # so small a model supports none
     moved = folder.rename(tmp_path / "moved")
     assert run(detect) == 1
     assert run([*detect, f"--encoder={moved}"]) == 0
