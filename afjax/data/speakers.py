@@ -100,10 +100,13 @@ def sum_blocks(speech: Recordings, stage: Stage) -> np.ndarray:
     """`Frames.sum_blocks`. Blocks add up in float64."""
     run = StripRunner(speech, [stage])
 
+    def computed(group: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(speakers, blocks) for _, speakers, (blocks,) in run.whole_batches(group)]
+
     def add_up() -> np.ndarray:
         sums = None
-        for batches in parallel(lambda group: list(run.whole_batches(group)), range(len(run.groups))):
-            for _, speakers, (blocks,) in batches:
+        for batches in parallel(computed, range(len(run.groups))):
+            for speakers, blocks in batches:
                 sums = np.zeros((speech.speaker_count, blocks.shape[1])) if sums is None else sums
                 np.add.at(sums, speakers, blocks.astype(float))
         return np.asarray(sums)

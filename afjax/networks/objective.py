@@ -106,9 +106,9 @@ def heads_loss(
         if name != "features" and np.size(scores)
     }
     values, kinds = (at_steps(part, frames // STRIDE) for part in (targets.features, targets.kind))
-    weights = step_weights(batch, frames // STRIDE)[1] * (kinds >= 0)
+    weights = step_weights(batch, frames // STRIDE)[1]
     by_feature = -jax.nn.log_sigmoid(logits.features * (2 * values - 1)) * (values >= 0)
-    features = jnp.sum(weights[..., None] * by_feature) / jnp.maximum(weights.sum(), 1)
+    features = jnp.sum(weights[..., None] * by_feature) / jnp.maximum(jnp.sum(weights * (kinds >= 0)), 1)
     loss, parts = feature_weight * features + sum(parts.values()), parts | {"features": features}
     metrics = {f"cross_entropy_{name}": value for name, value in parts.items()}
     if sequence is not None:

@@ -38,7 +38,7 @@ LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned wei
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 MANY_NEW_WORDS = 0.15  # of dev; an n-gram of whole words is then not worth trying
 SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
-DISPENSABLE_WEIGHT = 0.15  # where stream 0 has more, one pass is not worth trying
+DISPENSABLE_WEIGHT = 0.15  # where the streams that adapt have more, one pass is not worth trying
 ONE_PASS_COST = 0.5  # points of word errors that one pass may add
 
 logger = logging.getLogger(__name__)
@@ -167,13 +167,15 @@ def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: E
     return np.float32(SCALED_SPREAD * np.asarray(recogniser.weights.scale) / max(usual, 1e-6))
 
 
-def _may_take_one_pass(model: Model) -> bool:
+def _may_take_one_pass(model: Model, both: Weights) -> bool:
     """The papers' systems, whose other streams can't tell all states apart, keep their two passes."""
     how, streams = model.config.weights, model.streams
     is_plain = how.one_pass and not (how.fixed or how.by_class or how.asynchrony or how.by_speaker)
     has_states = model.acoustic is not None and any(isinstance(each, NeuralStates) for each in streams)
     adapts = any(getattr(each, "adapts", True) for each in in_one_pass(model).streams)
-    return is_plain and has_states and not adapts and model.topology.stride == 1
+    leaning = [getattr(each, "adapts", True) for each in model.all_streams for _ in each.names]
+    is_minor = np.dot([True, *leaning[1:]], both.streams) < DISPENSABLE_WEIGHT
+    return is_plain and has_states and is_minor and not adapts and model.topology.stride == 1
 
 
 def _tune_one_pass(model: Model, language: Language, dev: Speech, both: Weights) -> Tuned:
@@ -223,7 +225,7 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Langua
         start = starting_weights(base.weights, stream_groups(model), config.weights)
         full = tuned(model, start, config.weights)
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
-        if _may_take_one_pass(model) and np.asarray(full.weights.streams)[0] < DISPENSABLE_WEIGHT:
+        if _may_take_one_pass(model, full.weights):
             quick = _tune_one_pass(model, language, dev, full.weights)
             logger.info("%s: in one pass, without stream 0, it makes %.2f%%.", language.name, quick.wer)
             log["passes"] = {"one": quick.wer, "two": full.wer}

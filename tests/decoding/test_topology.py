@@ -48,7 +48,7 @@ def networks(whole, folder, tmp_path_factory):
 
 def with_rates(monkeypatch, *rates):
     """Each tuning keeps the weights that it starts from, and claims the next of these error rates."""
-    monkeypatch.setattr(tuning, "_may_take_one_pass", lambda model: False)
+    monkeypatch.setattr(tuning, "_may_take_one_pass", lambda *_: False)
     rate, judged = iter(rates), (np.zeros((0, CUES)), np.zeros(0, bool))
     monkeypatch.setattr(tuning, "tune", lambda *given: tuning.Tuned(given[4], next(rate), {"cer": 0}, judged))
 
