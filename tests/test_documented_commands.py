@@ -48,7 +48,7 @@ def test_the_first_steps(tiny_corpus, record, prompts, tmp_path, monkeypatch):
     soundfile.write("interview.wav", prompts[0][0], 16000)
     shutil.copy("interview.wav", "word.wav")
     (tmp_path / "word.txt").write_text("pliːz", "utf-8")
-    small = [f"--config={tiny_corpus / 'settings.toml'}", "--stage=mono", "--config.detectors.kinds=neural"]
+    small = [f"--config={tiny_corpus / 'settings.toml'}", "--stage=mono"]
     for page in ("docs/your-corpus.md", "README.md"):
         for program, *arguments in commands(ROOT / page):
             if program == "afjax":  # the experiments have tests of their own

@@ -34,8 +34,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     common.define_flags(flags)
     absl_flags.DEFINE_bool("test", True, "Use the word lists that are reported.", flag_values=flags)
     absl_flags.DEFINE_string("encoder", make.W2V_BERT, "A name or folder.", flag_values=flags)
-    targets = ["field-mboshi", "field-kichwa"]
-    absl_flags.DEFINE_list("targets", targets, "Corpora of unheard languages.", flag_values=flags)
+    absl_flags.DEFINE_list("targets", ["field-mboshi"], "Corpora of unheard languages.", flag_values=flags)
     absl_flags.DEFINE_list("minutes", ["0", "10"], "Of each to learn from.", flag_values=flags)
 
 

@@ -1,6 +1,7 @@
 """Tape teaches the networks, and never the vocabulary; and it is kept only where dev gains."""
 
 import dataclasses
+import shutil
 
 import numpy as np
 import pytest
@@ -46,15 +47,21 @@ def test_a_recording_with_few_sure_stretches_is_left_out_whole(tiny_corpus):
     assert np.flatnonzero(untranscribed._sure(speech, drafts, 0.8)).tolist() == [4, 5]
 
 
+@pytest.fixture(scope="module")
+def out(tiny_model, tmp_path_factory):
+    """It has the checkpoints of the model without tape, and the second run finds those of the first."""
+    return shutil.copytree(tiny_model, tmp_path_factory.mktemp("taught") / "model")
+
+
 @pytest.mark.parametrize("gains", [True, False])
 def test_dev_decides_and_the_words_stay(
-    gains, tiny_model, model, tape, tiny_corpus, tmp_path, monkeypatch, capsys
+    gains, tiny_model, model, tape, tiny_corpus, out, monkeypatch, capsys
 ):
     verdicts = iter([0, 1] if gains else [1, 0])
     monkeypatch.setattr(system, "dev_errors", lambda _: next(verdicts))
-    flags = f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}", f"--out={tmp_path}"
+    flags = f"--corpus={tiny_corpus}", f"--config={tiny_corpus / 'settings.toml'}", f"--out={out}"
     assert not run(["train", *flags, f"--untranscribed={tape}", f"--teacher={tiny_model}"])
-    taught = afjax.load_model(tmp_path)
+    taught = afjax.load_model(out)
     assert ("keeps what it learned" if gains else "no gain") in capsys.readouterr().out
     kernels = (each.streams[-1].network.parameters["params"]["entry"]["kernel"] for each in (model, taught))
     assert np.array_equal(*kernels) != gains and taught.stream_names == model.stream_names
