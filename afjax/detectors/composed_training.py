@@ -106,7 +106,7 @@ def train_composed(
         sampler.batches(seed, 1 if hears_all else STRIDE),
     )
     _, parameters, last = fit(learner, loss, optimiser, batches, initial=initial, seed=seed, name="composed")
-    logger.info("%d phones of %d languages in %d steps: loss %.3f", len(sounds), len(pool), steps, last)
+    logger.info("%d phones in %d steps: loss %.3f", len(sounds), steps, last)
     vectors, priors = parameters["params"].pop(VECTORS), sampler.priors(0, 0)
     trained = TrainedNetwork("universal", source, network.shape, parameters, features, (), priors)
     return ComposedNetwork(trained, vectors, COMPOSING_FEATURES, sounds)

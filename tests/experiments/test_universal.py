@@ -30,10 +30,14 @@ def test_the_common_phones_follow_each_other_as_they_did():
 @pytest.mark.slow
 def test_the_models_are_made_and_measured(corpora, tmp_path):
     flags = [f"--corpora={corpora}", f"--out={tmp_path}", "--quick"]
-    assert run_command("make", make, [*flags, "--model=universal"]) == 0
+    teacher = "--encoder=openai/whisper-tiny"
+    assert run_command("make", make, [*flags, teacher, "--model=universal"]) == 0
     assert read_ready("universal", tmp_path).acoustic.parts[0].network.shape["width"] == 32
     assert run_command("measure", measure, [*flags, "--models=universal"]) == 0
-    assert run_command("composition", composition, [*flags, "--targets=prompts-ru", "--minutes=0,30"]) == 0
+    assert (
+        run_command("composition", composition, [*flags, teacher, "--targets=prompts-ru", "--minutes=0,30"])
+        == 0
+    )
     assert "Within 20 ms" in (tmp_path / "ready.md").read_text()
     assert (tmp_path / "composition.md").read_text().count("prompts-ru") == 2
 
