@@ -196,7 +196,7 @@ def joined(speech: Speech, pieces: Speech, by_piece: Sequence[Transcript]) -> It
 
     def moved(whole: int, piece: int, word: TimedWord) -> TimedWord:
         start = float(pieces.offsets[piece] - speech.offsets[whole]) * FRAME_SECONDS
-        source = source_of(speech.utterances[whole]) | {"speaker": pieces.utterances[piece].speaker}
+        source: dict = source_of(speech.utterances[whole]) | {"speaker": pieces.utterances[piece].speaker}
         return word._replace(start=start + word.start, end=start + word.end, **source)
 
     for whole, own in enumerate(pieces_of(speech, pieces)):
