@@ -13,7 +13,7 @@ from afjax.config import AcousticConfig
 from afjax.data import Speech, join_speech, load_speech
 from afjax.decoding import force_align
 from afjax.detectors import Examples, frame_examples
-from afjax.hmm import NOISE, PAUSES
+from afjax.hmm import PAUSES
 from afjax.io import match_words, read_data, read_lexicon, resumable
 from afjax.model import choose_language
 from afjax.phonetics import Lexicon, Pronunciation, acoustic_identity, nearest_phone
@@ -97,7 +97,8 @@ def realigned(teacher: Model, corpus: Corpus) -> Examples:
         alignment, fit = force_align(teacher, language, corpus.speech)
         examples = frame_examples("", corpus.speech, teacher.speaking(language).topology.tree, alignment)
         kept = np.repeat(fit >= np.nanquantile(fit, WORST_SHARE), corpus.speech.lengths)
-        return examples.ipa, np.where(kept & (examples.phone != NOISE), examples.phone, -1), examples.part
+        is_noise = (examples.phone > 0) & (examples.phone < PAUSES)
+        return examples.ipa, np.where(kept & ~is_noise, examples.phone, -1), examples.part
 
     found = resumable("realigned", frames, teacher.acoustic, corpus.speech.fingerprint)
     return Examples(corpus.name, corpus.speech, *found, None)
