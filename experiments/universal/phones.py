@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from absl import flags as absl_flags
-from panphon.distance import Distance
 from scipy import special
 from sklearn.linear_model import LogisticRegression
 
@@ -45,6 +44,8 @@ def judged(heard: Heard) -> Iterator[tuple[float, bool, float]]:
 
 
 def figures(model: afjax.Model, lists: Sequence[WordList]) -> Iterator[tuple[str, object]]:
+    from panphon.distance import Distance  # of the extra `benchmark`
+
     heard, distance = hear(model, lists), Distance()
     pairs = [("".join(each.word for each in found), "".join(said)) for said, _, found in heard]
     yield "Reference phones", (count := sum(len(distance.fm.ipa_segs(said)) for _, said in pairs))

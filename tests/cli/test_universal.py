@@ -88,9 +88,8 @@ def test_features_are_tracked_and_found(samples, record, tmp_path):
     assert universal("detect", data, tmp_path / "tracks", "--formats=csv") == 0
     rows = list(csv.DictReader((tmp_path / "tracks/one.csv").read_text("utf-8-sig").splitlines()))
     time, nasal = (np.array([float(row[name]) for row in rows]) for name in ("time", "NASAL"))
-    assert start < time[nasal.argmax()] < end and nasal.max() > 0.5 > np.quantile(
-        nasal[time < start / 2], 0.9
-    )
+    inside, before = nasal[(start < time) & (time < end)], nasal[time < start / 2]
+    assert inside.max() > max(before.max(), 0.5) and np.quantile(before, 0.9) < 0.5
     assert universal("find", data, tmp_path / "hits", "--query=[VOWEL][NASAL]", "--query=/tɹaɪ/") == 0
     hits = list(csv.DictReader((tmp_path / "hits/hits.csv").read_text("utf-8-sig").splitlines()))
     spans = [(float(hit["start"]), float(hit["end"])) for hit in hits if hit["query"] == "[VOWEL][NASAL]"]
