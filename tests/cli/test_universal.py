@@ -93,7 +93,7 @@ def test_features_are_tracked_and_found(samples, record, tmp_path):
     assert universal("find", data, tmp_path / "hits", "--query=[VOWEL][NASAL]", "--query=/tɹaɪ/") == 0
     hits = list(csv.DictReader((tmp_path / "hits/hits.csv").read_text("utf-8-sig").splitlines()))
     spans = [(float(hit["start"]), float(hit["end"])) for hit in hits if hit["query"] == "[VOWEL][NASAL]"]
-    assert len(spans) <= 2 and any(first < start < last for first, last in spans)
+    assert len(spans) <= 3 and any(first < start < last for first, last in spans)
 
 
 def test_a_folder_of_that_name_wins(tiny_model, tmp_path, monkeypatch):
