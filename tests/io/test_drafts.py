@@ -1,8 +1,6 @@
 """What users do to a draft in ELAN and in Praat, and which of its lines are then learned from."""
 
-import parselmouth
 import pytest
-from parselmouth.praat import call
 from praatio import textgrid as praatio
 from pympi import Eaf
 
@@ -49,6 +47,8 @@ def labels(path, tier):
 
 def in_praat(path, *commands, save="Save as text file"):
     """A command's first argument is a tier's name."""
+    parselmouth = pytest.importorskip("parselmouth")
+    call = parselmouth.praat.call
     grid, names = parselmouth.read(str(path)), list(tiers(path))
     for command, tier, *rest in commands:
         if command == "Type":
