@@ -166,15 +166,11 @@ class Frames(abc.ABC):
 
     @functools.cached_property
     def filterbank_source(self) -> FrameSource:
-        return self._feature(self.raw_filterbank(), "Filterbank")
+        return self._feature(Stage(_filterbank, None, (self.windows(),)), "Filterbank")
 
     @functools.cached_property
     def pitch_source(self) -> FrameSource:
         return self._feature(Stage(_pitch, None, (self.windows(PITCH_WINDOW),), 1), "Pitch")
-
-    def raw_filterbank(self) -> Stage:
-        """Not normalised, so that it still tells of the voice and the microphone."""
-        return Stage(_filterbank, None, (self.windows(),))
 
     def _feature(self, stage: Stage, description: str) -> FrameSource:
         return self.normalised(self.cached_by_audio(stage.function, lambda: self.shared(stage, description)))

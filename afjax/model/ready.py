@@ -81,17 +81,13 @@ def read_ready(name: str, home: Path = HOME) -> Model:
         part, (origin, layers, sums) = models.read_model(home / name, MIGRATIONS)
         source: Any = open_encoder(origin, NetworkConfig(encoder_layers=layers))
         parts.append(part.hearing(dataclasses.replace(source, sums=sums)))
-    parts = [_as_type(part, np.float32) for part in parts]
-    acoustic, sounds = composed_model(parts, language).acoustic, NeuralFeatures(parts[-1].network)
+    model = composed_model([_as_type(part, np.float32) for part in parts], language)
     # A network that hears the spectrum learns tones by their syllables, so one of pitch alone gives them.
-    streams = (
-        sounds.only(~np.char.startswith(sounds.features.names, "TONAL")),
-        models.read_model(TONES, MIGRATIONS),
-    )
+    streams: tuple = (*model.streams, models.read_model(TONES, MIGRATIONS))
     path = home / name / "contrasts.json"  # a model that was just made has not been measured yet
     figures = json.loads(path.read_bytes()) if path.exists() else {}
     names = (pair for each in streams for pair in zip(each.names, each.features.names, strict=True))
     contrasts = {own: tuple(figures[feature]) for own, feature in names if feature in figures}
     calibration = by_posterior(*SURENESS[name])
     language = dataclasses.replace(language, contrasts=contrasts, base_calibration=calibration)
-    return Model(acoustic, (language,), streams)
+    return Model(model.acoustic, (language,), streams)
