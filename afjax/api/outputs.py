@@ -7,7 +7,7 @@ from pathlib import Path
 
 from afjax.io.corpus.utterances import Utterance
 from afjax.io.options import StrPath
-from afjax.io.storage import folders, safe_writes, scratch
+from afjax.io.storage import safe_writes, scratch
 from afjax.runtime.hosts import by_writer, is_writer
 
 
@@ -20,10 +20,10 @@ def job(command: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def claim(folder: StrPath, names: folders.Names) -> Iterator[Path]:
-    """`folders.claim` in the first process. The others get a scratch folder, which is thrown away."""
+def claim(folder: StrPath, names: safe_writes.Names) -> Iterator[Path]:
+    """`safe_writes.claim` in the first process. The others get a scratch folder, which is thrown away."""
     with contextlib.ExitStack() as stack:
-        claimed = by_writer(lambda: str(stack.enter_context(folders.claim(folder, names))))
+        claimed = by_writer(lambda: str(stack.enter_context(safe_writes.claim(folder, names))))
         yield Path(claimed) if is_writer() else stack.enter_context(scratch.temporary_folder())
 
 

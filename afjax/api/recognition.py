@@ -36,7 +36,7 @@ from afjax.io.faults import some
 from afjax.io.formats.arpa import read_arpa
 from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.words.graph_size import require_graph_fits
+from afjax.io.words.language_models import require_graph_fits
 from afjax.io.words.spelling import match_words
 from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language, language_without_lm

@@ -22,7 +22,7 @@ from afjax.io.options import StrPath
 from afjax.io.storage.curves import TABLE
 from afjax.io.text import read_text
 from afjax.model.system import STREAM_COLUMNS, Language, Model, stream_rows
-from afjax.report.content import Content, Curves, Example, Table
+from afjax.report.page import Content, Curves, Example, Table
 from afjax.scoring.confusions import Pair, feature_confusions, word_confusions
 from afjax.scoring.errors import edit_distance
 

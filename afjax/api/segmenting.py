@@ -21,8 +21,8 @@ from afjax.io.corpus.recording_files import write_utterance_tiers
 from afjax.io.corpus.recording_tiers import UTTERANCES, WORDS, Line, draft_lines
 from afjax.io.corpus.utterances import Data, Utterance
 from afjax.io.formats.audio import SAMPLE_RATE
+from afjax.io.formats.ctm import write_rttm
 from afjax.io.formats.elan_writing import Editor
-from afjax.io.formats.rttm import write_rttm
 from afjax.io.formats.tiers import Tier
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.speakers.turns import cut_into_turns, speaker_name, spoken_frames

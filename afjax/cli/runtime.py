@@ -1,13 +1,18 @@
 """Settings of the whole process, which the commands make and an import of afjax never does."""
 
 import atexit
+import contextlib
 import ctypes
+import functools
 import gc
 import io
 import logging
 import os
+import re
 import sys
+import warnings
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -16,6 +21,7 @@ from afjax.errors import InputError
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _OLDER_GENERATOR, _LAST_WITH_OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters", (0, 10, 2)
+_CACHE_FAILURE = r"Error (reading|writing) persistent compilation cache entry for '([^']*)'"
 _is_command = False
 
 
@@ -77,11 +83,31 @@ def compile_quickly() -> None:
         os.environ["XLA_FLAGS"] = f"{_OLDER_GENERATOR}=false {os.environ.get('XLA_FLAGS', '')}"
 
 
+@functools.cache
+def _drop_damaged_entries(folder: Path) -> None:
+    """From now on, where JAX warns that it can't read a function's entry, deletes that function's entries.
+
+    JAX writes an entry in place and never again, so one that a full disk or Ctrl-C cut short would be
+    compiled anew, with a warning, for good.
+    """
+    show = warnings.showwarning
+
+    def mend_or_show(message: Warning | str, *details: Any, **options: Any) -> None:
+        if not (failure := re.match(_CACHE_FAILURE, str(message))):
+            show(message, *details, **options)
+        elif failure[1] == "reading":
+            with contextlib.suppress(OSError):
+                for entry in folder.glob(f"{failure[2]}-*-cache"):
+                    entry.unlink()
+
+    warnings.filterwarnings("always", _CACHE_FAILURE)
+    warnings.showwarning = mend_or_show
+
+
 def _use_caches() -> None:
     """The folder holds speech, and programs that will be run, so none is used that others could open."""
     import jax
 
-    from afjax.io.storage import compile_cache
     from afjax.runtime import programs
 
     given = os.environ.get("XDG_CACHE_HOME")  # on Windows too
@@ -97,7 +123,7 @@ def _use_caches() -> None:
         os.environ.setdefault(f"AFJAX_{kind}_CACHE", str(cache / name))
     if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(cache / "compiled"))
-    compile_cache.drop_damaged_entries(Path(jax.config.values["jax_compilation_cache_dir"]))
+    _drop_damaged_entries(Path(jax.config.values["jax_compilation_cache_dir"]))
     if _is_command and jax.config.values["jax_enable_compilation_cache"]:
         programs.folder = cache / "traced"
 

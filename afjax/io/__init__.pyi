@@ -10,9 +10,9 @@ from .formats.transcripts import read_transcripts as read_transcripts
 from .formats.transcripts import write_transcripts as write_transcripts
 from .storage.checkpoints import resumable as resumable
 from .storage.checkpoints import resuming as resuming
-from .storage.folders import claim as claim
 from .storage.outputs import output_path as output_path
 from .storage.outputs import write_csv as write_csv
+from .storage.safe_writes import claim as claim
 from .storage.safe_writes import replacing as replacing
 from .storage.scratch import temporary_folder as temporary_folder
 from .text import read_text as read_text

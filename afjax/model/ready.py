@@ -16,7 +16,7 @@ from afjax.detectors.encoded import open_encoder
 from afjax.detectors.neural import NeuralFeatures
 from afjax.hmm.phones import PAUSE_NAMES, PAUSES, bind_phones
 from afjax.io.options import StrPath
-from afjax.io.storage import folders, models
+from afjax.io.storage import models, safe_writes
 from afjax.model.migrations import MIGRATIONS
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import phone_bigram
@@ -69,7 +69,7 @@ def write_ready(folder: StrPath, part: Any, language: Language | None = None) ->
         source: Any = part.network.input
         rest = language or (source.origin, source.encoder.layers, source.sums)
         part = _as_type(part if language else part.hearing(None), np.float16), rest
-    with folders.claim(folder, models.ENTRIES) as claimed:
+    with safe_writes.claim(folder, models.ENTRIES) as claimed:
         models.write_model(claimed, part)
 
 

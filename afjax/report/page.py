@@ -5,17 +5,46 @@ import io
 import itertools
 from collections.abc import Sequence
 from html import escape
+from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
+from jaxtyping import Float
 
 from afjax.frontend.spectrum import SAMPLE_RATE
 from afjax.report import plots
-from afjax.report.content import Content, Curves, Example, Interval, Table
 from afjax.report.document import COLOURS, document
 
 SPECTROGRAM_RANGE = 12.0  # natural log of power; about 52 dB
 PIXELS_A_SECOND = 220
+Interval = Sequence[Any]  # start, end and text
+Curves = dict[str, dict[str, dict[float, float]]]  # values by metric, network and step
+
+
+class Table(NamedTuple):
+    title: str
+    note: str
+    header: tuple[str, ...]
+    rows: Sequence[tuple[object, ...]]
+
+
+class Example(NamedTuple):
+    name: str
+    texts: dict[str, str]  # the transcript and what each system heard
+    waveform: Float[np.ndarray, " samples"]  # at 16 kHz
+    spectrogram: Float[np.ndarray, "frames bins"]
+    words: Sequence[Interval]
+    phones: Sequence[Interval]
+    features: dict[str, Float[np.ndarray, " frames"]]
+
+
+class Content(NamedTuple):
+    title: str
+    summary: str
+    tables: list[Table]
+    curve: Float[np.ndarray, " steps"] | None  # expected word errors while the weights were learned
+    examples: list[Example]
+    training: Curves
 
 
 def _text(value: object) -> str:

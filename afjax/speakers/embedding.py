@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from afjax.frontend.spectrum import split_frames
 from afjax.io.options import StrPath
-from afjax.io.storage import folders, models
+from afjax.io.storage import models, safe_writes
 from afjax.io.storage.serialisation import saved
 from afjax.runtime.parallel import compiled, parallel
 from afjax.runtime.tiles import in_parts, padded
@@ -35,7 +35,7 @@ class VoiceEncoder(NamedTuple):
 
 def write_voices(folder: StrPath, encoder: VoiceEncoder) -> None:
     """Saves an `encoder` in `folder`, in half precision."""
-    with folders.claim(folder, models.ENTRIES) as claimed:
+    with safe_writes.claim(folder, models.ENTRIES) as claimed:
         models.write_model(claimed, jax.tree.map(lambda part: np.asarray(part, np.float16), encoder))
 
 

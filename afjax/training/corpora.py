@@ -12,7 +12,7 @@ from afjax.io.corpus.splits import landmark
 from afjax.io.corpus.utterances import LeftOut, words_of
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.storage.serialisation import saved
-from afjax.io.words.graph_size import require_graph_fits
+from afjax.io.words.language_models import require_graph_fits
 from afjax.lm.ngram import Ngram
 from afjax.phonetics.lexicon import Lexicon
 from afjax.training.long_recordings import cut_for_training

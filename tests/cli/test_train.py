@@ -14,7 +14,7 @@ from afjax.cli.main import run
 from afjax.data.speech import load_speech
 from afjax.io.corpus.data import read_data
 from afjax.io.formats.audio import read_audio
-from afjax.io.storage import checkpoints, folders
+from afjax.io.storage import checkpoints, safe_writes
 from afjax.io.storage.serialisation import digest
 from afjax.model.storage import load_detectors, load_model
 
@@ -149,7 +149,7 @@ def test_changed_data_is_noticed_and_a_failed_run_keeps_the_model(
 
 
 def test_a_folder_has_one_writer_and_keeps_foreign_files(train, tmp_path, capsys):
-    with folders.claim(tmp_path, []):
+    with safe_writes.claim(tmp_path, []):
         assert train(tmp_path) == 1
     assert "another run is writing here" in capsys.readouterr().err
     (tmp_path / "model.json").write_text("mine")

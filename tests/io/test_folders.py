@@ -3,7 +3,7 @@ import os
 import pytest
 
 from afjax.errors import InputError
-from afjax.io.storage.folders import claim
+from afjax.io.storage.safe_writes import claim
 from afjax.io.text import write_text
 
 

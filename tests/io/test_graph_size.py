@@ -1,5 +1,5 @@
 from afjax.io.formats.lexicon import read_lexicon
-from afjax.io.words.graph_size import graph_size
+from afjax.io.words.language_models import graph_size
 from afjax.lm import kneser_ney
 
 

@@ -10,7 +10,7 @@ import pytest
 from afjax.cli.main import run
 from afjax.errors import InputError
 from afjax.io.storage import safe_writes, scratch
-from afjax.io.storage.folders import claim
+from afjax.io.storage.safe_writes import claim
 from afjax.io.text import read_text, write_text
 
 CTM = "u 1 0.0 0.5 one\n"
@@ -219,14 +219,13 @@ def test_standard_output_gets_the_file_and_nothing_else(files):
 STOPPED = """
 import signal, sys, time
 from afjax.cli.main import exit_on_interrupt
-from afjax.io.storage import folders
 from afjax.io.storage import safe_writes
 from afjax.io.storage import scratch
 from afjax.io import text
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job is born ignoring it
 exit_on_interrupt()
-with folders.claim(sys.argv[1], "abc") as out, scratch.temporary_folder(sys.argv[2]):
+with safe_writes.claim(sys.argv[1], "abc") as out, scratch.temporary_folder(sys.argv[2]):
     text.write_text(out / "a", "whole")
     with safe_writes.replacing(out / "b"):
         print(flush=True)

@@ -10,7 +10,7 @@ import pytest
 
 from afjax.errors import InputError
 from afjax.io.storage import scratch
-from afjax.io.storage.folders import claim
+from afjax.io.storage.safe_writes import claim
 from afjax.io.text import write_text
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="open files are looked up in /proc")

@@ -14,7 +14,7 @@ from afjax.io.corpus.utterances import DRAFT, REFUSED_PIPE, Data, LeftOut, Utter
 from afjax.io.faults import Fault, Faults, shorten
 from afjax.io.formats.audio import SAMPLE_RATE, Header, read_header
 from afjax.io.options import StrPath
-from afjax.io.words.graph_size import require_graph_fits
+from afjax.io.words.language_models import require_graph_fits
 from afjax.phonetics.lexicon import Lexicon
 
 RARE_PHONE_COUNT = 10

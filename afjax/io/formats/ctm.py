@@ -1,9 +1,10 @@
-"""NIST's CTM format: `utterance channel start duration word [confidence]`."""
+"""NIST's time marks: CTM, of `utterance channel start duration word [confidence]`, and RTTM, of speakers."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from afjax.errors import InputError
+from afjax.io.formats.tiers import Interval
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.text import parse_number, read_lines, write_text
 
@@ -29,6 +30,15 @@ def write_ctm(path: StrPath, words: Iterable[CtmWord]) -> None:
         f"{word.utterance} {word.channel} {word.start:.3f} {word.duration:.3f} {word.word}"
         + ("\n" if word.confidence is None else f" {word.confidence:.4f}\n")
         for word in sorted(words, key=lambda word: (word.utterance, word.channel, word.start))
+    )
+    write_text(path, "".join(lines))
+
+
+def write_rttm(path: StrPath, recording: str, segments: Iterable[Interval]) -> None:
+    """Each segment's text is its speaker."""
+    lines = (
+        f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {speaker} <NA> <NA>\n"
+        for start, end, speaker in segments
     )
     write_text(path, "".join(lines))
 

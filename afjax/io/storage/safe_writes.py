@@ -9,7 +9,7 @@ import hashlib
 import itertools
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,6 +22,8 @@ from afjax.io.storage.ledger import Entry, Ledger, checksum, fingerprint
 logger = logging.getLogger(__name__)
 
 ANOTHER_OUT = "Choose another --out, or move the file away."
+LOCK = ".afjax.lock"  # a file of its own, since Windows lets no other handle use one that is locked
+Names = Iterable[str] | Mapping[str, Path | None]
 _Identity = tuple[int, int, int]
 
 
@@ -47,6 +49,37 @@ def running(command: str = "", arguments: Sequence[str] = ()) -> Iterator[_Run]:
         yield run
     finally:
         _runs.remove(run)
+
+
+@contextlib.contextmanager
+def claim(folder: StrPath, names: Names) -> Iterator[Path]:
+    """Checks that these files of `folder` may be written, and holds the folder until the work ends.
+
+    Args:
+        folder: The output folder, which is made if it is missing.
+        names: The files. Given a recording for each, one that was made from another recording is kept.
+    """
+    import filelock  # slow to import
+
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError("the output is a file, not a folder", folder, remedy="Choose another --out.")
+    recordings = {folder / name: names[name] if isinstance(names, Mapping) else None for name in names}
+    with running() as run:
+        run.claimed.update(recordings)
+        require_replaceable(recordings)
+        for path in recordings:
+            if os.path.lexists(path) and not was_written(path):
+                cause = "afjax did not make this, and won't replace it"
+                raise InputError(cause, path, remedy=ANOTHER_OUT)
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            held = filelock.FileLock(folder / LOCK, thread_local=False).acquire(blocking=False)
+        except filelock.Timeout:
+            remedy = "Wait for it, or choose another --out."
+            raise InputError("another run is writing here", folder, remedy=remedy) from None
+        with held, scratch.temporary(folder / LOCK):
+            yield folder
 
 
 def note_input(path: StrPath) -> None:

@@ -1,11 +1,13 @@
-"""An n-gram of subwords, which training may choose in place of one of words."""
+"""Keeps language models to decoding graphs that fit in memory, and estimates such a model of subwords."""
 
 import itertools
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
+from afjax.errors import InputError
 from afjax.io import limits
-from afjax.io.words.graph_size import graph_size
 from afjax.lm import subwords
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import Ngram
@@ -14,6 +16,20 @@ from afjax.phonetics.lexicon import Lexicon, Pronunciation
 SUBWORD_ORDER = 4
 LEAST_JOINED = 8  # times that two units must stand together to become one
 MOST_JOINS = 2000
+
+
+def graph_size(lm: Ngram, lexicon: Lexicon) -> int:
+    """The phones of every pronunciation of every n-gram's last word: the graph before any sharing."""
+    words = lexicon.with_words(lm.vocabulary).words
+    variants = (words.get(word, ()) for word in lm.vocabulary)
+    phones = np.array([sum(len(variant.phones) for variant in known) for known in variants], np.int64)
+    return sum(int(phones[grams.words[:, -1]].sum()) for grams in lm.orders)
+
+
+def require_graph_fits(lm: Ngram, lexicon: Lexicon) -> None:
+    if (size := graph_size(lm, lexicon)) > limits.MAX_GRAPH_PHONES:
+        cause = f"the decoding graph would have {size:,} phones; the limit is {limits.MAX_GRAPH_PHONES:,}"
+        raise InputError(cause, remedy="Prune the language model, or give --lm one of a lower order.")
 
 
 def subword_model(sentences: Sequence[Sequence[str]], lexicon: Lexicon, listed: Sequence[str]) -> Ngram:
