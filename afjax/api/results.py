@@ -19,8 +19,8 @@ from afjax.io.corpus.utterances import Data, Skipped, Utterance
 from afjax.io.formats.ctm import CtmWord, write_ctm
 from afjax.io.formats.tiers import Tier
 from afjax.io.formats.transcripts import write_transcripts
-from afjax.io.storage.outputs import write_array, write_csv, write_json, write_number_csv
-from afjax.io.storage.safe_writes import discard
+from afjax.io.storage.outputs import write_csv, write_json, write_number_csv
+from afjax.io.storage.safe_writes import discard, replacing
 from afjax.model.system import Language
 from afjax.runtime.parallel import progress
 from afjax.scoring.significance import Score, score
@@ -204,7 +204,8 @@ def write_tracks(
         utterance, duration = speech.utterances[index], speech.duration(index)
         for path in (folder / name for name in names[utterance.id]):
             if path.suffix == ".npy":
-                write_array(path, tracks.present)
+                with replacing(path) as file:
+                    np.save(file, tracks.present)
             elif path.suffix == ".csv":
                 centres = (np.arange(len(tracks.speech)) + 0.5) * FRAME_SECONDS
                 table = np.column_stack([centres, tracks.speech, tracks.present])

@@ -1,7 +1,7 @@
 """The flags --config=FILE and --config.a.b=VALUE, for commands and experiments."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from absl import flags as absl_flags
@@ -33,11 +33,13 @@ def rewrite_arguments(arguments: Sequence[str]) -> list[str]:
     return [f"--set={each.removeprefix(PREFIX)}" if each.startswith(PREFIX) else each for each in arguments]
 
 
-def _by_name(config: Any, prefix: str = "") -> dict[str, Any]:
-    if not dataclasses.is_dataclass(config):
-        return {prefix[:-1]: config}
-    parts = (_by_name(part, f"{prefix}{name}.") for name, part in vars(config).items())
-    return {name: value for part in parts for name, value in part.items()}
+def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values of nested tables, each after a name such as `search.beam`."""
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            yield from dotted(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
 def read_settings(flags: absl_flags.FlagValues, base: Config) -> Config:
@@ -47,8 +49,9 @@ def read_settings(flags: absl_flags.FlagValues, base: Config) -> Config:
     """
     changes = {name: value if sign else "true" for name, sign, value in (s.partition("=") for s in flags.set)}
     config = override(read_config(flags.config, base) if flags.config else base, changes)
-    effective, before = getattr(flags["set"], "effective", ()), _by_name(base)
-    given = [name for name, value in _by_name(config).items() if name in changes or value != before[name]]
+    before, after = (dict(dotted(dataclasses.asdict(each))) for each in (base, config))
+    given = [name for name in after if name in changes or after[name] != before[name]]
+    effective = getattr(flags["set"], "effective", ())
     if idle := [name for name in given if effective and name not in effective]:
         cause = f"this command has no use for the setting {', '.join(idle)}"
         raise InputError(cause, remedy=f"Give that to `afjax train`. Here only {', '.join(effective)} count.")

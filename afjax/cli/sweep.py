@@ -6,17 +6,17 @@ differ in `seed`, learning rate, dropout or the loss's weights train as one prog
 again from the first stage that it changes.
 """
 
+import contextlib
 import re
-import tomllib
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 from absl import flags as absl_flags
 
 from afjax.cli import runtime, train
+from afjax.cli.settings import dotted
 from afjax.config import Config, Grid, is_weight, override
 from afjax.errors import InputError
-from afjax.io.text import read_text
+from afjax.io.text import read_toml
 
 
 def define_grid(flags: absl_flags.FlagValues) -> None:
@@ -37,29 +37,15 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     define_grid(flags)
 
 
-def _axes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
-    for name, values in table.items():
-        if isinstance(values, Mapping):
-            yield from _axes(values, f"{prefix}{name}.")
-        else:
-            yield prefix + name, values if isinstance(values, list) else [values]
-
-
-def _weight_value(name: str, text: Any) -> float:
-    low, high = {"lm_weight": (1e-3, 1e3), "penalty": (-1e3, 1e3)}.get(name, (0, 1))
-    try:
-        if low <= float(text) <= high:
-            return float(text)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"the axis {name} takes numbers from {low:g} to {high:g}, not {text!r}")
-
-
 def _value(name: str, given: Any) -> Any:
-    if is_weight(name):
-        return _weight_value(name, given)
-    override(Config(), {name: given})  # a fault shows now, not after training
-    return given
+    if not is_weight(name):
+        override(Config(), {name: given})  # a fault shows now, not after training
+        return given
+    low, high = {"lm_weight": (1e-3, 1e3), "penalty": (-1e3, 1e3)}.get(name, (0, 1))
+    with contextlib.suppress(TypeError, ValueError):
+        if low <= float(given) <= high:
+            return float(given)
+    raise InputError(f"the axis {name} takes numbers from {low:g} to {high:g}, not {given!r}")
 
 
 def _shard(text: str) -> slice:
@@ -71,10 +57,8 @@ def _shard(text: str) -> slice:
 
 def read_grid(flags: absl_flags.FlagValues) -> tuple[Grid, slice]:
     """The axes that `flags` give, and this run's share of the points that need training."""
-    try:
-        grid = dict(_axes(tomllib.loads(read_text(flags.grid_file)))) if flags.grid_file else {}
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not TOML: {error}", flags.grid_file) from None
+    axes = dotted(read_toml(flags.grid_file) if flags.grid_file else {})
+    grid = {name: values if isinstance(values, list) else [values] for name, values in axes}
     grid |= {name: values.split(",") for name, _, values in (axis.partition("=") for axis in flags.grid)}
     if not grid or not all(grid.values()):
         raise InputError("the grid is empty", remedy="Give --grid=NAME=A,B,C or --grid_file.")

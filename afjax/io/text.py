@@ -5,10 +5,12 @@ import json
 import math
 import os
 import re
+import tomllib
 import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from afjax.errors import InputError
 from afjax.io import limits
@@ -29,6 +31,13 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
         encoding: The code page of a file that is none of those, so that one run can mix both kinds.
     """
     return _decode(read_bytes(path), path, encoding)
+
+
+def read_toml(path: StrPath, remedy: str | None = None) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not TOML: {error}", path, remedy=remedy) from None
 
 
 def read_lines(

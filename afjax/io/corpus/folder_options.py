@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import tomllib
 import typing
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from afjax.errors import InputError
 from afjax.io.faults import shorten
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
-from afjax.io.text import read_text
+from afjax.io.text import read_toml
 
 OPTIONS_FILE = "afjax.toml"
 _LEVELS = 3  # as from corpus/train/ann up to the corpus
@@ -32,11 +31,7 @@ def options_for(path: StrPath, options: ReadOptions = DEFAULTS) -> ReadOptions:
 
 
 def _read(file: Path) -> dict[str, Any]:
-    try:
-        saved = tomllib.loads(read_text(file))
-    except tomllib.TOMLDecodeError as error:
-        remedy = 'Write lines like tier = "Ann".'
-        raise InputError(f"this is not TOML: {error}", file, remedy=remedy) from None
+    saved = read_toml(file, 'Write lines like tier = "Ann".')
     if saved.pop("allow_pipes", False):  # the folder may come from a stranger
         raise InputError("a file cannot allow commands to run", file, remedy="Remove `allow_pipes` from it.")
     types = {each.name: each.type for each in dataclasses.fields(ReadOptions) if each.name != "allow_pipes"}

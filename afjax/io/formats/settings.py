@@ -1,13 +1,12 @@
 """Reads a file of settings, or one of the set-ups that come with afjax."""
 
 import os
-import tomllib
 from pathlib import Path
 
 from afjax.config import Config, override
 from afjax.errors import InputError
 from afjax.io.options import StrPath
-from afjax.io.text import read_text
+from afjax.io.text import read_toml
 
 
 def set_ups() -> dict[str, Path]:
@@ -25,8 +24,6 @@ def read_config(path: StrPath, base: Config) -> Config:
             raise InputError(f"there is no file or set-up {name}", remedy=remedy)
         path = known[name]
     try:
-        return override(base, tomllib.loads(read_text(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not TOML: {error}", path) from None
+        return override(base, read_toml(path))
     except InputError as error:
         raise InputError(error.cause, path, error.line, error.remedy) from None

@@ -4,12 +4,11 @@ import csv
 import hashlib
 import io
 import json
-import math
 import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -78,14 +77,11 @@ def write_number_csv(path: StrPath, header: Sequence[str], table: Float[np.ndarr
         np.savetxt(file, table, "%.3f", ",", "\r\n")
 
 
-def write_array(path: StrPath, array: np.ndarray) -> None:
-    with replacing(path) as file:
-        np.save(file, array)
-
-
 def write_json(path: StrPath, value: object) -> None:
     """Writes strict JSON: arrays become lists, paths text, and NaN and infinity null."""
-    write_text(path, json.dumps(_plain(value), ensure_ascii=False, indent=2) + "\n")
+    lenient = json.dumps(value, default=lambda each: str(each) if isinstance(each, Path) else each.tolist())
+    strict = json.loads(lenient, parse_constant=lambda _: None)
+    write_text(path, json.dumps(strict, ensure_ascii=False, indent=2) + "\n")
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
@@ -97,15 +93,3 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 def _cell(value: object) -> object:
     formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
     return f"'{value}" if formula else value
-
-
-def _plain(value: object) -> object:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
