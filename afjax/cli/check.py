@@ -1,31 +1,26 @@
 """Describes a corpus and lists its faults. Exits with status 1 if any of them is an error."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
 from afjax.cli import reading
 from afjax.errors import InputError
+from afjax.io.corpus.check import FAULTS_SHOWN, RARE_PHONE_COUNT, Report, check_corpus, list_faults
 from afjax.io.faults import shorten, some
-
-if TYPE_CHECKING:
-    from afjax.io.corpus.check import Report
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string("corpus", None, "The corpus folder.", required=True, flag_values=flags)
-    absl_flags.DEFINE_string("lexicon", None, "A lexicon in place of the corpus's own.", flag_values=flags)
-    absl_flags.DEFINE_string("lm", None, "An ARPA model in place of the corpus's own.", flag_values=flags)
-    absl_flags.DEFINE_string("table", None, "A table of letters in place of letters.txt.", flag_values=flags)
-    absl_flags.DEFINE_multi_string("text", [], "More text or a word list, repeatable.", flag_values=flags)
-    absl_flags.DEFINE_bool("all", False, "List every fault and every missing word.", flag_values=flags)
+    absl_flags.DEFINE_string("corpus", None, "The corpus folder.", flags, required=True)
+    absl_flags.DEFINE_string("lexicon", None, "A lexicon in place of the corpus's own.", flags)
+    absl_flags.DEFINE_string("lm", None, "An ARPA model in place of the corpus's own.", flags)
+    absl_flags.DEFINE_string("table", None, "A table of letters in place of letters.txt.", flags)
+    absl_flags.DEFINE_multi_string("text", [], "More text or a word list, repeatable.", flags)
+    absl_flags.DEFINE_bool("all", False, "List every fault and every missing word.", flags)
     reading.define_flags(flags)
 
 
-def _describe(report: "Report") -> str:
-    from afjax.io.corpus.check import RARE_PHONE_COUNT
-
+def _describe(report: Report) -> str:
     lines = [f"{'split':6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'words':>10}  sample rates"]
     for name, split in report.splits.items():
         rates = ", ".join(f"{rate} Hz ({count:,})" for rate, count in split.rates.most_common())
@@ -50,7 +45,7 @@ def _describe(report: "Report") -> str:
     return "\n".join(lines + report.faults.notes).rstrip()
 
 
-def _left_out(report: "Report", all_places: bool) -> list[str]:
+def _left_out(report: Report, all_places: bool) -> list[str]:
     """A line for each thing, though it may be left out in many places."""
     places = defaultdict(list)
     for data in report.corpus.splits.values():
@@ -65,16 +60,14 @@ def _left_out(report: "Report", all_places: bool) -> list[str]:
 
 
 def run(flags: absl_flags.FlagValues) -> int:
-    from afjax.io.corpus import check
-
     files = {name: flags[name].value for name in ("lexicon", "lm", "table", "text")}
-    report = check.check_corpus(flags.corpus, options=reading.options(flags), **files)
+    report = check_corpus(flags.corpus, options=reading.options(flags), **files)
     faults, missing = report.faults.found, report.corpus.missing_words
     print(_describe(report), end="\n\n")
     if left_out := _left_out(report, flags.all):
         print("All that is left out:", *left_out, sep="\n", end="\n\n")
     if faults:
-        print(check.list_faults(faults, None if flags.all else check.FAULTS_SHOWN), end="\n\n")
+        print(list_faults(faults, None if flags.all else FAULTS_SHOWN), end="\n\n")
     if flags.all and missing:
         rows = (f"  {word} {count}" for word, count in missing.most_common())
         print("Missing words, with their counts:", *rows, sep="\n", end="\n\n")

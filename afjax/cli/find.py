@@ -16,8 +16,8 @@ SHOWN_QUERIES = 20
 def define_flags(flags: absl_flags.FlagValues) -> None:
     idle = "tier", "speaker_names", "parentheses", "times", "transcript"
     using.define_flags(flags, effective=using.WEIGHTED_SETTINGS, idle=idle)
-    absl_flags.DEFINE_multi_string("query", [], "What to look for, repeatable.", flag_values=flags)
-    absl_flags.DEFINE_string("queries", None, "A file with a query on each line.", flag_values=flags)
+    absl_flags.DEFINE_multi_string("query", [], "What to look for, repeatable.", flags)
+    absl_flags.DEFINE_string("queries", None, "A file with a query on each line.", flags)
     text = "Hits for each query; more where more are sure."
     absl_flags.DEFINE_integer("most", 100, text, lower_bound=0, flag_values=flags)
 

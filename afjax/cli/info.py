@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 from absl import flags as absl_flags
 
 from afjax.cli import runtime, using
+from afjax.cli.tables import print_table
 
 if TYPE_CHECKING:
     from afjax.model.system import Language, Model
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string("model", None, "A model folder.", flag_values=flags, required=True)
+    absl_flags.DEFINE_string("model", None, "A model folder.", flags, required=True)
     using.define_import(flags)
 
 
 def print_summary(model: "Model") -> None:
-    from afjax.cli.tables import print_table
     from afjax.scoring.significance import NEW_WORDS
 
     def row(language: "Language") -> list[object]:
@@ -53,7 +53,6 @@ def _tape_summary(tape: dict) -> str:
 def _print_weights(model: "Model", language: "Language") -> None:
     import numpy as np
 
-    from afjax.cli.tables import print_table
     from afjax.model.system import STREAM_COLUMNS, stream_rows
 
     print()

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from absl import flags as absl_flags
 
 from afjax.errors import InputError
+from afjax.io.corpus.folder_options import options_for
 from afjax.io.options import DEFAULTS, ReadOptions
 
 _HELP = {
@@ -38,8 +39,6 @@ def define_flags(flags: absl_flags.FlagValues, names: Collection[str] = NAMES) -
 
 def options(flags: absl_flags.FlagValues) -> ReadOptions:
     """The flags that were given, and for the others what the `afjax.toml` of `--data` says."""
-    from afjax.io.corpus.folder_options import options_for
-
     given = ReadOptions(**{name: getattr(flags, name) for name in _HELP if name in flags})
     try:
         "a".encode(given.encoding or "utf-8")

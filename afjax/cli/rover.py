@@ -37,9 +37,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string("lm", None, "Rescore the choices with this ARPA file.", flags)
     absl_flags.DEFINE_float("vote_weight", 10, "With --lm: the weight of the log vote.", 0, None, flags)
     absl_flags.DEFINE_float("word_penalty", 0, "With --lm: the cost of a word.", flag_values=flags)
-    absl_flags.DEFINE_float(
-        "acoustic_scale", 0, "With --lm: read column 6 as acoustic scores, of this weight.", 0, None, flags
-    )
+    text = "With --lm: read column 6 as acoustic scores, of this weight."
+    absl_flags.DEFINE_float("acoustic_scale", 0, text, 0, None, flags)
     absl_flags.DEFINE_bool("exact", None, "Keep case and punctuation apart. The default for phones.", flags)
     reading.define_flags(flags, ["encoding"])
 

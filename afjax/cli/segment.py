@@ -23,10 +23,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     from afjax.api.segmenting import segment
     from afjax.cli.tables import listing, print_summary, speaker_counts
 
-    options = reading.options(flags)
-    found = segment(
-        flags.data, speakers=flags.speakers, options=options, out=flags.out, formats=flags.formats
-    )
+    options, speakers = reading.options(flags), flags.speakers
+    found = segment(flags.data, speakers=speakers, options=options, out=flags.out, formats=flags.formats)
     summary = found.summary
     speed = "{speech_seconds:.0f} s of speech in {audio_seconds:.0f} s of audio, in {seconds:.1f} s"
     silent = [name for name, count in summary["speakers"].items() if not count]

@@ -21,10 +21,10 @@ def define_settings(flags: absl_flags.FlagValues, effective: Sequence[str] = ())
         effective: The dotted names of the only settings that do something in the command; by default all do.
     """
     set_ups = "" if effective else ", or a set-up's name, such as metze2002"
-    absl_flags.DEFINE_string("config", None, f"A TOML file of settings{set_ups}.", flag_values=flags)
+    absl_flags.DEFINE_string("config", None, f"A TOML file of settings{set_ups}.", flags)
     known = f"The names are {', '.join(effective)}." if effective else f"For example, {PREFIX}search.beam=15."
     text = f"One setting, as NAME=VALUE; {PREFIX}NAME=VALUE is the same. {known}"
-    absl_flags.DEFINE_multi_string("set", [], text, flag_values=flags)
+    absl_flags.DEFINE_multi_string("set", [], text, flags)
     flags["set"].effective = effective  # type: ignore[attr-defined]
 
 

@@ -21,9 +21,9 @@ from afjax.io.text import read_toml
 
 def define_grid(flags: absl_flags.FlagValues) -> None:
     """Adds --grid, --grid_file and --shard to `flags`."""
-    absl_flags.DEFINE_multi_string("grid", [], "An axis, as NAME=A,B,C; repeatable.", flag_values=flags)
-    absl_flags.DEFINE_string("grid_file", None, 'A TOML file of axes, as "NAME" = [A, B].', flag_values=flags)
-    absl_flags.DEFINE_string("shard", "0/1", "I/N runs the I-th of N shares, from 0.", flag_values=flags)
+    absl_flags.DEFINE_multi_string("grid", [], "An axis, as NAME=A,B,C; repeatable.", flags)
+    absl_flags.DEFINE_string("grid_file", None, 'A TOML file of axes, as "NAME" = [A, B].', flags)
+    absl_flags.DEFINE_string("shard", "0/1", "I/N runs the I-th of N shares, from 0.", flags)
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -31,9 +31,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     for name in train.TAPE_FLAGS:
         delattr(flags, name)
     flags["out"].help = "The folder for the table, the plot and the checkpoints."
-    absl_flags.DEFINE_string(
-        "data", None, "Transcribed speech to decode; by default the first corpus's dev.", flag_values=flags
-    )
+    text = "Transcribed speech to decode; by default the first corpus's dev."
+    absl_flags.DEFINE_string("data", None, text, flags)
     define_grid(flags)
 
 

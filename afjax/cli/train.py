@@ -20,31 +20,20 @@ RATES = {"word": "wer", "character": "cer"}
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_multi_string(
-        "corpus",
-        None,
-        "A corpus folder; repeat it for a multilingual model.",
-        flag_values=flags,
-        required=True,
-    )
-    absl_flags.DEFINE_string("out", None, "The model folder.", flag_values=flags, required=True)
-    absl_flags.DEFINE_enum(
-        "stage", None, STAGES, "The last stage of stream 0; by default the best.", flag_values=flags
-    )
-    absl_flags.DEFINE_bool("streams", True, "Train feature detectors and their weights.", flag_values=flags)
-    absl_flags.DEFINE_enum(
-        "sharing", None, METHODS, "How several languages share phone models.", flag_values=flags
-    )
-    absl_flags.DEFINE_bool(
-        "mixed", False, "Pool the detector corpora into one set of detectors.", flag_values=flags
-    )
+    text = "A corpus folder; repeat it for a multilingual model."
+    absl_flags.DEFINE_multi_string("corpus", None, text, flags, required=True)
+    absl_flags.DEFINE_string("out", None, "The model folder.", flags, required=True)
+    absl_flags.DEFINE_enum("stage", None, STAGES, "The last stage of stream 0; by default the best.", flags)
+    absl_flags.DEFINE_bool("streams", True, "Train feature detectors and their weights.", flags)
+    absl_flags.DEFINE_enum("sharing", None, METHODS, "How several languages share phone models.", flags)
+    absl_flags.DEFINE_bool("mixed", False, "Pool the detector corpora into one set of detectors.", flags)
     for name, text in (
         ("text", "Untranscribed text or a word list for the language model, repeatable."),
         ("untranscribed", "A recording or a folder of them to learn from with no transcript, repeatable."),
         ("detector_corpus", "A corpus that detectors learn from, repeatable; by default the target."),
         ("detectors", "A model whose detectors are attached as they are, repeatable."),
     ):
-        absl_flags.DEFINE_multi_string(name, [], text, flag_values=flags)
+        absl_flags.DEFINE_multi_string(name, [], text, flags)
     for name, text in (
         ("lexicon", "A lexicon to use in place of the corpus's."),
         ("table", "A table of letters to use in place of the corpus's letters.txt."),
@@ -54,30 +43,24 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         ("encoder", "A w2v-BERT or Whisper model, by name or folder, or a folder of .npy features."),
         ("network", "A flax module of your own for the streams' network, as MODULE:CLASS."),
     ):
-        absl_flags.DEFINE_string(name, None, text, flag_values=flags)
+        absl_flags.DEFINE_string(name, None, text, flags)
     using.define_import(flags)
     reading.define_flags(flags)
     settings.define_settings(flags)
 
 
 def read_config(flags: absl_flags.FlagValues) -> Config:
-    chosen = {
-        "acoustic.stage": flags.stage,
-        "sharing.method": flags.sharing,
-        "streams": None if flags.streams else False,
-    }
-    return override(
-        settings.read_settings(flags, Config()),
-        {name: value for name, value in chosen.items() if value is not None},
-    )
+    chosen = {"acoustic.stage": flags.stage, "sharing.method": flags.sharing}
+    changes = {name: value for name, value in chosen.items() if value}
+    config = override(settings.read_settings(flags, Config()), changes)
+    return config if flags.streams else override(config, {"streams": False})
 
 
 def _own_network(reference: str) -> Any:
     home, _, name = reference.partition(":")
     if not name or not hasattr(module := using.import_module(home), name):
-        raise InputError(
-            f"--network={reference} names no class", remedy="Give MODULE:CLASS, as my_module:Mine."
-        )
+        remedy = "Give MODULE:CLASS, as my_module:Mine."
+        raise InputError(f"--network={reference} names no class", remedy=remedy)
     try:
         return made() if isinstance(made := getattr(module, name), type) else made
     except TypeError as error:

@@ -21,28 +21,12 @@ SEARCH_SETTINGS = ("search.beam", "search.capacity")
 WEIGHTED_SETTINGS = (*SEARCH_SETTINGS, "weights.fixed")  # which weighs the streams for a new language
 LIST_SETTINGS = ("search.lattice_beam", "search.choices", "weights.by_speaker", "weights.hypotheses")
 DECODING_SETTINGS = (*WEIGHTED_SETTINGS, *LIST_SETTINGS)
-
-_REQUIRED = {
-    "model": "A model folder; or for any language universal, universal-whisper or universal-w2v-bert.",
-    "data": "A data folder, a folder of audio, a manifest, or one audio or ELAN file.",
-}
-_OPTIONAL = {
-    "language": "One of a multilingual model's languages.",
-    "lexicon": "Words and their phones, which join the model's.",
-    "table": "A table of letters, which spells any word that a lexicon lacks.",
-    "encoder": "A folder of .npy features in place of the model's.",
-}
-_SWITCHES = {
-    "ipa": (False, "The transcripts are typed in IPA."),
-    "replace_lexicon": (False, "Use only the words of --lexicon, not the model's too."),
-    "streams": (True, "Use the articulatory streams beside the conventional recogniser."),
-}
 _TRUTHS = dict.fromkeys(("true", "t", "1"), True) | dict.fromkeys(("false", "f", "0"), False)
 
 
 def define_import(flags: absl_flags.FlagValues) -> None:
     text = "A Python module of yours that defines a part of the model, such as a network; repeatable."
-    absl_flags.DEFINE_multi_string("import", [], text, flag_values=flags)
+    absl_flags.DEFINE_multi_string("import", [], text, flags)
 
 
 def import_module(name: str) -> ModuleType:
@@ -72,13 +56,22 @@ def define_flags(
     idle: Sequence[str] = (),
 ) -> None:
     """`effective` names the settings that the command uses, and `idle` the flags that it has no use for."""
-    for name, text in {**_REQUIRED, "out": out}.items():
-        absl_flags.DEFINE_string(name, None, text, flags, required=True)
-    for name, text in _OPTIONAL.items():
-        absl_flags.DEFINE_string(name, None, text, flags)
-    for name, (default, text) in _SWITCHES.items():
-        if name not in idle:
-            absl_flags.DEFINE_bool(name, default, text, flags)
+    text = "A model folder; or for any language universal, universal-whisper or universal-w2v-bert."
+    absl_flags.DEFINE_string("model", None, text, flags, required=True)
+    text = "A data folder, a folder of audio, a manifest, or one audio or ELAN file."
+    absl_flags.DEFINE_string("data", None, text, flags, required=True)
+    absl_flags.DEFINE_string("out", None, out, flags, required=True)
+    absl_flags.DEFINE_string("language", None, "One of a multilingual model's languages.", flags)
+    absl_flags.DEFINE_string("lexicon", None, "Words and their phones, which join the model's.", flags)
+    text = "A table of letters, which spells any word that a lexicon lacks."
+    absl_flags.DEFINE_string("table", None, text, flags)
+    absl_flags.DEFINE_string("encoder", None, "A folder of .npy features in place of the model's.", flags)
+    absl_flags.DEFINE_bool("ipa", False, "The transcripts are typed in IPA.", flags)
+    text = "Use only the words of --lexicon, not the model's too."
+    absl_flags.DEFINE_bool("replace_lexicon", False, text, flags)
+    if "streams" not in idle:
+        text = "Use the articulatory streams beside the conventional recogniser."
+        absl_flags.DEFINE_bool("streams", True, text, flags)
     reading.define_flags(flags, [name for name in reading.NAMES if name not in ("drafts", *idle)])
     define_import(flags)
     settings.define_settings(flags, effective)
