@@ -3,8 +3,7 @@
 import contextlib
 import functools
 import re
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 from afjax.api.outputs import claim
@@ -17,6 +16,7 @@ from afjax.io.corpus.recording_files import formats_to_fill, write_alignment, wr
 from afjax.io.corpus.recording_tiers import PHONES, WORDS, Line
 from afjax.io.corpus.tier_names import MISMATCHES
 from afjax.io.corpus.utterances import Data, Utterance
+from afjax.io.grouping import grouped
 from afjax.io.options import StrPath
 from afjax.io.storage.outputs import file_stems
 from afjax.io.storage.safe_writes import discard
@@ -44,7 +44,7 @@ class FilePlan:
 
     def add_alignments(self, utterances: Sequence[Utterance], formats: Collection[str]) -> None:
         """A TextGrid for each utterance and for each recording, with any other `formats` of the latter."""
-        for recording, own in _by_recording(utterances).items():
+        for recording, own in grouped((each.recording, each) for each in utterances).items():
             parts = (each for each in own if each.id != recording)
             files = [(self.name(each.id, "textgrid"), [each], write_own_textgrid) for each in parts]
             kinds = sorted({"textgrid", *formats})
@@ -53,7 +53,7 @@ class FilePlan:
     def add_drafts(self, data: Data, formats: Collection[str]) -> None:
         """A draft of each recording in the `formats`, and in any format that has segments to fill."""
         write = functools.partial(write_draft, options=data.options)
-        for recording, own in _by_recording(data.utterances).items():
+        for recording, own in grouped((each.recording, each) for each in data.utterances).items():
             kinds = sorted({*formats, *formats_to_fill(own)})
             self._files.append([(self.name(recording, kind), own, write) for kind in kinds])
 
@@ -79,13 +79,6 @@ class FilePlan:
             stem = path.stem if path.stem in audio else _ANNOTATION_NUMBER.sub("", path.stem)
             if stem in audio and path.stem not in fresh:
                 discard(path, audio[stem])
-
-
-def _by_recording(utterances: Iterable[Utterance]) -> Mapping[str, list[Utterance]]:
-    groups = defaultdict(list)
-    for utterance in utterances:
-        groups[utterance.recording].append(utterance)
-    return groups
 
 
 def aligned_line(

@@ -1,13 +1,12 @@
 """Describes a corpus and lists its faults. Exits with status 1 if any of them is an error."""
 
-from collections import defaultdict
-
 from absl import flags as absl_flags
 
 from afjax.cli import reading
 from afjax.errors import InputError
 from afjax.io.corpus.check import FAULTS_SHOWN, RARE_PHONE_COUNT, Report, check_corpus, list_faults
 from afjax.io.faults import shorten, some
+from afjax.io.grouping import grouped
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -47,10 +46,8 @@ def _describe(report: Report) -> str:
 
 def _left_out(report: Report, all_places: bool) -> list[str]:
     """A line for each thing, though it may be left out in many places."""
-    places = defaultdict(list)
-    for data in report.corpus.splits.values():
-        for each in data.left_out:
-            places[f"{shorten(each.what, 200)} ({each.kind}: {each.reason})"].append(each.place)
+    entries = (each for data in report.corpus.splits.values() for each in data.left_out)
+    places = grouped((f"{shorten(e.what, 200)} ({e.kind}: {e.reason})", e.place) for e in entries)
     return [
         f"  {InputError(what, *place)}"
         + f", and {len(found) - 1:,} more times" * (len(found) > 1 and not all_places)

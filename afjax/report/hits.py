@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import io
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -14,6 +13,7 @@ import soundfile
 from afjax.data.speech import Speech
 from afjax.decoding.finding import Hit
 from afjax.frontend.spectrum import SAMPLE_RATE
+from afjax.io.grouping import grouped
 from afjax.io.storage.outputs import csv_text
 from afjax.io.storage.safe_writes import replacing_together
 from afjax.report.document import document
@@ -36,9 +36,7 @@ document.addEventListener("click", async ({target: {dataset: {from, to}}}) => {
 
 def _stretches(speech: Speech, hits: Sequence[Hit], places: dict[Hit, list[float]]) -> Iterator[np.ndarray]:
     """The audio that any hit needs. Fills `places` with where each context and hit begin and end in it."""
-    by_utterance, written = defaultdict(list), 0
-    for hit in hits:
-        by_utterance[hit.utterance].append(hit)
+    by_utterance, written = grouped((hit.utterance, hit) for hit in hits), 0
     for utterance, waveform in zip(speech.utterances, speech.waveforms, strict=True):
         if listed := by_utterance[utterance.id]:
             times = np.array([(h.start - CONTEXT, h.start, h.end, h.end + CONTEXT) for h in listed])
@@ -80,9 +78,7 @@ def write_hits(
 
 
 def _page(queries: Sequence[str], hits: Sequence[Hit], places: dict[Hit, list[float]]) -> str:
-    rows = defaultdict(list)
-    for hit in hits:
-        rows[hit.query].append(_row(hit, places[hit]))
+    rows = grouped((hit.query, _row(hit, places[hit])) for hit in hits)
     header = "<thead><tr><th>Listen</th><th>Score</th><th>Recording</th><th>Time</th></tr></thead>"
     parts = [
         "<h1>Hits</h1><p>The best come first. A score of 1 means that no other phones fit better.</p>",

@@ -14,6 +14,7 @@ from afjax.io.corpus.transcript_files import Sources, choose_transcripts, cut_re
 from afjax.io.corpus.utterances import NO_AUDIO, Data, LeftOut, Skipped, as_id, join_data, whole_recordings
 from afjax.io.faults import Faults, Place
 from afjax.io.formats.elan import Media, find_media, open_document
+from afjax.io.grouping import grouped
 from afjax.io.options import ReadOptions
 from afjax.io.storage import safe_writes
 
@@ -84,9 +85,8 @@ def users_files(folder: Path, apart: Collection[Path] = ()) -> list[Path]:
 
 def _pair(files: list[Path], faults: Faults) -> tuple[dict[Path, Sources], list[Path], list[Path]]:
     """The transcripts of each recording, the recordings that have none, and the other files."""
-    by_stem, listing = defaultdict(list), functools.cache(sounds_in)
-    for path in filter(is_sound, files):
-        by_stem[path.parent, stem_of(path).casefold()].append(path)
+    by_stem = grouped(((path.parent, stem_of(path).casefold()), path) for path in filter(is_sound, files))
+    listing = functools.cache(sounds_in)
 
     def namesakes(path: Path) -> list[Path]:
         """Case counts only where it tells two recordings apart, as Windows never lets it."""

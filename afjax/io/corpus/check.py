@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from afjax.io.corpus.splits import transcribed
 from afjax.io.corpus.utterances import DRAFT, REFUSED_PIPE, Data, LeftOut, Utterance, words_of
 from afjax.io.faults import Fault, Faults, shorten
 from afjax.io.formats.audio import SAMPLE_RATE, Header, read_header
+from afjax.io.grouping import grouped
 from afjax.io.options import StrPath
 from afjax.io.words.language_models import require_graph_fits
 from afjax.phonetics.lexicon import Lexicon
@@ -61,9 +62,8 @@ def read_trainable(folder: StrPath, **reading: Any) -> Corpus:
 
 def list_faults(faults: Sequence[Fault], most: int | None = FAULTS_SHOWN) -> str:
     """The faults grouped by kind, fatal ones first, with at most `most` of each kind."""
-    groups = defaultdict(list)
-    for fault in sorted(faults, key=lambda fault: not fault.fatal):
-        groups["Error" if fault.fatal else "Warning", fault.kind].append(fault.error)
+    ordered = sorted(faults, key=lambda fault: not fault.fatal)
+    groups = grouped((("Error" if fatal else "Warning", kind), error) for kind, error, fatal in ordered)
     lines = []
     for (level, kind), errors in groups.items():
         lines += [f"{level}: {kind} ({len(errors):,})", *(f"  {error}" for error in errors[:most])]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from afjax.errors import InputError
 from afjax.io.faults import some
+from afjax.io.grouping import grouped
 
 SPLIT_NAMES = {
     "train": ("train", "training"),
@@ -66,10 +67,7 @@ def stem_of(path: Path) -> str:
 
 
 def sounds_in(folder: Path) -> Sounds:
-    sounds: Sounds = {}
-    for path in filter(is_sound, entries(folder)[1]):
-        sounds.setdefault(stem_of(path).casefold(), []).append(path)
-    return sounds
+    return grouped((stem_of(path).casefold(), path) for path in filter(is_sound, entries(folder)[1]))
 
 
 def is_corpus_file(path: Path) -> bool:

@@ -18,6 +18,7 @@ from afjax.io.faults import some
 from afjax.io.formats.audio import whole_header
 from afjax.io.formats.textgrid import read_textgrid
 from afjax.io.formats.tiers import Interval, moved
+from afjax.io.grouping import grouped
 from afjax.io.options import ReadOptions, StrPath
 from afjax.io.storage.outputs import file_stems
 
@@ -74,18 +75,15 @@ def _stretched(utterance: Utterance, phone: Interval) -> Utterance:
 
 def read_corrected(data: Data, place: StrPath) -> tuple[Data, dict[str, Said]]:
     """The utterances that have phones in the TextGrids at `place`, made to hold them; and those, by id."""
-    root, files, recordings = Path(place), defaultdict(set), defaultdict(list)
-    if not root.exists():
+    if not (root := Path(place)).exists():
         raise InputError("there is no such TextGrid or folder", place)
     unread = {p for p in (root, *root.rglob("*")) if p.suffix.lower() == ".textgrid" and not p.is_dir()}
-    for path in unread:
-        for name in (path.stem, f"{path.parent.name}-{path.stem}"):  # as recordings get their ids
-            files[as_id(name)].add(path)
-    for each in data.utterances:
-        recordings[each.recording].append(each)
+    # By the names that recordings get as their ids.
+    files = grouped((as_id(name), p) for p in unread for name in (p.stem, f"{p.parent.name}-{p.stem}"))
+    recordings = grouped((each.recording, each) for each in data.utterances)
     found, kept = defaultdict[str, Said](list), dict[str, Utterance]()
     for recording, stem in file_stems(recordings).items():
-        if len(paths := sorted(files[stem] | files[recording])) > 1:
+        if len(paths := sorted({*files[stem], *files[recording]})) > 1:
             cause = f"it and {paths[1]} are both named after {recording}"
             raise InputError(cause, paths[0], remedy="Give a folder that holds only the corrected one.")
         unread.difference_update(paths)

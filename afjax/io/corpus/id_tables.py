@@ -4,7 +4,6 @@ import functools
 import os
 import re
 import shlex
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from afjax.io.corpus.utterances import NO_AUDIO, Data, LeftOut, Skipped, Utteran
 from afjax.io.faults import Faults, Place, repeated_id, two_readings
 from afjax.io.formats.columns import MOST_TITLE_ROWS, split_rows
 from afjax.io.formats.transcripts import Row
+from afjax.io.grouping import grouped
 from afjax.io.options import ReadOptions
 from afjax.io.text import read_lines
 
@@ -47,10 +47,7 @@ def read_id_tables(
     files: Sequence[Path], recordings: Sequence[Utterance], options: ReadOptions, faults: Faults
 ) -> Data:
     """The recordings, with the words that the files give them. Those named as transcripts come first."""
-    by_name = defaultdict(list)
-    for recording in recordings:
-        for name in {recording.id, as_id(recording.path.stem)}:
-            by_name[name].append(recording)
+    by_name = grouped((name, each) for each in recordings for name in {each.id, as_id(each.path.stem)})
 
     def find(table: Path, name: str) -> str:
         """The id for an id, name or path. A table speaks of the audio in its folder and below."""

@@ -9,6 +9,7 @@ from afjax.io.corpus.folder_options import options_files, options_for
 from afjax.io.corpus.spoken_tiers import is_chosen
 from afjax.io.corpus.utterances import Data, LeftOut, Skipped, join_data
 from afjax.io.faults import STRICT, Faults, shorten, some
+from afjax.io.grouping import grouped
 from afjax.io.options import StrPath
 from afjax.io.storage.outputs import seen_from, write_csv
 
@@ -18,9 +19,7 @@ LEFT_OUT_FILE = "left_out.csv"
 
 def report_left_out(entries: Iterable[LeftOut], faults: Faults = STRICT) -> None:
     """One message for each reason: a note if it is routine, and else a warning."""
-    groups = defaultdict(list)
-    for entry in entries:
-        groups[entry.kind, entry.reason, entry.remedy, entry.routine].append(entry)
+    groups = grouped(((each.kind, each.reason, each.remedy, each.routine), each) for each in entries)
     for (kind, reason, remedy, routine), group in groups.items():
         names = some(dict.fromkeys(entry.what for entry in group))
         message = f"Left out as {reason} ({kind}, {len(group):,}): {names}"

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from afjax.io.corpus.left_out import report_reading
 from afjax.io.corpus.utterances import DRAFT, Data, LeftOut, Skipped, Utterance, as_id
 from afjax.io.faults import Faults, Place
 from afjax.io.formats.common_voice import splits_in_table
+from afjax.io.grouping import grouped
 from afjax.io.options import ReadOptions
 
 _DEV_SHARE = 0.1
@@ -109,9 +110,8 @@ def landmark(utterance: Utterance) -> str:
 
 def _found_again(utterances: Sequence[Utterance], landmarks: Collection[str]) -> set[str]:
     """Boundaries may have moved, and a new file of an old name makes `take` into `ann-take`."""
-    names, by_name = {name for each in utterances for name in (each.id, each.recording)}, defaultdict(list)
-    for name, *place in map(str.split, landmarks):
-        by_name[name].append(place)
+    names = {name for each in utterances for name in (each.id, each.recording)}
+    by_name = grouped((name, place) for name, *place in map(str.split, landmarks))
     lost = [name for name in by_name if name not in names]
 
     def is_there(utterance: Utterance, place: list[str]) -> bool:

@@ -2,10 +2,11 @@
 
 import hashlib
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
+
+from afjax.io.grouping import grouped
 
 Interval = tuple[float, float, str]
 TIME = r"(?:-?(?:\d{1,3}:){0,3}\d{1,15}(?:\.\d{0,20}|,\d{1,20})?|\.\d{1,20})(?:[eE][-+]\d{1,2})?"
@@ -48,9 +49,7 @@ def moved(intervals: Iterable[Interval], move: Callable[[float], float]) -> list
 
 def joined(intervals: Iterable[Interval]) -> list[Interval]:
     """Labels that have no times of their own, and so share a span, become one."""
-    texts = defaultdict(list)
-    for start, end, text in intervals:
-        texts[start, end].append(text)
+    texts = grouped(((start, end), text) for start, end, text in intervals)
     return sorted((*span, " ".join(filter(None, parts))) for span, parts in texts.items())
 
 
