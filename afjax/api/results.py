@@ -145,9 +145,8 @@ def write_hypotheses(
         for index, (utterance, transcript) in enumerate(zip(speech.utterances, transcripts, strict=True)):
             for word in getattr(transcript, tier):
                 duration = min(word.end, speech.duration(index)) - word.start
-                yield CtmWord(
-                    utterance.id, word.start, duration, word.word, word.confidence if confidences else None
-                )
+                confidence = word.confidence if confidences else None
+                yield CtmWord(utterance.id, word.start, duration, word.word, confidence)
 
     _write_words(folder, speech, list(ctm("words")))
     if phones := list(ctm("phones")):

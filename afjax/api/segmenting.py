@@ -139,9 +139,8 @@ def turns_to_decode(speech: Speech, speakers: int | None) -> Speech:
 
 def under_whole_ids(speech: Speech, turns: Speech) -> Speech:
     """The turns, each with the id that its recording has in `text`."""
-    ids = [
-        whole.id for whole, own in zip(speech.utterances, pieces_of(speech, turns), strict=True) for _ in own
-    ]
+    pairs = zip(speech.utterances, pieces_of(speech, turns), strict=True)
+    ids = [whole.id for whole, own in pairs for _ in own]
     named = [dataclasses.replace(each, id=name) for each, name in zip(turns.utterances, ids, strict=True)]
     return dataclasses.replace(turns, utterances=named)
 

@@ -70,9 +70,8 @@ class Lexicon:
 
     def with_words(self, words: Iterable[str]) -> "Lexicon":
         """The lexicon with those of the words that it lacks and can `spell`."""
-        new = {
-            word: phones for word in sorted(set(words) - self.words.keys()) if (phones := self.spell(word))
-        }
+        lacking = sorted(set(words) - self.words.keys())
+        new = {word: phones for word in lacking if (phones := self.spell(word))}
         unheard = sorted({phone for phones in new.values() for phone in phones} - self.ipa.keys())
         ipa = self.ipa | {phone: self.letters.ipa_of(phone) for phone in unheard if self.letters}
         added = {word: (Pronunciation(phones),) for word, phones in new.items()}

@@ -43,19 +43,15 @@ def _tiers(path: Path, heard: Utterance, options: ReadOptions) -> Iterator[tuple
         cause = f"each speaker needs a tier of phones, and all or none a tier of words; it has {found}"
         raise InputError(cause, path, remedy="Name them `words` and `phones`, or `Ann - words` and so on.")
     for above, tier in itertools.zip_longest(words, phones):
-        hosts, sounds = (
-            moved(each.labelled if each else [], lambda time: time + shift) for each in (above, tier)
-        )
-        sounds = [each for each in sounds if each[2].lower() not in PAUSES]
+        hosts = moved(above.labelled if above else [], lambda time: time + shift)
+        sounds = [(a + shift, b + shift, text) for a, b, text in tier.labelled if text.lower() not in PAUSES]
         if sounds and header and (end := sounds[-1][1]) > header.seconds + OVERHANG:
             cause = f"its phones go on to {end:.2f} s, but {heard.path} ends at {header.seconds:.2f} s"
             raise InputError(cause, path, remedy="Check that it belongs to this recording.")
         edges = np.searchsorted(np.ravel([each[:2] for each in hosts]), [(a + b) / 2 for a, b, _ in sounds])
         owners = (hosts[edge // 2] if edge % 2 else (0, 0, "") for edge in edges.tolist())
-        yield (
-            (speaker := speaker_of(above or tier)) and as_id(speaker),
-            list(zip(owners, sounds, strict=True)),
-        )
+        speaker = speaker_of(above or tier)
+        yield speaker and as_id(speaker), list(zip(owners, sounds, strict=True))
 
 
 def _owners(speaker: str, said: Said, known: Sequence[Utterance]) -> list[Utterance]:
@@ -94,10 +90,8 @@ def read_corrected(data: Data, place: StrPath) -> tuple[Data, dict[str, Said]]:
     if not found:
         remedy = f"Name each as `align` does, such as {next(iter(recordings))}.TextGrid."
         raise InputError("no TextGrid here gives the phones of a recording", place, remedy=remedy)
-    if unread:
-        logger.warning(
-            "Not read, as no whole recording has its name: %s.", some(p.name for p in sorted(unread))
-        )
+    if names := some(path.name for path in sorted(unread)):
+        logger.warning("Not read, as no whole recording has its name: %s.", names)
     heard = {each.recording for each in kept.values()}
     if missed := [Skipped(each.id, NO_PHONES) for each in data.utterances if each.recording not in heard]:
         logger.warning("Skipped, as %s: %s.", NO_PHONES, some(each.id for each in missed))

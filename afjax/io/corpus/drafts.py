@@ -8,9 +8,8 @@ from collections.abc import Collection, Iterable
 from afjax.io.corpus.tier_names import CHECKED, CONFIDENCE, UNCHECKED
 from afjax.io.formats.tiers import Annotations, Interval, Tier, draft_mark
 
-TICK = re.compile(
-    r"((yes|y|x|×|ok|1|\+|checked|[✓✔☑✅]\ufe0f?)[.!]? *)+", re.IGNORECASE
-)  # merging joins them
+# Merging lines joins their ticks.
+TICK = re.compile(r"((yes|y|x|×|ok|1|\+|checked|[✓✔☑✅]\ufe0f?)[.!]? *)+", re.IGNORECASE)
 _REVIEW = re.compile(rf"(?P<owner>.*) - (?P<role>{CONFIDENCE}|{CHECKED})( \d+)?")
 _SHORT = 4  # letters; as in 0.87, or somebody's initials
 
@@ -27,9 +26,8 @@ def review_tiers(file: Annotations, chosen: Collection[str] = ()) -> list[tuple[
 
         def claim(other: Tier) -> tuple[bool, int]:
             shared = sum(time in times for each in other.labelled for time in each[:2])
-            return other.name == named, 0 if _REVIEW.fullmatch(
-                other.name
-            ) or UNCHECKED in other.name else shared
+            has_no_lines = _REVIEW.fullmatch(other.name) or UNCHECKED in other.name
+            return other.name == named, 0 if has_no_lines else shared
 
         return tier.parent or max(file.tiers, key=claim).name
 

@@ -115,9 +115,8 @@ def _require_usable(train: Data, lexicon: Lexicon, corpus: Path) -> None:
     spoken = dict.fromkeys(words_of(train.utterances))
     if not spoken and any(skipped.reason == DRAFT for skipped in train.skipped):
         remedy = "Correct or tick some of them first, or pass --drafts to train on them as they are."
-        raise InputError(
-            "the only transcripts are drafts that nobody has changed or checked", corpus, remedy=remedy
-        )
+        cause = "the only transcripts are drafts that nobody has changed or checked"
+        raise InputError(cause, corpus, remedy=remedy)
     if not spoken:
         remedy = "Put a .txt, .TextGrid or .eaf beside each one, or give wav.scp and text the same ids."
         raise InputError("no recording has a transcript", corpus, remedy=remedy)

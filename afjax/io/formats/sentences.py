@@ -30,12 +30,10 @@ def read_sentences(
     options = options_for(path, options)
     lines = spoken_lines(path, options)
     lines = _without_ids(path, options, ids) if lines is None else lines
-    sentences = [
-        list(map(sys.intern, words)) for words in spoken_words(lines, lexicon, options, path) if words
-    ]
-    if not sentences:
+    sentences = [list(map(sys.intern, words)) for words in spoken_words(lines, lexicon, options, path)]
+    if not any(sentences):
         raise InputError("holds no words", path, remedy="Write a sentence on each line.")
-    return sentences
+    return list(filter(None, sentences))
 
 
 def is_word_list(path: StrPath, options: ReadOptions = DEFAULTS) -> bool:

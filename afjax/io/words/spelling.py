@@ -19,10 +19,10 @@ from afjax.phonetics.lexicon import Lexicon
 from afjax.phonetics.orthography import APOSTROPHES, is_tag, split_words
 
 
-def running_words(tokens: Collection[str], letters: Letters, faults: Faults = STRICT) -> set[str]:
+def running_words(tokens: Collection[str], letters: Letters) -> set[str]:
     """The words of running text, as they are written. A capital that only starts a sentence makes none."""
     words = {word for token in tokens for word in letters.words(token)}
-    warn_of_trimmed_letters(tokens, letters, faults)
+    warn_of_trimmed_letters(tokens, letters)
     return {word for word in words if word == letters.lower(word) or letters.lower(word) not in words}
 
 
