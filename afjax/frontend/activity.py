@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from afjax.frontend.level import in_chunks
 from afjax.frontend.spectrum import FRAME_SHIFT, SAMPLE_RATE, Samples, frame_count, reflect, split_frames
 
 WINDOW = 256  # samples; short, so that a click touches few frames
@@ -26,12 +27,6 @@ LEAST_VOICING = 0.3
 STEADY_SHARE = 0.75
 _BAND_OF_BIN = np.digitize(np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE), BAND_EDGES)
 _BANDS = _BAND_OF_BIN[:, None] == range(1, len(BAND_EDGES))
-
-
-def _in_chunks(function: Callable[[Samples], Samples], rows: Samples, size: int) -> Samples:
-    """Bounds the memory that an hour takes."""
-    xp: Any = rows.__array_namespace__()
-    return xp.concatenate([function(rows[start : start + size]) for start in range(0, len(rows), size)])
 
 
 def _band_levels(windows: Samples) -> Samples:
@@ -55,7 +50,7 @@ def _running(choose: Callable, values: Samples, reach: int, last: Any) -> Sample
 def spectral_rise(waveform: Samples, length: Any) -> Samples:
     """At each frame, by how many decibels one band stands further above its background than another."""
     xp: Any = waveform.__array_namespace__()
-    levels = _in_chunks(_band_levels, split_frames(waveform, WINDOW), 8192)
+    levels = in_chunks(_band_levels, split_frames(waveform, WINDOW), 8192)
     real = xp.maximum(frame_count(length), 1)
     frames = xp.arange(len(levels))
 
@@ -86,7 +81,7 @@ def voicing(waveform: Samples, length: Any) -> Samples:
         signs = xp.sign(low) * (xp.arange(size) < count)  # so that a click weighs no more than a pause
         return xp.fft.irfft(xp.abs(xp.fft.rfft(signs)) ** 2)[:, : len(lags)] / xp.maximum(count - lags, 200)
 
-    correlation = _in_chunks(correlations, xp.arange(0, len(waveform), VOICE_BLOCK), 128)
+    correlation = in_chunks(correlations, xp.arange(0, len(waveform), VOICE_BLOCK), 128)
     periodic, steady = correlation[:, 10:58].max(axis=1), correlation[:, 360:448].max(axis=1)  # 70 to 400 Hz
     return xp.where(steady < STEADY_SHARE * periodic, periodic - correlation[:, :10].min(axis=1).clip(0), 0)
 

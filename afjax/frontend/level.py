@@ -3,6 +3,7 @@
 These take NumPy's arrays, of any length, as well as JAX's, which are padded beyond `length` samples.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,25 @@ from afjax.frontend.spectrum import FRAME_SHIFT, Samples, frame_count, reflect
 LEVEL = 0.1  # the amplitude to which each recording's loudest stretch is brought
 DITHER = np.random.default_rng(0).normal(0, 3e-5, 1 << 16).astype(np.float32)
 SPEECH_RANGE_DB = 30.0
+_CHUNK = 20 * len(DITHER)  # samples; a whole number of frames too
 
 
-def _frame_power(samples: Samples, length: Any) -> Samples:
+def in_chunks(function: Callable[[Samples], Samples], rows: Samples, size: int) -> Samples:
+    """Bounds the memory that an hour takes."""
+    xp: Any = rows.__array_namespace__()
+    return xp.concatenate([function(rows[start : start + size]) for start in range(0, len(rows), size)])
+
+
+def _frame_power(samples: Samples, length: Any, offset: Any = 0) -> Samples:
     """Smoothed over five frames; NaN in padding."""
     xp: Any = samples.__array_namespace__()
     frames, real = xp.arange(frame_count(len(samples))), frame_count(length)
-    blocks = xp.pad(samples.astype(np.float32), (0, FRAME_SHIFT))[: len(frames) * FRAME_SHIFT]
-    power = blocks.reshape(-1, FRAME_SHIFT).var(axis=1)[reflect(frames[:, None] + xp.arange(-2, 3), real)]
+
+    def variances(part: Samples) -> Samples:
+        blocks = xp.pad((part - offset).astype(np.float32), (0, FRAME_SHIFT))
+        return blocks[: frame_count(len(part)) * FRAME_SHIFT].reshape(-1, FRAME_SHIFT).var(axis=1)
+
+    power = in_chunks(variances, samples, _CHUNK)[reflect(frames[:, None] + xp.arange(-2, 3), real)]
     return xp.where(frames < xp.maximum(real, 1), power.mean(axis=1).clip(1e-20), np.nan)
 
 
@@ -32,9 +44,17 @@ def prepare_waveform(samples: Samples, length: Any = None) -> Samples:
     """
     xp: Any = samples.__array_namespace__()
     real = True if length is None else xp.arange(len(samples)) < length
-    samples = xp.where(real, samples - xp.nan_to_num(samples.mean(where=real)), 0)
-    samples *= LEVEL / xp.sqrt(xp.nanmax(_frame_power(samples, len(samples) if length is None else length)))
-    return xp.where(real, samples + xp.resize(DITHER, len(samples)), 0).astype(np.float16)
+    offset = xp.nan_to_num(samples.mean(where=real))
+    samples = samples if length is None else xp.where(real, samples, offset)
+    gain = LEVEL / xp.sqrt(
+        xp.nanmax(_frame_power(samples, len(samples) if length is None else length, offset))
+    )
+
+    def levelled(part: Samples) -> Samples:
+        return ((part - offset) * gain + xp.resize(DITHER, len(part))).astype(np.float16)
+
+    waveform = in_chunks(levelled, samples, _CHUNK)
+    return waveform if length is None else xp.where(real, waveform, 0)
 
 
 def loud_frames(waveform: Samples, length: Any) -> Samples:
