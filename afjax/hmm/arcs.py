@@ -1,6 +1,7 @@
 """Graphs on the host as arrays of arcs, and the few operations that building them needs."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from jaxtyping import Float, Int
 
 NO_WORD = -1
 EMPTY = -1  # the symbol of an arc that takes no time
+BLOCK = 1 << 16  # arcs that are worked on at a time, so that what is made of them stays in the cache
 
 
 class Arcs(NamedTuple):
@@ -17,7 +19,7 @@ class Arcs(NamedTuple):
     word: Int[np.ndarray, " arcs"]
     weight: Float[np.ndarray, " arcs"]  # log probability
 
-    def take(self, chosen: np.ndarray) -> "Arcs":
+    def take(self, chosen: np.ndarray | slice) -> "Arcs":
         return Arcs(*(column[chosen] for column in self))
 
 
@@ -44,6 +46,19 @@ def concatenate_arcs(parts: Sequence[Arcs]) -> Arcs:
     return Arcs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def by_source(change: Callable[[Arcs], Arcs], arcs: Arcs) -> Arcs:
+    """Changes arcs that are sorted by source a block at a time. No source is in two blocks."""
+    cuts = np.searchsorted(arcs.source, arcs.source[BLOCK::BLOCK])
+    blocks = itertools.starmap(slice, itertools.pairwise([0, *cuts, None]))
+    return concatenate_arcs([change(arcs.take(block)) for block in blocks])
+
+
+def sorted_set(values: Int[np.ndarray, " n"]) -> np.ndarray:
+    """For values from 0 on. `np.unique` would hash them, which takes many times as long."""
+    values = np.sort(values)
+    return values[np.diff(values, prepend=-1) != 0]
+
+
 def first_rows(keys: Int[np.ndarray, " rows"], size: int) -> Int[np.ndarray, " size+1"]:
     """Where each key's rows begin, once the rows are sorted by key."""
     return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=size))])
@@ -54,6 +69,14 @@ def join(keys: Int[np.ndarray, " n"], first: Int[np.ndarray, " size+1"]) -> tupl
     counts = first[keys + 1] - first[keys]
     owner = np.repeat(np.arange(len(keys)), counts)
     return owner, np.arange(len(owner)) + (first[keys] - np.cumsum(counts) + counts)[owner]
+
+
+def extend(arcs: Arcs, following: Arcs, first: Int[np.ndarray, " states+1"]) -> Arcs:
+    """Each arc joined to each that leaves its target, with the symbol and the word that either has."""
+    owner, row = join(arcs.target, first)
+    head, tail = arcs.take(owner), following.take(row)
+    symbol, word = np.maximum(head.symbol, tail.symbol), np.maximum(head.word, tail.word)
+    return Arcs(head.source, tail.target, symbol, word, head.weight + tail.weight)
 
 
 def sort_arcs(arcs: Arcs, states: int) -> tuple[Arcs, Int[np.ndarray, " states+1"]]:
@@ -80,9 +103,5 @@ def follow_empty_arcs(arcs: Arcs, empty: Arcs, states: int) -> Arcs:
     empty, first = sort_arcs(empty, states)
     generations = [arcs]
     while len(generations[-1].source):
-        owner, row = join(generations[-1].target, first)
-        copies = generations[-1].take(owner)
-        generations.append(
-            copies._replace(target=empty.target[row], weight=copies.weight + empty.weight[row])
-        )
+        generations.append(extend(generations[-1], empty, first))
     return concatenate_arcs(generations)

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from afjax.errors import InputError
-from afjax.hmm.arcs import Arcs, PhoneGraph, concatenate_arcs, first_rows, join, make_arcs
+from afjax.hmm.arcs import Arcs, PhoneGraph, concatenate_arcs, first_rows, join, make_arcs, sorted_set
 from afjax.hmm.phones import SILENCE
 from afjax.hmm.transcripts import LOG_NO_SILENCE, LOG_SILENCE, Spelling
 from afjax.lm.ngram import END, START, Ngram, row_keys
@@ -110,15 +110,12 @@ def _pronounce(arcs: Arcs, vocabulary: tuple[str, ...], spelling: Spelling) -> t
                 ending = endings.setdefault((symbol, ending), len(endings))
             rows.append((number, ending, weight))
     if not rows:
-        raise InputError(
-            "the lexicon has none of the language model's words", remedy="Check --lexicon and --lm."
-        )
+        remedy = "Check --lexicon and --lm."
+        raise InputError("the lexicon has none of the language model's words", remedy=remedy)
     numbers, whole, weights = map(np.array, zip(*rows, strict=True))
     owner, row = join(arcs.word, first_rows(numbers, len(vocabulary)))
-    arcs = arcs.take(owner)
-    return arcs._replace(symbol=whole[row], weight=arcs.weight + weights[row]), _Endings(
-        *np.array(list(endings)).T
-    )
+    arcs = arcs.take(owner)._replace(symbol=whole[row], weight=arcs.weight[owner] + weights[row])
+    return arcs, _Endings(*np.array(list(endings)).T)
 
 
 def _prefix_trees(words: Arcs, endings: _Endings, count: int) -> tuple[list[Arcs], Arcs, np.ndarray, int]:
@@ -130,9 +127,8 @@ def _prefix_trees(words: Arcs, endings: _Endings, count: int) -> tuple[list[Arcs
         keys = words.source.astype(np.int64) << 32 | symbol
         _, group, sizes = np.unique(keys, return_inverse=True, return_counts=True)
         decided = (sizes[group] == 1) | (rest == 0)
-        deciding.append(
-            make_arcs(words.source, words.target, symbol, words.word, words.weight - paid).take(decided)
-        )
+        steps = make_arcs(words.source, words.target, symbol, words.word, words.weight - paid)
+        deciding.append(steps.take(decided))
         left.append(rest[decided])
         words, symbol, paid = words._replace(symbol=rest).take(~decided), symbol[~decided], paid[~decided]
         _, first, group = np.unique(group[~decided], return_index=True, return_inverse=True)
@@ -153,10 +149,10 @@ def grammar_graph(lm: Ngram, spelling: Spelling) -> PhoneGraph:
     # A tail is a history that will be reached and the ending still to be spoken before it.
     size = len(endings.symbol)
     entered = deciding.target.astype(np.int64) * size + left
-    found = [np.unique(np.append(entered, [grammar.start * size]))]
+    found = [sorted_set(np.append(entered, [grammar.start * size]))]
     while len(unfinished := found[-1][found[-1] % size > 0]):
-        found.append(np.unique(unfinished - unfinished % size + endings.rest[unfinished % size]))
-    tails = np.unique(np.concatenate(found))
+        found.append(sorted_set(unfinished - unfinished % size + endings.rest[unfinished % size]))
+    tails = sorted_set(np.concatenate(found))
     history, ending = np.divmod(tails, size)
     states, within = count + np.arange(len(tails)), ending > 0
     may_pause = ~within & ~grammar.within_word[history]

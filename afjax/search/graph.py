@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from afjax.hmm.arcs import NO_WORD, concatenate_arcs, make_arcs, sort_arcs
+from afjax.hmm.arcs import NO_WORD, first_rows
 from afjax.hmm.expansion import StateGraph, expand, with_skips
 from afjax.hmm.phones import spell
 from afjax.hmm.transcripts import transcript_graph
@@ -57,20 +57,18 @@ def padded_graph(graph: Graph, nodes: int, arcs: int) -> Graph:
     sizes = nodes + 1, arcs, arcs, arcs, arcs, nodes, nodes
     fills = graph.first_arc[-1], 0, 0, NO_WORD, -np.inf, -np.inf, 0
     columns = zip(graph, sizes, fills, strict=True)
-    return Graph(
-        *(np.pad(values, (0, size - len(values)), constant_values=fill) for values, size, fill in columns)
-    )
+    return Graph(*(np.pad(part, (0, size - len(part)), constant_values=fill) for part, size, fill in columns))
 
 
-def search_graph(graph: StateGraph, rounded: bool = True) -> Graph:
-    """Sizes are `rounded` up to powers of two. A sum over paths pays for every arc, padding too."""
-    looping = np.flatnonzero(graph.label >= 0)
-    arcs = concatenate_arcs([make_arcs(looping, looping, weight=graph.stay[looping]), graph.arcs])
-    arcs, first = sort_arcs(arcs, len(graph.label))
-    by_arc = arcs.target, graph.label[arcs.target], arcs.word, arcs.weight
-    tight = Graph(first.astype(np.int32), *by_arc, graph.final.astype(np.float32), graph.unit)
-    sizes = (1 << count.bit_length() for count in (len(graph.label), len(arcs.source)))
-    return padded_graph(tight, *sizes) if rounded else tight
+def _search_graph(graph: StateGraph) -> Graph:
+    """A node's self-loop is its first arc."""
+    arcs, loops = graph.arcs, graph.label >= 0
+    first, looping = first_rows(arcs.source, len(loops)), np.flatnonzero(loops)
+    columns = (arcs.target, looping), (arcs.word, NO_WORD), (arcs.weight, graph.stay[looping])
+    target, word, weight = (np.insert(column, first[looping], of_loop) for column, of_loop in columns)
+    first[1:] += np.cumsum(loops)
+    by_arc = target, graph.label[target], word, weight
+    return Graph(first.astype(np.int32), *by_arc, graph.final.astype(np.float32), graph.unit)
 
 
 def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride: int = 1) -> Graph:
@@ -78,14 +76,17 @@ def build_graph(tree: Tree, labels: Labels, lexicon: Lexicon, lm: Ngram, stride:
 
     Its arcs carry the `labels` of the `tree`, and words that index `lm.vocabulary`.
     """
-    states = expand(grammar_graph(lm, spell(lexicon.with_words(lm.vocabulary), labels.phones)), tree, labels)
-    return search_graph(states if stride == 1 else with_skips(states, tree, labels.phones, stride))
+    spelling = spell(lexicon.with_words(lm.vocabulary), labels.phones)
+    graph = _search_graph(
+        with_skips(expand(grammar_graph(lm, spelling), tree, labels), tree, labels.phones, stride)
+    )
+    return padded_graph(graph, 1 << len(graph.final).bit_length(), 1 << len(graph.target).bit_length())
 
 
 def build_transcript_graph(tree: Tree, labels: Labels, lexicon: Lexicon, words: Sequence[str]) -> Graph:
     """The graph of every way to say `words` by a `lexicon`, with optional silence around each.
 
-    Its arcs carry the `labels` of the `tree`, and no words. It is not padded.
+    Its arcs carry the `labels` of the `tree`, and no words. It is not padded, as a sum over paths would pay.
     """
     spoken = Lexicon({word: lexicon.words[word] for word in words if word in lexicon.words}, lexicon.ipa)
-    return search_graph(expand(transcript_graph([words], spell(spoken, labels.phones)), tree, labels), False)
+    return _search_graph(expand(transcript_graph([words], spell(spoken, labels.phones)), tree, labels))

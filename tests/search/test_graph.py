@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from afjax.errors import InputError
+from afjax.hmm import arcs as graphs
 from afjax.lm import subwords
 from afjax.lm.kneser_ney import estimate
 from afjax.lm.ngram import END, START, Grams, Ngram
@@ -163,3 +164,14 @@ def test_a_model_of_other_words_is_refused():
     lexicon, tree, labels = random_language(rng)
     with pytest.raises(InputError, match="none of the language model's words"):
         build_graph(tree, labels, lexicon, as_model(rng, random_grams(rng, ["other"], 1), 1))
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_the_size_of_a_block_changes_nothing(stride, monkeypatch):
+    rng = np.random.default_rng(0)
+    language = random_language(rng)
+    lm = as_model(rng, random_grams(rng, list(language.lexicon.words), 3), 3)
+    whole = build_graph(language.tree, language.labels, language.lexicon, lm, stride)
+    monkeypatch.setattr(graphs, "BLOCK", 3)
+    in_blocks = build_graph(language.tree, language.labels, language.lexicon, lm, stride)
+    assert all(map(np.array_equal, whole, in_blocks))
