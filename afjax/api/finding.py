@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from afjax.api.inputs import Audio, open_audio
+from afjax.api.inputs import Audio, open_audio, own_words
 from afjax.api.outputs import claim, is_private, job
 from afjax.data.speech import Speech
 from afjax.decoding.finding import Hit, find_patterns, phone_scores, tone_tracks
@@ -29,7 +29,6 @@ from afjax.io.storage.checkpoints import code_digest
 from afjax.io.storage.ledger import fingerprint
 from afjax.io.storage.serialisation import digest
 from afjax.io.words.speller import Speller
-from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language
 from afjax.model.system import Language, Model
 from afjax.multilingual.grammars import word_loop
@@ -157,7 +156,7 @@ def find(
     `options` as `transcribe` does.
     """
     data, load = open_audio(audio, sample_rate, None, options, read_recordings)
-    words = read_own_words(lexicon, table, ipa, data.options)
+    words = own_words(lexicon, table, ipa, data.options)
     chosen = choose_language(model, language, words, replace_lexicon=replace_lexicon)
     chosen = chosen if streams else dataclasses.replace(chosen, weights=None)
     patterns = _patterns([queries] if isinstance(queries, str) else queries, chosen, tone_tracks(model))

@@ -26,8 +26,12 @@ from afjax.io.corpus.utterances import Data, Utterance, ids_of_files, join_data,
 from afjax.io.faults import STRICT, some
 from afjax.io.formats.audio import ALL_ZEROS, MIN_SECONDS, SAMPLE_RATE, read_audio, read_header
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
+from afjax.io.storage.ledger import checksum
+from afjax.io.storage.safe_writes import is_stream, note_input
 from afjax.io.words.spelling import match_words
+from afjax.io.words.vocabulary import read_own_words
 from afjax.model.system import Language, Model
+from afjax.phonetics.lexicon import Lexicon
 from afjax.runtime.parallel import parallel
 
 Waveform = Float[np.ndarray, " samples"]
@@ -67,6 +71,23 @@ def read_formats(given: str | Collection[str], known: Collection[str]) -> set[st
     if unknown := sorted(kinds.difference(known)):
         raise InputError(f"there is no format {some(unknown)} here", remedy=f"Use {', '.join(known)}.")
     return kinds
+
+
+@functools.lru_cache(maxsize=1)
+def _latest_words(checksums: tuple[str, ...], *arguments: Any) -> Lexicon | None:
+    return read_own_words(*arguments)
+
+
+def own_words(
+    lexicon: StrPath | None, table: StrPath | None, ipa: bool, options: ReadOptions
+) -> Lexicon | None:
+    """`read_own_words`, or what it gave last if the files hold the same bytes."""
+    paths = [Path(path) for path in (lexicon, table, options.phone_map) if path]
+    if not all(os.path.isfile(path) and not is_stream(path) for path in paths):
+        return read_own_words(lexicon, table, ipa, options)
+    for path in paths:
+        note_input(path)
+    return _latest_words(tuple(map(checksum, paths)), lexicon, table, ipa, options)
 
 
 def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> Data | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from afjax.api import results
 from afjax.api.annotation_files import FilePlan
-from afjax.api.inputs import Audio, only_transcribed, open_audio, sole_path, unlevelled
+from afjax.api.inputs import Audio, only_transcribed, open_audio, own_words, sole_path, unlevelled
 from afjax.api.outputs import job
 from afjax.api.recognition import align_or_skip
 from afjax.data.speech import Speech
@@ -29,7 +29,6 @@ from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.storage.outputs import csv_text
 from afjax.io.storage.safe_writes import replacing
 from afjax.io.text import write_text
-from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import language_without_lm
 from afjax.model.system import Model
 from afjax.phonetics.lexicon import Lexicon
@@ -101,7 +100,7 @@ def measure(
         logger.warning("No formants are measured, since they need Praat: pip install 'afjax[phonetics]'.")
     points, figures = sorted(set(map(int, shares))), choose_tracks(model, features, required=False)
     data, load = open_audio(audio, sample_rate, text, options)
-    words = read_own_words(lexicon, table, ipa, data.options)
+    words = own_words(lexicon, table, ipa, data.options)
     needs_words = textgrids is None or words or not model.composes
     chosen = language_without_lm(model, language, words, replace_lexicon) if needs_words else None
     known = chosen.lexicon if chosen else Lexicon({}, {})

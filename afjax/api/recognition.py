@@ -9,7 +9,15 @@ from collections.abc import Collection, Mapping
 
 from afjax.api import results
 from afjax.api.annotation_files import FilePlan, aligned_line, heard_line
-from afjax.api.inputs import Audio, only_transcribed, open_audio, read_formats, read_with_gaps, sole_path
+from afjax.api.inputs import (
+    Audio,
+    only_transcribed,
+    open_audio,
+    own_words,
+    read_formats,
+    read_with_gaps,
+    sole_path,
+)
 from afjax.api.outputs import job
 from afjax.api.results import Results
 from afjax.api.segmenting import require_count, speakers_found, turns_to_decode, under_whole_ids
@@ -38,7 +46,6 @@ from afjax.io.formats.audio import SAMPLE_RATE
 from afjax.io.options import DEFAULTS, ReadOptions, StrPath
 from afjax.io.words.language_models import require_graph_fits
 from afjax.io.words.spelling import match_words
-from afjax.io.words.vocabulary import read_own_words
 from afjax.model.languages import choose_language, language_without_lm
 from afjax.model.phone_recognition import phone_language
 from afjax.model.system import Language, Model
@@ -99,7 +106,7 @@ def transcribe(
     began, formats = time.perf_counter(), read_formats(formats, ANNOTATION_FORMATS)
     read = functools.partial(read_with_gaps, in_folders=bool(formats))
     data, load = open_audio(audio, sample_rate, None, options, read)
-    words = read_own_words(lexicon, table, ipa, data.options)
+    words = own_words(lexicon, table, ipa, data.options)
     if phones and lm:
         raise InputError("phones are recognised with no language model", remedy="Leave out --lm or --phones.")
     if phones := phones or model.composes and not (lexicon or lm):
@@ -180,7 +187,7 @@ def align(
     """
     formats, figures = read_formats(formats, ANNOTATION_FORMATS), choose_tracks(model, features)
     data, load = open_audio(audio, sample_rate, text, options)
-    words = read_own_words(lexicon, table, ipa, data.options)
+    words = own_words(lexicon, table, ipa, data.options)
     chosen = language_without_lm(model, language, words, replace_lexicon)
     plan, data = FilePlan(data), only_transcribed(data, chosen, sole_path(audio))
     plan.add_alignments(data.utterances, formats)
@@ -228,7 +235,7 @@ def detect(
     is_named = bool(language or lexicon or table or ipa)
     if (is_named or out is not None) and any(each.words for each in data.utterances):
         if is_named or len(model.languages) == 1 and not model.composes:
-            words = read_own_words(lexicon, table, ipa, data.options)
+            words = own_words(lexicon, table, ipa, data.options)
             chosen = language_without_lm(model, language, words, replace_lexicon)
             data = match_words(data, chosen.lexicon)
         else:

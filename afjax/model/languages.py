@@ -25,6 +25,7 @@ READY_WORD_SCALE = 0.08
 _LACKING = "The model lacks some phones"
 
 logger = logging.getLogger(__name__)
+_latest_renaming: dict[tuple, dict[str, str]] = {}
 
 
 def choose_language(
@@ -94,11 +95,20 @@ def _known_language(
     return None if model.composes else known
 
 
+def _renaming(known: Lexicon, own: Lexicon) -> dict[str, str]:
+    """The user's spelling of each word that both have. A loop over recordings asks for the same each time."""
+    key = tuple(known.words), tuple(own.words), repr(known.letters)
+    if (renamed := _latest_renaming.get(key)) is None:
+        find = Speller.of(known).find
+        others = ((find(word), word) for word in own.words if word not in known.words)
+        _latest_renaming.clear()
+        renamed = _latest_renaming[key] = {old: word for old, word in others if old and old not in own.words}
+    return renamed
+
+
 def _added(known: Language, own: Lexicon) -> tuple[Lexicon, Ngram]:
     """A language's lexicon and n-gram with a user's words. One that both have is spelled as the user's."""
-    find = Speller.of(known.lexicon).find
-    others = ((find(word), word) for word in own.words if word not in known.lexicon.words)
-    renamed = {old: word for old, word in others if old and old not in own.words}
+    renamed = _renaming(known.lexicon, own)
     words = {word: variants for word, variants in known.lexicon.words.items() if word not in renamed}
     lexicon = own.with_words(words) if own.letters else dataclasses.replace(known.lexicon, words=words) | own
     lm = respell(known.lm, [renamed.get(word, word) for word in known.lm.vocabulary])

@@ -1,9 +1,13 @@
+import os
+
 import numpy as np
 import pytest
 
-from afjax.api.inputs import as_speech
+from afjax.api.inputs import as_speech, own_words
 from afjax.errors import InputError
-from afjax.io import limits
+from afjax.io import limits, write_text
+from afjax.io.options import DEFAULTS, ReadOptions
+from afjax.io.storage.safe_writes import running
 
 NOISE = np.random.default_rng(0).uniform(-0.3, 0.3, 8000)
 
@@ -58,3 +62,24 @@ def test_a_list_of_paths(tmp_path, record):
         ids([tmp_path / "ann/take.wav"] * 2)
     with pytest.raises(InputError, match="lost.wav: there is no such file"):
         ids((tmp_path / "ann", tmp_path / "lost.wav"))
+
+
+def test_a_lexicon_is_read_again_only_if_it_or_its_phone_map_has_changed(tmp_path):
+    lexicon, phone_map = tmp_path / "lexicon.txt", tmp_path / "phones.txt"
+    lexicon.write_text("ta t A\n")
+    phone_map.write_text("A a\n")
+    arguments, status = (lexicon, None, False, ReadOptions(phone_map=phone_map)), lexicon.stat()
+    assert own_words(*arguments) is own_words(*arguments)
+    lexicon.write_text("ka k A\n")
+    os.utime(lexicon, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert list(own_words(*arguments).words) == ["ka"]
+    phone_map.write_text("A o\n")
+    assert own_words(*arguments).ipa["A"] == "o"
+
+
+def test_a_lexicon_that_is_remembered_is_still_an_input(tmp_path):
+    (lexicon := tmp_path / "lexicon.txt").write_text("ta t a\n")
+    own_words(lexicon, None, False, DEFAULTS)
+    with running("align"), pytest.raises(InputError, match="this run reads the file"):
+        own_words(lexicon, None, False, DEFAULTS)
+        write_text(lexicon, "")
