@@ -1,5 +1,6 @@
 """A back-off n-gram as arrays."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,3 +28,15 @@ class Ngram(NamedTuple):
 def row_keys(words: Int[np.ndarray, "rows order"]) -> np.ndarray:
     """Each row as one value that can be sorted and searched for."""
     return np.ascontiguousarray(words, ">u4").view(f"S{4 * words.shape[1]}")[:, 0]
+
+
+def row_finder(words: Int[np.ndarray, "grams order"]) -> Callable[[np.ndarray], Int[np.ndarray, " rows"]]:
+    """Indexes n-grams, and gives a function for the place of each row among them, or -1."""
+    order = np.argsort(keys := row_keys(words))
+    keys, places = np.append(keys[order], b""), np.append(order, -1)
+
+    def find(rows: Int[np.ndarray, "rows order"]) -> Int[np.ndarray, " rows"]:
+        found = np.searchsorted(keys[:-1], wanted := row_keys(rows))
+        return np.where(keys[found] == wanted, places[found], -1)
+
+    return find

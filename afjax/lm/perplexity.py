@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from afjax.lm.ngram import END, START, UNKNOWN, Grams, Ngram, row_keys
+from afjax.lm.ngram import END, START, UNKNOWN, Ngram, row_finder, row_keys
 
 Scorer = Callable[[Int[np.ndarray, "queries order"]], Float[np.ndarray, " queries"]]
 
@@ -23,15 +23,16 @@ def scorer(model: Ngram) -> Scorer:
 
     A row is as long as the model's order; -1 stands for no word, or one that the model lacks.
     """
-    tables = [_sorted_table(grams) for grams in model.orders]
+    finders = [row_finder(grams.words) for grams in model.orders]
+    backoffs = [np.append(grams.backoff, 0) for grams in model.orders]  # the last is for -1
 
     def score(rows: Int[np.ndarray, "queries order"]) -> Float[np.ndarray, " queries"]:
-        log_prob = _look_up(tables[0], rows[:, -1:])[0]
-        for n in range(2, len(tables) + 1):
-            listed = _look_up(tables[n - 1], rows[:, -n:])[0]
-            backoff = np.nan_to_num(_look_up(tables[n - 2], rows[:, -n:-1])[1], neginf=-np.inf)
-            log_prob = np.where(np.isnan(listed), log_prob + backoff, listed)
-        return np.where(np.isnan(log_prob), -np.inf, log_prob)
+        log_prob = np.full(len(rows), -np.inf)
+        for n, grams in enumerate(model.orders):
+            log_prob += backoffs[n - 1][finders[n - 1](rows[:, -n - 1 : -1])] if n else 0
+            listed = finders[n](rows[:, -n - 1 :])
+            log_prob[listed >= 0] = grams.log_prob[listed[listed >= 0]]
+        return log_prob
 
     return score
 
@@ -67,21 +68,3 @@ def perplexity(model: Ngram, sentences: Iterable[Sequence[str]]) -> Perplexity:
     log_probs = np.concatenate(word_log_probs(model, sentences))
     mean = log_probs[known].mean()
     return Perplexity(float(np.exp(-mean)), len(known) - len(sentences), int((~known).sum()))
-
-
-def _sorted_table(grams: Grams) -> tuple[np.ndarray, Float[np.ndarray, "2 grams"]]:
-    keys = row_keys(grams.words)
-    order = np.argsort(keys)
-    return keys[order], np.stack([grams.log_prob, grams.backoff])[:, order]
-
-
-def _look_up(
-    table: tuple[np.ndarray, Float[np.ndarray, "2 grams"]], rows: Int[np.ndarray, "rows n"]
-) -> Float[np.ndarray, "2 rows"]:
-    """Log probabilities and back-off weights; NaN for an n-gram that is not listed."""
-    keys, values = table
-    if not len(keys):
-        return np.full((2, len(rows)), np.nan)
-    wanted = row_keys(rows)
-    place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[place] == wanted, values[:, place], np.nan)

@@ -16,7 +16,7 @@ from afjax.errors import InputError
 from afjax.hmm.arcs import Arcs, PhoneGraph, concatenate_arcs, first_rows, join, make_arcs, sorted_set
 from afjax.hmm.phones import SILENCE
 from afjax.hmm.transcripts import LOG_NO_SILENCE, LOG_SILENCE, Spelling
-from afjax.lm.ngram import END, START, Ngram, row_keys
+from afjax.lm.ngram import END, START, Ngram, row_finder
 from afjax.lm.subwords import begins_word, ends_word
 
 IMPOSSIBLE = -200.0  # below ARPA's -99 as a natural log, nothing is worth an arc
@@ -34,22 +34,12 @@ class WordGraph(NamedTuple):
 
 
 def word_graph(lm: Ngram) -> WordGraph:
-    keys = [row_keys(grams.words) for grams in lm.orders]
-    sorters = [np.argsort(key) for key in keys]
-
-    def find(words: np.ndarray) -> np.ndarray:
-        key, sorter, wanted = keys[words.shape[1] - 1], sorters[words.shape[1] - 1], row_keys(words)
-        rows = sorter.take(np.searchsorted(key, wanted, sorter=sorter), mode="clip")
-        return np.where(key[rows] == wanted, rows, -1)
-
+    finders = [row_finder(grams.words) for grams in lm.orders]
     # The empty history before each word and after it: 0 between words, and 1 within one.
-    before, after = (
-        np.array([not at_edge(word) for word in lm.vocabulary], np.int64)
-        for at_edge in (begins_word, ends_word)
-    )
+    before, after = np.array([(not begins_word(word), not ends_word(word)) for word in lm.vocabulary], int).T
     # Only an n-gram that something follows is a history.
     histories, sources, count = [], [before[lm.orders[0].words[:, 0]]], 1 + int(before.any())
-    for shorter, grams in zip(lm.orders, lm.orders[1:], strict=False):
+    for find, shorter, grams in zip(finders, lm.orders, lm.orders[1:], strict=False):
         prefixes, source = np.unique(find(grams.words[:, :-1]), return_inverse=True)
         histories.append(np.full(len(shorter.words), -1))
         histories[-1][prefixes] = count + np.arange(len(prefixes))
@@ -60,7 +50,7 @@ def word_graph(lm: Ngram) -> WordGraph:
         """The longest suffix that is a history, and the back-off weights passed on the way to it."""
         state, weight = np.zeros(len(words), np.int64), np.zeros(len(words))
         for order in range(min(words.shape[1] - skipped, len(histories)), 0, -1):
-            rows = find(words[:, -order:])
+            rows = finders[order - 1](words[:, -order:])
             here = (state == 0) & (rows >= 0)
             found = histories[order - 1][rows]
             weight += np.where(here & (found < 0), lm.orders[order - 1].backoff[rows], 0)
@@ -82,14 +72,8 @@ def word_graph(lm: Ngram) -> WordGraph:
     final = np.full(count, -np.inf, np.float32)
     final[arcs.source[ends]] = np.maximum(arcs.weight[ends], IMPOSSIBLE)
     start, passed = settle(np.array([[lm.vocabulary.index(START)]]))
-    return WordGraph(
-        arcs.take(~ends & (arcs.weight > IMPOSSIBLE)),
-        backoff.take(backoff.weight > IMPOSSIBLE),
-        final,
-        start.item(),
-        passed.item(),
-        within_word,
-    )
+    arcs, backoff = arcs.take(~ends & (arcs.weight > IMPOSSIBLE)), backoff.take(backoff.weight > IMPOSSIBLE)
+    return WordGraph(arcs, backoff, final, start.item(), passed.item(), within_word)
 
 
 class _Endings(NamedTuple):
@@ -159,16 +143,11 @@ def grammar_graph(lm: Ngram, spelling: Spelling) -> PhoneGraph:
     # Only whole words would pay for the choice of a pause, so a graph of parts would run words together.
     free = -LOG_NO_SILENCE * grammar.within_word.any()
     following = count + np.searchsorted(tails, history * size + endings.rest[ending])
-    arcs = concatenate_arcs(
-        [
-            *shared,
-            deciding._replace(target=(count + np.searchsorted(tails, entered)).astype(np.int32)),
-            make_arcs(states, following, endings.symbol[ending]).take(within),
-            make_arcs(states, history, SILENCE, weight=LOG_SILENCE + free).take(may_pause),
-            make_arcs(states, history, weight=LOG_NO_SILENCE + free).take(~within),
-            grammar.backoffs,
-        ]
-    )
+    deciding = deciding._replace(target=(count + np.searchsorted(tails, entered)).astype(np.int32))
+    spoken = make_arcs(states, following, endings.symbol[ending]).take(within)
+    pauses = make_arcs(states, history, SILENCE, weight=LOG_SILENCE + free).take(may_pause)
+    onward = make_arcs(states, history, weight=LOG_NO_SILENCE + free).take(~within)
+    arcs = concatenate_arcs([*shared, deciding, spoken, pauses, onward, grammar.backoffs])
     # The start state comes first, so all others move up by one.
     opening = 1 + count + int(np.searchsorted(tails, grammar.start * size))
     start = make_arcs(np.zeros(1), opening, weight=grammar.start_weight)
