@@ -4,6 +4,7 @@ A *symbol* is a phone with its place in the word. A *unit* is one step of a symb
 one unit a frame, so it outlives the tree that made it.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,14 +36,15 @@ def phone_identities(lexicon: Lexicon) -> dict[str, str]:
     return {name: acoustic_identity(ipa) if ipa else f"<{name}>" for name, ipa in sorted(lexicon.ipa.items())}
 
 
+def lexicon_phones(lexicon: Lexicon, model_phones: Iterable[int]) -> Phones:
+    """The pauses, then the lexicon's phones with these of a model's."""
+    ipa = ("",) * PAUSES + tuple(lexicon.ipa[name] for name in lexicon.phones)
+    return Phones(PAUSE_NAMES + lexicon.phones, ipa, np.array([*range(PAUSES), *model_phones], np.int32))
+
+
 def bind_phones(lexicon: Lexicon, sounds: dict[str, str], model_phones: tuple[str, ...]) -> Phones:
     """Gives each phone of the lexicon the model phone that `sounds` names for it."""
-    index = {name: number for number, name in enumerate(model_phones)}
-    return Phones(
-        PAUSE_NAMES + lexicon.phones,
-        ("",) * PAUSES + tuple(lexicon.ipa[name] for name in lexicon.phones),
-        np.array([*range(PAUSES), *(index[sounds[name]] for name in lexicon.phones)], np.int32),
-    )
+    return lexicon_phones(lexicon, (model_phones.index(sounds[name]) for name in lexicon.phones))
 
 
 def word_symbols(phones: list[int], begins: bool = True, ends: bool = True) -> list[int]:
@@ -56,16 +58,11 @@ def spell(lexicon: Lexicon, phones: Phones) -> dict[str, list[tuple[list[int], f
     """Each word's pronunciations as symbols, with their log probabilities."""
     index = {name: number for number, name in enumerate(phones.names)}
 
-    def symbols(word: str, variant: Pronunciation) -> list[int]:
-        numbers = [index[name] for name in variant.phones]
-        return word_symbols(numbers, subwords.begins_word(word), subwords.ends_word(word))
+    def spelled(word: str, variant: Pronunciation) -> tuple[list[int], float]:
+        numbers, log_prob = [index[name] for name in variant.phones], np.log(max(variant.probability, 1e-9))
+        return word_symbols(numbers, subwords.begins_word(word), subwords.ends_word(word)), float(log_prob)
 
-    return {
-        word: [
-            (symbols(word, variant), float(np.log(max(variant.probability, 1e-9)))) for variant in variants
-        ]
-        for word, variants in lexicon.words.items()
-    }
+    return {word: [spelled(word, each) for each in variants] for word, variants in lexicon.words.items()}
 
 
 def unit_phone(units: Int[Any, " frames"]) -> Int[np.ndarray, " frames"]:

@@ -6,9 +6,7 @@ own; and as `a (cv-de) + ɑ (cv-en)` if it is a cluster of those.
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
-from afjax.hmm.phones import NOISE, PAUSE_NAMES, PAUSES, Phones, phone_identities
+from afjax.hmm.phones import NOISE, Phones, lexicon_phones, phone_identities
 from afjax.phonetics.articulation import articulation
 from afjax.phonetics.lexicon import Lexicon
 from afjax.phonetics.nearest import nearest_phone
@@ -43,5 +41,4 @@ def bind_nearest(lexicon: Lexicon, inventory: Mapping[str, int]) -> tuple[Phones
         if sound not in inventory
     }
     chosen = [inventory.get(stand_ins.get(name) or sounds[name], NOISE) for name in lexicon.phones]
-    ipa = ("",) * PAUSES + tuple(lexicon.ipa[name] for name in lexicon.phones)
-    return Phones(PAUSE_NAMES + lexicon.phones, ipa, np.array([*range(PAUSES), *chosen], np.int32)), stand_ins
+    return lexicon_phones(lexicon, chosen), stand_ins

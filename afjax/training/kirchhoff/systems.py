@@ -36,54 +36,6 @@ logger = logging.getLogger(__name__)
 _eliminate = jax.jit(eliminate, static_argnums=3)
 
 
-def fit_tied_model(
-    speech: Speech,
-    trained: Trained,
-    perceptrons: Perceptrons | None,
-    columns: Int[np.ndarray, " columns"],
-    dimensions: int,
-    gaussians: int,
-    iterations: int,
-) -> TiedModel:
-    """A codebook on some `columns` of the joint features, for the tree and alignment of `trained`.
-
-    An LDA that keeps every dimension changes nothing that full covariances can model. It suits their
-    diagonal start, though, and keeps them well conditioned in float32.
-    """
-    tree, states = trained.model.tree, trained.alignment.states(trained.model.tree, speech)
-    features = joint_features(speech, perceptrons)[:, columns]
-    mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
-    features -= mean
-    spoken, classes = features[states >= tree.pause_states], states[states >= tree.pause_states]
-    counts = np.bincount(classes, minlength=len(tree.stay))
-    scatter = spoken.T.astype(np.float64) @ spoken
-    projection = estimate_lda(counts, sum_by(classes, spoken, len(counts)), scatter, dimensions)
-    mixtures = fit_tied_mixtures(features @ projection, states, state_families(tree), gaussians, iterations)
-    return TiedModel(tree, Observations(perceptrons, columns, mean, projection), mixtures)
-
-
-def dropped_features(
-    speech: Speech,
-    trained: Trained,
-    perceptrons: Perceptrons,
-    dimensions: int,
-    gaussians: int,
-    iterations: int,
-    frames: int,
-    seed: int,
-) -> Int[np.ndarray, " dropped"]:
-    """The joint features that backward elimination drops, in order, judged on that many `frames`."""
-    tree, states = trained.model.tree, trained.alignment.states(trained.model.tree, speech)
-    features = joint_features(speech, perceptrons)
-    features = np.asarray(standardise(features, moments(features, np.ones(len(features)))), np.float32)
-    order = np.random.default_rng(seed).permutation(len(features))
-    share, families = order[: round(SELECTION_SHARE * len(order))], state_families(tree)
-    model = fit_tied_mixtures(features[share], states[share], families, gaussians, iterations, diagonal=True)
-    # From the other end of the order come frames that the codebook has not seen.
-    judged = order[states[order] >= tree.pause_states][-frames:]
-    return np.asarray(_eliminate(model, features[judged], states[judged], dimensions))
-
-
 @dataclasses.dataclass(frozen=True)
 class Systems:
     """Trains each part when a system first needs it."""
@@ -106,9 +58,10 @@ class Systems:
 
     @functools.cached_property
     def dropped(self) -> Int[np.ndarray, " dropped"]:
+        """The joint features that backward elimination drops, in order."""
         sizes = self.config.kirchhoff
         settings = sizes.dimensions, sizes.gaussians, sizes.iterations, sizes.selection_frames
-        return self._part("elimination", dropped_features, self.perceptrons, *settings, self.config.seed)
+        return self._part("elimination", self._select, self.perceptrons, *settings, self.config.seed)
 
     def system(self, name: str, af_weight: float = 1.0) -> TiedModel | CombinedModel:
         if name not in STATE_RULES:
@@ -128,13 +81,45 @@ class Systems:
         dimensions = sizes.dimensions if name == "lda" else len(columns)
         gaussians = sizes.af_gaussians if name == "af" else sizes.gaussians
         settings = columns, dimensions, gaussians, sizes.iterations
-        model = self._part("codebook", fit_tied_model, perceptrons, *settings)
+        model = self._part("codebook", self._codebook, perceptrons, *settings)
         logger.info("%s: %s", name, model.describe())
         return model
 
     def _part(self, name: str, train: Callable[..., Any], *arguments: object) -> Any:
-        compute = functools.partial(train, self.speech, self.bootstrap, *arguments)
-        return resumable(name, compute, self.speech.fingerprint, self.bootstrap, *arguments)
+        return resumable(name, lambda: train(*arguments), self.speech.fingerprint, self.bootstrap, *arguments)
+
+    def _codebook(
+        self, perceptrons: Perceptrons | None, columns: np.ndarray, dims: int, gaussians: int, iterations: int
+    ) -> TiedModel:
+        """A codebook on some `columns` of the joint features.
+
+        An LDA that keeps every dimension changes nothing that full covariances can model. It suits their
+        diagonal start, though, and keeps them well conditioned in float32.
+        """
+        states = self.bootstrap.alignment.states(tree := self.bootstrap.model.tree, self.speech)
+        features = joint_features(self.speech, perceptrons)[:, columns]
+        mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
+        features -= mean
+        spoken, classes = features[states >= tree.pause_states], states[states >= tree.pause_states]
+        counts = np.bincount(classes, minlength=len(tree.stay))
+        scatter = spoken.T.astype(np.float64) @ spoken
+        projection = estimate_lda(counts, sum_by(classes, spoken, len(counts)), scatter, dims)
+        families = state_families(tree)
+        mixtures = fit_tied_mixtures(features @ projection, states, families, gaussians, iterations)
+        return TiedModel(tree, Observations(perceptrons, columns, mean, projection), mixtures)
+
+    def _select(
+        self, perceptrons: Perceptrons, dims: int, gaussians: int, iterations: int, frames: int, seed: int
+    ) -> Int[np.ndarray, " dropped"]:
+        states = self.bootstrap.alignment.states(tree := self.bootstrap.model.tree, self.speech)
+        features = joint_features(self.speech, perceptrons)
+        features = np.asarray(standardise(features, moments(features, np.ones(len(features)))), np.float32)
+        order = np.random.default_rng(seed).permutation(len(features))
+        few, families = order[: round(SELECTION_SHARE * len(order))], state_families(tree)
+        model = fit_tied_mixtures(features[few], states[few], families, gaussians, iterations, diagonal=True)
+        # From the other end of the order come frames that the codebook has not seen.
+        judged = order[states[order] >= tree.pause_states][-frames:]
+        return np.asarray(_eliminate(model, features[judged], states[judged], dims))
 
 
 def kirchhoff_systems(corpus: LoadedCorpus, config: Config) -> Systems:

@@ -4,7 +4,6 @@ A number of Gaussians counts those of the phones; 0 lets it follow from the amou
 """
 
 import dataclasses
-import functools
 
 import numpy as np
 from jaxtyping import Float
@@ -84,15 +83,6 @@ def refine(
     return update(viterbi_training(trained.with_model(tree=tree), data, [update] * config.iterations), data)
 
 
-def _train(start: Trained, data: TrainingSet, config: SharingConfig, gaussians: int) -> Trained:
-    alignment = Alignment(data.phones, start.alignment.units)
-    trained = start.with_model(tree=data.monophones)._replace(alignment=alignment)
-    counts = data.blocks(trained)[1].counts
-    gaussians = gaussians or min(counts.sum() // FRAMES_PER_GAUSSIAN, MOST_PER_STATE * len(counts))
-    room = min(power_of_two(2 * -(-gaussians // len(counts))), steps.MOST_COMPONENTS)
-    return refine(steps.restart_mixtures(trained, data, gaussians, room), data, config)
-
-
 def train_shared(start: Trained, data: TrainingSet, config: SharingConfig, gaussians: int = 0) -> Trained:
     """Trains the monophones of LDP, IPA-MAP or MUL-CLUS, which differ only in the phones that they share.
 
@@ -102,5 +92,14 @@ def train_shared(start: Trained, data: TrainingSet, config: SharingConfig, gauss
         config: The iterations, and whether the variance is global.
         gaussians: Of all phones together; 0 lets it follow from the amount of speech.
     """
-    inputs = start, data.fingerprint, gaussians, config.iterations, config.global_variance
-    return resumable("monophones", functools.partial(_train, start, data, config, gaussians), *inputs)
+
+    def train() -> Trained:
+        alignment = Alignment(data.phones, start.alignment.units)
+        trained = start.with_model(tree=data.monophones)._replace(alignment=alignment)
+        counts = data.blocks(trained)[1].counts
+        total = gaussians or min(counts.sum() // FRAMES_PER_GAUSSIAN, MOST_PER_STATE * len(counts))
+        room = min(power_of_two(2 * -(-total // len(counts))), steps.MOST_COMPONENTS)
+        return refine(steps.restart_mixtures(trained, data, total, room), data, config)
+
+    settings = gaussians, config.iterations, config.global_variance
+    return resumable("monophones", train, start, data.fingerprint, *settings)

@@ -13,7 +13,7 @@ from afjax.acoustic.alignment import Alignment
 from afjax.acoustic.protocol import AcousticModel
 from afjax.data.speech import Speech, join_speech
 from afjax.errors import InputError
-from afjax.hmm.phones import MAX_STEPS, PAUSE_NAMES, PAUSES, PLACES, Phones, phone_identities, unit_phone
+from afjax.hmm.phones import MAX_STEPS, PAUSE_NAMES, PAUSES, PLACES, Phones, lexicon_phones, phone_identities
 from afjax.hmm.tree import THREE_STATES, Tree, monophone_tree
 from afjax.multilingual.inventory import bind_nearest, is_ipa, name_in_language
 from afjax.phonetics.lexicon import Lexicon
@@ -112,20 +112,16 @@ class Pool:
         return TrainingSet(self.speech, self.lexicon, self.join_phones(bound), phone_tree(names, paired))
 
     def join_phones(self, parts: Sequence[Phones]) -> Phones:
-        ipa = ("",) * PAUSES + tuple(sound for part in parts for sound in part.ipa[PAUSES:])
-        numbers = [parts[0].model_phone[:PAUSES], *(part.model_phone[PAUSES:] for part in parts)]
-        return Phones(PAUSE_NAMES + self.lexicon.phones, ipa, np.concatenate(numbers))
+        return lexicon_phones(self.lexicon, np.concatenate([part.model_phone[PAUSES:] for part in parts]))
 
     def system(self, acoustic: AcousticModel, alignment: Alignment) -> BaseSystem:
         """Hands each corpus its own phones, and an alignment of all its training speech."""
-        alignments, shift, start = [], 0, 0
+        alignments, shift, start, per_phone = [], 0, 0, PLACES * MAX_STEPS
         for corpus, part in zip(self.corpora, self.parts, strict=True):
             count = len(corpus.lexicon.phones)
-            numbers = np.r_[:PAUSES, PAUSES + shift : PAUSES + shift + count]
-            ipa = tuple(alignment.phones.ipa[phone] for phone in numbers)
-            phones = Phones(PAUSE_NAMES + corpus.lexicon.phones, ipa, alignment.phones.model_phone[numbers])
+            phones = lexicon_phones(corpus.lexicon, alignment.phones.model_phone[PAUSES + shift :][:count])
             units = alignment.units[start : start + part.offsets[-1]]
-            units = np.where(unit_phone(units) < PAUSES, units, units - shift * PLACES * MAX_STEPS)
+            units = np.where(units < PAUSES * per_phone, units, units - shift * per_phone)
             if part is corpus.train:
                 alignments.append(Alignment(phones, units))
             else:
