@@ -58,14 +58,6 @@ def _require_strings(ids: Iterable[object]) -> None:
             raise InputError(f"the id {name!r} is no string", remedy="Pass it through `str`.")
 
 
-def _require_texts(text: Texts) -> None:
-    _require_strings(text if isinstance(text, Mapping) else ())
-    for said in text.values() if isinstance(text, Mapping) else [text]:
-        if not isinstance(said, str):
-            remedy = "Give the words as one string, or such strings by id."
-            raise InputError(f"a transcript is of the type {type(said).__name__}", remedy=remedy)
-
-
 def read_formats(given: str | Collection[str], known: Collection[str]) -> set[str]:
     kinds = {kind.strip().lower() for kind in (given.split(",") if isinstance(given, str) else given)}
     if unknown := sorted(kinds.difference(known)):
@@ -161,13 +153,6 @@ def load_files(data: Data, model: Model | None = None, *, path: StrPath | None =
     return speech
 
 
-def _load_arrays(
-    data: Data, _: Model | None = None, *, arrays: Mapping[str, Waveform], sample_rate: int
-) -> Speech:
-    waveforms = [prepare_waveform(_waveform(u.id, arrays[u.id], sample_rate)) for u in data.utterances]
-    return Speech(data.utterances, waveforms, data.skipped, sample_rate)
-
-
 def open_audio(
     audio: Audio, sample_rate: int, text: Texts | None, options: ReadOptions, read: Reader = read_data
 ) -> tuple[Data, Callable[..., Speech]]:
@@ -175,18 +160,25 @@ def open_audio(
     _require_rate(sample_rate)
     if isinstance(audio, Iterator):  # as `Path.glob` gives
         audio = list(audio)
-    if data := read_paths(audio, options, read):
-        load = functools.partial(load_files, path=sole_path(audio))
-    else:
-        arrays: Mapping[str, Any] = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
-        _require_strings(arrays)
-        if not arrays:
-            raise InputError("there is no recording")
-        data = Data([Utterance(name, name, Path(name)) for name in arrays], [], options=options)
-        load = functools.partial(_load_arrays, arrays=arrays, sample_rate=sample_rate)
+    arrays: Mapping[str, Any] = audio if isinstance(audio, Mapping) else {ARRAY_ID: audio}
+    files = read_paths(audio, options, read)
+    if not arrays:
+        raise InputError("there is no recording")
+    _require_strings(arrays)
+    data = files or Data([Utterance(name, name, Path(name)) for name in arrays], [], options=options)
+
+    def load(data: Data, model: Model | None = None) -> Speech:
+        if files:
+            return load_files(data, model, path=sole_path(audio))
+        waveforms = [prepare_waveform(_waveform(u.id, arrays[u.id], sample_rate)) for u in data.utterances]
+        return Speech(data.utterances, waveforms, data.skipped, sample_rate)
+
     if text is not None:
-        _require_texts(text)
         said = text if isinstance(text, Mapping) else {each.id: text for each in data.utterances}
+        _require_strings(said)
+        if wrong := [type(words).__name__ for words in said.values() if not isinstance(words, str)]:
+            remedy = "Give the words as one string, or such strings by id."
+            raise InputError(f"a transcript is of the type {wrong[0]}", remedy=remedy)
         data = data._replace(utterances=[each.with_text(said.get(each.id, "")) for each in data.utterances])
     return data, load
 
@@ -221,12 +213,8 @@ def only_transcribed(data: Data, language: Language, path: StrPath | None = None
 
 
 def as_speech(
-    audio: Audio,
-    sample_rate: int,
-    language: Language | None = None,
-    text: Texts | None = None,
-    options: ReadOptions = DEFAULTS,
+    audio: Audio, sample_rate: int, language: Language | None = None, text: Texts | None = None
 ) -> Speech:
     """Loads the audio; with a `language`, only that of the transcribed utterances."""
-    data, load = open_audio(audio, sample_rate, text, options)
+    data, load = open_audio(audio, sample_rate, text, DEFAULTS)
     return load(data if language is None else only_transcribed(data, language, sole_path(audio)))

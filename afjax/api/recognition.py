@@ -24,13 +24,7 @@ from afjax.api.segmenting import require_count, speakers_found, turns_to_decode,
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import TOO_LONG, Aligned, align_speech
 from afjax.decoding.phones import in_letters, recognise_phones
-from afjax.decoding.tracks import (
-    FeatureTracks,
-    Wanted,
-    choose_tracks,
-    detector_accuracies,
-    feature_tracks,
-)
+from afjax.decoding.tracks import FeatureTracks, Wanted, choose_tracks, detector_accuracies, feature_tracks
 from afjax.decoding.transcripts import (
     Transcript,
     joined,

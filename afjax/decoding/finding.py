@@ -14,7 +14,7 @@ from afjax.data.speech import FRAME_SECONDS, Speech
 from afjax.data.stages import Stage, Strip
 from afjax.decoding.contract import require_numbers
 from afjax.decoding.passes import adapted_evidence, label_scores
-from afjax.decoding.queries import TONES, Pattern
+from afjax.decoding.queries import TONES, Pattern, Place
 from afjax.decoding.recogniser import bind
 from afjax.decoding.tracks import feature_tracks, track_sources
 from afjax.hmm.phones import SILENCE
@@ -62,10 +62,8 @@ def tone_tracks(model: Model) -> dict[str, str]:
 def _tone_scores(model: Model, speech: Speech) -> Iterator[Float[np.ndarray, "frames tones"]]:
     """If there are such tracks: for each of `TONES`, how far `detect` has it below the frame's best."""
     if names := tone_tracks(model):
-        tracks, table = (
-            feature_tracks(model, speech, names.values()),
-            np.zeros((speech.offsets[-1], len(TONES))),
-        )
+        tracks = feature_tracks(model, speech, names.values())
+        table = np.zeros((speech.offsets[-1], len(TONES)))
         table[:, [*map([*TONES].index, names)]] = np.concatenate([each.present for each in tracks])
         table[:, 0] = np.concatenate([each.speech for each in tracks]) - table.sum(axis=1)
         logs = np.log(table.clip(1e-6), dtype=np.float32)
@@ -92,15 +90,13 @@ def phone_scores(model: Model, language: Language, speech: Speech) -> Float[np.n
 def _nodes(pattern: Pattern) -> list[tuple[tuple[int, ...], ...]]:
     """Each node adds the best of some phones' columns, and of some tones' if its place names any."""
     pause = tuple(range(PARTS * SILENCE, PARTS * SILENCE + PARTS))
-    return [
-        (
-            tuple(PARTS * phone + part for phone in place.phones)
-            + pause * (place.may_pause and part == PARTS - 1),
-            tuple(tone - len(TONES) for tone in place.tones),
-        )
-        for place in pattern
-        for part in range(PARTS)
-    ]
+
+    def node(place: Place, part: int) -> tuple[tuple[int, ...], ...]:
+        columns = tuple(PARTS * phone + part for phone in place.phones)
+        tones = tuple(tone - len(TONES) for tone in place.tones)
+        return columns + pause * (place.may_pause and part == PARTS - 1), tones
+
+    return [node(place, part) for place in pattern for part in range(PARTS)]
 
 
 def _peaks(

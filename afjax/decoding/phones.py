@@ -33,10 +33,8 @@ def recognise_phones(
         return transcribe_quietly(model, language, speech, streams, confidences)
     # An encoder knows the phones better alone, and the filterbank beside it knows their edges.
     alone = ComposedModel.of(model.acoustic.parts[-1:], model.acoustic.tree.phones[PAUSES:])
-    pieces = cut_at_pauses(speech)
-    heard = transcribe_quietly(
-        dataclasses.replace(model, acoustic=alone), language, pieces, streams, confidences
-    )
+    hearing, pieces = dataclasses.replace(model, acoustic=alone), cut_at_pauses(speech)
+    heard = transcribe_quietly(hearing, language, pieces, streams, confidences)
     said = [dataclasses.replace(u, words=own.text) for u, own in zip(pieces.utterances, heard, strict=True)]
     aligned = align_speech(model, language, dataclasses.replace(pieces, utterances=said), streams)
     for own, times in zip(heard, aligned, strict=True):

@@ -80,9 +80,8 @@ def _of_features(text: str, phones: Phones, tracked: Collection[str]) -> Pattern
         raise InputError("its brackets don't match", remedy="Write a pair for each phone: [NASAL][VOWEL].")
     places = []
     for definition in re.findall(r"\[(.*?)\]", text):
-        places.append(
-            _of_definition(definition if "{" in definition else definition.upper(), phones, tracked)
-        )
+        written = definition if "{" in definition else definition.upper()
+        places.append(_of_definition(written, phones, tracked))
         if not places[-1].phones:
             raise InputError(f"no phone of the language is [{definition}]")
     return tuple(places)

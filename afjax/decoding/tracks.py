@@ -13,13 +13,8 @@ from afjax.data.pieces import cut_at_pauses, runs
 from afjax.data.speech import Speech
 from afjax.decoding.forced_alignment import force_align
 from afjax.decoding.segments import intervals
-from afjax.detectors.accuracy import (
-    Contrast,
-    detector_tracks,
-    measure_accuracy,
-    measure_contrasts,
-    pool_contrasts,
-)
+from afjax.detectors import accuracy
+from afjax.detectors.accuracy import Contrast
 from afjax.detectors.examples import frame_examples
 from afjax.detectors.inputs import FilterbankInput, PitchInput
 from afjax.detectors.protocol import FeatureStream
@@ -103,11 +98,12 @@ def track_sources(model: Model) -> dict[str, Source]:
 
 def choose_tracks(model: Model, wanted: Wanted, required: bool = True) -> Figures:
     """The tracks that are named, or "all". True is for the supported ones, of which one may be `required`."""
-    sources, known = track_sources(model), pool_contrasts([each.contrasts for each in model.languages])
+    sources = track_sources(model)
     if not wanted or (wanted is True and not required and not sources):
         return {}
     if not sources:
         raise InputError("the model has no feature detectors", remedy="Train it without --nostreams.")
+    known = accuracy.pool_contrasts([each.contrasts for each in model.languages])
     figures = {track: known.get(each.name) for track, each in sources.items()}
     supported: Figures = {name: each for name, each in figures.items() if each and each.supported}
     if wanted is True and not any(figures.values()):
@@ -135,7 +131,7 @@ def feature_tracks(model: Model, speech: Speech, chosen: Collection[str]) -> lis
     pieces, sources = cut_at_pauses(speech), [*map(track_sources(model).__getitem__, chosen)]
     first = feature_streams(model)[0]  # it judges speech for all, which pitch alone cannot
     streams = {id(each): each for each in (first, *(source.stream for source in sources))}
-    readers = {key: pieces.reader(detector_tracks(stream, pieces)) for key, stream in streams.items()}
+    readers = {key: pieces.reader(accuracy.detector_tracks(each, pieces)) for key, each in streams.items()}
 
     def rows(index: int) -> np.ndarray:
         heard = {key: read(index) for key, read in readers.items()}
@@ -143,10 +139,8 @@ def feature_tracks(model: Model, speech: Speech, chosen: Collection[str]) -> lis
         tracks = heard[id(first)]._replace(log_odds=log_odds)
         return np.column_stack([tracks.present, tracks.speech]).astype(np.float32)
 
-    tables = speech.split(
-        large_arrays.join(map(rows, progress(range(len(pieces)), "Detecting", len(pieces))))
-    )
-    return [FeatureTracks(tuple(chosen), table[:, :-1], table[:, -1]) for table in tables]
+    joined = large_arrays.join(map(rows, progress(range(len(pieces)), "Detecting", len(pieces))))
+    return [FeatureTracks(tuple(chosen), table[:, :-1], table[:, -1]) for table in speech.split(joined)]
 
 
 def detector_accuracies(model: Model, language: Language, speech: Speech) -> list[dict[str, Any]]:
@@ -162,9 +156,9 @@ def detector_accuracies(model: Model, language: Language, speech: Speech) -> lis
     examples = frame_examples(language.name, speech, tree, alignment)
     examples, records = examples._replace(speech=cut_at_pauses(speech)), []
     for stream in feature_streams(model):
-        figures = measure_contrasts(stream, examples)
+        figures = accuracy.measure_contrasts(stream, examples)
         areas = [figures[name].auc if name in figures else np.nan for name in stream.names]
-        rates = np.column_stack([*measure_accuracy(stream, examples, contrastive=True), areas])
+        rates = np.column_stack([*accuracy.measure_accuracy(stream, examples, contrastive=True), areas])
         measured = np.isfinite(rates).all(axis=1)
         if measured.any():
             rows = zip(_track_names(stream), stream.names, rates.tolist(), measured, strict=True)

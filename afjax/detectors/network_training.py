@@ -28,8 +28,7 @@ from afjax.networks.time_delay import Network, with_outputs
 from afjax.networks.trainer import Trainer
 from afjax.networks.user_module import UserModule
 from afjax.runtime.tiles import in_parts
-from afjax.streams.heads import KINDS, Heads
-from afjax.streams.neural import NeuralDetectors
+from afjax.streams.heads import KINDS, Heads, NeuralDetectors
 
 BATCH_CHUNKS = 32  # of each language
 WARM_EFFORT = 0.5  # of the epochs, for a network that has a start

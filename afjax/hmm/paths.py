@@ -66,9 +66,8 @@ def log_sum(values: Any, target: Array | None, nodes: int) -> Totals:
 
 def plain_sum(values: Any, target: Array | None, nodes: int) -> Totals:
     """Of probabilities, not their logs. Dropping the faintest keeps the gradient, their inverse, finite."""
-    total = checkpoint_name(
-        jnp.zeros((nodes, values.shape[1]), values.dtype).at[target].add(values, **UNCHECKED), BY_NODE
-    )
+    total = jnp.zeros((nodes, values.shape[1]), values.dtype).at[target].add(values, **UNCHECKED)
+    total = checkpoint_name(total, BY_NODE)
     return jnp.where(total < FAINTEST, 0, total)
 
 
@@ -110,9 +109,8 @@ def forward(
         return after.astype(start.dtype), (after, level)
 
     policy = jax.checkpoint_policies.save_only_these_names(BY_NODE)
-    last, (totals, levels) = jax.lax.scan(
-        jax.checkpoint(step, prevent_cse=False, policy=policy), start, (frames, is_first, is_real)
-    )
+    step = jax.checkpoint(step, prevent_cse=False, policy=policy)
+    last, (totals, levels) = jax.lax.scan(step, start, (frames, is_first, is_real))
     return last, totals, levels
 
 
@@ -133,9 +131,8 @@ def trace_back(
         t, last, first = frame
         node = jnp.where(last >= 0, last, node)
         source, weight = arcs_into(node)
-        choice = jnp.argmax(
-            jnp.where(first, jnp.where(source == 0, 0, -jnp.inf), total(t - 1, source)) + weight
-        )
+        before = jnp.where(first, jnp.where(source == 0, 0, -jnp.inf), total(t - 1, source))
+        choice = jnp.argmax(before + weight)
         return source[choice].astype(node.dtype), (node, choice)
 
     return jax.lax.scan(retreat, ending[-1], (jnp.arange(len(ending)), ending, is_first), reverse=True)[1]

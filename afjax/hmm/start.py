@@ -29,9 +29,7 @@ def seed_units(
     Spreading them over the whole recording would teach the outer phones any long silence at its ends.
     """
     symbols = [symbol for word in words for symbol in spelling.get(word, SPOKEN_NOISE)[0][0]]
-    sequence = np.array(
-        [symbol * MAX_STEPS + step for symbol in symbols for step in range(steps[symbol // PLACES])]
-    )
+    sequence = np.array([each * MAX_STEPS + k for each in symbols for k in range(steps[each // PLACES])])
     speech = _speech_frames(loud)
     if speech.sum() < len(sequence):
         speech = np.ones_like(loud)
@@ -39,7 +37,6 @@ def seed_units(
     sizes = np.bincount(pause)[pause]
     elapsed = np.arange(len(loud)) - np.maximum.accumulate(np.where(speech, np.arange(len(loud)), -1)) - 1
     units = SILENCE + elapsed * steps[SILENCE] // sizes
-    units[speech] = (
-        sequence[np.arange(speech.sum()) * len(sequence) // speech.sum()] if len(sequence) else SILENCE
-    )
+    spread = np.arange(speech.sum()) * len(sequence) // speech.sum()
+    units[speech] = sequence[spread] if len(sequence) else SILENCE
     return units.astype(np.int32)

@@ -50,9 +50,8 @@ def transcript_graph(
             for symbols, weight in variants:
                 path = [before, *range(count + 1, count + len(symbols)), after]
                 rows.append((path[0], path[1], symbols[0], place if leaps else NO_WORD, weight))
-                rows.extend(
-                    (*arc, NO_WORD, 0.0) for arc in zip(path[1:], path[2:], symbols[1:], strict=False)
-                )
+                steps = zip(path[1:], path[2:], symbols[1:], strict=False)
+                rows.extend((*arc, NO_WORD, 0.0) for arc in steps)
                 count += len(symbols) - 1
             between.append(after)
             count = optional_silence(after)
@@ -78,10 +77,5 @@ def trellises(graph: StateGraph) -> list[tuple[Trellis, slice]]:
     previous[row, arcs.target], weight[row, arcs.target] = arcs.source, arcs.weight
     bounds = first_rows(graph.part, graph.part[-1] + 1)
     depths = 1 + np.maximum.reduceat(np.diff(first), bounds[:-1])
-    return [
-        (
-            Trellis(previous[:depth, low:high] - low, weight[:depth, low:high], graph.final[low:high]),
-            slice(low, high),
-        )
-        for low, high, depth in zip(bounds.tolist(), bounds[1:].tolist(), depths, strict=False)
-    ]
+    parts = zip(depths, map(slice, bounds.tolist(), bounds[1:].tolist()), strict=True)
+    return [(Trellis(previous[:n, at] - at.start, weight[:n, at], graph.final[at]), at) for n, at in parts]

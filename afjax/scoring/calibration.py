@@ -30,15 +30,12 @@ class PathFit(NamedTuple):
     spread: Float[Any, " frames"]  # from the best label to the usual one; small where the sound is unclear
 
 
-Judged = tuple[Float[np.ndarray, "words cues"], Bool[np.ndarray, " words"]]  # and which words were right
+Heard = Sequence[Sequence[TimedWord]]  # by utterance
+Cues = Float[np.ndarray, "words cues"]
+Judged = tuple[Cues, Bool[np.ndarray, " words"]]  # and which words were right
 
 
-def _cues(
-    words: Sequence[TimedWord],
-    fit: PathFit,
-    vocabulary: Container[str],
-    letters: Float[np.ndarray, " letters"],
-) -> Float[np.ndarray, "words cues"]:
+def _cues(words: Sequence[TimedWord], fit: PathFit, vocabulary: Container[str], letters: np.ndarray) -> Cues:
     """What tells a right word from a wrong one. A saved model has a coefficient for each, in this order."""
     if not words:
         return np.zeros((0, CUES))
@@ -66,11 +63,8 @@ def by_posterior(offset: float, slope: float) -> Float[np.ndarray, " cues"]:
 
 
 def _all_cues(
-    heard: Sequence[Sequence[TimedWord]],
-    fits: Sequence[PathFit],
-    vocabulary: Container[str],
-    letter_lm: Ngram | None,
-) -> Iterator[Float[np.ndarray, "words cues"]]:
+    heard: Heard, fits: Sequence[PathFit], vocabulary: Container[str], letter_lm: Ngram | None
+) -> Iterator[Cues]:
     texts = in_letters([[word.word for word in words] for words in heard])
     scores = word_log_probs(letter_lm, texts) if letter_lm else [np.zeros(len(text) + 1) for text in texts]
     for words, fit, letters in zip(heard, fits, scores, strict=True):
@@ -84,7 +78,7 @@ def are_right(said: Sequence[str], heard: Sequence[TimedWord]) -> list[bool]:
 
 def judge(
     references: Sequence[Sequence[str]],
-    heard: Sequence[Sequence[TimedWord]],
+    heard: Heard,
     fits: Sequence[PathFit],
     vocabulary: Container[str],
     letter_lm: Ngram | None,
@@ -104,7 +98,7 @@ def fit_calibration(*judged: Judged) -> Float[np.ndarray, " cues"]:
 
 
 def calibrated(
-    heard: Sequence[Sequence[TimedWord]],
+    heard: Heard,
     fits: Sequence[PathFit],
     vocabulary: Container[str],
     letter_lm: Ngram | None,

@@ -64,7 +64,9 @@ def rover(
         rates = _acoustic_rates(hypotheses)
         network = [_choices(slot, voting, rates) for slot in word_network(hypotheses)]
         if model and continuations and network:
-            credit = -_mean_log_prob(hypotheses, continuations) - rescoring.word_penalty
+            # Each word is credited with the n-gram's mean score, or fewer words would always win.
+            total = sum(continuations([((START,), _spelled(words)) for words in hypotheses]))
+            credit = -total / sum(map(len, hypotheses)) - rescoring.word_penalty
             path = _best_path(network, continuations, len(model.orders) - 1, rescoring, credit)
         else:
             path = [choices[0] for choices in network]
@@ -131,12 +133,6 @@ def _continuations(model: Ngram) -> _Continuations:
     return continuations
 
 
-def _mean_log_prob(hypotheses: Sequence[Sequence[TimedWord]], continuations: _Continuations) -> float:
-    """The n-gram's mean score a word. Each is credited with it, or fewer words would always win."""
-    total = sum(continuations([((START,), _spelled(words)) for words in hypotheses]))
-    return total / sum(map(len, hypotheses))
-
-
 def _best_path(
     network: Sequence[Sequence[_Choice]],
     continuations: _Continuations,
@@ -153,7 +149,9 @@ def _best_path(
         reached: dict[Words, float] = {}
         pointers.append({})
         for (history, choice), log_prob in zip(arcs, log_probs, strict=True):
-            total = scores[history] + log_prob + _score_without_lm(choice, rescoring, word_credit)
+            own = rescoring.vote_weight * math.log(max(choice.vote, _LEAST_VOTE))
+            own += rescoring.acoustic_scale * choice.acoustic
+            total = scores[history] + log_prob + (own + word_credit * len(choice.words))
             state = (history + _spelled(choice.words))[-context:] if context else ()
             if total > reached.get(state, -math.inf):
                 reached[state], pointers[-1][state] = total, (history, choice)
@@ -165,11 +163,6 @@ def _best_path(
         state, choice = pointer[state]
         path.append(choice)
     return path[::-1]
-
-
-def _score_without_lm(choice: _Choice, rescoring: Rescoring, word_credit: float) -> float:
-    vote = rescoring.vote_weight * math.log(max(choice.vote, _LEAST_VOTE))
-    return vote + rescoring.acoustic_scale * choice.acoustic + word_credit * len(choice.words)
 
 
 def _without_overlaps(words: Sequence[TimedWord]) -> list[TimedWord]:

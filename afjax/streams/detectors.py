@@ -53,6 +53,5 @@ def prior_offsets(
     """log P_speaker(value) − log P_training(value), from a speaker's counts of speech frames (Metze 2.5)."""
     prior = jnp.asarray(prior)
     adapted = (present + PRIOR_FRAMES * prior) / (frames + PRIOR_FRAMES)
-    return jnp.pad(
-        jnp.log(jnp.stack([(1 - adapted) / (1 - prior), adapted / prior], axis=-1)), [(0, 0), (0, 2)]
-    )
+    ratios = jnp.stack([(1 - adapted) / (1 - prior), adapted / prior], axis=-1)
+    return jnp.pad(jnp.log(ratios), [(0, 0), (0, 2)])

@@ -165,13 +165,9 @@ def learn_weights(
     )
 
     def step(state: tuple[_Free, optax.OptState], sharpness: Array) -> tuple[tuple, Array]:
-        free, optimiser_state, errors = mwe_step(
-            *state, optimiser, nbest, weights_of, sharpness, cost, counted
-        )
-        free = free._replace(
-            mass=optax.projections.projection_simplex(free.mass), share=jnp.maximum(free.share, -1)
-        )
-        return (free, optimiser_state), errors
+        free, after, errors = mwe_step(*state, optimiser, nbest, weights_of, sharpness, cost, counted)
+        mass, share = optax.projections.projection_simplex(free.mass), jnp.maximum(free.share, -1)
+        return (free._replace(mass=mass, share=share), after), errors
 
     sharpening = jnp.asarray(eta) * jnp.geomspace(FIRST_ETA, 1, steps)
     (free, _), errors = jax.lax.scan(step, (first, optimiser.init(first)), sharpening)
@@ -213,9 +209,8 @@ def cross_validate(
     """The expected error rate of each shrinkage on utterances that its weights were not learned from."""
 
     def held_out(shrinkage: ArrayLike, fold: Array) -> Array:
-        weights, _ = learn_weights(
-            start, nbest, groups, group_count, shrinkage, eta, (folds != fold).astype(jnp.float32)
-        )
+        counted = (folds != fold).astype(jnp.float32)
+        weights, _ = learn_weights(start, nbest, groups, group_count, shrinkage, eta, counted)
         return jnp.sum((folds == fold) * utterance_errors(weights, nbest, eta))
 
     errors = jax.vmap(jax.vmap(held_out, (None, 0)), (0, None))(shrinkages, jnp.arange(fold_count))

@@ -38,7 +38,7 @@ from afjax.io.storage.checkpoints import resumable
 from afjax.networks.fitting import Diverged
 from afjax.networks.metrics import with_reports
 from afjax.networks.user_module import UserModule
-from afjax.streams.neural import NeuralDetectors
+from afjax.streams.heads import NeuralDetectors
 from afjax.training.corpora import LoadedCorpus, train_monolingual
 
 LATER_SETTINGS = "tuned_blocks", "tuning_epochs", "tuning_rate", "adapter_rank", "letter_epochs"

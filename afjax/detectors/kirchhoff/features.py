@@ -77,9 +77,7 @@ def train_perceptrons(
     windows = np.concatenate([tile for _, tile in speech.spliced(numbers)])[frames]
 
     per_epoch = -(-len(frames) // BATCH)
-    order = functools.lru_cache(1)(
-        lambda epoch: np.random.default_rng([seed, epoch]).permutation(len(frames))
-    )
+    order = functools.lru_cache(1)(lambda n: np.random.default_rng([seed, n]).permutation(len(frames)))
 
     def draw(step: int) -> PaddedBatch:
         """A perceptron hears one spliced frame, so each is a row."""

@@ -34,9 +34,8 @@ class Observations(NamedTuple):
 
 def _tied_scores(parameters: tuple, strip: Strip, joint: Array) -> Array:
     columns, mean, projection, rows, weights = parameters
-    return tied_log_likelihoods(
-        rows, weights, jnp.matmul(joint[:, columns] - mean, projection, precision=HIGHEST)
-    )
+    projected = jnp.matmul(joint[:, columns] - mean, projection, precision=HIGHEST)
+    return tied_log_likelihoods(rows, weights, projected)
 
 
 @saved("TiedModel")
