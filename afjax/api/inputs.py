@@ -79,7 +79,8 @@ def own_words(
         return read_own_words(lexicon, table, ipa, options)
     for path in paths:
         note_input(path)
-    return _latest_words(tuple(map(checksum, paths)), lexicon, table, ipa, options)
+    names = (os.fspath(path) if path else None for path in (lexicon, table))
+    return _latest_words(tuple(map(checksum, paths)), *names, ipa, options)
 
 
 def read_paths(audio: Audio, options: ReadOptions, read: Reader = read_data) -> Data | None:
