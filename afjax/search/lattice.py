@@ -35,8 +35,7 @@ def _prune(trace: Trace, best_slots: Array, frames: Array, lattice_beam: ArrayLi
         onward = onward.at[best_slots[t]].set(jnp.where(t < frames, 0, jnp.inf))
         slack = take(onward, winner) + behind
         close = (slack <= lattice_beam) & (slack < jnp.inf) & (slot < trace.filled[t])
-        span = jnp.where(close, slack, 1e-6).max() + 1e-6
-        kept = within_budget(slack, span, close.astype(jnp.int32), slot == best_slots[t], width)
+        kept = within_budget(slack, close.astype(jnp.int32), slot == best_slots[t], width)
         rank = jnp.where(kept, prefix_sum(kept) - 1, -1)
         chosen = jnp.full(width, -1, int).at[rank].set(slot, mode="drop", wrap_negative_indices=False)
         arc = jnp.where(chosen >= 0, trace.arc[t, chosen], -1)

@@ -8,12 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from afjax.hmm.paths import UNCHECKED
-
 SLOT_BITS = 16
 MAX_CAPACITY = 1 << SLOT_BITS
 BLOCK = 32
-BINS = 128
+DIGITS = 8
 SMALLEST_QUEUE = 256  # a smaller one would save less than it takes to compile
 
 
@@ -21,7 +19,7 @@ def prefix_sum(counts: Int[Array, " n"]) -> Int[Array, " n"]:
     """`cumsum` as products with a triangle, eight times as fast on a CPU. Exact below 2²⁴."""
 
     def scan(values: Array) -> Array:
-        block = len(values) if len(values) <= BINS else BLOCK
+        block = len(values) if len(values) <= 4 * BLOCK else BLOCK
         rows = jnp.pad(values, (0, -len(values) % block)).reshape(-1, block)
         if len(rows) > 1:  # before the product, or XLA would repeat this within every gather that follows
             totals = rows.sum(axis=1)
@@ -33,16 +31,20 @@ def prefix_sum(counts: Int[Array, " n"]) -> Int[Array, " n"]:
 
 
 def within_budget(
-    cost: Float[Array, " n"],
-    span: Float[Array, ""],
-    size: Int[Array, " n"],
-    best: Bool[Array, " n"],
-    budget: int,
+    cost: Float[Array, " n"], size: Int[Array, " n"], best: Bool[Array, " n"], budget: int
 ) -> Bool[Array, " n"]:
-    """The cheapest entries whose sizes add up to at most `budget`, by a histogram. `best` always stays."""
-    bins = jnp.where(best, 0, 1 + jnp.minimum(cost / span, 1) * (BINS - 2)).astype(jnp.int32)
-    histogram = jnp.zeros(BINS, jnp.int32).at[bins].add(size, **UNCHECKED)
-    return (size > 0) & (bins < jnp.maximum(jnp.sum(prefix_sum(histogram) <= budget), 1))
+    """The cheapest entries whose sizes add up to at most `budget`. `best` always stays.
+
+    The limit on cost is found a digit at a time, which is quicker than scattering into a histogram.
+    """
+    span = jnp.where(size > 0, cost, 0).max() * 1.001 + 1e-6
+    cost, limit = jnp.where(best, -1, cost / span), jnp.float32(0)
+    for step in (1 / DIGITS, 1 / DIGITS**2):
+        tried = limit + step * np.arange(1, DIGITS + 1, dtype=np.float32)
+        limit += step * jnp.sum(
+            jnp.where(cost < tried[:, None], size, 0).sum(axis=1) <= budget, dtype=jnp.float32
+        )
+    return (size > 0) & (cost < limit)
 
 
 @jax.custom_batching.custom_vmap

@@ -67,15 +67,9 @@ def _recombine(node: Array, rank: Array, nodes: int, salt: Array) -> Array:
     return jnp.where(take(node, winner) == node, winner, slot)
 
 
-def _best_slot(cost: Float[Array, " slots"]) -> Int[Array, ""]:
-    return jnp.argmin(cost).astype(jnp.int32)
-
-
 def within_capacity(tokens: Tokens) -> Tokens:
     """Drops the worst, until the arcs of the others fit a queue of the same size."""
-    cost, size = jnp.where(tokens.degree > 0, tokens.cost, jnp.inf), len(tokens.cost)
-    span = jnp.where(tokens.degree > 0, cost, 1e-6).max() + 1e-6
-    kept = within_budget(cost, span, tokens.degree, jnp.arange(size) == _best_slot(cost), size)
+    kept = within_budget(tokens.cost, tokens.degree, tokens.cost == 0, len(tokens.cost))
     return tokens._replace(degree=jnp.where(kept, tokens.degree, 0))
 
 
@@ -99,14 +93,16 @@ def advance(
     gain = take(graph.weight, arc) + take(scores, label) + jnp.where(spoken >= 0, pruning.penalty, 0)  # type: ignore[arg-type]
     score = jnp.where(slot < filled, jnp.maximum(gain, SCORE_FLOOR) - take(tokens.cost, source), -jnp.inf)
 
-    def finish() -> tuple[Array, Array, Array]:
+    def finish() -> tuple[Array, ...]:
         ended = score + take(graph.final, node)  # type: ignore[arg-type]
         complete = jnp.isfinite(ended).any()
-        return jnp.where(complete, ended, score), jnp.zeros_like(node), complete
+        ended = jnp.where(complete, ended, score)
+        return ended, jnp.zeros_like(node), ended.argmax().astype(jnp.int32), complete
 
-    complete = None
-    if is_last is not None:
-        score, node, complete = jax.lax.cond(is_last, finish, lambda: (score, node, jnp.array(False)))
+    best = complete = None
+    if is_last is not None:  # in every frame, the `argmax` would take a quarter of a CPU's time
+        going_on = score, node, jnp.int32(0), jnp.array(False)
+        score, node, best, complete = jax.lax.cond(is_last, finish, lambda: going_on)
     top = score.max()
     cost = jnp.where(score > -jnp.inf, top - score, jnp.inf)
     alive = cost <= jnp.minimum(pruning.beam, -SCORE_FLOOR / 2)
@@ -115,7 +111,6 @@ def advance(
     winner = _recombine(node, rank, len(graph.final), filled)
     first, after = take(graph.first_arc, node), take(graph.first_arc, node + 1)  # type: ignore[arg-type]
     survivors = Tokens(first, jnp.where(alive & (winner == slot), after - first, 0), cost, None)
-    best = None if is_last is None else _best_slot(cost)
     trace = Trace(arc, source.astype(jnp.uint32), None, filled, top, best, complete)
     if tokens.history is None or pruning.timing_beam is None:
         return survivors, trace
