@@ -139,18 +139,16 @@ class WeightConfig:
     by_class: bool = False
     asynchrony: bool = False
     by_speaker: bool = False
-    one_pass: bool = (
-        True  # decoding leaves out stream 0 and its first pass, if dev shows that it costs little
-    )
 
 
 @dataclasses.dataclass(frozen=True)
 class SearchConfig:
     """The beam search."""
 
-    beam: float = 13.0
-    capacity: int = 8192  # arcs a frame
+    beam: float = 18.0
+    capacity: int = 4096  # arcs a step
     lattice_beam: float = 7.0
+    stride: int = 0  # frames in a step, for a new model; by default 2 where that costs little
     choices: int = 100  # best paths over subwords, which are scored again by their letters
 
 
@@ -182,6 +180,7 @@ POSITIVE = {
 }
 MOST = {
     "search.capacity": 65536,
+    "search.stride": 3,
     "acoustic.dimensions": 117,
     "detectors.dimensions": 117,
     "network.dropout": 0.9,

@@ -29,7 +29,6 @@ from experiments.common import Experiment, Hypotheses, Task
 from experiments.field import first_minutes, part_of
 
 CHEAP = {"network.versions": 1, "network.effort": 1, "weights.rounds": 1, "search.choices": 1}
-TWO_PASSES = {"weights.one_pass": False}  # so that the first model's weights suit the others
 WAYS = "random-1,random-2,doubt,lacking"
 VOICES, VOICE_SHARE = 8, 0.5
 HEADER = (
@@ -115,7 +114,7 @@ def ranked(way: str, speech: Speech, seed: list[int], drafts: dict[int, list[Tim
 
 
 def trained(experiment: Experiment, task: Task) -> tuple[Model, Language]:
-    corpus, config = task.corpus, override(experiment.config(), CHEAP | TWO_PASSES)
+    corpus, config = task.corpus, override(experiment.config(), CHEAP)
     model, _ = train_untuned([corpus], config, init=load_model("universal"))
     return model, dataclasses.replace(model.language(), lm=corpus.subword_lm or corpus.lm)
 

@@ -31,7 +31,7 @@ class Alignment(NamedTuple):
 
 @saved("FirstPass")
 class FirstPass(NamedTuple):
-    """An `Alignment` that a search made, which knows its states with no walk through the tree."""
+    """An `Alignment` that knows its states with no walk through the tree. A network's has no units."""
 
     phones: Phones
     units: Int[Table, " frames"]

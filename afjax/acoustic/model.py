@@ -36,7 +36,6 @@ from afjax.runtime.tiles import in_parts, padded, tiles
 
 GROUPS, GROUP = 8, 32  # of a transcript's states, in one call
 TILES, TILE_FRAMES = 4, 128  # of its frames
-COARSE_STRIDE = 6  # at 8, more boundaries begin to go far astray
 ADAPTATION_STEPS = 2
 
 saved("Mixtures")(Mixtures)
@@ -168,8 +167,8 @@ class MixtureModel(AcousticModel):
         mixtures, transforms = self._adapted(speech, first_pass)
         return state_scorer(speech, mixtures, self.features(speech), transforms)
 
-    def coarse(self) -> "MixtureModel":
-        return dataclasses.replace(self, stride=COARSE_STRIDE)
+    def coarse(self, stride: int) -> "MixtureModel":
+        return dataclasses.replace(self, stride=stride)
 
     def describe(self) -> str:
         gaussians = sum(map(count_gaussians, self.adapted_mixtures or self.mixtures))

@@ -52,8 +52,8 @@ class AcousticModel(FrameModel):
         """The model after it has learned from all of this speech together, beyond what `prepare` does."""
         return self
 
-    def coarse(self) -> "AcousticModel":
-        """A cheaper model, for where other streams place the boundaries."""
+    def coarse(self, stride: int) -> "AcousticModel":
+        """A cheaper model, which need score only one frame in `stride`."""
         return self
 
     def describe(self) -> str:

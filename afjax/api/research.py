@@ -117,10 +117,8 @@ def retune(
     from afjax.training import tune_language, tuning_speech  # slow to import
 
     chosen = model.language(language)
-    model = model.speaking(chosen)
+    model = model.speaking(chosen).at_stride(model.topology.stride if stride is None else stride)
     speech = tuning_speech(_transcribed_pieces(model, chosen, dev))
-    if stride is not None:
-        model = dataclasses.replace(model, topology=model.topology._replace(stride=stride))
     if not stream0:
         model, _ = without_stream0(model, chosen.phones)
     return dataclasses.replace(model, languages=(tune_language(model, chosen, speech),))

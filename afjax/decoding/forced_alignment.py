@@ -1,6 +1,5 @@
 """Recordings and transcripts in, times of words and phones out."""
 
-import dataclasses
 import logging
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -40,6 +39,7 @@ POOR_LOSS = 0.15  # of a recording's median word; a model that fits worse drops 
 CONFIDENCE_SLOPE = 4.0
 SAMPLE_FRAMES = 15_000  # a speaker adapts as well by these as by more
 MINOR_WEIGHT = 0.2  # below it, the other streams place the boundaries, and stream 0 may be coarse
+COARSE_STRIDE = 6  # at 8, more boundaries begin to go far astray
 
 logger = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ def _match_pieces(
     heard = _alignment(recogniser.phones, pieces, first)
     acoustic = recogniser.acoustic and recogniser.acoustic.adapted_to(pieces, heard)
     if acoustic and np.asarray(recogniser.weights.streams)[0] < MINOR_WEIGHT:
-        acoustic = acoustic.coarse()
+        acoustic = acoustic.coarse(COARSE_STRIDE)
     second = run(recogniser._replace(acoustic=acoustic), range(len(pieces)), heard, usual_loss)
     return second, usual_loss + GAP_MARGIN
 
@@ -141,15 +141,6 @@ def _joined(matches: Sequence[Match | None], kept: Sequence[np.ndarray]) -> Matc
     return match if shifts[0] is None else match._replace(shifts=np.concatenate(shifts))
 
 
-def _with_stream0(language: Language) -> Language:
-    """Decoding may do without it, but networks alone find twice as many mismatches in right transcripts."""
-    if language.needs_stream0 or language.weights is None:
-        return language
-    streams = np.array(language.weights.streams, np.float32) * (1 - MINOR_WEIGHT / 2)
-    streams[0] = MINOR_WEIGHT / 2
-    return dataclasses.replace(language, weights=language.weights._replace(streams=streams))
-
-
 def _match_recordings(
     model: Model, language: Language, speech: Speech, heard: Sequence[Anchors], streams: bool
 ) -> tuple[list[Match | None], float]:
@@ -165,7 +156,7 @@ def _match_recordings(
     transcripts = [speech.utterances[index].words or () for index in whole]
     said = [[words[k] for k in own] for words, own in zip(transcripts, kept, strict=True)]
     matcher = Matcher(said, loose[whole], lexicon, tree, make_labels(tree, language.phones))
-    recogniser = bind(*weighted_only(model, _with_stream0(language), streams), searching=False)
+    recogniser = bind(*weighted_only(model, language, streams), searching=False)
     found, gap_loss = _match_pieces(recogniser, matcher, pieces)
     return [_joined(found[own.start : own.stop], kept[own.start : own.stop]) for own in owned], gap_loss
 

@@ -16,6 +16,7 @@ from afjax.data.stages import FrameSource, Stage, Strip
 from afjax.decoding.contract import Contract, require_numbers
 from afjax.decoding.recogniser import LabelTables, Recogniser
 from afjax.decoding.search import LABEL_STEP, SearchResult, search_stage
+from afjax.detectors.neural import NeuralStates
 from afjax.frontend.spectrum import frame_count
 from afjax.hmm.phones import SILENCE
 from afjax.model.system import Model
@@ -107,10 +108,28 @@ def search_evidence(
     return search_scores(recogniser, speech, label_scores(recogniser, evidence), lattices)
 
 
+def guessed_states(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
+    """Each frame's likeliest state by a network, with no search; None unless that serves every stream.
+
+    A network that adapts guesses twice. It is then as good a guide as a search by stream 0.
+    """
+    _, *streams = recogniser.models
+    guides, heard = [each for each in streams if isinstance(each, NeuralStates)], None
+    if guides and not any(each.adapts and getattr(each, "needs_units", True) for each in streams):
+        for _ in range(1 + guides[-1].adapts):
+            heard = FirstPass(recogniser.phones, None, speech.map(guides[-1].likeliest(speech, heard)))
+    return heard
+
+
 def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
-    """A quick decode of `speech` by the `recogniser`'s first stream; None unless some stream `adapts`."""
+    """What the `recogniser`'s streams adapt to in `speech`; None unless one of them `adapts`.
+
+    That is a network's guess of the states, or else a quick decode by the first stream.
+    """
     if not any(model.adapts for model in recogniser.models):
         return None
+    if guessed := guessed_states(recogniser, speech):
+        return guessed
     search = recogniser.search
     capacity = max(round(FIRST_PASS_CAPACITY * search.capacity), min(search.capacity, 1024))
     narrow = search._replace(beam=FIRST_PASS_BEAM * search.beam, capacity=capacity)

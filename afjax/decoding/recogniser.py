@@ -19,7 +19,6 @@ from afjax.errors import InputError
 from afjax.hmm.phones import Phones
 from afjax.lm.subwords import join_units
 from afjax.model.system import Language, Model
-from afjax.model.weights import as_tuned
 from afjax.runtime.pytrees import pytree, relink, unlink
 from afjax.streams.combination import Alike, Weights, find_alike
 
@@ -105,11 +104,13 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
     classes = state_classes(labels)
     alike = tuple(find_alike(table, classes) for table in values)
     search: Any = None
+    acoustic = model.acoustic
     if searching:
         graph = cached_graph(topology.tree, labels, language.lexicon, language.lm, topology.stride)
         search = Search.on(graph, model.config.search, topology.stride)
+        acoustic = acoustic.coarse(topology.stride) if acoustic and streams else acoustic
     return Recogniser(
-        model.acoustic,
+        acoustic,
         unlink(networks, [model.acoustic] if model.acoustic else []),
         unlink(streams, networks),
         _as_arrays(model.all_weights(language)),
@@ -135,5 +136,4 @@ def as_recogniser(model: Model, language: str | None = None) -> Recogniser:
     if model.config.weights.by_speaker:
         message = "`recognise` keeps the model's weights; `transcribe` also adapts them to each speaker."
         logger.warning(message)
-    chosen = model.language(language)
-    return jax.device_put(bind(as_tuned(model, chosen), chosen))
+    return jax.device_put(bind(model, model.language(language)))

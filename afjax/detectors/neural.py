@@ -47,6 +47,13 @@ def _class_scores(parameters: tuple, strip: Strip, embedded: Array) -> Array:
     return (_logits(layer, embedded) - jnp.log(prior))[:, None]
 
 
+def _likeliest(layer: tuple[Array, Array], strip: Strip, embedded: Array) -> Int[Array, " frames"]:
+    """Two plain reductions are several times as fast as `argmax` on a CPU."""
+    logits = _logits(layer, embedded)
+    is_best = logits == logits.max(axis=1, keepdims=True)
+    return jnp.where(is_best, np.arange(logits.shape[1], dtype=np.float32), -1).max(axis=1).astype(jnp.int32)
+
+
 def phone_outputs(known: tuple[str, ...], labels: Labels) -> Int[np.ndarray, "labels 1"]:
     """Each label's place among the pauses and the `known` phones. One that is not known takes its nearest."""
     sounds = [ipa for ipa in known if ipa]
@@ -122,6 +129,11 @@ class Head(FrameStream):
     def adapts(self) -> bool:
         return adapts(self.network.input)
 
+    @property
+    def needs_units(self) -> bool:
+        """Whether a first pass must give it more than tied states."""
+        return False
+
 
 @saved("NeuralFeatures")
 @pytree("adapts_priors")
@@ -133,6 +145,10 @@ class NeuralFeatures(Head, FeatureStream):
     @property
     def adapts(self) -> bool:
         return self.adapts_priors or super().adapts
+
+    @property
+    def needs_units(self) -> bool:
+        return self.adapts_priors
 
     @property
     def _chosen(self) -> Int[np.ndarray, " streams"]:
@@ -199,6 +215,10 @@ class NeuralStates(Head):
 
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         return self.network.class_scores("states", speech, first_pass)
+
+    def likeliest(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
+        """Each frame's state of the highest posterior."""
+        return Stage(_likeliest, self.network.layer("states"), (self.network.embedded(speech, first_pass),))
 
 
 def networks_of(streams: Sequence[object]) -> tuple[TrainedNetwork, ...]:

@@ -11,6 +11,7 @@ from afjax.acoustic.protocol import AcousticModel
 from afjax.config import Config
 from afjax.data.stages import FrameSource
 from afjax.detectors.accuracy import Contrast
+from afjax.detectors.neural import NeuralStates
 from afjax.detectors.protocol import Stream
 from afjax.errors import InputError
 from afjax.hmm.phones import Phones
@@ -46,17 +47,12 @@ class Language:
     accuracy: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: plain, balanced
     contrasts: dict[str, Any] = dataclasses.field(default_factory=dict)  # by detector: a `Contrast`'s fields
     letter_lm: Ngram | None = None  # judges the spelling of the best paths, where `lm` has subwords
-    one_pass: bool = False  # `weights` leave out stream 0, and were learned at the network's frame rate
     base_rescoring: Float[np.ndarray, " cues"] | None = None  # a `Chooser`'s weights, under `base_weights`
     rescoring: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
 
     @property
     def has_subwords(self) -> bool:
         return any(map(is_part, self.lm.vocabulary))
-
-    @property
-    def needs_stream0(self) -> bool:
-        return not self.one_pass or self.weights is None or np.asarray(self.weights.streams)[0] != 0
 
     @property
     def on_dev(self) -> dict[str, Any]:
@@ -123,6 +119,11 @@ class Model:
         """Whether it can score any IPA segment, as the ready models do."""
         return self.acoustic is not None and self.acoustic.composes
 
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether a network scores the tied states beside stream 0, and so does most of the work."""
+        return self.acoustic is not None and any(isinstance(each, NeuralStates) for each in self.streams)
+
     def language(self, name: str | None = None) -> Language:
         """The language of that name, or the only one."""
         for language in self.languages:
@@ -139,6 +140,9 @@ class Model:
     def alone(self) -> "Model":
         """With only its first group of streams: stream 0, if it has one."""
         return dataclasses.replace(self, streams=() if self.acoustic else self.streams[:1])
+
+    def at_stride(self, stride: int) -> "Model":
+        return dataclasses.replace(self, topology=self.topology._replace(stride=stride))
 
     def by_state(self, phones: Phones) -> AcousticModel:
         """The first stream as scores of the tree's states, by which transcripts are followed."""

@@ -15,8 +15,8 @@ from afjax.streams.combination import Weights
 
 STREAM_MASS = 0.6  # of all streams together, at the start
 SCALE_WITH_STREAMS = 2.0  # stream 0 keeps most of its pull, and the streams add theirs
+HYBRID_START = 0.9, 4.0  # the same two, near where a network of states ends
 MOST_FIXED_MASS = 0.9  # of all streams together; stream 0 alone tells most states apart
-ONE_PASS_STRIDE = 3
 
 logger = logging.getLogger(__name__)
 
@@ -32,23 +32,27 @@ def _fixed_weight(wanted: float, count: int) -> float:
     return STREAM_MASS / count
 
 
-def starting_weights(base: Weights, groups: np.ndarray, config: WeightConfig) -> Weights:
+def starting_weights(
+    base: Weights, groups: np.ndarray, config: WeightConfig, is_hybrid: bool = False
+) -> Weights:
     """Weights for MWE to start from. The others' mass is spread evenly over their groups, and within each.
 
     Args:
         base: The weights that were tuned for the first stream alone, whose scale and penalty carry over.
         groups: The group of each weight, from `stream_groups`.
         config: Says whether the weights are fixed, differ by class, or have an asynchrony.
+        is_hybrid: The model's own; its other streams then start with more.
     """
+    mass, growth = HYBRID_START if is_hybrid else (STREAM_MASS, SCALE_WITH_STREAMS)
     count, others, sizes = len(groups) - 1, int(np.sum(groups > 0)), np.bincount(groups)[groups]
     if config.fixed:
         weight = _fixed_weight(config.fixed, others)
         streams = np.where(groups == 0, (1 - weight * others) / sizes, weight)
     else:
-        streams = np.where(groups == 0, 1 - STREAM_MASS, STREAM_MASS / max(groups.max(), 1)) / sizes
+        streams = np.where(groups == 0, 1 - mass, mass / max(groups.max(), 1)) / sizes
     return Weights(
         (streams / streams.sum()).astype(np.float32),
-        np.float32(np.asarray(base.scale) * (SCALE_WITH_STREAMS if others and not config.fixed else 1)),
+        np.float32(np.asarray(base.scale) * (growth if others and not config.fixed else 1)),
         base.penalty,
         np.zeros((len(STATE_CLASSES), count + 1), np.float32) if config.by_class and count else None,
         np.zeros(count, np.float32) if config.asynchrony and count else None,
@@ -60,17 +64,6 @@ def stream_groups(model: Model) -> Int[np.ndarray, " streams"]:
     keys = [(k, name.rpartition(":")[0]) for k, each in enumerate(model.all_streams) for name in each.names]
     distinct = list(dict.fromkeys(keys))
     return np.array([distinct.index(key) for key in keys])
-
-
-def in_one_pass(model: Model) -> Model:
-    """At the networks' frame rate, and without the adapted features for which they need a first pass."""
-    streams, topology = portable_streams(model.streams, True), model.topology._replace(stride=ONE_PASS_STRIDE)
-    return dataclasses.replace(model, streams=streams, topology=topology)
-
-
-def as_tuned(model: Model, language: Language) -> Model:
-    """The `model` as it was when the `language`'s weights were learned. All its streams stay."""
-    return model if language.needs_stream0 else in_one_pass(model)
 
 
 def without_stream0(model: Model, phones: Phones) -> tuple[Model, Int[np.ndarray, " streams"]]:
@@ -87,13 +80,6 @@ def weighted_only(model: Model, language: Language, streams: bool = True) -> tup
     alone = model.alone()
     if not streams or language.weights is None:
         return alone, dataclasses.replace(language, weights=None)
-    if not language.needs_stream0:
-        model, places = without_stream0(in_one_pass(model), language.phones)
-        own = language.weights._replace(streams=np.asarray(language.weights.streams)[places])
-        base = own._replace(streams=np.ones(len(model.streams[0].names), np.float32))
-        return weighted_only(
-            model, dataclasses.replace(language, weights=own, base_weights=base, one_pass=False)
-        )
     weights, active, kept = language.weights, [*alone.streams], [np.ones(len(alone.stream_names), bool)]
     for stream in model.all_streams[1:]:
         first = sum(map(len, kept))

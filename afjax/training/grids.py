@@ -13,7 +13,6 @@ from afjax.decoding.passes import adapted_evidence
 from afjax.decoding.recogniser import bind
 from afjax.errors import InputError
 from afjax.model.system import Model
-from afjax.model.weights import as_tuned
 from afjax.runtime.tiles import in_parts
 from afjax.scoring.errors import edit_distance
 from afjax.scoring.significance import character_errors
@@ -61,7 +60,7 @@ def error_rates(model: Model, speech: Speech, inner: Grid) -> list[tuple[float, 
     """The word and character errors at each of `points(inner)`, in the model's first language."""
     said = {str(number): each.words or () for number, each in enumerate(speech.utterances)}
     language, rates = model.languages[0], []
-    recogniser, centre = bind(as_tuned(model, language), language), model.all_weights(language)
+    recogniser, centre = bind(model, language), model.all_weights(language)
     grid = {name: values for name, values in inner.items() if name != BEAM}
     settings = [weights_at(centre, model.stream_names, point) for point in points(grid)]
     evidence = tuple(map(speech.map, adapted_evidence(recogniser, speech)))

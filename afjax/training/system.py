@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from afjax.acoustic.alignment import Alignment
 from afjax.config import Config, override
 from afjax.data.pieces import as_piece
 from afjax.data.speech import Speech
 from afjax.detectors.accuracy import measure_accuracy, measure_contrasts
 from afjax.detectors.inputs import NetworkInput
 from afjax.detectors.protocol import FeatureStream, Stream
+from afjax.hmm.phones import phone_spans
 from afjax.io.corpus.utterances import words_of
 from afjax.io.storage.serialisation import digest
 from afjax.model.system import Language, Model
@@ -27,6 +29,7 @@ from afjax.training.untranscribed import drafted, with_drafts
 
 MAX_TUNING_SECONDS = 1800  # of dev, which every round decodes again
 MOST_COPIES, COPIED_SECONDS = 3, 15 * 3600  # more speech has variety of its own
+MOST_SHORT_PHONES = 0.12  # of all; at 0.08 longer steps cost half a point, and at 0.19 three
 
 logger = logging.getLogger(__name__)
 
@@ -78,6 +81,12 @@ def _with_copies(config: Config, seconds: float) -> Config:
     return override(config, {"network.effort": effort, "network.versions": versions})
 
 
+def _suits_longer_steps(model: Model, alignments: Sequence[Alignment]) -> bool:
+    """In steps of 20 ms no phone is shorter than 40, which only a network and slow enough speech bear."""
+    durations = np.concatenate([np.diff(phone_spans(each.units[each.units >= 0])) for each in alignments])
+    return model.is_hybrid and bool(np.mean(durations < 4) < MOST_SHORT_PHONES)
+
+
 class Untuned(NamedTuple):
     """A model whose languages have no weights yet, and each target's speech as stream 0 labelled it."""
 
@@ -120,7 +129,7 @@ def train_untuned(
     )
     model = Model(acoustic, languages, (), config, max(corpus.train.source_rate for corpus in corpora))
     if not config.streams:
-        return Untuned(model, {})
+        return Untuned(model.at_stride(config.search.stride or 1), {})
     targets = {corpus.name: label_corpus(corpus, acoustic, alignment, True) for corpus, alignment in pairs}
     start = network_start(init, config)
     if is_alone and needs_realigning(corpora[0].train, config):
@@ -137,7 +146,9 @@ def train_untuned(
         config = _with_copies(config, sum(corpus.train.seconds for corpus in corpora))
     arguments = pooled, acoustic, config, encoder, start, network, is_alone and is_open
     trained = train_detectors(sources, *arguments) if sources else []
-    return Untuned(dataclasses.replace(model, streams=(*trained, *streams)), targets)
+    model = dataclasses.replace(model, streams=(*trained, *streams))
+    stride = config.search.stride or 1 + (not is_open and _suits_longer_steps(model, alignments))
+    return Untuned(model.at_stride(stride), targets)
 
 
 def _dev_record(dev: Speech, language: Language) -> dict[str, Any]:
@@ -187,7 +198,7 @@ def learn_from_tape(
         trained = train_detectors(
             [Source(each, source.dev) for each in pool], True, student.acoustic, *arguments
         )
-        student = dataclasses.replace(student, streams=(*trained, *streams))
+        student = dataclasses.replace(student, streams=(*trained, *streams)).at_stride(model.topology.stride)
         student = tune_model(Untuned(student, {corpus.name: source}), [corpus._replace(subword_lm=None)])
         before, after = (each.language().tuning["dev"] for each in (model, student))
         record |= {"sure_seconds": drafts.speech.seconds, "kept": dev_errors(after) < dev_errors(before)}

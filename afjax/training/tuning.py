@@ -1,7 +1,6 @@
 """Learns weights on held-out speech: decode, merge the lists, minimise the expected errors, and again."""
 
 import dataclasses
-import functools
 import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,13 +16,12 @@ from afjax.decoding.nbest import Hypothesis, decode_lists, homophones, stack_lis
 from afjax.decoding.passes import Evidence, adapted_evidence, label_scores, spread_for
 from afjax.decoding.recogniser import bind
 from afjax.decoding.transcripts import best_transcripts
-from afjax.detectors.neural import NeuralStates
 from afjax.io.corpus.utterances import words_of
 from afjax.io.storage.checkpoints import resumable
 from afjax.io.storage.serialisation import saved
 from afjax.lm.ngram import Ngram
 from afjax.model.system import BASE_WEIGHTS, Language, Model
-from afjax.model.weights import in_one_pass, starting_weights, stream_groups, without_stream0
+from afjax.model.weights import starting_weights, stream_groups
 from afjax.runtime.tiles import padded
 from afjax.scoring.calibration import Judged, fit_calibration, judge
 from afjax.scoring.errors import edit_distance, spelling_errors
@@ -38,8 +36,6 @@ LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned wei
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 MANY_NEW_WORDS = 0.15  # of dev; an n-gram of whole words is then not worth trying
 SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
-DISPENSABLE_WEIGHT = 0.15  # where the streams that adapt have more, one pass is not worth trying
-ONE_PASS_COST = 0.5  # points of word errors that one pass may add
 
 logger = logging.getLogger(__name__)
 
@@ -167,46 +163,14 @@ def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: E
     return np.float32(SCALED_SPREAD * np.asarray(recogniser.weights.scale) / max(usual, 1e-6))
 
 
-def _may_take_one_pass(model: Model, both: Weights) -> bool:
-    """The papers' systems, whose other streams can't tell all states apart, keep their two passes."""
-    how, streams = model.config.weights, model.streams
-    is_plain = how.one_pass and not (how.fixed or how.by_class or how.asynchrony or how.by_speaker)
-    has_states = model.acoustic is not None and any(isinstance(each, NeuralStates) for each in streams)
-    adapts = any(getattr(each, "adapts", True) for each in in_one_pass(model).streams)
-    leaning = [getattr(each, "adapts", True) for each in model.all_streams for _ in each.names]
-    is_minor = np.dot([True, *leaning[1:]], both.streams) < DISPENSABLE_WEIGHT
-    return is_plain and has_states and is_minor and not adapts and model.topology.stride == 1
-
-
-def _tune_one_pass(model: Model, language: Language, dev: Speech, both: Weights) -> Tuned:
-    """Starts from the weights of `both` passes, and gives a weight for each of the same streams."""
-    quick, places = without_stream0(in_one_pass(model), language.phones)
-    shares = np.asarray(both.streams)[places] + 1e-3 / len(places)  # or one that is 0 would stay so
-    start = both._replace(streams=shares / shares.sum())
-
-    def compute() -> Tuned:
-        evidence = tuple(map(dev.map, adapted_evidence(bind(quick, language), dev)))
-        return tune(quick, language, dev, evidence, start, model.config.weights)
-
-    inputs = quick.streams, language, dev.fingerprint, model.config.search, start, model.config.weights
-    tuned, streams = resumable("one-pass", compute, *inputs), np.zeros_like(both.streams)
-    streams[places] = tuned.weights.streams
-    return tuned._replace(weights=tuned.weights._replace(streams=streams))
-
-
 def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Language, Judged]:
     config, alone = model.config, model.alone()
     even = np.full(len(alone.stream_names), 1 / len(alone.stream_names), np.float32)
-    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even))
-    language = dataclasses.replace(language, weights=None, one_pass=False)
-
-    @functools.cache
-    def evidence() -> Evidence:
-        return tuple(map(dev.map, adapted_evidence(bind(model, language), dev)))
+    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even), weights=None)
 
     def tuned(system: Model, start: Weights, how: WeightConfig) -> Tuned:
         def compute() -> Tuned:
-            own, scale = evidence()[: len(system.all_streams)], start.scale
+            own, scale = tuple(map(dev.map, adapted_evidence(bind(system, language), dev))), start.scale
             if system is alone and model.acoustic is None:
                 scale = _fitting_scale(system, language, dev, own)
             return tune(system, language, dev, own, start._replace(scale=scale), how)
@@ -217,20 +181,14 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Langua
     plain = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
     base = tuned(alone, language.base_weights, plain)
     logger.info("%s: %s makes %.2f%% word errors on dev.", language.name, alone.stream_names[0], base.wer)
-    log = {key: kept for key, kept in language.tuning.items() if key not in ("streams", "passes")}
+    log = {key: kept for key, kept in language.tuning.items() if key != "streams"}
     log["stream0"] = {"wer": base.wer, **base.record}
     found: dict[str, Any] = {"base_weights": base.weights, "base_rescoring": base.rescoring}
     found["base_calibration"], judged = fit_calibration(base.judged), base.judged
     if len(model.all_streams) > 1:
-        start = starting_weights(base.weights, stream_groups(model), config.weights)
+        start = starting_weights(base.weights, stream_groups(model), config.weights, model.is_hybrid)
         full = tuned(model, start, config.weights)
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
-        if _may_take_one_pass(model, full.weights):
-            quick = _tune_one_pass(model, language, dev, full.weights)
-            logger.info("%s: in one pass, without stream 0, it makes %.2f%%.", language.name, quick.wer)
-            log["passes"] = {"one": quick.wer, "two": full.wer}
-            found["one_pass"] = quick.wer < full.wer + ONE_PASS_COST
-            full = quick if found["one_pass"] else full
         log["streams"] = {"wer": full.wer, **full.record}
         if dev_errors(log["streams"]) <= dev_errors(log["stream0"]) or config.weights.fixed > 0:
             found |= {"weights": full.weights, "rescoring": full.rescoring}
