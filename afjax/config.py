@@ -145,8 +145,8 @@ class WeightConfig:
 class SearchConfig:
     """The beam search."""
 
-    beam: float = 18.0
-    capacity: int = 4096  # arcs a step
+    beam: float = 13.0
+    capacity: int = 8192  # arcs a step
     lattice_beam: float = 7.0
     stride: int = 0  # frames in a step, for a new model; by default 2 where that costs little
     choices: int = 100  # best paths over subwords, which are scored again by their letters

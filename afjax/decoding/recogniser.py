@@ -22,6 +22,9 @@ from afjax.model.system import Language, Model
 from afjax.runtime.pytrees import pytree, relink, unlink
 from afjax.streams.combination import Alike, Weights, find_alike
 
+# A network is surer than mixtures: fewer arcs are in play, but where it errs, the right path falls further.
+HYBRID_BEAM = np.float32(1.4)
+
 logger = logging.getLogger(__name__)
 
 
@@ -108,7 +111,9 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
     if searching:
         graph = cached_graph(topology.tree, labels, language.lexicon, language.lm, topology.stride)
         search = Search.on(graph, model.config.search, topology.stride)
-        acoustic = acoustic.coarse(topology.stride) if acoustic and streams else acoustic
+    if searching and acoustic and model.is_hybrid:
+        search = search._replace(beam=HYBRID_BEAM * search.beam, capacity=-(-search.capacity // 2))
+        acoustic = acoustic.coarse(topology.stride)
     return Recogniser(
         acoustic,
         unlink(networks, [model.acoustic] if model.acoustic else []),

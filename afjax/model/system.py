@@ -138,8 +138,9 @@ class Model:
         return dataclasses.replace(self, acoustic=self.acoustic and self.acoustic.for_phones(language.phones))
 
     def alone(self) -> "Model":
-        """With only its first group of streams: stream 0, if it has one."""
-        return dataclasses.replace(self, streams=() if self.acoustic else self.streams[:1])
+        """With only its first group of streams: stream 0, if it has one. Longer steps are a network's."""
+        model = self.at_stride(1) if self.is_hybrid else self
+        return dataclasses.replace(model, streams=() if self.acoustic else self.streams[:1])
 
     def at_stride(self, stride: int) -> "Model":
         return dataclasses.replace(self, topology=self.topology._replace(stride=stride))

@@ -91,7 +91,7 @@ def default_states(spoken: int) -> int:
 
 def _monophone_settings(data: TrainingSet, config: AcousticConfig, first: Alignment | None) -> tuple:
     states = len(data.monophones.stay) - data.monophones.pause_states
-    rounds = config.monophone_rounds or (16 if first is None else 8)
+    rounds = config.monophone_rounds or (16 if first is None else 4)
     if config.stage != "mono":
         return GAUSSIANS_PER_STATE["mono"] * states, rounds, 1, config.vtln, first
     return config.gaussians or min(data.speech.loud.sum() / 60, 24 * states), rounds, 4, config.vtln, first
@@ -114,6 +114,8 @@ def train_stages(
     """Trains stream 0 on `data`, flat or from a `first` alignment, and yields each stage up to `config`'s."""
     trained: Trained | None = None
     for stage in STAGES[: STAGES.index(config.stage) + 1]:
+        if stage == "tri" != config.stage and first is not None:
+            continue  # it would only improve an alignment that is good already
         began, train = time.perf_counter(), train_tied if trained else train_monophones
         settings = (
             _tied_settings(stage, trained, config) if trained else _monophone_settings(data, config, first)

@@ -48,13 +48,8 @@ def networks(whole, folder, tmp_path_factory):
 
 def with_rates(monkeypatch, *rates):
     """Each tuning keeps the weights that it starts from, and claims the next of these error rates."""
-    monkeypatch.setattr(tuning, "_may_take_one_pass", lambda *_: False)
     rate, judged = iter(rates), (np.zeros((0, CUES)), np.zeros(0, bool))
     monkeypatch.setattr(tuning, "tune", lambda *given: tuning.Tuned(given[4], next(rate), {"cer": 0}, judged))
-
-
-def at_stride(model, stride):
-    return dataclasses.replace(model, topology=model.topology._replace(stride=stride))
 
 
 def errors(transcripts):
@@ -106,12 +101,12 @@ def test_a_model_needs_some_stream_and_a_known_stride(whole):
     with pytest.raises(afjax.InputError, match="another stream"):
         dataclasses.replace(whole, acoustic=None, streams=())
     with pytest.raises(afjax.InputError, match="stride"):
-        at_stride(whole, 5)
+        whole.at_stride(5)
 
 
 @pytest.mark.parametrize("stride", [2, 3])
 def test_a_stride_searches_fewer_frames_and_keeps_the_times(whole, folder, stride):
-    model, frames = at_stride(whole, stride), as_speech(folder, 16000).lengths
+    model, frames = whole.at_stride(stride), as_speech(folder, 16000).lengths
     inputs = afjax.search_inputs(model, folder)
     assert (inputs.lengths == np.ceil(frames / stride)).all() and len(inputs.base) == inputs.lengths.sum()
     now, before = afjax.transcribe(model, folder, confidences=True), afjax.transcribe(whole, folder)
@@ -129,7 +124,7 @@ def test_a_stride_searches_fewer_frames_and_keeps_the_times(whole, folder, strid
 
 @pytest.mark.parametrize("stride", [1, 3])
 def test_the_pure_functions_lists_and_sweeps_agree_with_transcribe(networks, folder, stride):
-    model, speech = at_stride(afjax.load_model(networks), stride), as_speech(folder, 16000)
+    model, speech = afjax.load_model(networks).at_stride(stride), as_speech(folder, 16000)
     model = dataclasses.replace(
         model, config=override(model.config, {"search": {"beam": 40, "capacity": 16384}})
     )
@@ -162,7 +157,7 @@ def test_the_pure_functions_lists_and_sweeps_agree_with_transcribe(networks, fol
 
 
 def test_a_word_of_one_step_that_is_said_twice_is_two_words():
-    model = at_stride(open_model("composed"), 3)
+    model = open_model("composed").at_stride(3)
     recogniser = bind(model, model.language())
     graph = recogniser.search.graph
     source = np.searchsorted(graph.first_arc[1:], np.arange(len(graph.target)), side="right")
