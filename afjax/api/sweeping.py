@@ -63,28 +63,16 @@ def _write(folder: Path, grid: Grid, rows: list[Point]) -> None:
         file.write(error_curves(panels))
 
 
-def run_grid(
+def _measure_grid(
     out: StrPath,
     grid: Grid,
     config: Config,
     trained: Callable[[Config], Model],
     speech: Speech,
     inputs: Any,
-    shard: slice = ALL,
+    shard: slice,
 ) -> list[Point]:
-    """`afjax.sweep` for a training of your own: a dict for each point, with its "wer" and "cer".
-
-    It measures a shard's points, then gathers all that are finished, so the last leaves the whole table.
-
-    Args:
-        out: The folder for the table, the plot and the checkpoints.
-        grid: The values of each axis.
-        config: The settings that the axes change.
-        trained: Trains the model of some settings.
-        speech: The transcribed speech to decode.
-        inputs: All else that `trained` depends on, for the checkpoints' keys.
-        shard: This run's share of the points that need training.
-    """
+    """Measures a shard's points, then gathers all that are finished, so the last leaves the whole table."""
     (outer, inner), rows = split_grid(grid), []
 
     def measure(point: Point) -> Rates:
@@ -122,6 +110,30 @@ def run_grid(
 
 def _describe(point: Point) -> str:
     return ", ".join(f"{name}={value}" for name, value in point.items())
+
+
+def run_grid(
+    out: StrPath,
+    grid: Grid,
+    config: Config,
+    trained: Callable[[Config], Model],
+    speech: Speech,
+    inputs: Any,
+    shard: slice = ALL,
+) -> list[tuple[Point, float]]:
+    """`afjax.sweep` for a training of your own. It gives each finished point with its word errors.
+
+    Args:
+        out: The folder for the table, the plot and the checkpoints.
+        grid: The values of each axis.
+        config: The settings that the axes change.
+        trained: Trains the model of some settings.
+        speech: The transcribed speech to decode.
+        inputs: All else that `trained` depends on, for the checkpoints' keys.
+        shard: This run's share of the points that need training.
+    """
+    rows = _measure_grid(out, grid, config, trained, speech, inputs, shard)
+    return [({name: row[name] for name in grid}, row["wer"]) for row in rows]
 
 
 def _fingerprint(corpus: LoadedCorpus) -> tuple:
@@ -175,4 +187,4 @@ def sweep(
     def trained(own: Config) -> Model:
         return train(corpus, config=own, **keywords)
 
-    return run_grid(out, grid, as_config(config), trained, speech, inputs, shard)
+    return _measure_grid(out, grid, as_config(config), trained, speech, inputs, shard)
