@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from afjax.acoustic.fitting import gather_statistics, group_frames, make_blocks
 from afjax.data.frames import Frames, Table
 from afjax.data.speech import Speech
-from afjax.data.stages import BySpeaker, Stage, Strip, in_blocks
+from afjax.data.stages import BySpeaker, FrameSource, Stage, Strip, in_blocks
 from afjax.gmm.mixtures import HIGHEST, Mixtures, coefficients
 from afjax.gmm.statistics import frame_targets
 from afjax.gmm.transforms import (
@@ -27,7 +27,7 @@ MLLT_PARTS = 8  # of the utterances, summed side by side
 Transforms = Float[Table, "speakers dims dims+1"]
 
 
-def _transformed(
+def _affine(
     features: Float[Array, "*rest frames dims"], transform: Float[Array, "*rest dims dims+1"]
 ) -> Array:
     product = jnp.matmul(features, transform[..., :-1].mT, precision=HIGHEST)
@@ -35,19 +35,21 @@ def _transformed(
 
 
 def _apply(_: None, strip: Strip, features: Array, transforms: Array) -> Array:
-    return _transformed(in_blocks(features), transforms).reshape(features.shape)
+    return _affine(in_blocks(features), transforms).reshape(features.shape)
+
+
+def transformed(features: Table, transforms: Transforms | None) -> FrameSource:
+    return features if transforms is None else Stage(_apply, None, (features, BySpeaker(transforms)))
 
 
 def apply_transforms(speech: Frames, features: Table, transforms: Transforms | None) -> Table:
-    if transforms is None:
-        return features
-    return speech.map(Stage(_apply, None, (features, BySpeaker(transforms))))
+    return speech.table(transformed(features, transforms))
 
 
 def _statistics(
     rows: Array, weights: Array, features: Array, assigned: Int[Array, "frames choices"], transform: Array
 ) -> TransformStatistics:
-    adapted = _transformed(features, transform)
+    adapted = _affine(features, transform)
     targets = jax.lax.map(lambda mixture: frame_targets(rows[mixture], adapted), assigned.T)
     return transform_statistics(features, targets.mean(axis=0), weights)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from afjax.acoustic.adaptation import Transforms, apply_transforms, speaker_transforms
+from afjax.acoustic.adaptation import Transforms, apply_transforms, speaker_transforms, transformed
 from afjax.acoustic.alignment import AnyAlignment
 from afjax.acoustic.fitting import Blocks, group_frames, make_blocks
 from afjax.acoustic.protocol import AcousticModel, Scorer
@@ -161,7 +161,7 @@ class MixtureModel(AcousticModel):
     def prepare(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         mixtures, transforms = self._adapted(speech, first_pass)
         stride = self.first_stride if self.adapts and first_pass is None else self.stride
-        return state_scores(mixtures, apply_transforms(speech, self.features(speech), transforms), stride)
+        return state_scores(mixtures, transformed(self.features(speech), transforms), stride)
 
     def scorer(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Scorer:
         mixtures, transforms = self._adapted(speech, first_pass)

@@ -182,7 +182,7 @@ class Frames(abc.ABC):
     def normalised(self, features: FrameSource) -> FrameSource:
         """Zero mean and unit variance over each speaker's speech, however much silence there is."""
         sums = self.sum_blocks(Stage(_moments, None, (features, self.loud)))
-        return self.shared(Stage(_standardise, None, (features, BySpeaker(sums))))
+        return Stage(_standardise, None, (features, BySpeaker(sums)))
 
     def project(
         self, features: FrameSource, matrix: Float[Table, "spliced dims"]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from afjax.acoustic.adaptation import apply_transforms
+from afjax.acoustic.adaptation import transformed
 from afjax.acoustic.alignment import AnyAlignment
 from afjax.acoustic.model import MixtureModel
 from afjax.acoustic.protocol import AcousticModel
@@ -73,18 +73,21 @@ class FilterbankInput:
     optional: int = 0
     acoustic: MixtureModel | None = None
 
-    def _adapted(self, speech: Frames, first_pass: AnyAlignment | None) -> Table:
+    def _adapted(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
         if self.acoustic is None or first_pass is None:
-            return np.zeros((1, self.optional), np.float32)
+            return Stage(_blank, np.zeros((1, self.optional), np.float32), ())
         transforms = ADAPTED_SCALE * self.acoustic.transforms(speech, first_pass)
-        return apply_transforms(speech, self.acoustic.features(speech), transforms)
+        return transformed(self.acoustic.features(speech), transforms)
 
     def frames(self, speech: Frames, first_pass: AnyAlignment | None) -> Stage:
-        adapted, sources = self._adapted(speech, first_pass), (speech.filterbank_source, speech.pitch_source)
-        return side_by_side(*sources, Stage(_blank, adapted, ()) if len(adapted) == 1 else adapted)
+        return side_by_side(speech.filterbank_source, speech.pitch_source, self._adapted(speech, first_pass))
 
     def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
-        return table_reader(speech.filterbank, speech.pitch, self._adapted(speech, first_pass))
+        adapted = self._adapted(speech, first_pass)
+        rest = (
+            speech.map(adapted) if adapted.inputs else adapted.parameters
+        )  # one blank row serves all frames
+        return table_reader(speech.filterbank, speech.pitch, rest)
 
 
 @saved("PitchInput")

@@ -89,7 +89,8 @@ class TrainedNetwork:
             features = self.input.frames(speech, first_pass)
             if "trunk" in self.shape:
                 return speech.map_utterances(self._embed_padded, self.parameters, features)
-            return speech.shared(Stage(_embed, trunk, (features,)), "Neural detectors")
+            stage = Stage(_embed, trunk, (features,))  # one that adapts is seldom read twice
+            return stage if adapts(self.input) else speech.shared(stage, "Neural detectors")
 
         return speech.cached(self, compute, first_pass)
 
