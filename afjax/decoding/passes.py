@@ -124,11 +124,11 @@ def guessed_states(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
 def first_pass(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
     """What the `recogniser`'s streams adapt to in `speech`; None unless one of them `adapts`.
 
-    That is a network's guess of the states, or else a quick decode by the first stream.
+    That is the states that a leading network guesses, or else a quick decode by the first stream.
     """
     if not any(model.adapts for model in recogniser.models):
         return None
-    if guessed := guessed_states(recogniser, speech):
+    if recogniser.network_leads and (guessed := guessed_states(recogniser, speech)):
         return guessed
     search = recogniser.search
     capacity = max(round(FIRST_PASS_CAPACITY * search.capacity), min(search.capacity, 1024))

@@ -23,7 +23,7 @@ from afjax.runtime.pytrees import pytree, relink, unlink
 from afjax.streams.combination import Alike, Weights, find_alike
 
 # A network is surer than mixtures: fewer arcs are in play, but where it errs, the right path falls further.
-HYBRID_BEAM = np.float32(1.4)
+NETWORK_BEAM = np.float32(1.4)
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ def _as_arrays(weights: Weights) -> Weights:
     return jax.tree.map(lambda part: jnp.asarray(part, jnp.float32), weights)
 
 
-@pytree("vocabulary", "contracts")
+@pytree("vocabulary", "contracts", "network_leads")
 class Recogniser(NamedTuple):
     """A model bound to one language, as the pytree that the passes take.
 
@@ -60,6 +60,7 @@ class Recogniser(NamedTuple):
     search: Search
     vocabulary: tuple[str, ...]
     contracts: tuple[Contract, ...]  # of `models`
+    network_leads: bool = False
 
     @property
     def models(self) -> tuple[FrameModel, ...]:
@@ -107,12 +108,12 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
     classes = state_classes(labels)
     alike = tuple(find_alike(table, classes) for table in values)
     search: Any = None
-    acoustic = model.acoustic
+    acoustic, network_leads = model.acoustic, language.network_leads and model.is_hybrid
     if searching:
         graph = cached_graph(topology.tree, labels, language.lexicon, language.lm, topology.stride)
         search = Search.on(graph, model.config.search, topology.stride)
-    if searching and acoustic and model.is_hybrid:
-        search = search._replace(beam=HYBRID_BEAM * search.beam, capacity=-(-search.capacity // 2))
+    if searching and acoustic and network_leads:
+        search = search._replace(beam=NETWORK_BEAM * search.beam, capacity=-(-search.capacity // 2))
         acoustic = acoustic.coarse(topology.stride)
     return Recogniser(
         acoustic,
@@ -125,6 +126,7 @@ def bind(model: Model, language: Language, searching: bool = True) -> Recogniser
         search,
         language.lm.vocabulary,
         contracts,
+        network_leads,
     )
 
 

@@ -49,6 +49,7 @@ class Language:
     letter_lm: Ngram | None = None  # judges the spelling of the best paths, where `lm` has subwords
     base_rescoring: Float[np.ndarray, " cues"] | None = None  # a `Chooser`'s weights, under `base_weights`
     rescoring: Float[np.ndarray, " cues"] | None = None  # the same under `weights`
+    network_leads: bool = False  # dev showed that a network of states can take the first search's place
 
     @property
     def has_subwords(self) -> bool:
@@ -121,7 +122,7 @@ class Model:
 
     @property
     def is_hybrid(self) -> bool:
-        """Whether a network scores the tied states beside stream 0, and so does most of the work."""
+        """Whether a network scores the tied states beside stream 0."""
         return self.acoustic is not None and any(isinstance(each, NeuralStates) for each in self.streams)
 
     def language(self, name: str | None = None) -> Language:

@@ -15,7 +15,7 @@ from afjax.streams.combination import Weights
 
 STREAM_MASS = 0.6  # of all streams together, at the start
 SCALE_WITH_STREAMS = 2.0  # stream 0 keeps most of its pull, and the streams add theirs
-HYBRID_START = 0.9, 4.0  # the same two, near where a network of states ends
+LEADING_START = 0.9, 4.0  # the same two, near where a network of states ends
 MOST_FIXED_MASS = 0.9  # of all streams together; stream 0 alone tells most states apart
 
 logger = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ def _fixed_weight(wanted: float, count: int) -> float:
 
 
 def starting_weights(
-    base: Weights, groups: np.ndarray, config: WeightConfig, is_hybrid: bool = False
+    base: Weights, groups: np.ndarray, config: WeightConfig, network_leads: bool = False
 ) -> Weights:
     """Weights for MWE to start from. The others' mass is spread evenly over their groups, and within each.
 
@@ -41,9 +41,9 @@ def starting_weights(
         base: The weights that were tuned for the first stream alone, whose scale and penalty carry over.
         groups: The group of each weight, from `stream_groups`.
         config: Says whether the weights are fixed, differ by class, or have an asynchrony.
-        is_hybrid: The model's own; its other streams then start with more.
+        network_leads: As in `Language`. The other streams then start with more.
     """
-    mass, growth = HYBRID_START if is_hybrid else (STREAM_MASS, SCALE_WITH_STREAMS)
+    mass, growth = LEADING_START if network_leads else (STREAM_MASS, SCALE_WITH_STREAMS)
     count, others, sizes = len(groups) - 1, int(np.sum(groups > 0)), np.bincount(groups)[groups]
     if config.fixed:
         weight = _fixed_weight(config.fixed, others)

@@ -36,6 +36,7 @@ LIST_BEAM = 0.8  # of the search's; lists need the close rivals, and untuned wei
 ANCHOR = 2.0  # word errors; it matters only where the lists say almost nothing
 MANY_NEW_WORDS = 0.15  # of dev; an n-gram of whole words is then not worth trying
 SCALED_SPREAD = 1.5  # near the best for mixtures and for networks' states, phones and features alike
+MOST_BESIDE_A_LEADER = 0.3  # of the weight, for stream 0
 
 logger = logging.getLogger(__name__)
 
@@ -166,9 +167,10 @@ def _fitting_scale(model: Model, language: Language, speech: Speech, evidence: E
 def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Language, Judged]:
     config, alone = model.config, model.alone()
     even = np.full(len(alone.stream_names), 1 / len(alone.stream_names), np.float32)
-    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even), weights=None)
+    language = dataclasses.replace(language, base_weights=BASE_WEIGHTS._replace(streams=even))
+    language = dataclasses.replace(language, weights=None, network_leads=False)
 
-    def tuned(system: Model, start: Weights, how: WeightConfig) -> Tuned:
+    def tuned(system: Model, language: Language, start: Weights, how: WeightConfig) -> Tuned:
         def compute() -> Tuned:
             own, scale = tuple(map(dev.map, adapted_evidence(bind(system, language), dev))), start.scale
             if system is alone and model.acoustic is None:
@@ -179,15 +181,20 @@ def _tune_weights(model: Model, language: Language, dev: Speech) -> tuple[Langua
         return resumable("weights", compute, *inputs)
 
     plain = WeightConfig(config.weights.rounds, config.weights.hypotheses, config.weights.eta)
-    base = tuned(alone, language.base_weights, plain)
+    base = tuned(alone, language, language.base_weights, plain)
     logger.info("%s: %s makes %.2f%% word errors on dev.", language.name, alone.stream_names[0], base.wer)
     log = {key: kept for key, kept in language.tuning.items() if key != "streams"}
     log["stream0"] = {"wer": base.wer, **base.record}
     found: dict[str, Any] = {"base_weights": base.weights, "base_rescoring": base.rescoring}
     found["base_calibration"], judged = fit_calibration(base.judged), base.judged
     if len(model.all_streams) > 1:
-        start = starting_weights(base.weights, stream_groups(model), config.weights, model.is_hybrid)
-        full = tuned(model, start, config.weights)
+        for leads in (True, False)[not model.is_hybrid :]:
+            language = dataclasses.replace(language, network_leads=leads)
+            start = starting_weights(base.weights, stream_groups(model), config.weights, leads)
+            full = tuned(model, language, start, config.weights)
+            # A poor network would adapt stream 0 to its own mistakes.
+            if full.wer < base.wer and np.asarray(full.weights.streams)[0] < MOST_BESIDE_A_LEADER:
+                break
         logger.info("%s: with streams it makes %.2f%%.", language.name, full.wer)
         log["streams"] = {"wer": full.wer, **full.record}
         if dev_errors(log["streams"]) <= dev_errors(log["stream0"]) or config.weights.fixed > 0:

@@ -11,13 +11,16 @@ from afjax.data import load_speech
 from afjax.decoding import bind, first_pass, passes
 from afjax.hmm.phones import MAX_STEPS, PAUSES, PLACES
 from afjax.io import read_data
+from afjax.scoring.calibration import CUES
+from afjax.training import tune_language, tuning
 from afjax.training.system import _suits_longer_steps
 
 
 @pytest.fixture(scope="module")
 def model(tiny_model):
     whole = afjax.load_model(tiny_model)
-    return dataclasses.replace(whole, streams=whole.streams[1:])
+    language = dataclasses.replace(whole.language(), weights=None, network_leads=True)
+    return dataclasses.replace(whole, languages=(language,), streams=whole.streams[1:])
 
 
 @pytest.fixture(scope="module")
@@ -40,12 +43,11 @@ def test_streams_that_adapt_to_phones_get_a_search(model, speech):
     features = dataclasses.replace(model.streams[0], adapts_priors=True)
     for streams in ((features, *model.streams[1:]), ()):
         needy = dataclasses.replace(model, streams=streams)
-        language = dataclasses.replace(model.language(), weights=None)
-        assert len(first_pass(bind(needy, language), speech).units) == speech.offsets[-1]
+        assert len(first_pass(bind(needy, model.language()), speech).units) == speech.offsets[-1]
 
 
 def test_stream_0_alone_keeps_its_short_steps_and_the_plain_beam(model):
-    longer, language = model.at_stride(2), dataclasses.replace(model.language(), weights=None)
+    longer, language = model.at_stride(2), model.language()
     both, alone = (bind(each, language).search for each in (longer, longer.alone()))
     assert (both.stride, alone.stride) == (2, 1)
     assert both.beam > alone.beam == model.config.search.beam and 2 * both.capacity == alone.capacity
@@ -58,3 +60,17 @@ def test_longer_steps_are_for_a_network_and_few_short_phones(model, short, expec
     alignments = [Alignment(model.language().phones, units)]
     assert _suits_longer_steps(model, alignments) is expected
     assert not _suits_longer_steps(model.alone(), alignments)
+
+
+@pytest.mark.parametrize(("errors", "weight", "leads"), [(10, 0.1, True), (30, 0.1, False), (10, 0.6, False)])
+def test_a_network_leads_only_if_it_beats_stream_0_and_outweighs_it(
+    model, speech, monkeypatch, errors, weight, leads
+):
+    def tune(system, language, dev, evidence, start, how):
+        weights = afjax.streams.with_stream_share(start, 1 - weight) if system.streams else start
+        judged = np.zeros((0, CUES)), np.zeros(0, bool)
+        return tuning.Tuned(weights, errors if language.network_leads else 20, {"cer": 0}, judged)
+
+    monkeypatch.setattr(tuning, "tune", tune)
+    language = tune_language(model, model.language(), speech)
+    assert language.network_leads is leads and language.on_dev["wer"] == (errors if leads else 20)

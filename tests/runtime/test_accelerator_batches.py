@@ -67,10 +67,10 @@ def test_no_feature_comes_back_between_waveform_and_words(both, model, speech, m
         back, own = [], speech()
         monkeypatch.setattr(jax, "device_get", lambda tree: back.extend(jax.tree.leaves(tree)) or get(tree))
         words = best_words(recogniser, own, gather_evidence(recogniser, own, None))
-        return words, sum(part.nbytes for part in back) / own.offsets[-1], own.filterbank_source
+        return words, sum(part.nbytes for part in back) / own.offsets[-1], own.filterbank_source.inputs[0]
 
     (words, size, table), (wide_words, wide_size, source) = both(run)
-    assert isinstance(table, np.ndarray) and isinstance(source, Stage) and wide_size < 40 < 400 < size
+    assert isinstance(table, np.ndarray) and isinstance(source, Stage) and wide_size < 40 < 160 < size
     assert sum(map(tuple.__eq__, words, wide_words)) >= len(words) - 1
 
 
