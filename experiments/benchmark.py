@@ -20,7 +20,7 @@ from experiments.tables import write_table
 
 PARTS = [
     *("training", "alignment", "decoding"),  # whole commands beside a peer's
-    *("search", "mixtures", "features", "encoder", "weights", "device", "growth", "vocabulary"),
+    *("search", "mixtures", "features", "encoder", "weights", "networks", "device", "growth", "vocabulary"),
 ]
 COMMANDS = ["decode", "find", "train"]
 

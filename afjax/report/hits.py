@@ -53,7 +53,7 @@ def _stretches(speech: Speech, hits: Sequence[Hit], places: dict[Hit, list[float
 
 def _row(hit: Hit, times: list[float]) -> str:
     before, start, end, after = (f"{time:.3f}" for time in times)
-    minutes, seconds = divmod(hit.start, 60)
+    minutes, seconds = divmod(round(hit.start, 2), 60)
     return (
         f'<tr><td><button data-from="{start}" data-to="{end}">Hit</button> '
         f'<button data-from="{before}" data-to="{after}">In context</button></td>'

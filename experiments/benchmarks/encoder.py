@@ -1,4 +1,4 @@
-"""Encoders on utterances of `ocean-en`, on all cores, beside the same layers of transformers on PyTorch."""
+"""Encoders on utterances of `ocean-en`, on all cores, beside the same layers on PyTorch and ONNX Runtime."""
 
 import functools
 import importlib.util
@@ -12,47 +12,67 @@ from afjax.config import NetworkConfig
 from afjax.data import Speech
 from afjax.detectors import open_encoder
 from afjax.frontend import SAMPLE_RATE
+from afjax.io import temporary_folder
 from experiments.benchmarks import CORES, Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat
 
 HEADER = (
     "Encoder",
+    "By",
     "Precision",
     "Seconds",
     "Times real time",
-    "PyTorch's seconds",
-    "afjax is this many times as fast",
+    "afjax in float32 is this many times as fast",
 )
 UTTERANCES = 8
 
 
-def _on_pytorch(name: str, depth: int) -> Callable[[Speech], None]:
+def _peers(name: str, depth: int, speech: Speech) -> Iterator[tuple[str, Callable[[], object]]]:
     """From samples. Whisper's own `forward` takes 30 s only, so its layers get the utterance unpadded."""
     import torch
     import transformers
 
     torch.set_num_threads(CORES)
     torch.set_grad_enabled(False)
-    model = transformers.AutoModel.from_pretrained(name, dtype=torch.float32).eval()
-    extract, encoder = transformers.AutoFeatureExtractor.from_pretrained(name), model.encoder
-    encoder.layers = encoder.layers[:depth]
+    model = transformers.AutoModel.from_pretrained(name, dtype=torch.float32)
+    extract, is_whisper = (
+        transformers.AutoFeatureExtractor.from_pretrained(name),
+        model.config.model_type == "whisper",
+    )
+    model.encoder.layers = model.encoder.layers[:depth]
 
-    def whisper(mels: Any) -> Any:
-        gelu = torch.nn.functional.gelu
-        hidden = gelu(encoder.conv2(gelu(encoder.conv1(mels)))).mT
-        hidden = hidden + encoder.embed_positions.weight[: hidden.shape[1]]
-        for layer in encoder.layers:
-            hidden = layer(hidden, None)
-        return hidden
+    class Layers(torch.nn.Module):
+        def __init__(self) -> None:
+            super().__init__()
+            self.own = model.encoder if is_whisper else model
 
-    def encode(speech: Speech) -> None:
-        for waveform in speech.waveforms:
-            samples = waveform.astype(np.float32)
-            inputs = extract(samples, sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt")
-            (whisper if model.config.model_type == "whisper" else model)(inputs.input_features)
+        def forward(self, mels: Any) -> Any:
+            if not is_whisper:
+                return self.own(mels).last_hidden_state
+            gelu = torch.nn.functional.gelu
+            hidden = gelu(self.own.conv2(gelu(self.own.conv1(mels)))).mT
+            hidden = hidden + self.own.embed_positions.weight[: hidden.shape[1]]
+            for layer in self.own.layers:
+                hidden = layer(hidden, None)
+            return hidden
 
-    return encode
+    def features() -> Iterator[Any]:
+        how = {"sampling_rate": SAMPLE_RATE, "padding": "longest", "return_tensors": "pt"}
+        return (extract(each.astype(np.float32), **how).input_features for each in speech.waveforms)
+
+    layers = Layers().eval()
+    yield "PyTorch", lambda: list(map(layers, features()))
+    if importlib.util.find_spec("onnxruntime"):
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = CORES
+        with temporary_folder() as folder:
+            any_length = {"input_names": ["mels"], "dynamic_axes": {"mels": {1 + is_whisper: "frames"}}}
+            torch.onnx.export(layers, (next(features()),), folder / "m.onnx", dynamo=False, **any_length)
+            session = onnxruntime.InferenceSession(folder / "m.onnx", options)
+        yield "ONNX Runtime", lambda: [session.run(None, {"mels": each.numpy()}) for each in features()]
 
 
 def _on_afjax(source: Any, speech: Speech) -> object:
@@ -60,15 +80,16 @@ def _on_afjax(source: Any, speech: Speech) -> object:
 
 
 def _compare(name: str, speech: Speech, repeats: int) -> Iterator[list[object]]:
-    """PyTorch runs in float32."""
-    theirs = None
-    for precision in ("float32", "fastest"):
+    ours = {}
+    for precision in ("fastest", "float32"):
         source: Any = open_encoder(name, NetworkConfig(encoder_precision=precision))
-        ours = repeat(functools.partial(_on_afjax, source, speech), repeats)
-        if theirs is None and all(map(importlib.util.find_spec, ("torch", "transformers"))):
-            theirs = repeat(functools.partial(_on_pytorch(name, max(source.encoder.layers)), speech), repeats)
-        ratio = theirs.median / ours.median if theirs else ""
-        yield [name, precision, str(ours), speech.seconds / ours.median, str(theirs or ""), ratio]
+        ours[precision] = timing = repeat(functools.partial(_on_afjax, source, speech), repeats)
+        yield [name, "afjax", precision, str(timing), speech.seconds / timing.median, ""]
+    if all(map(importlib.util.find_spec, ("torch", "transformers"))):
+        for peer, encode in _peers(name, max(source.encoder.layers), speech):
+            timing = repeat(encode, repeats)
+            ratio = timing.median / ours["float32"].median
+            yield [name, peer, "float32", str(timing), speech.seconds / timing.median, ratio]
 
 
 def run(setting: Setting) -> list[list[object]]:
