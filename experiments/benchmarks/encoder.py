@@ -17,14 +17,7 @@ from experiments.benchmarks import CORES, Setting
 from experiments.benchmarks.models import test_speech
 from experiments.benchmarks.timing import repeat
 
-HEADER = (
-    "Encoder",
-    "By",
-    "Precision",
-    "Seconds",
-    "Times real time",
-    "afjax in float32 is this many times as fast",
-)
+HEADER = "Encoder", "By", "Precision", "Seconds", "Times real time", "Times afjax's seconds in float32"
 UTTERANCES = 8
 
 
@@ -36,10 +29,8 @@ def _peers(name: str, depth: int, speech: Speech) -> Iterator[tuple[str, Callabl
     torch.set_num_threads(CORES)
     torch.set_grad_enabled(False)
     model = transformers.AutoModel.from_pretrained(name, dtype=torch.float32)
-    extract, is_whisper = (
-        transformers.AutoFeatureExtractor.from_pretrained(name),
-        model.config.model_type == "whisper",
-    )
+    extract = transformers.AutoFeatureExtractor.from_pretrained(name)
+    is_whisper = model.config.model_type == "whisper"
     model.encoder.layers = model.encoder.layers[:depth]
 
     class Layers(torch.nn.Module):
@@ -51,7 +42,7 @@ def _peers(name: str, depth: int, speech: Speech) -> Iterator[tuple[str, Callabl
             if not is_whisper:
                 return self.own(mels).last_hidden_state
             gelu = torch.nn.functional.gelu
-            hidden = gelu(self.own.conv2(gelu(self.own.conv1(mels)))).mT
+            hidden = gelu(self.own.conv2(gelu(self.own.conv1(mels)))).transpose(1, 2)
             hidden = hidden + self.own.embed_positions.weight[: hidden.shape[1]]
             for layer in self.own.layers:
                 hidden = layer(hidden, None)
