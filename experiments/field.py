@@ -31,15 +31,17 @@ SYSTEMS = {
     "frames": "Trained on frames only",
     "alone": "With --init=none",
     "frozen": "With the encoder, frozen",
+    "no-letters": "With the encoder, frozen, and no network of letters",
     "encoder": "With the encoder, tuned",
 }
 SETTINGS = {
     "no-copies": {"network.versions": 1},
     "frames": {"network.sequence": 0},
     "frozen": {"network.tuned_blocks": 0},
+    "no-letters": {"network.tuned_blocks": 0, "network.letter_epochs": 0},
 }
-ENCODED = "frozen", "encoder"
-ON_LESS_SPEECH = "default", "alone", *ENCODED
+ENCODED = "frozen", "no-letters", "encoder"
+ON_LESS_SPEECH = "default", "alone", "encoder"
 HEADER = (
     *("Corpus", "System", "Dev words / characters", "Test words (95% interval)", "Characters", "Their p"),
     *("New words %", "Of those, right %", "Without tone marks"),
