@@ -13,7 +13,7 @@ from experiments import common
 from experiments.common import Experiment
 
 SHORT = {"tuning_epochs": 1, "letter_epochs": 0}  # the letters learn from frozen rows, whatever is tuned
-POINTS = {
+POINTS: dict[str, dict] = {
     "Four blocks, rank 32, rate 0.002": {"tuned_blocks": 4, "adapter_rank": 32, "tuning_rate": 2e-3},
     "Frozen": {"tuned_blocks": 0},
     "Eight blocks": {"tuned_blocks": 8, "adapter_rank": 32, "tuning_rate": 2e-3},

@@ -60,7 +60,7 @@ def _peers(name: str, depth: int, speech: Speech) -> Iterator[tuple[str, Callabl
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = CORES
         with temporary_folder() as folder:
-            any_length = {"input_names": ["mels"], "dynamic_axes": {"mels": {1 + is_whisper: "frames"}}}
+            any_length: Any = {"input_names": ["mels"], "dynamic_axes": {"mels": {1 + is_whisper: "frames"}}}
             torch.onnx.export(layers, (next(features()),), folder / "m.onnx", dynamo=False, **any_length)
             session = onnxruntime.InferenceSession(folder / "m.onnx", options)
         yield "ONNX Runtime", lambda: [session.run(None, {"mels": each.numpy()}) for each in features()]
