@@ -213,7 +213,9 @@ def only_transcribed(data: Data, language: Language, path: StrPath | None = None
     return data
 
 
-def as_speech(audio: Audio, sample_rate: int, language: Language | None = None) -> Speech:
+def as_speech(
+    audio: Audio, sample_rate: int, language: Language | None = None, text: Texts | None = None
+) -> Speech:
     """Loads the audio; with a `language`, only that of the transcribed utterances."""
-    data, load = open_audio(audio, sample_rate, None, DEFAULTS)
+    data, load = open_audio(audio, sample_rate, text, DEFAULTS)
     return load(data if language is None else only_transcribed(data, language, sole_path(audio)))

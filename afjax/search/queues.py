@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 SLOT_BITS = 16
 MAX_CAPACITY = 1 << SLOT_BITS
 BLOCK = 32
-DIGITS = 8
+BINS, STRIDE = 128, 16
 SMALLEST_QUEUE = 256  # a smaller one would save less than it takes to compile
 
 
@@ -35,16 +35,15 @@ def within_budget(
 ) -> Bool[Array, " n"]:
     """The cheapest entries whose sizes add up to at most `budget`. `best` always stays.
 
-    The limit on cost is found a digit at a time, which is quicker than scattering into a histogram.
+    Costs fall into bins. The first that is too dear is found by strides, which is quicker than a histogram.
     """
-    span = jnp.where(size > 0, cost, 0).max() * 1.001 + 1e-6
-    cost, limit = jnp.where(best, -1, cost / span), jnp.float32(0)
-    for step in (1 / DIGITS, 1 / DIGITS**2):
-        tried = limit + step * np.arange(1, DIGITS + 1, dtype=np.float32)
-        limit += step * jnp.sum(
-            jnp.where(cost < tried[:, None], size, 0).sum(axis=1) <= budget, dtype=jnp.float32
-        )
-    return (size > 0) & (cost < limit)
+    span = jnp.where(size > 0, cost, 1e-6).max() + 1e-6
+    bins, limit = jnp.where(best, 0, 1 + jnp.minimum(cost / span, 1) * (BINS - 2)), jnp.float32(0)
+    for stride, count in ((STRIDE, BINS // STRIDE), (1, STRIDE - 1)):
+        tried = limit + stride * np.arange(1, count + 1, dtype=np.float32)
+        totals = jnp.where(bins < tried[:, None], size, 0).sum(axis=1)
+        limit += stride * jnp.sum(totals <= budget, dtype=jnp.float32)
+    return (size > 0) & (bins < jnp.maximum(limit, 1))
 
 
 @jax.custom_batching.custom_vmap

@@ -208,7 +208,7 @@ def test_whole_words_are_not_tried_where_many_are_new(whole, folder, monkeypatch
 def test_that_no_stream_helps_is_said_only_of_the_system_that_is_kept(
     whole, folder, monkeypatch, caplog, with_subwords, is_said
 ):
-    with_rates(monkeypatch, 20, 25, 22, with_subwords)
+    with_rates(monkeypatch, 20, 25, 25, 22, with_subwords, with_subwords)  # failing streams try twice
     with caplog.at_level(logging.INFO, "afjax"):
         language = tune_language(whole, whole.language(), as_speech(folder, 16000), whole.language().lm)
     assert ("no other stream helps" in caplog.text) == (language.weights is None) == is_said
