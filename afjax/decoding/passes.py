@@ -111,7 +111,7 @@ def search_evidence(
 def guessed_states(recogniser: Recogniser, speech: Frames) -> FirstPass | None:
     """Each frame's likeliest state by a network, with no search; None unless that serves every stream.
 
-    A network that adapts guesses twice. It is then as good a guide as a search by stream 0.
+    A network that adapts guesses twice. It is then about as good a guide as a search by stream 0.
     """
     _, *streams = recogniser.models
     guides, heard = [each for each in streams if isinstance(each, NeuralStates)], None
