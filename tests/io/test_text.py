@@ -96,7 +96,8 @@ def test_modifier_letters_survive(files):
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(gzip.compress(b"words" * 99)[:-9], "truncated"), (b"ab\0\0\0\0cd", "binary")]
+    ("content", "cause"),
+    [(gzip.compress(b"words" * 99, mtime=0)[:-9], "truncated"), (b"ab\0\0\0\0cd", "binary")],
 )
 def test_damaged_files_are_named(files, content, cause):
     with pytest.raises(InputError, match=cause):
