@@ -86,7 +86,7 @@ def test_real_models(corpora):
 @pytest.mark.parametrize(
     "content",
     [
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         "Beginning of data mark: \\data\\\nngram 1=nr\n\\1-grams:\n\\end\\\n" + CLEAN,
         CLEAN.replace("\t", " "),
         CLEAN.replace("ngram 1=5", "ngram  1=     5"),
