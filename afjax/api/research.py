@@ -120,5 +120,5 @@ def retune(
     model = model.speaking(chosen).at_stride(model.topology.stride if stride is None else stride)
     speech = tuning_speech(_transcribed_pieces(model, chosen, dev))
     if not stream0:
-        model, _ = without_stream0(model, chosen.phones)
+        model = without_stream0(model, chosen.phones)
     return dataclasses.replace(model, languages=(tune_language(model, chosen, speech),))

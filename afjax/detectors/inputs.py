@@ -84,9 +84,8 @@ class FilterbankInput:
 
     def reader(self, speech: Speech, first_pass: AnyAlignment | None = None) -> Reader:
         adapted = self._adapted(speech, first_pass)
-        rest = (
-            speech.map(adapted) if adapted.inputs else adapted.parameters
-        )  # one blank row serves all frames
+        # One blank row serves all frames.
+        rest = speech.map(adapted) if adapted.inputs else adapted.parameters
         return table_reader(speech.filterbank, speech.pitch, rest)
 
 

@@ -66,13 +66,11 @@ def stream_groups(model: Model) -> Int[np.ndarray, " streams"]:
     return np.array([distinct.index(key) for key in keys])
 
 
-def without_stream0(model: Model, phones: Phones) -> tuple[Model, Int[np.ndarray, " streams"]]:
-    """The stream that tells most labels apart comes first. Each one's former place is given too."""
+def without_stream0(model: Model, phones: Phones) -> Model:
+    """The stream that tells most labels apart comes first."""
     labels, streams = model.topology.labels(phones), portable_streams(model.streams, same_tree=True)
     ranks = np.argsort([-len(np.unique(each.values(labels), axis=0)) for each in streams], kind="stable")
-    ends = np.cumsum([bool(model.acoustic), *(len(each.names) for each in streams)])
-    places = np.concatenate([np.arange(ends[k], ends[k + 1]) for k in ranks] or [ranks])
-    return dataclasses.replace(model, acoustic=None, streams=tuple(streams[k] for k in ranks)), places
+    return dataclasses.replace(model, acoustic=None, streams=tuple(streams[k] for k in ranks))
 
 
 def weighted_only(model: Model, language: Language, streams: bool = True) -> tuple[Model, Language]:

@@ -58,9 +58,7 @@ def test_features_and_adapted_alignments_agree(both, model, speech):
 
 
 def test_no_feature_comes_back_between_waveform_and_words(both, model, speech, monkeypatch):
-    neural, _ = without_stream0(
-        dataclasses.replace(model, streams=model.streams[-1:]), model.language().phones
-    )
+    neural = without_stream0(dataclasses.replace(model, streams=model.streams[-1:]), model.language().phones)
     recogniser, get = bind(neural, dataclasses.replace(model.language(), weights=None)), jax.device_get
 
     def run():
