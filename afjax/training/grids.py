@@ -1,5 +1,6 @@
 """Grids of settings, and the word errors of one model at those points which need no training."""
 
+import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from afjax.config import NETWORK_AXES, Grid, is_weight
+from afjax.config import NETWORK_AXES, Grid, is_weight, override
 from afjax.data.speech import Speech
 from afjax.decoding.passes import adapted_evidence
 from afjax.decoding.recogniser import bind
@@ -65,8 +66,8 @@ def error_rates(model: Model, speech: Speech, inner: Grid) -> list[tuple[float, 
     settings = [weights_at(centre, model.stream_names, point) for point in points(grid)]
     evidence = tuple(map(speech.map, adapted_evidence(recogniser, speech)))
     for beam in inner.get(BEAM, [model.config.search.beam]):
-        search = recogniser.search._replace(beam=np.float32(beam))
-        sweep = Sweep(recogniser._replace(search=search), speech, evidence)
+        at_beam = dataclasses.replace(model, config=override(model.config, {BEAM: beam}))
+        sweep = Sweep(bind(at_beam, language), speech, evidence)
         for heard in sweep.hypotheses(settings):
             wer = sweep.rates(np.array([*map(edit_distance, said.values(), heard)]))
             rates.append((float(wer), character_errors(said, dict(zip(said, heard, strict=True)))[0]))
